@@ -1,0 +1,1 @@
+"""Benchmarks, and loaders for the public data sets they run on."""

@@ -1,0 +1,198 @@
+"""A recording: up to three streams of samples, each with its own rate."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from motiondb.errors import InputError
+
+STREAMS = ("mocap", "emg", "signals")
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Stream:
+    """Evenly spaced samples of points (frames × points × 3) or channels (samples × channels), with NaN for a gap.
+
+    ``rate`` is in hertz and ``start`` in seconds. ``names`` default to "1", "2", and so on. ``parents`` gives each
+    point's parent in a skeleton, with -1 for a root. float32 and float64 data are kept as they are; other numbers
+    become float64.
+
+    >>> Stream(np.zeros((500, 2)), rate=1000, names=["biceps", "triceps"], unit="mV")
+    Stream(500 samples × 2 channels, 1000 Hz, mV)
+    """
+
+    data: np.ndarray
+    rate: float
+    names: tuple[str, ...]
+    unit: str | None
+    start: float
+    parents: tuple[int, ...] | None
+
+    def __init__(
+        self,
+        data: ArrayLike,
+        rate: float,
+        names: Sequence[str] | None = None,
+        unit: str | None = None,
+        start: float = 0.0,
+        parents: Sequence[int] | None = None,
+    ) -> None:
+        samples = _samples(data)
+        width = samples.shape[1]
+        if finite_number(rate, "rate") <= 0:
+            raise InputError(f"rate must be above 0 Hz, not {rate!r}.")
+        if isinstance(names, str):
+            names = [names]
+        names = tuple(map(str, range(1, width + 1) if names is None else names))
+        if len(names) != width:
+            raise InputError(
+                f"names has {len(names)} entries but the data, of shape {samples.shape}, has {width} points or "
+                "channels. Time goes along the first axis."
+            )
+        if unit is not None and not isinstance(unit, str):
+            raise InputError(f"unit must be text such as 'mm' or 'mV', not {unit!r}.")
+        if parents is not None:
+            parents = tuple(map(int, parents))
+            if len(parents) != width or not all(-1 <= parent < width for parent in parents):
+                raise InputError(f"parents must give, for each of the {width} points, its parent's position or -1.")
+        start = finite_number(start, "start")
+        vars(self).update(data=samples, rate=float(rate), names=names, unit=unit, start=start, parents=parents)
+
+    @property
+    def duration(self) -> float:
+        """The length in seconds."""
+        return len(self.data) / self.rate
+
+    def __repr__(self) -> str:
+        rows, columns = ("frames", "points") if self.data.ndim == 3 else ("samples", "channels")
+        unit = f", {self.unit}" if self.unit else ""
+        return f"Stream({len(self.data)} {rows} × {len(self.names)} {columns}, {self.rate:g} Hz{unit})"
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """One trial: point positions, EMG and other signals. Any one stream is enough.
+
+    A reader also fills ``notes``, which say what it left out or assumed, and ``header``, the file's descriptive fields.
+    A database stores neither, since a header may name a patient.
+
+    >>> trial = Motion(emg=Stream(np.zeros((3000, 4)), rate=1000))
+    >>> trial.crop(1.0, 2.5).duration
+    1.5
+    """
+
+    mocap: Stream | None = None
+    emg: Stream | None = None
+    signals: Stream | None = None
+    notes: tuple[str, ...] = field(default=(), kw_only=True, repr=False)
+    header: Mapping[str, Any] = field(default_factory=dict, kw_only=True, repr=False)
+
+    def __post_init__(self) -> None:
+        if not self.streams:
+            raise InputError("A Motion needs at least one stream: give mocap=, emg= or signals=.")
+        for kind, stream in self.streams.items():
+            if not isinstance(stream, Stream):
+                raise InputError(f"{kind} must be a Stream, not {type(stream).__name__}: use Stream(data, rate=...).")
+            if stream.data.ndim != (3 if kind == "mocap" else 2):
+                wanted = "frames × points × 3" if kind == "mocap" else "samples × channels"
+                raise InputError(f"{kind} must have the shape {wanted}, not {stream.data.shape}.")
+
+    @property
+    def streams(self) -> dict[str, Stream]:
+        """The streams that are present, by name."""
+        return {kind: stream for kind in STREAMS if (stream := getattr(self, kind)) is not None}
+
+    @property
+    def start(self) -> float:
+        """The time of the first sample of any stream, in seconds."""
+        return min(stream.start for stream in self.streams.values())
+
+    @property
+    def duration(self) -> float:
+        """Seconds from the first sample of any stream to the end of the last."""
+        first = self.start
+        return max(stream.start - first + stream.duration for stream in self.streams.values())
+
+    def crop(self, start: float | None = None, end: float | None = None) -> Motion:
+        """The part from ``start`` up to ``end``, in seconds from the first sample. A stream outside it is dropped."""
+        start = 0.0 if start is None else finite_number(start, "start")
+        end = self.duration if end is None else finite_number(end, "end")
+        parts: dict[str, Any] = {}
+        for kind, stream in self.streams.items():
+            delay = stream.start - self.start
+            # The allowance keeps a time that names a sample from being rounded up past it.
+            first, stop = (
+                math.ceil(min(max((time - delay) * stream.rate - 1e-6, 0), len(stream.data))) for time in (start, end)
+            )
+            part = stream.data[first:stop]
+            parts[kind] = replace(stream, data=part, start=stream.start + first / stream.rate) if len(part) else None
+        if start < 0 or not any(parts.values()):
+            raise InputError(
+                f"Cannot crop from {start:g} to {end:g} s: choose a start before the end, "
+                f"within the recording's 0 to {self.duration:g} s."
+            )
+        return replace(self, **parts)
+
+
+@lru_cache(maxsize=256)
+def match_keys(names: tuple[str, ...]) -> tuple[str, ...]:
+    """The unique keys by which columns are matched between recordings.
+
+    Case, outer spaces and a subject prefix that all prefixed names share do not count, and repeats are numbered.
+
+    >>> match_keys(("Ann:LASI", "Ann:RTHI", "Ann:RTHI"))
+    ('lasi', 'rthi', 'rthi#2')
+    """
+    keys = [name.strip().casefold() for name in names]
+    if len({key.partition(":")[0] for key in keys if ":" in key}) == 1:
+        keys = [key.partition(":")[2].strip() or key for key in keys]
+    seen: Counter[str] = Counter()
+    for position, key in enumerate(keys):
+        seen[key] += 1
+        if seen[key] > 1:
+            keys[position] = f"{key}#{seen[key]}"
+    return tuple(keys)
+
+
+def finite_number(value: Any, argument: str) -> float:
+    """``value`` as a float, or an error that names ``argument``."""
+    if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
+        raise InputError(f"{argument} must be a number, not {value!r}.")
+    if not math.isfinite(value):
+        raise InputError(f"{argument} must be finite, not {value!r}.")
+    return float(value)
+
+
+def whole_number(value: Any, argument: str, least: int = 1) -> int:
+    """``value`` as an int of at least ``least``, or an error that names ``argument``."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise InputError(f"{argument} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def _samples(data: ArrayLike) -> np.ndarray:
+    try:
+        samples = np.asarray(data)
+    except ValueError as error:
+        raise InputError("data must be a rectangular array: its rows differ in length.") from error
+    if samples.dtype.kind not in "fiub":
+        raise InputError(f"data must hold real numbers, not {samples.dtype}.")
+    if samples.dtype not in (np.float32, np.float64):
+        samples = samples.astype(np.float64)
+    if isinstance(data, np.ma.MaskedArray):
+        samples = np.where(np.ma.getmaskarray(data), np.nan, samples)
+    if samples.ndim == 1:
+        samples = samples[:, None]
+    if samples.ndim != 2 and samples.shape[2:] != (3,):
+        raise InputError(f"data must be samples × channels or frames × points × 3, not of shape {samples.shape}.")
+    if samples.size == 0:
+        raise InputError(f"data is empty: its shape is {samples.shape}.")
+    return samples
