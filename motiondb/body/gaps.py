@@ -1,0 +1,86 @@
+"""Mending a recording: short gaps, and a calibration pose at the start."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from motiondb.errors import InputError
+from motiondb.motion import Stream, finite_number
+
+# A step counts as a cut when it is this many times the largest of the next few, and this share of the pose's extent.
+_CUT_RATIO = 5.0
+_CUT_EXTENT = 0.1
+_STEPS_COMPARED = 5
+_LONGEST_CALIBRATION = 3.0
+
+
+class Gap(NamedTuple):
+    """A stretch in which a point or channel was not measured."""
+
+    name: str
+    start: float  # seconds from the stream's first sample
+    duration: float
+    filled: bool
+
+
+def fill_gaps(stream: Stream, *, longest: float = 0.25) -> tuple[Stream, list[Gap]]:
+    """The stream with its gaps of up to ``longest`` seconds filled, and a list of all the gaps, filled or not.
+
+    A gap is bridged by a straight line, or at either end of the recording by the nearest sample. Longer ones stay NaN.
+
+    >>> filled, gaps = fill_gaps(Stream([0, np.nan, 4], rate=10, names=["knee"]))
+    >>> filled.data.ravel().tolist(), gaps
+    ([0.0, 2.0, 4.0], [Gap(name='knee', start=0.1, duration=0.1, filled=True)])
+    """
+    if finite_number(longest, "longest") < 0:
+        raise InputError(f"longest must be 0 seconds or more, not {longest!r}.")
+    finite = np.isfinite(stream.data)
+    if finite.all():
+        return stream, []
+    count, width = stream.data.shape[:2]
+    data = stream.data.reshape(count, width, -1).copy()
+    absent = ~finite if finite.ndim == 2 else ~(finite[..., 0] & finite[..., 1] & finite[..., 2])
+    data[absent] = np.nan
+    columns, edges = np.nonzero(np.diff(absent.T, axis=1, prepend=False, append=False))
+    columns, starts, lengths = columns[::2], edges[::2], edges[1::2] - edges[::2]
+    short = (lengths <= longest * stream.rate + 1e-6) & (lengths < count)
+    _bridge(data, columns[short], starts[short], lengths[short])
+    gaps = [
+        Gap(stream.names[column], start / stream.rate, length / stream.rate, filled)
+        for column, start, length, filled in zip(*(a.tolist() for a in (columns, starts, lengths, short)), strict=True)
+    ]
+    return replace(stream, data=data.reshape(stream.data.shape)), gaps
+
+
+def calibration_frames(stream: Stream) -> int:
+    """How many frames at the start hold a pose, such as a T-pose, from which the points jump into the movement.
+
+    >>> walk = np.arange(20.0)[:, None, None] + [[0, 0, 0], [0, 0, 50]]
+    >>> walk[:2] = [[0, 0, 0], [50, 0, 0]]
+    >>> calibration_frames(Stream(walk, rate=30))
+    2
+    """
+    frames = stream.data[: int(_LONGEST_CALIBRATION * stream.rate) + _STEPS_COMPARED + 2]
+    frames = frames.reshape(len(frames), -1)
+    extent = np.fmax.reduce(np.abs(stream.data[0] - np.fmin.reduce(stream.data[0], axis=0)), axis=None)
+    moved = np.flatnonzero(np.fmax.reduce(np.abs(frames - frames[0]), axis=1) > 0.02 * extent)
+    if not len(moved) or moved[0] + _STEPS_COMPARED >= len(frames):
+        return 0
+    first = int(moved[0])
+    steps = np.abs(np.diff(frames[first - 1 : first + _STEPS_COMPARED + 1], axis=0))
+    # A tenth of the coordinates must jump, so that one stray marker is no cut.
+    cut, *later = np.quantile(np.nan_to_num(steps), 0.9, axis=1, method="higher") if steps[0].any() else (0.0, 0.0)
+    return first if cut > _CUT_EXTENT * extent and cut > _CUT_RATIO * max(later) else 0
+
+
+def _bridge(data: np.ndarray, columns: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> None:
+    gap = np.repeat(np.arange(len(starts)), lengths)
+    offset = np.arange(len(gap)) - (np.cumsum(lengths) - lengths)[gap]
+    before, after = starts - 1, starts + lengths
+    before, after = np.where(before < 0, after, before), np.where(after == len(data), before, after)
+    first, last = data[before, columns][gap], data[after, columns][gap]
+    share = (offset + 1) / (lengths[gap] + 1)
+    data[starts[gap] + offset, columns[gap]] = first + share[:, None] * (last - first)

@@ -1,0 +1,115 @@
+"""Whether a stream of points is a person, and where the landmarks are in it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from motiondb.body.geometry import implausible, sample
+from motiondb.body.landmarks import ARM, LANDMARKS, LEG, POSITION, SIDES
+from motiondb.body.systems import Layout, UserMapping, animal_point, frozen_mapping, layouts, weights
+from motiondb.errors import InputError
+from motiondb.motion import Stream
+
+# A point that is seen for less than this share of the time counts as lost.
+_LEAST_SEEN = 0.25
+_CHECKED_FRAMES = 7
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    """The landmarks of a stream of points. A recognised body has a pelvis, and both legs or both arms."""
+
+    weights: np.ndarray = field(repr=False)  # (landmarks, points); an absent landmark's row is zero
+    present: np.ndarray = field(repr=False)  # (landmarks,) bool
+    problem: str | None  # why it is not recognised
+    layout: Layout = field(repr=False)
+    lost: frozenset[int] = frozenset()  # the points that are hardly ever seen
+
+    @property
+    def recognised(self) -> bool:
+        """Whether the points can be compared with those of other skeletons."""
+        return self.problem is None
+
+    @property
+    def missing(self) -> tuple[str, ...]:
+        """The landmarks that the points do not give."""
+        return tuple(landmark for landmark, found in zip(LANDMARKS, self.present, strict=True) if not found)
+
+    def positions(self, frames: np.ndarray) -> np.ndarray:
+        """The landmarks (frames × landmarks × 3) in any frames × points × 3 of the stream, resampled or not.
+
+        Where a point has a gap, others stand in if they can. What cannot be placed is NaN.
+        """
+        if np.isfinite(frames).all():
+            return _apply(self.weights, frames)
+        gaps = ~np.isfinite(frames).all(axis=2)
+        frames = np.where(gaps[:, :, None], 0.0, frames)
+        placed = _apply(self.weights, frames)
+        affected = np.flatnonzero(gaps[:, self.weights.any(axis=0)].any(axis=1))
+        known = np.array(sorted(self.layout.places), dtype=int)
+        rows_by_gaps: dict[bytes, list[int]] = {}
+        for row, pattern in zip(affected.tolist(), gaps[affected][:, known], strict=True):
+            rows_by_gaps.setdefault(pattern.tobytes(), []).append(row)
+        for rows in rows_by_gaps.values():
+            lost = self.lost.union(known[gaps[rows[0], known]].tolist())
+            placed[rows] = _apply(weights(self.layout, lost), frames[rows])
+        return placed
+
+
+def locate(stream: Stream, mapping: UserMapping | None = None) -> Body:
+    """Find the landmarks among a stream's points, by their names and hierarchy, and check them against the geometry.
+
+    ``mapping`` is ``{landmark: a point's name, or a list of names to average}``. It overrides the names, and is
+    trusted whatever the geometry.
+
+    >>> body = locate(Stream(np.ones((10, 3, 3)), rate=100, names=["RSHO", "RELB", "RWRA"]))
+    >>> body.recognised, "right_elbow" in body.missing, "pelvis" in body.missing
+    (False, False, True)
+    """
+    if not isinstance(stream, Stream) or stream.data.ndim != 3:
+        raise InputError("Landmarks need a Stream of frames × points × 3, such as motion.mocap.")
+    frames = sample(stream.data, _CHECKED_FRAMES)
+    lost = frozenset() if np.isfinite(frames).all() else _lost_points(stream.data)
+    animal = None if mapping else animal_point(stream.names)
+    rejected = []
+    for layout in layouts(stream.names, stream.parents, frozen_mapping(mapping)):
+        body = _named_body(layout, lost)
+        problem = f"the point {animal!r} is an animal's" if animal else body.problem
+        if problem is None and not mapping:
+            problem = implausible(body.positions(frames))
+        if problem is None:
+            return body
+        rejected.append(Body(body.weights, body.present, problem, layout, lost))
+    return rejected[0]
+
+
+@lru_cache(maxsize=256)
+def _named_body(layout: Layout, lost: frozenset[int]) -> Body:
+    matrix = weights(layout, lost)
+    present = matrix.any(axis=1)
+    present.flags.writeable = False
+
+    def has_both(limb: tuple[str, ...]) -> bool:
+        sides = (present[[POSITION[f"{side}_{joint}"] for joint in limb]] for side in SIDES)
+        return all(found[0] and found[1:].any() for found in sides)
+
+    problem = None
+    if not (present[POSITION["pelvis"]] and (has_both(LEG) or has_both(ARM))):
+        missing = ", ".join(landmark for landmark in LANDMARKS if not present[POSITION[landmark]])
+        lacks = f"no points were found for {missing}" if present.any() else "none of the points has a known name"
+        problem = f"a body needs a pelvis and both legs or both arms, but {lacks}"
+    return Body(matrix, present, problem, layout, lost)
+
+
+def _lost_points(frames: np.ndarray) -> frozenset[int]:
+    seen = np.isfinite(sample(frames, 256)).all(axis=2).sum(axis=0)
+    return frozenset(np.flatnonzero(seen <= _LEAST_SEEN * seen.max()).tolist())
+
+
+def _apply(matrix: np.ndarray, frames: np.ndarray) -> np.ndarray:
+    placed = matrix @ frames
+    placed[:, ~matrix.any(axis=1)] = np.nan
+    return placed

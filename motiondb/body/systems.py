@@ -1,0 +1,205 @@
+"""From point names to landmarks, by the tables of ``skeletons.toml`` or by a user's own mapping."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from motiondb.body.landmarks import ARM, LANDMARKS, LEG, OTHER_SIDE, POSITION, SIDES, table
+from motiondb.body.names import Reading, Vocabulary, side_splits, words
+from motiondb.errors import InputError
+from motiondb.motion import match_keys
+
+UserMapping = Mapping[str, str | Sequence[str]]
+FrozenMapping = tuple[tuple[str, tuple[str, ...]], ...]
+Blend = dict[str, float]  # Weights by place.
+Points = tuple[int, ...]  # Stands for their mean.
+
+# What a user's mapping need not spell out.
+_MIDPOINTS: dict[str, Blend] = {
+    "pelvis": {"left_hip": 0.5, "right_hip": 0.5},
+    "neck": {"left_shoulder": 0.5, "right_shoulder": 0.5},
+    "trunk": {"pelvis": 0.5, "neck": 0.5},
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """One way to read a list of point names: the sources of each place on the body, best first."""
+
+    system: str
+    width: int
+    sources: dict[str, list[Points | Blend]]
+    places: dict[int, str]  # The place that each known point is at, or near.
+
+    def points_at(self, place: str) -> Points:
+        """The points that are named for ``place``."""
+        return next((source for source in self.sources.get(place, ()) if isinstance(source, tuple)), ())
+
+
+@lru_cache(maxsize=256)
+def layouts(names: tuple[str, ...], parents: tuple[int, ...] | None, mapping: FrozenMapping) -> tuple[Layout, ...]:
+    """The readings of ``names``, from the system that knows most of them down. A mapping overrides the best one."""
+    found = sorted((_layout(system, names, parents) for system in table("skeletons")["systems"]), key=_unknown_points)
+    return (_overridden(found[0], names, mapping),) if mapping else tuple(found)
+
+
+@lru_cache(maxsize=2048)
+def weights(layout: Layout, lost: frozenset[int] = frozenset()) -> np.ndarray:
+    """The landmarks × points matrix that does without the ``lost`` points. An absent landmark's row is zero."""
+    matrix = np.zeros((len(LANDMARKS), layout.width))
+    for landmark, row in zip(LANDMARKS, matrix, strict=True):
+        for point, weight in _resolve(layout, landmark, lost, ()).items():
+            row[point] = weight
+    matrix.flags.writeable = False
+    return matrix
+
+
+@lru_cache(maxsize=256)
+def animal_point(names: tuple[str, ...]) -> str | None:
+    """The name of a point that only an animal has, if there is one."""
+    animal = set(table("skeletons")["animal"])
+    split = [words(name.rpartition(":")[2]) for name in names]
+    shared = {
+        word for word, count in Counter(w for parts in split for w in set(parts)).items() if count > len(names) * 0.7
+    }
+    for name, parts in zip(names, split, strict=True):
+        own = [word for word in parts if word not in shared and not word.isdigit()]
+        if any(rest in animal for length in (1, 2) for _, rest in side_splits(own[:length])):
+            return name
+    return None
+
+
+def frozen_mapping(mapping: UserMapping | None) -> FrozenMapping:
+    """A user's mapping, checked and made hashable."""
+    if mapping is None:
+        return ()
+    if not isinstance(mapping, Mapping):
+        raise InputError(f"mapping must be a dict such as {{'left_knee': 'LKNE'}}, not {type(mapping).__name__}.")
+    entries = []
+    for key, value in mapping.items():
+        landmark = key if key in POSITION else "_".join(words(str(key)))
+        if landmark not in POSITION:
+            raise InputError(f"mapping names the unknown landmark {key!r}. Choose from: {', '.join(LANDMARKS)}.")
+        points = [value] if isinstance(value, str) else value
+        if not isinstance(points, list | tuple) or not points or not all(isinstance(point, str) for point in points):
+            raise InputError(f"mapping[{key!r}] must be a point's name or a list of names, not {value!r}.")
+        entries.append((landmark, tuple(points)))
+    return tuple(entries)
+
+
+def positions_named(name: str, names: tuple[str, ...]) -> list[int]:
+    """Where ``name`` is among ``names``, whatever its case and with or without a subject prefix."""
+    wanted = {name.strip().casefold(), *match_keys((name,))}
+    return [
+        position
+        for position, (own, key) in enumerate(zip(names, match_keys(names), strict=True))
+        if key in wanted or own.strip().casefold() in wanted
+    ]
+
+
+def _unknown_points(layout: Layout) -> int:
+    return layout.width - len(layout.places)
+
+
+@cache
+def _system(system: str) -> tuple[Vocabulary, dict[str, tuple[str, list[str | Blend]]]]:
+    """A system's vocabulary, and each place's side and sources with the sides written out."""
+    central, paired = (table("skeletons")["systems"][system][kind] for kind in ("central", "paired"))
+
+    def sided(place: str, side: str) -> str:
+        if place.startswith("other_"):
+            return f"{OTHER_SIDE[side]}_{place.removeprefix('other_')}"
+        return f"{side}_{place}" if place in paired else place
+
+    places = {place: ("", sources) for place, sources in central.items()}
+    for side in SIDES:
+        for place, sources in paired.items():
+            spelt = [s if isinstance(s, str) else {sided(p, side): w for p, w in s.items()} for s in sources]
+            places[f"{side}_{place}"] = (side, spelt)
+    terms = ([s for sources in kind.values() for s in sources if isinstance(s, str)] for kind in (central, paired))
+    return Vocabulary(*terms), places
+
+
+def _layout(system: str, names: tuple[str, ...], parents: tuple[int, ...] | None) -> Layout:
+    vocabulary, places = _system(system)
+    free = _points_by_term([vocabulary.read(name) for name in names])
+    layout = Layout(system, len(names), {place: [] for place in places}, {})
+    for place, (side, sources) in places.items():
+        for source in sources:
+            if not isinstance(source, str):
+                layout.sources[place].append(source)
+            elif (side, source) in free:
+                layout.places.update(dict.fromkeys(free[side, source], place))
+                if not layout.points_at(place):
+                    layout.sources[place].append(free.pop((side, source)))
+    if parents is not None:
+        _climb_limbs(layout, parents)
+    return layout
+
+
+def _points_by_term(readings: list[Reading | None]) -> dict[tuple[str, str], Points]:
+    """The points that fit each side and term best. Of several subjects, the one with most points is taken."""
+    known = {point: reading for point, reading in enumerate(readings) if reading}
+    subjects = Counter(reading.prefix for reading in known.values())
+    subject = max(subjects, key=subjects.__getitem__, default="")
+    groups: dict[tuple[str, str], dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
+    for point, reading in known.items():
+        if reading.prefix in (subject, ""):
+            groups[reading.side, reading.term][reading.looseness].append(point)
+    return {key: tuple(by_looseness[min(by_looseness)]) for key, by_looseness in groups.items()}
+
+
+def _climb_limbs(layout: Layout, parents: tuple[int, ...]) -> None:
+    """Where a limb's joint has a name that no table knows, take the parent of the next joint out."""
+    for side in SIDES:
+        for limb in (LEG, ARM):
+            for far, near in pairwise(f"{side}_{joint}" for joint in reversed(limb[:3])):
+                known = layout.points_at(far)
+                parent = parents[known[0]] if known else -1
+                if parent >= 0 and parent not in layout.places and not layout.points_at(near):
+                    layout.sources[near].insert(0, (parent,))
+                    layout.places[parent] = near
+
+
+def _overridden(layout: Layout, names: tuple[str, ...], mapping: FrozenMapping) -> Layout:
+    sources, places = dict(layout.sources), dict(layout.places)
+    for landmark, blend in _MIDPOINTS.items():
+        sources[landmark] = [*sources[landmark], blend]
+    for landmark, wanted in mapping:
+        points: list[int] = []
+        for name in wanted:
+            if not (found := positions_named(name, names)):
+                raise InputError(
+                    f"mapping[{landmark!r}] names the point {name!r}, which this recording lacks. "
+                    f"Its points are: {', '.join(names)}."
+                )
+            points += found
+        sources[landmark] = [tuple(points)]
+        places.update(dict.fromkeys(points, landmark))
+    return Layout("mapping", layout.width, sources, places)
+
+
+def _resolve(layout: Layout, place: str, lost: frozenset[int], asking: tuple[str, ...]) -> dict[int, float]:
+    """Weights by point from the first of a place's sources that is complete. Places may stand in for each other."""
+    if place in asking:
+        return {}
+    for source in layout.sources[place]:
+        if isinstance(source, tuple):
+            if seen := set(source) - lost:
+                return dict.fromkeys(seen, 1 / len(seen))
+            continue
+        total: dict[int, float] = defaultdict(float)
+        for other, share in source.items():
+            if not (part := _resolve(layout, other, lost, (*asking, place))):
+                break
+            for point, weight in part.items():
+                total[point] += share * weight
+        else:
+            return total
+    return {}
