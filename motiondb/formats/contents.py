@@ -1,0 +1,148 @@
+"""What a reader is told, and what it finds, before channels are sorted into streams."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from enum import Enum
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from motiondb.errors import FormatError
+from motiondb.formats.limits import check_columns, check_duration
+from motiondb.motion import Stream
+
+_MODEL_OUTPUT = re.compile(r"(?i)(angles?|forces?|moments?|powers?|normalisedgrf)(_?\w)?$")
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the caller supplies where a file is silent. See ``read``."""
+
+    kind: str | None = None
+    rate: float | None = None
+    channels: tuple[str, ...] | None = None
+    skeleton: Path | None = None
+    unit: str | None = None
+    names: tuple[str, ...] | None = None
+
+
+class Role(Enum):
+    """What a channel measures. The values complete the sentence "Left out ...:"."""
+
+    EMG = "EMG"
+    MOVEMENT = "angles and inertial sensors, which add little to the markers"
+    FORCE = "forces and moments"
+    OTHER = "timing, switches and other signals that are not movement"
+    UNKNOWN = "channels that the file does not identify"
+
+
+@dataclass
+class Channel:
+    """One column of samples. ``role`` is set where the format itself says what the column measures."""
+
+    name: str
+    values: np.ndarray
+    rate: float
+    unit: str | None = None
+    start: float = 0.0
+    description: str = ""
+    role: Role | None = None
+
+
+@dataclass
+class Contents:
+    """Everything found in one file, which its reader fills in."""
+
+    options: Options
+    points: Stream | None = None
+    channels: list[Channel] = field(default_factory=list)
+    header: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    has_clock: bool = True
+    uses_given_rate: bool = False
+
+    def given_rate(self, lack: str = "It does not state its sampling rate") -> float:
+        """The caller's rate, for a file that has none."""
+        if self.options.rate is None:
+            raise FormatError(f"{lack}. Give it in hertz with rate= (--rate).")
+        self.uses_given_rate = True
+        return self.options.rate
+
+    def leave_out(self, what: str, names: Iterable[str]) -> None:
+        if listed := listing(names):
+            self.notes.append(f"Left out {what}: {listed}.")
+
+    def set_points(
+        self,
+        xyz: np.ndarray,
+        rate: float,
+        names: Sequence[str],
+        *,
+        unit: str | None = None,
+        start: float = 0.0,
+        parents: Sequence[int] | None = None,
+    ) -> None:
+        """Keep positions, frames × points × 3. A point that lacks a coordinate lacks all three."""
+        check_columns(len(names), "points")
+        check_duration(len(xyz), rate)
+        xyz = np.require(xyz, xyz.dtype, ["C", "W"])
+        if not (finite := np.isfinite(xyz)).all():
+            xyz[~(finite[..., 0] & finite[..., 1] & finite[..., 2])] = np.nan
+        self.points = Stream(xyz, rate, names, unit or self.options.unit, start, parents)
+
+    def set_markers(
+        self, xyz: np.ndarray, rate: float, names: Sequence[str], *, unit: str | None = None, start: float = 0.0
+    ) -> None:
+        """Keep measured positions, less the model outputs among them, and with a gap for each 0, 0, 0."""
+        is_output = np.array([bool(_MODEL_OUTPUT.search(name)) for name in names], dtype=bool)
+        if is_output.any():
+            self.leave_out_model_outputs(name for name, output in zip(names, is_output, strict=True) if output)
+            xyz, names = xyz[:, ~is_output], [name for name, output in zip(names, is_output, strict=True) if not output]
+        if not names:
+            return
+        self.set_points(xyz, rate, names, unit=unit, start=start)
+        assert self.points is not None
+        if lost := _blank_lost_markers(self.points.data):
+            self.notes.append(f"Took {lost:,} positions of exactly 0, 0, 0 for gaps.")
+        if repeated := [name for name, count in Counter(names).items() if count > 1]:
+            self.notes.append(f"Several points share a name, and all are kept: {listing(map(_bare, repeated))}.")
+
+    def leave_out_model_outputs(self, names: Iterable[str]) -> None:
+        self.leave_out("angles, forces and other model outputs stored as points", map(_bare, names))
+
+    def find_subject_prefix(self, prefixes: Iterable[str]) -> None:
+        """Record the one of ``prefixes`` that most prefixed points carry: it names the person, not a prop."""
+        names = self.points.names if self.points else ()
+        counts = Counter(name.partition(":")[0] + ":" for name in names if ":" in name)
+        for prefix in prefixes:
+            if counts[prefix] * 2 > counts.total():
+                self.header["point_prefix"] = prefix
+
+
+def listing(names: Iterable[str], most: int = 8) -> str:
+    """The first few names, for a message."""
+    shown = [name[:60] or "(no name)" for name in names]
+    return ", ".join(shown[:most]) + (f" and {len(shown) - most:,} more" if len(shown) > most else "")
+
+
+def _bare(name: str) -> str:
+    """A point's name without its prefix, which may be a patient's name."""
+    return name.rpartition(":")[2]
+
+
+def _blank_lost_markers(xyz: np.ndarray) -> int:
+    lost = xyz[..., 0] == 0
+    if not lost.any():
+        return 0
+    lost &= (xyz[..., 1] == 0) & (xyz[..., 2] == 0)
+    (always,) = np.nonzero(lost.all(axis=0))
+    if len(always) == 1:
+        # One point that stays at the origin, amid the others, is the root of a centred skeleton.
+        surrounded = ((xyz < 0).any(axis=1) & (xyz > 0).any(axis=1)).all(axis=1)
+        lost[:, always] = surrounded.mean() < 0.5
+    xyz[lost] = np.nan
+    return int(lost.sum())

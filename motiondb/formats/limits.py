@@ -1,0 +1,30 @@
+"""The sizes past which a file is refused, before memory is spent on it."""
+
+import math
+
+from motiondb.errors import FormatError
+
+MAX_BYTES = 4 * 2**30
+MAX_COLUMNS = 4096
+MAX_SECONDS = 24 * 3600
+MAX_DEPTH = 512
+
+
+def check_bytes(count: float) -> None:
+    if count > MAX_BYTES:
+        raise FormatError("It is over the limit of 4 GiB once unpacked. Split the recording into shorter takes.")
+
+
+def check_columns(count: int, what: str) -> None:
+    if count > MAX_COLUMNS:
+        raise FormatError(f"It has {count:,} {what}, over the limit of {MAX_COLUMNS:,}. Export fewer of them.")
+
+
+def check_duration(samples: int, rate: float) -> None:
+    if not 0 < rate < math.inf:
+        raise FormatError(f"Its rate of {rate:g} Hz is impossible. Export it again.")
+    if samples / rate > MAX_SECONDS:
+        raise FormatError(
+            f"Its {samples:,} samples at {rate:g} Hz are over the limit of 24 hours. "
+            "Check the rate, or split the recording into shorter takes."
+        )

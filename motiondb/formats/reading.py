@@ -1,0 +1,125 @@
+"""``read``: checks the options, picks a file's reader, and joins a trial that is kept in two files."""
+
+import os
+import warnings
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from motiondb.errors import FormatError, InputError, MotionDBWarning
+from motiondb.formats.contents import Contents, Options
+from motiondb.formats.detection import identify
+from motiondb.formats.source import Source
+from motiondb.formats.streams import assemble
+from motiondb.motion import STREAMS, Motion, finite_number
+
+PathLike = str | os.PathLike[str]
+
+
+def read(
+    path: PathLike,
+    *,
+    emg: PathLike | None = None,
+    kind: str | None = None,
+    rate: float | None = None,
+    channels: Iterable[str] | None = None,
+    skeleton: PathLike | None = None,
+    unit: str | None = None,
+    names: Iterable[str] | None = None,
+) -> Motion:
+    """Read a recording in any known format, keeping its own values, axes and names.
+
+    ``emg`` is a second file with the trial's EMG. The other options supply what a file does not say:
+
+    - ``kind``: what unidentified columns hold: "mocap", "emg" or "signals".
+    - ``rate``: the sampling rate in hertz. A file that states its own keeps it.
+    - ``channels``: the names of the channels that are EMG; ``*`` stands for any text.
+    - ``skeleton``: the ASF file of an AMC file.
+    - ``unit``: the unit of the values, such as "mm" or "mV".
+    - ``names``: the names of the columns or points of a table that has none.
+
+    The result's ``notes`` say what was left out or assumed.
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "bare.txt")
+    ...     _ = path.write_text("0.1 0.4\\n-0.2 0.3\\n0.3 -0.1\\n")
+    ...     read(path, kind="emg", rate=1000, names=["biceps", "triceps"], unit="mV").emg
+    Stream(3 samples × 2 channels, 1000 Hz, mV)
+    """
+    if kind not in (None, *STREAMS):
+        raise InputError(f'kind (--kind) must be "mocap", "emg" or "signals", not {kind!r}.')
+    if rate is not None and finite_number(rate, "rate") <= 0:
+        raise InputError(f"rate (--rate) must be above 0 Hz, not {rate!r}.")
+    if unit is not None and not isinstance(unit, str):
+        raise InputError(f"unit (--unit) must be text such as 'mm' or 'mV', not {unit!r}.")
+    asf = None if skeleton is None else as_path(skeleton, "skeleton")
+    options = Options(kind, rate and float(rate), _texts(channels, "channels"), asf, unit, _texts(names, "names"))
+    if emg is None:
+        return _read_file(as_path(path, "path"), options)[0]
+    return _read_pair(as_path(path, "path"), as_path(emg, "emg"), options)
+
+
+def as_path(value: PathLike, argument: str) -> Path:
+    if not isinstance(value, str | os.PathLike) or "\0" in str(value):
+        raise InputError(f"{argument} must be the path of a file, not {value!r}.")
+    return Path(os.path.expanduser(value))
+
+
+def _texts(values: Iterable[str] | None, argument: str) -> tuple[str, ...] | None:
+    if values is None:
+        return None
+    if not isinstance(values, Iterable):
+        raise InputError(f"{argument} must be a list of names, not {values!r}.")
+    return (values,) if isinstance(values, str) else tuple(map(str, values))
+
+
+def _read_file(path: Path, options: Options) -> tuple[Motion, Contents]:
+    try:
+        source = Source(path)
+        name, reader = identify(source)
+        contents = Contents(options, header={"format": name})
+        # Damaged numbers overflow on their way to becoming gaps.
+        with np.errstate(all="ignore"):
+            reader.read(source, contents)
+            motion = assemble(contents, path.name)
+    except InputError as error:
+        raise FormatError(f"Cannot read {path}. {error}") from error
+    except MemoryError:
+        raise FormatError(f"Cannot read {path}. It does not fit in memory. Split it into shorter takes.") from None
+    for doubt in contents.doubts:
+        warnings.warn(f"{path}: {doubt}", MotionDBWarning, stacklevel=3)
+    return motion, contents
+
+
+def _read_pair(path: Path, emg_path: Path, options: Options) -> Motion:
+    """``channels`` is for the EMG file. ``names`` and ``unit`` are too, unless ``kind`` describes the first file."""
+    plain = replace(options, names=None, unit=None)
+    first_options, second_options = (options, plain) if options.kind in ("mocap", "signals") else (plain, options)
+    second, second_contents = _read_file(emg_path, replace(second_options, kind="emg"))
+    if second.emg is None:
+        raise FormatError(f"Cannot read {emg_path}. It holds no EMG. Name the EMG with channels= (--channels).")
+    if second_contents.uses_given_rate and options.kind not in ("mocap", "signals"):
+        first_options = replace(first_options, rate=None)
+    first, first_contents = _read_file(path, replace(first_options, channels=None))
+    notes, doubts = [*first.notes, *(f"EMG file: {note}" for note in second.notes)], []
+    if first.emg is not None:
+        notes.append("The EMG file replaces the first file's own EMG.")
+    if first_contents.uses_given_rate and second_contents.uses_given_rate:
+        doubts.append(f"Neither file states a rate, so both are read at {options.rate:g} Hz.")
+    start = second.emg.start
+    if not (first_contents.has_clock and second_contents.has_clock):
+        notes.append("One of the two files has no times, so they are taken to start together.")
+        start = first.start
+    elif start >= first.start + first.duration or start + second.emg.duration <= first.start:
+        doubts.append(
+            f"The motion starts at {first.start:g} s and the EMG at {start:g} s, and they do not overlap, "
+            "so they are taken to start together."
+        )
+        start = first.start
+    for doubt in doubts:
+        warnings.warn(f"{path} and {emg_path}: {doubt}", MotionDBWarning, stacklevel=3)
+    header = {**second.header, **first.header}
+    return replace(first, emg=replace(second.emg, start=start), notes=(*doubts, *notes), header=header)

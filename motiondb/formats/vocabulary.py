@@ -1,0 +1,94 @@
+"""What a channel's name and unit say about what it measures."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+from motiondb.formats.contents import Role
+
+VOLTS = {"v": 1.0, "volt": 1.0, "volts": 1.0, "mv": 1e-3, "millivolts": 1e-3, "uv": 1e-6, "microvolts": 1e-6}
+
+# Stems of muscles' names, in Latin and the languages near it. They may stand anywhere in a name.
+_MUSCLE_STEMS = (
+    "abduc(t?or) adduc(t?or) ancone bicep brachi delto digitor erector extensor fibularis flexor frontalis gastro "
+    "gemel glute gracilis hallucis hamstr iliacus iliocost infrasp interosse ischio isquio jumeau latiss levator "
+    "longiss masseter multifid obliq orbicular palmaris pectora perone pollicis poplite pronator psoas quadric "
+    "quadratus rect(us|o) rhombo sartori scalen semimem semiten serratus sole(us|o|aire) splenius sternocl subscap "
+    "supinator suprasp temporalis tensor thenar tibial(is|.?ant|.?post) trapez tricep vast(us|o|e) zygomatic"
+)
+# Short forms count only as a word of their own, perhaps with a side before or after it.
+_MUSCLE_WORDS = (
+    "add adl apb bf bflh bic bb calf ecr ecrb ecrl ecu edc edl ehl eo es fcr fcu fdi fdp fds fhl gas gast gl glut "
+    "gm gmax gmed ham hams jum lats lg mg pec pecs per pl quad quads rec rect rf scm sol st ta tfl tib trap traps "
+    "tri vas vast vi vl vm vmo"
+)
+_MUSCLE = re.compile(
+    "|".join(_MUSCLE_STEMS.split()) + rf"|\b[lr]?({'|'.join(_MUSCLE_WORDS.split())})[lr]?\b",
+)
+_EMG = re.compile(r"emg|electromyo")
+_GENERIC = re.compile(r"(analog|channel|chan|ch|voltage|input|ai|a|unused|empty|spare|none|n c|\d| )*")
+
+# In order of precedence. These outweigh a muscle's name or "EMG", as in "Biceps ACC X" and "EMG sync".
+_NAMED_ROLES = (
+    (
+        Role.OTHER,
+        r"sync|trig(?!no)|switch|stimul|battery|repetition|digital|\b(ttl|event|marker|stim|pulse|clock|counter|fsw?|"
+        r"status|label|class|subject|trial|activity|ecg|ekg|eeg|eog|eda|gsr|resp|temp|temperature|audio|mic|rssi|"
+        r"timestamp|quality|confidence|residual|fp ?[12z] [a-z]+ ?\d?|fpz|[fcpo]z [a-z]+ ?\d?)\b",
+    ),
+    (
+        Role.FORCE,
+        r"force|moment|torque|plate|platform|pressure|kistler|amti|bertec|dynamom|load ?cell|power|"
+        r"\b([fmp] ?\d* ?[xyz]|c[xyz]|cop[xyz]?|grf|fp|load|fsr)\b",
+    ),
+    (
+        Role.MOVEMENT,
+        r"accel|gyr|magnet|gonio|angle|angul|glove|quat|orient|euler|inclin|flexion|extension|duction|rotation|bending|"
+        r"veloc|position|pelvis|\b(acc[xyz]?|mag[xyz]?|[ag][xyz]|imu|yaw|pitch|roll|tilt|rot|flex|xyz)\b",
+    ),
+)
+_NAME_PATTERNS = [(role, re.compile(pattern)) for role, pattern in _NAMED_ROLES]
+_UNIT_PATTERNS = (
+    (Role.FORCE, re.compile(r"k?n|n[ .*-]?[cm]?m|(n|w|n[ .*-]?m?m)/kg|newtons?|w|k?pa|kgf?|lbf?s?")),
+    (Role.MOVEMENT, re.compile(r"(deg(rees?)?|°|rad(ians?)?|[cm]?m)(/s(ec)?(\^?2)?)?|m?g|dps|[um]?t|m?gauss")),
+)
+
+
+def plain_unit(unit: str | None) -> str:
+    """A unit in lower case, with u for micro."""
+    return unicodedata.normalize("NFKC", unit or "").strip().lower().replace("μ", "u")
+
+
+@lru_cache(maxsize=8192)
+def words(name: str) -> str:
+    """A name as lower-case words and numbers without accents.
+
+    >>> words("R_VastusMédialis2")
+    'r vastus medialis 2'
+    """
+    letters = "".join(c for c in unicodedata.normalize("NFKD", name[:200]) if not unicodedata.combining(c))
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", letters).lower()))
+
+
+def says_emg(name: str) -> bool:
+    return bool(_EMG.search(words(name)))
+
+
+def names_muscle(name: str) -> bool:
+    return bool(_MUSCLE.search(words(name)))
+
+
+def is_generic(name: str) -> bool:
+    """Whether a name is only a socket's number, such as "Channel 7"."""
+    return bool(_GENERIC.fullmatch(words(name)))
+
+
+@lru_cache(maxsize=8192)
+def role_of_name(name: str) -> Role | None:
+    """The role other than EMG that a name speaks of, if any."""
+    return next((role for role, pattern in _NAME_PATTERNS if pattern.search(words(name))), None)
+
+
+def role_of_unit(unit: str | None) -> Role | None:
+    """The role other than EMG that a unit implies, if any."""
+    return next((role for role, pattern in _UNIT_PATTERNS if pattern.fullmatch(plain_unit(unit))), None)
