@@ -9,6 +9,20 @@ positions @ frame.axes.T / frame.size     # forward, left and up, in body height
 from motiondb.body.gaps import calibration_frames, fill_gaps
 from motiondb.body.geometry import orient
 from motiondb.body.landmarks import LANDMARKS
+from motiondb.body.mirroring import mirror
+from motiondb.body.parts import select
 from motiondb.body.recognition import Body, locate
+from motiondb.body.report import bones, describe
 
-__all__ = ["LANDMARKS", "Body", "calibration_frames", "fill_gaps", "locate", "orient"]
+__all__ = [
+    "LANDMARKS",
+    "Body",
+    "bones",
+    "calibration_frames",
+    "describe",
+    "fill_gaps",
+    "locate",
+    "mirror",
+    "orient",
+    "select",
+]

@@ -20,7 +20,7 @@ _FRAMES = 24
 # How many times longer or shorter than usual a segment may be, in proportion to the rest.
 _MOST_DISTORTION = 3.0
 # The mean sine of the joints' bending the wrong way that shows the coordinates to be mirrored.
-_LEAST_MIRROR_EVIDENCE = 0.03
+_LEAST_MIRROR_EVIDENCE = 0.06
 
 
 def _pairs(*pairs: tuple[str, str]) -> np.ndarray:

@@ -103,6 +103,13 @@ def positions_named(name: str, names: tuple[str, ...]) -> list[int]:
     ]
 
 
+def on_side(system: str, place: str, side: str) -> str:
+    """The full name of a place as the tables write it, seen from ``side``."""
+    if place.startswith("other_"):
+        return f"{OTHER_SIDE[side]}_{place.removeprefix('other_')}"
+    return f"{side}_{place}" if place in table("skeletons")["systems"][system]["paired"] else place
+
+
 def _unknown_points(layout: Layout) -> int:
     return layout.width - len(layout.places)
 
@@ -112,15 +119,10 @@ def _system(system: str) -> tuple[Vocabulary, dict[str, tuple[str, list[str | Bl
     """A system's vocabulary, and each place's side and sources with the sides written out."""
     central, paired = (table("skeletons")["systems"][system][kind] for kind in ("central", "paired"))
 
-    def sided(place: str, side: str) -> str:
-        if place.startswith("other_"):
-            return f"{OTHER_SIDE[side]}_{place.removeprefix('other_')}"
-        return f"{side}_{place}" if place in paired else place
-
     places = {place: ("", sources) for place, sources in central.items()}
     for side in SIDES:
         for place, sources in paired.items():
-            spelt = [s if isinstance(s, str) else {sided(p, side): w for p, w in s.items()} for s in sources]
+            spelt = [s if isinstance(s, str) else {on_side(system, p, side): w for p, w in s.items()} for s in sources]
             places[f"{side}_{place}"] = (side, spelt)
     terms = ([s for sources in kind.values() for s in sources if isinstance(s, str)] for kind in (central, paired))
     return Vocabulary(*terms), places
@@ -182,7 +184,7 @@ def _overridden(layout: Layout, names: tuple[str, ...], mapping: FrozenMapping) 
             points += found
         sources[landmark] = [tuple(points)]
         places.update(dict.fromkeys(points, landmark))
-    return Layout("mapping", layout.width, sources, places)
+    return Layout(layout.system, layout.width, sources, places)
 
 
 def _resolve(layout: Layout, place: str, lost: frozenset[int], asking: tuple[str, ...]) -> dict[int, float]:
