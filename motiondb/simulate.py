@@ -30,8 +30,9 @@ _CHANNELS = tuple(f"{side} {muscle}" for side in _SIDES for muscle in _MUSCLES)
 
 # Angles are in degrees. The trunk's `lean`, the thigh's `hip` and the arm's `reach` are forwards from the vertical,
 # `spread` takes the arm out to the side, `twist` turns it outwards, and `heel` tips the foot onto its toes. `rise` is
-# the height off the floor in per cent of the body's; `load` (in the hands) and `seated` run from 0 to 100.
-_STANDING = {"hip": 0, "knee": 3, "heel": 0, "reach": 0, "spread": 7, "twist": 0, "elbow": 12}
+# the height off the floor in per cent of the body's; `load` (in the hands), `seated` and `free` (a leg that
+# bears no weight) run from 0 to 100.
+_STANDING = {"hip": 0, "knee": 3, "heel": 0, "reach": 0, "spread": 7, "twist": 0, "elbow": 12, "free": 0}
 _CONTROLS = ("lean", "rise", "load", "seated", *(f"{side}_{angle}" for side in _SIDES for angle in _STANDING))
 _REST = np.array([0, 0, 0, 0, *_STANDING.values(), *_STANDING.values()], dtype=float)
 
@@ -77,19 +78,22 @@ def _ease(share: np.ndarray) -> np.ndarray:
     return share * share * (3 - 2 * share)
 
 
+def _bump(phase: np.ndarray, peak: float, sharpness: float) -> np.ndarray:
+    return np.exp(sharpness * (np.cos(2 * np.pi * (phase - peak)) - 1))
+
+
 def _walk(strides: float, tempo: float) -> np.ndarray:
     cycle = np.arange(0, strides, tempo / (1.1 * _RATE))
     controls = dict(zip(_CONTROLS, np.tile(_REST[:, None], len(cycle)), strict=True))
     controls["lean"] += 4
     for side, phase in zip(_SIDES, (cycle, cycle + 0.5), strict=True):  # Phase 0 is the heel strike.
-        loading, push, swing, landing = (
-            np.exp(sharpness * (np.cos(2 * np.pi * (phase - peak)) - 1))
-            for peak, sharpness in ((0.14, 5), (0.62, 4), (0.72, 2.6), (0.98, 9))
-        )
+        loading, push = _bump(phase, 0.14, 5), _bump(phase, 0.62, 4)
+        swing, landing = _bump(phase, 0.72, 2.6), _bump(phase, 0.98, 9)
         forward = np.cos(2 * np.pi * phase)
         controls[f"{side}_hip"] += 5 + 20 * forward + 9 * swing
         controls[f"{side}_knee"] += 14 * loading + 60 * swing - 3 * landing
         controls[f"{side}_heel"] += 48 * push - 14 * landing
+        controls[f"{side}_free"] += 100 * _bump(phase, 0.8, 1.5)
         controls[f"{side}_reach"] -= 4 + 18 * forward
         controls[f"{side}_elbow"] += 12 - 10 * forward
     return np.column_stack(list(controls.values()))
@@ -110,8 +114,9 @@ _WAVE_IN: Pose = {"right_spread": 80, "right_twist": 85, "right_elbow": 115}
 _WAVE_OUT: Pose = _WAVE_IN | {"right_elbow": 55}
 _COCKED: Pose = {"right_reach": 150, "right_spread": 35, "right_elbow": 115, "left_reach": 60, "lean": -8}
 _THROWN: Pose = {"right_reach": 65, "right_elbow": 8, "left_reach": -25, "left_elbow": 50, "lean": 22}
-_STRIDE: Pose = {"left_hip": 20, "left_knee": 16, "right_hip": -12, "right_knee": 8}
-_BACKSWING: Pose = {"right_hip": -18, "right_knee": 80, "right_heel": 75, "lean": 6, "spread": 20}
+_STRIDE: Pose = {"left_hip": 20, "left_knee": 16, "left_free": 30, "right_hip": -12, "right_knee": 8}
+_POISED: Pose = {"right_free": 100}
+_BACKSWING: Pose = {"right_hip": -18, "right_knee": 80, "right_heel": 60, "lean": 6, "spread": 20}
 _KICK: Pose = {"right_hip": 75, "right_knee": 8, "right_heel": -35, "lean": -12, "left_reach": 45, "spread": 30}
 
 _TRACKS: dict[str, Callable[[float], np.ndarray]] = {
@@ -120,7 +125,7 @@ _TRACKS: dict[str, Callable[[float], np.ndarray]] = {
     "stand_up": _through((0, _SEATED), (0.3, _SEATED), (0.9, _OVER_SEAT), (1.8, {}), (2.1, {})),
     "squat": _through((0, {}), (0.2, {}), (1.2, _SQUAT), (1.4, _SQUAT), (2.4, {}), (2.6, {})),
     "jump": _through((0, {}), (0.6, _CROUCH), (1.0, _FLIGHT), (1.4, _CROUCH | {"reach": 30}), (2.0, {})),
-    "kick": _through((0, {}), (0.2, {}), (0.7, _BACKSWING), (1.05, _KICK), (1.7, {}), (2.0, {})),
+    "kick": _through((0, {}), (0.2, _POISED), (0.7, _POISED | _BACKSWING), (1.05, _POISED | _KICK), (1.8, _POISED)),
     "wave": _through((0, {}), *((0.7 + 0.3 * i, _WAVE_OUT if i % 2 else _WAVE_IN) for i in range(5)), (2.6, {})),
     "raise_arm": _through((0, {}), (0.2, {}), (1.1, _RAISED), (1.4, _RAISED), (2.3, {}), (2.5, {})),
     "throw": _through((0, {}), (0.9, _COCKED | _STRIDE), (1.25, _THROWN | _STRIDE), (2.0, {}), (2.2, {})),
@@ -217,7 +222,7 @@ def _perform(action: str, person: _Person, rng: np.random.Generator) -> np.ndarr
 def _record(track: np.ndarray, person: _Person, rng: np.random.Generator) -> Motion:
     controls = dict(zip(_CONTROLS, track.T, strict=True))
     joints = _joints(controls, person.build)
-    support = _stand(joints, controls["rise"] / 100)
+    support = _stand(joints, controls)
     angle = rng.uniform(0, 2 * np.pi)
     turn = np.array([[np.cos(angle), np.sin(angle), 0], [-np.sin(angle), np.cos(angle), 0], [0, 0, 1]])
     positions = joints @ (turn * person.height) + [*rng.uniform(-1500, 1500, 2), 0] + rng.normal(0, 0.3, joints.shape)
@@ -240,7 +245,7 @@ def _joints(controls: dict[str, np.ndarray], build: np.ndarray) -> np.ndarray:
     bones = [0 * _hanging(lean)]
     bones += [-length * trunk * _hanging(-bend * lean) for length, bend in ((0.15, 0.85), (0.15, 1.15), (0.11, 0.7))]
     for side, outward in zip(_SIDES, (np.array([0, 1, 0]), np.array([0, -1, 0])), strict=True):
-        hip, knee, heel, reach, spread, twist, elbow = (controls[f"{side}_{angle}"] for angle in _STANDING)
+        hip, knee, heel, reach, spread, twist, elbow, _ = (controls[f"{side}_{angle}"] for angle in _STANDING)
         spread, twist, elbow = (np.radians(angle)[:, None] for angle in (spread, twist, elbow))
         upper_arm = np.cos(spread) * _hanging(reach) + np.sin(spread) * outward
         aside = np.cos(spread) * outward - np.sin(spread) * _hanging(reach)
@@ -254,23 +259,20 @@ def _joints(controls: dict[str, np.ndarray], build: np.ndarray) -> np.ndarray:
     return np.stack(bones, axis=1)
 
 
-def _stand(joints: np.ndarray, rise: np.ndarray) -> np.ndarray:
-    """Put the lowest foot on the floor and keep it from sliding, in place. Returns the weight on each foot."""
-    feet = joints[:, _FEET]
-    soles = (feet[..., 2] - [0.04, 0.011]).min(axis=2)
-    floor = soles.min(axis=1, keepdims=True)
-    steps = np.gradient(feet[..., 0].mean(axis=2), axis=0)
-    # Of two low feet, the one that swings forwards bears less.
-    weight = np.exp((floor - soles) / 0.015 - (steps / 0.002).clip(-5, 5))
+def _stand(joints: np.ndarray, controls: dict[str, np.ndarray]) -> np.ndarray:
+    """Move the joints so that the feet stay on the floor and do not slide. Returns the weight on each foot."""
+    feet, rise = joints[:, _FEET], controls["rise"] / 100
+    weight = np.exp(-np.column_stack([controls[f"{side}_free"] for side in _SIDES]) / 8)
     weight /= weight.sum(axis=1, keepdims=True)
-    joints[..., 0] -= np.cumsum((weight * steps).sum(axis=1))[:, None]
-    joints[..., 2] += rise[:, None] - floor
+    slides = np.gradient(feet[..., 0].mean(axis=2), axis=0)
+    joints[..., 0] -= np.cumsum((weight * slides).sum(axis=1))[:, None]
+    joints[..., 2] += (rise - (feet[..., 2] - [0.04, 0.011]).min(axis=(1, 2)))[:, None]
     return weight * (1 - rise / 0.08).clip(0, 1)[:, None]
 
 
 def _effort(controls: dict[str, np.ndarray], side: str, support: np.ndarray) -> np.ndarray:
     """How hard each of ``_MUSCLES`` works, about 0 to 1: against gravity and the load, and to move its joint."""
-    hip, knee, heel, reach, spread, _, elbow = (np.radians(controls[f"{side}_{angle}"]) for angle in _STANDING)
+    hip, knee, heel, reach, spread, _, elbow, _ = (np.radians(controls[f"{side}_{angle}"]) for angle in _STANDING)
     load, unseated = controls["load"] / 100, (1 - controls["seated"] / 100).clip(0, 1)
     support = support * unseated
 
