@@ -1,0 +1,11 @@
+"""Windows of motion capture become vectors."""
+
+from typing import TYPE_CHECKING
+
+from motiondb._lazy import exports
+
+if TYPE_CHECKING:
+    from motiondb.features.svd import weighted_svd
+
+__all__ = ["weighted_svd"]
+__getattr__ = exports(__name__, {"svd": ["weighted_svd"]})
