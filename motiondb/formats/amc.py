@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from motiondb.errors import FormatError
-from motiondb.formats import kinematics
+from motiondb.formats import kinematics, timing
 from motiondb.formats.asf import Bone, Skeleton, find_skeleton, read_skeleton
 from motiondb.formats.contents import Contents
 from motiondb.formats.limits import check_bytes
@@ -33,8 +33,7 @@ def read(source: Source, contents: Contents) -> None:
     if not parts:
         raise FormatError("It holds no numbered frames. Export it again.")
     numbers = np.array(parts[::2], dtype=np.int64)
-    if (np.diff(numbers) != 1).any():
-        contents.doubts.append("Its frame numbers jump; the frames are read as if they followed one another.")
+    timing.check_frame_numbers(contents, numbers)
     in_degrees = ":degrees" in keywords or (skeleton.in_degrees and ":radians" not in keywords)
     pose = partial(_pose, skeleton=skeleton, to_radians=np.pi / 180 if in_degrees else 1.0)
     bones = skeleton.bones

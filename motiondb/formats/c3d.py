@@ -36,6 +36,10 @@ def recognises(source: Source) -> bool:
     return len(head) >= _BLOCK and head[0] < 32 and head[1] == 0x50 and b"\0\0" in head[:_BLOCK]
 
 
+def has_points(source: Source) -> bool:
+    return any(source.head.lstrip(b"\0")[2:4])
+
+
 def read(source: Source, contents: Contents) -> None:
     data = source.data.lstrip(b"\0")
     processor, parameters, layout = _read_header(data)

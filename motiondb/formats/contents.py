@@ -62,6 +62,7 @@ class Contents:
     header: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    named_as_emg: bool = False
     has_clock: bool = True
     uses_given_rate: bool = False
 

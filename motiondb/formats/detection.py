@@ -3,26 +3,71 @@
 from types import ModuleType
 
 from motiondb.errors import FormatError
-from motiondb.formats import amc, asf, c3d
+from motiondb.formats import (
+    amc,
+    asf,
+    bvh,
+    c3d,
+    delsys,
+    edf,
+    mat,
+    motive,
+    noraxon,
+    npz,
+    opensignals,
+    opensim,
+    qualisys,
+    table,
+    trc,
+    vicon,
+)
 from motiondb.formats.source import Source, stem_and_suffix
 
+TABLE = "table"
+
 # A reader is a module with recognises(source) and read(source, contents).
-_FORMATS: dict[str, tuple[ModuleType, tuple[str, ...]]] = {
-    "C3D": (c3d, (".c3d",)),
-    "ASF": (asf, (".asf",)),
-    "AMC": (amc, (".amc",)),
+_READERS: dict[str, ModuleType] = {
+    "C3D": c3d,
+    "EDF/BDF": edf,
+    "MAT": mat,
+    "NPZ": npz,
+    "BVH": bvh,
+    "TRC": trc,
+    "MOT/STO": opensim,
+    "OpenSignals": opensignals,
+    "Motive CSV": motive,
+    "Qualisys TSV": qualisys,
+    "Noraxon CSV": noraxon,
+    "Delsys CSV": delsys,
+    "Vicon CSV": vicon,
+    "ASF": asf,
+    "AMC": amc,
+}
+FORMAT_OF_SUFFIX = {
+    ".c3d": "C3D",
+    ".edf": "EDF/BDF",
+    ".bdf": "EDF/BDF",
+    ".mat": "MAT",
+    ".npz": "NPZ",
+    ".npy": "NPZ",
+    ".bvh": "BVH",
+    ".trc": "TRC",
+    ".mot": "MOT/STO",
+    ".sto": "MOT/STO",
+    ".asf": "ASF",
+    ".amc": "AMC",
 }
 
 
 def identify(source: Source) -> tuple[str, ModuleType]:
-    """The name and the reader of a file's format."""
+    """The name and the reader of a file's format. Any other text is tried as a table."""
     if not source.head:
         raise FormatError("It is empty. Copy or export it again.")
-    for name, (reader, _) in _FORMATS.items():
+    for name, reader in _READERS.items():
         if reader.recognises(source):
             return name, reader
-    suffix = stem_and_suffix(source.path.name)[1]
-    for name, (reader, suffixes) in _FORMATS.items():
-        if suffix in suffixes:
-            return name, reader
-    raise FormatError("It is in no known format.")
+    if by_suffix := FORMAT_OF_SUFFIX.get(stem_and_suffix(source.path.name)[1]):
+        return by_suffix, _READERS[by_suffix]
+    if "\0" in source.opening.rstrip("\0") or not source.opening.strip("\0"):
+        raise FormatError("It is in no known format. Export it as C3D, TRC, BVH, EDF or CSV.")
+    return TABLE, table

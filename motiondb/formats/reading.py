@@ -13,6 +13,7 @@ from motiondb.formats.contents import Contents, Options
 from motiondb.formats.detection import identify
 from motiondb.formats.source import Source
 from motiondb.formats.streams import assemble
+from motiondb.formats.vocabulary import says_emg
 from motiondb.motion import STREAMS, Motion, finite_number
 
 PathLike = str | os.PathLike[str]
@@ -76,15 +77,18 @@ def _texts(values: Iterable[str] | None, argument: str) -> tuple[str, ...] | Non
     return (values,) if isinstance(values, str) else tuple(map(str, values))
 
 
+def read_source(source: Source, options: Options) -> tuple[Motion, Contents]:
+    name, reader = identify(source)
+    contents = Contents(options, header={"format": name}, named_as_emg=says_emg(source.path.name))
+    # Damaged numbers overflow on their way to becoming gaps.
+    with np.errstate(all="ignore"):
+        reader.read(source, contents)
+        return assemble(contents), contents
+
+
 def _read_file(path: Path, options: Options) -> tuple[Motion, Contents]:
     try:
-        source = Source(path)
-        name, reader = identify(source)
-        contents = Contents(options, header={"format": name})
-        # Damaged numbers overflow on their way to becoming gaps.
-        with np.errstate(all="ignore"):
-            reader.read(source, contents)
-            motion = assemble(contents, path.name)
+        motion, contents = read_source(Source(path), options)
     except InputError as error:
         raise FormatError(f"Cannot read {path}. {error}") from error
     except MemoryError:

@@ -11,7 +11,7 @@ from motiondb.formats.contents import Channel, Contents, Role, listing
 _LEAST_RAW_EMG_RATE = 800
 
 
-def assign_roles(contents: Contents, file_name: str) -> list[Role]:
+def assign_roles(contents: Contents) -> list[Role]:
     """A role for each channel. Whatever is inferred, rather than read, gets a note."""
     channels, options = contents.channels, contents.options
     trust_muscles = options.kind != "signals" or contents.points is not None
@@ -26,7 +26,7 @@ def assign_roles(contents: Contents, file_name: str) -> list[Role]:
     if options.kind == "emg" and (contents.points is None or Role.EMG not in roles):
         taken = unknown
     else:
-        taken, reason = _infer_emg(contents, roles, unknown, file_name)
+        taken, reason = _infer_emg(contents, roles, unknown)
         if taken:
             contents.notes.append(
                 f"Took {listing(channels[i].name for i in taken)} for EMG, because {reason}. "
@@ -43,7 +43,7 @@ def _stated_role(channel: Channel, *, trust_muscles: bool) -> Role:
     if named is Role.OTHER:
         return named
     if measured := vocabulary.role_of_unit(channel.unit):
-        return measured
+        return named if named is Role.FORCE else measured  # A centre of pressure is in millimetres.
     # In "Wrist flexion EMG" and "IMU: EMG 1" the last word says what the channel is.
     if vocabulary.says_emg(vocabulary.words(name).rstrip("0123456789 ").rpartition(" ")[2]):
         return Role.EMG
@@ -58,14 +58,15 @@ def _stated_role(channel: Channel, *, trust_muscles: bool) -> Role:
     return Role.EMG if trust_muscles and vocabulary.names_muscle(description) else Role.UNKNOWN
 
 
-def _infer_emg(contents: Contents, roles: list[Role], unknown: list[int], file_name: str) -> tuple[list[int], str]:
+def _infer_emg(contents: Contents, roles: list[Role], unknown: list[int]) -> tuple[list[int], str]:
     channels = contents.channels
     if Role.EMG in roles:
         return _among_emg(channels, roles), "they lie among the EMG channels and share their unit"
     if taken := [i for i in unknown if vocabulary.says_emg(channels[i].description)]:
         return taken, "their device is an EMG system"
-    if contents.points is None and vocabulary.says_emg(file_name):
-        return unknown, "the file's name says so"
+    numbered = [i for i in unknown if vocabulary.is_generic(channels[i].name)]
+    if numbered and contents.points is None and contents.named_as_emg:
+        return numbered, "the file's name says so"
     fast = [i for i in unknown if channels[i].rate >= _LEAST_RAW_EMG_RATE]
     taken = [i for i in fast if vocabulary.VOLTS.get(vocabulary.plain_unit(channels[i].unit), 1) < 1]
     return taken, "they are in millivolts or microvolts, at a rate fit for EMG"
@@ -81,10 +82,12 @@ def _among_emg(channels: list[Channel], roles: list[Role]) -> list[int]:
     taken = []
     for key, positions in groupby(range(len(channels)), run_key):
         run = list(positions)
-        unknown = [i for i in run if roles[i] is Role.UNKNOWN]
+        known = [i for i in run if roles[i] is Role.EMG]
         # Where a lab writes "EMG" in its names, a channel without the word is something else.
-        if key and len(unknown) * 2 <= len(run) and not any(vocabulary.says_emg(channels[i].name) for i in run):
-            taken += unknown
+        if key and len(known) * 2 >= len(run) and not any(vocabulary.says_emg(channels[i].name) for i in known):
+            # Any device gives volts, so those count only between two muscles.
+            inside = range(known[0], known[-1]) if vocabulary.VOLTS.get(vocabulary.plain_unit(key[0])) == 1 else run
+            taken += [i for i in inside if roles[i] is Role.UNKNOWN]
     return taken
 
 

@@ -45,6 +45,13 @@ class Source:
         return self.text().split("\n")
 
 
+class Excerpt(Source):
+    """Only the first rows of a text file."""
+
+    def text(self) -> str:
+        return unify_line_ends(decode(self.head)).rpartition("\n")[0]
+
+
 def stem_and_suffix(name: str) -> tuple[str, str]:
     """A file name's stem and extension in lower case, ignoring a final ``.gz``."""
     stem, dot, extension = name.lower().removesuffix(".gz").rpartition(".")

@@ -8,18 +8,18 @@ from motiondb.errors import FormatError
 from motiondb.formats.contents import Channel, Contents, Role, listing
 from motiondb.formats.limits import check_bytes, check_columns, check_duration
 from motiondb.formats.roles import assign_roles
-from motiondb.formats.vocabulary import VOLTS, plain_unit
+from motiondb.formats.vocabulary import COUNTS, VOLTS, plain_unit
 from motiondb.motion import Motion, Stream
 
 _CHOOSE_EMG = 'Name the EMG with channels= (--channels), or give kind="emg" (--kind emg)'
 
 
-def assemble(contents: Contents, file_name: str) -> Motion:
+def assemble(contents: Contents) -> Motion:
     check_columns(len(contents.channels), "channels")
     if contents.points is not None and np.isnan(contents.points.data[..., 0]).all():
         contents.points = None
         contents.notes.append("Left out the points: none was ever seen.")
-    roles = assign_roles(contents, file_name)
+    roles = assign_roles(contents)
     kept = _signal_roles(contents, roles)
     sorted_channels = list(zip(contents.channels, roles, strict=True))
     for unused in (role for role in Role if role is not Role.EMG and role not in kept):
@@ -46,12 +46,12 @@ def _signal_roles(contents: Contents, roles: list[Role]) -> set[Role]:
         return {Role.MOVEMENT}
     unknown = [channel for channel, role in zip(contents.channels, roles, strict=True) if role is Role.UNKNOWN]
     names = listing(channel.name for channel in unknown)
-    if any(channel.unit is None for channel in unknown) and len(unknown) * 2 > len(roles):
+    if any(channel.unit in (None, COUNTS) for channel in unknown) and len(unknown) * 2 > len(roles):
         raise FormatError(
             f"It does not say what its columns ({names}) hold. {_CHOOSE_EMG}; "
             'for positions give kind="mocap" (--kind mocap), and for anything else kind="signals" (--kind signals).'
         )
-    if unknown:
+    if len(unknown) * 2 > len(roles):
         contents.doubts.append(f"Nothing says that {names} are EMG, so they are read as signals. {_CHOOSE_EMG}.")
     return {Role.UNKNOWN, Role.MOVEMENT if Role.MOVEMENT in roles else Role.FORCE}
 

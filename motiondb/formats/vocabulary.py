@@ -7,6 +7,10 @@ from functools import lru_cache
 from motiondb.formats.contents import Role
 
 VOLTS = {"v": 1.0, "volt": 1.0, "volts": 1.0, "mv": 1e-3, "millivolts": 1e-3, "uv": 1e-6, "microvolts": 1e-6}
+SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "us": 1e-6, "ns": 1e-9}
+COUNTS = "ADC counts"
+LENGTHS = ("mm", "cm", "m", "in", "inch")
+_OTHER_UNITS = ("%", "%mvc", "% mvc", "counts", "a.u.", "au")
 
 # Stems of muscles' names, in Latin and the languages near it. They may stand anywhere in a name.
 _MUSCLE_STEMS = (
@@ -16,35 +20,42 @@ _MUSCLE_STEMS = (
     "quadratus rect(us|o) rhombo sartori scalen semimem semiten serratus sole(us|o|aire) splenius sternocl subscap "
     "supinator suprasp temporalis tensor thenar tibial(is|.?ant|.?post) trapez tricep vast(us|o|e) zygomatic"
 )
-# Short forms count only as a word of their own, perhaps with a side before or after it.
+# Short forms count only as the whole name, but for a side, a part and a number.
 _MUSCLE_WORDS = (
-    "add adl apb bf bflh bic bb calf ecr ecrb ecrl ecu edc edl ehl eo es fcr fcu fdi fdp fds fhl gas gast gl glut "
-    "gm gmax gmed ham hams jum lats lg mg pec pecs per pl quad quads rec rect rf scm sol st ta tfl tib trap traps "
-    "tri vas vast vi vl vm vmo"
+    "add adl apb bb bf bflh bic calf ecr ecrb ecrl ecu edc edl ehl eo es fcr fcu fdi fdp fds fhl gas gast gl glut gm "
+    "gmax gmed ham hams jum lats lg mg pec pecs per pl quad quads rec rect rf scm sol st ta tfl tib trap traps tri vas "
+    "vast vi vl vm vmo"
 )
+_QUALIFIER = r"([lr]t?|left|right|med|lat|ant|post|max|maj|long|brev|mag|fem|int|ext|upper|lower|ch|\d+)"
 _MUSCLE = re.compile(
-    "|".join(_MUSCLE_STEMS.split()) + rf"|\b[lr]?({'|'.join(_MUSCLE_WORDS.split())})[lr]?\b",
+    "|".join(_MUSCLE_STEMS.split())
+    + r"|(flex|ext) (carp|dig|hal|pol)|lat dors|tib ant|glut? m(ax|ed)|(rec|bic)t? fem|vast? (lat|med)"
+    + rf"|^({_QUALIFIER} )*[lr]?({'|'.join(_MUSCLE_WORDS.split())})[lr]?( {_QUALIFIER})*$"
 )
 _EMG = re.compile(r"emg|electromyo")
-_GENERIC = re.compile(r"(analog|channel|chan|ch|voltage|input|ai|a|unused|empty|spare|none|n c|\d| )*")
+_GENERIC = re.compile(
+    r"(analog|channel|chan|ch|voltage|input|sensor|electrode|col|ai|a|unused|empty|spare|none|n c|\d| )*+"
+)
+_UNIT_IN_NAME = re.compile(r"(.*?\S) ?(?:\[([^\[\]]*[^\[\]\d][^\[\]]*)\]|\(([^()]+)\)|, ?(\S+)|_([mu]V|deg|mm|cm))")
 
 # In order of precedence. These outweigh a muscle's name or "EMG", as in "Biceps ACC X" and "EMG sync".
 _NAMED_ROLES = (
     (
         Role.OTHER,
-        r"sync|trig(?!no)|switch|stimul|battery|repetition|digital|\b(ttl|event|marker|stim|pulse|clock|counter|fsw?|"
-        r"status|label|class|subject|trial|activity|ecg|ekg|eeg|eog|eda|gsr|resp|temp|temperature|audio|mic|rssi|"
-        r"timestamp|quality|confidence|residual|fp ?[12z] [a-z]+ ?\d?|fpz|[fcpo]z [a-z]+ ?\d?)\b",
+        r"sync|trig(?!no)|switch|stimul|battery|repetition|\b(ttl|stim|pulse|clock|counter|fsw?|digitals?|status|"
+        r"ecg|ekg|eeg|eog|eda|gsr|resp|temperature|audio|mic|rssi|timestamp|quality|confidence|residual)\b|"
+        r"^(event|marker|label|class|gesture|subject|trial|activity)s?( id| \d+)?$",
     ),
     (
         Role.FORCE,
         r"force|moment|torque|plate|platform|pressure|kistler|amti|bertec|dynamom|load ?cell|power|"
-        r"\b([fmp] ?\d* ?[xyz]|c[xyz]|cop[xyz]?|grf|fp|load|fsr)\b",
+        r"\b([fm] ?\d* ?[xyz]|c[xyz]|cop[xyz]?|vgrf|grf ?[xyz]|fp|load|fsr)\b",
     ),
     (
         Role.MOVEMENT,
-        r"accel|gyr|magnet|gonio|angle|angul|glove|quat|orient|euler|inclin|flexion|extension|duction|rotation|bending|"
-        r"veloc|position|pelvis|\b(acc[xyz]?|mag[xyz]?|[ag][xyz]|imu|yaw|pitch|roll|tilt|rot|flex|xyz)\b",
+        r"accel|gyr|magnet|gonio|angle|angul|glove|quat|orient|euler|inclin|flexion|extension|duction|rotation|"
+        r"bending|veloc|\b(acc[xyz]?|(?<!add )mag[xyz]?|[agt][xyz]|imu|yaw|pitch|roll|tilt|rot|xyz)\b|"
+        r"\bflex\b(?! (carp|dig|hal|pol))",
     ),
 )
 _NAME_PATTERNS = [(role, re.compile(pattern)) for role, pattern in _NAMED_ROLES]
@@ -57,6 +68,21 @@ _UNIT_PATTERNS = (
 def plain_unit(unit: str | None) -> str:
     """A unit in lower case, with u for micro."""
     return unicodedata.normalize("NFKC", unit or "").strip().lower().replace("μ", "u")
+
+
+def is_unit(text: str) -> bool:
+    return plain_unit(text) in (*VOLTS, *SECONDS, *LENGTHS, *_OTHER_UNITS) or role_of_unit(text) is not None
+
+
+def split_unit(heading: str) -> tuple[str, str | None]:
+    """A column's name and unit. Square brackets always hold a unit, and other places only a known one.
+
+    >>> split_unit("biceps (mV)"), split_unit("biceps (left)")
+    (('biceps', 'mV'), ('biceps (left)', None))
+    """
+    match = _UNIT_IN_NAME.fullmatch(heading) if len(heading) < 200 else None
+    unit = next(filter(None, match.groups()[1:])).strip() if match else ""
+    return (match[1], unit) if match and (match[2] or is_unit(unit)) else (heading, None)
 
 
 @lru_cache(maxsize=8192)
