@@ -5,6 +5,7 @@ abort when two threads call in or die after a fork. A kernel calls only kernels 
 does not notice a change in another one.
 """
 
+import logging
 import os
 import threading
 from collections.abc import Callable
@@ -13,6 +14,7 @@ from itertools import pairwise
 from typing import Any, TypeVar
 
 import numba
+from numba.core import event
 
 T = TypeVar("T")
 
@@ -55,6 +57,23 @@ def in_slices(work: Callable[[int, int], T], count: int, grain: int = 1) -> list
     first, *others = pairwise(count * i // slices for i in range(slices + 1))
     futures = [_pool.submit(work, *bounds) for bounds in others]
     return [work(*first), *(future.result() for future in futures)]
+
+
+class _CompileNotice(event.Listener):
+    """Logs, once, why the first run is slow."""
+
+    is_given = False
+
+    def on_start(self, started: event.Event) -> None:
+        if not self.is_given and str(started.data["dispatcher"].py_func.__module__).startswith("motiondb."):
+            self.is_given = True
+            logging.getLogger("motiondb").info("Compiling kernels for this machine. Later runs start at once.")
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())
 
 
 def _forget_pool() -> None:

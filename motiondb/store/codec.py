@@ -1,0 +1,73 @@
+"""Values as bytes: msgpack behind a CRC-32, with NumPy arrays as an extension type."""
+
+import struct
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+import msgpack
+import numpy as np
+
+from motiondb.errors import DamageError, InputError
+from motiondb.motion import Motion, Stream
+
+_ARRAY = 1
+_NUMERIC_KINDS = "biuf"
+MOST_SAMPLE_BYTES = 2**31
+
+
+def pack(value: Any) -> bytes:
+    try:
+        body = msgpack.packb(value, default=_pack_numpy)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"Cannot store this value ({error}). Use dicts, lists, text, numbers and arrays.") from error
+    return zlib.crc32(body).to_bytes(4, "little") + body
+
+
+def is_intact(raw: bytes) -> bool:
+    return len(raw) > 4 and zlib.crc32(memoryview(raw)[4:]) == int.from_bytes(raw[:4], "little")
+
+
+def unpack(raw: bytes | None) -> Any:
+    """The value that ``pack`` was given, with lists for tuples. Arrays are read-only."""
+    if raw is None:
+        raise DamageError("a record is missing")
+    if not is_intact(raw):
+        raise DamageError("a record does not match its checksum")
+    try:
+        return msgpack.unpackb(memoryview(raw)[4:], ext_hook=_unpack_array, strict_map_key=False)
+    except (TypeError, ValueError, IndexError, struct.error) as error:
+        raise DamageError(f"a record cannot be decoded ({error})") from error
+
+
+def pack_motion(motion: Motion) -> bytes:
+    size = sum(stream.data.nbytes for stream in motion.streams.values())
+    if size >= MOST_SAMPLE_BYTES:
+        raise InputError(
+            f"This motion has {size / 2**30:.1f} GiB of samples, and the limit is 2 GiB. Crop it in parts."
+        )
+    return pack({kind: vars(stream) for kind, stream in motion.streams.items()})
+
+
+def unpack_motion(raw: bytes | None) -> Motion:
+    streams: Mapping[str, Any] = {
+        kind: Stream(**{**fields, "data": fields["data"].copy()}) for kind, fields in unpack(raw).items()
+    }
+    return Motion(**streams)
+
+
+def _pack_numpy(value: Any) -> Any:
+    if isinstance(value, np.generic) and value.dtype.kind in _NUMERIC_KINDS:
+        return value.item()
+    if not isinstance(value, np.ndarray) or value.dtype.kind not in _NUMERIC_KINDS:
+        raise TypeError(f"it holds a {getattr(value, 'dtype', type(value).__name__)}")
+    # Eight bytes, then eight for each dimension, keep the elements aligned.
+    head = struct.pack(f"<cBB5x{value.ndim}Q", value.dtype.kind.encode(), value.itemsize, value.ndim, *value.shape)
+    return msgpack.ExtType(_ARRAY, head + value.astype(value.dtype.newbyteorder("<"), copy=False).tobytes())
+
+
+def _unpack_array(code: int, data: bytes) -> np.ndarray:
+    kind, size, dimensions = chr(data[0]), data[1], data[2]
+    if code != _ARRAY or kind not in _NUMERIC_KINDS:
+        raise ValueError("unknown extension type")
+    return np.ndarray(struct.unpack_from(f"<{dimensions}Q", data, 8), f"<{kind}{size}", data, 8 + 8 * dimensions)

@@ -1,0 +1,228 @@
+"""The tables of a database, as seen by one transaction.
+
+They share one LMDB tree and differ in the first byte of the key, since opening a named LMDB table would make a reader
+wait for the writer. A motion lives in a *row*. Row numbers only grow, and a replaced motion gets a new one, so an index
+catches up by adding the rows past its last and dropping those that the log calls removed.
+"""
+
+from __future__ import annotations
+
+import secrets
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import lmdb
+
+from motiondb.errors import DamageError, StorageError
+from motiondb.motion import Motion
+from motiondb.signatures.base import Code, Codes, Model
+from motiondb.store import codec, postings
+from motiondb.store.entries import MOST_NAME_BYTES, Entry, Label
+
+FORMAT = 1
+
+ATTACHMENT, CODES, ENTRY, FIELD, HEADER, ID, LOG, MOTION, VERSION, MODEL = (bytes([c]) for c in b"ACEFHILMVX")
+
+
+def new_token() -> str:
+    return secrets.token_hex(8)
+
+
+@dataclass
+class Header:
+    encoder: str
+    encoder_options: dict[str, Any]
+    index: str
+    count: int = 0
+    labelled: int = 0
+    next_row: int = 0
+    commit: int = 0
+    token: str = field(default_factory=new_token)  # Names this commit, even among copies that have diverged.
+    epoch: str = field(default_factory=new_token)  # Changes when every index has to be built again.
+    fit: str | None = None  # Names the fitted encoder.
+    blocks: dict[str, int] = field(default_factory=dict)  # The length of each block of its signatures.
+    fitted_for: int = 0  # The size of the collection at the fit.
+    added_since_fit: int = 0
+    uncovered_since_fit: int = 0
+    weights: dict[str, float] | None = None  # Of the streams, where labels chose them.
+    relabelled_since_weights: int = 0
+    changed_since_index: int = 0
+
+
+class Snapshot:
+    """One commit, read-only."""
+
+    def __init__(self, transaction: lmdb.Transaction) -> None:
+        self._transaction: Any = transaction  # It gives bytes, never views.
+        self._get = self._transaction.get
+        version = codec.unpack(self._get(VERSION))
+        if version > FORMAT:
+            raise StorageError(
+                f"This database has format {version}, and this motiondb reads up to {FORMAT}. Upgrade motiondb."
+            )
+        self.header = Header(**codec.unpack(self._get(HEADER)))
+
+    def row(self, id: object) -> int | None:
+        key = id.encode(errors="surrogatepass") if isinstance(id, str) else b""
+        raw = self._get(ID + key) if 0 < len(key) <= MOST_NAME_BYTES else None
+        return None if raw is None else codec.unpack(raw)
+
+    def ids(self, after: str = "") -> Iterator[tuple[str, int]]:
+        """Ids with their rows, in the order of the ids."""
+        for key, raw in self.scan(ID, after.encode() + b"\0" if after else b""):
+            yield key[1:].decode(errors="replace"), codec.unpack(raw)
+
+    def rows(self, first: int = 0) -> Iterator[int]:
+        return (_row(key) for key, _ in self.scan(ENTRY, first.to_bytes(8)))
+
+    def has_row(self, row: int) -> bool:
+        return self._get(_key(ENTRY, row)) is not None
+
+    def entry(self, row: int) -> Entry:
+        return Entry(*codec.unpack(self._get(_key(ENTRY, row))))
+
+    def packed_motion(self, row: int) -> bytes | None:
+        return self._get(_key(MOTION, row))
+
+    def motion(self, row: int) -> Motion:
+        return codec.unpack_motion(self.packed_motion(row))
+
+    def codes(self, row: int) -> Codes:
+        return {block: Code(*arrays) for block, arrays in codec.unpack(self._get(_key(CODES, row))).items()}
+
+    def model_state(self) -> dict[str, Any]:
+        return codec.unpack(self._get(MODEL))
+
+    def attachment(self, name: str) -> Any | None:
+        raw = self._get(ATTACHMENT + name.encode())
+        return None if raw is None else codec.unpack(raw)
+
+    def attachment_names(self) -> list[str]:
+        return [key[1:].decode(errors="replace") for key, _ in self.scan(ATTACHMENT)]
+
+    def postings(self, name: str, low: bytes = b"", high: bytes = b"\xff") -> Iterator[tuple[Any, int]]:
+        """The value and row of each posting of a field, from the value key ``low`` to those starting with ``high``."""
+        prefix = FIELD + postings.field_key(name)
+        last, value, stop = None, None, prefix + high
+        for key, raw in self.scan(prefix, low):
+            if key[: len(stop)] > stop:
+                return
+            if raw != last:
+                last, value = raw, codec.unpack(raw)
+            yield value, _row(key)
+
+    def has_posting(self, key: bytes, row: int) -> bool:
+        return self._get(_key(FIELD + key, row)) is not None
+
+    def labels(self) -> dict[int, Label]:
+        """The label of each row that has one."""
+        # A label such as "3" is posted as a number too. Text sorts last, so it prevails.
+        return {row: label for label, row in self.postings("label")}
+
+    def removed_since(self, commit: int, token: str) -> list[int] | None:
+        """The rows removed after a commit. None if that commit is not an ancestor of this one in the same epoch."""
+        raw = self._get(_key(LOG, commit))
+        if raw is None or codec.unpack(raw)[0] != token:
+            return None
+        return [row for _, raw in self.scan(LOG, (commit + 1).to_bytes(8)) for row in codec.unpack(raw)[1]]
+
+    def scan(self, prefix: bytes = b"", start: bytes = b"") -> Iterator[tuple[bytes, bytes]]:
+        cursor = self._transaction.cursor()
+        previous = b""
+        if cursor.set_range(prefix + start) if prefix else cursor.first():
+            for key, raw in cursor:
+                if key <= previous:
+                    raise DamageError("its keys are out of order")
+                if not key.startswith(prefix):
+                    return
+                previous = key
+                yield key, raw
+
+
+class Draft(Snapshot):
+    """The next commit."""
+
+    def __init__(self, transaction: lmdb.Transaction) -> None:
+        super().__init__(transaction)
+        self._removed: list[int] = []
+        self.header.commit += 1
+        self.header.token = new_token()
+
+    def insert(self, entry: Entry, packed_motion: bytes) -> int:
+        row = self.header.next_row
+        self.header.next_row += 1
+        self.header.count += 1
+        self.header.changed_since_index += 1
+        self._transaction.put(_key(MOTION, row), packed_motion)
+        self._describe(row, entry)
+        return row
+
+    def redescribe(self, row: int, entry: Entry) -> None:
+        self._undescribe(row)
+        self._describe(row, entry)
+
+    def delete(self, row: int) -> None:
+        self._undescribe(row)
+        for table in (ENTRY, MOTION, CODES):
+            self._transaction.delete(_key(table, row))
+        self._removed.append(row)
+        self.header.count -= 1
+        self.header.changed_since_index += 1
+
+    def put_codes(self, row: int, codes: Codes) -> None:
+        self._put(_key(CODES, row), codes)
+
+    def put_model(self, model: Model | None) -> None:
+        self._put(MODEL, model and model.state())
+        self.header.fit = new_token() if model else None
+        self.header.blocks = {block.name: int(block.size) for block in model.blocks} if model else {}
+        self.header.weights, self.header.relabelled_since_weights = None, self.header.labelled
+        self.start_epoch()
+
+    def put_attachment(self, name: str, state: Any | None) -> None:
+        if state is None:
+            self._transaction.delete(ATTACHMENT + name.encode())
+        else:
+            self._put(ATTACHMENT + name.encode(), state)
+
+    def start_epoch(self) -> None:
+        """Disown every index, saved or in memory."""
+        self.header.epoch = new_token()
+        self.header.changed_since_index = 0
+        for key in [key for key, _ in self.scan(LOG)]:
+            self._transaction.delete(key)
+
+    def seal(self) -> None:
+        self._put(_key(LOG, self.header.commit), [self.header.token, self._removed])
+        self._put(HEADER, vars(self.header))
+
+    def _describe(self, row: int, entry: Entry) -> None:
+        self.header.labelled += entry.label is not None
+        self._put(ID + entry.id.encode(), row)
+        self._put(_key(ENTRY, row), list(vars(entry).values()))
+        for key, value in postings.of(entry):
+            self._put(_key(FIELD + key, row), value)
+
+    def _undescribe(self, row: int) -> None:
+        entry = self.entry(row)
+        self.header.labelled -= entry.label is not None
+        self._transaction.delete(ID + entry.id.encode())
+        for key, _ in postings.of(entry):
+            self._transaction.delete(_key(FIELD + key, row))
+
+    def _put(self, key: bytes, value: Any) -> None:
+        self._transaction.put(key, codec.pack(value))
+
+
+def first_items(header: Header) -> list[tuple[bytes, bytes]]:
+    """The records of an empty database, in key order."""
+    return [(HEADER, codec.pack(vars(header))), (VERSION, codec.pack(FORMAT))]
+
+
+def _key(prefix: bytes, number: int) -> bytes:
+    return prefix + number.to_bytes(8)
+
+
+def _row(key: bytes) -> int:
+    return int.from_bytes(key[-8:])
