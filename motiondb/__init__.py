@@ -6,9 +6,12 @@ from motiondb._lazy import exports
 from motiondb.errors import MotionDBError, MotionDBWarning
 
 if TYPE_CHECKING:
-    from motiondb.formats import read
+    from motiondb.database import Database, open
+    from motiondb.formats import read, write
     from motiondb.motion import Motion, Stream
 
 __version__ = "0.1.0"
-__all__ = ["Motion", "MotionDBError", "MotionDBWarning", "Stream", "read"]
-__getattr__ = exports(__name__, {"formats": ["read"], "motion": ["Motion", "Stream"]})
+__all__ = ["Database", "Motion", "MotionDBError", "MotionDBWarning", "Stream", "open", "read", "write"]
+__getattr__ = exports(
+    __name__, {"database": ["Database", "open"], "formats": ["read", "write"], "motion": ["Motion", "Stream"]}
+)

@@ -6,6 +6,7 @@ from motiondb._lazy import exports
 
 if TYPE_CHECKING:
     from motiondb.signatures.cmeans import FuzzyCMeans
+    from motiondb.signatures.transformer import SignatureTransformer
 
-__all__ = ["FuzzyCMeans"]
-__getattr__ = exports(__name__, {"cmeans": ["FuzzyCMeans"]})
+__all__ = ["FuzzyCMeans", "SignatureTransformer"]
+__getattr__ = exports(__name__, {"cmeans": ["FuzzyCMeans"], "transformer": ["SignatureTransformer"]})

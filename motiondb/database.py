@@ -1,0 +1,306 @@
+"""The database: a small facade over the store, the search and the engine."""
+
+from __future__ import annotations
+
+import os
+import threading
+import uuid
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from motiondb.engine import answers, catalogue, evaluation, importing, ingest
+from motiondb.engine.attachments import Attachments
+from motiondb.engine.batch import Batch
+from motiondb.engine.changes import KEEP, Change, Put, Remove, Update
+from motiondb.engine.settings import Choice
+from motiondb.engine.writer import Writer
+from motiondb.errors import InputError
+from motiondb.motion import Motion, whole_number
+from motiondb.search.space import Encoders
+from motiondb.search.view import Views
+from motiondb.store import archive
+from motiondb.store.entries import checked_label, checked_meta
+from motiondb.store.store import Store, resolved
+
+if TYPE_CHECKING:
+    from motiondb.engine.fitting import Progress
+    from motiondb.engine.loader import Report
+    from motiondb.search.query import Using
+    from motiondb.search.results import Guess, Hit, Record
+    from motiondb.search.where import Where
+    from motiondb.store.entries import Entry, Label
+
+PathLike = str | os.PathLike[str]
+
+
+def open(
+    path: PathLike,
+    *,
+    encoder: Any = None,
+    index: str | None = None,
+    clusters: int | None = None,
+    encoder_options: Mapping[str, Any] | None = None,
+    readonly: bool = False,
+    create: bool = True,
+    auto_refit: bool = True,
+) -> Database:
+    """Open the database in the folder ``path``, and create it if there is none, unless ``readonly`` or not ``create``.
+
+    ``encoder`` is "fuzzy" (the default), "classic" or a program's own object, ``clusters`` the c of its signatures, and
+    ``index`` "auto" (the default), "flat", "idistance", "ivf", "hnsw" or "ivfpq". A database remembers these. With
+    ``auto_refit=False``, it fits on its first commit and afterwards only when ``refit`` is called.
+
+    >>> import tempfile, motiondb
+    >>> with tempfile.TemporaryDirectory() as folder, motiondb.open(folder) as db:
+    ...     for action in motiondb.simulate.ACTIONS:
+    ...         _ = db.add(motiondb.simulate.trial(action), id=action)
+    ...     db.search(motiondb.simulate.trial("walk", person=1), k=1)[0].id
+    'walk'
+    """
+    choice = Choice.of(encoder, clusters, encoder_options, index)
+    store = Store(path, readonly=readonly, new=choice.new_header if create and not readonly else None)
+    database = Database(store, Encoders(choice.own), auto_refit=auto_refit)
+    try:
+        database._writer.adopt(choice)
+    except BaseException:
+        database.close()
+        raise
+    return database
+
+
+class Database:
+    """Motions, searchable by example. Get one from ``motiondb.open``; threads may share it.
+
+    Every write is atomic and durable when it returns, and every read sees the latest commit of any process. A query is
+    a ``Motion`` or a path. ``progress`` is called with the work done so far and all of it.
+    """
+
+    def __init__(self, store: Store, encoders: Encoders, *, auto_refit: bool) -> None:
+        self._store, self._encoders = store, encoders
+        self._views = Views(store, encoders)
+        self._writer = Writer(store, encoders, auto_refit=auto_refit)
+        self._attachments = Attachments(store)
+        self._thread = threading.local()
+
+    # Searching
+
+    def search(
+        self,
+        query: Motion | PathLike,
+        k: int | None = None,
+        *,
+        where: Where | None = None,
+        using: Using | None = None,
+        parts: str | Sequence[str] | None = None,
+        rerank: bool = True,
+        radius: float | None = None,
+    ) -> list[Hit]:
+        """The ``k`` most similar motions that pass ``where``, nearest first: 5 by default, or all within ``radius``.
+
+        ``using`` picks streams ("emg") or weights them ({"mocap": 1, "emg": 3}). ``parts`` limits the comparison to
+        body parts ("right arm"), points and channels. ``rerank=False`` compares signatures alone, without aligning.
+        """
+        return answers.search(self._views, query, answers.Request.of(k, where, using, parts, rerank, radius))
+
+    def search_many(
+        self, queries: Iterable[Motion | PathLike], k: int | None = None, **options: Any
+    ) -> list[list[Hit]]:
+        """``search`` for each of many queries, with the same options, on all cores."""
+        return answers.search_many(self._views, queries, answers.Request.of(k, **options))
+
+    def classify(self, query: Motion | PathLike, *, where: Where | None = None) -> Guess:
+        """The query's likely label, learned from the labelled motions that pass ``where`` and from no others."""
+        return answers.classify(self._views, query, where)
+
+    def evaluate(
+        self,
+        *,
+        hold_out: str | None = None,
+        k: int = 5,
+        where: Where | None = None,
+        using: Using | None = None,
+        parts: str | Sequence[str] | None = None,
+        rerank: bool = True,
+        progress: Progress | None = None,
+    ) -> evaluation.Evaluation:
+        """Search with each labelled motion, leaving out itself or all that share its ``hold_out`` field of meta."""
+        protocol = evaluation.Protocol(whole_number(k, "k"), hold_out, using, rerank)
+        with self._views.latest() as view:
+            return evaluation.evaluate(view, view.space(parts), view.mask(where), protocol, progress)
+
+    # Reading
+
+    def get(self, id: str) -> Record:
+        """The motion as it was added, with its label, metadata and signature."""
+        with self._store.read() as snapshot:
+            return catalogue.record(snapshot, self._batch or Batch(), id)
+
+    def entries(self, where: Where | None = None) -> list[Entry]:
+        """The id, label, metadata, duration and streams of each motion that passes ``where``, in the order of ids."""
+        return catalogue.entries(self._views, where)
+
+    def signatures(self, where: Where | None = None) -> tuple[list[str], np.ndarray]:
+        """The ids that pass ``where``, and their signatures: (motions, 2c)."""
+        return catalogue.signatures(self._views, where)
+
+    def info(self) -> dict[str, Any]:
+        """The database's size, labels and settings."""
+        return catalogue.info(self._store, self._encoders)
+
+    def __len__(self) -> int:
+        with self._store.read() as snapshot:
+            return (self._batch or Batch()).count(snapshot)
+
+    def __contains__(self, id: object) -> bool:
+        with self._store.read() as snapshot:
+            return (self._batch or Batch()).entry(snapshot, id) is not None
+
+    def __iter__(self) -> Iterator[str]:
+        if self._batch is None:
+            return catalogue.ids(self._store)
+        with self._store.read() as snapshot:
+            return iter(self._batch.ids(snapshot))
+
+    # Writing
+
+    def add(
+        self,
+        motion: Motion | PathLike,
+        id: str | None = None,
+        *,
+        label: Label = None,
+        meta: Mapping[str, Any] | None = None,
+        replace: bool = False,
+    ) -> str:
+        """Store a motion and return its id, which defaults to a file's name, or else to a random one."""
+        if not isinstance(motion, Motion):
+            path, motion = motion, ingest.anonymous(answers.as_motion(motion, "motion"))
+            id = Path(path).name if id is None else id
+        put = Put.of(
+            motion, self._writer.encoder(), uuid.uuid4().hex if id is None else id, label, meta, replace=replace
+        )
+        self._submit([put])
+        return put.id
+
+    def ingest(
+        self,
+        paths: PathLike | Iterable[PathLike],
+        *,
+        labels: PathLike | None = None,
+        replace: bool = False,
+        keep_header: bool = False,
+        progress: Progress | None = None,
+        **reading: Any,
+    ) -> Report:
+        """Store the recordings in files and folders that are new or changed. One that fails is named in the report.
+
+        ``labels`` is a CSV file with the column path, and optionally label, id, emg_path, start, end and metadata.
+        ``replace`` lets a file take the id of a motion from elsewhere. ``keep_header`` copies the files' descriptive
+        fields, which may name a patient, into meta. ``reading`` are options of ``motiondb.read``, such as ``rate``.
+        """
+        options = ingest.Options(labels, replace, keep_header, reading)
+        return ingest.ingest(self._writer, self._batch, paths, options, progress)
+
+    def update(self, id: str, *, label: Label = KEEP, meta: Mapping[str, Any] | None = None) -> None:
+        """Change a motion's label, or the fields of its metadata that ``meta`` names. None deletes either."""
+        self._submit([Update(id, label if label is KEEP else checked_label(label), checked_meta(meta))])
+
+    def remove(self, ids: str | Iterable[str] = (), /, *, where: Where | None = None) -> list[str]:
+        """Remove motions by id, and those that pass ``where``, and return their ids. ``compact`` erases their bytes."""
+        chosen = list(ids) if isinstance(ids, Iterable) and not isinstance(ids, str | bytes) else [ids]
+        if where is not None and not where:
+            raise InputError("An empty filter would remove every motion. If that is meant, use db.remove(list(db)).")
+        chosen = list(dict.fromkeys(chosen + [entry.id for entry in (self.entries(where) if where else [])]))
+        self._submit([Remove(id) for id in chosen])
+        return chosen
+
+    @contextmanager
+    def batch(self) -> Iterator[Database]:
+        """Commit this thread's writes together on leaving, or none of them after an exception.
+
+        ``get``, ``len``, ``in`` and iteration see them meanwhile, but searches and filters do not.
+        """
+        self._store.require_writable()
+        outer = self._batch
+        batch = self._thread.batch = outer.copy() if outer else Batch()
+        try:
+            yield self
+        finally:
+            self._thread.batch = outer
+        if outer:
+            self._thread.batch = batch
+        elif batch.changes:
+            self._writer.commit(batch.changes)
+
+    # Upkeep
+
+    def refit(
+        self,
+        *,
+        encoder: Any = None,
+        clusters: int | None = None,
+        encoder_options: Mapping[str, Any] | None = None,
+        progress: Progress | None = None,
+    ) -> None:
+        """Fit the encoder, or another one, on the stored motions, and switch to its signatures in one commit."""
+        self._outside_batch("refit").refit(Choice.of(encoder, clusters, encoder_options), progress)
+
+    def reindex(self, index: str | None = None) -> None:
+        """Build the index again, or switch to another kind."""
+        self._outside_batch("reindex").reindex(Choice.of(index=index))
+
+    def compact(self) -> None:
+        """Give free space back, and erase the bytes of removed motions from the folder."""
+        self._outside_batch("compact").compact()
+
+    def check(self, *, progress: Progress | None = None) -> list[str]:
+        """Read everything, and return what is wrong: an empty list for a sound database."""
+        return self._store.faults(progress)
+
+    def backup(self, path: PathLike) -> None:
+        """Copy the latest commit to a new database, while others go on reading and writing."""
+        self._store.backup(path)
+
+    def export(self, path: PathLike, *, where: Where | None = None, progress: Progress | None = None) -> None:
+        """Write the motions that pass ``where`` to a ZIP file of JSON and NumPy arrays."""
+        with self._views.latest() as view:
+            archive.write(view.snapshot, catalogue.rows(view, where), resolved(path), progress)
+
+    def import_(self, path: PathLike, *, replace: bool = False, progress: Progress | None = None) -> Report:
+        """Store the motions of an exported file. An empty database with default settings takes its settings too."""
+        return importing.import_archive(
+            self._outside_batch("import"), resolved(path), replace=replace, progress=progress
+        )
+
+    def close(self) -> None:
+        self._store.close()
+        self._views.forget()
+
+    def __enter__(self) -> Database:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"Database({str(self._store.folder)!r})"
+
+    @property
+    def _batch(self) -> Batch | None:
+        return getattr(self._thread, "batch", None)
+
+    def _submit(self, changes: list[Change]) -> None:
+        if self._batch is None:
+            self._writer.commit(changes)
+        else:
+            with self._store.read() as snapshot:
+                self._batch.stage(snapshot, changes)
+
+    def _outside_batch(self, verb: str) -> Writer:
+        if self._batch:
+            raise InputError(f"{verb} commits by itself, so it cannot be part of a batch. Call it after the batch.")
+        return self._writer

@@ -1,0 +1,1 @@
+"""The work behind the database's verbs: commits, fitting, ingest and upkeep."""

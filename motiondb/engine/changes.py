@@ -1,0 +1,87 @@
+"""The changes that a commit can hold. Each is checked and packed before any lock is taken."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from motiondb.errors import DuplicateError, NotFoundError
+from motiondb.motion import Motion, match_keys
+from motiondb.signatures.base import Encoder
+from motiondb.store import codec
+from motiondb.store.entries import Entry, checked_label, checked_meta, checked_name
+
+
+class Keep:
+    """The default of an argument for which None has a meaning of its own."""
+
+    def __repr__(self) -> str:
+        return "KEEP"
+
+
+KEEP: Any = Keep()
+
+
+@dataclass(frozen=True)
+class Put:
+    entry: Entry
+    packed: bytes
+    encoder: Encoder
+    prepared: Any  # By that encoder.
+    replace: bool
+
+    @staticmethod
+    def of(motion: Motion, encoder: Encoder, id: Any, label: Any, meta: Any, *, replace: bool) -> Put:
+        layout = digest([(kind, sorted(match_keys(stream.names))) for kind, stream in motion.streams.items()])
+        facts = checked_name(id), checked_label(label), checked_meta(meta)
+        entry = Entry(*facts, motion.duration, list(motion.streams), layout)
+        return Put(entry, codec.pack_motion(motion), encoder, encoder.prepare(motion), replace)
+
+    @property
+    def id(self) -> str:
+        return self.entry.id
+
+    def outcome(self, old: Entry | None) -> Entry:
+        if old and not self.replace:
+            raise DuplicateError(f"The id {self.id!r} is taken. Choose another, or pass replace=True (--replace).")
+        return self.entry
+
+
+@dataclass(frozen=True)
+class Update:
+    """``meta`` is merged into the stored one, and a value of None deletes its key."""
+
+    id: str
+    label: Any = KEEP
+    meta: Mapping[str, Any] | None = None
+    source: dict[str, Any] | None = None
+
+    def outcome(self, old: Entry | None) -> Entry:
+        if old is None:
+            raise missing(self.id)
+        patch = self.meta or {}
+        meta = {key: value for key, value in {**old.meta, **patch}.items() if patch.get(key, KEEP) is not None}
+        label = old.label if self.label is KEEP else self.label
+        return replace(old, label=label, meta=checked_meta(meta), _source=self.source or old._source)
+
+
+@dataclass(frozen=True)
+class Remove:
+    id: str
+
+    def outcome(self, old: Entry | None) -> None:
+        if old is None:
+            raise missing(self.id)
+
+
+Change = Put | Update | Remove
+
+
+def missing(id: object) -> NotFoundError:
+    return NotFoundError(f"There is no motion with the id {id!r}. `motiondb list`, or list(db), shows the ids.")
+
+
+def digest(value: Any) -> str:
+    return hashlib.blake2b(repr(value).encode(errors="surrogatepass"), digest_size=12).hexdigest()

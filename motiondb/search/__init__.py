@@ -1,0 +1,1 @@
+"""From a query to hits: filters, derived indexes, ranking and classification."""

@@ -1,0 +1,79 @@
+"""From the nearest signatures to hits."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from motiondb.search import rerank as reranking
+from motiondb.search.nearest import ABSENT, nearest
+from motiondb.search.query import Query
+from motiondb.search.results import Hit
+from motiondb.search.view import View
+
+
+class Ranking(NamedTuple):
+    rows: np.ndarray
+    shares: np.ndarray  # (rows, the query's blocks); a row's sum is its distance
+    distances: np.ndarray
+
+
+def search(
+    view: View, query: Query, allowed: np.ndarray | None, k: int | None, radius: float | None, rerank: bool
+) -> list[Hit]:
+    """The best ``k`` hits within ``radius``; either may be None."""
+    k = view.snapshot.header.count if k is None else min(k, view.snapshot.header.count)
+    if not (rerank and can_rerank(query)):
+        ranking = by_signature(view, query, allowed, k, math.inf if radius is None else radius)
+    elif radius is None:
+        ranking = refined(view, query, nearest(view, query, allowed, max(k, reranking.SHORTLIST)).rows)
+    else:
+        ranking = _refined_within(view, query, allowed, k, radius)
+    return hits(view, query, ranking, k, math.inf if radius is None else radius)
+
+
+def can_rerank(query: Query) -> bool:
+    return all(query.codes[block.name].frames is not None for block in query.weights)
+
+
+def by_signature(view: View, query: Query, allowed: np.ndarray | None, count: int, radius: float = math.inf) -> Ranking:
+    rows, distances, by_block = nearest(view, query, allowed, count, radius)
+    squares = np.square(by_block) * list(query.weights.values())
+    return Ranking(rows, squares / np.maximum(distances, 1e-30)[:, None], distances)
+
+
+def refined(view: View, query: Query, rows: np.ndarray) -> Ranking:
+    """The distances of ``rows`` by signature and alignment together."""
+    candidates = [query.space.codes(view.snapshot, row) for row in rows.tolist()]
+    shares = np.full((len(rows), len(query.weights)), ABSENT)
+    for column, block in enumerate(query.weights):
+        if having := [at for at, codes in enumerate(candidates) if block.name in codes]:
+            others = [candidates[at][block.name] for at in having]
+            shares[having, column] = reranking.refine(query.space.model, block.name, query.codes[block.name], others)
+    shares *= list(query.weights.values())
+    return Ranking(rows, shares, shares.sum(axis=1))
+
+
+def hits(view: View, query: Query, ranking: Ranking, k: int, radius: float = math.inf) -> list[Hit]:
+    rows, shares, distances = ranking
+    cut = min(radius, np.partition(distances, k - 1)[k - 1] if len(distances) > k else math.inf)
+    streams = [block.stream for block in query.weights]
+    found = []
+    for at in np.flatnonzero(distances <= cut).tolist():
+        entry = view.snapshot.entry(int(rows[at]))
+        split = dict(zip(streams, shares[at].tolist(), strict=True))
+        found.append(Hit(entry.id, float(distances[at]), entry.label, entry.meta, split))
+    return sorted(found, key=lambda hit: (hit.distance, hit.id))[:k]
+
+
+def _refined_within(view: View, query: Query, allowed: np.ndarray | None, k: int, radius: float) -> Ranking:
+    """Lengthen the short list until it has ``k`` hits, or its far half has none."""
+    count = 2 * reranking.SHORTLIST
+    while True:
+        ranking = refined(view, query, nearest(view, query, allowed, count).rows)
+        inside = ranking.distances <= radius
+        if len(inside) < count or inside.sum() >= k or not inside[count // 2 :].any():
+            return ranking
+        count *= 4

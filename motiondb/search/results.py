@@ -1,0 +1,49 @@
+"""What a database gives back."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from motiondb.motion import Motion
+from motiondb.store.entries import Label
+
+
+@dataclass(frozen=True)
+class Hit:
+    """A stored motion like the query. ``shares`` splits the distance among the streams."""
+
+    id: str
+    distance: float
+    label: Label
+    meta: dict[str, Any]
+    shares: dict[str, float] = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """A stored motion, with its 2c numbers."""
+
+    id: str
+    motion: Motion
+    label: Label
+    meta: dict[str, Any]
+    signature: np.ndarray = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Guess:
+    """The likeliest label, every label's probability from the highest down, and their entropy in nats."""
+
+    label: Label
+    probabilities: dict[Label, float]
+    entropy: float
+
+    @staticmethod
+    def of(probabilities: Mapping[Label, float]) -> Guess:
+        ranked = {label: float(p) for label, p in sorted(probabilities.items(), key=lambda item: -item[1])}
+        return Guess(next(iter(ranked)), ranked, abs(sum(p * math.log(p) for p in ranked.values() if p > 0)))

@@ -1,0 +1,67 @@
+"""The spaces in which motions are compared, and the encoder that a snapshot uses."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from motiondb.errors import InputError
+from motiondb.motion import Motion
+from motiondb.signatures import custom, registry
+from motiondb.signatures.base import Codes, Encoder, Model
+from motiondb.store.tables import Header, Snapshot
+
+
+@dataclass(frozen=True)
+class Space:
+    """A fitted encoder. The codes of whole motions are stored; those of ``parts`` are made from the stored samples."""
+
+    encoder: Encoder
+    model: Model
+    parts: tuple[str, ...] = ()
+
+    def encode(self, motion: Motion) -> Codes:
+        return self.model.encode(self.encoder.prepare(motion))
+
+    def codes(self, snapshot: Snapshot, row: int) -> Codes:
+        if not self.parts:
+            return snapshot.codes(row)
+        try:
+            return self.encode(snapshot.motion(row))
+        except InputError:  # This motion has none of the parts.
+            return {}
+
+    def restricted(self, parts: Sequence[str]) -> Space:
+        return Space(*self.model.restricted(parts), tuple(parts))
+
+
+class Encoders:
+    """Finds a snapshot's encoder, and keeps the latest fit loaded. ``own`` is the program's encoder, if it has one."""
+
+    def __init__(self, own: custom.Custom | None) -> None:
+        self.own = own
+        self._latest: tuple[str, Space] | None = None
+
+    def can_encode(self, header: Header) -> bool:
+        own = self.own.stored_name if self.own else None
+        return header.encoder == own or not header.encoder.startswith(custom.PREFIX)
+
+    def encoder(self, header: Header) -> Encoder:
+        if not header.encoder.startswith(custom.PREFIX):
+            return registry.create(header.encoder, header.encoder_options)
+        if self.own is None or not self.can_encode(header):
+            raise InputError(
+                f"This database uses a program's own encoder, {header.encoder.removeprefix(custom.PREFIX)!r}. Pass it "
+                f"to motiondb.open as encoder=, or switch with refit(encoder={registry.DEFAULT!r})."
+            )
+        return self.own
+
+    def space(self, snapshot: Snapshot) -> Space | None:
+        """None until the first motion is stored."""
+        fit, latest = snapshot.header.fit, self._latest
+        if fit is None:
+            return None
+        if latest is None or latest[0] != fit:
+            encoder = self.encoder(snapshot.header)
+            self._latest = latest = fit, Space(encoder, encoder.load(snapshot.model_state()))
+        return latest[1]

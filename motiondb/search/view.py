@@ -1,0 +1,146 @@
+"""The latest commit as a search sees it: a snapshot, with the encoder and indexes of that same commit."""
+
+from __future__ import annotations
+
+import os
+import threading
+import weakref
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import numpy as np
+
+from motiondb.errors import InputError
+from motiondb.search import where as filters
+from motiondb.search.derived import Derived, Source
+from motiondb.search.space import Encoders, Space
+from motiondb.signatures.base import Block
+from motiondb.store.store import Store
+from motiondb.store.tables import Snapshot
+
+T = TypeVar("T")
+
+_MOST_REMEMBERED = 32
+
+_all_views: weakref.WeakSet[Views] = weakref.WeakSet()
+
+
+def block_source(space: Space, block: Block) -> Source:
+    def signature(snapshot: Snapshot, row: int) -> np.ndarray | None:
+        code = space.codes(snapshot, row).get(block.name)
+        return None if code is None else code.signature
+
+    return Source(repr((block.name, *space.parts)), block.size, signature)
+
+
+class Memory:
+    """The last few results, by key."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._results: dict[Hashable, Any] = {}
+
+    def recall(self, key: Hashable, make: Callable[[], T]) -> T:
+        result = self._results.get(key)
+        if result is None:
+            result = make()
+            with self._lock:
+                result = self._results.setdefault(key, result)
+                if len(self._results) > _MOST_REMEMBERED:
+                    del self._results[next(iter(self._results))]
+        return result
+
+
+class Views:
+    """Hands out views of one store. Indexes change in place, so all views in use are of the same commit."""
+
+    def __init__(self, store: Store, encoders: Encoders) -> None:
+        self.store, self.encoders = store, encoders
+        self.forget()
+        _all_views.add(self)
+
+    def forget(self) -> None:
+        self._turn = threading.Condition(threading.Lock())
+        self._users = 0
+        self._token = self._epoch = ""
+        self.of_commit, self.of_epoch = Memory(), Memory()
+
+    @contextmanager
+    def latest(self) -> Iterator[View]:
+        while True:
+            before = self._token
+            with self.store.read() as snapshot:
+                if self._join(snapshot, before):
+                    try:
+                        yield View(self, snapshot)
+                    finally:
+                        self._leave()
+                    return
+
+    def _join(self, snapshot: Snapshot, before: str) -> bool:
+        """False where another thread has since moved on, maybe past this snapshot."""
+        header = snapshot.header
+        with self._turn:
+            while self._token != header.token:
+                if self._token != before:
+                    return False
+                if self._users:
+                    self._turn.wait()
+                    continue
+                self._token, self.of_commit = header.token, Memory()
+                if self._epoch != header.epoch:
+                    self._epoch, self.of_epoch = header.epoch, Memory()
+            self._users += 1
+            return True
+
+    def _leave(self) -> None:
+        with self._turn:
+            self._users -= 1
+            self._turn.notify_all()
+
+
+class View:
+    def __init__(self, views: Views, snapshot: Snapshot) -> None:
+        self.snapshot = snapshot
+        self.remembered = views.of_commit.recall
+        self._views = views
+
+    def space(self, parts: str | Sequence[str] | None = None) -> Space | None:
+        """None where the database is empty."""
+        whole = self._views.encoders.space(self.snapshot) if self.snapshot.header.count else None
+        if whole is None or parts is None:
+            return whole
+        parts = [parts] if isinstance(parts, str) else parts
+        if not isinstance(parts, list | tuple) or not parts or not all(isinstance(part, str) for part in parts):
+            raise InputError(f"parts must name one or more body parts, points or channels, not {parts!r}.")
+        names = tuple(sorted(set(parts)))
+        return self._views.of_epoch.recall(names, lambda: whole.restricted(names))
+
+    def index(self, source: Source) -> Derived:
+        store = self._views.store
+        derived = self._views.of_epoch.recall(
+            source.name, lambda: Derived(store.folder, source, save=not store.readonly)
+        )
+        derived.follow(self.snapshot)
+        return derived
+
+    def mask(self, where: filters.Where | None) -> np.ndarray | None:
+        if where is None:
+            return None
+        text = repr(where)
+        if "..." in text or " at 0x" in text:  # A long array or a generator does not show its values.
+            return filters.mask(self.snapshot, where)
+        return self.remembered(("mask", text), lambda: filters.mask(self.snapshot, where))
+
+
+def _after_fork() -> None:
+    for views in _all_views:
+        if views._users or not views._turn.acquire(blocking=False):
+            views.forget()
+        else:
+            views._turn = threading.Condition(threading.Lock())
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)

@@ -1,0 +1,207 @@
+import multiprocessing
+import os
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import motiondb
+from motiondb.search.derived import Derived
+from motiondb.store import datafile
+from tests.database.samples import FirstSample, ids, output_of, point, python, wave
+
+# Each writer keeps a pair of motions at one version, and acknowledges a version by naming a file after it.
+WRITER = """
+path, name, acknowledged = argv
+db = motiondb.open(path)
+for version in range(1, 41):
+    with db.batch():
+        for half in "ab":
+            db.add(wave(version), name + half, meta={"version": version, "writer": name}, replace=True)
+    open(os.path.join(acknowledged, f"{name}-{version}"), "w").close()
+    if version % 5 == 0:
+        [db.refit, db.compact, db.reindex][version // 5 % 3]()
+"""
+READER = """
+path, acknowledged = argv
+db, floor = motiondb.open(path, readonly=True), {}
+print("ready", flush=True)
+while floor != {"x": 40, "y": 40}:
+    for name, version in (each.split("-") for each in os.listdir(acknowledged)):
+        floor[name] = max(floor.get(name, 0), int(version))
+    for name in floor:
+        a, b = db.search(wave(0), k=5, where={"writer": name})
+        assert a.meta == b.meta, "torn"
+        assert a.meta["version"] >= floor[name], "stale"
+        record = db.get(name + "a")
+        assert same_motion(record.motion, wave(record.meta["version"])), "torn"
+    best = db.search(wave(99), k=1, rerank=False)[0]
+    assert best.id == "anchor" and best.distance < 1e-4, "two encoders were mixed"
+    if os.path.exists(acknowledged + ".stop"):
+        sys.exit("a writer failed")
+"""
+
+
+def test_four_readers_and_two_writers(path, tmp_path):
+    acknowledged = tmp_path / "acknowledged"
+    acknowledged.mkdir()
+    with motiondb.open(path) as db:
+        db.add(wave(99), "anchor")
+        db.search(wave(99))
+        readers = [python(READER, path, acknowledged) for _ in range(4)]
+        assert [reader.stdout.readline() for reader in readers] == ["ready\n"] * 4
+        try:
+            for writer in [python(WRITER, path, name, acknowledged) for name in "xy"]:
+                output_of(writer)
+        except BaseException:
+            acknowledged.with_suffix(".stop").touch()
+            raise
+        for reader in readers:
+            output_of(reader)
+        assert (len(db), db.check()) == (5, [])
+
+
+def test_threads_share_a_handle(plain):
+    def work(thread):
+        for step in range(25):
+            place = 1000 * thread + step
+            plain.add(point(place), f"{thread}/{step}")
+            assert ids(plain.search(point(place), k=1)) == [f"{thread}/{step}"]
+            if step % 10 == thread:
+                [plain.compact, plain.refit][thread % 2]()
+
+    with ThreadPoolExecutor(6) as pool:
+        list(pool.map(work, range(6)))
+    assert (len(plain), plain.check()) == (150, [])
+
+
+def test_a_write_does_not_make_a_reader_rebuild(plain, path, monkeypatch):
+    with plain.batch():
+        for number in range(2000):
+            plain.add(point(number), str(number))
+    builders, build = [], Derived.build
+    monkeypatch.setattr(Derived, "build", lambda self, snapshot: builders.append(self._saves) or build(self, snapshot))
+    with motiondb.open(path, encoder=FirstSample(), readonly=True) as reader:
+        for round in range(1, 9):
+            with plain.batch():
+                plain.remove(str(round))
+                for number in range(150):
+                    plain.add(point(-1000 * round - number), f"{round}/{number}")
+            assert ids(reader.search(point(-1000 * round), k=1)) == [f"{round}/0"]
+            assert ids(reader.search(point(round - 0.4), k=1)) != [str(round)]
+    assert builders and all(builders), "only the writer, which saves, builds"
+
+
+def test_opening_twice_and_closing_one(tmp_path):
+    path = tmp_path / "Gänge 歩行" / "lab.mdb"
+    first = motiondb.open(path, encoder=FirstSample())
+    (tmp_path / "link").symlink_to(path)
+    with motiondb.open(tmp_path / "link", encoder=FirstSample()) as second:
+        second.add(point(1), "a")
+    assert ids(first.search(point(1))) == ["a"]
+
+
+def test_a_folder_that_is_deleted_and_made_again(plain, path):
+    plain.add(point(1), "old")
+    assert ids(plain.search(point(1))) == ["old"]
+    shutil.rmtree(path)
+    with motiondb.open(path, encoder=FirstSample()) as again:
+        again.add(point(1), "new")
+    assert ids(plain.search(point(1))) == ["new"]
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_child_uses_the_inherited_handle(waves):
+    def child(number):
+        waves.add(wave(100 + number), f"child{number}")
+        assert ids(waves.search(wave(100 + number), k=1)) == [f"child{number}"]
+
+    busy = [True]
+    with ThreadPoolExecutor(1) as pool:
+        searching = pool.submit(lambda: [ids(waves.search(wave(0), k=1)) for _ in iter(lambda: busy[0], False)])
+        children = [multiprocessing.get_context("fork").Process(target=child, args=(n,)) for n in range(3)]
+        for each in children:
+            each.start()
+        for each in children:
+            each.join(120)
+            each.kill()
+        busy[0] = False
+    assert [each.exitcode for each in children] == [0, 0, 0]
+    assert all(found == ["w00"] for found in searching.result())
+    assert (len(waves), waves.check()) == (15, [])
+
+
+def test_the_map_grows_here_and_under_another_process(path, monkeypatch):
+    monkeypatch.setattr(datafile, "HEADROOM", 0)
+    with motiondb.open(path, encoder=FirstSample()) as db:
+        db.add(point(1), "small", meta={"text": "x" * 900_000})  # The metadata is not allowed for in advance.
+        output_of(python("motiondb.open(argv[0], encoder=FirstSample()).add(point(2, samples=4_000_000), 'big')", path))
+        assert ids(db.search(point(2))) == ["big", "small"]
+        assert db.check() == []
+
+
+def test_a_killed_reader_does_not_pin_pages(plain, path):
+    plain.add(point(0, samples=20_000), "a")
+    reader = python("with motiondb.open(argv[0])._store.read(): print(flush=True); input()", path)
+    reader.stdout.readline()
+    reader.kill()
+    reader.communicate()
+    for number in range(60):
+        plain.add(point(number, samples=20_000), "a", replace=True)
+    assert plain.info()["bytes"] < 20 * 160_000
+
+
+def test_a_read_only_folder(waves, path):
+    expected = str(ids(waves.search(wave(3))))
+    waves.close()
+    for file in [*path.glob("index-*"), *path.glob("*-lock")]:
+        file.unlink()
+    for file in [*path.iterdir(), path]:
+        file.chmod(0o555)
+    code = """
+    with motiondb.open(argv[1]) as warm:  # The code itself may not be readable once root is given up.
+        warm.add(wave(0)); warm.search(wave(0))
+    if os.getuid() == 0:
+        os.setuid(65534)
+    db = motiondb.open(argv[0])
+    print(ids(db.search(wave(3))))
+    try:
+        db.remove("w00")
+    except motiondb.MotionDBError as error:
+        print(error)
+    """
+    shared = [folder for folder in path.parents[:3] if folder.owner() == path.owner()]
+    modes = [folder.stat().st_mode for folder in shared]
+    try:
+        for folder, mode in zip(shared, modes, strict=True):
+            folder.chmod(mode | 0o011)
+        lines = output_of(python(code, path, path.with_name("warm"))).splitlines()
+    finally:
+        for folder, mode in [*zip(shared, modes, strict=True), (path, 0o755)]:
+            folder.chmod(mode)
+    assert lines[0] == expected and "read-only" in lines[1]
+    assert len(os.listdir(path)) == 1
+
+
+def test_a_limited_address_space(path):
+    code = """
+    import resource
+    db = motiondb.open(argv[0], encoder=FirstSample())
+    db.add(point(1), "a"); db.search(point(1)); db.close()
+    used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+    resource.setrlimit(resource.RLIMIT_AS, (used + (60 << 20),) * 2)
+    db = motiondb.open(argv[0], encoder=FirstSample())
+    db.add(point(2), "b")
+    print(ids(db.search(point(2))))
+    """
+    if not os.path.exists("/proc/self/statm"):
+        pytest.skip("needs Linux's /proc")
+    assert output_of(python(code, path)) == "['b', 'a']\n"
+
+
+def test_the_engine_is_pinned(path, monkeypatch):
+    monkeypatch.setenv("LMDB_DEFAULT_LIB_VERSION", "1")
+    output_of(python("motiondb.open(argv[0]).compact()", path))
+    (file,) = path.glob("*.mdb")
+    assert np.frombuffer(file.read_bytes()[16:24], "<u4").tolist() == [0xBEEFC0DE, 1]
