@@ -1,0 +1,36 @@
+"""The command line. Commands import what they need when they run, so that ``--help`` is quick."""
+
+import importlib
+import logging
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from motiondb.cli import output
+from motiondb.cli.shared import app
+from motiondb.errors import MotionDBError, MotionDBWarning
+
+# In the order of the help page.
+for _commands in ("loading", "searching", "browsing", "upkeep", "exchange", "benchmark"):
+    importlib.import_module(f"motiondb.cli.{_commands}")
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run one command and exit: with 0, with 1 after a user's error, or with 2 after a misspelt command line."""
+    logger, handler = logging.getLogger("motiondb"), output.Notices()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", MotionDBWarning)
+            warnings.showwarning = lambda message, *_, **__: output.note(f"Warning: {message}")
+            app(arguments, prog_name="motiondb")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except (MotionDBError, OSError) as error:
+        output.note(f"Error: {error}")
+        sys.exit(1)
+    finally:
+        logger.removeHandler(handler)

@@ -1,0 +1,135 @@
+"""The application, and the arguments that several commands share."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import motiondb
+from motiondb.errors import InputError
+
+if TYPE_CHECKING:
+    from motiondb.database import Database
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(motiondb.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _main(
+    version: Annotated[bool, typer.Option("--version", help="Print the version.", callback=_print_version)] = False,
+) -> None:
+    """Find human motions by example. Try `motiondb demo`, or `ingest` a folder and then `search` it."""
+
+
+def option(name: str, metavar: str, help: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=help, show_default=False)
+
+
+DatabasePath = Annotated[Path, typer.Argument(metavar="DB", help="The database's folder.")]
+QueryPath = Annotated[Path, typer.Argument(metavar="QUERY", help="A recording.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
+Filters = Annotated[
+    list[str] | None, option("--where", "TEST", "Such as 'subject!=s01', 'age>=60' or 'label=walk,run'. Repeatable.")
+]
+Using = Annotated[str | None, option("--using", "STREAMS", "Such as 'emg', or with weights: 'mocap=1,emg=3'.")]
+Parts = Annotated[str | None, option("--parts", "NAMES", "Compare only these, such as 'right arm' or 'LKNE,LANK'.")]
+Rerank = Annotated[bool, typer.Option("--rerank/--no-rerank", help="Align the best candidates in time.")]
+Replace = Annotated[bool, typer.Option("--replace", help="Replace other motions that have the same ids.")]
+
+Encoder = Annotated[str | None, option("--encoder", "NAME", "fuzzy (the default) or classic.")]
+Clusters = Annotated[int | None, option("--clusters", "C", "The number of clusters. A signature has 2C numbers.")]
+EncoderOptions = Annotated[
+    list[str] | None, option("--encoder-option", "NAME=VALUE", "Such as window=0.15; JSON or text. Repeatable.")
+]
+Index = Annotated[str | None, option("--index", "NAME", "auto (the default), flat, idistance, ivf, hnsw or ivfpq.")]
+
+Emg = Annotated[Path | None, option("--emg", "FILE", "The trial's EMG, where it is in a file of its own.")]
+Kind = Annotated[str | None, option("--kind", "KIND", "mocap, emg or signals, for a file that does not say.")]
+Rate = Annotated[float | None, option("--rate", "HZ", "The sampling rate, for a file that does not say.")]
+Channels = Annotated[str | None, option("--channels", "NAMES", "The columns that are EMG, with commas between.")]
+Names = Annotated[str | None, option("--names", "NAMES", "Names for a table that has none, with commas between.")]
+Unit = Annotated[str | None, option("--unit", "UNIT", "The unit, for a file that does not say.")]
+Skeleton = Annotated[Path | None, option("--skeleton", "ASF", "The skeleton of an AMC file, if it is not beside it.")]
+
+_TEST = re.compile(r"\s*(.+?)\s*(!=|<=|>=|==|=|<|>)\s*(.*?)\s*")
+_ORDERINGS = {"<": "$lt", "<=": "$lte", ">": "$gt", ">=": "$gte"}
+
+
+def existing(path: Path) -> Database:
+    """The database at ``path``. Where there is none, nothing is created."""
+    return motiondb.open(path, create=False)
+
+
+def listed(text: str | None) -> list[str] | None:
+    return None if text is None else [item.strip() for item in text.split(",")]
+
+
+def reading(
+    kind: str | None, rate: float | None, channels: str | None, names: str | None, unit: str | None, asf: Path | None
+) -> dict[str, Any]:
+    """The options of ``motiondb.read`` that were given."""
+    given = {"kind": kind, "rate": rate, "unit": unit, "skeleton": asf}
+    given |= {"channels": listed(channels), "names": listed(names)}  # type: ignore[dict-item]
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def where(tests: list[str] | None) -> dict[str, Any] | None:
+    """A filter that all of ``tests`` have to pass. One that starts with a brace is a filter in JSON."""
+    return {"$and": [_filter(test) for test in tests]} if tests else None
+
+
+def using(text: str | None) -> dict[str, Any] | None:
+    pairs = (item.partition("=") for item in listed(text) or ())
+    return {name.strip(): _value(weight) if weight else 1.0 for name, _, weight in pairs} or None
+
+
+def encoder_options(pairs: list[str] | None) -> dict[str, Any]:
+    for pair in pairs or ():
+        if "=" not in pair:
+            raise InputError(f"--encoder-option takes NAME=VALUE, such as window=0.15, not {pair!r}.")
+    return {name.strip(): _value(value) for name, _, value in (pair.partition("=") for pair in pairs or ())}
+
+
+def _filter(test: str) -> Any:
+    if test.lstrip().startswith("{"):
+        return _value(test)
+    if not (match := _TEST.fullmatch(test)):
+        raise InputError(f"--where takes a field, one of = != < <= > >=, and a value, such as 'age>60', not {test!r}.")
+    field, sign, text = match.groups()
+    if sign in _ORDERINGS:
+        from motiondb.store.postings import as_number
+
+        number = as_number(text)
+        return {field: {_ORDERINGS[sign]: text if number is None else number}}
+    # The shell cannot tell text from numbers, so a value stands for both. No value stands for an absent field.
+    items = dict.fromkeys([text, *(listed(text) or ())])
+    return {field: {"$nin" if sign == "!=" else "$in": [v for item in items for v in (item or None, _scalar(item))]}}
+
+
+def _scalar(text: str) -> Any:
+    value = _value(text)
+    return value if isinstance(value, bool | int | float) and abs(value) < 2**63 else text or None
+
+
+def _value(text: str) -> Any:
+    import json
+
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError):
+        return text
