@@ -98,10 +98,13 @@ def _up_scores(positions: np.ndarray) -> np.ndarray:
     # Whatever the posture, some part of the body stays on the floor, and that is often at zero.
     unsteadiness = np.minimum(np.abs(lowest - floor).mean(axis=0), 0.15)
     at_zero = (floor > -0.02) & (floor < 0.09)
-    pelvis = _median(heights[:, POSITION["pelvis"]])
-    grounded = at_zero & (pelvis > 0.02)
-    lying = grounded & (pelvis < 0.14) & (_USUAL_UP > 0)
+    pelvis = heights[:, POSITION["pelvis"]]
+    pelvis_height = _median(pelvis)
+    grounded = at_zero & (pelvis_height > 0.02)
     posture = 0.5 * uprightness.mean(axis=0) + 0.5 * uprightness.max(axis=0)
+    # Lying still looks just like standing by a wall, so only the floor's being at zero can tell them apart.
+    may_lie = not grounded[posture.argmax()] and np.ptp(pelvis, axis=0).max() < 0.25
+    lying = may_lie & grounded & (pelvis_height < 0.14) & (_USUAL_UP > 0)
     return posture - 4 * unsteadiness + 0.15 * _USUAL_UP + 0.4 * grounded + 0.7 * lying
 
 

@@ -13,7 +13,7 @@ from motiondb.body.systems import Layout, UserMapping, animal_point, frozen_mapp
 from motiondb.errors import InputError
 from motiondb.motion import Stream
 
-# A point that is seen for less than this share of the time counts as lost.
+# A point that is seen for less than this share of the usual point's time counts as lost.
 _LEAST_SEEN = 0.25
 _CHECKED_FRAMES = 7
 
@@ -106,7 +106,8 @@ def _named_body(layout: Layout, lost: frozenset[int]) -> Body:
 
 def _lost_points(frames: np.ndarray) -> frozenset[int]:
     seen = np.isfinite(sample(frames, 256)).all(axis=2).sum(axis=0)
-    return frozenset(np.flatnonzero(seen <= _LEAST_SEEN * seen.max()).tolist())
+    usual = np.median(seen[seen > 0]) if seen.any() else 0
+    return frozenset(np.flatnonzero(seen <= _LEAST_SEEN * usual).tolist())
 
 
 def _apply(matrix: np.ndarray, frames: np.ndarray) -> np.ndarray:

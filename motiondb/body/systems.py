@@ -44,8 +44,14 @@ class Layout:
 
 @lru_cache(maxsize=256)
 def layouts(names: tuple[str, ...], parents: tuple[int, ...] | None, mapping: FrozenMapping) -> tuple[Layout, ...]:
-    """The readings of ``names``, from the system that knows most of them down. A mapping overrides the best one."""
-    found = sorted((_layout(system, names, parents) for system in table("skeletons")["systems"]), key=_unknown_points)
+    """The readings of ``names``, from the system that uses most of them down. A mapping overrides the best one."""
+    has_hierarchy = parents is not None and max(parents, default=-1) >= 0
+
+    def rank(layout: Layout) -> tuple[bool, int]:
+        used = sum(len(layout.points_at(place)) for place in layout.sources)
+        return has_hierarchy and _on_skin(layout.system), -used
+
+    found = sorted((_layout(system, names, parents) for system in table("skeletons")["systems"]), key=rank)
     return (_overridden(found[0], names, mapping),) if mapping else tuple(found)
 
 
@@ -110,8 +116,8 @@ def on_side(system: str, place: str, side: str) -> str:
     return f"{side}_{place}" if place in table("skeletons")["systems"][system]["paired"] else place
 
 
-def _unknown_points(layout: Layout) -> int:
-    return layout.width - len(layout.places)
+def _on_skin(system: str) -> bool:
+    return table("skeletons")["systems"][system].get("on_skin", False)
 
 
 @cache
@@ -131,6 +137,8 @@ def _system(system: str) -> tuple[Vocabulary, dict[str, tuple[str, list[str | Bl
 def _layout(system: str, names: tuple[str, ...], parents: tuple[int, ...] | None) -> Layout:
     vocabulary, places = _system(system)
     free = _points_by_term([vocabulary.read(name) for name in names])
+    if not _on_skin(system):  # Markers come in numbered clusters, but a joint is one point.
+        free = {term: points[:1] for term, points in free.items()}
     layout = Layout(system, len(names), {place: [] for place in places}, {})
     for place, (side, sources) in places.items():
         for source in sources:

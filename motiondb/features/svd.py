@@ -16,13 +16,13 @@ from motiondb._kernels import in_slices, kernel
 from motiondb.errors import InputError
 from motiondb.motion import whole_number
 
-_LANES = 128
+_LANES = 72  # Few enough to stay in the first cache, and no power of two, whose rows would share cache sets.
 # Where each row of lanes starts in the flat work array. Constant offsets let the compiler see that rows do not overlap.
 _XX, _YY, _ZZ, _XY, _YZ, _ZX = (row * _LANES for row in range(6))  # AᵀA, scaled to a trace of 1
 _MEAN = 6 * _LANES  # 3 rows: the mean position, scaled likewise
 _VECTORS = 9 * _LANES  # 3 × 3 rows: one eigenvector after another
 _WORK = 18 * _LANES
-_ROTATIONS = 15  # Five sweeps. Convergence is quadratic, and four nearly always reach the last bit.
+_ROTATIONS = 12  # Four sweeps, since convergence is quadratic.
 _RIGHT_ANGLE = 1e-13
 _ROUNDING = 2e-15  # An eigenvalue below this is rounding error.
 _NEGLIGIBLE = 1e-40  # Keeps the rotations clear of subnormal numbers, which are slow.
@@ -62,15 +62,20 @@ def weighted_svd_between(xyz: np.ndarray, starts: np.ndarray, stops: np.ndarray)
 
 @kernel
 def _fill(xyz: np.ndarray, starts: np.ndarray, stops: np.ndarray, features: np.ndarray) -> None:
-    work = np.zeros(_WORK)
-    window = point = 0
+    work, lengths = np.zeros(_WORK), np.ones(_LANES)
+    points = xyz.shape[1]
     for first in range(0, len(features), _LANES):
         count = min(_LANES, len(features) - first)
-        for lane in range(count):
-            _load(xyz, starts[window], stops[window], point, work, lane)
-            point += 1
-            if point == xyz.shape[1]:
-                window, point = window + 1, 0
+        work[:_VECTORS] = 0.0
+        lane = 0
+        while lane < count:  # Frame by frame, so that memory is read in order.
+            window, point = divmod(first + lane, points)
+            run = min(points - point, count - lane)
+            for frame in range(starts[window], stops[window]):
+                _accumulate(xyz.reshape(-1), 3 * (frame * points + point), work, lane, run)
+            lengths[lane : lane + run] = stops[window] - starts[window]
+            lane += run
+        _normalise(work, lengths)
         for _ in range(_ROTATIONS):  # Equation 2
             _rotate(work)
         _weigh(work)
@@ -80,27 +85,36 @@ def _fill(xyz: np.ndarray, starts: np.ndarray, stops: np.ndarray, features: np.n
 
 
 @kernel(inline="always")
-def _load(xyz: np.ndarray, start: int, stop: int, point: int, work: np.ndarray, lane: int) -> None:
-    """Put one window of one point in a lane."""
-    xx = yy = zz = xy = yz = zx = sum_x = sum_y = sum_z = 0.0
-    column = np.uint64(point)  # Unsigned indices spare numba's test for negative ones.
-    for frame in range(np.uint64(start), np.uint64(stop)):
-        x, y, z = (
-            np.float64(xyz[frame, column, 0]),
-            np.float64(xyz[frame, column, 1]),
-            np.float64(xyz[frame, column, 2]),
-        )
-        xx, yy, zz, xy, yz, zx = xx + x * x, yy + y * y, zz + z * z, xy + x * y, yz + y * z, zx + z * x
-        sum_x, sum_y, sum_z = sum_x + x, sum_y + y, sum_z + z
-    trace = xx + yy + zz
-    scale = 0.0 if trace == 0 else 1 / trace
-    work[_XX + lane], work[_YY + lane], work[_ZZ + lane] = xx * scale, yy * scale, zz * scale
-    work[_XY + lane], work[_YZ + lane], work[_ZX + lane] = xy * scale, yz * scale, zx * scale
-    scale = math.sqrt(scale / (stop - start))
-    work[_MEAN + lane], work[_MEAN + _LANES + lane] = sum_x * scale, sum_y * scale
-    work[_MEAN + 2 * _LANES + lane] = sum_z * scale
-    for row in range(9):
-        work[_VECTORS + row * _LANES + lane] = 1.0 if row % 4 == 0 else 0.0
+def _accumulate(xyz: np.ndarray, at: int, work: np.ndarray, first: int, run: int) -> None:
+    """Add one frame of ``run`` points, which start at ``xyz[at]``, to the sums in the lanes from ``first``."""
+    at, first = max(at, 0), max(first, 0)  # Lets the compiler drop numba's test for negative indices.
+    for i in range(run):
+        lane = first + i
+        x, y, z = np.float64(xyz[at + 3 * i]), np.float64(xyz[at + 3 * i + 1]), np.float64(xyz[at + 3 * i + 2])
+        work[_XX + lane] += x * x
+        work[_YY + lane] += y * y
+        work[_ZZ + lane] += z * z
+        work[_XY + lane] += x * y
+        work[_YZ + lane] += y * z
+        work[_ZX + lane] += z * x
+        work[_MEAN + lane] += x
+        work[_MEAN + _LANES + lane] += y
+        work[_MEAN + 2 * _LANES + lane] += z
+
+
+@kernel
+def _normalise(work: np.ndarray, lengths: np.ndarray) -> None:
+    """Scale the sums, so that the tolerances hold in any unit, and start each lane's vectors as the identity."""
+    for lane in range(_LANES):
+        trace = work[_XX + lane] + work[_YY + lane] + work[_ZZ + lane]
+        scale = 0.0 if trace == 0 else 1 / trace
+        for row in range(6):
+            work[row * _LANES + lane] *= scale
+        scale = math.sqrt(scale / lengths[lane])
+        for row in range(3):
+            work[_MEAN + row * _LANES + lane] *= scale
+        for row in range(9):
+            work[_VECTORS + row * _LANES + lane] = 1.0 if row % 4 == 0 else 0.0
 
 
 @kernel
@@ -111,10 +125,12 @@ def _rotate(work: np.ndarray) -> None:
         xy, yz, zx = work[_XY + lane], work[_YZ + lane], work[_ZX + lane]
         xy = 0.0 if abs(xy) < _NEGLIGIBLE else xy
         half = 0.5 * (yy - xx)
-        tangent = xy / math.copysign(abs(half) + math.sqrt(half * half + xy * xy) + _NEGLIGIBLE, half)
-        cosine = 1 / math.sqrt(1 + tangent * tangent)
-        sine = tangent * cosine
-        work[_XX + lane], work[_YY + lane], work[_ZZ + lane] = yy + tangent * xy, zz, xx - tangent * xy
+        radius = math.sqrt(half * half + xy * xy)
+        adjacent = math.copysign(abs(half) + radius + _NEGLIGIBLE, half)
+        scale = math.copysign(1 / math.sqrt(adjacent * adjacent + xy * xy), half)
+        cosine, sine = adjacent * scale, xy * scale
+        shift = math.copysign(radius, half) - half
+        work[_XX + lane], work[_YY + lane], work[_ZZ + lane] = yy + shift, zz, xx - shift
         work[_XY + lane], work[_YZ + lane], work[_ZX + lane] = sine * zx + cosine * yz, cosine * zx - sine * yz, 0.0
         for axis in range(3):
             row = _VECTORS + axis * _LANES + lane

@@ -1,0 +1,196 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import motiondb
+from motiondb import MotionDBError, Stream
+from motiondb.body import LANDMARKS, bones, describe, locate, orient, select
+from tests.body.rigs import RIGS, joints, plug_in_gait, rig, stream_of
+
+
+def landmarks(stream, mapping=None):
+    body = locate(stream, mapping)
+    assert body.recognised, body.problem
+    return body.positions(stream.data)
+
+
+@pytest.mark.parametrize("prefix", ["", "mixamorig:", "Character1_", "Ann Lee:Take_"])
+@pytest.mark.parametrize("name", RIGS)
+def test_every_rig_gives_the_same_landmarks(name, prefix):
+    stream = rig(name, prefix)
+    body = locate(stream)
+    assert all(landmark.endswith(("hand", "foot")) for landmark in body.missing)
+    assert len(body.missing) == 2 * sum(RIGS[name][1].split(",")[joint] == "-" for joint in (3, 8))
+    np.testing.assert_allclose(landmarks(stream)[:, body.present], landmarks(joints()[0])[:, body.present], atol=1e-3)
+
+
+def test_acclaim_names_on_the_near_ends_of_bones_are_told_by_the_geometry():
+    _, at = joints()
+    points = {"root": at["Pelvis"], "thorax": at["Neck"], "head": at["Head"], "lowerback": at["Pelvis"]}
+    for side in ("Left", "Right"):
+        near_ends = {"femur": "Hip", "tibia": "Knee", "foot": "Ankle", "toes": "Toe", "humerus": "Shoulder"}
+        near_ends |= {"radius": "Elbow", "wrist": "Wrist", "hand": "Hand"}
+        points |= {side[0].lower() + bone: at[side + joint] for bone, joint in near_ends.items()}
+        points |= {f"{side[0].lower()}hipjoint": at["Pelvis"], f"{side[0].lower()}clavicle": at["Neck"]}
+    np.testing.assert_allclose(landmarks(stream_of(points)), landmarks(joints()[0]), atol=1e-3)
+
+
+def test_the_hierarchy_supplies_a_joint_with_an_unknown_name():
+    stream, _ = joints()
+    renamed = replace(
+        stream, names=[name.replace("Knee", "Knie").replace("Elbow", "Ellbogen") for name in stream.names]
+    )
+    np.testing.assert_array_equal(landmarks(renamed), landmarks(stream))
+    assert "left_knee" in locate(replace(renamed, parents=None)).missing
+
+
+def errors(points, action="walk"):
+    return np.linalg.norm(landmarks(stream_of(points)) - landmarks(joints(action)[0]), axis=2)
+
+
+@pytest.mark.parametrize("action", ["walk", "squat"])
+def test_markers_on_the_skin_give_the_joint_centres(action):
+    assert errors(plug_in_gait(action), action).max() < 35
+
+
+@pytest.mark.parametrize("marker", ["LASI", "RPSI", "LKNE", "RANK", "RSHO", "LWRA", "RFHD", "C7"])
+@pytest.mark.parametrize("gap", [slice(None), slice(40, 140)])
+def test_other_markers_stand_in_for_a_lost_one(marker, gap):
+    points = plug_in_gait()
+    points[marker][gap] = np.nan
+    assert errors(points).max() < 75
+
+
+def test_what_nothing_can_stand_in_for_is_nan_only_in_its_own_frames():
+    points = plug_in_gait()
+    points["LFIN"][10:20] = np.nan
+    absent = np.isnan(errors(points))
+    assert absent[10:20, LANDMARKS.index("left_hand")].all() and absent.sum() == 10
+
+
+def test_cut_off_labels_and_other_marker_sets():
+    points = plug_in_gait()
+    spelt = {
+        "ASI": "ASIS",
+        "PSI": "PSIS",
+        "KNE": "Knee",
+        "ANK": "Ankle",
+        "SHO": "should",
+        "ELB": "Elbow",
+        "HEE": "Heel",
+    }
+    loose = {f"{name[0]}.{spelt[name[1:]]}" if name[1:] in spelt else name: xyz for name, xyz in points.items()}
+    np.testing.assert_allclose(errors(loose), errors(points))
+
+
+def test_two_subjects_are_not_mixed():
+    ann, bob = plug_in_gait(), plug_in_gait()
+    both = {f"Bob:{name}": xyz + 2000 for name, xyz in list(bob.items())[:-3]}
+    both |= {f"Ann:{name}": xyz for name, xyz in ann.items()}
+    np.testing.assert_allclose(errors(both), errors(ann))
+
+
+def test_a_lower_body_set_is_a_body_with_absent_landmarks():
+    lower = ("ASI", "PSI", "THI", "KNE", "TIB", "ANK", "HEE", "TOE")
+    stream = stream_of({name: xyz for name, xyz in plug_in_gait().items() if name.endswith(lower)})
+    body = locate(stream)
+    assert body.recognised and {"head", "left_wrist"} <= set(body.missing) and "left_foot" not in body.missing
+    assert orient(body.positions(stream.data)).size == pytest.approx(orient(landmarks(joints()[0])).size, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("names", "said"),
+    [
+        (["RSHO", "RELB", "RWRA", "RWRB", "RFIN", "C7", "CLAV"], "pelvis"),
+        (["LASI", "RASI", "SACR", "RKNE", "RANK", "RTOE"], "left_knee"),
+        (["wrist", "thumb1", "thumb2", "index1", "index2", "middle1"], "none of the points"),
+        (["1", "2", "3"], "none of the points"),
+        (["Tail", "Tail1", *rig("MotionBuilder").names], "'Tail' is an animal's"),
+    ],
+)
+def test_what_is_not_a_body_says_why(names, said):
+    facts = describe(Stream(np.random.default_rng(0).normal(size=(20, len(names), 3)), rate=100, names=names))
+    assert not facts["recognised"] and said in facts["problem"] and facts["up"] is None
+
+
+def test_names_that_the_geometry_contradicts_are_not_believed():
+    _, at = joints()
+    at["LeftKnee"] = at["LeftHip"] + 5
+    assert "left_hip to left_knee" in locate(stream_of(at)).problem
+    assert "coincide" in locate(stream_of({name: 0 * xyz for name, xyz in at.items()})).problem
+
+
+def test_a_users_mapping_names_what_the_tables_cannot():
+    stream, _ = joints()
+    unnamed = Stream(stream.data, rate=100, names=[f"p{point}" for point in range(20)])
+    mapping = {landmark: f"P{point}" for point, landmark in enumerate(LANDMARKS) if point >= 3}
+    assert not locate(unnamed).recognised
+    np.testing.assert_array_equal(landmarks(unnamed, mapping), landmarks(stream))
+    assert select("left leg", points=unnamed.names, mapping=mapping).points == (4, 5, 6, 7)
+    assert (4, 5) in bones(unnamed, mapping)
+
+
+def test_a_mapping_overrides_only_what_it_names():
+    stream, at = joints()
+    found = landmarks(stream, {"Head": ["Head", "Neck"]})
+    np.testing.assert_allclose(found[:, 3], (at["Head"] + at["Neck"]) / 2)
+    np.testing.assert_array_equal(found[:, 4:], landmarks(stream)[:, 4:])
+
+
+@pytest.mark.parametrize(
+    ("mapping", "said"),
+    [
+        ({"snout": "Head"}, "unknown landmark 'snout'"),
+        ({"head": "Kopf"}, "'Kopf'"),
+        ({"head": []}, "list"),
+        ("x", "dict"),
+    ],
+)
+def test_a_bad_mapping_is_a_clear_error(mapping, said):
+    with pytest.raises(MotionDBError, match=said):
+        locate(joints()[0], mapping)
+
+
+def test_bones_follow_the_hierarchy_or_the_marker_set():
+    assert len(bones(joints()[0])) == 19
+    markers = stream_of(plug_in_gait())
+    drawn = {frozenset((markers.names[a], markers.names[b])) for a, b in bones(markers)}
+    assert {frozenset(("LASI", "RASI")), frozenset(("RKNE", "RTIB"))} <= drawn
+    assert set().union(*drawn) == set(markers.names)
+
+
+def test_a_real_c3d_and_its_amc_twin_agree(real_data):
+    poses = []
+    for suffix in ("c3d", "amc"):
+        found = landmarks(motiondb.read(real_data / "hdm05-extra" / f"HDM_dg_06-03_03_120.{suffix}").mocap)
+        frame = orient(found)
+        poses.append((found - found[:, :1]) @ frame.axes.T / frame.size)
+    frames = min(map(len, poses))
+    distances = np.linalg.norm(poses[0][:frames] - poses[1][:frames], axis=2).mean(axis=0)
+    assert distances.mean() < 0.035 and distances.max() < 0.07
+
+
+@pytest.mark.parametrize(
+    ("path", "up"),
+    [
+        ("asf_amc/43_01.amc", "+y"),
+        ("bvh/cmu_mixed_line_ends.bvh", "+y"),
+        ("bvh/mixamo_colon_names.bvh", "+y"),
+        ("bvh/mixed_rotation_orders.bvh", "+z"),
+        ("bvh/xsens_style_yxz_crlf.bvh", "+y"),
+        ("c3d/bts_gait_emg.c3d", "+y"),
+        ("c3d/motionanalysis_dec_int_emg.c3d", "+z"),
+        ("c3d/optitrack_old_short_param.c3d", "+z"),
+        ("c3d/vicon_plugingait_emg.c3d", "+z"),
+        ("c3d/vicon_unsigned_prefix.c3d", "+z"),
+        ("trc/mokka_blank_gaps.trc", "+z"),
+        ("trc/opensim_subject01_walk.trc", "+y"),
+        ("vicon_csv/nexus_devices_trajectories.csv", "+z"),
+        ("c3d/optitrack_metres_prefixes.c3d", None),
+        ("c3d/qualisys_duplicate_labels.c3d", None),
+    ],
+)
+def test_real_files(real_data, path, up):
+    facts = describe(motiondb.read(real_data / "formats" / path).mocap)
+    assert facts["up"] == up and not facts["mirrored"]
