@@ -1,9 +1,12 @@
 """Which points are which landmarks of the body; its up axis, facing and size; and the filling of gaps.
 
-body = locate(stream)                     # body.recognised, body.problem, body.present, body.weights
-positions = body.positions(frames)        # frames × LANDMARKS × 3, from any frames of the stream
-frame = orient(positions)
-positions @ frame.axes.T / frame.size     # forward, left and up, in body heights
+>>> from motiondb import simulate
+>>> stream = simulate.trial("walk").mocap
+>>> positions = locate(stream).positions(stream.data)  # frames × LANDMARKS × 3
+>>> frame = orient(positions)
+>>> pose = positions @ frame.axes.T / frame.size  # forward, left and up, in body heights
+>>> frame.up, round(float(pose[0, LANDMARKS.index("pelvis"), 2]), 1)
+('+z', 0.5)
 """
 
 from motiondb.body.gaps import calibration_frames, fill_gaps

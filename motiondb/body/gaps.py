@@ -63,17 +63,19 @@ def calibration_frames(stream: Stream) -> int:
     >>> calibration_frames(Stream(walk, rate=30))
     2
     """
-    frames = stream.data[: int(_LONGEST_CALIBRATION * stream.rate) + _STEPS_COMPARED + 2]
+    frames = stream.data[: int(_LONGEST_CALIBRATION * stream.rate) + _STEPS_COMPARED + 3]
+    extent = np.fmax.reduce(frames[0] - np.fmin.reduce(frames[0]), axis=None)
     frames = frames.reshape(len(frames), -1)
-    extent = np.fmax.reduce(np.abs(stream.data[0] - np.fmin.reduce(stream.data[0], axis=0)), axis=None)
-    moved = np.flatnonzero(np.fmax.reduce(np.abs(frames - frames[0]), axis=1) > 0.02 * extent)
-    if not len(moved) or moved[0] + _STEPS_COMPARED >= len(frames):
+    first = int((np.abs(frames - frames[0]) > 0.02 * extent).argmax()) // frames.shape[1]
+    steps = np.abs(np.diff(frames[max(first - 1, 0) : first + _STEPS_COMPARED + 2], axis=0))
+    if not first or len(steps) < _STEPS_COMPARED + 2:
         return 0
-    first = int(moved[0])
-    steps = np.abs(np.diff(frames[first - 1 : first + _STEPS_COMPARED + 1], axis=0))
     # A tenth of the coordinates must jump, so that one stray marker is no cut.
-    cut, *later = np.quantile(np.nan_to_num(steps), 0.9, axis=1, method="higher") if steps[0].any() else (0.0, 0.0)
-    return first if cut > _CUT_EXTENT * extent and cut > _CUT_RATIO * max(later) else 0
+    sizes = np.sort(np.fmax(steps, 0), axis=1)[:, int(0.9 * steps.shape[1])].tolist()
+    for later in (1, 0):  # Some exports start with two poses: all zeros, then a T.
+        if sizes[later] > max(_CUT_EXTENT * extent, _CUT_RATIO * max(sizes[later + 1 :])):
+            return first + later
+    return 0
 
 
 def _bridge(data: np.ndarray, columns: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> None:

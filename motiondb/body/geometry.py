@@ -92,20 +92,20 @@ def sample(frames: np.ndarray, count: int) -> np.ndarray:
 def _up_scores(positions: np.ndarray) -> np.ndarray:
     """The evidence for each of ``AXES``, from landmarks in units of the body's height."""
     uprightness = _unit(_unit(_spans(positions, _UPWARD)).sum(axis=1)) @ _DIRECTIONS.T
-    heights = positions @ _DIRECTIONS.T
-    lowest = np.fmin.reduce(heights, axis=1)
-    floor = _median(lowest)
+    posture = 0.3 * uprightness.mean(axis=0) + 0.7 * uprightness.max(axis=0)
     # Whatever the posture, some part of the body stays on the floor, and that is often at zero.
-    unsteadiness = np.minimum(np.abs(lowest - floor).mean(axis=0), 0.15)
-    at_zero = (floor > -0.02) & (floor < 0.09)
-    pelvis = heights[:, POSITION["pelvis"]]
-    pelvis_height = _median(pelvis)
-    grounded = at_zero & (pelvis_height > 0.02)
-    posture = 0.5 * uprightness.mean(axis=0) + 0.5 * uprightness.max(axis=0)
-    # Lying still looks just like standing by a wall, so only the floor's being at zero can tell them apart.
-    may_lie = not grounded[posture.argmax()] and np.ptp(pelvis, axis=0).max() < 0.25
-    lying = may_lie & grounded & (pelvis_height < 0.14) & (_USUAL_UP > 0)
-    return posture - 4 * unsteadiness + 0.15 * _USUAL_UP + 0.4 * grounded + 0.7 * lying
+    heights = positions @ _DIRECTIONS.T
+    lowest, pelvis = np.fmin.reduce(heights, axis=1), heights[:, POSITION["pelvis"]]
+    floor, pelvis_height = _median(lowest), _median(pelvis)
+    unsteadiness = np.minimum(np.abs(lowest - floor).mean(axis=0), 0.05)
+    above_zero = (floor > -0.02) & (pelvis_height > 0.02)
+    scores = posture - 8 * unsteadiness + 0.1 * _USUAL_UP + 0.3 * (above_zero & (floor < 0.09))
+    # Lying still looks just like standing by a wall, so only a floor at zero can tell them apart.
+    upright = posture.argmax()
+    is_standing = above_zero[upright] and floor[upright] < (0.3 if _USUAL_UP[upright] else 0.09)
+    if not is_standing and np.ptp(pelvis, axis=0).max() < 0.25:
+        scores += 1.2 * _USUAL_UP * (above_zero & (floor < 0.07) & (pelvis_height < 0.11))
+    return scores
 
 
 def _bending(positions: np.ndarray, leftward: np.ndarray) -> float:

@@ -89,7 +89,7 @@ def locate(stream: Stream, mapping: UserMapping | None = None) -> Body:
 @lru_cache(maxsize=256)
 def _named_body(layout: Layout, lost: frozenset[int]) -> Body:
     matrix = weights(layout, lost)
-    present = matrix.any(axis=1)
+    present = np.count_nonzero(matrix, axis=1) > 0
     present.flags.writeable = False
 
     def has_both(limb: tuple[str, ...]) -> bool:

@@ -55,7 +55,7 @@ def bones(stream: Stream, mapping: UserMapping | None = None) -> list[tuple[int,
         return [(parent, point) for point, parent in enumerate(stream.parents) if parent >= 0]
     body = locate(stream, mapping)
     strokes = table("skeletons")["strokes"]
-    pairs = set()
+    pairs: set[tuple[int, int]] = set()
     for stroke in strokes[body.layout.system] + (strokes["joints"] if mapping else []):
         for side in SIDES:
             found = (set(body.layout.points_at(on_side(body.layout.system, place, side))) for place in stroke)

@@ -52,7 +52,7 @@ def weighted_svd(xyz: ArrayLike, frames_per_window: int) -> np.ndarray:
 
 def weighted_svd_between(xyz: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
     """``weighted_svd`` of the windows ``xyz[start:stop]``, which must lie within ``xyz`` and not be empty."""
-    xyz = np.require(xyz, requirements="CAW")
+    xyz = np.require(xyz, requirements=("C", "A", "W"))
     features = np.empty((len(starts), xyz.shape[1], 3))
     if features.size:
         grain = 4096 // xyz.shape[1]

@@ -192,8 +192,8 @@ def _choose(
 
 
 def _window_edges(streams: list[Stream], window: float) -> np.ndarray:
-    """The times that cut the span that all the streams cover into whole windows."""
-    start = max(stream.start for stream in streams)
+    """The times that cut the span that all the streams cover into whole windows, after any calibration pose."""
+    start = max(s.start + (body.calibration_frames(s) / s.rate if s.data.ndim == 3 else 0) for s in streams)
     span = min(stream.start - start + stream.duration for stream in streams)
     if (count := int(span / window + 1e-6)) < 1:
         what = "motion lasts" if len(streams) == 1 else "motion's streams overlap for"

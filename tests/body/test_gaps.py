@@ -52,3 +52,9 @@ def test_a_t_pose_at_the_start_is_counted(action, frames, step):
     held = -(-frames // step)
     data = np.concatenate([np.tile(pose, (held, 1, 1)), stream.data[::step]])
     assert calibration_frames(replace(stream, data=data, rate=100 / step)) == held
+
+
+def test_zeros_and_then_another_pose_are_both_counted():
+    stream = simulate.trial("walk").mocap
+    data = np.concatenate([0 * stream.data[:1], simulate.trial("wave").mocap.data[:1], stream.data])
+    assert calibration_frames(replace(stream, data=data)) == 2

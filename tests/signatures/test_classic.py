@@ -84,6 +84,12 @@ def test_windows_are_cut_by_time():
     np.testing.assert_array_equal(late, Classic().prepare(QUERY).streams["mocap"].values[5:])
 
 
+def test_a_calibration_frame_does_no_harm():
+    signature = fitted(channels=[])[1]
+    posed = changed(QUERY, "mocap", data=np.concatenate([MOTIONS[3].mocap.data[120:121], QUERY.mocap.data]))
+    np.testing.assert_array_equal(signature(posed), signature(QUERY))
+
+
 def test_one_limb():
     model, signature = fitted(points=["right arm"], channels=["right biceps", "right triceps"])
     assert model.centres.shape[1] == 4 * 3 + 2
