@@ -1,11 +1,20 @@
-"""Filters and features for surface EMG."""
+"""Filters, features and strides for surface EMG."""
 
 from typing import TYPE_CHECKING
 
 from motiondb._lazy import exports
 
 if TYPE_CHECKING:
+    from motiondb.emg.features import extract
     from motiondb.emg.filters import bandpass, envelope, notch, rectify
+    from motiondb.emg.strides import find_strides, stride_features
 
-__all__ = ["bandpass", "envelope", "notch", "rectify"]
-__getattr__ = exports(__name__, {"filters": ["bandpass", "envelope", "notch", "rectify"]})
+__all__ = ["bandpass", "envelope", "extract", "find_strides", "notch", "rectify", "stride_features"]
+__getattr__ = exports(
+    __name__,
+    {
+        "features": ["extract"],
+        "filters": ["bandpass", "envelope", "notch", "rectify"],
+        "strides": ["find_strides", "stride_features"],
+    },
+)

@@ -68,7 +68,7 @@ def activity(stream: Stream) -> np.ndarray:
     if stream.rate < _LOWEST_RAW_RATE:
         result = np.where(np.isfinite(samples), samples, np.nan)
         if not _is_one_sided(result):
-            result = result - _present_mean(result)
+            result = result - present_mean(result)
     else:
         result = CausalFilter(band_sections(stream.rate, *BAND), samples.shape[1])(samples)
         if _is_one_sided(samples) and _lies_below_band(samples, result):
@@ -105,6 +105,12 @@ def check_channels(stream: Stream) -> Stream:
     return stream
 
 
+def present_mean(samples: np.ndarray) -> np.ndarray:
+    """The mean of each channel outside its gaps, and 0 where it is all gap."""
+    present = np.isfinite(samples)
+    return np.where(present, samples, 0).sum(axis=0, dtype=np.float64) / np.maximum(present.sum(axis=0), 1)
+
+
 def _frequency(value: float, argument: str, rate: float) -> float:
     if not 0 < finite_number(value, argument) < rate / 2:
         raise InputError(f"{argument} must lie between 0 and half the rate, {rate / 2:g} Hz, not {value!r}.")
@@ -125,11 +131,6 @@ def _lies_below_band(samples: np.ndarray, band: np.ndarray) -> bool:
     step = len(samples) // 512 + 1
     band = band[::step]
     samples = np.where(np.isnan(band), np.nan, samples[::step])
-    in_band = _present_mean(band**2)
-    is_slow = in_band < _ENVELOPE_BAND_SHARE * _present_mean((samples - _present_mean(samples)) ** 2)
+    in_band = present_mean(band**2)
+    is_slow = in_band < _ENVELOPE_BAND_SHARE * present_mean((samples - present_mean(samples)) ** 2)
     return bool(2 * is_slow[in_band > 0].sum() > (in_band > 0).sum())
-
-
-def _present_mean(samples: np.ndarray) -> np.ndarray:
-    present = ~np.isnan(samples)
-    return np.where(present, samples, 0).sum(axis=0, dtype=np.float64) / np.maximum(present.sum(axis=0), 1)
