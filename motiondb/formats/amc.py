@@ -14,6 +14,7 @@ from motiondb.formats.source import Source
 
 # The rate of the CMU and HDM05 collections, which are most of the AMC files in use.
 _USUAL_RATE = 120.0
+_FASTEST_LIKELY_RATE = 500
 _FRAME_NUMBER = re.compile(r"\n[ \t]*(\d{1,15})[ \t]*(?=\n)")
 
 
@@ -47,6 +48,8 @@ def _rate(keywords: str, contents: Contents) -> float:
     if (stated := re.search(r":samples-per-second\s+(\d+\.?\d*)", keywords)) and float(stated[1]):
         return float(stated[1])
     if contents.options.rate is not None:
+        if contents.options.rate > _FASTEST_LIKELY_RATE:
+            contents.doubts.append("AMC states no rate, so it takes the given one, which is high for a skeleton.")
         return contents.given_rate()
     contents.notes.append(f"AMC states no rate, so {_USUAL_RATE:g} Hz is assumed. For another, give rate= (--rate).")
     return _USUAL_RATE
@@ -115,16 +118,18 @@ def _pose(values: np.ndarray, skeleton: Skeleton, to_radians: float) -> np.ndarr
     """Each bone turns by C M C⁻¹, where C is its own frame and M its angles, the first listed applied first."""
     bones, columns = skeleton.bones, _columns(skeleton.bones)
     parents = [bone.parent for bone in bones]
-    axis_angles = np.float32(np.pi / 180 if skeleton.in_degrees else 1) * np.float32([bone.axis for bone in bones])
+    axis_angles = np.float32(np.pi / 180 if skeleton.in_degrees else 1) * np.array(
+        [bone.axis for bone in bones], np.float32
+    )
     axis_turns = [[(axis, 3 * i + axis) for axis in map("xyz".index, bone.order[::-1])] for i, bone in enumerate(bones)]
     own_frames = kinematics.rotations(axis_angles.reshape(-1, 1), axis_turns)[..., 0]
     turns = [[("xyz".index(name[1]), own[name]) for name in reversed(own) if name[0] == "r"] for own in columns]
     local = kinematics.rotations(values * to_radians, turns)
     local = np.einsum("bijf,bkj->bikf", np.einsum("bij,bjkf->bikf", own_frames, local), own_frames)
     world = kinematics.chain(local, parents)
-    directions = np.einsum("bijf,bj->bif", world, np.float32([bone.direction for bone in bones]))
-    steps = directions * np.float32([bone.length for bone in bones])[:, None, None]
-    steps[0] += np.float32(skeleton.position)[:, None]
+    directions = np.einsum("bijf,bj->bif", world, np.array([bone.direction for bone in bones], np.float32))
+    steps = directions * np.array([bone.length for bone in bones], np.float32)[:, None, None]
+    steps[0] += np.array(skeleton.position)[:, None]
     for position, own in enumerate(columns):
         if "l" in own:
             steps[position] += directions[position] * values[own["l"]]

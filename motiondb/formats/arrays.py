@@ -82,7 +82,7 @@ def _series(contents: Contents, arrays: dict[str, np.ndarray]) -> dict[str, np.n
             continue
         if array.ndim == 3 and 3 in array.shape and not any(other.ndim == 3 for other in series.values()):
             is_laid_out = array.shape[2] == 3
-            array = np.moveaxis(array, 2 - array.shape[::-1].index(3), 2)
+            array = array if is_laid_out else np.moveaxis(array, array.shape.index(3), 2)
         elif array.ndim in (1, 2) and _role(name) is not Role.OTHER:
             array, is_laid_out = array.reshape(len(array), -1), False
         else:

@@ -184,12 +184,12 @@ def _read_analogs(raw: np.ndarray, parameters: Parameters, contents: Contents, *
 def _scaled_analogs(raw: np.ndarray, parameters: Parameters, contents: Contents) -> np.ndarray:
     count = raw.shape[2]
     offsets, scales = np.zeros(count), np.ones(count)
-    for values, name in ((offsets, "OFFSET"), (scales, "SCALE")):
+    for factors, name in ((offsets, "OFFSET"), (scales, "SCALE")):
         stated = parameters.numbers(f"ANALOG:{name}")[:count]
-        values[: len(stated)] = stated
+        factors[: len(stated)] = stated
         if len(stated) < count:
             contents.notes.append(
-                f"ANALOG:{name} is missing for {count - len(stated)} channels; {values[-1]:g} is used."
+                f"ANALOG:{name} is missing for {count - len(stated)} channels; {factors[-1]:g} is used."
             )
     # Files older than ANALOG:FORMAT show unsigned samples by a zero level in the middle of the 16-bit range.
     form = parameters.text("ANALOG:FORMAT").upper()

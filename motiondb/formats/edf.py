@@ -7,7 +7,7 @@ import numpy as np
 
 from motiondb.errors import FormatError
 from motiondb.formats.contents import Channel, Contents
-from motiondb.formats.limits import check_bytes, check_columns, check_duration
+from motiondb.formats.limits import check_bytes, check_columns, check_seconds
 from motiondb.formats.sheet import to_number
 from motiondb.formats.source import Source, decode_field
 
@@ -73,7 +73,7 @@ def _layout(data: bytes) -> tuple[int, float, list[str], list[int]]:
         raise FormatError(
             f"Its header claims {claimed:g} records but it holds {held:,}, so it is cut short or empty. Copy it again."
         )
-    check_duration(int(records), 1 / duration)
+    check_seconds(records * duration)
     return int(records), duration, labels, record_bytes
 
 
@@ -109,7 +109,7 @@ def _onsets(body: memoryview, labels: list[str], record_bytes: list[int], durati
 def _spread(contents: Contents, onsets: np.ndarray, duration: float) -> None:
     """Move each record to its own time, leaving gaps for the pauses."""
     total = onsets[-1] + duration
-    check_duration(1, 1 / total)
+    check_seconds(total)
     check_bytes(sum(total * channel.rate * 4 for channel in contents.channels))
     for channel in contents.channels:
         records = channel.values.reshape(len(onsets), -1)

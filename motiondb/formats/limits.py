@@ -11,7 +11,7 @@ MAX_DEPTH = 512
 
 
 def check_bytes(count: float) -> None:
-    if count > MAX_BYTES:
+    if not count <= MAX_BYTES:
         raise FormatError("It is over the limit of 4 GiB once unpacked. Split the recording into shorter takes.")
 
 
@@ -23,8 +23,12 @@ def check_columns(count: int, what: str) -> None:
 def check_duration(samples: int, rate: float) -> None:
     if not 0 < rate < math.inf:
         raise FormatError(f"Its rate of {rate:g} Hz is impossible. Export it again.")
-    if samples / rate > MAX_SECONDS:
+    check_seconds(samples / rate)
+
+
+def check_seconds(seconds: float) -> None:
+    if round(seconds, 6) > MAX_SECONDS:
         raise FormatError(
-            f"Its {samples:,} samples at {rate:g} Hz are over the limit of 24 hours. "
+            f"It lasts {seconds / 3600:.5g} hours, over the limit of 24 hours. "
             "Check the rate, or split the recording into shorter takes."
         )

@@ -33,7 +33,7 @@ def read(source: Source, contents: Contents) -> None:
         firsts = [i for i in firsts if types[i] != "bone"]
     if "rotation" in map(str.lower, measures):
         contents.notes.append("Left out the rotations of bones and rigid bodies.")
-    values = sheet.numbers(axes_row + 1, width=len(axes), text_columns=set() if "timecode" in axes else None)
+    values, _ = sheet.numbers_among_text(axes_row + 1, contents.doubts, width=len(axes))
     stated = to_number(fields.get("export frame rate") or fields.get("capture frame rate", ""))
     rate = timing.checked_rate(contents, stated, values[:, 1])
     xyz = values[:, np.add.outer(np.array(firsts, int), range(3))].astype(np.float32)

@@ -23,8 +23,7 @@ def read(source: Source, contents: Contents) -> None:
     names_row = sheet.find("row of column names", lambda cell: is_time(cell) or cell == "value", values_row + 1)
     names = sheet.cells(names_row)
     check_columns(len(names) - 3, "channels")
-    text_columns: set[int] = set()
-    values = sheet.numbers(names_row + 1, width=len(names), text_columns=text_columns)
+    values, _ = sheet.numbers_among_text(names_row + 1, contents.doubts, width=len(names))
     kept = np.flatnonzero(~np.isnan(values).all(axis=0))
     contents.leave_out("the empty columns and those of text", (name for i, name in enumerate(names) if i not in kept))
     # An export of a single signal calls its column "value", and gives the name and unit among the fields.

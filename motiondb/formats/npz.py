@@ -1,6 +1,7 @@
 """NumPy NPZ and NPY files. Pickled objects are never loaded."""
 
 import io
+import math
 import zipfile
 
 import numpy as np
@@ -22,14 +23,15 @@ def read(source: Source, contents: Contents) -> None:
     data = source.data
     try:
         members = {"data": data} if data.startswith(_NPY) else _unzip(data)
-        pickled = [name for name, member in members.items() if b"'|O'" in member[:200]]
-        arrays = {name: np.load(io.BytesIO(members.pop(name))) for name in list(members) if name not in pickled}
+        arrays = {name: _array(member) for name, member in members.items()}
     except FormatError:
         raise
     except Exception as error:  # zipfile and NumPy's header parser raise a dozen unrelated types.
         raise FormatError(f"It is not a whole NumPy file ({error}). Copy or save it again.") from error
-    contents.leave_out("the pickled objects, which are not safe to load", pickled)
-    add_arrays(contents, arrays)
+    contents.leave_out(
+        "the pickled objects, which are not safe to load", (name for name in arrays if arrays[name] is None)
+    )
+    add_arrays(contents, {name: array for name, array in arrays.items() if array is not None})
 
 
 def _unzip(data: bytes) -> dict[str, bytes]:
@@ -38,3 +40,15 @@ def _unzip(data: bytes) -> dict[str, bytes]:
         check_bytes(sum(member.file_size for member in members))
         found = {member.filename.removesuffix(".npy"): archive.read(member) for member in members}
     return {name: member for name, member in found.items() if member.startswith(_NPY)}
+
+
+def _array(data: bytes) -> np.ndarray | None:
+    """An array, once its header is known to fit its bytes, or None for a pickle."""
+    file, npy = io.BytesIO(data), np.lib.format
+    read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+    shape, is_fortran, dtype = read_header(file)
+    if dtype.hasobject:
+        return None
+    if math.prod(shape) * dtype.itemsize > len(data) - file.tell():
+        raise FormatError(f"Its header claims an array of shape {shape}, which is more than it holds. Copy it again.")
+    return np.frombuffer(data, dtype, math.prod(shape), file.tell()).reshape(shape, order="F" if is_fortran else "C")

@@ -74,14 +74,13 @@ def plan_folder(paths: PathLike | Iterable[PathLike], *, labels: PathLike | None
 def read_trials(trials: Iterable[Trial], **options: Any) -> Iterator[Motion | MotionDBError]:
     """Each trial's motion, or the error that reading it gave. ``options`` go to ``read``."""
     for (path, emg, skeleton), segments in groupby(trials, lambda trial: (trial.path, trial.emg_path, trial.skeleton)):
+        take: Motion | MotionDBError
         try:
             take = read(path, **{**options, "emg": emg, "skeleton": options.get("skeleton") or skeleton})
         except MotionDBError as error:
             # Without its traceback and causes, a kept error does not keep the file's bytes alive.
-            failure = type(error)(str(error))
-            yield from (failure for _ in segments)
-        else:
-            yield from (_cut(take, trial) for trial in segments)
+            take = type(error)(str(error))
+        yield from (_cut(take, trial) if isinstance(take, Motion) else take for trial in segments)
 
 
 def _cut(take: Motion, trial: Trial) -> Motion | MotionDBError:

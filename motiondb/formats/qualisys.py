@@ -34,7 +34,7 @@ def read(source: Source, contents: Contents) -> None:
     check_columns(len(names), "points or channels")
     heading = [cell.lower() for cell in rows[-1]] if rows[-1][0].lower() in _CLOCKS else []
     width = max(len(heading), *(len(sheet.cells(row)) for row in sheet.filled_rows(first, first + 500)))
-    values = sheet.numbers(first, text_columns=set())
+    values, _ = sheet.numbers_among_text(first, contents.doubts)
     values = np.pad(values, ((0, 0), (0, max(width - values.shape[1], 0))), constant_values=np.nan)
     types = sum(cell.lower().endswith(" type") for cell in rows[-1]) == len(names)
     firsts = _first_columns(width, len(names), *((4, (4,)) if types else _LAYOUTS[layout]))

@@ -43,7 +43,8 @@ def _stated_role(channel: Channel, *, trust_muscles: bool) -> Role:
     if named is Role.OTHER:
         return named
     if measured := vocabulary.role_of_unit(channel.unit):
-        return named if named is Role.FORCE else measured  # A centre of pressure is in millimetres.
+        is_centre_of_pressure = named is Role.FORCE and vocabulary.plain_unit(channel.unit) in vocabulary.LENGTHS
+        return Role.FORCE if is_centre_of_pressure else measured
     # In "Wrist flexion EMG" and "IMU: EMG 1" the last word says what the channel is.
     if vocabulary.says_emg(vocabulary.words(name).rstrip("0123456789 ").rpartition(" ")[2]):
         return Role.EMG

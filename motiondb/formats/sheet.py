@@ -20,6 +20,7 @@ _GAP = re.compile(r"(?i)|-+|\?|\.|#?n/?a|null|none|missing|-?nan\(\w+\)|-?1[.,]#
 _STARTS_WITH_NUMBER = re.compile(r'[\s",;|]*+[-+−]?\.?\d')
 _BLANK = re.compile(r'[\s",;|]*+(#(?![nN]/).*)?')
 _SWAP_MARKS = str.maketrans(",.", ".,")
+_TOLERATED_SHARE_OF_TEXT = 0.001
 _CHARACTERS_AT_ONCE = 2**20
 _LINES_FOR_A_HEADER = 2 * MAX_COLUMNS
 # A rigid body takes 17 cells in a Qualisys export, the most that any format gives to one point.
@@ -54,6 +55,18 @@ def split(line: str, separator: str | None) -> list[str]:
         return [line]
 
 
+class _Texts:
+    """For each column, how many cells hold text, and the row and text of the first."""
+
+    def __init__(self) -> None:
+        self.counts: Counter[int] = Counter()
+        self.first: dict[int, tuple[int, str]] = {}
+
+    def describe(self, column: int) -> str:
+        row, cell = self.first[column]
+        return f"Line {row + 1} has {cell[:40]!r} in place of a number"
+
+
 class Sheet:
     """The lines of a text file, with the separator and decimal mark that its rows of numbers use."""
 
@@ -76,7 +89,7 @@ class Sheet:
 
     def filled_rows(self, first: int = 0, stop: int | None = None) -> Iterator[int]:
         """The rows that are not blank, as far as a header may reach."""
-        rows = range(first, len(self.lines) if stop is None else stop)
+        rows = range(len(self.lines))[first:stop]
         return islice((row for row in rows if not is_blank(self.lines[row])), _LINES_FOR_A_HEADER)
 
     def find(self, what: str, test: Callable[[str], object], first: int = 0, stop: int | None = None) -> int:
@@ -86,13 +99,31 @@ class Sheet:
                 return row
         raise FormatError(f"It has no {what}, so it is cut short or was edited. Export it again.")
 
-    def numbers(
-        self, first: int, stop: int | None = None, *, width: int | None = None, text_columns: set[int] | None = None
-    ) -> np.ndarray:
-        """The rows that are not blank, as floats with NaN for an empty cell, cut or padded to ``width``.
+    def numbers(self, first: int, stop: int | None = None, *, width: int | None = None) -> np.ndarray:
+        """The rows that are not blank, as floats with NaN for an empty cell, cut or padded to ``width``."""
+        values, texts = self._parse(first, stop, width)
+        if texts.first:
+            raise FormatError(f"{texts.describe(next(iter(texts.first)))}. Mend or blank that cell.")
+        return values
 
-        Text is an error, except that with ``text_columns`` a column that is mostly text is blanked and added to it.
-        """
+    def numbers_among_text(
+        self, first: int, doubts: list[str], width: int | None = None
+    ) -> tuple[np.ndarray, set[int]]:
+        """As ``numbers``, with the columns that are mostly text blanked and listed. A rare bad cell is a gap."""
+        values, texts = self._parse(first, None, width)
+        text_columns = set()
+        for column, count in texts.counts.items():
+            numbers = np.isfinite(values[:, column]).sum()
+            if count >= numbers:
+                values[:, column] = np.nan
+                text_columns.add(column)
+            elif count <= numbers * _TOLERATED_SHARE_OF_TEXT:
+                doubts.append(f"{texts.describe(column)}. Such cells, {count} in that column, are read as gaps.")
+            else:
+                raise FormatError(f"{texts.describe(column)}. Mend or blank that cell.")
+        return values, text_columns
+
+    def _parse(self, first: int, stop: int | None, width: int | None) -> tuple[np.ndarray, _Texts]:
         stop = len(self.lines) if stop is None else stop
         while stop > first and not any(map(is_number, self.cells(stop - 1))):
             stop -= 1
@@ -109,12 +140,7 @@ class Sheet:
             block = blocks.pop()
             values[end - len(block) : end, : block.shape[1]] = block
             end -= len(block)
-        for column, (row, cell) in texts.first.items():
-            if text_columns is None or texts.counts[column] < np.isfinite(values[:, column]).sum():
-                raise FormatError(f"Line {row + 1} has {cell[:40]!r} in place of a number. Mend or blank that cell.")
-            values[:, column] = np.nan
-            text_columns.add(column)
-        return values
+        return values, texts
 
     def _batches(self, first: int, stop: int) -> Iterator[list[int]]:
         rows, size = [], 0
@@ -129,7 +155,7 @@ class Sheet:
         if rows:
             yield rows
 
-    def _block(self, rows: list[int], width: int | None, texts: "_Texts") -> np.ndarray:
+    def _block(self, rows: list[int], width: int | None, texts: _Texts) -> np.ndarray:
         lines = [self.lines[row] for row in rows]
         if not (self.decimal_comma and self.separator == ","):
             plain = (line.rstrip(self.separator) for line in lines)
@@ -145,7 +171,7 @@ class Sheet:
         columns = zip_longest(*cells, fillvalue="")
         return np.array([self._column(column, position, rows, texts) for position, column in enumerate(columns)]).T
 
-    def _column(self, cells: Sequence[str], position: int, rows: list[int], texts: "_Texts") -> np.ndarray:
+    def _column(self, cells: Sequence[str], position: int, rows: list[int], texts: _Texts) -> np.ndarray:
         plain = "\n".join(cells).translate(_SWAP_MARKS).split("\n") if self.decimal_comma else cells
         try:
             return np.array([float(cell) if cell and cell != " " else math.nan for cell in plain])
@@ -164,14 +190,6 @@ class Sheet:
                 texts.counts[position] += 1
                 texts.first.setdefault(position, (rows[index], cell))
         return values
-
-
-class _Texts:
-    """For each column, how many cells hold text, and the row and text of the first."""
-
-    def __init__(self) -> None:
-        self.counts: Counter[int] = Counter()
-        self.first: dict[int, tuple[int, str]] = {}
 
 
 def _check_even(cells: list[list[str]], rows: list[int]) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from motiondb.errors import FormatError
 from motiondb.formats.contents import Channel, Contents, Role, listing
-from motiondb.formats.limits import check_bytes, check_columns, check_duration
+from motiondb.formats.limits import check_bytes, check_columns, check_duration, check_seconds
 from motiondb.formats.roles import assign_roles
 from motiondb.formats.vocabulary import COUNTS, VOLTS, plain_unit
 from motiondb.motion import Motion, Stream
@@ -33,7 +33,9 @@ def assemble(contents: Contents) -> Motion:
     streams = contents.points, _join(emg, contents, "EMG"), _join(signals, contents, "signals")
     if flat := [channel.name for channel in emg if not np.fmax.reduce(channel.values) > np.fmin.reduce(channel.values)]:
         contents.notes.append(f"These EMG channels are flat: {listing(flat)}.")
-    return Motion(*streams, notes=(*contents.doubts, *contents.notes), header=contents.header)
+    motion = Motion(*streams, notes=(*contents.doubts, *contents.notes), header=contents.header)
+    check_seconds(motion.duration)
+    return motion
 
 
 def _signal_roles(contents: Contents, roles: list[Role]) -> set[Role]:
@@ -81,7 +83,7 @@ def _join(channels: list[Channel], contents: Contents, what: str) -> Stream | No
     rate, start = max(channel.rate for channel in channels), min(channel.start for channel in channels)
     length = max((channel.start - start + len(channel.values) / channel.rate) * rate for channel in channels)
     check_bytes(length * len(channels) * 4)
-    check_duration(round(length), rate)
+    check_seconds(length / rate)
     data = np.full((round(length), len(channels)), np.nan, np.result_type(*{c.values.dtype for c in channels}))
     for column, channel in zip(data.T, channels, strict=True):
         _place(channel, column, rate, start)

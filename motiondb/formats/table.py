@@ -32,15 +32,14 @@ def share_of_numbers(source: Source) -> float:
 def read(source: Source, contents: Contents) -> None:
     sheet = Sheet(source.lines())
     first = _first_data_row(sheet)
-    text_columns: set[int] = set()
-    values = sheet.numbers(first, text_columns=text_columns)
+    values, text_columns = sheet.numbers_among_text(first, contents.doubts)
     if values.shape[1] > 4 * MAX_COLUMNS:
         raise FormatError(
             f"It has {values.shape[1]:,} columns, over the limit of {MAX_COLUMNS:,} points or channels. "
             "Time must run down the rows."
         )
     counts = np.count_nonzero(~np.isnan(values), axis=0)
-    width = 1 + max(np.flatnonzero(counts * 2 > counts.max()), default=0)
+    width = 1 + int(max(np.flatnonzero(counts * 2 > counts.max()), default=0))
     columns, title = _header(sheet, first, width)
     if title:
         contents.header["title"] = title[:4000]
@@ -51,10 +50,8 @@ def read(source: Source, contents: Contents) -> None:
         used = counts * 10 > counts.max()
         used[:width] |= contents.options.kind == "mocap"
         used[list(text_columns)] = False
-        contents.leave_out(
-            "the columns of text or stray cells", (str(i + 1) for i in np.flatnonzero(~used & (counts > 0)))
-        )
-        contents.leave_out("the columns of text", (str(i + 1) for i in sorted(text_columns)))
+        unused = sorted({*text_columns, *np.flatnonzero(~used & (counts > 0))})
+        contents.leave_out("the columns of text or of a few stray cells", (str(i + 1) for i in unused))
         columns, values = name_columns(contents, values if used.all() else values[:, used])
     stated = _STATED_RATE.search(title)
     add_columns(contents, columns, values, to_number(stated[1]) * (1000 if stated[2] else 1) if stated else 0.0)
@@ -73,7 +70,7 @@ def _first_data_row(sheet: Sheet) -> int:
         own = [cells[position] for position in numeric if position < len(cells)]
         return any(map(is_number, own)) and not any(map(is_text, own))
 
-    rows = list(sheet.filled_rows(stop=min(len(sheet.lines), 2 * MAX_COLUMNS)))
+    rows = list(sheet.filled_rows())
     for row, following in pairwise([*rows, *rows[-1:]]):
         wide_enough = len(split(sheet.lines[row], sheet.separator)) * 2 > len(model)
         # Text in the following row is a header below a stray number, unless it is only one bad cell.
