@@ -8,7 +8,7 @@ catches up by adding the rows past its last and dropping those that the log call
 from __future__ import annotations
 
 import secrets
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -55,7 +55,7 @@ class Snapshot:
 
     def __init__(self, transaction: lmdb.Transaction) -> None:
         self._transaction: Any = transaction  # It gives bytes, never views.
-        self._get = self._transaction.get
+        self._get: Callable[[bytes], bytes | None] = self._transaction.get
         version = codec.unpack(self._get(VERSION))
         if version > FORMAT:
             raise StorageError(
