@@ -53,6 +53,10 @@ def classify(
     query: shared.QueryPath,
     emg: shared.Emg = None,
     where: shared.Filters = None,
+    recogniser: shared.Recogniser = None,
+    windows: Annotated[bool, typer.Option("--windows", help="Have the recogniser decide each window.")] = False,
+    max_entropy: Annotated[float | None, shared.option("--max-entropy", "NATS", "Reject less certain windows.")] = None,
+    votes: Annotated[int, typer.Option("--votes", metavar="N", help="Take the majority of the last N windows.")] = 1,
     kind: shared.Kind = None,
     rate: shared.Rate = None,
     channels: shared.Channels = None,
@@ -62,8 +66,17 @@ def classify(
     as_json: shared.Json = False,
 ) -> None:
     """Guess a recording's label from the labelled motions."""
+    if not windows:
+        shared.refuse("needs --windows", {"--max-entropy": max_entropy is not None, "--votes": votes != 1})
+    motion = motiondb.read(query, emg=emg, **shared.reading(kind, rate, channels, names, unit, skeleton))
+    if recogniser is not None:
+        from motiondb.cli import recognise
+
+        shared.refuse("cannot go with --recogniser: give it to `train`", {"--where": where})
+        voting = {"max_entropy": max_entropy, "votes": votes} if windows else None
+        return recognise.classify(database, recogniser, motion, voting, as_json)
+    shared.refuse("needs --recogniser", {"--windows": windows})
     with shared.existing(database) as db:
-        motion = motiondb.read(query, emg=emg, **shared.reading(kind, rate, channels, names, unit, skeleton))
         guess = db.classify(motion, where=shared.where(where))
     output.as_json(guess) if as_json else print_guess(guess)
 
@@ -79,9 +92,18 @@ def evaluate(
     using: shared.Using = None,
     parts: shared.Parts = None,
     rerank: shared.Rerank = True,
+    recogniser: shared.Recogniser = None,
+    folds: Annotated[int | None, shared.option("--folds", "N", "For a recogniser without --hold-out: 5.")] = None,
     as_json: shared.Json = False,
 ) -> None:
     """Search with each labelled motion, and score the hits."""
+    if recogniser is not None:
+        from motiondb.cli import recognise
+
+        given = {"-k": k != 5, "--using": using, "--parts": parts, "--no-rerank": not rerank}
+        shared.refuse("is for a search, and cannot go with --recogniser", given)
+        return recognise.evaluate(database, recogniser, hold_out, folds, shared.where(where), as_json)
+    shared.refuse("needs --recogniser", {"--folds": folds is not None})
     with shared.existing(database) as db, output.progress("Searching") as progress:
         result = db.evaluate(
             hold_out=hold_out,

@@ -49,6 +49,7 @@ Filters = Annotated[
 Using = Annotated[str | None, option("--using", "STREAMS", "Such as 'emg', or with weights: 'mocap=1,emg=3'.")]
 Parts = Annotated[str | None, option("--parts", "NAMES", "Compare only these, such as 'right arm' or 'LKNE,LANK'.")]
 Rerank = Annotated[bool, typer.Option("--rerank/--no-rerank", help="Align the best candidates in time.")]
+Recogniser = Annotated[str | None, option("--recogniser", "NAME", "Use an EMG recogniser that `train` has kept.")]
 Replace = Annotated[bool, typer.Option("--replace", help="Replace other motions that have the same ids.")]
 
 Encoder = Annotated[str | None, option("--encoder", "NAME", "fuzzy (the default) or classic.")]
@@ -98,10 +99,21 @@ def using(text: str | None) -> dict[str, Any] | None:
     return {name.strip(): _value(weight) if weight else 1.0 for name, _, weight in pairs} or None
 
 
+def refuse(reason: str, given: dict[str, Any]) -> None:
+    """An error for the first of these flags that was given, since it would have no effect."""
+    for flag, is_given in given.items():
+        if is_given:
+            raise InputError(f"{flag} {reason}.")
+
+
 def encoder_options(pairs: list[str] | None) -> dict[str, Any]:
+    return named_values(pairs, "--encoder-option")
+
+
+def named_values(pairs: list[str] | None, flag: str) -> dict[str, Any]:
     for pair in pairs or ():
         if "=" not in pair:
-            raise InputError(f"--encoder-option takes NAME=VALUE, such as window=0.15, not {pair!r}.")
+            raise InputError(f"{flag} takes NAME=VALUE, with an equals sign between them, not {pair!r}.")
     return {name.strip(): _value(value) for name, _, value in (pair.partition("=") for pair in pairs or ())}
 
 
