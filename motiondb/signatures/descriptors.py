@@ -1,0 +1,126 @@
+"""What a moment of a motion is like: the descriptors that are clustered and aligned. ``docs/method.md`` has the reasons."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from motiondb.signatures.columns import Series
+from motiondb.signatures.retarget import velocity
+from motiondb.signatures.tracks import RATE
+
+DIMENSIONS = 32
+
+_IDLE_SPEED = 0.3  # A frame counts half at this share of the clip's typical speed.
+_VELOCITY_POWER = 0.6  # Below 1, so that slow joints count beside fast ones.
+_STILL_TIME = 0.3  # Seconds in which the least speed that matters covers the least distance that does.
+_LEAST_LEVEL_SPREAD = 0.2  # In natural logarithms: levels that differ by less than about a fifth are not stretched.
+_UNIT_STEP = math.log(1000)  # From one unit of voltage to the next.
+_TINY = 1e-12
+
+
+class Recipe(NamedTuple):
+    """The weights of a descriptor's four views, and the least movement that matters, as a share of the poses' spread."""
+
+    pose: float
+    shape: float
+    velocity: float
+    level: float
+    stillness: float
+
+
+MOVEMENT = Recipe(pose=0.7, shape=1.0, velocity=0.9, level=0.2, stillness=0.1)
+MUSCLES = Recipe(pose=1.0, shape=0.7, velocity=0.3, level=0.5, stillness=0.5)
+
+
+class Views(NamedTuple):
+    """Moments of a clip, each (moments, features)."""
+
+    pose: np.ndarray
+    shape: np.ndarray  # The pose less the clip's mean pose, over the clip's amplitude.
+    velocity: np.ndarray  # Over the clip's typical speed.
+    level: np.ndarray  # What those divisions took away. It is the same at every moment.
+
+
+@dataclass(frozen=True, eq=False)
+class Describer:
+    """Makes descriptors whose mean square length over the fitted clips is 1."""
+
+    still: float  # An amplitude well below this is noise, and is not magnified.
+    mean: np.ndarray  # Of the views, side by side.
+    projection: np.ndarray  # (features, up to DIMENSIONS): the views' weights and the principal components in one.
+
+    @staticmethod
+    def fit(clips: Sequence[Series], recipe: Recipe, moments: int) -> tuple[Describer, np.ndarray]:
+        """A describer, and the descriptors of ``moments`` moments from each clip."""
+        poses = np.concatenate([clip.pose for clip in clips])
+        spread = math.sqrt(poses.var(axis=0, dtype=np.float64).sum())
+        # Poses that never change, as a single point's do not, give no scale. They are of about unit size.
+        spread = max(spread, 1e-3)
+        still = recipe.stillness * spread
+        seen = Views(*map(np.concatenate, zip(*(views(clip, still, moments) for clip in clips), strict=True)))
+        level_spread = max(math.sqrt(seen.level.var(axis=0).sum()), _LEAST_LEVEL_SPREAD)
+        weights = (recipe.pose / spread, recipe.shape, recipe.velocity, recipe.level / level_spread)
+        scales = np.repeat(np.array(weights, np.float32), [view.shape[1] for view in seen])
+        features = np.hstack(seen)
+        mean = features.mean(axis=0, dtype=np.float64).astype(np.float32)
+        features -= mean
+        variances, axes = np.linalg.eigh((features.T @ features).astype(np.float64) * np.outer(scales, scales))
+        length = max(math.sqrt(max(variances[-DIMENSIONS:].sum(), 0) / len(features)), 0.1)
+        projection = (scales[:, None] * axes[:, ::-1][:, :DIMENSIONS] / length).astype(np.float32)
+        return Describer(still, mean, projection), features @ projection
+
+    def describe(self, clip: Series, moments: int) -> np.ndarray:
+        """The descriptors of ``moments`` moments, spread evenly over the clip's activity."""
+        return (np.concatenate(views(clip, self.still, moments), axis=1) - self.mean) @ self.projection
+
+
+def views(clip: Series, still: float, moments: int) -> Views:
+    """The views of ``moments`` moments, spread evenly over the clip's activity, so that idle time gets few."""
+    speeds = velocity(clip.pose, RATE)
+    if clip.travel is not None:
+        speeds = np.concatenate([speeds, clip.travel[:, None]], axis=1)
+    activity = np.sqrt(np.einsum("tci,tci->t", speeds, speeds)) if clip.effort is None else clip.effort
+    times = _active_times(activity, moments)
+    pose, speeds = _at(clip.pose, times).reshape(moments, -1), _at(speeds, times)
+    shape = pose - pose.sum(axis=0) / moments
+    amplitude = math.hypot(_root_mean_square(shape), still)
+    speed = math.hypot(_root_mean_square(speeds), still / _STILL_TIME)
+    speeds *= (np.einsum("tci,tci->tc", speeds, speeds) + _TINY)[:, :, None] ** ((_VELOCITY_POWER - 1) / 2)
+    # Scaled to the share of ``speed`` that is not stillness.
+    speeds *= math.sqrt(max(1 - (still / _STILL_TIME / speed) ** 2, 0)) / (_root_mean_square(speeds) + _TINY)
+    level = np.empty((moments, 2), np.float32)
+    level[:] = (math.log(amplitude), math.log(speed)) if clip.level is None else _on_circle(clip.level)
+    return Views(pose, shape / amplitude, speeds.reshape(moments, -1), level)
+
+
+def _on_circle(level: float) -> tuple[float, float]:
+    """A voltage's logarithm, wound once round a circle for each factor of 1000.
+
+    Volts, millivolts and microvolts so fall on the same spot, while a heavier load moves along the circle.
+    """
+    radius = _UNIT_STEP / math.tau
+    return radius * math.cos(math.log(level) / radius), radius * math.sin(math.log(level) / radius)
+
+
+def _active_times(activity: np.ndarray, moments: int) -> np.ndarray:
+    """Times, in frames, that divide the clip's activity evenly."""
+    squares = np.square(activity, dtype=np.float64)
+    typical = squares.sum() / (activity.sum() + _TINY)
+    weights = (squares + _TINY) / (squares + (_IDLE_SPEED * typical) ** 2 + _TINY)
+    totals = weights.cumsum()
+    return np.interp((np.arange(moments) + 0.5) * (totals[-1] / moments), totals - weights / 2, np.arange(len(totals)))
+
+
+def _at(values: np.ndarray, times: np.ndarray) -> np.ndarray:
+    before = times.astype(np.intp)
+    first, second = values.take(before, axis=0), values.take(before + 1, axis=0, mode="clip")
+    return first + (second - first) * (times - before).astype(np.float32)[:, None, None]
+
+
+def _root_mean_square(values: np.ndarray) -> float:
+    return math.sqrt(float(np.vdot(values, values)) / len(values))
