@@ -1,5 +1,6 @@
 """BVH: a hierarchy of joints, then one row of channel values for each frame. End Sites are not points."""
 
+import math
 import re
 from dataclasses import dataclass, field
 from functools import partial
@@ -15,12 +16,13 @@ from motiondb.formats.source import Source
 
 _MOTION = re.compile(r"(?im)^[ \t]*+MOTION\s++Frames\s*+:?\s*+(\S++)\s++Frame\s*+Time\s*+:?\s*+(\S++)")
 _STATEMENT = re.compile(
-    r"""(?ix)
+    r"""(?ix) \s*+ (?:
     \b(?:ROOT|JOINT)\b[ \t]*+(?P<name>[^\n{]*+)
     | \b(?P<end>End\s++Site)\b[^\n{]*+
     | \bOFFSET\s++(?P<offset>[^\s}]++\s++[^\s}]++\s++[^\s}]++)
     | \bCHANNELS\s++(?P<count>\d{1,9})(?P<channels>(?:\s++[xyz](?:position|rotation|scale))*+)
     | (?P<brace>[{}])
+    | [^\s{}]++ | $ )
     """
 )
 
@@ -89,7 +91,7 @@ def _hierarchy(text: str) -> tuple[list[_Joint], int]:
 
 def _offset(text: str) -> list[float]:
     offset = [to_number(word) for word in text.split()]
-    if not np.isfinite(offset).all():
+    if not all(map(math.isfinite, offset)):
         raise FormatError(f"It has OFFSET {text[:60]!r} in place of three numbers. Export it again.")
     return offset
 

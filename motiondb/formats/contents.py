@@ -143,7 +143,7 @@ def _blank_lost_markers(xyz: np.ndarray) -> int:
     (always,) = np.nonzero(lost.all(axis=0))
     if len(always) == 1:
         # One point that stays at the origin, amid the others, is the root of a centred skeleton.
-        surrounded = ((xyz < 0).any(axis=1) & (xyz > 0).any(axis=1)).all(axis=1)
+        surrounded = np.all(np.any(xyz < 0, axis=1) & np.any(xyz > 0, axis=1), axis=1)
         lost[:, always] = surrounded.mean() < 0.5
     xyz[lost] = np.nan
     return int(lost.sum())

@@ -65,9 +65,8 @@ def _infer_emg(contents: Contents, roles: list[Role], unknown: list[int]) -> tup
         return _among_emg(channels, roles), "they lie among the EMG channels and share their unit"
     if taken := [i for i in unknown if vocabulary.says_emg(channels[i].description)]:
         return taken, "their device is an EMG system"
-    numbered = [i for i in unknown if vocabulary.is_generic(channels[i].name)]
-    if numbered and contents.points is None and contents.named_as_emg:
-        return numbered, "the file's name says so"
+    if contents.points is None and contents.named_as_emg:
+        return unknown, "the file's name says so"
     fast = [i for i in unknown if channels[i].rate >= _LEAST_RAW_EMG_RATE]
     taken = [i for i in fast if vocabulary.VOLTS.get(vocabulary.plain_unit(channels[i].unit), 1) < 1]
     return taken, "they are in millivolts or microvolts, at a rate fit for EMG"

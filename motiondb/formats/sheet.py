@@ -10,6 +10,7 @@ from itertools import islice, zip_longest
 import numpy as np
 
 from motiondb.errors import FormatError
+from motiondb.formats.decimals import parse_rows
 from motiondb.formats.limits import MAX_COLUMNS, check_bytes
 
 # In order of preference. None stands for any run of white space.
@@ -21,7 +22,7 @@ _STARTS_WITH_NUMBER = re.compile(r'[\s",;|]*+[-+−]?\.?\d')
 _BLANK = re.compile(r'[\s",;|]*+(#(?![nN]/).*)?')
 _SWAP_MARKS = str.maketrans(",.", ".,")
 _TOLERATED_SHARE_OF_TEXT = 0.001
-_CHARACTERS_AT_ONCE = 2**20
+_CHARACTERS_AT_ONCE = 2**17
 _LINES_FOR_A_HEADER = 2 * MAX_COLUMNS
 # A rigid body takes 17 cells in a Qualisys export, the most that any format gives to one point.
 _MAX_CELLS = 17 * MAX_COLUMNS + 3
@@ -74,11 +75,7 @@ class Sheet:
         self.lines = lines
         sample = _sample(lines)
         self.separator = None if spaced else _separator(sample, lines)
-        cells = (cell.strip() for line in sample for cell in split(line, self.separator))
-        marks = "".join(filter(is_number, cells))
-        if "," not in marks and "." not in marks and self.separator != ",":
-            marks = next((line for line in lines if _STARTS_WITH_NUMBER.match(line) and re.search("[.,]", line)), "")
-        self.decimal_comma = marks.count(",") > marks.count(".")
+        self.decimal_comma = _has_decimal_comma(sample, lines, self.separator)
 
     def cells(self, row: int) -> list[str]:
         """A row's cells, trimmed, up to the last that is filled. A row outside the file has none."""
@@ -161,9 +158,9 @@ class Sheet:
             plain = (line.rstrip(self.separator) for line in lines)
             plain = (line.translate(_SWAP_MARKS) for line in plain) if self.decimal_comma else plain
             try:
-                return np.loadtxt(plain, delimiter=self.separator, comments=None, ndmin=2)[:, :width]
+                return parse_rows(list(plain), self.separator)[:, :width]
             except ValueError:
-                pass  # There are empty cells, quotes, text or ragged rows.
+                pass
         cells = [split(line, self.separator)[:width] for line in lines]
         check_bytes(len(cells) * max(map(len, cells)) * 32)
         if self.separator is None:
@@ -206,6 +203,16 @@ def _sample(lines: list[str]) -> list[str]:
     """A few lines from all over the file: those that begin with a number, if there are any."""
     spread = [line[:400] for line in (*lines[:: len(lines) // 12 + 1], *lines[-3:]) if not is_blank(line)]
     return [line for line in spread if _STARTS_WITH_NUMBER.match(line)] or spread[len(spread) // 2 :]
+
+
+def _has_decimal_comma(sample: list[str], lines: list[str], separator: str | None) -> bool:
+    if separator != "," and not any("," in line or "." in line for line in sample):
+        rows = (line[:400] for line in lines if ("," in line or "." in line) and _STARTS_WITH_NUMBER.match(line))
+        sample = list(islice(rows, 12))
+    if not any("," in line for line in sample):
+        return False
+    numbers = "".join(filter(is_number, (cell.strip() for line in sample for cell in split(line, separator))))
+    return numbers.count(",") > numbers.count(".")
 
 
 def _separator(sample: list[str], lines: list[str]) -> str | None:

@@ -59,10 +59,9 @@ def stem_and_suffix(name: str) -> tuple[str, str]:
 
 
 def unify_line_ends(text: str) -> str:
-    if "\r" not in text:
-        return text
-    # A CRLF file copied in text mode on Windows gains a second CR.
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\r\n", "\n") if "\r" in text else text
+    # What is left is an old Mac line end, or the second CR that a copy in text mode adds on Windows.
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 def decode(data: bytes) -> str:

@@ -73,8 +73,8 @@ def _first_data_row(sheet: Sheet) -> int:
     rows = list(sheet.filled_rows())
     for row, following in pairwise([*rows, *rows[-1:]]):
         wide_enough = len(split(sheet.lines[row], sheet.separator)) * 2 > len(model)
-        # Text in the following row is a header below a stray number, unless it is only one bad cell.
-        goes_on = is_data(following) or sum(map(is_number, sheet.cells(following))) * 2 >= len(numeric)
+        # A row with only a number or two, and text below it, is a title.
+        goes_on = is_data(following) or sum(map(is_number, sheet.cells(row))) >= max(len(numeric), 2)
         if is_data(row) and goes_on and wide_enough and not _is_numbering(sheet.cells(row), model):
             return row
     raise FormatError("It is in no known format and holds no table of numbers. Export it as C3D, TRC, BVH, EDF or CSV.")
@@ -113,8 +113,9 @@ def _is_unit_row(cells: list[str]) -> bool:
 
 
 def _is_name_row(cells: list[str], width: int) -> bool:
-    """A title that a spreadsheet padded with empty cells is not one."""
-    return len(cells) >= width and sum(map(bool, cells[:width])) * 2 >= width and bool(cells[width - 1])
+    """A title that a spreadsheet padded with empty cells is not one, nor is a row that numbers the columns."""
+    has_text = any(map(is_text, cells))
+    return has_text and len(cells) >= width and sum(map(bool, cells[:width])) * 2 >= width and bool(cells[width - 1])
 
 
 def _with_points(upper: list[str], lower: list[str]) -> list[str]:

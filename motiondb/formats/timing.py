@@ -27,8 +27,8 @@ def even_rate(times: np.ndarray) -> float | None:
         return None
     if rises.min() < 0 or (error > allowed and not _is_rounded(elapsed, error, 1 / rate)):
         return None
-    for decimals in range(7):
-        if (rounded := round(rate, decimals)) and abs(steps[-1] / rounded - span) <= max(error, span * 1e-7):
+    for decimals in range(-2, 7):
+        if (rounded := round(rate, decimals)) and abs(steps[-1] / rounded - span) <= max(2 * error, span * 1e-9):
             return float(rounded)
     return float(rate)
 

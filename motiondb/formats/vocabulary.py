@@ -33,9 +33,8 @@ _MUSCLE = re.compile(
     + rf"|^({_QUALIFIER} )*[lr]?({'|'.join(_MUSCLE_WORDS.split())})[lr]?( {_QUALIFIER})*$"
 )
 _EMG = re.compile(r"emg|electromyo")
-_GENERIC = re.compile(
-    r"(analog|channel|chan|ch|voltage|input|sensor|electrode|col|ai|a|unused|empty|spare|none|n c|\d| )*+"
-)
+_NO_EMG = re.compile(r"\b(no[nt]?|without) ?emg")
+_GENERIC = re.compile(r"(analog|channel|chan|ch|voltage|input|ai|a|unused|empty|spare|none|n c|\d| )*+")
 _UNIT_IN_NAME = re.compile(r"(.*?\S) ?(?:\[([^\[\]]*[^\[\]\d][^\[\]]*)\]|\(([^()]+)\)|, ?(\S+)|_([mu]V|deg|mm|cm))")
 
 # In order of precedence. These outweigh a muscle's name or "EMG", as in "Biceps ACC X" and "EMG sync".
@@ -97,7 +96,7 @@ def words(name: str) -> str:
 
 
 def says_emg(name: str) -> bool:
-    return bool(_EMG.search(words(name)))
+    return bool(_EMG.search(words(name))) and not _NO_EMG.search(words(name))
 
 
 def names_muscle(name: str) -> bool:
