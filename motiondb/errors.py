@@ -37,6 +37,10 @@ class DamageError(StorageError):
     """Stored bytes are not what was written."""
 
 
+class ShardError(StorageError):
+    """A shard of a database on a cluster cannot be reached."""
+
+
 class MissingExtraError(MotionDBError, ImportError):
     """An optional dependency is not installed."""
 

@@ -78,5 +78,6 @@ def classify(views: Views, example: Any, where: Where | None) -> Guess:
         if space is None:
             raise learning.unlabelled()
         key = "classifier", None if allowed is None else hash(allowed.tobytes())
-        classifier = view.remembered(key, lambda: learning.classifier(view.snapshot, space, allowed))
+        examples, weights = learning.stored_examples(view.snapshot, allowed), view.snapshot.header.weights
+        classifier = view.remembered(key, lambda: learning.classifier(space.model, examples, weights, bool(where)))
         return Guess.of(classifier.probabilities(space.encode(motion)))

@@ -68,8 +68,8 @@ def evaluate(
     for done, row in enumerate(queries, 1):
         others = (labels >= 0) & (groups != groups[row])
         if (fold := groups[row] % _FOLDS) not in weights:
-            unseen = (labels >= 0) & (groups % _FOLDS != fold)
-            weights[fold] = None if asked else learning.tuned_weights(snapshot, view.space() or space, unseen)
+            examples = learning.stored_examples(snapshot, (labels >= 0) & (groups % _FOLDS != fold))
+            weights[fold] = None if asked else learning.tuned_weights((view.space() or space).model, examples)
         try:
             query = Query.of_codes(space, space.codes(snapshot, row), asked, weights[fold])
             ranked = _ranked(view, query, others, protocol)

@@ -70,11 +70,23 @@ class Fitting:
 
     def refit(self, total: int, *, first: Sequence[int] = (), progress: Progress | None = None) -> None:
         """Fit on a sample that includes ``first``, for a collection of ``total``, and encode every row."""
-        draft = self._draft
-        sample = fitting_sample(draft, first)
+        sample = fitting_sample(self._draft, first)
         if strays := self._prepare(sample):
             raise self._refusal(strays)
         model = self._encoder.fit([self._prepared[row] for row in sample], total)
+        self.switch(model, total, first=first, progress=progress)
+
+    def switch(
+        self,
+        model: Model,
+        total: int,
+        *,
+        fit: str | None = None,
+        first: Sequence[int] = (),
+        progress: Progress | None = None,
+    ) -> None:
+        """Encode every row with ``model``, and make it the database's."""
+        draft = self._draft
         # Rows that gave trouble go first, so that a fit that does not help them is dropped early.
         rows = list(dict.fromkeys([*first, *draft.rows()]))
         for start in range(0, len(rows), _CHUNK):
@@ -82,7 +94,7 @@ class Fitting:
                 raise self._refusal(strays)
             if progress:
                 progress(min(start + _CHUNK, len(rows)), len(rows))
-        draft.put_model(model)
+        draft.put_model(model, fit)
         mark_fitted(draft.header, total)
 
     def _prepared_one(self, row: int) -> Any:

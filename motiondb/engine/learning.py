@@ -2,48 +2,52 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
 from motiondb.engine.sampling import labelled_sample
 from motiondb.errors import InputError
 from motiondb.search.classify import Classifier
-from motiondb.search.space import Space
 from motiondb.search.weights import default_weights, tune_weights
-from motiondb.signatures.base import Codes
-from motiondb.store.entries import Label
-from motiondb.store.tables import Snapshot
+from motiondb.signatures.base import Codes, Model
+from motiondb.store.entries import Entry, Label
+from motiondb.store.tables import Header, Snapshot
 
 GROUP = "subject"  # The field of meta by which cross-validation holds motions out together.
 
 _WEIGHTS_SAMPLE = 400
 _CLASSIFIER_SAMPLE = 2000
 
-
-class _Examples(NamedTuple):
-    codes: list[Codes]
-    labels: list[Label]
-    groups: list[str] | None
+Example = tuple[Entry, Codes]
+Examples = Callable[[int], list[Example]]  # Gives at most so many labelled motions.
 
 
-def tuned_weights(snapshot: Snapshot, space: Space, allowed: np.ndarray | None = None) -> dict[str, float] | None:
-    """The weights that the labels of the allowed rows choose. None with one stream, or too few labels."""
-    if len({block.stream for block in space.model.blocks}) < 2:
+def stored_examples(snapshot: Snapshot, allowed: np.ndarray | None = None) -> Examples:
+    return lambda most: [(entry, snapshot.codes(row)) for row, entry in labelled_sample(snapshot, most, allowed).items()]
+
+
+def are_weights_stale(header: Header) -> bool:
+    return header.relabelled_since_weights > header.labelled // 10
+
+
+def tuned_weights(model: Model, examples: Examples) -> dict[str, float] | None:
+    """The weights that the labels choose. None with one stream, or too few labels."""
+    if len({block.stream for block in model.blocks}) < 2:
         return None
-    examples = _examples(snapshot, space, _WEIGHTS_SAMPLE, allowed)
-    if not 1 < len(set(examples.labels)) < len(examples.labels):
+    codes, labels, groups = _columns(examples(_WEIGHTS_SAMPLE))
+    if not 1 < len(set(labels)) < len(labels):
         return None
-    return {stream: float(weight) for stream, weight in tune_weights(space.model, *examples).items()}
+    return {stream: float(weight) for stream, weight in tune_weights(model, codes, labels, groups).items()}
 
 
-def classifier(snapshot: Snapshot, space: Space, allowed: np.ndarray | None) -> Any:
-    """A classifier that has seen no label but those of the allowed rows."""
-    examples = _examples(snapshot, space, _CLASSIFIER_SAMPLE, allowed)
-    if not examples.labels:
-        raise unlabelled(allowed is not None)
-    tuned = snapshot.header.weights if allowed is None else tuned_weights(snapshot, space, allowed)
-    return Classifier.fit(space.model, *examples, tuned or default_weights(space.model))
+def classifier(model: Model, examples: Examples, stored_weights: dict[str, float] | None, filtered: bool) -> Classifier:
+    """Where the examples are ``filtered``, the stored weights are not used, since they have seen the other labels."""
+    codes, labels, groups = _columns(examples(_CLASSIFIER_SAMPLE))
+    if not labels:
+        raise unlabelled(filtered)
+    weights = tuned_weights(model, examples) if filtered else stored_weights
+    return Classifier.fit(model, codes, labels, groups, weights or default_weights(model))
 
 
 def unlabelled(filtered: bool = False) -> InputError:
@@ -53,11 +57,8 @@ def unlabelled(filtered: bool = False) -> InputError:
     )
 
 
-def _examples(snapshot: Snapshot, space: Space, most: int, allowed: np.ndarray | None) -> _Examples:
-    rows = labelled_sample(snapshot, most, allowed)
-    entries = [snapshot.entry(row) for row in rows]
+def _columns(examples: list[Example]) -> tuple[list[Codes], list[Label], list[str] | None]:
+    entries = [entry for entry, _ in examples]
     groups = [repr(entry.meta[GROUP]) if GROUP in entry.meta else entry.id for entry in entries]
-    grouped = any(GROUP in entry.meta for entry in entries)
-    return _Examples(
-        [snapshot.codes(row) for row in rows], [entry.label for entry in entries], groups if grouped else None
-    )
+    is_grouped = any(GROUP in entry.meta for entry in entries)
+    return [codes for _, codes in examples], [entry.label for entry in entries], groups if is_grouped else None

@@ -113,10 +113,8 @@ class Writer:
         def complete(draft: Draft) -> tuple[bool, bool]:
             header, epoch = draft.header, draft.header.epoch
             work(draft)
-            if settle and header.relabelled_since_weights > header.labelled // 10 and self._encoders.can_encode(header):
-                space = self._encoders.space(draft)
-                header.weights = learning.tuned_weights(draft, space) if space else None
-                header.relabelled_since_weights = 0
+            if settle:
+                self._tune(draft)
             lagging = settle and header.changed_since_index > allowed_lag(header)
             if lagging:
                 header.changed_since_index = 0
@@ -131,6 +129,13 @@ class Writer:
             elif lagging:
                 with self.store.read() as snapshot:
                     self._save_indexes(snapshot)
+
+    def _tune(self, draft: Draft) -> None:
+        header = draft.header
+        if learning.are_weights_stale(header) and self._encoders.can_encode(header):
+            space = self._encoders.space(draft)
+            header.weights = learning.tuned_weights(space.model, learning.stored_examples(draft)) if space else None
+            header.relabelled_since_weights = 0
 
     def _save_indexes(self, snapshot: Snapshot) -> None:
         space = self._encoders.space(snapshot) if self._encoders.can_encode(snapshot.header) else None

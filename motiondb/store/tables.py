@@ -29,6 +29,11 @@ def new_token() -> str:
     return secrets.token_hex(8)
 
 
+def fit_after(fit: str | None) -> str:
+    """A new name for a fit, which sorts after the last one."""
+    return f"{int(fit[:8], 16) + 1 if fit else 1:08x}{new_token()}"
+
+
 @dataclass
 class Header:
     encoder: str
@@ -173,9 +178,10 @@ class Draft(Snapshot):
     def put_codes(self, row: int, codes: Codes) -> None:
         self._put(_key(CODES, row), codes)
 
-    def put_model(self, model: Model | None) -> None:
+    def put_model(self, model: Model | None, fit: str | None = None) -> None:
+        """``fit`` is the model's name, where it has one already."""
         self._put(MODEL, model and model.state())
-        self.header.fit = new_token() if model else None
+        self.header.fit = (fit or fit_after(self.header.fit)) if model else None
         self.header.blocks = {block.name: int(block.size) for block in model.blocks} if model else {}
         self.header.weights, self.header.relabelled_since_weights = None, self.header.labelled
         self.start_epoch()
