@@ -13,7 +13,8 @@ from motiondb.motion import whole_number
 _HIDDEN_NODES = (4, 5, 6, 8, 10, 12, 15, 20)  # Oskoei and Hu's table 1.
 _ITERATIONS = 300
 _BATCH_ROWS = 64
-_LEARNING_RATE = 0.01
+_BINARY_LEARNING_RATE = 0.2
+_GAUSSIAN_LEARNING_RATE = 0.01  # Nothing bounds a Gaussian unit, so large steps diverge.
 _MOMENTUM = 0.5
 _WEIGHT_DECAY = 1e-3
 
@@ -98,13 +99,14 @@ def pretrain(
     """Train a machine by one-step contrastive divergence. scikit-learn's has no Gaussian units."""
     weights = random.normal(scale=0.01, size=(rows.shape[1], units))
     machine = BoltzmannMachine(weights, np.zeros(rows.shape[1]), np.zeros(units), gaussian)
+    rate = _GAUSSIAN_LEARNING_RATE if gaussian else _BINARY_LEARNING_RATE
     velocities = [np.zeros_like(parameter) for parameter in machine[:3]]
     for _ in range(epochs):
         for batch in np.array_split(random.permutation(rows), len(rows) // _BATCH_ROWS + 1):
             gradients = _divergence(machine, batch, random)
             for parameter, velocity, gradient in zip(machine[:3], velocities, gradients, strict=True):
                 velocity *= _MOMENTUM
-                velocity += _LEARNING_RATE * gradient
+                velocity += rate * gradient
                 parameter += velocity
     return machine
 

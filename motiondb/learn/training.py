@@ -20,7 +20,7 @@ _FOLDS = 5
 
 
 def train(
-    source: Any, labels: Iterable[Any] | None = None, *, where: Mapping[str, Any] | None = None, **settings: Any
+    source: Any, /, labels: Iterable[Any] | None = None, *, where: Mapping[str, Any] | None = None, **settings: Any
 ) -> Recogniser:
     """Train on the labelled motions of a database that pass ``where``, or on a list of trials with their ``labels``.
 
@@ -45,6 +45,7 @@ def train(
 
 def cross_validate(
     source: Any,
+    /,
     labels: Iterable[Any] | None = None,
     *,
     where: Mapping[str, Any] | None = None,
