@@ -13,7 +13,7 @@ from motiondb.signatures.codebook import FRAME_STEP
 SHORTLIST = 40
 
 _BAND = 12  # How many moments one motion may run ahead of the other.
-_ALIGNMENT_SHARE = 0.6
+_ALIGNMENT_SHARE = 0.7
 # What unrelated motions typically measure. Both follow from the scaling: signatures are non-negative and of unit
 # length, and descriptors have a mean square length of 1.
 _UNRELATED_SIGNATURES = 1.3
@@ -36,7 +36,7 @@ def refine(model: Model, block_name: str, query: Code, candidates: Sequence[Code
 
 
 def alignment_costs(query: np.ndarray, candidates: np.ndarray) -> np.ndarray:
-    """The mean distance between descriptors along the best warping path, for each of (candidates, moments, features)."""
+    """The mean distance between descriptors along the best warping path, for (candidates, moments, features)."""
     return _warp(query.astype(np.float32), candidates, _BAND) * FRAME_STEP
 
 

@@ -20,7 +20,8 @@ FRAME_STEP = 1 / 48  # ``Code.frames`` holds descriptors as int8 multiples of th
 _MOST_ROUNDS = 16  # A long take's signature sums up to this many times ``MOMENTS``.
 _MOST_CLUSTERED = 6000
 _CRISP = 1.05
-_NEIGHBOUR, _NEIGHBOUR_SHARE = 4, 0.05  # m is set so that a moment's 4th nearest centre gets 5% of the nearest's share.
+# The fuzzifier is set so that a typical moment's 4th nearest centre gets this share of its nearest one's membership.
+_NEIGHBOUR, _NEIGHBOUR_SHARE = 4, 0.005
 _MERGED = 0.1  # Centres are merged when closer than this share of the usual distance from a moment to its nearest.
 _MOST_MENDS = 3
 

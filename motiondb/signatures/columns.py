@@ -1,4 +1,4 @@
-"""Which tracks are of one kind, and how each is laid on that kind's columns, whatever its units and whatever it lacks."""
+"""Which tracks are of one kind, and how each is laid on that kind's columns, whatever its units or gaps."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ class Series(NamedTuple):
     pose: np.ndarray  # (frames, columns, 3 or 1)
     travel: np.ndarray | None = None  # (frames, 3)
     effort: np.ndarray | None = None  # (frames,): for EMG, the activity as a share of ``level``
-    level: float | None = None  # For EMG, the typical activity in the recording's own unit.
+    level: float = 1.0  # For EMG, the typical activity in the recording's own unit.
 
 
 @dataclass(frozen=True, eq=False)

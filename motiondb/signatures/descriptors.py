@@ -1,4 +1,4 @@
-"""What a moment of a motion is like: the descriptors that are clustered and aligned. ``docs/method.md`` has the reasons."""
+"""What a moment of a motion is like: the descriptors that are clustered and aligned."""
 
 from __future__ import annotations
 
@@ -15,7 +15,8 @@ from motiondb.signatures.tracks import RATE
 
 DIMENSIONS = 32
 
-_IDLE_SPEED = 0.3  # A frame counts half at this share of the clip's typical speed.
+_IDLE_SPEED = 0.35  # A frame counts half at this share of the clip's typical speed.
+_IDLE_STEEPNESS = 3
 _VELOCITY_POWER = 0.6  # Below 1, so that slow joints count beside fast ones.
 _STILL_TIME = 0.3  # Seconds in which the least speed that matters covers the least distance that does.
 _LEAST_LEVEL_SPREAD = 0.2  # In natural logarithms: levels that differ by less than about a fifth are not stretched.
@@ -24,7 +25,7 @@ _TINY = 1e-12
 
 
 class Recipe(NamedTuple):
-    """The weights of a descriptor's four views, and the least movement that matters, as a share of the poses' spread."""
+    """The weights of a descriptor's four views, and the least movement that matters, relative to the poses' spread."""
 
     pose: float
     shape: float
@@ -33,8 +34,8 @@ class Recipe(NamedTuple):
     stillness: float
 
 
-MOVEMENT = Recipe(pose=0.7, shape=1.0, velocity=0.9, level=0.2, stillness=0.1)
-MUSCLES = Recipe(pose=1.0, shape=0.7, velocity=0.3, level=0.5, stillness=0.5)
+MOVEMENT = Recipe(pose=0.6, shape=1.0, velocity=1.15, level=0.0, stillness=0.1)
+MUSCLES = Recipe(pose=1.0, shape=1.0, velocity=0.5, level=0.45, stillness=0.5)
 
 
 class Views(NamedTuple):
@@ -43,7 +44,7 @@ class Views(NamedTuple):
     pose: np.ndarray
     shape: np.ndarray  # The pose less the clip's mean pose, over the clip's amplitude.
     velocity: np.ndarray  # Over the clip's typical speed.
-    level: np.ndarray  # What those divisions took away. It is the same at every moment.
+    level: np.ndarray  # How strong the EMG is. It is the same at every moment.
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,21 +82,26 @@ class Describer:
 
 def views(clip: Series, still: float, moments: int) -> Views:
     """The views of ``moments`` moments, spread evenly over the clip's activity, so that idle time gets few."""
-    speeds = velocity(clip.pose, RATE)
+    velocities = velocity(clip.pose, RATE)
     if clip.travel is not None:
-        speeds = np.concatenate([speeds, clip.travel[:, None]], axis=1)
-    activity = np.sqrt(np.einsum("tci,tci->t", speeds, speeds)) if clip.effort is None else clip.effort
-    times = _active_times(activity, moments)
-    pose, speeds = _at(clip.pose, times).reshape(moments, -1), _at(speeds, times)
+        velocities = np.concatenate([velocities, clip.travel[:, None]], axis=1)
+    times = _active_times(_steady_speed(velocities) if clip.effort is None else clip.effort, moments)
+    pose, velocities = _at(clip.pose, times).reshape(moments, -1), _at(velocities, times)
     shape = pose - pose.sum(axis=0) / moments
-    amplitude = math.hypot(_root_mean_square(shape), still)
-    speed = math.hypot(_root_mean_square(speeds), still / _STILL_TIME)
-    speeds *= (np.einsum("tci,tci->tc", speeds, speeds) + _TINY)[:, :, None] ** ((_VELOCITY_POWER - 1) / 2)
-    # Scaled to the share of ``speed`` that is not stillness.
-    speeds *= math.sqrt(max(1 - (still / _STILL_TIME / speed) ** 2, 0)) / (_root_mean_square(speeds) + _TINY)
+    shape /= math.hypot(_root_mean_square(shape), still)
+    speed = _root_mean_square(velocities)
+    velocities *= (np.einsum("tci,tci->tc", velocities, velocities) + _TINY)[:, :, None] ** ((_VELOCITY_POWER - 1) / 2)
+    velocities *= speed / math.hypot(speed, still / _STILL_TIME) / (_root_mean_square(velocities) + _TINY)
     level = np.empty((moments, 2), np.float32)
-    level[:] = (math.log(amplitude), math.log(speed)) if clip.level is None else _on_circle(clip.level)
-    return Views(pose, shape / amplitude, speeds.reshape(moments, -1), level)
+    level[:] = _on_circle(clip.level)
+    return Views(pose, shape, velocities.reshape(moments, -1), level)
+
+
+def _steady_speed(velocities: np.ndarray) -> np.ndarray:
+    """The speed of the whole at each frame, up to a factor. Jitter cancels over three frames, and movement does not."""
+    held = np.concatenate([velocities[:1], velocities, velocities[-1:]])
+    steady = held[2:] + held[:-2] + velocities
+    return np.sqrt(np.einsum("tci,tci->t", steady, steady))
 
 
 def _on_circle(level: float) -> tuple[float, float]:
@@ -109,9 +115,9 @@ def _on_circle(level: float) -> tuple[float, float]:
 
 def _active_times(activity: np.ndarray, moments: int) -> np.ndarray:
     """Times, in frames, that divide the clip's activity evenly."""
-    squares = np.square(activity, dtype=np.float64)
-    typical = squares.sum() / (activity.sum() + _TINY)
-    weights = (squares + _TINY) / (squares + (_IDLE_SPEED * typical) ** 2 + _TINY)
+    activity = activity.astype(np.float64) + _TINY
+    typical = activity @ activity / activity.sum()
+    weights = 1 / (1 + (_IDLE_SPEED * typical / activity) ** _IDLE_STEEPNESS)
     totals = weights.cumsum()
     return np.interp((np.arange(moments) + 0.5) * (totals[-1] / moments), totals - weights / 2, np.arange(len(totals)))
 

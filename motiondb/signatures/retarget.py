@@ -12,7 +12,6 @@ from motiondb.body.geometry import Orientation
 from motiondb.body.landmarks import CHAINS, SEGMENTS, SIDES
 
 _FACING_WINDOW = 2.0  # Seconds to either side over which the facing is averaged.
-_TRUNK_EMPHASIS = 2.0  # The limbs have three moving landmarks each, and the trunk has one.
 
 _PARENT = {far: near for chain in CHAINS for near, far in pairwise(chain)} | {"neck": "pelvis"}
 # The standard body: the distance of each landmark from its parent, as a share of the height.
@@ -83,8 +82,6 @@ def _rig(landmarks: tuple[str, ...]) -> _Rig:
         parents[column] = landmarks.index(parent)
         if parent in LIMB_BASE:
             sums[column] += sums[parents[column]]
-        if landmark == "neck":
-            sums[column] *= _TRUNK_EMPHASIS
     for joint in ("hip", "shoulder"):
         if f"left_{joint}" in landmarks and f"right_{joint}" in landmarks:
             leftward[[landmarks.index(f"left_{joint}"), landmarks.index(f"right_{joint}")]] = 1, -1
