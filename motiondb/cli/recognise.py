@@ -37,7 +37,7 @@ def train(
     """Train an EMG recogniser, and keep it in the database."""
     flags = {"classifier": classifier, "features": features, "window": window, "step": step}
     flags |= {"mains": mains, "rate": rate}
-    given = {flag: value for flag, value in flags.items() if value is not None}
+    given: dict[str, Any] = {flag: value for flag, value in flags.items() if value is not None}
     given |= {"options": shared.named_values(options, "--option"), **shared.named_values(settings, "--set")}
     with shared.existing(database) as db:
         recogniser = motiondb.learn.train(db, **{**given, "where": shared.where(where)})

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.stats import rankdata
 from sklearn.neighbors import KNeighborsRegressor
 
 from motiondb._lazy import require
@@ -29,8 +30,8 @@ _MARKERS = "o^"  # Each goes with ten colours.
 def map_motions(db: Database, *, where: Mapping[str, Any] | None = None) -> tuple[list[str], np.ndarray]:
     """The ids that pass ``where``, and their places on a map: (motions, 2), each axis running from -1 to 1.
 
-    The map is the Laplacian eigenmap of the signatures. Of a large database a sample is embedded, and every motion is
-    then placed among the sample.
+    The map is the Laplacian eigenmap of the signatures, with the crowded parts of each axis stretched. Of a large
+    database a sample is embedded, and every motion is then placed among the sample.
 
     >>> import motiondb, tempfile
     >>> with tempfile.TemporaryDirectory() as folder, motiondb.open(f"{folder}/lab.mdb") as db:
@@ -53,9 +54,8 @@ def flatten(vectors: np.ndarray) -> np.ndarray:
     neighbours = int(np.clip(_NEIGHBOUR_SHARE * len(sample), *_NEIGHBOURS))
     embedded = LaplacianEigenmaps(n_neighbors=neighbours).fit(sample).embedding_
     places = embedded[position.ravel()] if len(vectors) <= _SAMPLE else _place_among(sample, embedded, vectors)
-    places = places - (places.min(axis=0) + places.max(axis=0)) / 2
-    reach = np.abs(places).max(axis=0)
-    return places / np.where(reach > 0, reach, 1)
+    # Halfway to its rank, a coordinate keeps its order, and one far cluster cannot squeeze the rest into a line.
+    return _to_unit_range(_to_unit_range(places) + _to_unit_range(rankdata(places, axis=0)))
 
 
 def draw(places: np.ndarray, labels: Sequence[Label], path: Path) -> None:
@@ -83,3 +83,9 @@ def _place_among(sample: np.ndarray, embedded: np.ndarray, vectors: np.ndarray) 
     axes = np.linalg.svd(sample - sample.mean(axis=0), full_matrices=False).Vh[:_PLACING_AXES].T
     placer = KNeighborsRegressor(min(_PLACING_NEIGHBOURS, len(sample)), weights="distance", algorithm="brute")
     return placer.fit(sample @ axes, embedded).predict(vectors @ axes)
+
+
+def _to_unit_range(places: np.ndarray) -> np.ndarray:
+    places = places - (places.min(axis=0) + places.max(axis=0)) / 2
+    reach = np.abs(places).max(axis=0)
+    return (places / np.where(reach > 0, reach, 1)).clip(-1, 1)

@@ -14,7 +14,7 @@ from sklearn.metrics import confusion_matrix
 from motiondb.errors import InputError
 from motiondb.store.entries import Label
 
-_REJECTED_SHARES = (0.0, 0.05, 0.1, 0.2, 0.3, 0.5)
+REJECTED_SHARES = (0.0, 0.05, 0.1, 0.2, 0.3, 0.5)
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Scores:
             entropy_right=float(entropy[is_right].mean()) if is_right.any() else None,
             entropy_wrong=None if is_right.all() else float(entropy[~is_right].mean()),
             fold_accuracies=[float(np.mean(shares.argmax(axis=1) == truth)) for _, truth, shares in folds],
-            rejection=[_rejection(entropy, is_right, share) for share in _REJECTED_SHARES],
+            rejection=[_rejection(entropy, is_right, share) for share in REJECTED_SHARES],
             confusion={
                 label: {other: count for other, count in zip(labels, row, strict=True) if count}
                 for label, row in zip(labels, counts.tolist(), strict=True)
