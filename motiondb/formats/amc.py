@@ -19,7 +19,8 @@ _FRAME_NUMBER = re.compile(r"\n[ \t]*(\d{1,15})[ \t]*(?=\n)")
 
 
 def recognises(source: Source) -> bool:
-    return bool(re.search(r"(?m)^:fully-specified|^\d+[ \t]*\nroot[ \t]", source.opening))
+    opening = source.opening
+    return ":fully-specified" in opening or ("\nroot" in opening and bool(re.search(r"(?m)^\d+\s+root\s", opening)))
 
 
 def read(source: Source, contents: Contents) -> None:

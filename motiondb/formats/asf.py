@@ -41,7 +41,7 @@ class Skeleton:
 
 
 def recognises(source: Source) -> bool:
-    return bool(re.search(r"(?m)^:bonedata", source.opening))
+    return "\n:bonedata" in source.opening
 
 
 def read(source: Source, contents: Contents) -> None:

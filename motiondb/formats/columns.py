@@ -1,7 +1,9 @@
 """Named columns of numbers become a clock, points and channels. Plain tables, MOT and STO share this."""
 
 import re
+from bisect import bisect
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,9 +12,7 @@ from motiondb.formats import timing, vocabulary
 from motiondb.formats.contents import Channel, Contents, Role
 from motiondb.formats.limits import check_columns
 
-_TIME = re.compile(
-    r"(elapsed |rel(ative)? )?(time ?(stamps?)?|t|zeit|temps|tiempo|tempo)( (in )?(?P<unit>\w+))?|seconds?"
-)
+_TIME = re.compile(rf"(time ?(stamps?)?|t|zeit|temps|tiempo|tempo)( (in )?({'|'.join(vocabulary.SECONDS)}))?|seconds")
 _COUNTER = re.compile(r"(sub ?)?(frames?|samples?|index|row|item|n ?seq|unnamed 0)( (no|nr|num|number|id|index))?")
 _AXIS_LAST = re.compile(r"(?i)(?P<point>.*?)(?P<gap>[ _.:/-]{0,3})(?P<axis>[xyz])(?P<number>\d*)")
 _AXIS_FIRST = re.compile(r"(?i)(?P<axis>[xyz])(?P<gap>[ _.:-])(?P<point>.+)(?P<number>)")
@@ -29,10 +29,33 @@ class Column:
 
 
 def add_columns(contents: Contents, columns: list[Column], values: np.ndarray, stated_rate: float = 0.0) -> None:
-    """Sort the columns of ``values`` into ``contents``."""
-    clocks = [i for i, column in enumerate(columns) if _is_clock(column)]
-    time = next((i for i in clocks if _time_scale(columns[i]) and np.isfinite(values[:, i]).any()), None)
-    contents.leave_out("counters and clocks", (columns[i].name for i in clocks if i != time))
+    """Sort the columns of ``values`` into ``contents``. Each time column holds for the columns up to the next."""
+    clocks = [i for i, column in enumerate(columns) if _is_clock(column, values[:, i])]
+    times = [i for i in clocks if _time_scale(columns[i]) and np.isfinite(values[:, i]).any()]
+    measured = sorted(set(range(len(columns))) - set(clocks))
+    firsts = [
+        later
+        for earlier, later in pairwise(times)
+        if bisect(measured, earlier) < bisect(measured, later) < len(measured)
+    ]
+    for first, stop in pairwise([0, *firsts, len(columns)]):
+        part = values[:, first:stop]
+        if firsts:
+            part = part[: np.flatnonzero(np.isfinite(part).any(axis=1))[-1] + 1]
+        own_clocks = {i - first for i in clocks if first <= i < stop}
+        time = next((i - first for i in times if i >= first), None)
+        _add_on_one_clock(contents, columns[first:stop], part, own_clocks, time, stated_rate)
+
+
+def _add_on_one_clock(
+    contents: Contents,
+    columns: list[Column],
+    values: np.ndarray,
+    clocks: set[int],
+    time: int | None,
+    stated_rate: float,
+) -> None:
+    contents.leave_out("counters and clocks", (columns[i].name for i in sorted(clocks) if i != time))
     kept = [i for i in range(len(columns)) if i not in clocks]
     data = values[:, kept].astype(np.float32)
     times = None if time is None else _seconds(contents, columns[time], values[:, time])
@@ -56,20 +79,31 @@ def is_time(name: str) -> bool:
     return _time_scale(Column(*vocabulary.split_unit(name))) is not None
 
 
-def _is_clock(column: Column) -> bool:
-    return bool(_time_scale(column) or _COUNTER.fullmatch(vocabulary.words(column.name)))
+def _is_clock(column: Column, values: np.ndarray) -> bool:
+    """Some names count only if the values never fall: "index" is also a finger."""
+    name = vocabulary.words(column.name)
+    if name == "index" or ("time" in name.split() and not _TIME.fullmatch(name)):
+        return not (np.diff(values) < 0).any()
+    return bool(_TIME.fullmatch(name) or _COUNTER.fullmatch(name))
 
 
 def _time_scale(column: Column) -> float | None:
     """Seconds in one unit of a time column, or None for any other column."""
-    match = _TIME.fullmatch(vocabulary.words(column.name))
-    return vocabulary.SECONDS.get(vocabulary.plain_unit(column.unit or match["unit"] or "s")) if match else None
+    name = vocabulary.words(column.name)
+    if not (_TIME.fullmatch(name) or "time" in name.split()):
+        return None
+    return vocabulary.SECONDS.get(_time_unit(column) or "s")
+
+
+def _time_unit(column: Column) -> str:
+    last = vocabulary.words(column.name).rpartition(" ")[2]
+    return vocabulary.plain_unit(column.unit) or (last if last in vocabulary.SECONDS else "")
 
 
 def _seconds(contents: Contents, column: Column, raw: np.ndarray) -> np.ndarray | None:
     """The times in seconds. Without a stated unit they are seconds, if that makes a plausible rate."""
     times = raw * (_time_scale(column) or 1)
-    if column.unit or " " in vocabulary.words(column.name).replace("time stamp", "") or len(raw) < 2:
+    if _time_unit(column) or len(raw) < 2:
         return times
     if np.fmax.reduce(times) - np.fmin.reduce(times) <= (len(raw) - 1) / _LEAST_RATE:
         return times
@@ -99,8 +133,19 @@ def _add_points_and_channels(
         contents.set_markers(xyz, rate, [name for name, _ in points], unit=next(iter(units), None), start=start)
     others = sorted(set(range(len(columns))) - set(positions))
     check_columns(len(others), "channels")
-    for number, i in enumerate(others, 1):
-        contents.channels.append(Channel(columns[i].name or str(number), data[:, i], rate, columns[i].unit, start))
+    for i in others:
+        name, (first, step) = columns[i].name or str(len(contents.channels) + 1), _filled_rows(data[:, i])
+        contents.channels.append(
+            Channel(name, data[first::step, i], rate / step, columns[i].unit, start + first / rate)
+        )
+
+
+def _filled_rows(values: np.ndarray) -> tuple[int, int]:
+    """The first row and the step of a slower channel, which fills only every second row, or third, or tenth."""
+    filled = np.flatnonzero(~np.isnan(values))
+    steps = np.diff(filled)
+    is_slower = 2 < len(filled) <= (len(values) + 1) / 2 and steps.min() == steps.max() > filled[0]
+    return (int(filled[0]), int(steps[0])) if is_slower else (0, 1)
 
 
 def _points(columns: list[Column], *, anything: bool) -> list[tuple[str, list[int]]]:

@@ -14,7 +14,11 @@ from motiondb.errors import FormatError
 from motiondb.formats.limits import check_columns, check_duration
 from motiondb.motion import Stream
 
-_MODEL_OUTPUT = re.compile(r"(?i)(angles?|forces?|moments?|powers?|normalisedgrf)(_?\w)?$")
+# A joint's name must come first, because "Inferior Angle" is a marker on the scapula.
+_MODEL_OUTPUT = re.compile(
+    r"(?i)(angles|normalisedgrf|(hip|knee|ankle|shoulder|elbow|wrist|neck|waist|pelvis|reaction)[ _.]?"
+    r"(angle|force|moment|power)s?)(_?\w)?$"
+)
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from motiondb.formats.vocabulary import says_emg
 _LEAST_SHARE_OF_NUMBERS = {".csv": 0.4, ".tsv": 0.4, ".txt": 0.7, ".dat": 0.7, ".asc": 0.7, ".emg": 0.7, ".tab": 0.7}
 _SYSTEM_NAMES = ("__macosx", "__pycache__", "thumbs.db", "desktop.ini")
 _STREAM_WORD = re.compile(r"s?emg|analogs?|mocap|markers?|trajectories|motion|kinematics|(?<=_)a$")
+_POINTS_OR_CHANNELS = ("C3D", "Qualisys TSV")
 _ONLY_POINTS = ("BVH", "AMC", "TRC", "Motive CSV")
 
 
@@ -88,7 +89,7 @@ def _main_stream(path: Path) -> str | None:
             return "mocap"
         if name == "C3D" and c3d.has_points(Source(path)):
             return "mocap"
-        if name == "EDF/BDF" or (name in ("MAT", "NPZ") and says_emg(path.name)):
+        if name == "EDF/BDF" or (name not in _POINTS_OR_CHANNELS and says_emg(path.name)):
             return "emg"
         source = Source(path) if name in ("C3D", "MAT", "NPZ") else Excerpt(path)
         kind = "emg" if says_emg(f"{path.parent.name} {path.name}") else None

@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -37,7 +38,10 @@ def is_labels_file(source: Source) -> bool:
 def read_labels(path: Path) -> tuple[list[Row], set[str]]:
     """The rows, and the names of the columns."""
     try:
-        return _parse(Source(path).text())
+        source = Source(path)
+        if source.has_unknown_code_page:
+            raise FormatError('It is in an unknown code page, which would garble the labels. Save it as "CSV UTF-8".')
+        return _parse(unicodedata.normalize("NFC", source.text()).replace("\xa0", " "))
     except csv.Error as error:
         raise FormatError(f"Cannot read the labels file {path}. It is not CSV ({error}). Save it as CSV.") from error
     except FormatError as error:

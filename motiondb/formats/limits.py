@@ -1,13 +1,12 @@
 """The sizes past which a file is refused, before memory is spent on it."""
 
-import math
-
 from motiondb.errors import FormatError
 
 MAX_BYTES = 4 * 2**30
 MAX_COLUMNS = 4096
 MAX_SECONDS = 24 * 3600
 MAX_DEPTH = 512
+_HIGHEST_RATE = 1e7
 
 
 def check_bytes(count: float) -> None:
@@ -21,7 +20,7 @@ def check_columns(count: int, what: str) -> None:
 
 
 def check_duration(samples: int, rate: float) -> None:
-    if not 0 < rate < math.inf:
+    if not 0 < rate <= _HIGHEST_RATE:
         raise FormatError(f"Its rate of {rate:g} Hz is impossible. Export it again.")
     check_seconds(samples / rate)
 

@@ -169,7 +169,7 @@ def _locator(folder: Path, found: dict[Path, str]) -> Callable[[str], Path]:
     """Finds a row's file, also where it was typed in another case on a system that ignores case."""
 
     def folded(path: Path) -> str:
-        return unicodedata.normalize("NFC", _printable(str(path))).casefold()
+        return unicodedata.normalize("NFKC", _printable(str(path))).casefold()
 
     @cache
     def by_folded_name() -> dict[str, list[Path]]:

@@ -80,6 +80,8 @@ def _texts(values: Iterable[str] | None, argument: str) -> tuple[str, ...] | Non
 def read_source(source: Source, options: Options) -> tuple[Motion, Contents]:
     name, reader = identify(source)
     contents = Contents(options, header={"format": name}, named_as_emg=says_emg(source.path.name))
+    if source.has_unknown_code_page:
+        contents.doubts.append("Its text is in an unknown code page, so names may be garbled. Save it as UTF-8.")
     # Damaged numbers overflow on their way to becoming gaps.
     with np.errstate(all="ignore"):
         reader.read(source, contents)

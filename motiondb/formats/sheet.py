@@ -19,7 +19,7 @@ _NUMBER = re.compile(r"(?i)[-+−]?((\d++([.,]\d*+)?|[.,]\d++)(e[-+]?\d++)?|nan|
 _GROUPED_NUMBER = re.compile(r"[-+]?\d{1,3}([.,'’ \xa0\u202f]\d{3})+([.,]\d+)?")
 _GAP = re.compile(r"(?i)|-+|\?|\.|#?n/?a|null|none|missing|-?nan\(\w+\)|-?1[.,]#\w+")
 _STARTS_WITH_NUMBER = re.compile(r'[\s",;|]*+[-+−]?\.?\d')
-_BLANK = re.compile(r'[\s",;|]*+(#(?![nN]/).*)?')
+_BLANK = re.compile(r'[\s",;|-]*+(#(?![nN]/).*)?')
 _SWAP_MARKS = str.maketrans(",.", ".,")
 _TOLERATED_SHARE_OF_TEXT = 0.001
 _CHARACTERS_AT_ONCE = 2**17
@@ -37,7 +37,7 @@ def is_text(cell: str) -> bool:
 
 
 def is_blank(line: str) -> bool:
-    """Whether a line holds only separators or a comment."""
+    """Whether a line holds only separators, dashes or a comment."""
     return bool(_BLANK.fullmatch(line))
 
 

@@ -14,6 +14,9 @@ from motiondb.formats.limits import check_bytes
 HEAD_BYTES = 16384
 _GZIP = b"\x1f\x8b"
 _UNCOUNTED_BYTES = 2**26
+_NOT_UTF8 = re.compile("[\udc80-\udcff]+")
+# Western words have an accent here and there. Cyrillic and East Asian code pages give runs of such bytes.
+_NOT_WESTERN = re.compile("[\udc80-\udcff]{4}|(?:[\udc81-\udc90].){3}")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -37,6 +40,13 @@ class Source:
     def opening(self) -> str:
         """The head as lower-case text, without the quotes and blank rows that a spreadsheet adds."""
         return unify_line_ends(decode(self.head)).lower().replace('"', "").lstrip("\n\t ,;")
+
+    @property
+    def has_unknown_code_page(self) -> bool:
+        """Whether the head is text in a legacy code page other than the Western one."""
+        if self.head.isascii() or re.search(b"[\0-\x08]", self.head):  # Binary files and UTF-16 have such bytes.
+            return False
+        return bool(_NOT_WESTERN.search(self.head.decode(errors="surrogateescape")))
 
     def text(self) -> str:
         return unify_line_ends(decode(_load(self.path))).rstrip("\x1a\0")
@@ -77,11 +87,15 @@ def decode(data: bytes) -> str:
 
 
 def decode_field(data: bytes) -> str:
-    """Text from bytes in UTF-8 or the Western Windows code page."""
+    """Text from UTF-8, with any other bytes taken to be in the Western Windows code page."""
     try:
         return data.decode()
     except UnicodeDecodeError:
-        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        return _NOT_UTF8.sub(_as_western, data.decode(errors="surrogateescape"))
+
+
+def _as_western(run: re.Match[str]) -> str:
+    return run[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 
 def _load(path: Path, count: int = -1) -> bytes:

@@ -15,17 +15,18 @@ from motiondb.formats.sheet import Sheet, is_blank, is_number, is_text, split, t
 from motiondb.formats.source import Source
 
 _STATED_RATE = re.compile(
-    r"(?im)^\W*+(?:sampl\w+[ _]?(?:rate|freq\w*)|frame[ _]?rate|frequency|rate|fs)(?:\W{0,3}hz)?[^\w\n]{1,9}"
+    r"(?im)^[^\w\n]*+(?:sampl\w+[ _]?(?:rate|freq\w*)|frame[ _]?rate|frequency|rate|fs)(?:\W{0,3}hz)?[^\w\n]{1,9}"
     r"(\d{1,7}(?:\.\d+|,\d\d?(?!\d))?)(?!\d|,\d) *(k?)"
 )
 # Biometrics DataLOG describes each column on a line of its own.
-_DESCRIBED_COLUMN = re.compile(r"(?im)^\W*+channel \d+: '([^'\n]*)'.{0,60}?units: ([^,;\s]+)|^\W*+(digitals) combined")
+_DESCRIBED_COLUMN = re.compile(
+    r"(?im)^[^\w\n]*+channel \d+: '([^'\n]*)'.{0,60}?units: ([^,;\s]+)|^[^\w\n]*+(digitals) combined"
+)
 
 
 def share_of_numbers(source: Source) -> float:
-    """How much of the later lines of the file's head is numbers, from 0 to 1."""
-    lines = source.opening.split("\n")
-    words = re.findall(r"[^\s,;|]+", "\n".join(lines[len(lines) // 2 :]).rstrip()[-300:])
+    """How much of the end of the file's head is numbers, from 0 to 1."""
+    words = re.findall(r"[^\s,;|]+", source.opening[len(source.opening) // 2 :].rstrip("\n\t ,;")[-300:])
     return sum(not is_text(word) for word in words) / max(len(words), 1)
 
 

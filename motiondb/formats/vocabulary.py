@@ -18,13 +18,14 @@ _MUSCLE_STEMS = (
     "gemel glute gracilis hallucis hamstr iliacus iliocost infrasp interosse ischio isquio jumeau latiss levator "
     "longiss masseter multifid obliq orbicular palmaris pectora perone pollicis poplite pronator psoas quadric "
     "quadratus rect(us|o) rhombo sartori scalen semimem semiten serratus sole(us|o|aire) splenius sternocl subscap "
-    "supinator suprasp temporalis tensor thenar tibial(is|.?ant|.?post) trapez tricep vast(us|o|e) zygomatic"
+    "supinator suprasp temporalis tensor thenar tibial(is|.?ant|.?post) trapez tricep vast(us|o|e) zygomatic "
+    "abdomin diaphragm intercost lumbrical paraspin piriform platysma teres.m"
 )
 # Short forms count only as the whole name, but for a side, a part and a number.
 _MUSCLE_WORDS = (
     "add adl apb bb bf bflh bic calf ecr ecrb ecrl ecu edc edl ehl eo es fcr fcu fdi fdp fds fhl gas gast gl glut gm "
     "gmax gmed ham hams jum lats lg mg pec pecs per pl quad quads rec rect rf scm sol st ta tfl tib trap traps tri vas "
-    "vast vi vl vm vmo"
+    "vast vi vl vlo vm vmo"
 )
 _QUALIFIER = r"([lr]t?|left|right|med|lat|ant|post|max|maj|long|brev|mag|fem|int|ext|upper|lower|ch|\d+)"
 _MUSCLE = re.compile(
@@ -41,7 +42,7 @@ _UNIT_IN_NAME = re.compile(r"(.*?\S) ?(?:\[([^\[\]]*[^\[\]\d][^\[\]]*)\]|\(([^()
 _NAMED_ROLES = (
     (
         Role.OTHER,
-        r"sync|trig(?!no)|switch|stimul|battery|repetition|\b(ttl|stim|pulse|clock|counter|fsw?|digitals?|status|"
+        r"sync|\btrig(?!no)|switch|stimul|battery|repetition|\b(ttl|stim|pulse|clock|counter|fsw?|digitals?|status|"
         r"ecg|ekg|eeg|eog|eda|gsr|resp|temperature|audio|mic|rssi|timestamp|quality|confidence|residual)\b|"
         r"^(event|marker|label|class|gesture|subject|trial|activity)s?( id| \d+)?$",
     ),
@@ -52,7 +53,7 @@ _NAMED_ROLES = (
     ),
     (
         Role.MOVEMENT,
-        r"accel|gyr|magnet|gonio|angle|angul|glove|quat|orient|euler|inclin|flexion|extension|duction|rotation|"
+        r"accel|gyr|magnet|gonio|angle|angul|glove|\bquat|orient|euler|inclin|flexion|extension|duction|rotation|"
         r"bending|veloc|\b(acc[xyz]?|(?<!add )mag[xyz]?|[agt][xyz]|imu|yaw|pitch|roll|tilt|rot|xyz)\b|"
         r"\bflex\b(?! (carp|dig|hal|pol))",
     ),

@@ -79,6 +79,7 @@ def test_the_limits_themselves_are_allowed(save):
         ("slow.bvh", lambda: bvh(ANGLES).replace("0.01", "8000"), "24 hours"),
         ("slow.csv", lambda: table(rate=0.001).replace("time", "time (s)"), "24 hours"),
         ("claims.c3d", lambda: c3d(last=65535, parameters={"POINT:LONG_FRAMES": 4e9}), "claims 4,000,000,000"),
+        ("fast.csv", lambda: TEXTS["nexus.csv"].replace("1000", "1e308", 1), "impossible"),
         ("claims.edf", lambda: edf()[:236] + b"99999999" + edf()[244:], "claims"),
         (
             "claims.npy",

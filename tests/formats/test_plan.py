@@ -119,6 +119,7 @@ def test_one_labels_file_serves_a_part_of_its_folder(save, tmp_path):
         ('path,label\na.trc,"sit\nb.trc,stand\n', "Line 2 opens a quote"),
         ("path,start\na.trc,soon\n", "Line 2 has 'soon' for start"),
         ("path,id\na.trc,x\nb.trc,x\n", "have the id 'x'"),
+        ("path,label\na.trc,ходьба\n".encode("cp1251"), "code page"),
         ("path\n../a.trc\n", "relative to the labels file"),
     ],
 )

@@ -174,3 +174,27 @@ def test_times_in_an_unstated_unit_need_a_rate(save):
     with pytest.raises(MotionDBError, match=r"not in seconds.*--rate"):
         read(save("a.csv", table(rate=1)))
     assert read(save("a.csv", table(rate=1)), rate=1000).emg.names == MUSCLES
+
+
+def test_a_slower_channel_has_its_own_times_or_fills_every_fourth_row(save):
+    blank = np.full(90, np.nan)
+    own_times = rows(SAMPLES / 1000, EMG, np.append(SAMPLES[:30] / 250, blank), np.append(EMG[::4, 0], blank))
+    sparse = rows(SAMPLES / 1000, EMG, np.where(SAMPLES % 4, np.nan, EMG[:, 0]))
+    for text in ("time_emg,biceps,triceps,time_acc,acc_x\n" + own_times, "t,biceps,triceps,acc_x\n" + sparse):
+        motion = read(save("a.csv", text))
+        np.testing.assert_array_equal(motion.emg.data, EMG)
+        np.testing.assert_array_equal(motion.signals.data, EMG[::4, :1])
+        assert (motion.emg.rate, motion.signals.rate) == (1000, 250)
+
+
+def test_names_that_only_look_like_something_else(save):
+    assert read(save("glove.csv", table(names=["index", "T1"])), kind="signals").signals.names == ("index", "T1")
+    assert read(save("a.trc", trc(names=("Inferior Angle", "LKneeAngle", "C")))).mocap.names == ("Inferior Angle", "C")
+    assert read(save("a.csv", table(names=["squat biceps", "gastroright"]))).emg.data.shape == (120, 2)
+
+
+def test_text_in_other_code_pages(save):
+    mixed = table(names=["bíceps", "tr#ceps EMG"]).encode().replace(b"#", b"\xed")
+    assert read(save("a.csv", mixed)).emg.names == ("bíceps", "tríceps EMG")
+    with pytest.warns(MotionDBWarning, match="code page"):
+        read(save("a.csv", table(names=["EMG бицепс", "EMG 2"]).encode("cp1251")))
