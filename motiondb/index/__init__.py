@@ -1,0 +1,14 @@
+"""Vectors become neighbours: exact and approximate indexes behind one interface, and a bench to compare them."""
+
+from typing import TYPE_CHECKING
+
+from motiondb._lazy import exports
+
+if TYPE_CHECKING:
+    from motiondb.index.base import Index
+    from motiondb.index.kinds import build, load
+
+NAMES = ("auto", "flat", "idistance", "ivf", "hnsw", "ivfpq")
+
+__all__ = ["NAMES", "Index", "build", "load"]
+__getattr__ = exports(__name__, {"base": ["Index"], "kinds": ["build", "load"]})
