@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import os
 import threading
-import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +13,7 @@ import numpy as np
 from motiondb.engine import answers, catalogue, evaluation, importing, ingest
 from motiondb.engine.attachments import Attachments
 from motiondb.engine.batch import Batch
-from motiondb.engine.changes import KEEP, Change, Put, Remove, Update
+from motiondb.engine.changes import KEEP, Change, Put, Remove, Update, ids_to_remove
 from motiondb.engine.settings import Choice
 from motiondb.engine.writer import Writer
 from motiondb.errors import InputError
@@ -23,7 +21,6 @@ from motiondb.motion import Motion, whole_number
 from motiondb.search.space import Encoders
 from motiondb.search.view import Views
 from motiondb.store import archive
-from motiondb.store.entries import checked_label, checked_meta
 from motiondb.store.store import Store, resolved
 
 if TYPE_CHECKING:
@@ -177,12 +174,8 @@ class Database:
         replace: bool = False,
     ) -> str:
         """Store a motion and return its id, which defaults to a file's name, or else to a random one."""
-        if not isinstance(motion, Motion):
-            path, motion = motion, ingest.anonymous(answers.as_motion(motion, "motion"))
-            id = Path(path).name if id is None else id
-        put = Put.of(
-            motion, self._writer.encoder(), uuid.uuid4().hex if id is None else id, label, meta, replace=replace
-        )
+        motion, id = ingest.named(motion, id)
+        put = Put.of(motion, self._writer.encoder(), id, label, meta, replace=replace)
         self._submit([put])
         return put.id
 
@@ -207,14 +200,11 @@ class Database:
 
     def update(self, id: str, *, label: Label = KEEP, meta: Mapping[str, Any] | None = None) -> None:
         """Change a motion's label, or the fields of its metadata that ``meta`` names. None deletes either."""
-        self._submit([Update(id, label if label is KEEP else checked_label(label), checked_meta(meta))])
+        self._submit([Update.of(id, label, meta)])
 
     def remove(self, ids: str | Iterable[str] = (), /, *, where: Where | None = None) -> list[str]:
         """Remove motions by id, and those that pass ``where``, and return their ids. ``compact`` erases their bytes."""
-        chosen = list(ids) if isinstance(ids, Iterable) and not isinstance(ids, str | bytes) else [ids]
-        if where is not None and not where:
-            raise InputError("An empty filter would remove every motion. If that is meant, use db.remove(list(db)).")
-        chosen = list(dict.fromkeys(chosen + [entry.id for entry in (self.entries(where) if where else [])]))
+        chosen = ids_to_remove(ids, where, self.entries)
         self._submit([Remove(id) for id in chosen])
         return chosen
 

@@ -51,6 +51,12 @@ def as_motion(value: Any, argument: str = "query") -> Motion:
     return formats.read(value)
 
 
+def listed(queries: Any) -> list[Any]:
+    if isinstance(queries, str) or not isinstance(queries, Iterable):
+        raise InputError("queries must be a list of motions or paths. For one query, use search.")
+    return list(queries)
+
+
 def search(views: Views, example: Any, request: Request) -> list[Hit]:
     motion = as_motion(example)
     with views.latest() as view:
@@ -62,12 +68,8 @@ def search(views: Views, example: Any, request: Request) -> list[Hit]:
 
 
 def search_many(views: Views, examples: Iterable[Any], request: Request) -> list[list[Hit]]:
-    if isinstance(examples, str) or not isinstance(examples, Iterable):
-        raise InputError("queries must be a list of motions or paths. For one query, use search.")
-    listed = list(examples)
-    slices = in_slices(
-        lambda start, stop: [search(views, each, request) for each in listed[start:stop]], len(listed), 4
-    )
+    batch = listed(examples)
+    slices = in_slices(lambda start, stop: [search(views, each, request) for each in batch[start:stop]], len(batch), 4)
     return [hits for results in slices for hits in results]
 
 

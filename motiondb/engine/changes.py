@@ -3,25 +3,23 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from typing import Any
 
-from motiondb.errors import DuplicateError, NotFoundError
+from motiondb.errors import DuplicateError, InputError, NotFoundError
 from motiondb.motion import Motion, match_keys
 from motiondb.signatures.base import Encoder
 from motiondb.store import codec
 from motiondb.store.entries import Entry, checked_label, checked_meta, checked_name
 
 
-class Keep:
-    """The default of an argument for which None has a meaning of its own."""
-
-    def __repr__(self) -> str:
-        return "KEEP"
+class _Default(Enum):
+    KEEP = auto()
 
 
-KEEP: Any = Keep()
+KEEP: Any = _Default.KEEP  # The default of an argument for which None has a meaning of its own.
 
 
 @dataclass(frozen=True)
@@ -58,6 +56,10 @@ class Update:
     meta: Mapping[str, Any] | None = None
     source: dict[str, Any] | None = None
 
+    @staticmethod
+    def of(id: str, label: Any, meta: Any) -> Update:
+        return Update(id, label if label is KEEP else checked_label(label), checked_meta(meta))
+
     def outcome(self, old: Entry | None) -> Entry:
         if old is None:
             raise missing(self.id)
@@ -77,6 +79,14 @@ class Remove:
 
 
 Change = Put | Update | Remove
+
+
+def ids_to_remove(ids: Any, where: Any, entries: Callable[[Any], list[Entry]]) -> list[str]:
+    """One id or many, and those of the ``entries`` that pass ``where``."""
+    if where is not None and not where:
+        raise InputError("An empty filter would remove every motion. If that is meant, use db.remove(list(db)).")
+    given = ids if isinstance(ids, Iterable) and not isinstance(ids, str | bytes) else [ids]
+    return list(dict.fromkeys([*given, *(entry.id for entry in (entries(where) if where else ()))]))
 
 
 def missing(id: object) -> NotFoundError:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -12,6 +13,7 @@ from typing import Any, TypeVar
 from motiondb import formats
 from motiondb._kernels import thread_count
 from motiondb.engine import inspection
+from motiondb.engine.answers import as_motion
 from motiondb.engine.batch import Batch
 from motiondb.engine.changes import Put, Update, digest
 from motiondb.engine.fitting import Progress
@@ -43,7 +45,14 @@ class _Job:
     old: Entry | None
 
 
-def anonymous(motion: Motion) -> Motion:
+def named(recording: Any, id: str | None) -> tuple[Motion, str]:
+    """A motion or a file to add, with its id: by default the file's name, or else a random one."""
+    if isinstance(recording, Motion):
+        return recording, uuid.uuid4().hex if id is None else id
+    return _anonymous(as_motion(recording, "motion")), os.path.basename(recording) if id is None else id
+
+
+def _anonymous(motion: Motion) -> Motion:
     """Without the subject's name that some systems put before every marker's."""
     prefix = motion.header.get("point_prefix")
     if not prefix or not motion.mocap:
@@ -53,7 +62,7 @@ def anonymous(motion: Motion) -> Motion:
 
 
 def ingest(writer: Writer, batch: Batch | None, paths: Any, options: Options, progress: Progress | None) -> Report:
-    plan = formats.plan_folder([paths] if isinstance(paths, str | os.PathLike) else list(paths), labels=options.labels)
+    plan = formats.plan_folder(paths, labels=options.labels)
     report = ingest_trials(writer, batch, plan.trials, options, progress)
     report.skipped = {str(path): cause for path, cause in plan.skipped}
     return report
@@ -163,7 +172,7 @@ def _put(job: _Job, motion: Motion, encoder: Encoder, options: Options) -> Put:
     if options.keep_header:
         meta["header"] = motion.header
     else:
-        motion = anonymous(motion)
+        motion = _anonymous(motion)
     put = Put.of(motion, encoder, job.trial.id, label, meta, replace=is_own or options.replace)
     return replace(put, entry=replace(put.entry, _source=source))
 

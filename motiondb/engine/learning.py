@@ -24,7 +24,9 @@ Examples = Callable[[int], list[Example]]  # Gives at most so many labelled moti
 
 
 def stored_examples(snapshot: Snapshot, allowed: np.ndarray | None = None) -> Examples:
-    return lambda most: [(entry, snapshot.codes(row)) for row, entry in labelled_sample(snapshot, most, allowed).items()]
+    return lambda most: [
+        (entry, snapshot.codes(row)) for row, entry in labelled_sample(snapshot, most, allowed).items()
+    ]
 
 
 def are_weights_stale(header: Header) -> bool:

@@ -34,6 +34,12 @@ class Report:
     skipped: dict[str, str] = field(default_factory=dict)
     notes: dict[str, list[str]] = field(default_factory=dict)
 
+    def _include(self, part: Report) -> None:
+        for name in ("added", "updated", "unchanged"):
+            setattr(self, name, sorted(vars(self)[name] + vars(part)[name]))
+        self.failed |= part.failed
+        self.notes |= part.notes
+
     def __repr__(self) -> str:
         return f"Report({', '.join(f'{len(ids)} {name}' for name, ids in vars(self).items())})"
 

@@ -1,0 +1,223 @@
+"""A database's verbs, on shards."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from heapq import merge
+from typing import TYPE_CHECKING, Any
+
+from motiondb import formats
+from motiondb._lazy import require
+from motiondb.cluster import merging
+from motiondb.cluster.agreement import Agreement
+from motiondb.cluster.loading import Ingest
+from motiondb.cluster.placement import Placement
+from motiondb.cluster.shard import can_encode
+from motiondb.database import Database, PathLike
+from motiondb.engine import answers, ingest, learning
+from motiondb.engine.changes import KEEP, Change, Put, Remove, Update, ids_to_remove, missing
+from motiondb.engine.settings import Choice
+from motiondb.errors import InputError, StorageError
+from motiondb.motion import Motion, whole_number
+from motiondb.search.results import Guess
+from motiondb.search.view import Memory
+from motiondb.signatures import registry
+from motiondb.store.codec import pack
+from motiondb.store.entries import plain
+
+if TYPE_CHECKING:
+    from motiondb.engine.fitting import Progress
+    from motiondb.engine.loader import Report
+    from motiondb.search.results import Hit, Record
+    from motiondb.search.where import Where
+    from motiondb.store.entries import Entry, Label
+    from motiondb.store.tables import Header
+
+_QUERIES_A_CALL = 128
+
+
+def open(
+    client: Any,
+    path: PathLike,
+    *,
+    shards: int | None = None,
+    encoder: str | None = None,
+    index: str | None = None,
+    clusters: int | None = None,
+    encoder_options: Mapping[str, Any] | None = None,
+    readonly: bool = False,
+    create: bool = True,
+    auto_refit: bool = True,
+) -> ShardedDatabase:
+    """Open the database whose shards lie in the folder ``path`` of the workers of ``client``, a Dask client.
+
+    A new one gets ``shards`` shards, or one for each worker. The other options are those of ``motiondb.open``.
+    """
+    require("distributed", "cluster")
+    if not isinstance(encoder, str | None):
+        raise InputError("A database on a cluster takes a built-in encoder, by name, not a program's own.")
+    choice = Choice.of(encoder, clusters, encoder_options, index)
+    settings = {"encoder": choice.encoder, "encoder_options": choice.options, "index": index}
+    count = None if shards is None else whole_number(shards, "shards")
+    placement = Placement(client, os.fspath(path), count, settings if create and not readonly else None)
+    for header in placement.everywhere("header", partial=True)[:1] if any(settings.values()) else ():
+        if conflict := choice.conflict(header):
+            raise InputError(f"The database {placement.path} {conflict}.")
+    return ShardedDatabase(placement, readonly=readonly, auto_refit=auto_refit)
+
+
+class ShardedDatabase:
+    """The verbs of ``motiondb.Database``, with its results. Get one from ``motiondb.cluster.open``.
+
+    A write is durable when it returns, and atomic on each shard. A verb that needs a shard which no worker holds
+    raises ``ShardError``; with ``partial=True``, a search warns and does without it.
+    """
+
+    def __init__(self, placement: Placement, *, readonly: bool, auto_refit: bool) -> None:
+        self._placement, self._readonly, self._auto_refit = placement, readonly, auto_refit
+        self._agreement = Agreement(placement, readonly=readonly)
+        self._classifiers = Memory()
+
+    def search(
+        self, query: Motion | PathLike, k: int | None = None, *, partial: bool = False, **options: Any
+    ) -> list[Hit]:
+        return self.search_many([query], k, partial=partial, **options)[0]
+
+    def search_many(
+        self, queries: Iterable[Motion | PathLike], k: int | None = None, *, partial: bool = False, **options: Any
+    ) -> list[list[Hit]]:
+        request, motions = answers.Request.of(k, **options), list(map(answers.as_motion, answers.listed(queries)))
+        found = []
+        for start in range(0, len(motions), _QUERIES_A_CALL):
+            chunk = motions[start : start + _QUERIES_A_CALL]
+            offers = self._agreement.ask(merging.short_lists, chunk, request, partial=partial)
+            found += [merging.best(lists, request) for lists in zip(*offers, strict=True)]
+        return found
+
+    def classify(self, query: Motion | PathLike, *, where: Where | None = None) -> Guess:
+        motion, header = answers.as_motion(query), self._agreement.header()
+        if not header.count or not (space := self._agreement.space(header)):
+            raise learning.unlabelled()
+        examples = self._agreement.examples(header, where)
+        classifier = self._classifiers.recall(
+            (header.token, pack(plain(where, "where"))),
+            lambda: learning.classifier(space.model, examples, header.weights, bool(where)),
+        )
+        return Guess.of(classifier.probabilities(space.encode(motion)))
+
+    def get(self, id: str) -> Record:
+        return self._ask_owner(Database.get, id)
+
+    def entries(self, where: Where | None = None) -> list[Entry]:
+        return list(merge(*self._ask_all(Database.entries, where), key=lambda entry: entry.id))
+
+    def info(self) -> dict[str, Any]:
+        """The facts of the whole, and under ``shards`` each one's number of motions."""
+        each = self._agreement.ask(Database.info)
+        labels = sum((Counter(facts["labels"]) for facts in each), Counter())
+        sums = {name: sum(facts[name] for facts in each) for name in ("motions", "bytes")}
+        counts = [facts["motions"] for facts in each]
+        return each[0] | sums | {"path": self._placement.path, "labels": dict(labels), "shards": counts}
+
+    def __len__(self) -> int:
+        return sum(self._ask_all(len))
+
+    def __contains__(self, id: object) -> bool:
+        return self._ask_owner(Database.__contains__, id)
+
+    def __iter__(self) -> Iterator[str]:
+        return merge(*self._ask_all(list))
+
+    def add(
+        self,
+        motion: Motion | PathLike,
+        id: str | None = None,
+        *,
+        label: Label = None,
+        meta: Mapping[str, Any] | None = None,
+        replace: bool = False,
+    ) -> str:
+        header = self._header_for_writing()
+        motion, id = ingest.named(motion, id)
+        put = Put.of(motion, registry.create(header.encoder, header.encoder_options), id, label, meta, replace=replace)
+        if (self._auto_refit or not header.fit) and not can_encode(self._agreement.space(header), put.prepared):
+            self._agreement.refit(header, newcomers=[(put.entry, put.prepared)])
+        self._commit([put])
+        return put.id
+
+    def ingest(
+        self,
+        paths: PathLike | Iterable[PathLike],
+        *,
+        labels: PathLike | None = None,
+        replace: bool = False,
+        keep_header: bool = False,
+        progress: Progress | None = None,
+        **reading: Any,
+    ) -> Report:
+        """The files have to be at the same paths here and on every worker."""
+        self._header_for_writing()
+        plan = formats.plan_folder(paths, labels=labels)
+        options = ingest.Options(labels, replace, keep_header, reading)
+        report = Ingest(self._placement, self._agreement, options, auto_refit=self._auto_refit).run(
+            plan.trials, progress
+        )
+        report.skipped = {str(path): cause for path, cause in plan.skipped}
+        return report
+
+    def update(self, id: str, *, label: Label = KEEP, meta: Mapping[str, Any] | None = None) -> None:
+        self._header_for_writing()
+        self._commit([Update.of(id, label, meta)])
+
+    def remove(self, ids: str | Iterable[str] = (), /, *, where: Where | None = None) -> list[str]:
+        self._header_for_writing()
+        chosen = ids_to_remove(ids, where, self.entries)
+        shares = self._placement.by_shard(chosen, str)
+        for absent in self._placement.call({n: ("absent", (share,)) for n, share in shares.items()}).values():
+            if absent:
+                raise missing(absent[0])
+        self._commit([Remove(id) for id in chosen])
+        return chosen
+
+    def refit(
+        self,
+        *,
+        encoder: str | None = None,
+        clusters: int | None = None,
+        encoder_options: Mapping[str, Any] | None = None,
+    ) -> None:
+        """Fit one encoder on a sample of all shards, and switch them to it."""
+        self._agreement.refit(self._header_for_writing(), Choice.of(encoder, clusters, encoder_options))
+        self._agreement.settle(refit=False)
+
+    def close(self) -> None:
+        """Let the workers close the shards. The client stays as it is."""
+        self._placement.close()
+
+    def __enter__(self) -> ShardedDatabase:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"ShardedDatabase({self._placement.path!r}, shards={self._placement.count})"
+
+    def _ask_all(self, verb: Callable[..., Any], *arguments: Any) -> list[Any]:
+        return self._placement.everywhere("ask", verb, *arguments)
+
+    def _ask_owner(self, verb: Callable[..., Any], id: object) -> Any:
+        number = self._placement.shard_of(id)
+        return self._placement.call({number: ("ask", (verb, id))})[number]
+
+    def _header_for_writing(self) -> Header:
+        if self._readonly:
+            raise StorageError(f"The database {self._placement.path} was opened with readonly=True. Open it without.")
+        return self._agreement.header()
+
+    def _commit(self, changes: Sequence[Change]) -> None:
+        shares = self._placement.by_shard(changes, lambda change: change.id)
+        self._placement.call({number: ("commit", (share,)) for number, share in shares.items()})
+        self._agreement.settle(refit=self._auto_refit)

@@ -1,0 +1,43 @@
+"""The hits of several shards become those that one database would give.
+
+One database re-ranks the short list of its nearest signatures. So each shard offers its own short list with both
+distances, and the short list of the whole is picked from those before it is ranked.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from motiondb.database import Database
+from motiondb.engine import answers
+from motiondb.engine.answers import Request
+from motiondb.motion import Motion
+from motiondb.search.rerank import SHORTLIST
+from motiondb.search.results import Hit
+
+Offer = list[tuple[float, Hit]]  # Hits, each after the distance of its signature.
+
+
+def short_lists(db: Database, motions: Sequence[Motion], request: Request) -> list[Offer]:
+    """Runs on a shard."""
+    if not _has_short_list(request):
+        return [[(0.0, hit) for hit in hits] for hits in answers.search_many(db._views, motions, request)]
+    request = replace(request, k=max(request.k or 0, SHORTLIST))
+    nearest = answers.search_many(db._views, motions, replace(request, rerank=False))
+    offers = []
+    for by_signature, refined in zip(nearest, answers.search_many(db._views, motions, request), strict=True):
+        distances = {hit.id: hit.distance for hit in by_signature}
+        offers.append([(distances.get(hit.id, 0.0), hit) for hit in refined])
+    return offers
+
+
+def best(offers: Sequence[Offer], request: Request) -> list[Hit]:
+    pairs = [pair for offer in offers for pair in offer]
+    if _has_short_list(request):
+        pairs = sorted(pairs, key=lambda pair: (pair[0], pair[1].id))[: max(request.k or 0, SHORTLIST)]
+    return sorted((hit for _, hit in pairs), key=lambda hit: (hit.distance, hit.id))[: request.k]
+
+
+def _has_short_list(request: Request) -> bool:
+    return request.rerank and request.radius is None

@@ -1,0 +1,87 @@
+"""The functions that a Dask worker runs. Shards stay open here between calls."""
+
+from __future__ import annotations
+
+import asyncio
+import json
+import os
+import threading
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import motiondb
+from motiondb.cluster.shard import Shard
+from motiondb.errors import DamageError, InputError, MotionDBError, MotionDBWarning
+from motiondb.store.folder import latest_generation
+from motiondb.store.store import resolved
+
+Call = tuple[str, tuple[Any, ...]]  # A method of Shard, and its arguments.
+
+_MARKER = "cluster.json"
+
+_shards: dict[Path, Shard] = {}
+_opening = threading.Lock()
+
+
+async def run(function: Callable[..., Any], *arguments: Any, dask_worker: Any) -> Any:
+    """The result of ``function``, or the user's error that it raised. The worker goes on answering meanwhile."""
+    os.environ.setdefault("MOTIONDB_THREADS", str(dask_worker.state.nthreads))
+    # One shard may well lack a field that the others have.
+    warnings.filterwarnings("ignore", "No stored motion has the field", MotionDBWarning)
+    try:
+        return await asyncio.to_thread(function, *arguments)
+    except MotionDBError as error:
+        return error
+
+
+def survey(path: str) -> tuple[dict[str, Any] | None, dict[int, tuple[int, int]]]:
+    """The marker on this worker's disk, and what tells each shard there from a copy of it."""
+    root = resolved(path)
+    if latest_generation(root):
+        raise InputError(f"{root} is a local database. Split it into another folder with `motiondb copy`.")
+    try:
+        marker = json.loads((root / _MARKER).read_text()) if (root / _MARKER).exists() else None
+    except ValueError as error:
+        raise DamageError(f"{root / _MARKER} is damaged. Copy it from another worker.") from error
+    folders = [folder for folder in root.glob("shard-*") if folder.name[6:].isdecimal() and latest_generation(folder)]
+    return marker, {int(folder.name[6:]): (folder.stat().st_dev, folder.stat().st_ino) for folder in folders}
+
+
+def create(path: str, numbers: Sequence[int], settings: Mapping[str, Any]) -> None:
+    for number in numbers:
+        motiondb.open(_folder(path, number), **settings).close()
+
+
+def mark(path: str, marker: Mapping[str, Any]) -> None:
+    root = resolved(path)
+    root.mkdir(parents=True, exist_ok=True)
+    temporary = root / f"{_MARKER}.{os.getpid()}.{threading.get_ident()}.tmp"
+    with open(temporary, "w") as file:
+        json.dump(marker, file)
+        file.flush()
+        os.fsync(file.fileno())
+    temporary.replace(root / _MARKER)
+
+
+def call(path: str, calls: Mapping[int, Call]) -> dict[int, Any]:
+    return {number: getattr(_shard(path, number), name)(*arguments) for number, (name, arguments) in calls.items()}
+
+
+def close(path: str) -> None:
+    with _opening:
+        for folder in [folder for folder in _shards if folder.parent == resolved(path)]:
+            del _shards[folder]  # Another client's call may still be using it, so it closes when that is done.
+
+
+def _folder(path: str, number: int) -> Path:
+    return resolved(path) / f"shard-{number:03}"
+
+
+def _shard(path: str, number: int) -> Shard:
+    folder = _folder(path, number)
+    with _opening:
+        if folder not in _shards:
+            _shards[folder] = Shard(motiondb.open(folder, create=False, auto_refit=False))
+        return _shards[folder]

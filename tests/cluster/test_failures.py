@@ -1,0 +1,108 @@
+import os
+import shutil
+import signal
+import time
+
+import pytest
+
+import motiondb
+from motiondb.cluster.shard import Shard
+from motiondb.errors import MismatchError, ShardError
+from tests.cluster.test_same_results import QUERIES
+from tests.database.samples import ids, wave
+
+
+def die_in(method, after):
+    """Runs on a worker: it is killed once ``after`` calls of one of its shards' methods have been made."""
+    original, calls = getattr(Shard, method), []
+
+    def dying(*arguments):
+        if len(calls) == after:
+            os.kill(os.getpid(), signal.SIGKILL)
+        calls.append(None)
+        return original(*arguments)
+
+    setattr(Shard, method, dying)
+
+
+def doom(client, method, after=0):
+    """Doom one worker. Returns its disk, and a function that gives that disk to the worker that replaces it."""
+    before = set(client.nthreads())
+    address = max(before)
+    disk = client.run(os.getcwd, workers=[address])[address]
+    client.run(die_in, method, after, workers=[address])
+
+    def revive():
+        deadline = time.monotonic() + 120
+        while not (new := set(client.nthreads()) - before) and time.monotonic() < deadline:
+            time.sleep(0.1)
+        client.run(os.chdir, disk, workers=list(new))
+
+    return disk, revive
+
+
+def test_a_worker_killed_during_ingest(client, recordings, monkeypatch):
+    monkeypatch.setattr("motiondb.cluster.loading._ROUND", 10)
+    db = motiondb.cluster.open(client, "lab.mdb")
+    db.add(QUERIES[0], "acknowledged")
+    _, revive = doom(client, "ingest", after=2)
+    done = []
+    with pytest.raises(ShardError, match="shard-00"):
+        db.ingest(recordings.folder, labels=recordings.labels, progress=lambda count, total: done.append(count))
+    revive()
+    stored = set(db)
+    assert "acknowledged" in stored and 89 > len(stored) > done[-1] == 40
+    report = db.ingest(recordings.folder, labels=recordings.labels)
+    assert (set(report.unchanged), report.updated) == (stored - {"acknowledged"}, [])
+    assert len(db) == len(set(ids(db.search(QUERIES[0], k=200)))) == 89
+
+
+def test_a_worker_killed_during_search(client, recordings):
+    db = motiondb.cluster.open(client, "lab.mdb")
+    db.ingest(recordings.folder, labels=recordings.labels)
+    expected = db.search(QUERIES[0], k=88)
+    disk, revive = doom(client, "ask_under_one_fit")
+    (lost,) = (name for name in os.listdir(f"{disk}/lab.mdb") if name.startswith("shard"))
+    for _ in range(2):
+        with pytest.raises(ShardError, match=lost):
+            db.search(QUERIES[0])
+    with pytest.warns(motiondb.MotionDBWarning, match=lost):
+        partial = motiondb.cluster.open(client, "lab.mdb").search(QUERIES[0], k=88, partial=True)
+    with motiondb.open(f"{disk}/lab.mdb/{lost}", readonly=True) as shard:
+        assert partial == [hit for hit in expected if hit.id not in shard]
+    revive()
+    assert db.search(QUERIES[0], k=88) == expected
+
+
+def test_a_refit_that_dies_half_way_never_mixes_encoders(client):
+    db = motiondb.cluster.open(client, "lab.mdb")
+    for number in range(8):
+        db.add(wave(number), str(number))
+    _, revive = doom(client, "install")
+    with pytest.raises(ShardError):
+        db.refit(encoder="classic", clusters=7)
+    revive()
+    assert {len(db.get(id).signature) == 14 for id in db} == {True, False}
+    with pytest.raises(ShardError, match="part way through a refit"):
+        motiondb.cluster.open(client, "lab.mdb", readonly=True).search(wave(0))
+    hits = db.search(wave(0), k=8)
+    assert {len(db.get(id).signature) for id in db} == {14} and hits == db.search(wave(0), k=8)
+
+
+def test_a_refit_that_one_shard_refuses_is_undone_on_all(client):
+    db = motiondb.cluster.open(client, "lab.mdb")
+    for number in range(6):
+        db.add(wave(number), str(number))
+    db.add(QUERIES[0], "walk")
+    expected = db.search(wave(0))
+    with pytest.raises(MismatchError, match="'walk'"):
+        db.refit(encoder="classic")
+    assert (db.search(wave(0)), db.info()["encoder"]) == (expected, "fuzzy")
+
+
+def test_a_second_copy_of_a_shard_is_not_picked_in_silence(client, tmp_path):
+    motiondb.cluster.open(client, "lab.mdb")
+    (shard,) = tmp_path.glob("disk0/lab.mdb/shard-*")
+    shutil.copytree(shard, tmp_path / "disk1/lab.mdb" / shard.name)
+    with pytest.raises(ShardError, match="Keep one copy"):
+        motiondb.cluster.open(client, "lab.mdb")
