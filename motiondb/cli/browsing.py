@@ -44,9 +44,9 @@ def inspect(
 
 
 @app.command()
-def info(database: shared.DatabasePath, as_json: shared.Json = False) -> None:
+def info(database: shared.DatabasePath, scheduler: shared.Scheduler = None, as_json: shared.Json = False) -> None:
     """Show a database's size, labels and settings."""
-    with shared.existing(database) as db:
+    with shared.opened(database, scheduler) as db:
         facts = db.info()
     if as_json:
         return output.as_json(facts)
@@ -57,9 +57,14 @@ def info(database: shared.DatabasePath, as_json: shared.Json = False) -> None:
 
 
 @app.command("list")
-def list_(database: shared.DatabasePath, where: shared.Filters = None, as_json: shared.Json = False) -> None:
+def list_(
+    database: shared.DatabasePath,
+    where: shared.Filters = None,
+    scheduler: shared.Scheduler = None,
+    as_json: shared.Json = False,
+) -> None:
     """List the stored motions."""
-    with shared.existing(database) as db:
+    with shared.opened(database, scheduler) as db:
         entries = db.entries(shared.where(where))
     if as_json:
         return output.as_json(entries)

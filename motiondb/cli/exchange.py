@@ -61,5 +61,27 @@ def signatures(
     _print_written([target], as_json)
 
 
+@app.command()
+def copy(
+    database: shared.DatabasePath,
+    target: Annotated[Path, typer.Argument(metavar="COPY", help="A new database.")],
+    scheduler: shared.Scheduler = None,
+    to_scheduler: Annotated[
+        str | None, shared.option("--to-scheduler", "ADDRESS", "The Dask scheduler whose workers get the copy.")
+    ] = None,
+    shards: shared.Shards = None,
+    as_json: shared.Json = False,
+) -> None:
+    """Split a database into shards, merge shards, or reshard."""
+    shared.refuse("needs --to-scheduler", {"--shards": shards is not None and to_scheduler is None})
+    with (
+        shared.opened(database, scheduler) as source,
+        shared.opened(target, to_scheduler, shards=shards, create=True) as new,
+        output.progress("Copying") as progress,
+    ):
+        motiondb.cluster.copy(source, new, progress=progress)
+    _print_written([target], as_json)
+
+
 def _print_written(paths: list[Path], as_json: bool) -> None:
     output.as_json({"written": paths}) if as_json else output.say(f"Wrote {output.cell(paths)}.")

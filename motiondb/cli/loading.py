@@ -62,6 +62,8 @@ def ingest(
     names: shared.Names = None,
     unit: shared.Unit = None,
     skeleton: shared.Skeleton = None,
+    scheduler: shared.Scheduler = None,
+    shards: shared.Shards = None,
     as_json: shared.Json = False,
 ) -> None:
     """Store the recordings that are new or changed, creating the database if need be.
@@ -74,10 +76,9 @@ def ingest(
             raise InputError(f"{path} does not exist. Check the path.")
     reading = shared.reading(kind, rate, channels, names, unit, skeleton)
     options = shared.encoder_options(encoder_option)
+    settings: dict[str, Any] = {"encoder": encoder, "index": index, "clusters": clusters, "encoder_options": options}
     with (
-        motiondb.open(
-            database, encoder=encoder, index=index, clusters=clusters, encoder_options=options, auto_refit=auto_refit
-        ) as db,
+        shared.opened(database, scheduler, shards=shards, create=True, auto_refit=auto_refit, **settings) as db,
         output.progress("Ingesting") as progress,
     ):
         report = db.ingest(paths, labels=labels, replace=replace, keep_header=keep_header, progress=progress, **reading)

@@ -29,10 +29,12 @@ def search(
     names: shared.Names = None,
     unit: shared.Unit = None,
     skeleton: shared.Skeleton = None,
+    scheduler: shared.Scheduler = None,
+    partial: shared.Partial = False,
     as_json: shared.Json = False,
 ) -> None:
     """List the stored motions most like a recording."""
-    with shared.existing(database) as db:
+    with shared.opened(database, scheduler) as db:
         hits = db.search(
             motiondb.read(query, emg=emg, **shared.reading(kind, rate, channels, names, unit, skeleton)),
             k,
@@ -41,9 +43,12 @@ def search(
             parts=shared.listed(parts),
             rerank=rerank,
             radius=radius,
+            **shared.partial(partial, scheduler),
         )
         if not hits:
-            output.note("No stored motion passes." if len(db) else f"{database} is empty. Ingest some recordings.")
+            output.note(
+                "No stored motion passes." if partial or len(db) else f"{database} is empty. Ingest some recordings."
+            )
     output.as_json(hits) if as_json else print_hits(hits)
 
 
@@ -63,6 +68,7 @@ def classify(
     names: shared.Names = None,
     unit: shared.Unit = None,
     skeleton: shared.Skeleton = None,
+    scheduler: shared.Scheduler = None,
     as_json: shared.Json = False,
 ) -> None:
     """Guess a recording's label from the labelled motions."""
@@ -73,10 +79,11 @@ def classify(
         from motiondb.cli import recognise
 
         shared.refuse("cannot go with --recogniser: give it to `train`", {"--where": where})
+        shared.refuse("cannot go with --recogniser", {"--scheduler": scheduler})
         voting = {"max_entropy": max_entropy, "votes": votes} if windows else None
         return recognise.classify(database, recogniser, motion, voting, as_json)
     shared.refuse("needs --recogniser", {"--windows": windows})
-    with shared.existing(database) as db:
+    with shared.opened(database, scheduler) as db:
         guess = db.classify(motion, where=shared.where(where))
     output.as_json(guess) if as_json else print_guess(guess)
 

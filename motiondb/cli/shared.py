@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import motiondb
+from motiondb._lazy import require
 from motiondb.errors import InputError
 
 if TYPE_CHECKING:
@@ -59,6 +62,10 @@ EncoderOptions = Annotated[
 ]
 Index = Annotated[str | None, option("--index", "NAME", "auto (the default), flat, idistance, ivf, hnsw or ivfpq.")]
 
+Scheduler = Annotated[str | None, option("--scheduler", "ADDRESS", "A Dask scheduler whose workers hold DB.")]
+Shards = Annotated[int | None, option("--shards", "N", "The shards of a new database on a cluster: one a worker.")]
+Partial = Annotated[bool, typer.Option("--partial", help="On a cluster, do without the shards that are missing.")]
+
 Emg = Annotated[Path | None, option("--emg", "FILE", "The trial's EMG, where it is in a file of its own.")]
 Kind = Annotated[str | None, option("--kind", "KIND", "mocap, emg or signals, for a file that does not say.")]
 Rate = Annotated[float | None, option("--rate", "HZ", "The sampling rate, for a file that does not say.")]
@@ -74,6 +81,29 @@ _ORDERINGS = {"<": "$lt", "<=": "$lte", ">": "$gt", ">=": "$gte"}
 def existing(path: Path) -> Database:
     """The database at ``path``. Where there is none, nothing is created."""
     return motiondb.open(path, create=False)
+
+
+@contextmanager
+def opened(
+    path: Path, scheduler: str | None, *, shards: int | None = None, create: bool = False, **settings: Any
+) -> Iterator[Any]:
+    """The database at ``path``: a local one, or with ``scheduler`` the one on that cluster's workers."""
+    if scheduler is None:
+        refuse("needs --scheduler", {"--shards": shards is not None})
+        with motiondb.open(path, create=create, **settings) as local:
+            yield local
+        return
+    try:
+        client = require("distributed", "cluster").Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot reach a Dask scheduler at {scheduler} ({error}). Check the address.") from error
+    with client, motiondb.cluster.open(client, path, shards=shards, create=create, **settings) as sharded:
+        yield sharded
+
+
+def partial(asked: bool, scheduler: str | None) -> dict[str, bool]:
+    refuse("needs --scheduler", {"--partial": asked and scheduler is None})
+    return {"partial": True} if asked else {}
 
 
 def listed(text: str | None) -> list[str] | None:

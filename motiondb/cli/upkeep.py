@@ -18,13 +18,14 @@ def update(
     meta: Annotated[
         list[str] | None, shared.option("--meta", "FIELD=TEXT", "Set a field; FIELD= deletes it. Repeatable.")
     ] = None,
+    scheduler: shared.Scheduler = None,
     as_json: shared.Json = False,
 ) -> None:
     """Change a stored motion's label or metadata."""
     if (label is None and not meta) or not all("=" in pair for pair in meta or ()):
         raise InputError("Give --label LABEL, or --meta FIELD=TEXT.")
     fields = {name: value or None for name, _, value in (pair.partition("=") for pair in meta or ())}
-    with shared.existing(database) as db:
+    with shared.opened(database, scheduler) as db:
         db.update(id, meta=fields) if label is None else db.update(id, label=label or None, meta=fields)
     _done(f"Updated {id}.", {"updated": [id]}, as_json)
 
@@ -34,12 +35,13 @@ def remove(
     database: shared.DatabasePath,
     ids: Annotated[list[str] | None, typer.Argument(metavar="[ID]...", show_default=False)] = None,
     where: shared.Filters = None,
+    scheduler: shared.Scheduler = None,
     as_json: shared.Json = False,
 ) -> None:
     """Remove motions by id, or those that pass a filter."""
     if not ids and not where:
         raise InputError("Give the ids to remove, or --where.")
-    with shared.existing(database) as db:
+    with shared.opened(database, scheduler) as db:
         removed = db.remove(ids or (), where=shared.where(where))
     hint = " `motiondb compact` erases the bytes." if removed else ""
     _done(f"Removed {output.counted(len(removed), 'motion')}.{hint}", {"removed": removed}, as_json)
@@ -51,11 +53,12 @@ def refit(
     encoder: shared.Encoder = None,
     clusters: shared.Clusters = None,
     encoder_option: shared.EncoderOptions = None,
+    scheduler: shared.Scheduler = None,
     as_json: shared.Json = False,
 ) -> None:
     """Fit the encoder, or another one, on the stored motions."""
     options = shared.encoder_options(encoder_option)
-    with shared.existing(database) as db, output.progress("Encoding") as progress:
+    with shared.opened(database, scheduler) as db, output.progress("Encoding") as progress:
         db.refit(encoder=encoder, clusters=clusters, encoder_options=options, progress=progress)
         facts = db.info()
     _done(f"Fitted {facts['encoder']}, with {facts['clusters']} clusters.", facts, as_json)

@@ -187,10 +187,14 @@ class ShardedDatabase:
         encoder: str | None = None,
         clusters: int | None = None,
         encoder_options: Mapping[str, Any] | None = None,
+        progress: Progress | None = None,
     ) -> None:
-        """Fit one encoder on a sample of all shards, and switch them to it."""
-        self._agreement.refit(self._header_for_writing(), Choice.of(encoder, clusters, encoder_options))
+        """Fit one encoder on a sample of all shards, and switch them to it. ``progress`` hears only of the end."""
+        header = self._header_for_writing()
+        self._agreement.refit(header, Choice.of(encoder, clusters, encoder_options))
         self._agreement.settle(refit=False)
+        if progress:
+            progress(header.count, header.count)
 
     def close(self) -> None:
         """Let the workers close the shards. The client stays as it is."""
