@@ -12,9 +12,7 @@ from motiondb.errors import MismatchError
 from motiondb.search.weights import held_out_groups, numbered
 from motiondb.signatures.base import Block, Code, Codes, Model
 
-_PHASES = 8  # The frames are averaged over this many stretches, which forgives small shifts in time.
 _RIDGE = 0.03
-_REACH = 1.0  # The kernel falls to 1/e at this share of the mean squared distance between the examples.
 _SHARPNESS = np.geomspace(1, 40, 24)
 _USUAL_SHARPNESS = 6.0
 
@@ -28,21 +26,22 @@ class _View:
     weight: float
     rows: np.ndarray  # The examples that have the block.
     vectors: np.ndarray  # Theirs, less ``mean``, over ``scale``.
+    squares: np.ndarray  # The squared lengths of those.
     mean: np.ndarray
-    scale: float
+    scale: float  # The root mean square distance between two examples.
 
     @staticmethod
     def fit(block: Block, by_frames: bool, weight: float, codes: Sequence[Codes]) -> _View:
         rows = np.flatnonzero([block.name in each for each in codes])
         vectors = np.array([_vector(codes[row][block.name], by_frames) for row in rows])
         mean = vectors.mean(axis=0)
-        scale = float(np.sqrt(2 * _REACH * vectors.var(axis=0).sum())) or 1.0
-        return _View(block.name, by_frames, weight, rows, (vectors - mean) / scale, mean, scale)
+        scale = max(float(np.sqrt(2 * vectors.var(axis=0).sum())), 1e-3 * float(np.linalg.norm(mean))) or 1.0
+        vectors = (vectors - mean) / scale
+        return _View(block.name, by_frames, weight, rows, vectors, np.square(vectors).sum(axis=1), mean, scale)
 
     def similarities(self, vectors: np.ndarray) -> np.ndarray:
         """(vectors, examples with the block)."""
-        own, other = (np.einsum("ij,ij->i", each, each) for each in (self.vectors, vectors))
-        return np.exp(2 * vectors @ self.vectors.T - own - other[:, None])
+        return np.exp(2 * (vectors @ self.vectors.T) - self.squares - np.square(vectors).sum(axis=1, keepdims=True))
 
 
 class Classifier:
@@ -99,9 +98,15 @@ class Classifier:
 
 
 def _vector(code: Code, by_frames: bool) -> np.ndarray:
+    """The signature, or how the descriptors' features go together early and late, with large products damped."""
     if code.frames is None or not by_frames:
         return code.signature
-    return code.frames.reshape(_PHASES, -1, code.frames.shape[1]).mean(axis=1, dtype=np.float32).ravel()
+    frames = code.frames.astype(np.float32)
+    lateness = np.arange(0.5, len(frames), dtype=np.float32) / len(frames)
+    pairs = np.tri(frames.shape[1], dtype=bool)
+    products = np.concatenate([((frames.T * weights) @ frames)[pairs] for weights in (1 - lateness, lateness)])
+    sizes = np.abs(products)
+    return np.copysign(np.sqrt(sizes / (sizes.sum() or 1)), products)
 
 
 def _shares(views: Sequence[_View]) -> np.ndarray:

@@ -18,6 +18,7 @@ _ALIGNMENT_SHARE = 0.7
 # length, and descriptors have a mean square length of 1.
 _UNRELATED_SIGNATURES = 1.3
 _UNRELATED_ALIGNMENT = 1.2
+_FAR = np.float32(1e30)
 
 
 def refine(model: Model, block_name: str, query: Code, candidates: Sequence[Code]) -> np.ndarray:
@@ -37,37 +38,32 @@ def refine(model: Model, block_name: str, query: Code, candidates: Sequence[Code
 
 def alignment_costs(query: np.ndarray, candidates: np.ndarray) -> np.ndarray:
     """The mean distance between descriptors along the best warping path, for (candidates, moments, features)."""
-    return _warp(query.astype(np.float32), candidates, _BAND) * FRAME_STEP
+    # The sums are of whole numbers below 2 ** 24, so single precision holds them exactly.
+    own, others = query.astype(np.float32), candidates.astype(np.float32)
+    products = others @ np.ascontiguousarray(own.T)
+    return FRAME_STEP * _warp(products, np.einsum("cti,cti->ct", others, others), (own * own).sum(axis=1), _BAND)
 
 
 @kernel
-def _warp(query: np.ndarray, candidates: np.ndarray, band: int) -> np.ndarray:
-    """Dynamic time warping, in which a diagonal step counts twice, so that all paths have the same total weight."""
-    moments, features = query.shape
-    results = np.empty(len(candidates))
-    other = np.empty((features, moments), np.float32)  # Transposed, so that a row of distances is computed at once.
-    squares = np.empty(moments, np.float32)
-    totals = np.empty(moments + 1, np.float32)
-    far = np.float32(1e30)
-    for candidate in range(len(candidates)):
-        for column in range(moments):
-            for feature in range(features):
-                other[feature, column] = candidates[candidate, column, feature]
-        totals[:] = far
-        totals[0] = 0
-        for row in range(moments):
-            squares[:] = 0
-            for feature in range(features):
-                value = query[row, feature]
-                for column in range(moments):
-                    offset = other[feature, column] - value
-                    squares[column] += offset * offset
-            first, stop = max(row - band, 0), min(row + band + 1, moments)
-            diagonal, left = totals[first], far
-            totals[first] = far
-            for column in range(first, stop):
-                cost, above = np.sqrt(squares[column]), totals[column + 1]
-                left = min(min(diagonal + cost, above), left) + cost
-                totals[column + 1], diagonal = left, above
-        results[candidate] = totals[moments] / (2 * moments)
-    return results
+def _warp(products: np.ndarray, row_squares: np.ndarray, column_squares: np.ndarray, band: int) -> np.ndarray:
+    """Dynamic time warping, in which a diagonal step counts twice, so that all paths have the same total weight.
+
+    The candidates advance side by side, since the steps of one path must wait for each other.
+    """
+    count, moments, _ = products.shape
+    above, totals = np.full((moments + 1, count), _FAR), np.full((moments + 1, count), _FAR)
+    above[0] = 0
+    costs = np.empty(count, np.float32)
+    for row in range(moments):
+        first, stop = max(row - band, 0), min(row + band + 1, moments)
+        totals[first] = _FAR
+        for column in range(first, stop):
+            for each in range(count):
+                product = products[each, row, column]
+                costs[each] = row_squares[each, row] + column_squares[column] - product - product
+            for each in range(count):
+                cost = np.sqrt(costs[each])
+                best = min(above[column, each] + cost, above[column + 1, each], totals[column, each])
+                totals[column + 1, each] = best + cost
+        above, totals = totals, above
+    return above[moments].astype(np.float64) / (2 * moments)

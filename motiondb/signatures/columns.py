@@ -34,7 +34,7 @@ class Series(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Columns:
-    """The columns of a block. ``width`` is how many there were before any limit to a part of the body."""
+    """The columns of a block. ``width`` is how many its recordings have, used or not."""
 
     kind: str
     keys: tuple[str, ...]
@@ -47,7 +47,9 @@ class Columns:
 
     def likeness(self, track: Track) -> float:
         """0 where the track is of another kind, and up to 1 where it has these columns and no others."""
-        return _likeness(self.kind, self.keys, self.width, track.keys) if track.kind == self.kind else 0.0
+        if track.kind != self.kind:
+            return 0.0
+        return _likeness(self.kind, self.keys, track.keys, len(track.names) / self.width)
 
     def covers(self, track: Track) -> bool:
         """Whether the track is of this kind, and few of its columns would be ignored."""
@@ -113,7 +115,7 @@ def sort_into_kinds(tracks: Sequence[Track]) -> list[tuple[Columns, list[Track]]
     for track in sorted((track for track in tracks if track.kind != "body"), key=lambda track: -len(track.keys)):
         members = next((members for columns, members in kinds if columns.covers(track)), None)
         if members is None:
-            kinds.append((Columns(track.kind, tuple(sorted(track.keys)), len(track.keys)), [track]))
+            kinds.append((Columns(track.kind, tuple(sorted(track.keys)), len(track.names)), [track]))
         else:
             members.append(track)
     return kinds
@@ -128,12 +130,12 @@ def _match(keys: tuple[str, ...], own_keys: tuple[str, ...]) -> tuple[np.ndarray
 
 
 @lru_cache(maxsize=4096)
-def _likeness(kind: str, keys: tuple[str, ...], width: int, own_keys: tuple[str, ...]) -> float:
+def _likeness(kind: str, keys: tuple[str, ...], own_keys: tuple[str, ...], relative_width: float) -> float:
     shared = len(_match(keys, own_keys)[0])
     if shared < (_LEAST_SHARED_BODY if kind == "body" else _LEAST_SHARED) * len(keys):
         return 0.0
     # Columns without names are numbered, so any two sets share some. Only a like count makes them one kind.
-    if all(key.isdecimal() for key in own_keys) and not _LEAST_KNOWN <= len(own_keys) / width <= 1 / _LEAST_KNOWN:
+    if all(key.isdecimal() for key in own_keys) and not _LEAST_KNOWN <= relative_width <= 1 / _LEAST_KNOWN:
         return 0.0
     return shared / (len(keys) + len(own_keys) - shared)
 
@@ -159,19 +161,19 @@ def _muscles(activity: np.ndarray) -> Series:
 
 def _laid_on(points: np.ndarray, shape: np.ndarray, places: np.ndarray) -> Series:
     """Points moved, scaled and perhaps turned to lie on those of ``shape`` that are at ``places``."""
+    if len(shape) == 1:  # A single point has no pose but its path.
+        path = points - points.mean(axis=0)
+        return Series(path * (_POINTS_RADIUS / (_radius(path) or 1.0)))
     centres = points.mean(axis=1, keepdims=True)
     points, part_centre = points - centres, shape[places].mean(axis=0)
-    part, whole = shape[places] - part_centre, _radius(shape)
-    if _radius(points) * _radius(part) > 0:
-        scale = _POINTS_RADIUS * _radius(part) / whole / _radius(points)
-    else:  # A single point has only its path to give a size.
-        scale = _POINTS_RADIUS / (_radius(centres - centres.mean(axis=0)) or 1.0)
+    part, to_standard = shape[places] - part_centre, _POINTS_RADIUS / (_radius(shape) or 1.0)
+    scale = to_standard * _radius(part) / (_radius(points) or 1.0)
     turn = np.eye(3, dtype=np.float32)
     if len(shape) >= _LEAST_POINTS_TO_TURN:
         left, _, right = np.linalg.svd(points.mean(axis=0).T @ part)
         left[:, 2] *= np.sign(np.linalg.det(left @ right))
         turn = left @ right
-    pose = points @ (turn * scale) + part_centre * (_POINTS_RADIUS / (whole or 1.0))
+    pose = points @ (turn * scale) + part_centre * to_standard
     return Series(pose, velocity(centres[:, 0], RATE) @ (turn * scale))
 
 

@@ -13,12 +13,13 @@ from motiondb.signatures.columns import Series
 from motiondb.signatures.retarget import velocity
 from motiondb.signatures.tracks import RATE
 
-DIMENSIONS = 32
+DIMENSIONS = 56
 
 _IDLE_SPEED = 0.35  # A frame counts half at this share of the clip's typical speed.
 _IDLE_STEEPNESS = 3
 _VELOCITY_POWER = 0.6  # Below 1, so that slow joints count beside fast ones.
 _STILL_TIME = 0.3  # Seconds in which the least speed that matters covers the least distance that does.
+_LEAST_SPREAD = 0.03  # Poses are of about unit size. Those of a rigid thing differ by noise, which is not stretched.
 _LEAST_LEVEL_SPREAD = 0.2  # In natural logarithms: levels that differ by less than about a fifth are not stretched.
 _UNIT_STEP = math.log(1000)  # From one unit of voltage to the next.
 _TINY = 1e-12
@@ -59,9 +60,7 @@ class Describer:
     def fit(clips: Sequence[Series], recipe: Recipe, moments: int) -> tuple[Describer, np.ndarray]:
         """A describer, and the descriptors of ``moments`` moments from each clip."""
         poses = np.concatenate([clip.pose for clip in clips])
-        spread = math.sqrt(poses.var(axis=0, dtype=np.float64).sum())
-        # Poses that never change, as a single point's do not, give no scale. They are of about unit size.
-        spread = max(spread, 1e-3)
+        spread = max(math.sqrt(poses.var(axis=0, dtype=np.float64).sum()), _LEAST_SPREAD)
         still = recipe.stillness * spread
         seen = Views(*map(np.concatenate, zip(*(views(clip, still, moments) for clip in clips), strict=True)))
         level_spread = max(math.sqrt(seen.level.var(axis=0).sum()), _LEAST_LEVEL_SPREAD)
@@ -72,7 +71,7 @@ class Describer:
         features -= mean
         variances, axes = np.linalg.eigh((features.T @ features).astype(np.float64) * np.outer(scales, scales))
         length = max(math.sqrt(max(variances[-DIMENSIONS:].sum(), 0) / len(features)), 0.1)
-        projection = (scales[:, None] * axes[:, ::-1][:, :DIMENSIONS] / length).astype(np.float32)
+        projection = np.ascontiguousarray(scales[:, None] * axes[:, ::-1][:, :DIMENSIONS] / length, np.float32)
         return Describer(still, mean, projection), features @ projection
 
     def describe(self, clip: Series, moments: int) -> np.ndarray:

@@ -38,8 +38,8 @@ def pack(tracks: Sequence[Track]) -> list[dict[str, Any]]:
         origin = middle.values[0]
         scales = np.abs(middle.values - origin).max(axis=0) + np.float32(1e-30)
         changes = ((middle.values - origin) / scales).astype(np.float16)
-        fields = {"kind": track.kind, "keys": "\0".join(track.keys), "travel": middle.travel, "unit": track.unit}
-        packed.append({**fields, "origin": origin, "scales": scales, "changes": changes})
+        labels = {"kind": track.kind, "keys": "\0".join(track.keys), "width": len(track.names), "unit": track.unit}
+        packed.append({**labels, "origin": origin, "scales": scales, "changes": changes, "travel": middle.travel})
         numbers += changes.size + 4 * origin.size
         if numbers > _KEPT_NUMBERS:
             break
@@ -47,6 +47,7 @@ def pack(tracks: Sequence[Track]) -> list[dict[str, Any]]:
 
 
 def unpack(packed: Mapping[str, Any]) -> Track:
+    """One packed track. Of its stream's names, only their number is kept."""
     values = packed["origin"] + packed["changes"] * packed["scales"]
     keys = tuple(packed["keys"].split("\0"))
-    return Track(packed["kind"], keys, keys, values, packed["travel"], packed["unit"])
+    return Track(packed["kind"], keys, ("",) * packed["width"], values, packed["travel"], packed["unit"])

@@ -20,7 +20,7 @@ from motiondb.signatures.base import Block, Codes, Encoder, Model
 from motiondb.signatures.codebook import Codebook
 from motiondb.signatures.columns import Columns, sort_into_kinds
 from motiondb.signatures.retarget import LIMB_BASE
-from motiondb.signatures.tracks import Track, make_track, stream_of
+from motiondb.signatures.tracks import Track, make_track, mapping_for, stream_of
 
 Prepared = tuple[Track, ...]
 
@@ -143,12 +143,11 @@ class FuzzyModel(Model):
         }
 
     def restricted(self, parts: Sequence[str]) -> tuple[Fuzzy, FuzzyModel]:
-        parts = [parts] if isinstance(parts, str) else parts
-        select(parts, channels=[name for block in self._fitted.values() for name in _all_names(block)])
+        self._check_known(parts)
         blocks = {}
         for name, block in self._fitted.items():
             whole = block.codebook.columns
-            if not (keys := _chosen_keys(block, parts)):
+            if not (keys := _chosen_keys(block, parts, self._encoder.landmarks)):
                 continue
             columns = Columns(whole.kind, keys, whole.width)
             if tracks := [track for track in map(excerpts.unpack, block.kept) if columns.likeness(track)]:
@@ -156,8 +155,15 @@ class FuzzyModel(Model):
                 blocks[name] = block._replace(codebook=codebook)
         if not blocks:
             known = "; ".join(_listing(book.columns.keys, most=None) for book in self.codebooks.values())
-            raise InputError(f"The stored motions have nothing of {', '.join(map(repr, parts))}. They have: {known}.")
+            raise InputError(f"The stored motions have nothing of {parts!r}. They have: {known}.")
         return self._encoder, FuzzyModel(self._encoder, blocks)
+
+    def _check_known(self, parts: Sequence[str]) -> None:
+        """Raise unless each part is a region, a landmark or one of the stored names, with or without its prefix."""
+        lists = [tuple(names) for block in self._fitted.values() for names in block.name_lists]
+        spellings = {key: key for names in lists for key in match_keys(names)}
+        spellings |= {name.strip().casefold(): name for names in lists for name in names}
+        select(parts, channels=list(spellings.values()))
 
     def _mismatch(self, track: Track) -> str:
         """Why no block takes the track, and the mend."""
@@ -185,18 +191,14 @@ class FuzzyModel(Model):
         )
 
 
-def _all_names(block: Fitted) -> list[str]:
-    own = dict.fromkeys(name for names in block.name_lists for name in (*names, *match_keys(tuple(names))))
-    return list(own)
-
-
-def _chosen_keys(block: Fitted, parts: Sequence[str]) -> tuple[str, ...]:
+def _chosen_keys(block: Fitted, parts: Sequence[str], mapping: UserMapping | None) -> tuple[str, ...]:
     """The block's columns that ``parts`` mean."""
     columns, chosen = block.codebook.columns, set()
     for names in block.name_lists:
         keys = match_keys(tuple(names))
         if columns.kind == "body":
-            chosen |= {LANDMARKS[landmark] for landmark in select(parts, points=names, strict=False).landmarks}
+            selection = select(parts, points=names, mapping=mapping_for(tuple(names), mapping), strict=False)
+            chosen |= {LANDMARKS[landmark] for landmark in selection.landmarks}
         elif columns.kind == "points":
             chosen |= {keys[point] for point in select(parts, points=names, strict=False).points}
         else:

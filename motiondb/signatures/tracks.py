@@ -8,7 +8,7 @@ import numpy as np
 
 from motiondb._kernels import kernel
 from motiondb.body import LANDMARKS, calibration_frames, locate, orient
-from motiondb.body.systems import UserMapping
+from motiondb.body.systems import UserMapping, frozen_mapping, positions_named
 from motiondb.emg.filters import activity
 from motiondb.motion import Stream, match_keys
 from motiondb.signatures.retarget import retarget
@@ -60,6 +60,13 @@ def make_track(name: str, stream: Stream, mapping: UserMapping | None) -> Track 
     return track
 
 
+def mapping_for(names: tuple[str, ...], mapping: UserMapping | None) -> UserMapping | None:
+    """The entries of a database's mapping whose points are here, or None where it is meant for another skeleton."""
+    entries = frozen_mapping(mapping)
+    found = {landmark: points for landmark, points in entries if all(positions_named(p, names) for p in points)}
+    return found if 2 * len(found) > len(entries) else None
+
+
 def resample(samples: np.ndarray, rate: float, window: float = 1 / RATE) -> np.ndarray:
     """The means of ``samples`` over ``window`` seconds, ``RATE`` times a second. A window with only gaps gives NaN."""
     flat = np.ascontiguousarray(samples).reshape(len(samples), -1)
@@ -71,7 +78,7 @@ def resample(samples: np.ndarray, rate: float, window: float = 1 / RATE) -> np.n
 
 def _mocap_track(stream: Stream, mapping: UserMapping | None) -> Track | None:
     points = resample(stream.data[calibration_frames(stream) :], stream.rate)
-    body = locate(stream, mapping)
+    body = locate(stream, mapping_for(stream.names, mapping))
     if body.recognised:
         positions = body.positions(points)
         landmarks = _complete("body", LANDMARKS, stream.names, positions)

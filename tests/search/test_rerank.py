@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+
+from motiondb.search import rerank
+from motiondb.signatures.base import Code
+from motiondb.signatures.codebook import FRAME_STEP
+from tests.signatures.fuzzy_samples import standard
+
+
+def slow_alignment(first, second, band):
+    costs = np.linalg.norm(first[:, None].astype(float) - second, axis=2)
+    totals = {(-1, -1): 0.0}
+    for (i, j), cost in np.ndenumerate(costs):
+        if abs(i - j) <= band:
+            steps = {(i - 1, j - 1): 2 * cost, (i - 1, j): cost, (i, j - 1): cost}
+            totals[i, j] = min(totals.get(source, np.inf) + step for source, step in steps.items())
+    return totals[len(first) - 1, len(second) - 1] / (2 * len(first)) * FRAME_STEP
+
+
+@pytest.mark.parametrize("band", [0, 2, 12, 40])
+def test_alignment_against_the_definition(band, monkeypatch):
+    monkeypatch.setattr(rerank, "_BAND", band)
+    walks = np.random.default_rng(band).integers(-25, 26, (10, 32, 3)).cumsum(axis=1).clip(-127, 127).astype(np.int8)
+    expected = [slow_alignment(walks[0], walk, band) for walk in walks]
+    np.testing.assert_allclose(rerank.alignment_costs(walks[0], walks), expected, rtol=1e-5)
+
+
+def test_distance_is_pairwise_symmetric_and_scaled():
+    collection = standard()
+    codes = [each["body"] for each in collection.codes]
+    table = np.array([rerank.refine(collection.model, "body", code, codes) for code in codes])
+    assert not table.diagonal().any()
+    np.testing.assert_allclose(table, table.T, atol=1e-5)
+    assert rerank.refine(collection.model, "body", codes[0], codes[4:5]) == pytest.approx(table[0, 4])
+    labels = np.array(collection.labels)
+    assert np.median(table[labels[:, None] != labels]) == pytest.approx(1, abs=0.15)
+
+
+def test_no_candidates_or_no_frames():
+    first, second = (Code(row) for row in np.eye(2, dtype=np.float32))
+    assert len(rerank.refine(None, "all", first, [])) == 0
+    assert rerank.refine(None, "all", first, [first, second]) == pytest.approx([0, 1], abs=0.1)
