@@ -119,7 +119,7 @@ def _add_points_and_channels(
 ) -> None:
     kind = contents.options.kind
     points = [] if kind == "signals" else _points(columns, anything=kind == "mocap")
-    if not points and kind == "mocap" and not any(vocabulary.says_emg(column.name) for column in columns):
+    if not points and kind == "mocap" and not any(vocabulary.is_telling(column.name) for column in columns):
         raise FormatError(
             "Its columns are not named in threes like hip_x, hip_y, hip_z, so they are not read as positions. "
             "Rename them, or give another kind= (--kind)."

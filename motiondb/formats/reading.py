@@ -11,7 +11,7 @@ import numpy as np
 from motiondb.errors import FormatError, InputError, MotionDBWarning
 from motiondb.formats.contents import Contents, Options
 from motiondb.formats.detection import identify
-from motiondb.formats.source import Source
+from motiondb.formats.source import Source, stem_and_suffix
 from motiondb.formats.streams import assemble
 from motiondb.formats.vocabulary import says_emg
 from motiondb.motion import STREAMS, Motion, finite_number
@@ -79,6 +79,8 @@ def _texts(values: Iterable[str] | None, argument: str) -> tuple[str, ...] | Non
 
 def read_source(source: Source, options: Options) -> tuple[Motion, Contents]:
     name, reader = identify(source)
+    if source.path.name.lower().endswith(".signals.csv"):  # As write names it.
+        options = replace(options, kind=options.kind or "signals")
     contents = Contents(options, header={"format": name}, named_as_emg=says_emg(source.path.name))
     if source.has_unknown_code_page:
         contents.doubts.append("Its text is in an unknown code page, so names may be garbled. Save it as UTF-8.")
@@ -107,7 +109,8 @@ def _read_pair(path: Path, emg_path: Path, options: Options) -> Motion:
     second, second_contents = _read_file(emg_path, replace(second_options, kind="emg"))
     if second.emg is None:
         raise FormatError(f"Cannot read {emg_path}. It holds no EMG. Name the EMG with channels= (--channels).")
-    if second_contents.uses_given_rate and options.kind not in ("mocap", "signals"):
+    # An AMC file has a usual rate to fall back on, which a rate meant for the EMG must not displace.
+    if second_contents.uses_given_rate and stem_and_suffix(path.name)[1] == ".amc":
         first_options = replace(first_options, rate=None)
     first, first_contents = _read_file(path, replace(first_options, channels=None))
     notes, doubts = [*first.notes, *(f"EMG file: {note}" for note in second.notes)], []

@@ -13,7 +13,7 @@ from motiondb.formats.source import Source
 
 _TITLES = "devices|trajectories|model outputs|joints|segments|analog|force ?plates?"
 _TITLE = re.compile(rf'(?i)"?({_TITLES}|events|analysis|gait cycle parameters)[\s",;]*+')
-_TITLE_AND_RATE = re.compile(rf"(?m)^({_TITLES})[ \t,;]*+\n[\s,;]*+\d[\d.]*+([ \t,;]|\d|hz)*+\n")
+_TITLE_AND_RATE = re.compile(rf"\n({_TITLES})[ \t,;]*+\n[\s,;]*+\d[\d.]*+([ \t,;]|\d|hz)*+\n")
 _COUNTERS = ("frame", "sub frame", "field #", "sample #")
 
 
@@ -30,8 +30,7 @@ class _Section:
 
 
 def recognises(source: Source) -> bool:
-    opening = source.opening
-    return ("sub frame" in opening or " #" in opening or "traj" in opening) and bool(_TITLE_AND_RATE.search(opening))
+    return bool(_TITLE_AND_RATE.search("\n" + source.opening))
 
 
 def read(source: Source, contents: Contents) -> None:

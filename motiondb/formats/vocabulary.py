@@ -104,6 +104,11 @@ def names_muscle(name: str) -> bool:
     return bool(_MUSCLE.search(words(name)))
 
 
+def is_telling(name: str) -> bool:
+    """Whether a name says what its channel measures."""
+    return says_emg(name) or names_muscle(name) or role_of_name(name) is not None
+
+
 def is_generic(name: str) -> bool:
     """Whether a name is only a socket's number, such as "Channel 7"."""
     return bool(_GENERIC.fullmatch(words(name)))

@@ -16,7 +16,7 @@ def test_what_is_written_reads_back(tmp_path, suffix):
     motion = Motion(
         Stream(xyz, 59.94, ["LASI", "Knée"], "mm", 1.5),
         Stream(emg, 1259.259, ["1", "a, b"], "µV", 1.25),
-        Stream(angles, 50, ["knee"], "deg"),
+        Stream(angles, 50, ["sensor 1"]),
     )
     files = write(motion, tmp_path / f"walk{suffix}")
     assert [file.name for file in files] == [f"walk{suffix}", "walk.emg.csv", "walk.signals.csv"]
