@@ -12,7 +12,7 @@ from motiondb.cli.shared import app
 from motiondb.errors import MotionDBError, MotionDBWarning
 
 # In the order of the help page.
-for _commands in ("loading", "searching", "recognise", "browsing", "upkeep", "exchange", "benchmark"):
+for _commands in ("loading", "searching", "recognise", "browsing", "serving", "upkeep", "exchange", "benchmark"):
     importlib.import_module(f"motiondb.cli.{_commands}")
 
 

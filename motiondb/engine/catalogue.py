@@ -61,10 +61,14 @@ def record(snapshot: Snapshot, batch: Batch, id: str) -> Record:
 def signatures(views: Views, where: Where | None) -> tuple[list[str], np.ndarray]:
     with views.latest() as view:
         snapshot, chosen = view.snapshot, rows(view, where)
-        matrix = np.empty((len(chosen), sum(snapshot.header.blocks.values())), np.float32)
-        for position, row in enumerate(chosen):
-            matrix[position] = _signature(snapshot, row)
-        return [snapshot.entry(row).id for row in chosen], matrix
+        return [snapshot.entry(row).id for row in chosen], signature_matrix(snapshot, chosen)
+
+
+def signature_matrix(snapshot: Snapshot, chosen: list[int]) -> np.ndarray:
+    matrix = np.empty((len(chosen), sum(snapshot.header.blocks.values())), np.float32)
+    for position, row in enumerate(chosen):
+        matrix[position] = _signature(snapshot, row)
+    return matrix
 
 
 def info(store: Store, encoders: Encoders) -> dict[str, Any]:

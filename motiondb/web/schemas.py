@@ -1,0 +1,168 @@
+"""What the API takes and gives. These models check the requests, and make the OpenAPI schema."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Label = str | int | None
+Filter = dict[str, Any] | list[str] | str | None
+FILTER_HELP = "A filter as in Python, or tests such as 'subject!=s01', all of which have to pass."
+
+_MOST_HITS = 1000
+
+
+class Example(BaseModel):
+    """A stored motion by its id, or else the uploaded file."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    id: str | None = Field(None, description="A stored motion, in place of a file.")
+    start: float | None = Field(None, description="Use only the span from this time, in seconds.")
+    end: float | None = Field(None, description="Use only the span up to this time, in seconds.")
+    kind: Literal["mocap", "emg", "signals"] | None = Field(None, description="For a file that does not say.")
+    rate: float | None = Field(None, description="The sampling rate in hertz, for a file that does not say.")
+    unit: str | None = Field(None, description="For a file that does not say.")
+    channels: list[str] | str | None = Field(None, description="The file's columns that are EMG.")
+    names: list[str] | str | None = Field(None, description="Names for a table that has none.")
+
+
+class PartialExample(Example):
+    parts: list[str] | str | None = Field(None, description="Compare only these, such as 'right arm'.")
+
+
+class ClassifyRequest(Example):
+    where: Filter = Field(None, description=FILTER_HELP)
+
+
+class FindRequest(PartialExample, ClassifyRequest):
+    k: Annotated[int, Field(ge=1, le=_MOST_HITS, description="How many hits.")] = 5
+    using: dict[str, float] | list[str] | str | None = Field(None, description="Such as 'emg' or 'mocap=1,emg=3'.")
+    mirror: bool = Field(False, description="Also match with left and right exchanged.")
+
+
+class SearchRequest(FindRequest):
+    rerank: bool = Field(True, description="Align the best candidates in time.")
+    radius: float | None = Field(None, description="Only hits as near as this.")
+
+
+class Answer(BaseModel):
+    model_config = ConfigDict(from_attributes=True)
+
+
+class Noted(Answer):
+    notes: list[str] = Field([], description="What was assumed or left out, and any warnings.")
+
+
+class Refusal(Answer):
+    detail: str = Field(description="The cause and the mend.")
+
+
+class LabelCount(Answer):
+    label: Label
+    motions: int
+
+
+class Info(Answer):
+    name: str
+    motions: int
+    labels: list[LabelCount]
+    encoder: str
+    upload_limit: int = Field(description="The most bytes in one request.")
+
+
+class Entry(Answer):
+    id: str
+    label: Label
+    meta: dict[str, Any]
+    duration: float
+    streams: list[str]
+
+
+class Page(Noted):
+    motions: list[Entry]
+    total: int = Field(description="How many pass the filter, on all pages.")
+    next: str | None = Field(description="The value of 'after' for the next page, if there is one.")
+
+
+class Record(Entry):
+    signature: list[float]
+
+
+class Place(Answer):
+    id: str
+    label: Label
+    x: float
+    y: float
+
+
+class Map(Answer):
+    places: list[Place]
+    total: int = Field(description="How many pass the filter. Of a large collection, only a sample is placed.")
+
+
+class Hit(Answer):
+    id: str
+    distance: float
+    label: Label
+    meta: dict[str, Any]
+    shares: dict[str, float] = Field(description="Each stream's part of the distance.")
+    mirrored: bool = Field(False, description="Whether it matched with left and right exchanged.")
+
+
+class Hits(Noted):
+    hits: list[Hit]
+
+
+class Span(Hit):
+    start: float
+    end: float
+
+
+class Spans(Noted):
+    hits: list[Span]
+
+
+class Guess(Noted):
+    label: Label
+    probabilities: dict[str | int, float]
+    entropy: float
+
+
+class Block(Answer):
+    name: str
+    stream: str
+    values: list[float]
+
+
+class Signature(Answer):
+    blocks: list[Block]
+
+
+class Figure(Answer):
+    """In body heights: x is the mean facing, y left, and z up from the floor. Null is a gap."""
+
+    start: float = Field(description="Seconds from the start of the span.")
+    rate: float
+    points: list[list[float | None]] = Field(description="For each frame, x, y and z of each point in turn.")
+    track: list[list[float]] = Field(description="For each frame, x and y of a smooth path of the body.")
+    bones: list[tuple[int, int]]
+    sides: list[Literal["left", "right", ""]]
+
+
+class Traces(Answer):
+    """The least and the greatest value of each of the first channels, in equal bins of time. Null is a gap."""
+
+    stream: str
+    start: float = Field(description="Seconds from the start of the span.")
+    duration: float
+    unit: str | None
+    names: list[str]
+    low: list[list[float | None]]
+    high: list[list[float | None]]
+
+
+class Playback(Noted):
+    start: float = Field(description="Seconds from the recording's first sample.")
+    duration: float
+    figure: Figure | None
+    traces: list[Traces]

@@ -1,0 +1,48 @@
+"""Listening for requests."""
+
+from __future__ import annotations
+
+import socket
+
+import uvicorn
+
+from motiondb.database import Database
+from motiondb.errors import InputError
+from motiondb.web import app
+from motiondb.web.guards import Access
+
+_SECONDS_TO_FINISH = 3
+
+
+class Server:
+    """Takes its port at once, so that the ``address`` is known, and answers from ``run`` until ``stop`` or Ctrl+C."""
+
+    def __init__(self, database: Database, access: Access, port: int) -> None:
+        config = uvicorn.Config(
+            app.create(database, access),
+            log_level="warning",  # An access log would list the ids.
+            proxy_headers=False,
+            server_header=False,
+            ws="none",
+            timeout_graceful_shutdown=_SECONDS_TO_FINISH,
+        )
+        self._uvicorn = uvicorn.Server(config)
+        is_ipv6 = ":" in access.host
+        try:
+            family = socket.AF_INET6 if is_ipv6 else socket.AF_INET
+            self._socket = socket.create_server((access.host, port), family=family)
+        except OSError as error:
+            raise InputError(
+                f"Cannot listen on {access.host}, port {port}: {error.strerror}. "
+                "Choose another --host or --port; port 0 takes any free one."
+            ) from error
+        # Connections inherit this. Without it, each small answer waits 40 ms for the client to acknowledge its headers.
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.address = f"http://{f'[{access.host}]' if is_ipv6 else access.host}:{self._socket.getsockname()[1]}/"
+
+    def run(self) -> None:
+        with self._socket:
+            self._uvicorn.run([self._socket])
+
+    def stop(self) -> None:
+        self._uvicorn.should_exit = True
