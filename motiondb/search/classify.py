@@ -33,7 +33,7 @@ class _View:
     @staticmethod
     def fit(block: Block, by_frames: bool, weight: float, codes: Sequence[Codes]) -> _View:
         rows = np.flatnonzero([block.name in each for each in codes])
-        vectors = np.array([_vector(codes[row][block.name], by_frames) for row in rows])
+        vectors = np.array([_vector(codes[row][block.name], by_frames) for row in rows.tolist()])
         mean = vectors.mean(axis=0)
         scale = max(float(np.sqrt(2 * vectors.var(axis=0).sum())), 1e-3 * float(np.linalg.norm(mean))) or 1.0
         vectors = (vectors - mean) / scale

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from motiondb._kernels import kernel
 from motiondb.signatures.columns import Series
 from motiondb.signatures.retarget import velocity
 from motiondb.signatures.tracks import RATE
@@ -84,12 +85,13 @@ def views(clip: Series, still: float, moments: int) -> Views:
     velocities = velocity(clip.pose, RATE)
     if clip.travel is not None:
         velocities = np.concatenate([velocities, clip.travel[:, None]], axis=1)
-    times = _active_times(_steady_speed(velocities) if clip.effort is None else clip.effort, moments)
-    pose, velocities = _at(clip.pose, times).reshape(moments, -1), _at(velocities, times)
+    activity = _steady_speed(velocities) if clip.effort is None else clip.effort
+    times = _active_times(activity, moments, _IDLE_SPEED)
+    pose, velocities = _at(np.ascontiguousarray(clip.pose), times).reshape(moments, -1), _at(velocities, times)
     shape = pose - pose.sum(axis=0) / moments
     shape /= math.hypot(_root_mean_square(shape), still)
     speed = _root_mean_square(velocities)
-    velocities *= (np.einsum("tci,tci->tc", velocities, velocities) + _TINY)[:, :, None] ** ((_VELOCITY_POWER - 1) / 2)
+    _compress(velocities, _VELOCITY_POWER)
     velocities *= speed / math.hypot(speed, still / _STILL_TIME) / (_root_mean_square(velocities) + _TINY)
     level = np.empty((moments, 2), np.float32)
     level[:] = _on_circle(clip.level)
@@ -112,20 +114,57 @@ def _on_circle(level: float) -> tuple[float, float]:
     return radius * math.cos(math.log(level) / radius), radius * math.sin(math.log(level) / radius)
 
 
-def _active_times(activity: np.ndarray, moments: int) -> np.ndarray:
-    """Times, in frames, that divide the clip's activity evenly."""
-    activity = activity.astype(np.float64) + _TINY
-    typical = activity @ activity / activity.sum()
-    weights = 1 / (1 + (_IDLE_SPEED * typical / activity) ** _IDLE_STEEPNESS)
-    totals = weights.cumsum()
-    return np.interp((np.arange(moments) + 0.5) * (totals[-1] / moments), totals - weights / 2, np.arange(len(totals)))
-
-
-def _at(values: np.ndarray, times: np.ndarray) -> np.ndarray:
-    before = times.astype(np.intp)
-    first, second = values.take(before, axis=0), values.take(before + 1, axis=0, mode="clip")
-    return first + (second - first) * (times - before).astype(np.float32)[:, None, None]
-
-
 def _root_mean_square(values: np.ndarray) -> float:
     return math.sqrt(float(np.vdot(values, values)) / len(values))
+
+
+@kernel
+def _active_times(activity: np.ndarray, moments: int, idle: float) -> np.ndarray:
+    """Times, in frames, that divide the clip's activity evenly."""
+    frames, total, squares = len(activity), _TINY, 0.0
+    for frame in range(frames):
+        total += activity[frame]
+        squares += np.float64(activity[frame]) ** 2
+    middles, passed = np.empty(frames), 0.0  # How much counted time has passed at the middle of each frame.
+    for frame in range(frames):
+        weight = 1 / (1 + (idle * squares / total / (activity[frame] + _TINY)) ** _IDLE_STEEPNESS)
+        middles[frame] = passed + weight / 2
+        passed += weight
+    times, before = np.empty(moments), 0
+    for moment in range(moments):
+        target = (moment + 0.5) * passed / moments
+        while before + 1 < frames and middles[before + 1] <= target:
+            before += 1
+        times[moment] = before
+        if before + 1 < frames and target > middles[before]:
+            times[moment] += (target - middles[before]) / (middles[before + 1] - middles[before])
+    return times
+
+
+@kernel
+def _at(values: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """``values`` between their frames."""
+    frames, columns, depth = values.shape
+    between = np.empty((len(times), columns, depth), np.float32)
+    for moment in range(len(times)):
+        before = int(times[moment])
+        after, share = min(before + 1, frames - 1), times[moment] - before
+        for column in range(columns):
+            for axis in range(depth):
+                first = values[before, column, axis]
+                between[moment, column, axis] = first + share * (values[after, column, axis] - first)
+    return between
+
+
+@kernel
+def _compress(vectors: np.ndarray, power: float) -> None:
+    """In place: raise the length of each vector along the last axis to ``power``."""
+    moments, columns, depth = vectors.shape
+    for moment in range(moments):
+        for column in range(columns):
+            square = np.float32(_TINY)
+            for axis in range(depth):
+                square += vectors[moment, column, axis] * vectors[moment, column, axis]
+            factor = square ** np.float32((power - 1) / 2)
+            for axis in range(depth):
+                vectors[moment, column, axis] *= factor
