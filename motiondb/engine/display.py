@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from motiondb import body
 from motiondb.body.geometry import sample
+from motiondb.body.landmarks import CHAINS, POSITION, SIDES
 from motiondb.errors import InputError
 from motiondb.motion import Motion, Stream
 
@@ -67,50 +69,61 @@ def playback(motion: Motion, start: float | None = None, end: float | None = Non
 def _figure(whole: Stream, span: Stream, zero: float) -> Figure | None:
     step = math.ceil(max(span.rate / _FASTEST_RATE, span.data.size / _MOST_COORDINATES))
     thinned = body.fill_gaps(replace(span, data=span.data[::step], rate=span.rate / step))[0]
-    is_seen = np.isfinite(thinned.data[..., 0])
-    if not is_seen.any():
+    if not np.isfinite(thinned.data).any():
         return None
-    axes, size = _frame(whole, thinned)
-    points = thinned.data @ axes.T / size
-    # A marker that is seldom seen would pull the middle to and fro.
-    steady = points[:, is_seen.sum(axis=0) >= np.median(is_seen.sum(axis=0)[is_seen.any(axis=0)])]
-    track = _track(steady[..., :2], round(_TRACK_SMOOTHING * thinned.rate / 2))
-    floor = np.nanpercentile(np.fmin.reduce(points[..., 2], axis=1), 10)
-    points -= (*track[0], floor)
-    return Figure(span.start - zero, thinned.rate, points, track - track[0], body.bones(whole), _sides(whole))
-
-
-def _frame(whole: Stream, span: Stream) -> tuple[np.ndarray, float]:
-    """The forward, left and up axes, and the height. The whole take tells up best, and the span has its own facing."""
     found = body.locate(whole)
-    if found.recognised:
-        try:
-            overall, own = (body.orient(found.positions(data)) for data in (sample(whole.data, 256), span.data))
-            return (own if (own.up, own.mirrored) == (overall.up, overall.mirrored) else overall).axes, overall.size
-        except InputError:  # The pelvis is hidden throughout.
-            pass
-    # Of unknown points: up is y or z, whichever they spread along more.
-    spread = np.nanmedian(np.fmax.reduce(span.data, axis=1) - np.fmin.reduce(span.data, axis=1), axis=0)
-    travel = np.nanmax(span.data, axis=(0, 1)) - np.nanmin(span.data, axis=(0, 1))
+    points, bones, sides = _skeleton(whole, found, thinned.data)
+    axes, size = _body_frame(found, whole.data, thinned.data) or _cloud_frame(thinned.data)
+    points = points @ axes.T / size
+    track = _track(points[..., :2], round(_TRACK_SMOOTHING * thinned.rate / 2))
+    points -= (*track[0], np.nanpercentile(np.fmin.reduce(points[..., 2], axis=1), 10))
+    return Figure(span.start - zero, thinned.rate, points, track - track[0], bones, sides)
+
+
+def _skeleton(
+    stream: Stream, found: body.Body, frames: np.ndarray
+) -> tuple[np.ndarray, list[tuple[int, int]], list[str]]:
+    """The points, bones and sides. Markers on a body are drawn loose, around a skeleton of its landmarks."""
+    sides = [""] * len(stream.names)
+    for side in SIDES:
+        for point in body.select([f"{side} arm", f"{side} leg"], points=stream.names, parents=stream.parents).points:
+            sides[point] = side
+    if not found.recognised or max(stream.parents or [-1]) >= 0:
+        return frames, body.bones(stream), sides
+    chains = ([len(sides) + POSITION[name] for name in chain if name not in found.missing] for chain in CHAINS)
+    bones = [bone for chain in chains for bone in pairwise(chain)]
+    sides += [name.partition("_")[0] if name.startswith(SIDES) else "" for name in body.LANDMARKS]
+    return np.concatenate([frames, found.positions(frames)], axis=1), bones, sides
+
+
+def _body_frame(found: body.Body, whole: np.ndarray, span: np.ndarray) -> tuple[np.ndarray, float] | None:
+    """The forward, left and up axes, and the height. The whole take tells up best, and the span has its own facing."""
+    if not found.recognised:
+        return None
+    try:
+        overall, own = (body.orient(found.positions(frames)) for frames in (sample(whole, 256), span))
+    except InputError:  # The pelvis is hidden throughout.
+        return None
+    return (own if (own.up, own.mirrored) == (overall.up, overall.mirrored) else overall).axes, overall.size
+
+
+def _cloud_frame(frames: np.ndarray) -> tuple[np.ndarray, float]:
+    """Of unknown points, up is y or z, whichever they spread along more."""
+    spread = np.nanmedian(np.fmax.reduce(frames, axis=1) - np.fmin.reduce(frames, axis=1), axis=0)
+    travel = np.nanmax(frames, axis=(0, 1)) - np.nanmin(frames, axis=(0, 1))
     axes = np.eye(3)[[2, 0, 1] if spread[1] > spread[2] else [0, 1, 2]]
     return axes, float(spread.max() or travel.max() or 1.0)
 
 
 def _track(places: np.ndarray, reach: int) -> np.ndarray:
     """The middle of the points, averaged over ``reach`` frames to either side."""
+    counts = np.isfinite(places[..., 0]).sum(axis=0)
+    places = places[:, counts >= np.median(counts[counts > 0])]  # One that comes and goes would jolt the middle.
     frames, seen = np.arange(len(places)), np.flatnonzero(np.isfinite(places[..., 0]).any(axis=1))
     middle = [np.interp(frames, seen, axis) for axis in np.nanmean(places[seen], axis=1).T]
     window = np.full(2 * reach + 1, 1 / (2 * reach + 1))
     padded = (np.pad(axis, reach, "reflect", reflect_type="odd") for axis in middle)
     return np.column_stack([np.convolve(axis, window, "valid") for axis in padded])
-
-
-def _sides(stream: Stream) -> list[str]:
-    sides = [""] * len(stream.names)
-    for side in ("left", "right"):
-        for point in body.select([f"{side} arm", f"{side} leg"], points=stream.names, parents=stream.parents).points:
-            sides[point] = side
-    return sides
 
 
 def _traces(kind: str, stream: Stream, zero: float) -> Traces:

@@ -6,11 +6,12 @@ import numpy as np
 from fastapi import APIRouter, Depends, Query, Request
 from starlette.convertors import PathConvertor, register_url_convertor
 
+from motiondb.body import mirror
 from motiondb.database import Database
 from motiondb.engine import browsing, display
 from motiondb.web import bodies, notes, schemas
 from motiondb.web.bodies import Posted, described, posted
-from motiondb.web.schemas import ClassifyRequest, Example, FindRequest, PartialExample, SearchRequest
+from motiondb.web.schemas import ClassifyRequest, Example, FindRequest, SearchRequest, SignatureRequest
 
 _LONGEST_PAGE = 1000
 _MOST_PLACES = 3000
@@ -101,11 +102,12 @@ def classify(db: Db, body: Annotated[Posted[ClassifyRequest], posted(ClassifyReq
     return vars(guess) | {"notes": warned}
 
 
-@router.post("/signature", response_model=schemas.Signature, openapi_extra=described(PartialExample))
-def signature(db: Db, body: Annotated[Posted[PartialExample], posted(PartialExample)]) -> Any:
+@router.post("/signature", response_model=schemas.Signature, openapi_extra=described(SignatureRequest))
+def signature(db: Db, body: Annotated[Posted[SignatureRequest], posted(SignatureRequest)]) -> Any:
     """The example's signature, block by block."""
     with notes.collected():
-        blocks = browsing.signature_blocks(db._views, body.motion(db), bodies.listed(body.options.parts))
+        motion = mirror(body.motion(db)) if body.options.mirror else body.motion(db)
+        blocks = browsing.signature_blocks(db._views, motion, bodies.listed(body.options.parts))
     return {"blocks": [vars(block) | {"values": values.tolist()} for block, values in blocks]}
 
 

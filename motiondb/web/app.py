@@ -31,6 +31,7 @@ def create(database: Database, access: Access) -> FastAPI:
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
+        telemetry={"auto_configure": False},  # No environment variable may send the requests elsewhere.
         lifespan=_lifespan,
         generate_unique_id_function=lambda route: route.name,
     )

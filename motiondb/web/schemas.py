@@ -30,6 +30,10 @@ class PartialExample(Example):
     parts: list[str] | str | None = Field(None, description="Compare only these, such as 'right arm'.")
 
 
+class SignatureRequest(PartialExample):
+    mirror: bool = Field(False, description="Exchange left and right first.")
+
+
 class ClassifyRequest(Example):
     where: Filter = Field(None, description=FILTER_HELP)
 

@@ -1,0 +1,126 @@
+// A figure in 3-D on a floor. All figures share one camera, so turning one turns them all.
+
+import { colour, disc, line, painter } from "./canvas.js";
+import { ARROWS, element, onDrag } from "./dom.js";
+import { clamp } from "./format.js";
+
+const HOME = { turn: -0.9, tilt: 0.22 };
+const EYE_DISTANCE = 5; // Lengths are in body heights.
+const TILE = 0.2;
+const FLOOR_RADIUS = 0.8;
+
+const camera = { ...HOME };
+
+/** How far a figure reaches from its track and above the floor. A stray marker does not count. */
+export function reach({ points, track }) {
+  const radii = [];
+  const heights = [];
+  points.forEach((frame, at) => {
+    for (let i = 0; i < frame.length; i += 3) {
+      if (frame[i] === null) continue;
+      radii.push(Math.hypot(frame[i] - track[at][0], frame[i + 1] - track[at][1]));
+      heights.push(frame[i + 2]);
+    }
+  });
+  const nearlyMost = (values) => Float32Array.from(values).sort()[Math.floor(0.995 * values.length)];
+  return { radius: clamp(nearlyMost(radii), 0.36, 1.5), top: clamp(nearlyMost(heights), 1.02, 2.5) };
+}
+
+/** `now()` gives the time and the extent to draw, and `turned` is called when the camera moves. */
+export function figureView(figure, now, turned) {
+  const canvas = element("canvas", { tabIndex: 0, role: "img", ariaLabel: "3-D figure. Arrow keys turn it." });
+  const turn = (right, down) => {
+    camera.turn -= right;
+    camera.tilt = clamp(camera.tilt + down, -0.1, Math.PI / 2);
+    turned();
+  };
+  onDrag(canvas, ({ dx, dy }) => turn(dx / 80, dy / 120));
+  canvas.addEventListener("dblclick", () => turn(camera.turn - HOME.turn, HOME.tilt - camera.tilt));
+  canvas.addEventListener("keydown", (event) => {
+    if (!(event.key in ARROWS)) return;
+    event.preventDefault();
+    turn(...ARROWS[event.key].map((step) => step * 0.15));
+  });
+  const paint = painter(canvas, (context, width, height) => {
+    const { time, extent } = now();
+    const frame = clamp((time - figure.start) * figure.rate, 0, figure.points.length - 1);
+    const centre = between(figure.track, frame);
+    const scale = Math.min(width / (2.15 * extent.radius), height / (extent.top + 0.26));
+    const project = projection(centre, extent.top / 2 - 0.04, scale, width, height);
+    context.lineCap = "round";
+    drawFloor(context, project, centre, Math.min(FLOOR_RADIUS, width / scale / 2));
+    drawBody(context, project, figure, between(figure.points, frame), scale);
+  });
+  return { element: element("div.frame.figure", {}, canvas), paint };
+}
+
+/** The row at a fractional position. Next to a gap, it is the earlier row's value. */
+function between(rows, position) {
+  const before = rows[Math.floor(position)];
+  const after = rows[Math.ceil(position)];
+  return before.map((value, i) => (value === null ? null : value + ((after[i] ?? value) - value) * (position % 1)));
+}
+
+/** From a point to [x, y] on the canvas and its nearness. At a turn of 0 the camera faces the body's front. */
+function projection([centreX, centreY], level, scale, width, height) {
+  const [cos, sin] = [Math.cos(camera.turn), Math.sin(camera.turn)];
+  const [flat, steep] = [Math.cos(camera.tilt), Math.sin(camera.tilt)];
+  return (x, y, z) => {
+    const toward = (x - centreX) * cos + (y - centreY) * sin;
+    const right = (y - centreY) * cos - (x - centreX) * sin;
+    const near = toward * flat + (z - level) * steep;
+    const size = (scale * EYE_DISTANCE) / Math.max(EYE_DISTANCE - near, 1);
+    return [width / 2 + right * size, height / 2 - ((z - level) * flat - toward * steep) * size, near];
+  };
+}
+
+/** The tiles stay where they are while the camera follows the body, which shows its travel. */
+function drawFloor(context, project, [x, y], radius) {
+  context.fillStyle = colour("page");
+  context.beginPath();
+  for (let angle = 0; angle < 2 * Math.PI; angle += Math.PI / 24) {
+    context.lineTo(...project(x + radius * Math.cos(angle), y + radius * Math.sin(angle), 0));
+  }
+  context.fill();
+  context.strokeStyle = colour("line");
+  for (const [middle, place] of [
+    [x, (across, along) => project(across, y + along, 0)],
+    [y, (across, along) => project(x + along, across, 0)],
+  ]) {
+    const first = Math.ceil((middle - radius) / TILE);
+    for (let tile = 0; tile < (2 * radius) / TILE; tile++) {
+      const across = (first + tile) * TILE;
+      const half = Math.sqrt(radius ** 2 - (across - middle) ** 2);
+      if (half > 0) line(context, place(across, -half), place(across, half));
+    }
+  }
+}
+
+function drawBody(context, project, { bones, sides }, pose, scale) {
+  const place = (flatten) =>
+    sides.map((_, i) => {
+      const [x, y, z] = pose.slice(3 * i, 3 * i + 3);
+      return x === null ? null : project(x, y, flatten ? 0 : z);
+    });
+  const [points, shadows] = [place(false), place(true)];
+  const seen = bones.filter(([from, to]) => points[from] && points[to]);
+  const thickness = clamp(scale / 60, 2.4, 5);
+
+  context.lineWidth = 1.4 * thickness;
+  context.strokeStyle = colour("line");
+  for (const [from, to] of seen) line(context, shadows[from], shadows[to]);
+
+  context.lineWidth = thickness;
+  const nearness = ([from, to]) => points[from][2] + points[to][2];
+  for (const [from, to] of seen.sort((a, b) => nearness(a) - nearness(b))) {
+    context.strokeStyle = colour((sides[from] === sides[to] && sides[to]) || "middle");
+    line(context, points[from], points[to]);
+  }
+  const joints = new Set(bones.flat());
+  points.forEach((point, i) => {
+    const isMarker = joints.size && !joints.has(i);
+    context.globalAlpha = isMarker ? 0.55 : 1;
+    context.fillStyle = colour(sides[i] || "middle");
+    if (point) disc(context, point, (isMarker ? 0.5 : 0.8) * thickness);
+  });
+}
