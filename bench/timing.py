@@ -1,0 +1,36 @@
+"""What the whole-database benchmarks share: clocks, tables and folders of real files."""
+
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from bench import datasets
+
+
+def seconds(work: Callable[[], Any]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def best_of(rounds: int, *rivals: Callable[[], Any]) -> list[float]:
+    """The least time of each rival. They take turns, so that a busy moment hits them alike."""
+    return [min(times) for times in zip(*([seconds(rival) for rival in rivals] for _ in range(rounds)), strict=True)]
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    for row in (headings, ["---"] * len(headings), *rows):
+        print(f"| {' | '.join(map(str, row))} |")
+    print(flush=True)
+
+
+def linked_copies(name: str, folder: Path, copies: int) -> Path:
+    """Fill ``folder`` with links to the recordings of a public set, so many times over."""
+    source = datasets.root().resolve() / name
+    for file in source.glob("*/*"):
+        for copy in range(copies):
+            link = folder / f"copy{copy}" / file.relative_to(source)
+            link.parent.mkdir(parents=True, exist_ok=True)
+            link.symlink_to(file)
+    return folder
