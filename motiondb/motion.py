@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -146,12 +147,13 @@ class Motion:
 def match_keys(names: tuple[str, ...]) -> tuple[str, ...]:
     """The unique keys by which columns are matched between recordings.
 
-    Case, outer spaces and a subject prefix that all prefixed names share do not count, and repeats are numbered.
+    Case, Unicode form, outer spaces and a subject prefix that all prefixed names share do not count. Repeats are
+    numbered.
 
     >>> match_keys(("Ann:LASI", "Ann:RTHI", "Ann:RTHI"))
     ('lasi', 'rthi', 'rthi#2')
     """
-    keys = [name.strip().casefold() for name in names]
+    keys = [unicodedata.normalize("NFKC", name).strip().casefold() for name in names]
     if len({key.partition(":")[0] for key in keys if ":" in key}) == 1:
         keys = [key.partition(":")[2].strip() or key for key in keys]
     seen: Counter[str] = Counter()
