@@ -3,6 +3,7 @@
 import struct
 import zlib
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import msgpack
@@ -67,7 +68,14 @@ def _pack_numpy(value: Any) -> Any:
 
 
 def _unpack_array(code: int, data: bytes) -> np.ndarray:
-    kind, size, dimensions = chr(data[0]), data[1], data[2]
+    start = 8 + 8 * data[2]
+    shape, dtype = _array_form(code, data[:start])
+    return np.ndarray(shape, dtype, data, start)
+
+
+@lru_cache(maxsize=256)  # A search decodes many arrays of the same few forms.
+def _array_form(code: int, head: bytes) -> tuple[tuple[int, ...], np.dtype]:
+    kind, size, dimensions = chr(head[0]), head[1], head[2]
     if code != _ARRAY or kind not in _NUMERIC_KINDS:
         raise ValueError("unknown extension type")
-    return np.ndarray(struct.unpack_from(f"<{dimensions}Q", data, 8), f"<{kind}{size}", data, 8 + 8 * dimensions)
+    return struct.unpack_from(f"<{dimensions}Q", head, 8), np.dtype(f"<{kind}{size}")
