@@ -77,7 +77,7 @@ def test_check_notices_a_lost_record(waves, path, key):
         assert db.check()
 
 
-def test_random_damage_gives_right_answers_or_an_error(waves, path):
+def test_a_bad_sector_gives_right_answers_or_an_error(waves, path):
     waves.compact()
     waves.close()
     code = """
@@ -91,10 +91,9 @@ def test_random_damage_gives_right_answers_or_an_error(waves, path):
         shutil.rmtree(copy, ignore_errors=True)
         file = next(shutil.copytree(source, copy).glob("*.mdb"))
         content = bytearray(file.read_bytes())
-        page = chance.randrange((len(content) - int(argv[2])) // 4096)
-        at = 4096 * page + chance.randrange(chance.choice([64, 4000]))
-        size = chance.choice([1, 8, 64])
-        content[at : at + size] = chance.randbytes(size)
+        size = chance.choice([512, 4096])
+        at = size * chance.randrange((len(content) - int(argv[2])) // size)
+        content[at : at + size] = chance.choice([chance.randbytes(size), bytes(size), bytes([255] * size)])
         file.write_bytes(content)
         try:
             with motiondb.open(copy) as db:
