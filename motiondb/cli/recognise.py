@@ -70,7 +70,7 @@ def recognisers(
 @app.command("map")
 def map_(
     database: shared.DatabasePath,
-    plot: Annotated[Path | None, option("--plot", "FILE", "Draw it to a PNG, SVG or PDF file.")] = None,
+    plot: shared.Plot = None,
     where: shared.Filters = None,
     as_json: shared.Json = False,
 ) -> None:
@@ -110,13 +110,17 @@ def classify(database: Path, name: str, motion: Any, windows: dict[str, Any] | N
     output.table(["start", "end", "label", "entropy", "note"], rows)
 
 
-def evaluate(database: Path, name: str, hold_out: str | None, folds: int | None, where: Any, as_json: bool) -> None:
+def evaluate(
+    database: Path, name: str, hold_out: str | None, folds: int | None, where: Any, plot: Path | None, as_json: bool
+) -> None:
     """``evaluate --recogniser``: its settings are trained afresh for each fold, so that no tested trial was seen."""
     with shared.existing(database) as db, output.progress("Testing") as progress:
         kept = motiondb.learn.load(db, name)
         scores = motiondb.learn.cross_validate(
             db, where=where or kept.where, hold_out=hold_out, folds=folds, progress=progress, **kept.settings
         )
+    if plot:
+        motiondb.plot.confusion(scores, plot)
     if as_json:
         return output.as_json(scores)
     protocol = f"one {hold_out} held out in each" if hold_out else "of whole trials"

@@ -31,12 +31,14 @@ def search(
     skeleton: shared.Skeleton = None,
     scheduler: shared.Scheduler = None,
     partial: shared.Partial = False,
+    plot: shared.Plot = None,
     as_json: shared.Json = False,
 ) -> None:
     """List the stored motions most like a recording."""
     with shared.opened(database, scheduler) as db:
+        motion = motiondb.read(query, emg=emg, **shared.reading(kind, rate, channels, names, unit, skeleton))
         hits = db.search(
-            motiondb.read(query, emg=emg, **shared.reading(kind, rate, channels, names, unit, skeleton)),
+            motion,
             k,
             where=shared.where(where),
             using=shared.using(using),
@@ -49,6 +51,8 @@ def search(
             output.note(
                 "No stored motion passes." if partial or len(db) else f"{database} is empty. Ingest some recordings."
             )
+        if plot:
+            motiondb.plot.hits(db, motion, hits, plot)
     output.as_json(hits) if as_json else print_hits(hits)
 
 
@@ -101,6 +105,7 @@ def evaluate(
     rerank: shared.Rerank = True,
     recogniser: shared.Recogniser = None,
     folds: Annotated[int | None, shared.option("--folds", "N", "For a recogniser without --hold-out: 5.")] = None,
+    plot: shared.Plot = None,
     as_json: shared.Json = False,
 ) -> None:
     """Search with each labelled motion, and score the hits."""
@@ -109,7 +114,7 @@ def evaluate(
 
         given = {"-k": k != 5, "--using": using, "--parts": parts, "--no-rerank": not rerank}
         shared.refuse("is for a search, and cannot go with --recogniser", given)
-        return recognise.evaluate(database, recogniser, hold_out, folds, shared.where(where), as_json)
+        return recognise.evaluate(database, recogniser, hold_out, folds, shared.where(where), plot, as_json)
     shared.refuse("needs --recogniser", {"--folds": folds is not None})
     with shared.existing(database) as db, output.progress("Searching") as progress:
         result = db.evaluate(
@@ -121,6 +126,8 @@ def evaluate(
             rerank=rerank,
             progress=progress,
         )
+    if plot:
+        motiondb.plot.confusion(result, plot)
     if as_json:
         return output.as_json(result)
     output.facts(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +11,10 @@ import typer
 
 import motiondb
 from motiondb._lazy import require
+from motiondb.engine import syntax
+from motiondb.engine.syntax import listed as listed
+from motiondb.engine.syntax import using as using
+from motiondb.engine.syntax import where as where
 from motiondb.errors import InputError
 
 if TYPE_CHECKING:
@@ -43,6 +46,12 @@ def option(name: str, metavar: str, help: str) -> Any:
     return typer.Option(name, metavar=metavar, help=help, show_default=False)
 
 
+def _drawable(path: Path | None) -> Path | None:
+    if path is not None:
+        motiondb.plot.check_path(path)
+    return path
+
+
 DatabasePath = Annotated[Path, typer.Argument(metavar="DB", help="The database's folder.")]
 QueryPath = Annotated[Path, typer.Argument(metavar="QUERY", help="A recording.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
@@ -53,6 +62,9 @@ Using = Annotated[str | None, option("--using", "STREAMS", "Such as 'emg', or wi
 Parts = Annotated[str | None, option("--parts", "NAMES", "Compare only these, such as 'right arm' or 'LKNE,LANK'.")]
 Rerank = Annotated[bool, typer.Option("--rerank/--no-rerank", help="Align the best candidates in time.")]
 Recogniser = Annotated[str | None, option("--recogniser", "NAME", "Use an EMG recogniser that `train` has kept.")]
+Plot = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Draw it to a PNG, SVG or PDF file.", callback=_drawable)
+]
 Replace = Annotated[bool, typer.Option("--replace", help="Replace other motions that have the same ids.")]
 
 Encoder = Annotated[str | None, option("--encoder", "NAME", "fuzzy (the default) or classic.")]
@@ -73,9 +85,6 @@ Channels = Annotated[str | None, option("--channels", "NAMES", "The columns that
 Names = Annotated[str | None, option("--names", "NAMES", "Names for a table that has none, with commas between.")]
 Unit = Annotated[str | None, option("--unit", "UNIT", "The unit, for a file that does not say.")]
 Skeleton = Annotated[Path | None, option("--skeleton", "ASF", "The skeleton of an AMC file, if it is not beside it.")]
-
-_TEST = re.compile(r"\s*(.+?)\s*(!=|<=|>=|==|=|<|>)\s*(.*?)\s*")
-_ORDERINGS = {"<": "$lt", "<=": "$lte", ">": "$gt", ">=": "$gte"}
 
 
 def existing(path: Path) -> Database:
@@ -106,10 +115,6 @@ def partial(asked: bool, scheduler: str | None) -> dict[str, bool]:
     return {"partial": True} if asked else {}
 
 
-def listed(text: str | None) -> list[str] | None:
-    return None if text is None else [item.strip() for item in text.split(",")]
-
-
 def reading(
     kind: str | None, rate: float | None, channels: str | None, names: str | None, unit: str | None, asf: Path | None
 ) -> dict[str, Any]:
@@ -117,16 +122,6 @@ def reading(
     given = {"kind": kind, "rate": rate, "unit": unit, "skeleton": asf}
     given |= {"channels": listed(channels), "names": listed(names)}  # type: ignore[dict-item]
     return {name: value for name, value in given.items() if value is not None}
-
-
-def where(tests: list[str] | None) -> dict[str, Any] | None:
-    """A filter that all of ``tests`` have to pass. One that starts with a brace is a filter in JSON."""
-    return {"$and": [_filter(test) for test in tests]} if tests else None
-
-
-def using(text: str | None) -> dict[str, Any] | None:
-    pairs = (item.partition("=") for item in listed(text) or ())
-    return {name.strip(): _value(weight) if weight else 1.0 for name, _, weight in pairs} or None
 
 
 def refuse(reason: str, given: dict[str, Any]) -> None:
@@ -144,34 +139,4 @@ def named_values(pairs: list[str] | None, flag: str) -> dict[str, Any]:
     for pair in pairs or ():
         if "=" not in pair:
             raise InputError(f"{flag} takes NAME=VALUE, with an equals sign between them, not {pair!r}.")
-    return {name.strip(): _value(value) for name, _, value in (pair.partition("=") for pair in pairs or ())}
-
-
-def _filter(test: str) -> Any:
-    if test.lstrip().startswith("{"):
-        return _value(test)
-    if not (match := _TEST.fullmatch(test)):
-        raise InputError(f"--where takes a field, one of = != < <= > >=, and a value, such as 'age>60', not {test!r}.")
-    field, sign, text = match.groups()
-    if sign in _ORDERINGS:
-        from motiondb.store.postings import as_number
-
-        number = as_number(text)
-        return {field: {_ORDERINGS[sign]: text if number is None else number}}
-    # The shell cannot tell text from numbers, so a value stands for both. No value stands for an absent field.
-    items = dict.fromkeys([text, *(listed(text) or ())])
-    return {field: {"$nin" if sign == "!=" else "$in": [v for item in items for v in (item or None, _scalar(item))]}}
-
-
-def _scalar(text: str) -> Any:
-    value = _value(text)
-    return value if isinstance(value, bool | int | float) and abs(value) < 2**63 else text or None
-
-
-def _value(text: str) -> Any:
-    import json
-
-    try:
-        return json.loads(text)
-    except (ValueError, RecursionError):
-        return text
+    return {name.strip(): syntax.value(value) for name, _, value in (pair.partition("=") for pair in pairs or ())}

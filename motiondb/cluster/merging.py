@@ -14,7 +14,7 @@ from motiondb.engine import answers
 from motiondb.engine.answers import Request
 from motiondb.motion import Motion
 from motiondb.search.rerank import SHORTLIST
-from motiondb.search.results import Hit
+from motiondb.search.results import Hit, Hits
 
 Offer = list[tuple[float, Hit]]  # Hits, each after the distance of its signature.
 
@@ -36,7 +36,7 @@ def best(offers: Sequence[Offer], request: Request) -> list[Hit]:
     pairs = [pair for offer in offers for pair in offer]
     if _has_short_list(request):
         pairs = sorted(pairs, key=lambda pair: (pair[0], pair[1].id))[: max(request.k or 0, SHORTLIST)]
-    return sorted((hit for _, hit in pairs), key=lambda hit: (hit.distance, hit.id))[: request.k]
+    return Hits(sorted((hit for _, hit in pairs), key=lambda hit: (hit.distance, hit.id))[: request.k])
 
 
 def _has_short_list(request: Request) -> bool:

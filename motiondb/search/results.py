@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -22,6 +23,27 @@ class Hit:
     label: Label
     meta: dict[str, Any]
     shares: dict[str, float] = field(repr=False)
+
+
+class Hits(list[Hit]):
+    """A list of hits, which a notebook shows as a table."""
+
+    def _repr_html_(self) -> str:
+        if not self:
+            return "<p>No hits</p>"
+        facts = [name for name in vars(self[0]) if name not in ("meta", "shares")]
+        fields = list(dict.fromkeys(name for hit in self for name in hit.meta))
+        rows = [_table_row("th", ["rank", *facts, *fields])]
+        for rank, hit in enumerate(self, 1):
+            values = (getattr(hit, name, None) for name in facts)
+            shown = (f"{value:.3f}" if isinstance(value, float) else value for value in values)
+            rows.append(_table_row("td", [rank, *shown, *map(hit.meta.get, fields)]))
+        return f"<table><thead>{rows[0]}</thead><tbody>{''.join(rows[1:])}</tbody></table>"
+
+
+def _table_row(tag: str, values: list[Any]) -> str:
+    cells = (f"<{tag}>{html.escape('' if value is None else str(value))}</{tag}>" for value in values)
+    return f"<tr>{''.join(cells)}</tr>"
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import ValidationError
 from starlette.datastructures import FormData, UploadFile
 
-from motiondb.cli import shared as syntax
+from motiondb.engine import syntax
 from motiondb.errors import InputError
 from motiondb.motion import Motion
 from motiondb.web import schemas, uploads

@@ -103,7 +103,7 @@ def test_errors_are_short_and_create_nothing(run, db, query, tmp_path):
         (["remove", absent, "a"], "no database"),
         (["ingest", absent, tmp_path / "nowhere"], "does not exist"),
         (["search", db, tmp_path / "nothing.c3d"], "nothing.c3d"),
-        (["search", db, *query, "--where", "subject"], "--where takes"),
+        (["search", db, *query, "--where", "subject"], "A filter takes"),
         (["search", db, *query, "--using", "emg=much"], "must be a number"),
         (["remove", db], "Give the ids"),
         (["refit", db, "--encoder-option", "window"], "NAME=VALUE"),

@@ -4,9 +4,10 @@ import { colour, line, painter } from "./canvas.js";
 import { element } from "./dom.js";
 import { STREAM_NAMES } from "./format.js";
 
-const LEAST_ROW = 11;
+const LEAST_ROW = 10;
 const HEADING = 16;
 const NAME_SHARE = 0.38;
+const MOST_EMG_GAIN = 5; // Over the strongest channel, so that the noise of a resting muscle stays small.
 
 const channelKey = (traces, channel) => JSON.stringify([traces.stream, traces.unit, traces.names[channel]]);
 
@@ -29,7 +30,7 @@ export function tracesView(traces, duration, now) {
   const still = element("canvas", { role: "img", ariaLabel: `${name}: ${traces.names.join(", ")}` });
   const moving = element("canvas", { title: traces.names.join("\n") });
   const frame = element("div.frame.traces", {}, still, moving);
-  frame.style.minHeight = `${HEADING + LEAST_ROW * traces.low.length}px`;
+  frame.style.flexBasis = `${HEADING + LEAST_ROW * traces.low.length}px`;
   const xOf = (time, width) => width * (NAME_SHARE + ((1 - NAME_SHARE) * time) / duration);
 
   const rescale = painter(still, (context, width, height) => {
@@ -39,10 +40,12 @@ export function tracesView(traces, duration, now) {
     context.fillStyle = colour(traces.stream);
     context.fillText(`${name}${traces.unit ? ` (${traces.unit})` : ""}${some}`, 0, HEADING / 2);
     const [left, right] = [xOf(traces.start, width), xOf(traces.start + traces.duration, width)];
+    const limits = traces.low.map((_, channel) => now().ranges.get(channelKey(traces, channel)) ?? [0, 0]);
+    const least = traces.stream === "emg" ? Math.max(...limits.map(([low, high]) => high - low)) / MOST_EMG_GAIN : 0;
     traces.low.forEach((lows, channel) => {
       const top = HEADING + channel * row;
-      const [low, high] = now().ranges.get(channelKey(traces, channel)) ?? [0, 0];
-      const yOf = (value) => top + row * (high > low ? 0.96 - (0.92 * (value - low)) / (high - low) : 0.5);
+      const [low, high] = limits[channel];
+      const yOf = (value) => top + row * (0.5 - (0.92 * (value - (low + high) / 2)) / (Math.max(high - low, least) || 1));
       context.fillStyle = colour("quiet");
       context.fillText(shortened(context, traces.names[channel], NAME_SHARE * width - 4), 0, top + row / 2);
       context.strokeStyle = colour(traces.stream);
@@ -72,7 +75,8 @@ function drawChannel(context, lows, highs, xOf, yOf) {
 
 /** Names such as "R_gastrocnemius_medialis" differ at both ends, so every word loses its tail, the longest first. */
 function shortened(context, name, width) {
-  const words = name.slice(0, 60).split(/[\s_]+/);
+  const initial = (word) => (/^(left|right)$/i.test(word) ? word[0].toUpperCase() : word);
+  const words = name.slice(0, 60).split(/[\s_]+/).map(initial);
   while (context.measureText(words.join(" ")).width > width && words.length) {
     const longest = words.reduce((best, word, at) => (word.length >= words[best].length ? at : best), 0);
     if (words[longest].length > 2) words[longest] = words[longest].slice(0, -1);
