@@ -69,7 +69,8 @@ export class Collection extends EventTarget {
   }
 
   async #turnTo(starts) {
-    if (!starts.length || starts.at(-1) === this.#starts.at(-1) && starts.length > 1) return;
+    // A second click can come before the first one's page.
+    if (!starts.length || new Set(starts).size < starts.length) return;
     this.#starts = starts;
     await this.refresh();
     byId("motions").scrollTop = 0;

@@ -77,6 +77,8 @@ export class Query {
     this.#player.restart(playback.duration);
     showChoices(playback);
     this.#search();
+    // A stored motion would vote for its own label.
+    if (this.hasLabels && this.source.file) this.#guess({ ...this.#whole, ...span });
   }
 
   async #loadFacts(signal) {
@@ -99,8 +101,6 @@ export class Query {
     const { using, parts, where, k, mirror, inside } = Object.fromEntries(new FormData(byId("options")));
     const query = { ...this.#whole, ...this.#span };
     this.hits.search(query, { using, parts, where: tests(where), k: Number(k), mirror: Boolean(mirror), inside });
-    // A stored motion would vote for its own label.
-    this.#guess(this.hasLabels && this.source.file ? { ...query, where: tests(where) } : null);
   }
 
   async #classify(signal, query) {
