@@ -156,7 +156,9 @@ def _draw_poses(axes: Axes, figure: display.Figure, start: float) -> None:
     """Evenly spaced moments side by side, each above its time."""
     toward, right = np.array([[np.cos(_TURN), np.sin(_TURN), 0], [-np.sin(_TURN), np.cos(_TURN), 0]])
     screen = np.column_stack([right, np.cos(_TILT) * np.array([0, 0, 1]) - np.sin(_TILT) * toward])
-    frames = np.linspace(0, len(figure.points) - 1, _POSES).round().astype(int)
+    counts = np.isfinite(figure.points[..., 0]).sum(axis=1)
+    in_view = np.flatnonzero(counts > counts.max() / 2)  # A walk often starts and ends outside the cameras' view.
+    frames = in_view[np.linspace(0, len(in_view) - 1, _POSES).round().astype(int)]
     poses = (figure.points[frames] - np.pad(figure.track[frames], ((0, 0), (0, 1)))[:, None]) @ screen
     spacing = np.clip(1.7 * np.fmax.reduce(np.abs(poses[..., 0]), axis=None, initial=0), 0.66, 1.1)
     poses[..., 0] += spacing * np.arange(_POSES)[:, None]

@@ -26,6 +26,13 @@ export function reach({ points, track }) {
   return { radius: clamp(nearlyMost(radii), 0.36, 1.5), top: clamp(nearlyMost(heights), 1.02, 2.5) };
 }
 
+/** When most of a figure is first seen. A walk often starts outside the cameras' view. */
+export function firstInView({ points, start, rate }) {
+  const counts = points.map((frame) => frame.filter((value) => value !== null).length);
+  const most = counts.reduce((a, b) => Math.max(a, b));
+  return start + counts.findIndex((count) => count > 0.75 * most) / rate;
+}
+
 /** `now()` gives the time and the extent to draw, and `turned` is called when the camera moves. */
 export function figureView(figure, now, turned) {
   const canvas = element("canvas", { tabIndex: 0, role: "img", ariaLabel: "3-D figure. Arrow keys turn it." });
@@ -49,7 +56,10 @@ export function figureView(figure, now, turned) {
     const project = projection(centre, extent.top / 2 - 0.04, scale, width, height);
     context.lineCap = "round";
     drawFloor(context, project, centre, Math.min(FLOOR_RADIUS, width / scale / 2));
-    drawBody(context, project, figure, between(figure.points, frame), scale);
+    const pose = between(figure.points, frame);
+    drawBody(context, project, figure, pose, scale);
+    Object.assign(context, { fillStyle: colour("quiet"), textAlign: "center", globalAlpha: 1 });
+    if (pose.every((value) => value === null)) context.fillText("No marker is in view", width / 2, height / 2);
   });
   return { element: element("div.frame.figure", {}, canvas), paint };
 }

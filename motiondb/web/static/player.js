@@ -26,9 +26,9 @@ export class Player extends EventTarget {
     return Math.min(byId("matched").checked ? (this.time / this.duration) * duration : this.time, duration);
   }
 
-  restart(duration) {
+  restart(duration, time) {
     this.duration = duration;
-    this.seek(0);
+    this.seek(time);
   }
 
   seek(time) {

@@ -3,11 +3,13 @@
 import { get, latestOnly, post } from "./api.js";
 import { card } from "./card.js";
 import { byId, coloured, element } from "./dom.js";
+import { firstInView } from "./figure.js";
 import { STREAM_NAMES, percent, tests } from "./format.js";
 import { Hits } from "./hits.js";
 import { Player } from "./player.js";
 import { Stage } from "./stage.js";
 import { Timeline } from "./timeline.js";
+import { lacksSkeleton } from "./upload.js";
 
 export class Query {
   /** {id}, or else {file, emg, skeleton}. */
@@ -74,7 +76,7 @@ export class Query {
     byId("options").elements.inside.checked = Boolean(span);
     this.#timeline.show(facts.whole, span);
     this.#stage.add(playback, made.holder);
-    this.#player.restart(playback.duration);
+    this.#player.restart(playback.duration, playback.figure ? firstInView(playback.figure) : 0);
     showChoices(playback);
     this.#search();
     // A stored motion would vote for its own label.
@@ -92,8 +94,9 @@ export class Query {
   }
 
   #fail(cause) {
-    this.hits.showStatus("error", cause);
-    byId("reading").open = !this.#facts;
+    const advice = lacksSkeleton(this.source) ? "An AMC file needs its skeleton. Drop or open its ASF file." : cause;
+    this.hits.showStatus("error", advice);
+    byId("reading").open = !this.#facts && advice === cause;
   }
 
   #search() {
@@ -116,9 +119,9 @@ function showChoices({ figure, traces }) {
   const select = byId("options").elements.using;
   const streams = [...(figure ? ["mocap"] : []), ...traces.map(({ stream }) => stream)];
   const option = (value, text) => element("option", { value, selected: value === select.value }, text);
-  const single = streams.map((stream) => option(stream, `${STREAM_NAMES[stream]} only`));
-  select.replaceChildren(...(single.length > 1 ? [option("", "All streams"), ...single] : single));
-  select.disabled = single.length < 2;
+  const singles = streams.map((stream) => option(stream, `${STREAM_NAMES[stream]} only`));
+  select.disabled = streams.length < 2;
+  select.replaceChildren(option("", select.disabled ? STREAM_NAMES[streams[0]] : "All streams"), ...singles);
 }
 
 function sideKey() {

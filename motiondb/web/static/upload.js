@@ -7,6 +7,8 @@ const isSkeleton = ({ name }) => /\.asf(\.gz)?$/i.test(name);
 const holdsPositions = ({ name }) => /\.(c3d|bvh|trc|amc)(\.gz)?$/i.test(name);
 const saysEmg = ({ name }) => /emg/i.test(name);
 
+export const lacksSkeleton = ({ file, skeleton }) => /\.amc(\.gz)?$/i.test(file?.name) && !skeleton;
+
 /** Call `take` with the files whenever some are dropped on the page or chosen with the button. */
 export function onFiles(take) {
   const input = byId("files");
