@@ -19,6 +19,7 @@ import httpx
 import numpy as np
 
 import motiondb
+from bench.timing import print_table
 from motiondb import simulate
 
 CLIENTS = 16
@@ -89,12 +90,13 @@ def under_load(folder: Path, people: int) -> list[Timing]:
     if ingest.returncode or total != len(ids) + people * len(simulate.ACTIONS):
         raise SystemExit(f"The ingest ended with status {ingest.returncode}, and the server sees {total} motions.")
     print(f"{CLIENTS} clients, while the collection grows from {len(ids)} to {total} motions. Times are in ms.\n")
-    print("| Request | Alone, p50 | Count | Errors | p50 | p99 |\n| --- | ---: | ---: | ---: | ---: | ---: |")
+    rows = []
     for name in [*(name for name, *_ in requests), "all"]:
         quiet, busy = ([each for each in timings if name in (each.request, "all")] for timings in (alone, loaded))
         usual = np.median([each.milliseconds for each in quiet])
         p50, p99 = np.percentile([each.milliseconds for each in busy], [50, 99])
-        print(f"| {name} | {usual:.0f} | {len(busy)} | {sum(not each.ok for each in busy)} | {p50:.0f} | {p99:.0f} |")
+        rows.append([name, round(usual), len(busy), sum(not each.ok for each in busy), round(p50), round(p99)])
+    print_table(["Request", "Alone, p50", "Count", "Errors", "p50", "p99"], rows)
     return loaded
 
 
@@ -116,14 +118,13 @@ def browsing(folder: Path, motions: int) -> list[Timing]:
         "labels and their counts": "/api/info",
         "map": "/api/map",
     }
-    print(f"\nOne client, {motions:,} motions. Times are in ms.\n\n| Request | First | Again |\n| --- | ---: | ---: |")
-    timings = []
     with serving(path) as client:
         client.get("/")
-        for name, route in requests.items():
-            timings += [timed(client, name, route), timed(client, name, route)]
-            print(f"| {name} | {timings[-2].milliseconds:.0f} | {timings[-1].milliseconds:.0f} |")
-    return timings
+        pairs = {name: [timed(client, name, route) for _ in range(2)] for name, route in requests.items()}
+    print(f"One client, {motions:,} motions. Times are in ms.\n")
+    rows = [[name, *(round(each.milliseconds) for each in pair)] for name, pair in pairs.items()]
+    print_table(["Request", "First", "Again"], rows)
+    return list(itertools.chain(*pairs.values()))
 
 
 def main() -> None:

@@ -129,7 +129,7 @@ def _comparing(given: FindRequest) -> dict[str, Any]:
         "where": bodies.where(given.where),
         "using": bodies.using(given.using),
         "parts": bodies.listed(given.parts),
-        **({"mirror": True} if given.mirror else {}),
+        "mirror": given.mirror,
     }
 
 

@@ -110,7 +110,7 @@ class Hit(Answer):
     label: Label
     meta: dict[str, Any]
     shares: dict[str, float] = Field(description="Each stream's part of the distance.")
-    mirrored: bool = Field(False, description="Whether it matched with left and right exchanged.")
+    mirrored: bool = Field(description="Whether it matched with left and right exchanged.")
 
 
 class Hits(Noted):

@@ -98,7 +98,7 @@ def test_a_warning_goes_to_its_client(lab):
         ({"json": {"id": "nobody"}}, 404, "nobody"),
         ({"json": {"id": "take", "k": 0}}, 422, "k:"),
         ({"json": {"id": "take", "wher": "a=1"}}, 422, "wher:"),
-        ({"json": {"id": "take", "where": {"a": {"$near": 1}}}}, 400, "$near"),
+        ({"json": {"id": "take", "where": {"label": {"$near": 1}}}}, 400, "$near"),
         ({"json": {"id": "take", "start": 900}}, 400, "Cannot crop"),
         ({"json": {"id": "take", "rate": 100}}, 400, "'rate' is for an upload"),
         ({"json": [1]}, 422, "The body"),

@@ -7,7 +7,7 @@ import { interval, labelText, metaText, seconds } from "./format.js";
 export function card({ rank, label, id, meta = {}, distance, mirrored }, ...actions) {
   const title = label === undefined ? "Your file" : labelText(label);
   const time = element("span.clipped");
-  const closeness = distance === undefined ? null : element("span.distance", { title: "Distance" }, distance.toFixed(3));
+  const closeness = element("span.distance", { title: "Distance" }, distance?.toFixed(3) ?? null);
   const header = element(
     "header",
     { title: metaText(meta) },

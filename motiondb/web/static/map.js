@@ -55,7 +55,7 @@ export class MotionMap {
     [this.#places, this.#view] = [places, { zoom: 1, x: 0, y: 0 }];
     this.#point(null);
     const sample = `This is a sample of ${count(places.length)} from ${count(total)}. Filter to see the others.`;
-    const advice = total ? places.length < total && sample : "There is nothing to map. Loosen the filter, or add motions.";
+    const advice = total ? places.length < total && sample : "Nothing to map. Loosen the filter, or add motions.";
     byId("map-status").replaceChildren(...(advice ? [message("note", advice)] : []));
     const labels = [...new Set(places.map(({ label }) => label))];
     const entry = (label, text = label) => element("li", {}, labelDot(label), element("span.clipped", {}, text));

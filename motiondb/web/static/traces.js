@@ -45,7 +45,8 @@ export function tracesView(traces, duration, now) {
     traces.low.forEach((lows, channel) => {
       const top = HEADING + channel * row;
       const [low, high] = limits[channel];
-      const yOf = (value) => top + row * (0.5 - (0.92 * (value - (low + high) / 2)) / (Math.max(high - low, least) || 1));
+      const gain = (0.92 * row) / (Math.max(high - low, least) || 1);
+      const yOf = (value) => top + row / 2 - gain * (value - (low + high) / 2);
       context.fillStyle = colour("quiet");
       context.fillText(shortened(context, traces.names[channel], NAME_SHARE * width - 4), 0, top + row / 2);
       context.strokeStyle = colour(traces.stream);
