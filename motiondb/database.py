@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from motiondb.engine.fitting import Progress
     from motiondb.engine.loader import Report
     from motiondb.search.query import Using
-    from motiondb.search.results import Guess, Hit, Record
+    from motiondb.search.results import Guess, Hit, Hits, Record, Span
     from motiondb.search.where import Where
     from motiondb.store.entries import Entry, Label
 
@@ -93,21 +93,36 @@ class Database:
         where: Where | None = None,
         using: Using | None = None,
         parts: str | Sequence[str] | None = None,
+        mirror: bool = False,
         rerank: bool = True,
         radius: float | None = None,
-    ) -> list[Hit]:
+    ) -> Hits[Hit]:
         """The ``k`` most similar motions that pass ``where``, nearest first: 5 by default, or all within ``radius``.
 
         ``using`` picks streams ("emg") or weights them ({"mocap": 1, "emg": 3}). ``parts`` limits the comparison to
-        body parts ("right arm"), points and channels. ``rerank=False`` compares signatures alone, without aligning.
+        body parts ("right arm"), points and channels. ``mirror`` finds the other side's version too.
+        ``rerank=False`` compares signatures alone, without aligning them in time.
         """
-        return answers.search(self._views, query, answers.Request.of(k, where, using, parts, rerank, radius))
+        return answers.search(self._views, query, answers.Request.of(k, where, using, parts, rerank, radius, mirror))
 
     def search_many(
         self, queries: Iterable[Motion | PathLike], k: int | None = None, **options: Any
-    ) -> list[list[Hit]]:
+    ) -> list[Hits[Hit]]:
         """``search`` for each of many queries, with the same options, on all cores."""
         return answers.search_many(self._views, queries, answers.Request.of(k, **options))
+
+    def find(
+        self,
+        query: Motion | PathLike,
+        k: int = 5,
+        *,
+        where: Where | None = None,
+        using: Using | None = None,
+        parts: str | Sequence[str] | None = None,
+        mirror: bool = False,
+    ) -> Hits[Span]:
+        """The ``k`` spans of stored takes in which the query occurs, at half to twice its speed. No two overlap."""
+        return answers.find(self._views, query, answers.Request.of(k, where, using, parts, mirror=mirror))
 
     def classify(self, query: Motion | PathLike, *, where: Where | None = None) -> Guess:
         """The query's likely label, learned from the labelled motions that pass ``where`` and from no others."""

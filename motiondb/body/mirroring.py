@@ -71,7 +71,7 @@ def _swap(names: tuple[str, ...], are_points: bool) -> tuple[tuple[int, ...], tu
         columns.setdefault(name.casefold(), []).append(column)
     order, renamed = list(range(len(names))), list(names)
     for column, name in enumerate(names):
-        opposites = list(_opposites(name))
+        opposites = list(opposite_names(name))
         repeat = columns[name.casefold()].index(column)
         partners = [c for opposite in opposites for c in columns.get(opposite.casefold(), [])[repeat : repeat + 1]]
         if partners:
@@ -81,7 +81,7 @@ def _swap(names: tuple[str, ...], are_points: bool) -> tuple[tuple[int, ...], tu
     return tuple(order), tuple(renamed)
 
 
-def _opposites(name: str) -> Iterator[str]:
+def opposite_names(name: str) -> Iterator[str]:
     """``name`` with each possible mark of a side turned round, in the same case. A subject prefix is left alone."""
     for mark in _MARKS:
         for match in mark.finditer(name, name.rfind(":") + 1):

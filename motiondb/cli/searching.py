@@ -21,6 +21,7 @@ def search(
     where: shared.Filters = None,
     using: shared.Using = None,
     parts: shared.Parts = None,
+    mirror: shared.Mirror = False,
     radius: Annotated[float | None, shared.option("--radius", "DISTANCE", "Only hits as near as this.")] = None,
     rerank: shared.Rerank = True,
     kind: shared.Kind = None,
@@ -43,17 +44,44 @@ def search(
             where=shared.where(where),
             using=shared.using(using),
             parts=shared.listed(parts),
+            mirror=mirror,
             rerank=rerank,
             radius=radius,
             **shared.partial(partial, scheduler),
         )
-        if not hits:
-            output.note(
-                "No stored motion passes." if partial or len(db) else f"{database} is empty. Ingest some recordings."
-            )
-        if plot:
-            motiondb.plot.hits(db, motion, hits, plot)
-    output.as_json(hits) if as_json else print_hits(hits)
+        _show(db, motion, hits, plot, as_json)
+
+
+@app.command()
+def find(
+    database: shared.DatabasePath,
+    query: shared.QueryPath,
+    emg: shared.Emg = None,
+    start: Annotated[float | None, shared.option("--start", "SECONDS", "Where the example begins in QUERY.")] = None,
+    end: Annotated[float | None, shared.option("--end", "SECONDS", "Where it ends.")] = None,
+    k: Annotated[int, typer.Option("-k", metavar="N", help="How many hits.")] = 5,
+    where: shared.Filters = None,
+    using: shared.Using = None,
+    parts: shared.Parts = None,
+    mirror: shared.Mirror = False,
+    kind: shared.Kind = None,
+    rate: shared.Rate = None,
+    channels: shared.Channels = None,
+    names: shared.Names = None,
+    unit: shared.Unit = None,
+    skeleton: shared.Skeleton = None,
+    scheduler: shared.Scheduler = None,
+    partial: shared.Partial = False,
+    plot: shared.Plot = None,
+    as_json: shared.Json = False,
+) -> None:
+    """List the spans of stored takes in which a movement occurs."""
+    with shared.opened(database, scheduler) as db:
+        motion = motiondb.read(query, emg=emg, **shared.reading(kind, rate, channels, names, unit, skeleton))
+        motion = motion.crop(start, end)
+        options = {"where": shared.where(where), "using": shared.using(using), "parts": shared.listed(parts)}
+        hits = db.find(motion, k, mirror=mirror, **options, **shared.partial(partial, scheduler))
+        _show(db, motion, hits, plot, as_json)
 
 
 @app.command()
@@ -144,8 +172,19 @@ def evaluate(
 
 
 def print_hits(hits: list[Any]) -> None:
-    rows = [(rank, hit.distance, hit.id, hit.label, hit.meta) for rank, hit in enumerate(hits, 1)]
-    output.table(["rank", "distance", "id", "label", "meta"], rows)
+    facts = ["distance", "id", "start", "end", "label", "meta"]
+    rows = [
+        (rank, *map(vars(hit).get, facts), "mirrored" if hit.mirrored else None) for rank, hit in enumerate(hits, 1)
+    ]
+    output.table(["rank", *facts, ""], rows)
+
+
+def _show(db: Any, query: Any, hits: list[Any], plot: Any, as_json: bool) -> None:
+    if not hits:
+        output.note("Nothing stored matches. `motiondb list` shows what there is.")
+    if plot:
+        motiondb.plot.hits(db, query, hits, plot)
+    output.as_json(hits) if as_json else print_hits(hits)
 
 
 def print_guess(guess: Any) -> None:

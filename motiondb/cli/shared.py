@@ -60,6 +60,7 @@ Filters = Annotated[
 ]
 Using = Annotated[str | None, option("--using", "STREAMS", "Such as 'emg', or with weights: 'mocap=1,emg=3'.")]
 Parts = Annotated[str | None, option("--parts", "NAMES", "Compare only these, such as 'right arm' or 'LKNE,LANK'.")]
+Mirror = Annotated[bool, typer.Option("--mirror", help="Also match with left and right exchanged.")]
 Rerank = Annotated[bool, typer.Option("--rerank/--no-rerank", help="Align the best candidates in time.")]
 Recogniser = Annotated[str | None, option("--recogniser", "NAME", "Use an EMG recogniser that `train` has kept.")]
 Plot = Annotated[

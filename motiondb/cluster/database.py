@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -21,7 +22,8 @@ from motiondb.engine.changes import KEEP, Change, Put, Remove, Update, ids_to_re
 from motiondb.engine.settings import Choice
 from motiondb.errors import InputError, StorageError
 from motiondb.motion import Motion, whole_number
-from motiondb.search.results import Guess
+from motiondb.search.query import narrowed
+from motiondb.search.results import Guess, Hits
 from motiondb.search.view import Memory
 from motiondb.signatures import registry
 from motiondb.store.codec import pack
@@ -30,7 +32,7 @@ from motiondb.store.entries import plain
 if TYPE_CHECKING:
     from motiondb.engine.fitting import Progress
     from motiondb.engine.loader import Report
-    from motiondb.search.results import Hit, Record
+    from motiondb.search.results import Hit, Record, Span
     from motiondb.search.where import Where
     from motiondb.store.entries import Entry, Label
     from motiondb.store.tables import Header
@@ -82,12 +84,12 @@ class ShardedDatabase:
 
     def search(
         self, query: Motion | PathLike, k: int | None = None, *, partial: bool = False, **options: Any
-    ) -> list[Hit]:
+    ) -> Hits[Hit]:
         return self.search_many([query], k, partial=partial, **options)[0]
 
     def search_many(
         self, queries: Iterable[Motion | PathLike], k: int | None = None, *, partial: bool = False, **options: Any
-    ) -> list[list[Hit]]:
+    ) -> list[Hits[Hit]]:
         request, motions = answers.Request.of(k, **options), list(map(answers.as_motion, answers.listed(queries)))
         found = []
         for start in range(0, len(motions), _QUERIES_A_CALL):
@@ -95,6 +97,13 @@ class ShardedDatabase:
             offers = self._agreement.ask(merging.short_lists, chunk, request, partial=partial)
             found += [merging.best(lists, request) for lists in zip(*offers, strict=True)]
         return found
+
+    def find(self, query: Motion | PathLike, k: int = 5, *, partial: bool = False, **options: Any) -> Hits[Span]:
+        find = functools.partial(Database.find, k=k, **options)
+        spans = (
+            span for offer in self._agreement.ask(find, answers.as_motion(query), partial=partial) for span in offer
+        )
+        return Hits(sorted(spans, key=lambda span: (span.distance, span.id, span.start))[:k])
 
     def classify(self, query: Motion | PathLike, *, where: Where | None = None) -> Guess:
         motion, header = answers.as_motion(query), self._agreement.header()
@@ -105,7 +114,7 @@ class ShardedDatabase:
             (header.token, pack(plain(where, "where"))),
             lambda: learning.classifier(space.model, examples, header.weights, bool(where)),
         )
-        return Guess.of(classifier.probabilities(space.encode(motion)))
+        return Guess.of(classifier.probabilities(space.encode(narrowed(space, motion))))
 
     def get(self, id: str) -> Record:
         return self._ask_owner(Database.get, id)

@@ -32,12 +32,12 @@ def short_lists(db: Database, motions: Sequence[Motion], request: Request) -> li
     return offers
 
 
-def best(offers: Sequence[Offer], request: Request) -> list[Hit]:
+def best(offers: Sequence[Offer], request: Request) -> Hits[Hit]:
     pairs = [pair for offer in offers for pair in offer]
     if _has_short_list(request):
         pairs = sorted(pairs, key=lambda pair: (pair[0], pair[1].id))[: max(request.k or 0, SHORTLIST)]
-    return Hits(sorted((hit for _, hit in pairs), key=lambda hit: (hit.distance, hit.id))[: request.k])
+    return answers.nearest_of_each((hit for _, hit in pairs), request.k)
 
 
 def _has_short_list(request: Request) -> bool:
-    return request.rerank and request.radius is None
+    return request.rerank and request.radius is None and not request.mirror

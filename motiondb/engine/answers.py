@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 from motiondb import formats
 from motiondb._kernels import in_slices
+from motiondb.body.mirroring import opposite_names
 from motiondb.engine import learning
-from motiondb.errors import InputError
+from motiondb.errors import InputError, MismatchError
 from motiondb.motion import Motion, finite_number, whole_number
-from motiondb.search import ranking
-from motiondb.search.query import Query, Using, stream_weights
-from motiondb.search.results import Guess, Hit
-from motiondb.search.view import Views
+from motiondb.search import ranking, segments, spans
+from motiondb.search.query import Query, Using, block_weights, narrowed, stream_weights
+from motiondb.search.results import Guess, Hit, Hits, Span
+from motiondb.search.space import Space
+from motiondb.search.view import View, Views
 from motiondb.search.where import Where
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,7 @@ class Request:
     parts: str | Sequence[str] | None
     rerank: bool
     radius: float | None
+    mirror: bool
 
     @staticmethod
     def of(
@@ -36,11 +41,12 @@ class Request:
         parts: str | Sequence[str] | None = None,
         rerank: bool = True,
         radius: float | None = None,
+        mirror: bool = False,
     ) -> Request:
         if radius is not None and finite_number(radius, "radius") < 0:
             raise InputError(f"radius must be 0 or more, not {radius!r}.")
         k = whole_number(k, "k") if k is not None else 5 if radius is None else None
-        return Request(k, where, stream_weights(using), parts, rerank, radius)
+        return Request(k, where, stream_weights(using), parts, rerank, radius, mirror)
 
 
 def as_motion(value: Any, argument: str = "query") -> Motion:
@@ -57,17 +63,39 @@ def listed(queries: Any) -> list[Any]:
     return list(queries)
 
 
-def search(views: Views, example: Any, request: Request) -> list[Hit]:
+def search(views: Views, example: Any, request: Request) -> Hits[Hit]:
+    def ranked(space: Space, motion: Motion, mirrored: bool) -> list[Hit]:
+        query = Query.of(space, space.encode(motion), request.using, view.snapshot.header.weights)
+        hits = ranking.search(view, query, allowed, request.k, request.radius, request.rerank)
+        return [replace(hit, mirrored=True) for hit in hits] if mirrored else hits
+
     motion = as_motion(example)
     with views.latest() as view:
-        space, allowed = view.space(request.parts), view.mask(request.where)
-        if space is None:
-            return []
-        query = Query.of_motion(space, motion, request.using, view.snapshot.header.weights)
-        return ranking.search(view, query, allowed, request.k, request.radius, request.rerank)
+        allowed = view.mask(request.where)
+        return nearest_of_each([hit for hits in _each_side(view, motion, request, ranked) for hit in hits], request.k)
 
 
-def search_many(views: Views, examples: Iterable[Any], request: Request) -> list[list[Hit]]:
+def find(views: Views, example: Any, request: Request) -> Hits[Span]:
+    def pattern(space: Space, motion: Motion, mirrored: bool) -> spans.Pattern:
+        traces = segments.traces(space, motion)
+        weights = block_weights(space.model, traces, request.using, view.snapshot.header.weights)
+        return spans.Pattern(space, traces, weights, mirrored)
+
+    motion = as_motion(example)
+    with views.latest() as view:
+        allowed, patterns = view.mask(request.where), _each_side(view, motion, request, pattern)
+        return Hits(spans.find(view, patterns, allowed, request.k or 1) if patterns else ())
+
+
+def nearest_of_each(hits: Iterable[Hit], k: int | None) -> Hits[Hit]:
+    """The best ``k`` hits, with each motion once."""
+    best: dict[str, Hit] = {}
+    for hit in sorted(hits, key=lambda hit: (hit.distance, hit.id)):
+        best.setdefault(hit.id, hit)
+    return Hits(list(best.values())[:k])
+
+
+def search_many(views: Views, examples: Iterable[Any], request: Request) -> list[Hits[Hit]]:
     batch = listed(examples)
     slices = in_slices(lambda start, stop: [search(views, each, request) for each in batch[start:stop]], len(batch), 4)
     return [hits for results in slices for hits in results]
@@ -82,4 +110,36 @@ def classify(views: Views, example: Any, where: Where | None) -> Guess:
         key = "classifier", None if allowed is None else hash(allowed.tobytes())
         examples, weights = learning.stored_examples(view.snapshot, allowed), view.snapshot.header.weights
         classifier = view.remembered(key, lambda: learning.classifier(space.model, examples, weights, bool(where)))
-        return Guess.of(classifier.probabilities(space.encode(motion)))
+        return Guess.of(classifier.probabilities(space.encode(narrowed(space, motion))))
+
+
+def _each_side(view: View, motion: Motion, request: Request, work: Callable[[Space, Motion, bool], T]) -> list[T]:
+    """``work`` on the query, and on its mirror image if that is asked for. A side that nothing matches is left out."""
+    space = view.space()
+    if space is None:
+        return []
+    motion = narrowed(space, motion, request.using)
+    sides = [(request.parts, motion, False)]
+    if request.mirror:
+        sides.append((_opposite_parts(view, request.parts), space.encoder.mirrored(motion), True))
+    results, errors = [], []
+    for parts, version, mirrored in sides:
+        try:
+            results.append(work(view.space(parts) or space, version, mirrored))
+        except MismatchError as error:
+            errors.append(error)
+    if not results:
+        raise errors[0]
+    return results
+
+
+def _opposite_parts(view: View, parts: str | Sequence[str] | None) -> Sequence[str] | None:
+    def is_known(part: str) -> bool:
+        try:
+            return view.space(part) is not None
+        except InputError:
+            return False
+
+    view.space(parts)  # Raises where they are not valid.
+    listed = [parts] if isinstance(parts, str) else parts
+    return listed and [next(filter(is_known, opposite_names(part)), part) for part in listed]

@@ -71,7 +71,7 @@ def evaluate(
             examples = learning.stored_examples(snapshot, (labels >= 0) & (groups % _FOLDS != fold))
             weights[fold] = None if asked else learning.tuned_weights((view.space() or space).model, examples)
         try:
-            query = Query.of_codes(space, space.codes(snapshot, row), asked, weights[fold])
+            query = Query.of(space, space.codes(snapshot, row), asked, weights[fold])
             ranked = _ranked(view, query, others, protocol)
         except MismatchError:
             ranked = np.zeros(0, int)

@@ -96,6 +96,13 @@ class Fitting:
                 progress(min(start + _CHUNK, len(rows)), len(rows))
         draft.put_model(model, fit)
         mark_fitted(draft.header, total)
+        draft.header.weights, draft.header.relabelled_since_weights = None, draft.header.labelled
+
+    def resample(self, model: Model) -> None:
+        """Rid the model of the pieces that it keeps of motions that have been removed."""
+        sample = fitting_sample(self._draft)
+        self._prepare(sample)
+        self._draft.put_model(model.resampled([self._prepared[row] for row in sample if row in self._prepared]))
 
     def _prepared_one(self, row: int) -> Any:
         if strays := self._prepare([row]):

@@ -105,6 +105,16 @@ class Writer:
         self._write(work)
 
     def compact(self) -> None:
+        def forget_removed(draft: Draft) -> None:
+            header = draft.header
+            if (
+                header.removed_since_fit
+                and self._encoders.can_encode(header)
+                and (space := self._encoders.space(draft))
+            ):
+                Fitting(draft, space.encoder, {}).resample(space.model)
+
+        self._write(forget_removed)
         self.store.compact()
         with self.store.read() as snapshot:
             self._save_indexes(snapshot)

@@ -114,6 +114,10 @@ class Index:
                 return distances[rows >= 0], rows[rows >= 0]
             k = min(16 * k, state.vectors.live + 1)
 
+    def take(self, rows: np.ndarray) -> np.ndarray:
+        """A copy of the vectors of ``rows``, which are in rising order."""
+        return self._state.vectors.take(rows)
+
     def touched(self, queries: ArrayLike, k: int) -> float:
         """The share of the vectors that a search for one of ``queries`` looks at, whole or compressed, on average."""
         state = self._state

@@ -17,6 +17,8 @@ from motiondb.errors import MotionDBError
 from motiondb.store import folder as files
 from motiondb.store.tables import Header, Snapshot
 
+_MOST_UNSAVED = 4096  # Vectors.
+
 
 @dataclass(frozen=True)
 class Source:
@@ -25,6 +27,7 @@ class Source:
     name: str
     size: int
     vectors: Callable[[Snapshot, int], np.ndarray | None]
+    kind: str | None = None  # Of the index, where it is not to be the database's own.
 
     def file(self, folder: Path, header: Header) -> Path:
         return files.index_file(folder, header.epoch, hashlib.blake2b(self.name.encode(), digest_size=8).hexdigest())
@@ -55,6 +58,7 @@ class Derived:
         self._folder, self._source, self._saves = folder, source, save
         self._lock = threading.Lock()
         self._commit, self._token, self._next_row, self._lag = 0, "", 0, 0
+        self._unsaved = 0
 
     def follow(self, snapshot: Snapshot) -> None:
         """Move to the snapshot's commit. No thread may be searching at another commit."""
@@ -70,7 +74,7 @@ class Derived:
         header = snapshot.header
         self._token = ""
         vectors, self.owners = self._source.read(snapshot)
-        self.index = indexes.build(header.index, vectors, copy=False)
+        self.index = indexes.build(self._source.kind or header.index, vectors, copy=False)
         self._commit, self._token, self._next_row, self._lag = header.commit, header.token, header.next_row, 0
         if self._saves:
             self._save(header)
@@ -92,6 +96,10 @@ class Derived:
             self.index.add(vectors)
             self.owners = np.concatenate([self.owners, owners])
         self._commit, self._token, self._next_row = header.commit, header.token, header.next_row
+        # Writers save only the signatures' indexes. A few long takes would cost every new process dearly.
+        self._unsaved += len(owners)
+        if self._saves and self._unsaved > max(_MOST_UNSAVED, len(self.owners) // 4):
+            self._save(header)
         return True
 
     def _load(self, snapshot: Snapshot) -> bool:
@@ -100,11 +108,13 @@ class Derived:
         except (MotionDBError, OSError):
             return False
         self.index, self.owners, self._lag = index, index.extra["owners"], 0
+        self._unsaved = 0
         self._commit, self._next_row = map(int, index.extra["stamp"])
         self._token = index.extra["token"].tobytes().hex()
         return True
 
     def _save(self, header: Header) -> None:
+        self._unsaved = 0
         file, generation = self._source.file(self._folder, header), files.latest_generation(self._folder)
         extra = {
             "owners": self.owners,

@@ -2,57 +2,63 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from motiondb.errors import InputError, MismatchError
 from motiondb.motion import STREAMS, Motion, finite_number
 from motiondb.search.space import Space
 from motiondb.search.weights import default_weights
-from motiondb.signatures.base import Block, Codes
+from motiondb.signatures.base import Block, Codes, Model
 
 Using = str | Sequence[str] | Mapping[str, float]
+Weights = Mapping[str, float] | None  # By stream.
 
 
 @dataclass(frozen=True)
 class Query:
     space: Space
     codes: Codes
-    weights: dict[Block, float]  # Above 0, with a sum of 1.
+    weights: dict[Block, float]
 
     @staticmethod
-    def of_motion(space: Space, motion: Motion, using: Using | None, tuned: Mapping[str, float] | None) -> Query:
-        """``tuned`` are the weights of the streams that the labels chose, if they did."""
-        asked = stream_weights(using)
-        if asked is not None:
-            streams = {kind: stream for kind, stream in motion.streams.items() if kind in asked}
-            if not streams:
-                raise MismatchError(
-                    f"using= asks for {' or '.join(asked)}, but the query has only {' and '.join(motion.streams)}."
-                )
-            if space.model.blocks[0].stream != "all":
-                motion = Motion(**streams)  # type: ignore[arg-type]
-            elif len(streams) < len(motion.streams) or len({asked[kind] for kind in streams}) > 1:
-                raise InputError(_JOINED)
-        return Query.of_codes(space, space.encode(motion), asked, tuned)
-
-    @staticmethod
-    def of_codes(
-        space: Space, codes: Codes, asked: Mapping[str, float] | None, tuned: Mapping[str, float] | None
-    ) -> Query:
-        blocks = [block for block in space.model.blocks if block.name in codes]
-        if [block.stream for block in blocks] == ["all"]:
-            return Query(space, codes, {blocks[0]: 1.0})
-        # A stream that the labels gave no weight still serves a query that has nothing else.
-        choices = [asked] if asked else [tuned or {}, default_weights(space.model), dict.fromkeys(STREAMS, 1.0)]
-        for choice in choices:
-            weights = {block: choice[block.stream] for block in blocks if choice.get(block.stream, 0) > 0}
-            if weights:
-                return Query(space, codes, {block: weight / sum(weights.values()) for block, weight in weights.items()})
-        raise MismatchError(f"The query has none of the streams {', '.join(choices[-1])} in common with the database.")
+    def of(space: Space, codes: Codes, asked: Weights, tuned: Weights) -> Query:
+        return Query(space, codes, block_weights(space.model, codes, asked, tuned))
 
 
-_JOINED = "This database's encoder joins the streams, so using= cannot pick or weight them. Use the default encoder."
+def narrowed(space: Space, motion: Motion, asked: Weights = None) -> Motion:
+    """The streams of a query that were asked for, if the query is one that can be searched with."""
+    if motion.duration < space.encoder.shortest_query:
+        raise InputError(
+            f"The query is too short: it lasts {motion.duration:g} s, and needs {space.encoder.shortest_query:g} s."
+        )
+    if asked is None:
+        return motion
+    streams: dict[str, Any] = {kind: stream for kind, stream in motion.streams.items() if kind in asked}
+    if not streams:
+        raise MismatchError(
+            f"using= asks for {' or '.join(asked)}, but the query has only {' and '.join(motion.streams)}."
+        )
+    is_all_alike = len(streams) == len(motion.streams) and len({asked[kind] for kind in streams}) == 1
+    if space.model.blocks[0].stream == "all" and not is_all_alike:
+        raise InputError(
+            "This database's encoder joins the streams, so using= cannot pick or weight them. Use the default encoder."
+        )
+    return Motion(**streams)
+
+
+def block_weights(model: Model, names: Container[str], asked: Weights, tuned: Weights) -> dict[Block, float]:
+    """The weights of the named blocks, above 0 and with a sum of 1: as ``asked``, or as the labels ``tuned`` them."""
+    blocks = [block for block in model.blocks if block.name in names]
+    if [block.stream for block in blocks] == ["all"]:
+        return {blocks[0]: 1.0}
+    # A stream that the labels gave no weight still serves a query that has nothing else.
+    choices = [asked] if asked else [tuned or {}, default_weights(model)]
+    for choice in choices:
+        if weights := {block: choice[block.stream] for block in blocks if choice.get(block.stream, 0) > 0}:
+            return {block: weight / sum(weights.values()) for block, weight in weights.items()}
+    raise MismatchError(f"The query has none of the streams {', '.join(choices[-1])} in common with the database.")
 
 
 def stream_weights(using: Using | None) -> dict[str, float] | None:

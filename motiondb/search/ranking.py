@@ -10,7 +10,7 @@ import numpy as np
 from motiondb.search import rerank as reranking
 from motiondb.search.nearest import ABSENT, nearest
 from motiondb.search.query import Query
-from motiondb.search.results import Hit, Hits
+from motiondb.search.results import Hit
 from motiondb.search.view import View
 
 
@@ -65,7 +65,7 @@ def hits(view: View, query: Query, ranking: Ranking, k: int, radius: float = mat
         entry = view.snapshot.entry(int(rows[at]))
         split = dict(zip(streams, shares[at].tolist(), strict=True))
         found.append(Hit(entry.id, float(distances[at]), entry.label, entry.meta, split))
-    return Hits(sorted(found, key=lambda hit: (hit.distance, hit.id))[:k])
+    return sorted(found, key=lambda hit: (hit.distance, hit.id))[:k]
 
 
 def _refined_within(view: View, query: Query, allowed: np.ndarray | None, k: int, radius: float) -> Ranking:

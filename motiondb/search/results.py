@@ -6,7 +6,7 @@ import html
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -23,15 +23,28 @@ class Hit:
     label: Label
     meta: dict[str, Any]
     shares: dict[str, float] = field(repr=False)
+    mirrored: bool = field(default=False, kw_only=True)  # Whether it is like the query with left and right exchanged.
 
 
-class Hits(list[Hit]):
+@dataclass(frozen=True)
+class Span(Hit):
+    """A part of a stored take like the query, in seconds from the take's first sample."""
+
+    start: float
+    end: float
+
+
+H = TypeVar("H", bound=Hit)
+
+
+class Hits(list[H]):
     """A list of hits, which a notebook shows as a table."""
 
     def _repr_html_(self) -> str:
         if not self:
             return "<p>No hits</p>"
-        facts = [name for name in vars(self[0]) if name not in ("meta", "shares")]
+        hidden = ("meta", "shares", *(() if any(hit.mirrored for hit in self) else ("mirrored",)))
+        facts = [name for name in vars(self[0]) if name not in hidden]
         fields = list(dict.fromkeys(name for hit in self for name in hit.meta))
         rows = [_table_row("th", ["rank", *facts, *fields])]
         for rank, hit in enumerate(self, 1):

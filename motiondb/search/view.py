@@ -21,7 +21,7 @@ from motiondb.store.tables import Snapshot
 
 T = TypeVar("T")
 
-_MOST_REMEMBERED = 32
+_MOST_REMEMBERED = 64
 
 _all_views: weakref.WeakSet[Views] = weakref.WeakSet()
 

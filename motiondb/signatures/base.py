@@ -15,6 +15,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from motiondb.body import mirror
 from motiondb.errors import InputError
 from motiondb.motion import Motion
 
@@ -27,6 +28,17 @@ class Code(NamedTuple):
 
 
 Codes = dict[str, Code]  # By block name.
+
+
+TRACE_RATE = 15.0  # Hz
+
+
+class Trace(NamedTuple):
+    """One motion in one block, frame by frame, for search inside takes."""
+
+    frames: np.ndarray  # float32, (time at TRACE_RATE, features), of unit length, with the chief features first
+    start: float  # The time of the first frame, on the clock of the motion's streams.
+    emphasis: np.ndarray  # How much each frame matters in a query.
 
 
 @dataclass(frozen=True)
@@ -66,6 +78,14 @@ class Model(ABC):
             "the points and channels when the database is made."
         )
 
+    def traces(self, prepared: Any) -> dict[str, Trace]:
+        """The traces of a prepared motion, by block. Raises ``MismatchError`` where there are none."""
+        raise InputError("This database's encoder cannot search inside takes. Refit it with the default encoder.")
+
+    def resampled(self, prepared: Sequence[Any]) -> Model:
+        """A model that gives the same codes, with any pieces of motion that it keeps taken from ``prepared``."""
+        return self
+
     def signature(self, codes: Mapping[str, Code]) -> np.ndarray:
         """The blocks side by side."""
         return np.concatenate(
@@ -77,6 +97,11 @@ class Encoder(ABC):
     """The settings of a way to make signatures. Subclasses are frozen dataclasses whose fields are JSON values."""
 
     name: ClassVar[str]
+    shortest_query: ClassVar[float] = 0.0  # Seconds. A shorter motion may still be stored.
+
+    def mirrored(self, motion: Motion) -> Motion:
+        """The motion as it would be done with the other side of the body."""
+        return mirror(motion)
 
     @abstractmethod
     def prepare(self, motion: Motion) -> Any:

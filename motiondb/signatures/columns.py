@@ -18,7 +18,7 @@ _LEAST_SHARED_BODY = 0.25  # Legs alone are a body.
 _LEAST_KNOWN = 0.75  # The share of a track's columns that a block must have, to do it justice.
 _LEAST_POINTS_TO_TURN = 12  # Fewer are likely to be one limb, whose direction is its whole meaning.
 _POINTS_RADIUS = 0.3  # A person's, in body heights, so that travel counts for points as it does for bodies.
-_EMG_FLOOR = 0.3  # Activity below this share of the recording's level is hardly told from rest.
+EMG_FLOOR = 0.3  # Activity below this share of the recording's level is hardly told from rest.
 _RIDGE = 0.02
 _TINY = 1e-30
 
@@ -156,7 +156,7 @@ def _muscles(activity: np.ndarray) -> Series:
     """The logarithm of the activity over its level. Rest hardly moves the level, since each frame counts by its own."""
     overall = activity.mean(axis=(1, 2), dtype=np.float64)
     level = float(overall @ overall / overall.sum()) if overall.any() else 1.0
-    return Series(np.log(activity / level + _EMG_FLOOR), effort=(overall / level).astype(np.float32), level=level)
+    return Series(np.log(activity / level + EMG_FLOOR), effort=(overall / level).astype(np.float32), level=level)
 
 
 def _laid_on(points: np.ndarray, shape: np.ndarray, places: np.ndarray) -> Series:

@@ -22,7 +22,7 @@ _VELOCITY_POWER = 0.6  # Below 1, so that slow joints count beside fast ones.
 _STILL_TIME = 0.3  # Seconds in which the least speed that matters covers the least distance that does.
 _LEAST_SPREAD = 0.03  # Poses are of about unit size. Those of a rigid thing differ by noise, which is not stretched.
 _LEAST_LEVEL_SPREAD = 0.2  # In natural logarithms: levels that differ by less than about a fifth are not stretched.
-_UNIT_STEP = math.log(1000)  # From one unit of voltage to the next.
+LEVEL_RADIUS = math.log(1000) / math.tau  # Once round this circle is the step from one unit of voltage to the next.
 _TINY = 1e-12
 
 
@@ -110,8 +110,8 @@ def _on_circle(level: float) -> tuple[float, float]:
 
     Volts, millivolts and microvolts so fall on the same spot, while a heavier load moves along the circle.
     """
-    radius = _UNIT_STEP / math.tau
-    return radius * math.cos(math.log(level) / radius), radius * math.sin(math.log(level) / radius)
+    angle = math.log(level) / LEVEL_RADIUS
+    return LEVEL_RADIUS * math.cos(angle), LEVEL_RADIUS * math.sin(angle)
 
 
 def _root_mean_square(values: np.ndarray) -> float:

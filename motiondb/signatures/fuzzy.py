@@ -11,15 +11,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
-from motiondb.body import LANDMARKS, select
+from motiondb.body import LANDMARKS, mirror, select
 from motiondb.body.systems import UserMapping, frozen_mapping
 from motiondb.errors import InputError, MismatchError
 from motiondb.motion import STREAMS, Motion, match_keys, whole_number
 from motiondb.signatures import excerpts
-from motiondb.signatures.base import Block, Codes, Encoder, Model
+from motiondb.signatures.base import Block, Codes, Encoder, Model, Trace
 from motiondb.signatures.codebook import Codebook
 from motiondb.signatures.columns import Columns, sort_into_kinds
 from motiondb.signatures.retarget import LIMB_BASE
+from motiondb.signatures.traces import Tracer
 from motiondb.signatures.tracks import Track, make_track, mapping_for, stream_of
 
 Prepared = tuple[Track, ...]
@@ -33,8 +34,18 @@ class Fitted(NamedTuple):
     """A block's fit."""
 
     codebook: Codebook
+    tracer: Tracer
     name_lists: list[list[str]]  # The point or channel names of its recordings, by which parts can be asked for.
     kept: list[dict[str, Any]]  # Packed excerpts.
+
+    @staticmethod
+    def on(columns: Columns, sample: Sequence[Track], clusters: int, seed: int) -> Fitted:
+        codebook = Codebook.fit(columns, sample, clusters, seed)
+        return Fitted(codebook, Tracer.fit(codebook.columns, sample), [], [])
+
+    def keeping(self, tracks: Sequence[Track], sample: Sequence[Track]) -> Fitted:
+        name_lists = [list(names) for names in dict.fromkeys(track.names for track in tracks)]
+        return self._replace(name_lists=name_lists[:_MOST_NAME_LISTS], kept=excerpts.pack(sample))
 
 
 @dataclass(frozen=True)
@@ -52,6 +63,7 @@ class Fuzzy(Encoder):
     """
 
     name: ClassVar[str] = "fuzzy"
+    shortest_query: ClassVar[float] = 0.1
 
     clusters: int | None = None
     seed: int = 0
@@ -69,6 +81,9 @@ class Fuzzy(Encoder):
             return prepared
         raise InputError("The recording is all gaps: no point or channel has a value. Check how it was exported.")
 
+    def mirrored(self, motion: Motion) -> Motion:
+        return mirror(motion, mapping_for(motion.mocap.names, self.landmarks) if motion.mocap else None)
+
     def fit(self, prepared: Sequence[Prepared], total: int) -> FuzzyModel:
         kinds = sort_into_kinds([track for tracks in prepared for track in tracks])
         kinds.sort(key=lambda kind: STREAMS.index(stream_of(kind[0].kind)))
@@ -77,15 +92,15 @@ class Fuzzy(Encoder):
         blocks: dict[str, Fitted] = {}
         for (columns, tracks), sample, clusters in zip(kinds, samples, counts, strict=True):
             earlier = sum(fitted.codebook.columns.kind == columns.kind for fitted in blocks.values())
-            name_lists = [list(names) for names in dict.fromkeys(track.names for track in tracks)]
-            blocks[f"{columns.kind}-{earlier + 1}" if earlier else columns.kind] = Fitted(
-                Codebook.fit(columns, sample, clusters, self.seed), name_lists[:_MOST_NAME_LISTS], excerpts.pack(sample)
-            )
+            name = f"{columns.kind}-{earlier + 1}" if earlier else columns.kind
+            blocks[name] = Fitted.on(columns, sample, clusters, self.seed).keeping(tracks, sample)
         return FuzzyModel(self, blocks)
 
     def load(self, state: Mapping[str, Any]) -> FuzzyModel:
         blocks = {
-            block["name"]: Fitted(Codebook.load(block["codebook"]), block["name_lists"], block["kept"])
+            block["name"]: Fitted(
+                Codebook.load(block["codebook"]), Tracer(**block["tracer"]), block["name_lists"], block["kept"]
+            )
             for block in state["blocks"]
         }
         return FuzzyModel(self, blocks)
@@ -120,10 +135,20 @@ class FuzzyModel(Model):
         return best if likeness[best] else None
 
     def encode(self, prepared: Prepared) -> Codes:
-        codes = {name: self.codebooks[name].encode(track) for track in prepared if (name := self.block_of(track))}
-        if not codes:
-            raise MismatchError(" ".join(map(self._mismatch, prepared)))
-        return codes
+        return {name: self.codebooks[name].encode(track) for name, track in self._by_block(prepared).items()}
+
+    def traces(self, prepared: Prepared) -> dict[str, Trace]:
+        return {
+            name: self._fitted[name].tracer.trace(self.codebooks[name].columns, track)
+            for name, track in self._by_block(prepared).items()
+        }
+
+    def resampled(self, prepared: Sequence[Prepared]) -> FuzzyModel:
+        blocks = {}
+        for name, block in self._fitted.items():
+            tracks = [track for tracks in prepared for track in tracks if self.block_of(track) == name]
+            blocks[name] = block.keeping(tracks, excerpts.for_fitting(tracks, self._encoder.seed) if tracks else [])
+        return FuzzyModel(self._encoder, blocks)
 
     def covers(self, prepared: Prepared) -> bool:
         return all(any(book.columns.covers(track) for book in self.codebooks.values()) for track in prepared)
@@ -131,7 +156,7 @@ class FuzzyModel(Model):
     def state(self) -> dict[str, Any]:
         return {
             "blocks": [
-                {"name": name, "codebook": block.codebook.state(), "name_lists": block.name_lists, "kept": block.kept}
+                {**block._asdict(), "name": name, "codebook": block.codebook.state(), "tracer": vars(block.tracer)}
                 for name, block in self._fitted.items()
             ]
         }
@@ -151,8 +176,7 @@ class FuzzyModel(Model):
                 continue
             columns = Columns(whole.kind, keys, whole.width)
             if tracks := [track for track in map(excerpts.unpack, block.kept) if columns.likeness(track)]:
-                codebook = Codebook.fit(columns, tracks, len(block.codebook.centres), self._encoder.seed)
-                blocks[name] = block._replace(codebook=codebook)
+                blocks[name] = Fitted.on(columns, tracks, len(block.codebook.centres), self._encoder.seed)
         if not blocks:
             known = "; ".join(_listing(book.columns.keys, most=None) for book in self.codebooks.values())
             raise InputError(f"The stored motions have nothing of {parts!r}. They have: {known}.")
@@ -164,6 +188,12 @@ class FuzzyModel(Model):
         spellings = {key: key for names in lists for key in match_keys(names)}
         spellings |= {name.strip().casefold(): name for names in lists for name in names}
         select(parts, channels=list(spellings.values()))
+
+    def _by_block(self, prepared: Prepared) -> dict[str, Track]:
+        tracks = {name: track for track in prepared if (name := self.block_of(track))}
+        if not tracks:
+            raise MismatchError(" ".join(map(self._mismatch, prepared)))
+        return tracks
 
     def _mismatch(self, track: Track) -> str:
         """Why no block takes the track, and the mend."""

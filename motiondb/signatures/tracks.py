@@ -11,9 +11,10 @@ from motiondb.body import LANDMARKS, calibration_frames, locate, orient
 from motiondb.body.systems import UserMapping, frozen_mapping, positions_named
 from motiondb.emg.filters import activity
 from motiondb.motion import Stream, match_keys
+from motiondb.signatures.base import TRACE_RATE
 from motiondb.signatures.retarget import retarget
 
-RATE = 15.0  # Hz
+RATE = TRACE_RATE
 
 _EMG_WINDOW = 0.2  # Seconds over which the rectified signal is averaged.
 _LEAST_SEEN = 0.25  # A column counts as absent below this share of the frames that the best column has.
@@ -34,6 +35,7 @@ class Track(NamedTuple):
     travel: np.ndarray | None = None  # A body's velocity over the ground, (frames, 3), in body heights a second.
     unit: float | None = None  # The size of the unit of signals, where it is known.
     problem: str | None = None  # Why the points are no body.
+    start: float = 0.0  # The time of the first frame, on the stream's clock.
 
     @property
     def stream(self) -> str:
@@ -52,12 +54,13 @@ def stream_of(kind: str) -> str:
 def make_track(name: str, stream: Stream, mapping: UserMapping | None) -> Track | None:
     """The track of the stream called ``name``, or None where it is all gaps."""
     if name == "mocap":
-        return _mocap_track(stream, mapping)
+        first = calibration_frames(stream)
+        track = _mocap_track(stream, first, mapping)
+        return track and track._replace(start=stream.start + first / stream.rate)
     samples, window = (activity(stream), _EMG_WINDOW) if name == "emg" else (stream.data, 1 / RATE)
     track = _complete(name, match_keys(stream.names), stream.names, resample(samples[:, :, None], stream.rate, window))
-    if track and name == "signals" and stream.unit:
-        return track._replace(unit=_IN_SI_UNITS.get(stream.unit.strip().casefold()))
-    return track
+    unit = _IN_SI_UNITS.get(stream.unit.strip().casefold()) if name == "signals" and stream.unit else None
+    return track and track._replace(unit=unit, start=stream.start)
 
 
 def mapping_for(names: tuple[str, ...], mapping: UserMapping | None) -> UserMapping | None:
@@ -76,8 +79,8 @@ def resample(samples: np.ndarray, rate: float, window: float = 1 / RATE) -> np.n
     return means.reshape(len(means), *samples.shape[1:])
 
 
-def _mocap_track(stream: Stream, mapping: UserMapping | None) -> Track | None:
-    points = resample(stream.data[calibration_frames(stream) :], stream.rate)
+def _mocap_track(stream: Stream, first: int, mapping: UserMapping | None) -> Track | None:
+    points = resample(stream.data[first:], stream.rate)
     body = locate(stream, mapping_for(stream.names, mapping))
     if body.recognised:
         positions = body.positions(points)

@@ -50,6 +50,7 @@ class Header:
     fitted_for: int = 0  # The size of the collection at the fit.
     added_since_fit: int = 0
     uncovered_since_fit: int = 0
+    removed_since_fit: int = 0
     weights: dict[str, float] | None = None  # Of the streams, where labels chose them.
     relabelled_since_weights: int = 0
     changed_since_index: int = 0
@@ -172,6 +173,7 @@ class Draft(Snapshot):
         for table in (ENTRY, MOTION, CODES):
             self._transaction.delete(_key(table, row))
         self._removed.append(row)
+        self.header.removed_since_fit += 1
         self.header.count -= 1
         self.header.changed_since_index += 1
 
@@ -183,7 +185,7 @@ class Draft(Snapshot):
         self._put(MODEL, model and model.state())
         self.header.fit = (fit or fit_after(self.header.fit)) if model else None
         self.header.blocks = {block.name: int(block.size) for block in model.blocks} if model else {}
-        self.header.weights, self.header.relabelled_since_weights = None, self.header.labelled
+        self.header.removed_since_fit = 0
         self.start_epoch()
 
     def put_attachment(self, name: str, state: Any | None) -> None:

@@ -87,6 +87,20 @@ def test_classify_evaluate_info_and_inspect(run, db, query):
     assert "emg: 12 channels" in run("inspect", *query).out
 
 
+def test_find(run, db, tmp_path):
+    motion, spans = simulate.take(["walk", "jump", "wave"])
+    motiondb.write(motiondb.Motion(mocap=motion.mocap), tmp_path / "take.trc")
+    run("ingest", db, tmp_path / "take.trc")
+    arguments = "find", db, tmp_path / "take.trc", "--start", spans[1].start, "--end", spans[1].end, "--mirror"
+    first, second, *_ = run(*arguments, "--json").json
+    assert (first["id"], first["start"], second["label"]) == (
+        "take.trc",
+        pytest.approx(spans[1].start, abs=0.1),
+        "jump",
+    )
+    assert run(*arguments).out.split()[:5] == ["rank", "distance", "id", "start", "end"]
+
+
 def test_a_bad_file_fails_the_ingest_but_not_the_others(run, demo, tmp_path):
     folder = shutil.copytree(demo / "simulated/s01", tmp_path / "trials")
     (folder / "torn.trc").write_text("PathFileType\t4\n")

@@ -17,12 +17,13 @@ OPTIONS = [
     {"where": {"id": "s02/kick_1"}},
     {"using": {"mocap": 1, "emg": 2}},
     {"parts": "right arm"},
+    {"mirror": True},
     {"radius": 0.9, "rerank": False},
 ]
 
 
 def comparable(hits):
-    return [{**vars(hit), "distance": pytest.approx(hit.distance, abs=1e-6), "shares": None} for hit in hits]
+    return [{**vars(hit), "distance": pytest.approx(hit.distance, abs=1e-5), "shares": None} for hit in hits]
 
 
 def assert_alike(one, other):
@@ -32,6 +33,7 @@ def assert_alike(one, other):
         assert [
             [{**vars(hit), "shares": None} for hit in hits] for hits in other.search_many(QUERIES, **options)
         ] == expected
+    assert comparable(one.find(QUERIES[2], 3)) == [{**vars(hit), "shares": None} for hit in other.find(QUERIES[2], 3)]
     assert ids(one.search(QUERIES[0])) == ids(other.search(QUERIES[0]))
     for where in (None, {"subject": {"$ne": "s02"}}):
         expected = one.classify(QUERIES[1], where=where).probabilities

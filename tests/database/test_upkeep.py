@@ -1,12 +1,15 @@
 import io
 import json
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import motiondb
+from motiondb import Motion
 from motiondb.errors import FormatError, InputError
+from motiondb.signatures.tracks import resample
 from tests.database.samples import ids, output_of, point, python, same_motion, wave
 
 
@@ -33,6 +36,19 @@ def test_compact_erases_a_withdrawn_participant(waves, path):
     assert [(trace in before, trace in after) for trace in traces] == [(True, False)] * 5
     assert len(after) < len(before)
     assert waves.search(wave(1), k=12) == hits
+
+
+def test_compact_erases_the_pieces_that_the_fit_keeps(waves, path):
+    signals = wave(77).signals
+    waves.add(Motion(signals=replace(signals, names=[f"Secret:{name}" for name in signals.names])), "withdrawn")
+    waves.refit()
+    waves.find(wave(1))
+    first_frame = resample(signals.data, signals.rate)[0].tobytes()
+    waves.remove("withdrawn")
+    before = folder_bytes(path)
+    waves.compact()
+    assert [(trace in before, trace in folder_bytes(path)) for trace in (b"Secret", first_frame)] == [(True, False)] * 2
+    assert ids(waves.search(wave(1), k=1, parts="knee")) == ["w01"]
 
 
 def test_a_process_that_was_open_during_compact_writes_to_the_new_file(waves, path):

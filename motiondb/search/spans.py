@@ -1,0 +1,143 @@
+"""Search inside long takes: the segment indexes name likely stretches, and warping finds the spans in them."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from motiondb.search.nearest import ABSENT
+from motiondb.search.results import Span
+from motiondb.search.segments import Takes
+from motiondb.search.space import Space
+from motiondb.search.view import View
+from motiondb.search.warping import best_span
+from motiondb.signatures.base import TRACE_RATE, Block, Trace
+
+_SEGMENTS = 60  # Of each length, at the least.
+_SEGMENTS_A_HIT = 12
+_MOST_FRAMES = 128  # A longer query is aligned on every second frame, or every third, and so on.
+_UNEVEN_STEP = 0.08
+
+
+class Pattern(NamedTuple):
+    """A query, or its mirror image."""
+
+    space: Space
+    traces: dict[str, Trace]
+    weights: dict[Block, float]
+    mirrored: bool
+
+
+class _Stretches(NamedTuple):
+    """Stretches of takes, laid end to end as columns."""
+
+    rows: np.ndarray  # The take of each column,
+    frames: np.ndarray  # and its frame there.
+    edges: list[int]  # The columns at which stretches begin, and the end of the last.
+
+
+def find(view: View, patterns: Sequence[Pattern], allowed: np.ndarray | None, k: int) -> list[Span]:
+    """The best ``k`` spans, no two of which overlap."""
+    takes = [
+        {block: Takes(view, each.space, block.name, each.traces[block.name].frames.shape[1]) for block in each.weights}
+        for each in patterns
+    ]
+    length = len(next(iter(patterns[0].traces.values())).frames)
+    step, count = math.ceil(length / _MOST_FRAMES), max(_SEGMENTS, _SEGMENTS_A_HIT * k)
+    while True:
+        offers = [
+            (own, *own.likely(pattern.traces[block.name].frames, allowed, math.ceil(count * weight)))
+            for pattern, by_block in zip(patterns, takes, strict=True)
+            for (block, weight), own in zip(pattern.weights.items(), by_block.values(), strict=True)
+        ]
+        stretches = _stretches(offers, length, step)
+        costs = [_costs(pattern, own, stretches, step) for pattern, own in zip(patterns, takes, strict=True)]
+        best = _best_apart([sum(each[1:], each[0]) for each in costs], stretches.edges, k)
+        if len(best) == k or all(is_all for *_, is_all in offers):
+            spans = [_span(view, patterns[n], costs[n], stretches, step, *place) for n, *place in best]
+            return sorted(spans, key=lambda span: (span.distance, span.id, span.start))
+        count *= 4
+
+
+def _stretches(offers: list[tuple[Takes, np.ndarray, np.ndarray, bool]], length: int, step: int) -> _Stretches:
+    """Room for a span of twice the query's length around each segment. Stretches that meet are joined."""
+    reach, places = length + length // 4 + 2, []
+    for takes, rows, middles, _ in offers:
+        first, stop = np.maximum(middles - reach, 0), np.minimum(middles + reach, takes.extents(rows)[1])
+        places += zip(rows.tolist(), (first // step).tolist(), (-(-stop // step)).tolist(), strict=True)
+    joined: list[list[int]] = []
+    for row, start, end in sorted(places):
+        if joined and joined[-1][0] == row and start <= joined[-1][2]:
+            joined[-1][2] = max(joined[-1][2], end)
+        else:
+            joined.append([row, start, end])
+    rows, starts, ends = np.array(joined, np.int64).reshape(-1, 3).T
+    edges = np.concatenate([[0], np.cumsum(ends - starts)])
+    frames = (np.arange(edges[-1]) + (starts - edges[:-1]).repeat(ends - starts)) * step
+    return _Stretches(rows.repeat(ends - starts), frames, edges.tolist())
+
+
+def _costs(pattern: Pattern, takes: dict[Block, Takes], stretches: _Stretches, step: int) -> list[np.ndarray]:
+    """For each block, its weighted cost of matching each frame of the query with each column."""
+    heaviest = pattern.traces[max(pattern.weights, key=pattern.weights.__getitem__).name]
+    emphasis = heaviest.emphasis[::step] / heaviest.emphasis[::step].mean()
+    begins, widths, by_block = stretches.rows[stretches.edges[:-1]], np.diff(stretches.edges), []
+    for block, weight in pattern.weights.items():
+        trace = pattern.traces[block.name]
+        first, count = (values.repeat(widths) for values in takes[block].extents(begins))
+        present = count > 0
+        frames = takes[block].frames((first + np.minimum(stretches.frames, count - 1))[present])
+        # The distance between directions, over √2: 0 for the same, and 1 for unrelated ones.
+        costs = trace.frames[::step] @ frames.T
+        np.sqrt(np.abs(np.subtract(1, costs, out=costs), out=costs), out=costs)
+        if not present.all():
+            costs, known = np.full((len(costs), len(present)), ABSENT, np.float32), costs
+            costs[:, present] = known
+        costs *= (weight * emphasis[:, None]).astype(np.float32)
+        by_block.append(costs)
+    return by_block
+
+
+def _best_apart(costs: list[np.ndarray], edges: list[int], k: int) -> list[tuple[int, float, int, int]]:
+    """Take the best span, and go on with what lies to each side. Gives its pattern, its cost and its columns."""
+    waiting: list[tuple[float, int, int, int, int, int]] = []
+
+    def offer(first: int, stop: int) -> None:
+        found = min((*best_span(each, first, stop, _UNEVEN_STEP), n) for n, each in enumerate(costs))
+        if found[0] < math.inf:
+            heapq.heappush(waiting, (*found, first, stop))
+
+    for first, stop in pairwise(edges):
+        offer(first, stop)
+    best: list[tuple[int, float, int, int]] = []
+    while waiting and len(best) < k:
+        cost, start, end, pattern, first, stop = heapq.heappop(waiting)
+        best.append((pattern, cost, start, end))
+        offer(first, start)
+        offer(end, stop)
+    return best
+
+
+def _span(
+    view: View,
+    pattern: Pattern,
+    costs: list[np.ndarray],
+    stretches: _Stretches,
+    step: int,
+    distance: float,
+    first: int,
+    stop: int,
+) -> Span:
+    entry = view.snapshot.entry(int(stretches.rows[first]))
+    # The streams share the distance as they share the costs along an even alignment.
+    frames = np.arange(len(costs[0]))
+    along = [float(each[frames, first + frames * (stop - first) // len(frames)].sum()) + 1e-12 for each in costs]
+    shares = {block.stream: distance * part / sum(along) for block, part in zip(pattern.weights, along, strict=True)}
+    start, end = float(stretches.frames[first] / TRACE_RATE), float((stretches.frames[stop - 1] + step) / TRACE_RATE)
+    end = min(end, entry.duration)
+    return Span(entry.id, distance, entry.label, entry.meta, shares, start, end, mirrored=pattern.mirrored)
