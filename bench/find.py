@@ -21,7 +21,7 @@ import numpy as np
 import motiondb
 from bench import datasets
 from bench.datasets import Clip, Segment, Take
-from bench.timing import print_table, seconds
+from bench.timing import best_of, print_table, seconds
 from motiondb import body
 from motiondb._kernels import kernel
 from motiondb.motion import Motion
@@ -169,31 +169,33 @@ def joined() -> None:
 
 
 def speed() -> None:
+    """Ten hours are joined from varied clips of four actors. Three varied copies of each query are hidden among them."""
     os.environ["MOTIONDB_THREADS"] = "1"
     clips, chance = datasets.load("hdm05-11"), np.random.default_rng(0)
     queries = [clip for clip in clips if clip.subject == clips[0].subject][::2]
     sources = [clip for clip in clips if clip.subject != clips[0].subject]
+    hidden = [replace(clip, label=clip.id) for clip in queries * 3]
     takes: list[Take] = []
     while sum(take.motion.duration for take in takes) < 10 * 3600:
-        takes.append(
-            join(str(len(takes)), [_varied(sources[n], chance) for n in chance.integers(len(sources), size=100)])
-        )
+        chosen = [sources[number] for number in chance.integers(len(sources), size=100)]
+        chosen[50:50] = hidden[len(takes) : len(takes) + 1]
+        takes.append(join(str(len(takes)), [_varied(clip, chance) for clip in chosen]))
     by_id, scan = {take.id: take for take in takes}, Scan(takes)
     with tempfile.TemporaryDirectory() as folder:
         find = stored(folder, takes)
         building = seconds(lambda: [find(clip) for clip in queries])
-        scan.find(queries[0])
-        times = [
-            (min(seconds(partial(find, clip)) for _ in range(3)), seconds(partial(scan.find, clip))) for clip in queries
-        ]
-        right = [[right_segments(way(clip), clip.label, by_id) for clip in queries] for way in (find, scan.find)]
-    ours, theirs = (sum(each is not None for hits in way for each in hits) for way in right)
+        times = [best_of(2, partial(find, clip), partial(scan.find, clip)) for clip in queries]
+        ours, theirs = (
+            {each for clip in queries for each in right_segments(way(clip), clip.id, by_id) if each}
+            for way in (find, scan.find)
+        )
     quick, slow = (median(column) for column in zip(*times, strict=True))
     print_table(
-        [f"Ten hours in {len(takes)} takes", "Median ms a query", f"Right hits of {5 * len(queries)}"],
-        [("Scan", f"{1000 * slow:.0f}", theirs), ("`find`", f"{1000 * quick:.1f}", ours)],
+        [f"Ten hours in {len(takes)} takes", "Median ms a query", f"Of {len(hidden)} hidden copies, in the first five"],
+        [("Scan", f"{1000 * slow:.0f}", len(theirs)), ("`find`", f"{1000 * quick:.1f}", len(ours))],
     )
-    print(f"find is {slow / quick:.0f} times as fast. Its first calls took {building:.0f} s to build the indexes.")
+    print(f"find is {slow / quick:.0f} times as fast, and has {len(ours & theirs) / len(theirs):.0%} of the scan's.")
+    print(f"Its first calls took {building:.0f} s to build the indexes.")
 
 
 def _varied(clip: Clip, chance: np.random.Generator) -> Clip:

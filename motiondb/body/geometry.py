@@ -1,7 +1,7 @@
 """What the landmarks' positions say: proportions, size, up, handedness and facing.
 
 Everything is taken from a spread of frames and by medians or means, so that a T-pose at the start, a gap or a few
-wild frames do not decide it.
+wild frames do not decide it. Every query comes through here, so the loops over frames are kernels.
 """
 
 from __future__ import annotations
@@ -10,21 +10,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from motiondb._kernels import kernel
 from motiondb.body.landmarks import POSITION, SEGMENTS, SIDES
 from motiondb.errors import InputError
 
 AXES = ("+x", "+y", "+z", "-x", "-y", "-z")
 _DIRECTIONS = np.vstack([np.eye(3), -np.eye(3)])
-_USUAL_UP = np.array([0.0, 1.0, 1.0, 0.0, 0.0, 0.0])
+_USUAL_UP = (0.0, 1.0, 1.0, 0.0, 0.0, 0.0)
 _FRAMES = 24
 # How many times longer or shorter than usual a segment may be, in proportion to the rest.
 _MOST_DISTORTION = 3.0
 # The mean sine of the joints' bending the wrong way that shows the coordinates to be mirrored.
 _LEAST_MIRROR_EVIDENCE = 0.06
+_PELVIS = POSITION["pelvis"]
+
+Vector = tuple[float, float, float]
 
 
 def _pairs(*pairs: tuple[str, str]) -> np.ndarray:
-    return np.array([[POSITION[name] for name in pair] for pair in pairs]).T
+    return np.array([[POSITION[name] for name in pair] for pair in pairs])
 
 
 def _both_sides(*pairs: tuple[str, str]) -> np.ndarray:
@@ -34,7 +38,7 @@ def _both_sides(*pairs: tuple[str, str]) -> np.ndarray:
 _SEGMENTS = _pairs(*SEGMENTS)
 _FRACTIONS = np.array(list(SEGMENTS.values()))
 _LEFTWARD = _pairs(("right_hip", "left_hip"), ("right_shoulder", "left_shoulder"))
-_UPWARD = np.hstack([_pairs(("pelvis", "neck")), _both_sides(("knee", "hip"), ("ankle", "knee"))])
+_UPWARD = np.vstack([_pairs(("pelvis", "neck")), _both_sides(("knee", "hip"), ("ankle", "knee"))])
 # Each of these segments turns into the next about the leftward axis: knees bend back, feet and forearms point forward.
 _BEFORE_BEND = _both_sides(("hip", "knee"), ("ankle", "foot"), ("elbow", "wrist"))
 _AFTER_BEND = _both_sides(("knee", "ankle"), ("knee", "ankle"), ("shoulder", "elbow"))
@@ -51,23 +55,24 @@ class Orientation(NamedTuple):
 
 def orient(positions: np.ndarray) -> Orientation:
     """The up axis, handedness, mean facing and size of a recognised body, from ``Body.positions``."""
-    positions = sample(positions[np.isfinite(positions[:, POSITION["pelvis"], 0])], _FRAMES)
-    size = _size(_lengths(positions)) if len(positions) else 0.0
+    positions = np.array(sample(positions[np.isfinite(positions[:, _PELVIS, 0])], _FRAMES), np.float64, order="C")
+    size = _size(_median(_lengths(positions, _SEGMENTS))) if len(positions) else 0.0
     if not size > 0:
         raise InputError("The body's size cannot be measured: its points coincide, or are all gaps.")
-    axis = int(np.argmax(_up_scores(positions / size)))
-    up = _DIRECTIONS[axis]
-    leftward = _unit(_unit(_spans(positions, _LEFTWARD)).sum(axis=1))
-    mirrored = _bending(positions, leftward) < -_LEAST_MIRROR_EVIDENCE
-    left = leftward.sum(axis=0) * (up == 0)
-    left = _unit(left) if left @ left > 1e-12 else np.roll(up, -1)
-    forward = _cross(up, left) if mirrored else _cross(left, up)
-    return Orientation(AXES[axis], mirrored, np.array([forward, left, up]), size)
+    axis = _up_axis(positions / size)
+    up, leftward = _DIRECTIONS[axis].tolist(), _mean_directions(positions, _LEFTWARD)
+    mirrored = _bending(positions, leftward, _BEFORE_BEND, _AFTER_BEND) < -_LEAST_MIRROR_EVIDENCE
+    left = leftward.sum(axis=0)
+    left[axis % 3] = 0
+    left = left / np.sqrt(left @ left) if left @ left > 1e-12 else np.roll(up, -1)
+    forward = _cross(tuple(left.tolist()), tuple(up))
+    return Orientation(AXES[axis], mirrored, np.array([np.negative(forward) if mirrored else forward, left, up]), size)
 
 
 def implausible(positions: np.ndarray) -> str | None:
     """Why these cannot be a person's landmarks, if they cannot."""
-    lengths = _lengths(positions)
+    positions = np.array(positions, np.float64, order="C")
+    lengths = _median(_lengths(positions, _SEGMENTS))
     size = _size(lengths)
     if not np.isfinite(lengths).any():
         return None if np.isnan(positions).all() else "no two neighbouring joints were found"
@@ -78,7 +83,7 @@ def implausible(positions: np.ndarray) -> str | None:
             return (
                 f"the distance from {near} to {far} is {ratio:.1f} times what the other segments suggest for a person"
             )
-    if (_norms(_spans(positions, _LEFTWARD)).max(axis=0) < 0.01 * size).any():
+    if (np.fmax.reduce(_lengths(positions, _LEFTWARD)) < 0.01 * size).any():
         return "the left and right sides coincide"
     return None
 
@@ -89,33 +94,28 @@ def sample(frames: np.ndarray, count: int) -> np.ndarray:
     return frames[step // 2 :: step]
 
 
-def _up_scores(positions: np.ndarray) -> np.ndarray:
-    """The evidence for each of ``AXES``, from landmarks in units of the body's height."""
-    uprightness = _unit(_unit(_spans(positions, _UPWARD)).sum(axis=1)) @ _DIRECTIONS.T
-    posture = 0.3 * uprightness.mean(axis=0) + 0.7 * uprightness.max(axis=0)
+def _up_axis(positions: np.ndarray) -> int:
+    """The one of ``AXES`` with the most evidence, from landmarks in units of the body's height."""
+    uprightness = _mean_directions(positions, _UPWARD) @ _DIRECTIONS.T
+    postures = (0.3 / len(positions) * uprightness.sum(axis=0) + 0.7 * uprightness.max(axis=0)).tolist()
     # Whatever the posture, some part of the body stays on the floor, and that is often at zero.
-    heights = positions @ _DIRECTIONS.T
-    lowest, pelvis = np.fmin.reduce(heights, axis=1), heights[:, POSITION["pelvis"]]
-    floor, pelvis_height = _median(lowest), _median(pelvis)
-    unsteadiness = np.minimum(np.abs(lowest - floor).mean(axis=0), 0.05)
-    above_zero = (floor > -0.02) & (pelvis_height > 0.02)
-    scores = posture - 8 * unsteadiness + 0.1 * _USUAL_UP + 0.3 * (above_zero & (floor < 0.09))
+    lowest, pelvis = _lowest(positions), positions[:, _PELVIS] @ _DIRECTIONS.T
+    floors, pelvis_heights = _median(lowest), _median(pelvis).tolist()
+    unsteadiness = (np.abs(lowest - floors).sum(axis=0) / len(positions)).tolist()
+    floor = floors.tolist()
+    above_zero = [floor[axis] > -0.02 and pelvis_heights[axis] > 0.02 for axis in range(6)]
     # Lying still looks just like standing by a wall, so only a floor at zero can tell them apart.
-    upright = posture.argmax()
+    upright = postures.index(max(postures))
     is_standing = above_zero[upright] and floor[upright] < (0.3 if _USUAL_UP[upright] else 0.09)
-    if not is_standing and np.ptp(pelvis, axis=0).max() < 0.25:
-        scores += 1.2 * _USUAL_UP * (above_zero & (floor < 0.07) & (pelvis_height < 0.11))
-    return scores
+    may_be_lying = not is_standing and np.ptp(pelvis, axis=0).max() < 0.25
 
+    def score(axis: int) -> float:
+        is_on_floor = above_zero[axis] and floor[axis] < 0.09
+        is_lying = may_be_lying and above_zero[axis] and floor[axis] < 0.07 and pelvis_heights[axis] < 0.11
+        steadiness = -8 * min(unsteadiness[axis], 0.05)
+        return postures[axis] + steadiness + 0.3 * is_on_floor + _USUAL_UP[axis] * (0.1 + 1.2 * is_lying)
 
-def _bending(positions: np.ndarray, leftward: np.ndarray) -> float:
-    """Positive where the knees, ankles and elbows bend as a person's do, and negative in a mirror."""
-    turns = _cross(_unit(_spans(positions, _BEFORE_BEND)), _unit(_spans(positions, _AFTER_BEND)))
-    return float((turns * leftward[:, None]).sum(axis=2).mean())
-
-
-def _lengths(positions: np.ndarray) -> np.ndarray:
-    return _median(_norms(_spans(positions, _SEGMENTS)))
+    return max(range(6), key=score)
 
 
 def _size(lengths: np.ndarray) -> float:
@@ -123,26 +123,73 @@ def _size(lengths: np.ndarray) -> float:
     return float(lengths[known].sum() / _FRACTIONS[known].sum()) if known.any() else 0.0
 
 
-def _spans(positions: np.ndarray, pairs: np.ndarray) -> np.ndarray:
-    return positions.take(pairs[1], axis=1) - positions.take(pairs[0], axis=1)
-
-
-def _norms(vectors: np.ndarray) -> np.ndarray:
-    return np.sqrt(np.einsum("...i,...i", vectors, vectors))
-
-
-def _unit(vectors: np.ndarray) -> np.ndarray:
-    """Unit vectors, with zeros where a vector is zero or NaN."""
-    norms = _norms(vectors)[..., None]
-    return np.divide(vectors, norms, out=np.zeros(vectors.shape), where=norms > 0)
-
-
-def _cross(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    # numpy.cross, like numpy.nanmedian, takes longer to check its arguments than a whole query may spend here.
-    ahead, behind = (1, 2, 0), (2, 0, 1)
-    return first.take(ahead, -1) * second.take(behind, -1) - first.take(behind, -1) * second.take(ahead, -1)
-
-
 def _median(values: np.ndarray) -> np.ndarray:
     """The upper median of each column's numbers, or NaN where it has none."""
     return np.sort(values, axis=0)[np.isfinite(values).sum(axis=0) // 2, np.arange(values.shape[1])]
+
+
+@kernel
+def _lengths(positions: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """(frames, pairs)."""
+    lengths = np.empty((len(positions), len(pairs)))
+    for frame in range(len(positions)):
+        for pair in range(len(pairs)):
+            x, y, z = _span(positions, frame, pairs, pair)
+            lengths[frame, pair] = np.sqrt(x * x + y * y + z * z)
+    return lengths
+
+
+@kernel
+def _lowest(positions: np.ndarray) -> np.ndarray:
+    """The height of each frame's lowest landmark, were each of ``AXES`` up."""
+    lowest = np.full((len(positions), 6), np.inf)
+    for frame in range(len(positions)):
+        for landmark in range(positions.shape[1]):
+            for axis in range(6):
+                height = positions[frame, landmark, axis] if axis < 3 else -positions[frame, landmark, axis - 3]
+                if height < lowest[frame, axis]:
+                    lowest[frame, axis] = height
+    return lowest
+
+
+@kernel
+def _mean_directions(positions: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """For each frame, the unit vector along the sum of the pairs' directions."""
+    means = np.empty((len(positions), 3))
+    for frame in range(len(positions)):
+        total = 0.0, 0.0, 0.0
+        for pair in range(len(pairs)):
+            x, y, z = _unit(_span(positions, frame, pairs, pair))
+            total = total[0] + x, total[1] + y, total[2] + z
+        means[frame, 0], means[frame, 1], means[frame, 2] = _unit(total)
+    return means
+
+
+@kernel
+def _bending(positions: np.ndarray, leftward: np.ndarray, before: np.ndarray, after: np.ndarray) -> float:
+    """Positive where the knees, ankles and elbows bend as a person's do, and negative in a mirror."""
+    total = 0.0
+    for frame in range(len(positions)):
+        for pair in range(len(before)):
+            x, y, z = _cross(_unit(_span(positions, frame, before, pair)), _unit(_span(positions, frame, after, pair)))
+            total += x * leftward[frame, 0] + y * leftward[frame, 1] + z * leftward[frame, 2]
+    return total / (len(positions) * len(before))
+
+
+@kernel
+def _span(positions: np.ndarray, frame: int, pairs: np.ndarray, pair: int) -> Vector:
+    near, far = positions[frame, pairs[pair, 0]], positions[frame, pairs[pair, 1]]
+    return far[0] - near[0], far[1] - near[1], far[2] - near[2]
+
+
+@kernel
+def _unit(vector: Vector) -> Vector:
+    """Zero where the vector is zero or NaN."""
+    x, y, z = vector
+    length = np.sqrt(x * x + y * y + z * z)
+    return (x / length, y / length, z / length) if length > 0 else (0.0, 0.0, 0.0)
+
+
+@kernel
+def _cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]

@@ -58,6 +58,7 @@ class Derived:
         self._folder, self._source, self._saves = folder, source, save
         self._lock = threading.Lock()
         self._commit, self._token, self._next_row, self._lag = 0, "", 0, 0
+        self._last_mask: tuple[Any, Any, Any] = None, None, None
         self._unsaved = 0
 
     def follow(self, snapshot: Snapshot) -> None:
@@ -69,6 +70,13 @@ class Derived:
             lag = allowed_lag(snapshot.header)
             if not (self._catch_up(snapshot, 2 * lag) or (self._load(snapshot) and self._catch_up(snapshot, 2 * lag))):
                 self.build(snapshot)
+
+    def passing(self, allowed: np.ndarray | None) -> np.ndarray | None:
+        """A mask over the rows as one over the vectors. The last is kept, since a filter tends to be used again."""
+        last = self._last_mask
+        if allowed is not None and (last[0] is not allowed or last[1] is not self.owners):
+            self._last_mask = last = allowed, self.owners, allowed[self.owners]
+        return None if allowed is None else last[2]
 
     def build(self, snapshot: Snapshot) -> None:
         header = snapshot.header

@@ -54,7 +54,7 @@ class _BlockList:
         derived = view.index(block_source(query.space, block))
         self._index, self._owners = derived.index, derived.owners
         self._vector = query.codes[block.name].signature[None]
-        self._allowed = None if allowed is None else allowed[self._owners]
+        self._allowed = derived.passing(allowed)
         self._most_bound = (
             ABSENT if len(query.weights) > 1 and len(self._index) < view.snapshot.header.count else np.inf
         )

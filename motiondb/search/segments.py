@@ -60,8 +60,7 @@ class Takes:
         rows, middles, is_all = [], [], True
         for step in _steps(len(query)):
             derived = self._view.index(self._segments(step))
-            passing = None if allowed is None else allowed[derived.owners]
-            positions = derived.index.search(signature, count, allowed=passing)[1][0]
+            positions = derived.index.search(signature, count, allowed=derived.passing(allowed))[1][0]
             positions = positions[positions >= 0]
             rows.append(derived.owners[positions])
             middles.append((positions - derived.owners.searchsorted(rows[-1])) * step + _PARTS * step // 2)

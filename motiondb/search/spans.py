@@ -18,8 +18,8 @@ from motiondb.search.view import View
 from motiondb.search.warping import best_span
 from motiondb.signatures.base import TRACE_RATE, Block, Trace
 
-_SEGMENTS = 60  # Of each length, at the least.
-_SEGMENTS_A_HIT = 12
+_SEGMENTS = 30  # Of each length, at the least.
+_SEGMENTS_A_HIT = 6
 _MOST_FRAMES = 128  # A longer query is aligned on every second frame, or every third, and so on.
 _UNEVEN_STEP = 0.08
 
@@ -108,7 +108,7 @@ def _best_apart(costs: list[np.ndarray], edges: list[int], k: int) -> list[tuple
     waiting: list[tuple[float, int, int, int, int, int]] = []
 
     def offer(first: int, stop: int) -> None:
-        found = min((*best_span(each, first, stop, _UNEVEN_STEP), n) for n, each in enumerate(costs))
+        found = min([(*best_span(each, first, stop, _UNEVEN_STEP), n) for n, each in enumerate(costs)])
         if found[0] < math.inf:
             heapq.heappush(waiting, (*found, first, stop))
 

@@ -35,18 +35,24 @@ def block_source(space: Space, block: Block) -> Source:
 
 
 class Memory:
-    """The last few results, by key."""
+    """The last few results, by key. Threads that want the same one wait for the first to make it."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._results: dict[Hashable, Any] = {}
+        self._makers: weakref.WeakValueDictionary[Hashable, threading.Lock] = weakref.WeakValueDictionary()
 
     def recall(self, key: Hashable, make: Callable[[], T]) -> T:
         result = self._results.get(key)
-        if result is None:
-            result = make()
+        if result is not None:
+            return result
+        with self._lock:
+            maker = self._makers.setdefault(key, threading.Lock())
+        with maker:
+            if (result := self._results.get(key)) is None:
+                result = make()
             with self._lock:
-                result = self._results.setdefault(key, result)
+                self._results[key] = result
                 if len(self._results) > _MOST_REMEMBERED:
                     del self._results[next(iter(self._results))]
         return result
