@@ -14,6 +14,7 @@ from motiondb._lazy import require
 from motiondb.engine import display
 from motiondb.engine.answers import as_motion
 from motiondb.errors import InputError
+from motiondb.search.results import Hit, Span
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
 
     from motiondb.database import Database
     from motiondb.motion import Motion
-    from motiondb.search.results import Hit
 
 __all__ = ["confusion", "hits"]
 
@@ -52,7 +52,7 @@ def hits(db: Database, query: Motion | PathLike, hits: Sequence[Hit], path: Path
     check_path(path)
     rows = [("Query", display.playback(as_motion(query)))]
     for rank, hit in enumerate(hits[:_MOST_HITS], 1):
-        span = getattr(hit, "start", None), getattr(hit, "end", None)
+        span = (hit.start, hit.end) if isinstance(hit, Span) else ()
         rows.append((_title(rank, hit), display.playback(db.get(hit.id).motion, *span)))
     every_trace = [traces for _, shown in rows for traces in shown.traces]
     has_poses = any(shown.figure for _, shown in rows)
@@ -99,7 +99,7 @@ def confusion(result: Any, path: PathLike | None = None) -> Figure:
     axes.set_title(f"{counts.trace():,} of {counts.sum():,} right ({counts.trace() / counts.sum():.1%})")
     image = axes.imshow(shares, cmap="Blues", vmin=0, vmax=1)
     figure.colorbar(image, label="Share of the true label", shrink=0.7)
-    style = {"fontsize": min(9, 800 / len(labels)), "parse_math": False}
+    style: dict[str, Any] = {"fontsize": min(9, 800 / len(labels)), "parse_math": False}
     axes.set_xticks(range(len(labels)), names, rotation=45, ha="right", rotation_mode="anchor", **style)
     axes.set_yticks(range(len(labels)), names, **style)
     if len(labels) <= _MOST_COUNTED_LABELS:
@@ -140,10 +140,10 @@ def _saved(figure: Figure, path: PathLike | None) -> Figure:
     return figure
 
 
-def _title(rank: int, hit: Any) -> str:
+def _title(rank: int, hit: Hit) -> str:
     facts = [_shortened(text, _LONGEST_TEXT) for text in (hit.label, hit.id) if text is not None]
-    facts += [f"{hit.start:.2f}–{hit.end:.2f} s"] if hasattr(hit, "start") else []
-    facts += ["mirrored"] if getattr(hit, "mirrored", False) else []
+    facts += [f"{hit.start:.2f}–{hit.end:.2f} s"] if isinstance(hit, Span) else []
+    facts += ["mirrored"] if hit.mirrored else []
     return f"{rank}. " + "  ·  ".join([*facts, f"distance {hit.distance:.3f}"])
 
 
@@ -163,10 +163,11 @@ def _draw_poses(axes: Axes, figure: display.Figure, start: float) -> None:
     spacing = np.clip(1.7 * np.fmax.reduce(np.abs(poses[..., 0]), axis=None, initial=0), 0.66, 1.1)
     poses[..., 0] += spacing * np.arange(_POSES)[:, None]
     colours = [_COLOURS[figure.sides[a] if figure.sides[a] == figure.sides[b] else ""] for a, b in figure.bones]
+    dots = [_COLOURS[side] for side in figure.sides]
     lines = require("matplotlib.collections", "plot").LineCollection
     for position, (frame, pose) in enumerate(zip(frames, poses, strict=True)):
         axes.add_collection(lines([pose[list(bone)] for bone in figure.bones], colors=colours, capstyle="round"))
-        axes.scatter(*pose.T, s=1.5 if figure.bones else 6, c=[_COLOURS[side] for side in figure.sides], linewidths=0)
+        axes.scatter(pose[:, 0], pose[:, 1], 1.5 if figure.bones else 6, dots, linewidths=0)
         time = start + figure.start + frame / figure.rate
         axes.text(spacing * position, -0.1, f"{time:.2f} s", ha="center", va="top", fontsize=7)
     top = np.fmax.reduce(poses[..., 1], axis=None, initial=1.05) + 0.03

@@ -46,7 +46,7 @@ export class Hits {
     const { id, ...span } = example(hit);
     const made = card(
       { ...hit, rank },
-      action("Why close?"),
+      action("Why?", () => byId("why").scrollIntoView({ block: "nearest" })),
       action("Use as query", () => this.pick(id, hit.start === undefined ? null : span)),
     );
     made.element.addEventListener("click", explain, { capture: true });
