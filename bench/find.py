@@ -181,20 +181,27 @@ def speed() -> None:
         chosen[50:50] = hidden[len(takes) : len(takes) + 1]
         takes.append(join(str(len(takes)), [_varied(clip, chance) for clip in chosen]))
     by_id, scan = {take.id: take for take in takes}, Scan(takes)
+    actions = {clip.id: clip.label for clip in queries}
+    by_action = {
+        take.id: take._replace(
+            segments=[each._replace(label=actions.get(each.label, each.label)) for each in take.segments]
+        )
+        for take in takes
+    }
     with tempfile.TemporaryDirectory() as folder:
         find = stored(folder, takes)
         building = seconds(lambda: [find(clip) for clip in queries])
-        times = [best_of(2, partial(find, clip), partial(scan.find, clip)) for clip in queries]
-        ours, theirs = (
-            {each for clip in queries for each in right_segments(way(clip), clip.id, by_id) if each}
-            for way in (find, scan.find)
-        )
-    quick, slow = (median(column) for column in zip(*times, strict=True))
-    print_table(
-        [f"Ten hours in {len(takes)} takes", "Median ms a query", f"Of {len(hidden)} hidden copies, in the first five"],
-        [("Scan", f"{1000 * slow:.0f}", len(theirs)), ("`find`", f"{1000 * quick:.1f}", len(ours))],
-    )
-    print(f"find is {slow / quick:.0f} times as fast, and has {len(ours & theirs) / len(theirs):.0%} of the scan's.")
+        times = [best_of(3, partial(find, clip)) + best_of(2, partial(scan.find, clip)) for clip in queries]
+        found = [[way(clip) for clip in queries] for way in (find, scan.find)]
+    rows = []
+    for name, column, hits in zip(["`find`", "Scan"], zip(*times, strict=True), found, strict=True):
+        pairs = list(zip(hits, queries, strict=True))
+        copies = sum(bool(each) for own, clip in pairs for each in right_segments(own, clip.id, by_id))
+        right = sum(bool(each) for own, clip in pairs for each in right_segments(own, clip.label, by_action))
+        rows.append((name, round(1000 * median(column), 1), right, copies))
+    headings = ["Median ms a query", f"Right action, of {5 * len(queries)} hits", f"Own copies, of {len(hidden)}"]
+    print_table([f"Ten hours in {len(takes)} takes", *headings], rows)
+    print(f"find is {rows[1][1] / rows[0][1]:.0f} times as fast.")
     print(f"Its first calls took {building:.0f} s to build the indexes.")
 
 

@@ -15,9 +15,9 @@ from motiondb.search.view import View
 from motiondb.signatures.base import TRACE_RATE, Trace
 from motiondb.store.tables import Snapshot
 
-_PARTS = 3  # A segment's signature is the mean direction of its frames in each of so many parts,
-_DIMENSIONS = 20  # along the first so many principal components.
-_SHORTEST_STEP = 2
+_SHORTEST = 6  # Frames. The other lengths are twice, four times, and so on.
+_STEPS_A_SEGMENT = 6
+_DRIFT_DIMENSIONS, _DRIFT_WEIGHT = 16, 1.4
 
 
 def traces(space: Space, motion: Motion) -> dict[str, Trace]:
@@ -58,35 +58,40 @@ class Takes:
         """The rows and middles of the ``count`` segments of each length most like ``query``, and if those are all."""
         signature = _signatures(query, len(query))
         rows, middles, is_all = [], [], True
-        for step in _steps(len(query)):
-            derived = self._view.index(self._segments(step))
+        for length in _lengths(len(query)):
+            derived = self._view.index(self._segments(length))
             positions = derived.index.search(signature, count, allowed=derived.passing(allowed))[1][0]
             positions = positions[positions >= 0]
             rows.append(derived.owners[positions])
-            middles.append((positions - derived.owners.searchsorted(rows[-1])) * step + _PARTS * step // 2)
+            middles.append((positions - derived.owners.searchsorted(rows[-1])) * _step(length) + length // 2)
             is_all &= len(positions) < count
         return np.concatenate(rows), np.concatenate(middles), is_all
 
-    def _segments(self, step: int) -> Source:
+    def _segments(self, length: int) -> Source:
         def signatures(snapshot: Snapshot, row: int) -> np.ndarray | None:
             (first,), (count,) = self.extents(np.array([row]))
-            return _signatures(self.frames(np.arange(first, first + count)), step) if count else None
+            return _signatures(self.frames(np.arange(first, first + count)), length) if count else None
 
-        return Source(repr((*self._name, step)), _PARTS * min(self._size, _DIMENSIONS), signatures)
-
-
-def _steps(frames: int) -> list[int]:
-    """The steps, powers of two, whose segments are about half to twice as long as a query of ``frames``."""
-    steps = [_SHORTEST_STEP << power for power in range(frames.bit_length())]
-    return [step for step in steps if frames / 2 < _PARTS * step <= 2 * frames] or [_SHORTEST_STEP]
+        return Source(repr((*self._name, length)), self._size + min(self._size, _DRIFT_DIMENSIONS), signatures)
 
 
-def _signatures(frames: np.ndarray, step: int) -> np.ndarray:
-    """One for each segment of ``_PARTS`` steps, a step apart. A take shorter than that is one segment."""
-    sums = np.zeros((len(frames) + 1, min(frames.shape[1], _DIMENSIONS)))
-    np.cumsum(frames[:, :_DIMENSIONS], axis=0, out=sums[1:])
-    length = min(_PARTS * step, len(frames))
-    starts = np.minimum(np.arange(0, len(frames) - length + step, step), len(frames) - length)
-    first = starts[:, None] + np.arange(_PARTS) * length // _PARTS
-    stop = np.maximum(starts[:, None] + np.arange(1, _PARTS + 1) * length // _PARTS, first + 1)
-    return ((sums[stop] - sums[first]) / (stop - first)[:, :, None]).reshape(len(starts), -1).astype(np.float32)
+def _lengths(frames: int) -> list[int]:
+    """The lengths of the segments that are half to twice as long as a query of ``frames``."""
+    lengths = [_SHORTEST << power for power in range(frames.bit_length())]
+    return [length for length in lengths if frames / 2 < length <= 2 * frames] or [_SHORTEST]
+
+
+def _step(length: int) -> int:
+    return max(length // _STEPS_A_SEGMENT, 2)
+
+
+def _signatures(frames: np.ndarray, length: int) -> np.ndarray:
+    """Each segment's mean frame, and its drift from early to late. A take shorter than ``length`` is one segment.
+
+    The ends count for little, so that a segment which is somewhat out of place still has nearly the same signature.
+    """
+    segments = np.lib.stride_tricks.sliding_window_view(frames, min(length, len(frames)), axis=0)[:: _step(length)]
+    angles = np.arange(0.5, segments.shape[2], dtype=np.float32) * (np.pi / segments.shape[2])
+    taper = np.sin(angles) ** 2
+    taper /= taper.sum()
+    return np.hstack([segments @ taper, segments[:, :_DRIFT_DIMENSIONS] @ (taper * np.cos(angles) * _DRIFT_WEIGHT)])

@@ -15,13 +15,13 @@ from motiondb.search.results import Span
 from motiondb.search.segments import Takes
 from motiondb.search.space import Space
 from motiondb.search.view import View
-from motiondb.search.warping import best_span
+from motiondb.search.warping import best_span, to_costs
 from motiondb.signatures.base import TRACE_RATE, Block, Trace
 
-_SEGMENTS = 30  # Of each length, at the least.
-_SEGMENTS_A_HIT = 6
+_SEGMENTS = 50  # Of each length, at the least.
+_SEGMENTS_A_HIT = 10
 _MOST_FRAMES = 128  # A longer query is aligned on every second frame, or every third, and so on.
-_UNEVEN_STEP = 0.08
+_UNEVEN_STEP = 0.04
 
 
 class Pattern(NamedTuple):
@@ -66,7 +66,7 @@ def find(view: View, patterns: Sequence[Pattern], allowed: np.ndarray | None, k:
 
 def _stretches(offers: list[tuple[Takes, np.ndarray, np.ndarray, bool]], length: int, step: int) -> _Stretches:
     """Room for a span of twice the query's length around each segment. Stretches that meet are joined."""
-    reach, places = length + length // 4 + 2, []
+    reach, places = length + length // 8 + 2, []
     for takes, rows, middles, _ in offers:
         first, stop = np.maximum(middles - reach, 0), np.minimum(middles + reach, takes.extents(rows)[1])
         places += zip(rows.tolist(), (first // step).tolist(), (-(-stop // step)).tolist(), strict=True)
@@ -92,13 +92,12 @@ def _costs(pattern: Pattern, takes: dict[Block, Takes], stretches: _Stretches, s
         first, count = (values.repeat(widths) for values in takes[block].extents(begins))
         present = count > 0
         frames = takes[block].frames((first + np.minimum(stretches.frames, count - 1))[present])
-        # The distance between directions, over √2: 0 for the same, and 1 for unrelated ones.
         costs = trace.frames[::step] @ frames.T
-        np.sqrt(np.abs(np.subtract(1, costs, out=costs), out=costs), out=costs)
+        weights = (weight * emphasis).astype(np.float32)
+        to_costs(costs, frames, weights)
         if not present.all():
-            costs, known = np.full((len(costs), len(present)), ABSENT, np.float32), costs
+            costs, known = (ABSENT * weights[:, None]).repeat(len(present), axis=1), costs
             costs[:, present] = known
-        costs *= (weight * emphasis[:, None]).astype(np.float32)
         by_block.append(costs)
     return by_block
 

@@ -8,13 +8,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
+from motiondb._kernels import kernel
 from motiondb.signatures.base import Trace
 from motiondb.signatures.columns import EMG_FLOOR, Columns, Series
 from motiondb.signatures.descriptors import LEVEL_RADIUS
+from motiondb.signatures.retarget import velocity
 from motiondb.signatures.tracks import RATE, Track
 
 DIMENSIONS = 48
@@ -23,7 +24,7 @@ DIMENSIONS = 48
 _POSE, _VELOCITY, _BUSYNESS, _TRAVEL, _LEVEL = 2.0, 0.4, 0.6, 1.5, 0.25
 _CHANNEL_SIZE = 0.1  # Channels vary by about 1, and this brings them to the size of a joint's travel.
 # Standard deviations of the smoothing, in frames.
-_POSE_BLUR, _FACING_BLUR, _BUSYNESS_BLUR = 0.4, 1.0, 3.0
+_POSE_BLUR, _FACING_BLUR, _BUSYNESS_BLUR = 0.7, 1.0, 3.0
 _STILL_SPEED = 0.1
 _MOST_FITTED = 200
 _TINY = 1e-12
@@ -57,7 +58,7 @@ def _views(columns: Columns, track: Track) -> tuple[np.ndarray, np.ndarray]:
     pose, extras = _muscle_views(series) if series.effort is not None else (series.pose, [])
     pose = _blurred(pose * _CHANNEL_SIZE if pose.shape[2] == 1 else pose, _POSE_BLUR)
     frames = len(pose)
-    moves, speeds = _rooted(np.gradient(pose, 1 / RATE, axis=0) if frames > 1 else pose * 0)
+    moves, speeds = _rooted(_velocities(pose))
     activity = speeds.sum(axis=1)
     if series.travel is not None:
         # Which way the pelvis drifts over the floor says little, and flips with a misjudged facing.
@@ -92,6 +93,13 @@ def _facing_forward(track: Track) -> Track:
     return track._replace(values=np.stack([cos * x + sin * y, cos * y - sin * x, z], axis=2))
 
 
+def _velocities(pose: np.ndarray) -> np.ndarray:
+    """A piece is cut from a movement that goes on, so its ends are not taken to be at rest."""
+    velocities = velocity(pose, RATE)
+    velocities[[0, -1]] *= 2
+    return velocities
+
+
 def _rooted(velocities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Velocities at the square root of their speed, so that slow joints count beside fast ones, and the speeds."""
     speeds = np.sqrt(np.einsum("tci,tci->tc", velocities, velocities))
@@ -99,14 +107,21 @@ def _rooted(velocities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _blurred(values: np.ndarray, frames: float) -> np.ndarray:
-    taps = _gaussian(frames)
-    reach = len(taps) // 2
-    held = values.take(np.arange(-reach, len(values) + reach), axis=0, mode="clip")
-    return np.lib.stride_tricks.sliding_window_view(held, len(taps), axis=0) @ taps
+    """Smoothed in time by a Gaussian with a standard deviation of ``frames``, as if the ends were held."""
+    flat = np.array(values.reshape(len(values), -1), np.float32, order="C")
+    return _blur(flat, frames).reshape(values.shape)
 
 
-@cache
-def _gaussian(frames: float) -> np.ndarray:
-    reach = round(2.5 * frames)
-    taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / frames) ** 2)
-    return (taps / taps.sum()).astype(np.float32)
+@kernel
+def _blur(values: np.ndarray, deviation: float) -> np.ndarray:
+    reach, total = round(2.5 * deviation), 0.0
+    for offset in range(-reach, reach + 1):
+        total += np.exp(-0.5 * (offset / deviation) ** 2)
+    blurred = np.zeros(values.shape, np.float32)
+    for offset in range(-reach, reach + 1):
+        tap = np.float32(np.exp(-0.5 * (offset / deviation) ** 2) / total)
+        for frame in range(len(values)):
+            source, target = values[min(max(frame + offset, 0), len(values) - 1)], blurred[frame]
+            for column in range(len(source)):
+                target[column] += tap * source[column]
+    return blurred
