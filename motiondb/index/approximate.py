@@ -111,7 +111,7 @@ class Nominator(Structure):
             return {"faiss": faiss.serialize_index(self._index), "origin": self._origin}
 
     def _nominate(self, queries: np.ndarray, count: int, mask: np.ndarray, vectors: Vectors) -> tuple[np.ndarray, int]:
-        """Up to ``count`` rows for each query, and how many FAISS compared, which is right when no other search runs."""
+        """Up to ``count`` rows for each query, and how many FAISS compared (if no other search ran)."""
         passing = len(mask) if mask.base is vectors.alive and vectors.live == vectors.total else np.count_nonzero(mask)
         widening = len(mask) / max(passing, 1)  # A filter thins the candidates, so look that much further.
         if isinstance(self._index, faiss.IndexHNSW):

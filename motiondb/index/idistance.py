@@ -66,7 +66,7 @@ class KeysOrScan(Keys):
         return read + len(rows) * len(queries)
 
     def trial(self, vectors: Vectors, mask: np.ndarray, queries: np.ndarray, heaps: Heaps) -> tuple[float, int]:
-        """Search by the keys. Returns the length of a scan that costs as much as one query did, and the entries read."""
+        """Search by the keys. Returns the cost of one query, as the length of a scan, and the entries read."""
         read, offered = offer_by_keys(vectors.base, vectors.tail, mask, self.space, self.entries, queries, heaps)
         return (_ENTRY_COST * read + _LOOKUP_COST * offered) / len(queries) + len(self.space.references), read
 
