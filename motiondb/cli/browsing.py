@@ -22,12 +22,14 @@ def inspect(
     names: shared.Names = None,
     unit: shared.Unit = None,
     skeleton: shared.Skeleton = None,
+    landmarks: shared.Landmarks = None,
     as_json: shared.Json = False,
 ) -> None:
     """Show what is read from a file, what is left out, and why."""
     from motiondb.engine.inspection import describe
 
-    facts = describe(motiondb.read(file, emg=emg, **shared.reading(kind, rate, channels, names, unit, skeleton)))
+    motion = motiondb.read(file, emg=emg, **shared.reading(kind, rate, channels, names, unit, skeleton))
+    facts = describe(motion, shared.mapping(landmarks))
     if as_json:
         return output.as_json(facts)
     output.say(f"{file}: {facts['format']}, {facts['duration']:.2f} s")

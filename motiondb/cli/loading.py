@@ -51,6 +51,7 @@ def ingest(
     index: shared.Index = None,
     clusters: shared.Clusters = None,
     encoder_option: shared.EncoderOptions = None,
+    landmarks: shared.Landmarks = None,
     replace: shared.Replace = False,
     keep_header: Annotated[
         bool, typer.Option("--keep-header", help="Store the files' header fields, which may name a patient.")
@@ -75,7 +76,7 @@ def ingest(
         if not path.exists():
             raise InputError(f"{path} does not exist. Check the path.")
     reading = shared.reading(kind, rate, channels, names, unit, skeleton)
-    options = shared.encoder_options(encoder_option)
+    options = shared.encoder_options(encoder_option, landmarks)
     settings: dict[str, Any] = {"encoder": encoder, "index": index, "clusters": clusters, "encoder_options": options}
     with (
         shared.opened(database, scheduler, shards=shards, create=True, auto_refit=auto_refit, **settings) as db,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -73,6 +74,7 @@ Clusters = Annotated[int | None, option("--clusters", "C", "The number of cluste
 EncoderOptions = Annotated[
     list[str] | None, option("--encoder-option", "NAME=VALUE", "Such as window=0.15; JSON or text. Repeatable.")
 ]
+Landmarks = Annotated[Path | None, option("--landmarks", "FILE", "A JSON file that maps landmarks to point names.")]
 Index = Annotated[str | None, option("--index", "NAME", "auto (the default), flat, idistance, ivf, hnsw or ivfpq.")]
 
 Scheduler = Annotated[str | None, option("--scheduler", "ADDRESS", "A Dask scheduler whose workers hold DB.")]
@@ -132,8 +134,15 @@ def refuse(reason: str, given: dict[str, Any]) -> None:
             raise InputError(f"{flag} {reason}.")
 
 
-def encoder_options(pairs: list[str] | None) -> dict[str, Any]:
-    return named_values(pairs, "--encoder-option")
+def encoder_options(pairs: list[str] | None, landmarks: Path | None) -> dict[str, Any]:
+    return named_values(pairs, "--encoder-option") | ({"landmarks": mapping(landmarks)} if landmarks else {})
+
+
+def mapping(landmarks: Path | None) -> Any:
+    try:
+        return None if landmarks is None else json.loads(landmarks.read_bytes())
+    except ValueError as error:
+        raise InputError(f'{landmarks} is not JSON ({error}). Write it as {{"left_knee": "LKNE", ...}}.') from error
 
 
 def named_values(pairs: list[str] | None, flag: str) -> dict[str, Any]:

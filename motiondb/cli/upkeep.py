@@ -53,11 +53,12 @@ def refit(
     encoder: shared.Encoder = None,
     clusters: shared.Clusters = None,
     encoder_option: shared.EncoderOptions = None,
+    landmarks: shared.Landmarks = None,
     scheduler: shared.Scheduler = None,
     as_json: shared.Json = False,
 ) -> None:
     """Fit the encoder, or another one, on the stored motions."""
-    options = shared.encoder_options(encoder_option)
+    options = shared.encoder_options(encoder_option, landmarks)
     with shared.opened(database, scheduler) as db, output.progress("Encoding") as progress:
         db.refit(encoder=encoder, clusters=clusters, encoder_options=options, progress=progress)
         facts = db.info()

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from motiondb import body
+from motiondb.body.systems import UserMapping
 from motiondb.motion import Motion
 
 
-def describe(motion: Motion) -> dict[str, Any]:
+def describe(motion: Motion, mapping: UserMapping | None = None) -> dict[str, Any]:
     """The streams, the mapping to landmarks and the reader's notes, as JSON values."""
     streams = {
         kind: {
@@ -25,7 +26,7 @@ def describe(motion: Motion) -> dict[str, Any]:
         "format": motion.header.get("format"),
         "duration": motion.duration,
         "streams": streams,
-        "body": body.describe(motion.mocap) if motion.mocap else None,
+        "body": body.describe(motion.mocap, mapping) if motion.mocap else None,
         "notes": notes(motion),
     }
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from motiondb._kernels import in_slices
 from motiondb.errors import InputError
-from motiondb.signatures.cmeans_kernels import UNROLL, add_weighted_sums, fill_memberships
+from motiondb.signatures.cmeans_kernels import PAIR, UNROLL, add_weighted_sums, fill_memberships
 
 _CHUNK = 2048  # Sums are made a chunk at a time and added in order, so the thread count cannot change the result.
 _SEEDING_SAMPLE = 4096
@@ -121,7 +121,7 @@ def _next_centres(points: np.ndarray, centres: np.ndarray, m: float) -> np.ndarr
 
     in_slices(work, chunks)
     mass = masses.sum(axis=0)[:, None]
-    return np.divide(sums.sum(axis=0)[:, : centres.shape[1]], mass, out=centres.copy(), where=mass > 0)
+    return np.divide(sums.sum(axis=0)[: len(centres), : centres.shape[1]], mass, out=centres.copy(), where=mass > 0)
 
 
 def _spread_seeds(points: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -138,8 +138,8 @@ def _spread_seeds(points: np.ndarray, count: int, rng: np.random.Generator) -> n
 
 def _padded(centres: np.ndarray) -> np.ndarray:
     count, features = centres.shape
-    padded = np.zeros((count, features + -features % UNROLL), centres.dtype)
-    padded[:, :features] = centres
+    padded = np.zeros((count + -count % PAIR, features + -features % UNROLL), centres.dtype)
+    padded[:count, :features] = centres
     return padded
 
 

@@ -1,15 +1,16 @@
 """The kernels of fuzzy c-means.
 
 Points are handled a tile at a time, transposed, so that every inner loop runs along the points and vectorises whatever
-the dimension and the number of clusters. Centres arrive padded with zero columns to a multiple of ``UNROLL``.
+the dimension and the number of clusters. Each pass serves ``PAIR`` centres and ``UNROLL`` features, and the centres
+arrive padded with zeros to multiples of those.
 """
 
 import numpy as np
 
 from motiondb._kernels import kernel
 
-UNROLL = 4
-_TILE = 256
+PAIR, UNROLL = 2, 4
+_TILE = 128
 
 _LN2 = float(np.log(2))
 _MANTISSA_BITS = 52
@@ -40,103 +41,102 @@ def _power(base: float, exponent: float) -> float:
 
 @kernel
 def _measure_tile(
-    points: np.ndarray, centres: np.ndarray, tile: np.ndarray, squares: np.ndarray, nearest: np.ndarray
+    points: np.ndarray, centres: np.ndarray, clusters: int, tile: np.ndarray, squares: np.ndarray, nearest: np.ndarray
 ) -> None:
     """Transpose ``points`` into ``tile``, and find the squared distance to each centre and to the nearest."""
     count = len(points)
-    for j in range(points.shape[1]):
-        for i in range(count):
+    for i in range(count):
+        for j in range(points.shape[1]):
             tile[j, i] = points[i, j]
-    nearest[:] = np.inf
-    for k in range(len(centres)):
-        square = squares[k]
-        square[:] = 0
-        for j in range(0, len(tile), UNROLL):
-            c0, c1, c2, c3 = centres[k, j], centres[k, j + 1], centres[k, j + 2], centres[k, j + 3]
-            x0, x1, x2, x3 = tile[j], tile[j + 1], tile[j + 2], tile[j + 3]
-            for i in range(count):
-                d0, d1, d2, d3 = x0[i] - c0, x1[i] - c1, x2[i] - c2, x3[i] - c3
-                square[i] += d0 * d0 + d1 * d1 + d2 * d2 + d3 * d3
+    for k in range(0, len(centres), PAIR):
         for i in range(count):
-            nearest[i] = square[i] if square[i] < nearest[i] else nearest[i]
+            squares[k, i] = squares[k + 1, i] = 0
+        for j in range(0, len(tile), UNROLL):
+            a0, a1, a2, a3 = centres[k, j], centres[k, j + 1], centres[k, j + 2], centres[k, j + 3]
+            b0, b1, b2, b3 = centres[k + 1, j], centres[k + 1, j + 1], centres[k + 1, j + 2], centres[k + 1, j + 3]
+            for i in range(count):
+                x0, x1, x2, x3 = tile[j, i], tile[j + 1, i], tile[j + 2, i], tile[j + 3, i]
+                squares[k, i] += (x0 - a0) ** 2 + (x1 - a1) ** 2 + (x2 - a2) ** 2 + (x3 - a3) ** 2
+                squares[k + 1, i] += (x0 - b0) ** 2 + (x1 - b1) ** 2 + (x2 - b2) ** 2 + (x3 - b3) ** 2
+    for i in range(count):
+        nearest[i] = np.inf
+    for k in range(clusters):
+        for i in range(count):
+            nearest[i] = squares[k, i] if squares[k, i] < nearest[i] else nearest[i]
 
 
 @kernel
-def _weigh(square: np.ndarray, nearest: np.ndarray, exponent: float, weight: np.ndarray, total: np.ndarray) -> None:
-    """One centre's term of equation 9, added to ``total``. ``square`` becomes the ratio that the term is a power of.
+def _weigh(
+    squares: np.ndarray, clusters: int, count: int, nearest: np.ndarray, m: float, is_fitting: bool, total: np.ndarray
+) -> None:
+    """Turn ``squares`` into the terms of equation 9, or for a fit into their m-th powers, and sum the terms.
 
-    The terms are relative to the nearest centre's, so none overflows however close m is to 1.
+    The terms are relative to the nearest centre's, so none overflows however close m is to 1. A term is r^(1/(m-1))
+    for a ratio r, so its m-th power is r times itself, with no second power.
     """
-    for i in range(len(nearest)):
-        square[i] = nearest[i] / square[i] if square[i] > nearest[i] else np.float32(1)
-    if exponent == 1:
-        for i in range(len(nearest)):
-            weight[i] = square[i]
-    else:
-        for i in range(len(nearest)):
-            weight[i] = _power(square[i], exponent)
-    for i in range(len(nearest)):
-        total[i] += weight[i]
+    exponent, one = 1 / (m - 1), np.float32(1)
+    for i in range(count):
+        total[i] = 0
+    for k in range(clusters):
+        if exponent == 1:
+            for i in range(count):
+                ratio = nearest[i] / squares[k, i] if squares[k, i] > nearest[i] else one
+                total[i] += ratio
+                squares[k, i] = ratio * ratio if is_fitting else ratio
+        else:
+            for i in range(count):
+                ratio = nearest[i] / squares[k, i] if squares[k, i] > nearest[i] else one
+                term = _power(ratio, exponent)
+                total[i] += term
+                squares[k, i] = term * ratio if is_fitting else term
 
 
 @kernel
 def fill_memberships(points: np.ndarray, centres: np.ndarray, m: float, out: np.ndarray) -> None:
     """Write each point's membership of each cluster into ``out``."""
-    tile = np.zeros((centres.shape[1], min(len(points), _TILE)), points.dtype)
-    squares = np.empty((len(centres), tile.shape[1]), points.dtype)
-    weight = np.empty(tile.shape[1], points.dtype)
+    width, clusters = min(len(points), _TILE), out.shape[1]
+    tile, terms = np.zeros((centres.shape[1], width), points.dtype), np.empty((len(centres), width), points.dtype)
+    nearest, total = np.empty(width, points.dtype), np.empty(width, points.dtype)
     for start in range(0, len(points), _TILE):
         count = min(_TILE, len(points) - start)
-        nearest, total = np.empty(count, points.dtype), np.zeros(count, points.dtype)
-        _measure_tile(points[start : start + count], centres, tile, squares, nearest)
-        for k in range(len(centres)):
-            _weigh(squares[k], nearest, 1 / (m - 1), weight, total)
-            for i in range(count):
-                out[start + i, k] = weight[i]
+        _measure_tile(points[start : start + count], centres, clusters, tile, terms, nearest)
+        _weigh(terms, clusters, count, nearest, m, np.bool_(False), total)
         for i in range(count):
-            row = out[start + i]
-            for k in range(len(row)):
-                row[k] /= total[i]
+            for k in range(clusters):
+                out[start + i, k] = terms[k, i] / total[i]
 
 
 @kernel
-def _accumulate(tile: np.ndarray, weight: np.ndarray, sums: np.ndarray) -> None:
-    """Add the weighted sum of the tile's points to ``sums``."""
-    for j in range(0, len(tile), UNROLL):
-        x0, x1, x2, x3 = tile[j], tile[j + 1], tile[j + 2], tile[j + 3]
-        s0 = s1 = s2 = s3 = np.float32(0)
-        for i in range(len(weight)):
-            s0 += weight[i] * x0[i]
-            s1 += weight[i] * x1[i]
-            s2 += weight[i] * x2[i]
-            s3 += weight[i] * x3[i]
-        sums[j] += s0
-        sums[j + 1] += s1
-        sums[j + 2] += s2
-        sums[j + 3] += s3
+def _accumulate(tile: np.ndarray, weights: np.ndarray, count: int, sums: np.ndarray) -> None:
+    """For each cluster, add the weighted sum of the tile's points to ``sums``."""
+    for k in range(0, len(weights), PAIR):
+        for j in range(0, len(tile), UNROLL):
+            a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = tile.dtype.type(0)
+            for i in range(count):
+                x0, x1, x2, x3 = tile[j, i], tile[j + 1, i], tile[j + 2, i], tile[j + 3, i]
+                a, b = weights[k, i], weights[k + 1, i]
+                a0, a1, a2, a3 = a0 + a * x0, a1 + a * x1, a2 + a * x2, a3 + a * x3
+                b0, b1, b2, b3 = b0 + b * x0, b1 + b * x1, b2 + b * x2, b3 + b * x3
+            for offset in range(UNROLL):
+                sums[k, j + offset] += (a0, a1, a2, a3)[offset]
+                sums[k + 1, j + offset] += (b0, b1, b2, b3)[offset]
 
 
 @kernel
 def add_weighted_sums(points: np.ndarray, centres: np.ndarray, m: float, sums: np.ndarray, masses: np.ndarray) -> None:
     """For each cluster add the sum of u^m x to ``sums``, and that of u^m to ``masses``, where u is the membership."""
-    tile = np.zeros((centres.shape[1], _TILE), points.dtype)
-    squares = np.empty((len(centres), _TILE), points.dtype)
+    tile, terms = np.zeros((centres.shape[1], _TILE), points.dtype), np.empty((len(centres), _TILE), points.dtype)
+    nearest, total = np.empty(_TILE, points.dtype), np.empty(_TILE, points.dtype)
     for start in range(0, len(points), _TILE):
         count = min(_TILE, len(points) - start)
-        nearest, total = np.empty(count, points.dtype), np.zeros(count, points.dtype)
-        weight = np.empty(count, points.dtype)
-        _measure_tile(points[start : start + count], centres, tile, squares, nearest)
-        for k in range(len(centres)):
-            term = squares[k]
-            _weigh(term, nearest, 1 / (m - 1), weight, total)
-            for i in range(count):
-                term[i] *= weight[i]  # r × r^(1/(m-1)) is the term to the power m, with no second power.
+        _measure_tile(points[start : start + count], centres, len(masses), tile, terms, nearest)
+        _weigh(terms, len(masses), count, nearest, m, np.bool_(True), total)
         for i in range(count):
             total[i] = _power(1 / total[i], m)
-        for k in range(len(centres)):
-            term, mass = squares[k], np.float32(0)
+        for k in range(len(masses)):
+            mass = np.float32(0)
             for i in range(count):
-                weight[i] = term[i] * total[i]
-                mass += weight[i]
+                terms[k, i] *= total[i]
+                mass += terms[k, i]
             masses[k] += mass
-            _accumulate(tile, weight, sums[k])
+        _accumulate(tile, terms, count, sums)

@@ -101,6 +101,19 @@ def test_find(run, db, tmp_path):
     assert run(*arguments).out.split()[:5] == ["rank", "distance", "id", "start", "end"]
 
 
+def test_a_mapping_lets_an_unknown_skeleton_search_among_others(run, db, tmp_path):
+    squat = simulate.trial("squat", person=6).mocap
+    motiondb.write(
+        motiondb.Motion(motiondb.Stream(squat.data, 100, [f"j{n}" for n in range(20)])), tmp_path / "own.trc"
+    )
+    (tmp_path / "own.json").write_text(json.dumps({name: f"j{n}" for n, name in enumerate(motiondb.body.LANDMARKS)}))
+    mapping = "--landmarks", tmp_path / "own.json"
+    assert "not recognised" in run("search", db, tmp_path / "own.trc").err
+    assert run("inspect", tmp_path / "own.trc", *mapping, "--json").json["body"]["mapping"]["left_knee"] == ["j5"]
+    run("refit", db, *mapping)
+    assert run("search", db, tmp_path / "own.trc", "--json").json[0]["label"] == "squat"
+
+
 def test_a_bad_file_fails_the_ingest_but_not_the_others(run, demo, tmp_path):
     folder = shutil.copytree(demo / "simulated/s01", tmp_path / "trials")
     (folder / "torn.trc").write_text("PathFileType\t4\n")
