@@ -22,7 +22,7 @@ from bench import datasets
 from bench.ablations import ABLATIONS
 from bench.datasets import Clip
 from bench.dtw_scan import scan
-from bench.emg_report import Report, percent
+from bench.report import Report, percent
 from motiondb import Motion
 from motiondb.database import Database
 

@@ -18,7 +18,8 @@ from distributed import Client, LocalCluster
 
 import motiondb
 from bench import datasets
-from bench.timing import best_of, linked_copies, print_table, seconds
+from bench.report import print_table
+from bench.timing import best_of, linked_copies, seconds
 
 
 def measure(open_database: Callable[[str], Any], files: Path, queries: list[motiondb.Motion]) -> list[float]:

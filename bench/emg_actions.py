@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.model_selection import LeaveOneGroupOut, ShuffleSplit, cross_val_score
 
 from bench import datasets
-from bench.emg_report import Report, percent, spread
+from bench.report import Report, percent, spread
 from motiondb import emg, learn
 
 CLASSES = {

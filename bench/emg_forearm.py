@@ -12,7 +12,7 @@ import numpy as np
 
 from bench import datasets
 from bench.datasets import Clip
-from bench.emg_report import Report, percent, spread
+from bench.report import Report, percent, spread
 from motiondb import learn
 from motiondb.learn.scores import REJECTED_SHARES, Scores
 

@@ -10,7 +10,7 @@ from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold
 
 from bench import datasets
 from bench.datasets import Clip
-from bench.emg_report import Report, percent, spread
+from bench.report import Report, percent, spread
 from motiondb import emg, learn
 from motiondb.learn.maps import flatten
 from motiondb.learn.scores import Scores

@@ -21,7 +21,8 @@ import numpy as np
 import motiondb
 from bench import datasets
 from bench.datasets import Clip, Segment, Take
-from bench.timing import best_of, print_table, seconds
+from bench.report import print_table
+from bench.timing import best_of, seconds
 from motiondb import body
 from motiondb._kernels import kernel
 from motiondb.motion import Motion
@@ -169,7 +170,7 @@ def joined() -> None:
 
 
 def speed() -> None:
-    """Ten hours are joined from varied clips of four actors. Three varied copies of each query are hidden among them."""
+    """Ten hours are joined from varied clips of four actors, and three varied copies of each query."""
     os.environ["MOTIONDB_THREADS"] = "1"
     clips, chance = datasets.load("hdm05-11"), np.random.default_rng(0)
     queries = [clip for clip in clips if clip.subject == clips[0].subject][::2]

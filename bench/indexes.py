@@ -14,7 +14,8 @@ import numpy as np
 import usearch.index
 
 from bench import workload
-from bench.timing import best_of, print_table
+from bench.report import RESULTS, print_table
+from bench.timing import best_of
 from motiondb.index import NAMES, benchmark, build
 
 _PEAK_OF_A_SEARCH = """
@@ -92,14 +93,14 @@ def main() -> None:
     parser.add_argument("--queries", type=int, default=200)
     parser.add_argument("--choices", action="store_true", help="sweep iDistance's partitions and reference points")
     options = parser.parse_args()
-    workload.RESULTS.mkdir(exist_ok=True)
+    RESULTS.mkdir(exist_ok=True)
     for name in options.workloads:
         for size in options.sizes:
             vectors, queries = workload.load(name, size)
             print(f"## {name}, {size:,} × {vectors.shape[1]}\n")
             rows = compare(vectors, queries[: options.queries], options.indexes, choices=options.choices)
             results = {"rows": rows, **batch_and_memory(vectors, queries)}
-            (workload.RESULTS / f"indexes-{name}-{size}.json").write_text(json.dumps(results))
+            (RESULTS / f"indexes-{name}-{size}.json").write_text(json.dumps(results))
 
 
 if __name__ == "__main__":

@@ -5,8 +5,8 @@ import json
 import numpy as np
 import skfuzzy
 
-from bench.timing import best_of, print_table
-from bench.workload import RESULTS
+from bench.report import RESULTS, print_table
+from bench.timing import best_of
 from motiondb.features import weighted_svd
 from motiondb.signatures.cmeans import FuzzyCMeans, memberships
 

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from bench import datasets
+from bench.report import RESULTS
 from motiondb.signatures.classic import Classic
 
 WINDOWS = (0.05, 0.1, 0.15, 0.2)
@@ -22,7 +23,6 @@ MEASURES = {"misclassified": "Misclassified (%)", "correct_at_5": "Correct at k 
 LEFT_OUT = {"query": "-", "subject": ":"}  # With their line styles.
 # The speeds of the walks in `gait` overlap, so its labels are no classes.
 SETS = tuple(name for name in datasets.NAMES if name != "gait")
-RESULTS = Path(__file__).parent / "results"
 
 Row = dict[str, Any]
 

@@ -19,7 +19,8 @@ import numpy as np
 
 import motiondb
 from bench import datasets
-from bench.timing import print_table, seconds
+from bench.report import print_table
+from bench.timing import seconds
 
 _FOLDER_SIZE = 1000
 

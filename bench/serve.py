@@ -19,11 +19,10 @@ import httpx
 import numpy as np
 
 import motiondb
-from bench.timing import print_table
+from bench.report import RESULTS, print_table
 from motiondb import simulate
 
 CLIENTS = 16
-_RESULTS = Path(__file__).with_name("results")
 _COMMAND = [sys.executable, "-m", "motiondb"]
 
 
@@ -135,8 +134,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         timings = under_load(Path(folder), arguments.people) if arguments.people else []
         timings += browsing(Path(folder), arguments.motions) if arguments.motions else []
-    _RESULTS.mkdir(exist_ok=True)
-    (_RESULTS / "serve.json").write_text(json.dumps(timings))
+    RESULTS.mkdir(exist_ok=True)
+    (RESULTS / "serve.json").write_text(json.dumps(timings))
     if failed := sum(not timing.ok for timing in timings):
         raise SystemExit(f"{failed} requests failed.")
 

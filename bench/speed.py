@@ -21,7 +21,8 @@ from dtaidistance import dtw_ndim
 
 import motiondb
 from bench import datasets
-from bench.timing import best_of, linked_copies, print_table, seconds
+from bench.report import print_table
+from bench.timing import best_of, linked_copies, seconds
 from motiondb._kernels import kernel, thread_count
 from motiondb.motion import Motion, Stream
 
@@ -86,7 +87,7 @@ def search(folder: Path) -> None:
     queries = [clip.motion for clip in clips if clip.subject == held_out][::2]
     sources = [clip.motion for clip in clips if clip.subject != held_out]
     motions = (_varied(sources[number % len(sources)], chance) for number in range(_MOTIONS))
-    poses = []
+    poses: list[np.ndarray] = []
     with motiondb.open(folder / "search.mdb") as db:
         while chunk := list(islice(motions, 2000)):
             with db.batch():
@@ -103,7 +104,8 @@ def search(folder: Path) -> None:
             dtw_ndim.distance_fast(doubled, each) for doubled in [query.astype(np.float64)] for each in doubles
         ],
     }
-    np.testing.assert_allclose(*(np.asarray(scan(poses[1])) for scan in scans.values()), rtol=1e-3)
+    one, other = (np.asarray(scan(poses[1])) for scan in scans.values())
+    np.testing.assert_allclose(one, other, rtol=1e-3)
     rows = [("`db.search`", f"{1000 * ours:.2f}", "")]
     for name, scan in scans.items():
         time = median(seconds(partial(scan, _poses(query))) for query in queries)

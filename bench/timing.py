@@ -1,7 +1,7 @@
-"""What the whole-database benchmarks share: clocks, tables and folders of real files."""
+"""What the whole-database benchmarks share: clocks, and folders of real files."""
 
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +17,6 @@ def seconds(work: Callable[[], Any]) -> float:
 def best_of(rounds: int, *rivals: Callable[[], Any]) -> list[float]:
     """The least time of each rival. They take turns, so that a busy moment hits them alike."""
     return [min(times) for times in zip(*([seconds(rival) for rival in rivals] for _ in range(rounds)), strict=True)]
-
-
-def print_table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    for row in (headings, ["---"] * len(headings), *rows):
-        print(f"| {' | '.join(map(str, row))} |")
-    print(flush=True)
 
 
 def linked_copies(name: str, folder: Path, copies: int) -> Path:

@@ -9,17 +9,16 @@ change to an encoder.
 import argparse
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 
 from bench import datasets
+from bench.report import RESULTS
 from motiondb.motion import Motion, Stream
 from motiondb.signatures.base import Encoder, Model
 from motiondb.signatures.classic import Classic
 from motiondb.signatures.fuzzy import Fuzzy
 
-RESULTS = Path(__file__).parent / "results"
 QUERIES = 500
 
 # The classic encoder needs the same points in every clip, so it has one set.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 import uuid
 from collections import deque
@@ -20,7 +21,7 @@ from motiondb.engine.fitting import Progress
 from motiondb.engine.loader import Loader, Report
 from motiondb.engine.sampling import shuffle_key
 from motiondb.engine.writer import Writer
-from motiondb.errors import MotionDBError
+from motiondb.errors import InputError, MotionDBError
 from motiondb.formats import Trial
 from motiondb.motion import Motion
 from motiondb.signatures.base import Encoder
@@ -36,6 +37,11 @@ class Options:
     replace: bool
     keep_header: bool
     reading: Mapping[str, Any]
+
+    def __post_init__(self) -> None:
+        known = inspect.signature(formats.read).parameters.keys() - {"path", "emg"}
+        if unknown := sorted(self.reading.keys() - known):
+            raise InputError(f"ingest has no option {unknown[0]!r}. For reading, it takes {', '.join(sorted(known))}.")
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import math
 import os
 import threading
 import weakref
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, ClassVar
@@ -100,7 +101,7 @@ class Nominator(Structure):
             short = (candidates[:, min(k, self.covered) - 1] < 0).nonzero()[0]
             candidates[short] = -1
             offer_rows(vectors.base, vectors.tail, candidates, queries, heaps)
-            for q in short:
+            for q in short.tolist():
                 scan(vectors, np.flatnonzero(mask), queries[q : q + 1], heaps_between(heaps, q, q + 1))
             return touched + len(short) * self.covered
 
@@ -129,9 +130,10 @@ class Nominator(Structure):
             return candidates, counter.ndis - before
 
 
-class Approximate(Index):
+class Approximate(Index, ABC):
+    @abstractmethod
     def _untrained(self, vectors: Vectors) -> Any:
-        raise NotImplementedError
+        """The FAISS index."""
 
     def _train(self, vectors: Vectors) -> Structure:
         index = self._untrained(vectors)
@@ -142,7 +144,7 @@ class Approximate(Index):
         return Nominator(index, origin, self.params, 0, Turns()).extended(vectors)
 
     def _restore(self, arrays: Mapping[str, np.ndarray], covered: int) -> Structure:
-        unread = memoryview(arrays["faiss"])
+        unread = arrays["faiss"].data
 
         def read(size: int) -> bytes:
             nonlocal unread

@@ -71,7 +71,7 @@ def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, np.nda
             f"The index {path} cannot be read: {error.strerror}. Check the path and its rights."
         ) from error
     end = size - _FOOTER.size
-    contents = json.loads(data[end - _FOOTER.unpack(data[end:size])[0] : end].tobytes())
+    contents = json.loads(data[end - _FOOTER.unpack(data[end:size].tobytes())[0] : end].tobytes())
     if contents["version"] > _VERSION:
         raise StorageError(f"{path} was saved by a newer motiondb. Upgrade, or build the index again.")
     return contents["facts"], {name: _view(data, *place) for name, place in contents["arrays"].items()}

@@ -59,14 +59,15 @@ def find(view: View, patterns: Sequence[Pattern], allowed: np.ndarray | None, k:
         costs = [_costs(pattern, own, stretches, step) for pattern, own in zip(patterns, takes, strict=True)]
         best = _best_apart([sum(each[1:], each[0]) for each in costs], stretches.edges, k)
         if len(best) == k or all(is_all for *_, is_all in offers):
-            spans = [_span(view, patterns[n], costs[n], stretches, step, *place) for n, *place in best]
+            spans = [_span(view, patterns[n], costs[n], stretches, step, cost, a, b) for n, cost, a, b in best]
             return sorted(spans, key=lambda span: (span.distance, span.id, span.start))
         count *= 4
 
 
 def _stretches(offers: list[tuple[Takes, np.ndarray, np.ndarray, bool]], length: int, step: int) -> _Stretches:
     """Room for a span of twice the query's length around each segment. Stretches that meet are joined."""
-    reach, places = length + length // 8 + 2, []
+    reach = length + length // 8 + 2
+    places: list[tuple[int, int, int]] = []
     for takes, rows, middles, _ in offers:
         first, stop = np.maximum(middles - reach, 0), np.minimum(middles + reach, takes.extents(rows)[1])
         places += zip(rows.tolist(), (first // step).tolist(), (-(-stop // step)).tolist(), strict=True)

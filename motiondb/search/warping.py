@@ -70,4 +70,4 @@ def best_span(costs: np.ndarray, first: int, stop: int, penalty: float) -> tuple
         slow = totals[frame, column] + np.float32(0.5) * (cost + costs[frame, first + column - 1]) + extra
         fast = totals[frame - 1, column + 1] + cost + costs[frame - 1, first + column] + extra
         frame, column = frame - (2 if fast < min(even, slow) else 1), column - (2 if slow < min(even, fast) else 1)
-    return best / frames, first + column, first + end + 1
+    return float(best) / frames, first + column, first + end + 1

@@ -148,7 +148,7 @@ def _matrix(values: ArrayLike, name: str, dtype: DTypeLike | None = None) -> np.
     if dtype is None:
         dtype = np.float32 if getattr(values, "dtype", None) == np.float32 else np.float64
     try:
-        matrix = np.require(np.asarray(values, dtype), requirements="CAW")
+        matrix = np.require(np.asarray(values, dtype), requirements=["C", "A", "W"])
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} is not an array of numbers ({error}). Give one of (points, features).") from error
     if matrix.ndim != 2 or not matrix.shape[1]:

@@ -26,8 +26,17 @@ from motiondb.store.gate import Gate
 T = TypeVar("T")
 
 _FORK_PATIENCE = 30.0  # Seconds that a fork waits for other threads' transactions.
-_DAMAGE = (lmdb.CorruptedError, lmdb.InvalidError, lmdb.PageNotFoundError, lmdb.VersionMismatchError, lmdb.BadTxnError)
-_DAMAGE += (lmdb.IncompatibleError, lmdb.CursorFullError, lmdb.PageFullError, lmdb.ProblemError)  # type: ignore[assignment]
+_DAMAGE = (
+    lmdb.CorruptedError,
+    lmdb.InvalidError,
+    lmdb.PageNotFoundError,
+    lmdb.VersionMismatchError,
+    lmdb.BadTxnError,
+    lmdb.IncompatibleError,
+    lmdb.CursorFullError,
+    lmdb.PageFullError,
+    lmdb.ProblemError,
+)
 
 _environments: weakref.WeakValueDictionary[Path, Environment] = weakref.WeakValueDictionary()
 _registry_lock = threading.Lock()

@@ -85,7 +85,7 @@ def _written(target: Path, items: Iterable[tuple[bytes, bytes]], size: int) -> I
     try:
         room = 2 * size + (16 << 20)
         options = {"subdir": False, "lock": False, "sync": False, "mode": 0o666, "lib_version": ENGINE}
-        with lmdb.open(str(temporary), map_size=room, **options) as copy:  # type: ignore[arg-type]
+        with lmdb.open(str(temporary), map_size=room, **options) as copy:
             remaining = iter(items)
             while chunk := list(_about(_COPY_BYTES, remaining)):
                 with copy.begin(write=True) as transaction:

@@ -60,8 +60,8 @@ class Snapshot:
     """One commit, read-only."""
 
     def __init__(self, transaction: lmdb.Transaction) -> None:
-        self._transaction: Any = transaction  # It gives bytes, never views.
-        self._get: Callable[[bytes], bytes | None] = self._transaction.get
+        self._transaction = transaction
+        self._get: Callable[[bytes], bytes | None] = transaction.get
         version = codec.unpack(self._get(VERSION))
         if version > FORMAT:
             raise StorageError(

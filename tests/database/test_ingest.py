@@ -100,6 +100,11 @@ def test_an_edited_labels_file_changes_labels_without_reading(db, folder, parsed
     assert ids(db.entries({"age": {"$gt": 35}})) == ["a/2.csv"]
 
 
+def test_an_unknown_option_is_refused(db, folder):
+    with pytest.raises(motiondb.MotionDBError, match="no option 'emg'"):
+        db.ingest(folder, emg="lift.csv")
+
+
 def test_ingest_inside_a_batch_is_undone_with_it(db, folder):
     with pytest.raises(InterruptedError), db.batch():
         db.ingest(folder, **READING)

@@ -1,24 +1,32 @@
-"""The output that the EMG benchmarks share."""
+"""The output that the benchmarks share."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+RESULTS = Path(__file__).parent / "results"
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    for row in (headings, ["---"] * len(headings), *rows):
+        print(f"| {' | '.join(map(str, row))} |")
+    print(flush=True)
+
 
 class Report:
     """Prints Markdown tables, and keeps their cells in ``bench/results/NAME.json``."""
 
     def __init__(self, name: str) -> None:
-        self._path = Path(__file__).parent / "results" / f"{name}.json"
+        self._path = RESULTS / f"{name}.json"
         self._tables: dict[str, Any] = {}
 
     def table(self, title: str, headings: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
-        lines = ("| " + " | ".join(map(str, row)) + " |" for row in (headings, ["---"] * len(headings), *rows))
-        print(title, "", *lines, "", sep="\n", flush=True)
+        print(title, end="\n\n")
+        print_table(headings, rows)
         self._tables[title] = [headings, *rows]
         self._path.parent.mkdir(exist_ok=True)
         self._path.write_text(json.dumps(self._tables, indent=1))
