@@ -26,6 +26,7 @@ from motiondb.index.vectors import Vectors
 _BYTE_CODES = faiss.ScalarQuantizer.QT_8bit_uniform  # One range for all dimensions, so that later vectors fit it too.
 _SAMPLE_A_LIST = 24
 _SMALLEST_SAMPLE = 4096
+_BUILDING_BREADTH = 200  # With less, tight groups of signatures link only among themselves.
 
 
 class Turns:
@@ -94,10 +95,12 @@ class Nominator(Structure):
         return Nominator(self._index, self._origin, self._params, vectors.total, self._turns)
 
     def offer(self, vectors: Vectors, mask: np.ndarray, queries: np.ndarray, heaps: Heaps) -> int:
+        is_whole = mask is vectors.alive and vectors.live == vectors.total
         mask, k = mask[: self.covered], heaps.rows.shape[1]
+        passing = len(mask) if is_whole else int(np.count_nonzero(mask))
 
         def work(queries: np.ndarray, heaps: Heaps) -> int:
-            candidates, touched = self._nominate(queries, min(k * self._params["refine"], self.covered), mask, vectors)
+            candidates, touched = self._nominate(queries, min(k * self._params["refine"], self.covered), mask, passing)
             short = (candidates[:, min(k, self.covered) - 1] < 0).nonzero()[0]
             candidates[short] = -1
             offer_rows(vectors.base, vectors.tail, candidates, queries, heaps)
@@ -111,9 +114,8 @@ class Nominator(Structure):
         with self._turns.shared():
             return {"faiss": faiss.serialize_index(self._index), "origin": self._origin}
 
-    def _nominate(self, queries: np.ndarray, count: int, mask: np.ndarray, vectors: Vectors) -> tuple[np.ndarray, int]:
+    def _nominate(self, queries: np.ndarray, count: int, mask: np.ndarray, passing: int) -> tuple[np.ndarray, int]:
         """Up to ``count`` rows for each query, and how many FAISS compared (if no other search ran)."""
-        passing = len(mask) if mask.base is vectors.alive and vectors.live == vectors.total else np.count_nonzero(mask)
         widening = len(mask) / max(passing, 1)  # A filter thins the candidates, so look that much further.
         if isinstance(self._index, faiss.IndexHNSW):
             options, counter = faiss.SearchParametersHNSW(), faiss.cvar.hnsw_stats
@@ -158,10 +160,12 @@ class Approximate(Index, ABC):
 
 class HNSW(Approximate):
     name = "hnsw"
-    _defaults: ClassVar[Mapping[str, Any]] = {"links": 16, "ef": 128, "refine": 2}
+    _defaults: ClassVar[Mapping[str, Any]] = {"links": 16, "ef": 64, "refine": 2}
 
     def _untrained(self, vectors: Vectors) -> Any:
-        return faiss.IndexHNSWSQ(vectors.dimension, _BYTE_CODES, max(self.params["links"], 2))
+        index = faiss.IndexHNSWSQ(vectors.dimension, _BYTE_CODES, max(self.params["links"], 2))
+        index.hnsw.efConstruction = _BUILDING_BREADTH
+        return index
 
 
 class IVF(Approximate):

@@ -26,7 +26,7 @@ Maker = Callable[..., Any]
 
 _SWEEPS: dict[str, dict[str, Sequence[Any]]] = {
     "ivf": {"probes": (1, 2, 4, 8, 16, 32)},
-    "hnsw": {"ef": (32, 64, 128, 256)},
+    "hnsw": {"ef": (20, 32, 64, 128)},
     "ivfpq": {"probes": (1, 4, 16, 32)},
 }
 _SEARCH_PARAMS = {"probes", "ef", "refine"}  # Ours read these at each search, so a new value needs no new build.
