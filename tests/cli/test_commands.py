@@ -3,6 +3,7 @@ import json
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -202,3 +203,10 @@ def test_a_real_gait_trial_finds_itself_in_a_new_process(real_data, run, tmp_pat
     hits = json.loads(in_new_process("search", tmp_path / "gait.mdb", real_data / "gait" / id, "--json").stdout)
     assert (len(hits), hits[0]["id"]) == (5, id)
     assert [hit["distance"] for hit in hits] == sorted(hit["distance"] for hit in hits)
+
+
+def test_the_sample_files_are_paired(run, tmp_path):
+    run("ingest", tmp_path / "samples.mdb", Path(__file__).parents[2] / "data/samples")
+    assert [entry["streams"] for entry in run("list", tmp_path / "samples.mdb", "--json").json] == [
+        ["mocap", "emg"]
+    ] * 2
