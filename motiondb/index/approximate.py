@@ -170,7 +170,7 @@ class HNSW(Approximate):
 
 class IVF(Approximate):
     name = "ivf"
-    _defaults: ClassVar[Mapping[str, Any]] = {"lists": None, "probes": 16, "refine": 2}
+    _defaults: ClassVar[Mapping[str, Any]] = {"lists": None, "probes": 16, "refine": 8}
 
     def _untrained(self, vectors: Vectors) -> Any:
         lists = min(self.params["lists"] or 2 * math.isqrt(vectors.live), vectors.live)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import heapq
 import math
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +14,11 @@ from motiondb.search.results import Span
 from motiondb.search.segments import Takes
 from motiondb.search.space import Space
 from motiondb.search.view import View
-from motiondb.search.warping import best_span, to_costs
+from motiondb.search.warping import best_spans, to_costs
 from motiondb.signatures.base import TRACE_RATE, Block, Trace
 
-_SEGMENTS = 50  # Of each length, at the least.
-_SEGMENTS_A_HIT = 10
+_SEGMENTS = 45  # Of each length, at the least.
+_SEGMENTS_A_HIT = 9
 _MOST_FRAMES = 128  # A longer query is aligned on every second frame, or every third, and so on.
 _UNEVEN_STEP = 0.04
 
@@ -105,21 +104,21 @@ def _costs(pattern: Pattern, takes: dict[Block, Takes], stretches: _Stretches, s
 
 def _best_apart(costs: list[np.ndarray], edges: list[int], k: int) -> list[tuple[int, float, int, int]]:
     """Take the best span, and go on with what lies to each side. Gives its pattern, its cost and its columns."""
-    waiting: list[tuple[float, int, int, int, int, int]] = []
 
-    def offer(first: int, stop: int) -> None:
-        found = min([(*best_span(each, first, stop, _UNEVEN_STEP), n) for n, each in enumerate(costs)])
-        if found[0] < math.inf:
-            heapq.heappush(waiting, (*found, first, stop))
+    def offers(edges: Sequence[int]) -> list[tuple[float, int, int, int, int, int]]:
+        found = np.array([best_spans(each, np.array(edges), _UNEVEN_STEP) for each in costs])
+        patterns = found[:, :, 0].argmin(axis=0)
+        found = found[patterns, np.arange(len(patterns))]
+        columns = found[:, 1:].astype(int).T.tolist()
+        return list(zip(found[:, 0].tolist(), *columns, patterns.tolist(), edges, edges[1:], strict=False))
 
-    for first, stop in pairwise(edges):
-        offer(first, stop)
+    waiting = sorted(offers(edges))
     best: list[tuple[int, float, int, int]] = []
-    while waiting and len(best) < k:
+    while len(best) < k and waiting and waiting[0][0] < math.inf:
         cost, start, end, pattern, first, stop = heapq.heappop(waiting)
         best.append((pattern, cost, start, end))
-        offer(first, start)
-        offer(end, stop)
+        for side in offers([first, start, end, stop])[::2]:
+            heapq.heappush(waiting, side)
     return best
 
 

@@ -30,6 +30,15 @@ def to_costs(cosines: np.ndarray, frames: np.ndarray, weights: np.ndarray) -> No
 
 
 @kernel
+def best_spans(costs: np.ndarray, edges: np.ndarray, penalty: float) -> np.ndarray:
+    """``best_span`` between each edge and the next: (stretches, 3)."""
+    found = np.empty((max(len(edges) - 1, 0), 3))
+    for at in range(len(found)):
+        found[at, 0], found[at, 1], found[at, 2] = best_span(costs, edges[at], edges[at + 1], penalty)
+    return found
+
+
+@kernel
 def best_span(costs: np.ndarray, first: int, stop: int, penalty: float) -> tuple[float, int, int]:
     """The least mean cost of the query among the columns ``first`` to ``stop``, and the columns that give it.
 

@@ -1,7 +1,9 @@
 import multiprocessing
 import os
 import shutil
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -152,13 +154,7 @@ def test_a_killed_reader_does_not_pin_pages(plain, path):
     assert plain.info()["bytes"] < 20 * 160_000
 
 
-def test_a_read_only_folder(waves, path):
-    expected = str(ids(waves.search(wave(3))))
-    waves.close()
-    for file in [*path.glob("index-*"), *path.glob("*-lock")]:
-        file.unlink()
-    for file in [*path.iterdir(), path]:
-        file.chmod(0o555)
+def test_a_read_only_folder(waves):
     code = """
     with motiondb.open(argv[1]) as warm:  # The code itself may not be readable once root is given up.
         warm.add(wave(0)); warm.search(wave(0))
@@ -171,17 +167,13 @@ def test_a_read_only_folder(waves, path):
     except motiondb.MotionDBError as error:
         print(error)
     """
-    shared = [folder for folder in path.parents[:3] if folder.owner() == path.owner()]
-    modes = [folder.stat().st_mode for folder in shared]
-    try:
-        for folder, mode in zip(shared, modes, strict=True):
-            folder.chmod(mode | 0o011)
-        lines = output_of(python(code, path, path.with_name("warm"))).splitlines()
-    finally:
-        for folder, mode in [*zip(shared, modes, strict=True), (path, 0o755)]:
-            folder.chmod(mode)
-    assert lines[0] == expected and "read-only" in lines[1]
-    assert len(os.listdir(path)) == 1
+    with tempfile.TemporaryDirectory() as scratch:  # Unlike pytest's folders, this one can be opened to another user.
+        copy = Path(scratch, "copy")
+        waves.backup(copy)
+        for file, mode in [(copy / "data-1.mdb", 0o444), (copy, 0o555), (Path(scratch), 0o755)]:
+            file.chmod(mode)
+        hits, error = output_of(python(code, copy, copy.with_name("warm"))).splitlines()
+        assert (hits, os.listdir(copy)) == (str(ids(waves.search(wave(3)))), ["data-1.mdb"]) and "read-only" in error
 
 
 def test_a_limited_address_space(path):
