@@ -17,7 +17,8 @@ def parse_rows(lines: list[str], separator: str | None) -> np.ndarray:
         digits = text.replace(b".", b"").decode().split("\n")
         try:
             whole = np.loadtxt(digits, np.int64, delimiter=separator, comments=None, ndmin=2)
-            return whole / _POWERS_OF_TEN[places].reshape(whole.shape)
+            if max(-int(whole.min()), whole.max()) < 2**62:  # Older NumPy lets an overflow pass.
+                return whole / _POWERS_OF_TEN[places].reshape(whole.shape)
         except (ValueError, IndexError):
             pass  # Too many digits, if not something worse.
     return np.loadtxt(lines, delimiter=separator, comments=None, ndmin=2)

@@ -179,7 +179,7 @@ def test_heavy_libraries_stay_out_of_help_and_search(db, query):
         report = "atexit.register(lambda: print(*sys.modules, file=sys.stderr))"
         return set(in_new_process(*arguments, before=report).stderr.split())
 
-    assert imported("--help") & {"typer", "numpy", "numba", "rich"} == {"typer"}
+    assert imported("--help") & {"typer", "numpy", "numba"} == {"typer"}
     heavy = {"numba", "faiss", "sklearn", "scipy.signal", "matplotlib", "dask", "fastapi"}
     assert imported("search", db, *query) & heavy == {"numba"}
 

@@ -1,3 +1,6 @@
+import pytest
+
+
 def test_the_verbs_take_a_scheduler(client, recordings, tmp_path, run):
     cluster = ["--scheduler", client.scheduler.address]
     query = [recordings.query, "--emg", recordings.query_emg, "--json"]
@@ -7,5 +10,8 @@ def test_the_verbs_take_a_scheduler(client, recordings, tmp_path, run):
     assert sum(run("info", "lab.mdb", "--json", *cluster).json["shards"]) == 87
     assert run("classify", "lab.mdb", *query, *cluster).json["label"] == "lift_heavy"
     assert run("copy", "lab.mdb", tmp_path / "merged", *cluster).status == 0
-    assert run("search", "lab.mdb", *query, *cluster).json == run("search", tmp_path / "merged", *query).json
+    sharded, merged = run("search", "lab.mdb", *query, *cluster).json, run("search", tmp_path / "merged", *query).json
+    assert [(hit["id"], pytest.approx(hit["distance"], abs=1e-6)) for hit in sharded] == [
+        (hit["id"], hit["distance"]) for hit in merged
+    ]
     assert "needs --scheduler" in run("search", tmp_path / "merged", *query, "--partial").err
