@@ -10,11 +10,14 @@ import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from itertools import pairwise
 from typing import Any, TypeVar
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 T = TypeVar("T")
 
@@ -30,10 +33,21 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
     if function is None:
         return lambda function: kernel(function, **options)
     options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", **options}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # No cache folder is writable.
-        return numba.njit(**options)(function)
+    compiled = numba.njit(**options)(function)
+    with suppress(RuntimeError):  # No cache folder is writable.
+        if hasattr(compiled, "_cache") and hasattr(FunctionCache, "_load_overload"):
+            compiled._cache = _QuickCache(function)
+        else:  # A numba whose insides differ from those that were tried.
+            return numba.njit(cache=True, **options)(function)
+    return compiled
+
+
+class _QuickCache(FunctionCache):
+    """numba's cache, but it loads a kernel without first loading the whole compiler, which takes half a second."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        return self._load_overload(sig, target_context)
 
 
 def thread_count() -> int:
