@@ -159,7 +159,7 @@ def accuracy() -> None:
 
 
 def joined() -> None:
-    """Sets that played no part in choosing the method, with each subject's clips shuffled into one take."""
+    """A check on other sets, with each subject's clips shuffled into one take."""
     rows = []
     for name in ("hdm05-11", "msr-action3d", "ui-prmd", "ninapro-db1", "unb-forearm"):
         clips = datasets.load(name)

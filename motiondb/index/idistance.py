@@ -102,7 +102,7 @@ class Auto(Index):
 
 def _space(vectors: Vectors, partitions: int | None = None, references: str = "kmeans") -> Space:
     sketch_size = _SKETCH_UNIT * math.ceil(vectors.dimension / _DIMENSIONS_A_CODE / _SKETCH_UNIT)
-    return choose_space(vectors, partitions or math.isqrt(vectors.live), references, sketch_size)
+    return choose_space(vectors, partitions or 2 * math.isqrt(vectors.live), references, sketch_size)
 
 
 def _space_and_entries(arrays: Mapping[str, np.ndarray]) -> tuple[Space, Entries]:

@@ -35,7 +35,7 @@ class Source:
     def read(self, snapshot: Snapshot, first_row: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """The vectors of the rows from ``first_row`` on, and the row of each."""
         numbers, owners = bytearray(), []
-        for row in snapshot.rows(first_row):
+        for row in snapshot.encoded_rows(first_row):
             vectors = self.vectors(snapshot, row)
             if vectors is not None:
                 numbers += vectors.astype(np.float32, copy=False).tobytes()

@@ -87,6 +87,10 @@ class Store:
                 continue
         return total
 
+    def unmap(self) -> None:
+        """Let go of the pages that have been touched, which otherwise count as this process's memory."""
+        self._open().release()
+
     def close(self) -> None:
         environment, self._environment = self._environment, None
         if environment:

@@ -79,8 +79,12 @@ class Snapshot:
         for key, raw in self.scan(ID, after.encode() + b"\0" if after else b""):
             yield key[1:].decode(errors="replace"), codec.unpack(raw)
 
-    def rows(self, first: int = 0) -> Iterator[int]:
-        return (_row(key) for key, _ in self.scan(ENTRY, first.to_bytes(8)))
+    def rows(self) -> Iterator[int]:
+        return (_row(key) for key, _ in self.scan(ENTRY))
+
+    def encoded_rows(self, first: int) -> Iterator[int]:
+        """The rows from ``first`` on. The entries' pages lie among the samples, and this leaves them unmapped."""
+        return (_row(key) for key, _ in self.scan(CODES, first.to_bytes(8)))
 
     def has_row(self, row: int) -> bool:
         return self._get(_key(ENTRY, row)) is not None
