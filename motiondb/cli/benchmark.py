@@ -43,7 +43,7 @@ def bench(
     with output.progress("Measuring"):
         rows = motiondb.index.benchmark(vectors, indexes=index or motiondb.index.NAMES, k=k, sweeps=sweeps)
     if plot:
-        motiondb.index.plot_benchmark(rows, plot)
+        motiondb.plot.benchmark(rows, plot)
     if as_json:
         return output.as_json(rows)
     headings = ["index", "setting", "recall", "queries/s", "p50 ms", "p99 ms", "build s", "MB", "touched"]

@@ -78,13 +78,12 @@ def map_(
     with shared.existing(database) as db:
         ids, places = motiondb.learn.map_motions(db, where=shared.where(where))
         label_of = {entry.id: entry.label for entry in db.entries(shared.where(where))}
+        if plot:
+            motiondb.plot.map_motions(db, ids, places, plot)
     if not ids:
         output.note("There is no motion to map.")
     labels = [label_of.get(id) for id in ids]
     if plot:
-        from motiondb.learn.maps import draw
-
-        draw(places, labels, plot)
         output.note(f"Drew {output.counted(len(ids), 'motion')} in {plot}.")
     headings, rows = ["id", "label", "x", "y"], zip(ids, labels, *places.T.tolist(), strict=True)
     if as_json:

@@ -49,7 +49,9 @@ def option(name: str, metavar: str, help: str) -> Any:
 
 def _drawable(path: Path | None) -> Path | None:
     if path is not None:
-        motiondb.plot.check_path(path)
+        from motiondb.plot.canvas import check_path
+
+        check_path(path)
     return path
 
 

@@ -6,12 +6,10 @@ from motiondb._lazy import exports
 
 if TYPE_CHECKING:
     from motiondb.index.base import Index
-    from motiondb.index.comparison import benchmark, plot_benchmark
+    from motiondb.index.comparison import benchmark
     from motiondb.index.kinds import build, load
 
 NAMES = ("auto", "flat", "idistance", "ivf", "hnsw", "ivfpq")
 
-__all__ = ["NAMES", "Index", "benchmark", "build", "load", "plot_benchmark"]
-__getattr__ = exports(
-    __name__, {"base": ["Index"], "comparison": ["benchmark", "plot_benchmark"], "kinds": ["build", "load"]}
-)
+__all__ = ["NAMES", "Index", "benchmark", "build", "load"]
+__getattr__ = exports(__name__, {"base": ["Index"], "comparison": ["benchmark"], "kinds": ["build", "load"]})

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import os
 import pkgutil
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from itertools import groupby, product
+from itertools import product
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from motiondb._lazy import require
 from motiondb.errors import InputError
 from motiondb.index import NAMES
 from motiondb.index.base import Index
@@ -63,31 +61,6 @@ def benchmark(
             facts = {"index": name, "params": params, "vectors": len(stored), "k": k, "build_seconds": seconds}
             rows.append(facts | _measure(name, index, stored, asked, limits, k))
     return rows
-
-
-def plot_benchmark(rows: Sequence[Row], path: str | os.PathLike[str] | None = None) -> Any:
-    """A matplotlib figure of recall against speed for the rows of ``benchmark``, saved to ``path`` if one is given.
-
-    >>> plot_benchmark([{"index": "flat", "recall": 1.0, "queries_per_second": 90.0}]).axes[0].get_yscale()
-    'log'
-    """
-    figure = require("matplotlib.figure", "plot").Figure(figsize=(7, 4.5), layout="constrained")
-    axes = figure.subplots()
-    for name, group in groupby(rows, key=lambda row: row["index"]):
-        axes.plot(
-            *zip(*sorted((row["recall"], row["queries_per_second"]) for row in group), strict=True), "o-", label=name
-        )
-    axes.set(xlabel="Recall", ylabel="Queries a second", yscale="log")
-    axes.grid(alpha=0.3)
-    figure.legend(loc="outside right upper")
-    if path is not None:
-        try:
-            figure.savefig(path, dpi=150)
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"The plot cannot be saved to {path}: {error}. Check the folder and the suffix."
-            ) from error
-    return figure
 
 
 def _maker(index: str | Maker) -> tuple[str, Maker]:

@@ -2,19 +2,14 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.stats import rankdata
 from sklearn.neighbors import KNeighborsRegressor
 
-from motiondb._lazy import require
-from motiondb.errors import InputError
 from motiondb.learn.eigenmaps import LaplacianEigenmaps
-from motiondb.store.entries import Label
 
 if TYPE_CHECKING:
     from motiondb.database import Database
@@ -24,7 +19,6 @@ _NEIGHBOURS = (5, 100)  # The least and the most. With too few, each tight clust
 _NEIGHBOUR_SHARE = 0.1
 _PLACING_AXES = 32
 _PLACING_NEIGHBOURS = 8
-_MARKERS = "o^"  # Each goes with ten colours.
 
 
 def map_motions(db: Database, *, where: Mapping[str, Any] | None = None) -> tuple[list[str], np.ndarray]:
@@ -56,26 +50,6 @@ def flatten(vectors: np.ndarray) -> np.ndarray:
     places = embedded[position.ravel()] if len(vectors) <= _SAMPLE else _place_among(sample, embedded, vectors)
     # Halfway to its rank, a coordinate keeps its order, and one far cluster cannot squeeze the rest into a line.
     return _to_unit_range(_to_unit_range(places) + _to_unit_range(rankdata(places, axis=0)))
-
-
-def draw(places: np.ndarray, labels: Sequence[Label], path: Path) -> None:
-    """Plot a map, with a colour for each of the commonest labels and grey for the rest."""
-    figure = require("matplotlib.figure", "plot").Figure(figsize=(9, 6.5), dpi=130, layout="constrained")
-    if path.suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
-        raise InputError(f"Cannot draw to {path}: end its name in .png, .svg or .pdf.")
-    axes = figure.add_subplot(xticks=[], yticks=[], title="Laplacian eigenmap of the signatures")
-    style = {"s": np.clip(20_000 / max(len(places), 1), 2, 30), "linewidths": 0, "alpha": 0.8}
-    counts = Counter(label for label in labels if label is not None)
-    shown = sorted((label for label, _ in counts.most_common(10 * len(_MARKERS))), key=str)
-    axes.scatter(*places[[label not in shown for label in labels]].T, color="0.75", **style)
-    dots = [
-        axes.scatter(*places[[other == label for other in labels]].T, c=f"C{n}", marker=_MARKERS[n // 10], **style)
-        for n, label in enumerate(shown)
-    ]
-    if shown:
-        names = [str(label).replace("$", r"\$") for label in shown]  # A dollar sign would start a formula.
-        figure.legend(dots, names, loc="outside right upper", frameon=False, markerscale=(40 / style["s"]) ** 0.5)
-    figure.savefig(path)
 
 
 def _place_among(sample: np.ndarray, embedded: np.ndarray, vectors: np.ndarray) -> np.ndarray:

@@ -3,8 +3,9 @@ import json
 import numpy as np
 import pytest
 
+from motiondb import plot
 from motiondb.errors import InputError
-from motiondb.index import NAMES, benchmark, plot_benchmark
+from motiondb.index import NAMES, benchmark
 from tests.index.data import EXACT, clustered, true_rows
 
 
@@ -32,7 +33,7 @@ def test_every_index_is_measured_and_plotted(tmp_path):
     assert all(row["recall"] == 1 for row in rows if row["index"] in EXACT)
     ivf = [row for row in rows if row["index"] == "ivf"]
     assert ivf[0]["touched"] < ivf[-1]["touched"] and ivf[0]["recall"] < ivf[-1]["recall"]
-    assert len(plot_benchmark(rows, tmp_path / "plot.png").axes[0].lines) == len(NAMES)
+    assert len(plot.benchmark(rows, tmp_path / "plot.png").axes[0].lines) == len(NAMES)
     assert (tmp_path / "plot.png").exists()
 
 

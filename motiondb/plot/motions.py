@@ -1,11 +1,8 @@
-"""Figures for papers and notebooks. Each is a matplotlib figure, made without pyplot, so none opens a window."""
+"""A query and its hits, as poses and traces."""
 
 from __future__ import annotations
 
-import io
-import os
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +10,7 @@ import numpy as np
 from motiondb._lazy import require
 from motiondb.engine import display
 from motiondb.engine.answers import as_motion
-from motiondb.errors import InputError
+from motiondb.plot.canvas import PathLike, check_path, new_figure, saved, shortened
 from motiondb.search.results import Hit, Span
 
 if TYPE_CHECKING:
@@ -23,12 +20,7 @@ if TYPE_CHECKING:
     from motiondb.database import Database
     from motiondb.motion import Motion
 
-__all__ = ["confusion", "hits"]
-
-PathLike = str | os.PathLike[str]
-
 _MOST_HITS = 12
-_MOST_COUNTED_LABELS = 30
 _LONGEST_TEXT = 70
 _POSES = 7
 _MOST_EMG_GAIN = 5  # Over the strongest channel, so that the noise of a resting muscle stays small.
@@ -38,8 +30,6 @@ _COLOURS = {"left": "#d9772b", "right": "#2f78c4", "": "#46555b", "emg": "#8659b
 
 def hits(db: Database, query: Motion | PathLike, hits: Sequence[Hit], path: PathLike | None = None) -> Figure:
     """The query above its first 12 hits from ``search`` or ``find``: a series of poses each, beside the traces.
-
-    The figure is also saved, if ``path`` names a file such as a PNG, SVG or PDF.
 
     >>> import tempfile, motiondb
     >>> with tempfile.TemporaryDirectory() as folder, motiondb.open(folder) as db:
@@ -59,7 +49,7 @@ def hits(db: Database, query: Motion | PathLike, hits: Sequence[Hit], path: Path
     streams = list(dict.fromkeys(traces.stream for traces in every_trace))
     widths = [6.5] * has_poses + [4.5] * len(streams) or [6.5]
     row_height = max([1.7] + [0.7 + 0.105 * len(traces.low) for traces in every_trace])
-    figure = _new_figure(max(sum(widths), 8), row_height * len(rows))
+    figure = new_figure(max(sum(widths), 8), row_height * len(rows))
     ranges = _ranges(every_trace)
     for (title, shown), row in zip(rows, figure.subfigures(len(rows), squeeze=False)[:, 0], strict=True):
         row.suptitle(title, x=0.01, ha="left", fontsize=9, fontweight="bold", parse_math=False)
@@ -70,86 +60,14 @@ def hits(db: Database, query: Motion | PathLike, hits: Sequence[Hit], path: Path
             _draw_poses(columns[0], shown.figure, shown.start)
         for traces in shown.traces:
             _draw_traces(columns[has_poses + streams.index(traces.stream)], traces, shown.start, ranges)
-    return _saved(figure, path)
-
-
-def confusion(result: Any, path: PathLike | None = None) -> Figure:
-    """Which labels were taken for which, from the result of ``db.evaluate`` or ``learn.cross_validate``.
-
-    The figure is also saved, if ``path`` names a file such as a PNG, SVG or PDF.
-
-    >>> import tempfile, motiondb
-    >>> with tempfile.TemporaryDirectory() as folder, motiondb.open(folder) as db:
-    ...     for action in "walk", "walk", "jump", "jump":
-    ...         _ = db.add(motiondb.simulate.trial(action, person=len(db)), label=action)
-    ...     motiondb.plot.confusion(db.evaluate()).axes[0].get_title()
-    '4 of 4 right (100.0%)'
-    """
-    check_path(path)
-    table = getattr(result, "confusion", None)
-    if not isinstance(table, dict):
-        raise InputError(f"result must come from db.evaluate or learn.cross_validate, not be {type(result).__name__}.")
-    labels = list(dict.fromkeys([*table, *(found for row in table.values() for found in row)]))
-    counts = np.array([[table.get(true, {}).get(found, 0) for found in labels] for true in labels])
-    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
-    names = [_shortened(label, _LONGEST_TEXT // 2) for label in labels]
-    side = min(2.6 + 0.36 * len(labels), 16) + 0.06 * max(map(len, names))
-    figure = _new_figure(side + 1, side)
-    axes = figure.add_subplot(xlabel="Label found", ylabel="True label")
-    axes.set_title(f"{counts.trace():,} of {counts.sum():,} right ({counts.trace() / counts.sum():.1%})")
-    image = axes.imshow(shares, cmap="Blues", vmin=0, vmax=1)
-    figure.colorbar(image, label="Share of the true label", shrink=0.7)
-    style: dict[str, Any] = {"fontsize": min(9, 800 / len(labels)), "parse_math": False}
-    axes.set_xticks(range(len(labels)), names, rotation=45, ha="right", rotation_mode="anchor", **style)
-    axes.set_yticks(range(len(labels)), names, **style)
-    if len(labels) <= _MOST_COUNTED_LABELS:
-        for true, found in np.argwhere(counts):
-            colour = "white" if shares[true, found] > 0.55 else "black"
-            axes.text(found, true, counts[true, found], ha="center", va="center", fontsize=8, color=colour)
-    return _saved(figure, path)
-
-
-def check_path(path: PathLike | None) -> None:
-    """Fail before the work is done, if its figure could not be saved."""
-    kinds = require("matplotlib.backend_bases", "plot").FigureCanvasBase.get_supported_filetypes()
-    if path is None:
-        return
-    if not isinstance(path, str | os.PathLike) or Path(path).suffix[1:].lower() not in kinds:
-        raise InputError(f"Cannot draw to {path}: end its name in .png, .svg or .pdf.")
-    if not Path(path).expanduser().parent.is_dir():
-        raise InputError(f"Cannot draw to {path}: its folder does not exist. Create it first.")
-
-
-def _new_figure(width: float, height: float) -> Figure:
-    figure = require("matplotlib.figure", "plot").Figure(figsize=(width, height), dpi=130, layout="constrained")
-
-    def as_png() -> bytes:
-        figure.savefig(picture := io.BytesIO(), format="png")
-        return picture.getvalue()
-
-    figure._repr_png_ = as_png  # Without it, a notebook shows a figure only once pyplot has been used.
-    return figure
-
-
-def _saved(figure: Figure, path: PathLike | None) -> Figure:
-    if path is not None:
-        try:
-            figure.savefig(Path(path).expanduser())
-        except OSError as error:
-            raise InputError(f"Cannot draw to {path}: {error.strerror}. Choose another file.") from error
-    return figure
+    return saved(figure, path)
 
 
 def _title(rank: int, hit: Hit) -> str:
-    facts = [_shortened(text, _LONGEST_TEXT) for text in (hit.label, hit.id) if text is not None]
+    facts = [shortened(text, _LONGEST_TEXT) for text in (hit.label, hit.id) if text is not None]
     facts += [f"{hit.start:.2f}–{hit.end:.2f} s"] if isinstance(hit, Span) else []
     facts += ["mirrored"] if hit.mirrored else []
     return f"{rank}. " + "  ·  ".join([*facts, f"distance {hit.distance:.3f}"])
-
-
-def _shortened(value: object, length: int) -> str:
-    text = "".join(letter if letter.isprintable() else " " for letter in str(value))
-    return text if len(text) <= length else f"…{text[1 - length :]}"
 
 
 def _draw_poses(axes: Axes, figure: display.Figure, start: float) -> None:
@@ -196,7 +114,7 @@ def _draw_traces(axes: Axes, traces: display.Traces, start: float, ranges: dict[
         axes.plot(times, row - 0.95 * levels, color=_COLOURS[traces.stream], linewidth=0.5)
     axes.set_axis_on()
     axes.set(xlim=(times[0], times[-1]), ylim=(channels - 0.5, -0.5))
-    axes.set_yticks(range(channels), [_shortened(name, 28) for name in traces.names[:channels]], parse_math=False)
+    axes.set_yticks(range(channels), [shortened(name, 28) for name in traces.names[:channels]], parse_math=False)
     axes.xaxis.set_major_formatter("{x:g} s")
     axes.tick_params(labelsize=7, length=2)
     axes.tick_params(axis="y", labelsize=6, length=0)
