@@ -29,11 +29,11 @@ _MARKS = tuple(
 _OPPOSITE = {"left": "right", "right": "left", "l": "r", "r": "l"}
 
 
-def mirror(motion: Motion, mapping: UserMapping | None = None) -> Motion:
+def mirror(motion: Motion, landmarks: UserMapping | None = None) -> Motion:
     """The motion with its left and right points and channels swapped by name, and its points reflected.
 
     A body is reflected in its own middle, so that it keeps its place and facing; other points are reflected in x. A
-    point or channel of one side that has no partner is renamed to the other side.
+    point or channel of one side that has no partner is renamed to the other side. ``landmarks`` is as for ``describe``.
 
     >>> mirrored = mirror(Motion(emg=Stream([[1, 2, 3]], rate=1000, names=["L biceps", "R biceps", "R soleus"]))).emg
     >>> mirrored.names, mirrored.data.tolist()
@@ -43,8 +43,8 @@ def mirror(motion: Motion, mapping: UserMapping | None = None) -> Motion:
     for kind, stream in motion.streams.items():
         order, names = _swap(stream.names, kind == "mocap")
         if kind == "mocap":
-            order = _with_mapped_pairs(order, stream.names, mapping)
-            stream = _reflected(stream, mapping)
+            order = _with_mapped_pairs(order, stream.names, landmarks)
+            stream = _reflected(stream, landmarks)
         streams[kind] = replace(stream, data=stream.data.take(order, axis=1), names=names)
     return Motion(**streams, notes=motion.notes, header=motion.header)
 

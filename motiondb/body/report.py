@@ -15,20 +15,22 @@ from motiondb.body.systems import UserMapping, on_side
 from motiondb.motion import Stream
 
 
-def describe(stream: Stream, mapping: UserMapping | None = None) -> dict[str, Any]:
+def describe(stream: Stream, landmarks: UserMapping | None = None) -> dict[str, Any]:
     """What is made of a stream of points, as JSON values. ``up``, ``mirrored`` and ``size`` need a recognised body.
+
+    ``landmarks`` maps landmarks to point names, for a skeleton that is not recognised.
 
     >>> facts = describe(Stream(np.ones((10, 2, 3)), rate=100, names=["RWRA", "RWRB"]))
     >>> facts["recognised"], facts["mapping"]
     (False, {'right_wrist': ['RWRA', 'RWRB']})
     """
     filled, gaps = fill_gaps(stream)
-    body = locate(filled, mapping)
+    body = locate(filled, landmarks)
     frame = orient(body.positions(filled.data)) if body.recognised else None
     return {
         "recognised": body.recognised,
         "problem": body.problem,
-        "system": "mapping" if mapping else body.layout.system if body.present.any() else None,
+        "system": "mapping" if landmarks else body.layout.system if body.present.any() else None,
         "mapping": {
             landmark: [stream.names[point] for point in np.argsort(-row, kind="stable") if row[point]]
             for landmark, row in zip(LANDMARKS, body.weights, strict=True)

@@ -16,6 +16,7 @@ from motiondb.search.query import Query, Using, stream_weights
 from motiondb.search.rerank import SHORTLIST
 from motiondb.search.space import Space
 from motiondb.search.view import View
+from motiondb.search.weights import numbered
 from motiondb.store.entries import Entry, Label
 
 _MOST_QUERIES = 2000
@@ -60,8 +61,8 @@ def evaluate(
         raise InputError("This database's encoder joins the streams, so using= cannot pick them.")
     rows = sorted(entries, key=lambda row: shuffle_key(entries[row].id))
     labels, groups = (np.full(snapshot.header.next_row, -1) for _ in range(2))
-    labels[rows] = _numbered([entries[row].label for row in rows])
-    groups[rows] = _numbered([_group(entries[row], protocol.hold_out) for row in rows])
+    labels[rows] = numbered([entries[row].label for row in rows])
+    groups[rows] = numbered([_group(entries[row], protocol.hold_out) for row in rows])
 
     weights: dict[int, dict[str, float] | None] = {}
     scores, confusion, queries = [], defaultdict[Label, Counter[Label]](Counter), rows[:_MOST_QUERIES]
@@ -110,8 +111,3 @@ def _group(entry: Entry, hold_out: str | None) -> str:
             f"(it has {', '.join(entry.meta) or 'none'}). Give it as a column of the labels file."
         )
     return repr(entry.meta[hold_out])
-
-
-def _numbered(values: list[Label]) -> list[int]:
-    numbers: dict[Label, int] = {}
-    return [numbers.setdefault(value, len(numbers)) for value in values]

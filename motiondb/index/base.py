@@ -114,7 +114,7 @@ class Index:
                 return distances[rows >= 0], rows[rows >= 0]
             k = min(16 * k, state.vectors.live + 1)
 
-    def take(self, rows: np.ndarray) -> np.ndarray:
+    def _take(self, rows: np.ndarray) -> np.ndarray:
         """A copy of the vectors of ``rows``, which are in rising order."""
         return self._state.vectors.take(rows)
 

@@ -13,6 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from motiondb.search.classify import softmax
+
 Step = Callable[[np.ndarray], np.ndarray]
 
 _BATCH_ROWS = 512
@@ -71,7 +73,7 @@ class Network:
             rows = logistic(rows @ weights + biases)
         scores = rows @ self.weights[-1] + self.biases[-1]
         # For two classes, scikit-learn scores only the second.
-        return _softmax(np.hstack([np.zeros_like(scores), scores]) if scores.shape[1] == 1 else scores)
+        return softmax(np.hstack([np.zeros_like(scores), scores]) if scores.shape[1] == 1 else scores)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +86,7 @@ class Gaussians:
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
         surprise = (rows[:, None] - self.means) ** 2 / self.variances + np.log(self.variances)
-        return _softmax(np.log(self.priors) - surprise.sum(axis=2) / 2)
+        return softmax(np.log(self.priors) - surprise.sum(axis=2) / 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +106,7 @@ class Neighbours:
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
         distances, nearest = self._index.kneighbors(rows)
-        return np.einsum("rn,rnv->rv", _softmax(-(distances**2) / self.heat), self.values[nearest])
+        return np.einsum("rn,rnv->rv", softmax(-(distances**2) / self.heat), self.values[nearest])
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,8 +191,3 @@ def load_step(state: Mapping[str, Any]) -> Step:
 def logistic(values: np.ndarray) -> np.ndarray:
     """1 / (1 + exp(-x)), in a form that cannot overflow."""
     return 0.5 + 0.5 * np.tanh(values / 2)
-
-
-def _softmax(scores: np.ndarray) -> np.ndarray:
-    odds = np.exp(scores - scores.max(axis=1, keepdims=True))
-    return odds / odds.sum(axis=1, keepdims=True)

@@ -81,7 +81,7 @@ class Classifier:
         for view, share in zip(views, _shares(views), strict=True):
             vector = (_vector(query[view.block], view.by_frames) - view.mean) / view.scale
             similarities[view.rows] += share * view.similarities(vector[None])[0]
-        chances = _softmax(np.where(possible, similarities @ coefficients, -np.inf))
+        chances = softmax(np.where(possible, similarities @ coefficients, -np.inf))
         return dict(zip(self._labels, chances.tolist(), strict=True))
 
     def _solve(self, views: tuple[_View, ...]) -> tuple[np.ndarray, np.ndarray]:
@@ -132,10 +132,10 @@ def _sharpness(inverse: np.ndarray, targets: np.ndarray, folds: np.ndarray) -> f
     # As in Platt's scaling, n right answers are taken to promise (n + 1) / (n + 2), not certainty.
     doubt = 1 / (testable.sum() + 2)
     wanted = targets[testable] * (1 - doubt) + doubt / targets.shape[1]
-    losses = [-(wanted * np.log(_softmax(factor * scores[testable]) + 1e-300)).sum() for factor in _SHARPNESS]
+    losses = [-(wanted * np.log(softmax(factor * scores[testable]) + 1e-300)).sum() for factor in _SHARPNESS]
     return float(_SHARPNESS[np.argmin(losses)])
 
 
-def _softmax(scores: np.ndarray) -> np.ndarray:
+def softmax(scores: np.ndarray) -> np.ndarray:
     odds = np.exp(scores - scores.max(axis=-1, keepdims=True))
     return odds / odds.sum(axis=-1, keepdims=True)

@@ -51,7 +51,7 @@ def refined(view: View, query: Query, rows: np.ndarray) -> Ranking:
     for column, block in enumerate(query.weights):
         if having := [at for at, codes in enumerate(candidates) if block.name in codes]:
             others = [candidates[at][block.name] for at in having]
-            shares[having, column] = reranking.refine(query.space.model, block.name, query.codes[block.name], others)
+            shares[having, column] = reranking.refine(query.codes[block.name], others)
     shares *= list(query.weights.values())
     return Ranking(rows, shares, shares.sum(axis=1))
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from motiondb._kernels import kernel
-from motiondb.signatures.base import Code, Model
+from motiondb.signatures.base import Code
 from motiondb.signatures.codebook import FRAME_STEP
 
 SHORTLIST = 40
@@ -21,7 +21,7 @@ _UNRELATED_ALIGNMENT = 1.2
 _FAR = np.float32(1e30)
 
 
-def refine(model: Model, block_name: str, query: Code, candidates: Sequence[Code]) -> np.ndarray:
+def refine(query: Code, candidates: Sequence[Code]) -> np.ndarray:
     """Each candidate's distance from the query: 0 for the same motion, and about 1 for an unrelated one.
 
     It depends on the pair alone, and is symmetric. Codes without frames are compared by their signatures.

@@ -52,7 +52,7 @@ class Takes:
 
     def frames(self, positions: np.ndarray) -> np.ndarray:
         """The frames at rising positions."""
-        return self._frames.index.take(positions)
+        return self._frames.index._take(positions)
 
     def likely(self, query: np.ndarray, allowed: np.ndarray | None, count: int) -> tuple[np.ndarray, np.ndarray, bool]:
         """The rows and middles of the ``count`` segments of each length most like ``query``, and if those are all."""

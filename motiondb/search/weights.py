@@ -87,9 +87,7 @@ def _trials(
             having = np.array([block.name in codes[row] for row in rows])
             line = distances[streams.index(block.stream)]
             line[:] = 1.0
-            line[having] = refine(
-                model, block.name, codes[query][block.name], [codes[row][block.name] for row in rows[having]]
-            )
+            line[having] = refine(codes[query][block.name], [codes[row][block.name] for row in rows[having]])
         trials.append((distances, classes[rows] == classes[query]))
     return trials
 

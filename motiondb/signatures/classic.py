@@ -15,7 +15,8 @@ from motiondb import body
 from motiondb.emg.filters import activity
 from motiondb.errors import InputError, MismatchError, MotionDBWarning
 from motiondb.features.svd import weighted_svd_between
-from motiondb.formats.vocabulary import VOLTS
+from motiondb.formats.contents import listing
+from motiondb.formats.vocabulary import VOLTS, plain_unit
 from motiondb.motion import Motion, Stream, finite_number, match_keys, whole_number
 from motiondb.signatures.base import Block, Code, Codes, Encoder, Model
 from motiondb.signatures.cmeans import FuzzyCMeans, memberships
@@ -94,7 +95,7 @@ class Classic(Encoder):
             if columns:
                 chosen[kind] = (stream, list(columns))
         if not chosen:
-            names = _some([name for stream in motion.streams.values() for name in stream.names])
+            names = listing([name for stream in motion.streams.values() for name in stream.names])
             raise MismatchError(f"points={self.points} and channels={self.channels} choose none of: {names}.")
         edges = _window_edges([stream for stream, _ in chosen.values()], self.window)
         streams = {kind: _features(kind, stream, columns, edges) for kind, (stream, columns) in chosen.items()}
@@ -105,7 +106,7 @@ class Classic(Encoder):
 
     def fit(self, prepared: Sequence[_Prepared], total: int) -> ClassicModel:
         if unmatched := frozenset.intersection(*(motion.unmatched for motion in prepared)):
-            message = f"No motion has a point or channel for {_some(sorted(unmatched))}. Check the spelling."
+            message = f"No motion has a point or channel for {listing(sorted(unmatched))}. Check the spelling."
             warnings.warn(message, MotionDBWarning, stacklevel=2)
         keys = _usual_keys(prepared)
         rng = np.random.default_rng(self.seed)
@@ -217,7 +218,7 @@ def _features(kind: str, stream: Stream, columns: list[int], edges: np.ndarray) 
     if not whole.all():  # In a long gap, a column stays at its mean.
         values = np.where(whole, values, values.mean(axis=0, where=whole))
     keys = match_keys(stream.names)
-    volts = VOLTS.get((stream.unit or "").lower().replace("µ", "u").replace("μ", "u"))
+    volts = VOLTS.get(plain_unit(stream.unit))
     return _Features(tuple(keys[c] for c in np.compress(seen, columns)), values.astype(np.float32), volts)
 
 
@@ -251,11 +252,11 @@ def _shortfall(prepared: _Prepared, keys: Mapping[str, tuple[str, ...]]) -> str 
     """What keeps a motion from being put in the columns ``keys``, if anything does."""
     for kind, wanted in keys.items():
         if kind not in prepared.streams:
-            return f"The motion has no {kind} stream with {_some(wanted)}."
+            return f"The motion has no {kind} stream with {listing(wanted)}."
         held = set(prepared.streams[kind].keys)
         absent = [key for key in wanted if key not in held]
         if len(wanted) - len(absent) < _LEAST_SHARED * len(wanted):
-            return f"The motion lacks {len(absent)} of the database's {len(wanted)} {kind} columns: {_some(absent)}."
+            return f"The motion lacks {len(absent)} of the database's {len(wanted)} {kind} columns: {listing(absent)}."
     return None
 
 
@@ -269,7 +270,3 @@ def _aligned(features: _Features, keys: tuple[str, ...], volts: float | None) ->
 
 def _scaled(values: np.ndarray, columns: _Columns) -> np.ndarray:
     return np.where(np.isnan(values), columns.means, values).reshape(len(values), -1) * np.float32(columns.scale)
-
-
-def _some(names: Sequence[str]) -> str:
-    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")

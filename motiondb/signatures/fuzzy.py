@@ -14,6 +14,7 @@ from typing import Any, ClassVar, NamedTuple
 from motiondb.body import LANDMARKS, mirror, select
 from motiondb.body.systems import UserMapping, frozen_mapping
 from motiondb.errors import InputError, MismatchError
+from motiondb.formats.contents import listing
 from motiondb.motion import STREAMS, Motion, match_keys, whole_number
 from motiondb.signatures import excerpts
 from motiondb.signatures.base import Block, Codes, Encoder, Model, Trace
@@ -27,7 +28,6 @@ Prepared = tuple[Track, ...]
 
 _FEWEST_CLUSTERS, _MOST_CLUSTERS = 16, 128
 _MOST_NAME_LISTS = 32
-_NAMES_SHOWN = 8
 
 
 class Fitted(NamedTuple):
@@ -178,7 +178,7 @@ class FuzzyModel(Model):
             if tracks := [track for track in map(excerpts.unpack, block.kept) if columns.likeness(track)]:
                 blocks[name] = Fitted.on(columns, tracks, len(block.codebook.centres), self._encoder.seed)
         if not blocks:
-            known = "; ".join(_listing(book.columns.keys, most=None) for book in self.codebooks.values())
+            known = "; ".join(listing(book.columns.keys, most=64) for book in self.codebooks.values())
             raise InputError(f"The stored motions have nothing of {parts!r}. They have: {known}.")
         return self._encoder, FuzzyModel(self._encoder, blocks)
 
@@ -210,14 +210,14 @@ class FuzzyModel(Model):
         if nearest.kind != track.kind:
             return (
                 f"The recording is of a human body, and the stored motions are of other points: "
-                f"{_listing(nearest.keys)}. Search with a recording of those, or give the database a landmarks mapping."
+                f"{listing(nearest.keys)}. Search with a recording of those, or give the database a landmarks mapping."
             )
         noun = {"body": "landmarks", "points": "points"}.get(track.kind, "channels")
         missing = [key for key in nearest.keys if key not in track.keys]
-        lacks = f"lacks {_listing(missing)}" if missing else f"has {len(track.keys)} unnamed ones, not {nearest.width}"
+        lacks = f"lacks {listing(missing)}" if missing else f"has {len(track.keys)} unnamed ones, not {nearest.width}"
         return (
             f"The recording's {track.stream} has too few {noun} in common with the stored motions: it {lacks}. "
-            f"Its own are {_listing(track.keys)}. Give the same {noun} the same names."
+            f"Its own are {listing(track.keys)}. Give the same {noun} the same names."
         )
 
 
@@ -236,8 +236,3 @@ def _chosen_keys(block: Fitted, parts: Sequence[str], mapping: UserMapping | Non
     if columns.kind == "body":  # A limb is measured from its first joint, whose own place tells of the trunk.
         chosen -= {LIMB_BASE[landmark] for landmark in chosen if landmark in LIMB_BASE}
     return tuple(key for key in columns.keys if key in chosen)
-
-
-def _listing(names: Sequence[str], most: int | None = _NAMES_SHOWN) -> str:
-    shown = names[:most]
-    return ", ".join(shown) + (f" and {len(names) - len(shown)} more" if len(shown) < len(names) else "")

@@ -10,6 +10,7 @@ from motiondb._kernels import kernel
 from motiondb.body import LANDMARKS, calibration_frames, locate, orient
 from motiondb.body.systems import UserMapping, frozen_mapping, positions_named
 from motiondb.emg.filters import activity
+from motiondb.formats.vocabulary import VOLTS, plain_unit
 from motiondb.motion import Stream, match_keys
 from motiondb.signatures.base import TRACE_RATE
 from motiondb.signatures.retarget import retarget
@@ -18,11 +19,7 @@ RATE = TRACE_RATE
 
 _EMG_WINDOW = 0.2  # Seconds over which the rectified signal is averaged.
 _LEAST_SEEN = 0.25  # A column counts as absent below this share of the frames that the best column has.
-_IN_SI_UNITS = {
-    **{"v": 1.0, "mv": 1e-3, "uv": 1e-6, "μv": 1e-6},
-    **{"m": 1.0, "cm": 1e-2, "mm": 1e-3},
-    **{"rad": 1.0, "deg": np.pi / 180, "°": np.pi / 180},
-}
+_IN_SI_UNITS = {**VOLTS, "m": 1.0, "cm": 1e-2, "mm": 1e-3, "rad": 1.0, "deg": np.pi / 180, "°": np.pi / 180}
 
 
 class Track(NamedTuple):
@@ -59,7 +56,7 @@ def make_track(name: str, stream: Stream, mapping: UserMapping | None) -> Track 
         return track and track._replace(start=stream.start + first / stream.rate)
     samples, window = (activity(stream), _EMG_WINDOW) if name == "emg" else (stream.data, 1 / RATE)
     track = _complete(name, match_keys(stream.names), stream.names, resample(samples[:, :, None], stream.rate, window))
-    unit = _IN_SI_UNITS.get(stream.unit.strip().casefold()) if name == "signals" and stream.unit else None
+    unit = _IN_SI_UNITS.get(plain_unit(stream.unit)) if name == "signals" else None
     return track and track._replace(unit=unit, start=stream.start)
 
 

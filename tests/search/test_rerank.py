@@ -28,15 +28,15 @@ def test_alignment_against_the_definition(band, monkeypatch):
 def test_distance_is_pairwise_symmetric_and_scaled():
     collection = standard()
     codes = [each["body"] for each in collection.codes]
-    table = np.array([rerank.refine(collection.model, "body", code, codes) for code in codes])
+    table = np.array([rerank.refine(code, codes) for code in codes])
     assert not table.diagonal().any()
     np.testing.assert_allclose(table, table.T, atol=1e-5)
-    assert rerank.refine(collection.model, "body", codes[0], codes[4:5]) == pytest.approx(table[0, 4])
+    assert rerank.refine(codes[0], codes[4:5]) == pytest.approx(table[0, 4])
     labels = np.array(collection.labels)
     assert np.median(table[labels[:, None] != labels]) == pytest.approx(1, abs=0.15)
 
 
 def test_no_candidates_or_no_frames():
     first, second = (Code(row) for row in np.eye(2, dtype=np.float32))
-    assert len(rerank.refine(None, "all", first, [])) == 0
-    assert rerank.refine(None, "all", first, [first, second]) == pytest.approx([0, 1], abs=0.1)
+    assert len(rerank.refine(first, [])) == 0
+    assert rerank.refine(first, [first, second]) == pytest.approx([0, 1], abs=0.1)

@@ -28,7 +28,7 @@ def test_simulated_loads_are_told_apart_from_two_trials_each(person, actions):
         for repetition in range(2, 5):
             query = collection.encode(trial(action, person=person, repetition=repetition))
             distances = sum(
-                weights[block.stream] * refine(model, block.name, query[block.name], [c[block.name] for c in codes])
+                weights[block.stream] * refine(query[block.name], [c[block.name] for c in codes])
                 for block in model.blocks
             )
             assert labels[distances.argmin()] == action

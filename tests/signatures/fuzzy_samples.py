@@ -25,7 +25,7 @@ class Collection:
 
     def distances(self, **stream):
         ((block, code),) = self.encode(Motion(**stream)).items()
-        return refine(self.model, block, code, [codes[block] for codes in self.codes])
+        return refine(code, [codes[block] for codes in self.codes])
 
     def best(self, **stream):
         return self.labels[int(self.distances(**stream).argmin())]
