@@ -10,7 +10,6 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -22,8 +21,9 @@ from dtaidistance import dtw_ndim
 import motiondb
 from bench import datasets
 from bench.report import print_table
-from bench.timing import best_of, linked_copies, seconds
-from motiondb._kernels import kernel, thread_count
+from bench.timing import best_of, linked_copies, sample_bytes, seconds
+from motiondb._kernels import kernel
+from motiondb.engine.spreading import spread
 from motiondb.motion import Motion, Stream
 
 _MOTIONS = 10_000
@@ -68,16 +68,18 @@ def ingest(folder: Path) -> None:
             with motiondb.open(path) as db:
                 db.ingest(files)
 
-        def parse(threads: int, paths: list[Path] = paths) -> int:
-            with ThreadPoolExecutor(threads) as pool:
-                return sum(pool.map(_sample_bytes, paths))
+        def parse(paths: list[Path] = paths) -> int:
+            return sum(map(sample_bytes, paths))
 
-        stored, *parsed = best_of(2, store, partial(parse, 1), partial(parse, thread_count()))
-        disk = sum(file.stat().st_size for file in path.iterdir()) / parse(1)
-        rows.append(
-            (name, len(paths), f"{stored:.1f}", f"{min(parsed):.1f}", f"{stored / min(parsed):.1f}×", f"{disk:.2f}×")
-        )
-    print_table(["Set", "Files", "Ingest, s", "Parsing alone, s", "Ratio", "Disk ÷ float32 samples"], rows)
+        def parse_everywhere(paths: list[Path] = paths) -> int:
+            return sum(spread(sample_bytes, paths, lambda path: 0, portable=True))
+
+        stored, *parsed = best_of(2, store, parse, parse_everywhere)
+        disk = sum(file.stat().st_size for file in path.iterdir()) / parse_everywhere()
+        floors = (cell for time in parsed for cell in (f"{time:.1f}", f"{stored / time:.1f}×"))
+        rows.append((name, len(paths), f"{stored:.1f}", *floors, f"{disk:.2f}×"))
+    floor_headings = ["Parsing in a loop, s", "Ratio", "Parsing on all cores, s", "Ratio"]
+    print_table(["Set", "Files", "Ingest, s", *floor_headings, "Disk ÷ float32 samples"], rows)
 
 
 def search(folder: Path) -> None:
@@ -111,10 +113,6 @@ def search(folder: Path) -> None:
         time = median(seconds(partial(scan, _poses(query))) for query in queries)
         rows.append((name, f"{1000 * time:.0f}", f"{time / ours:.0f}×"))
     print_table([f"{_MOTIONS:,} motions, one thread", "Median ms a query", "motiondb is faster by"], rows)
-
-
-def _sample_bytes(file: Path) -> int:
-    return 4 * sum(stream.data.size for stream in motiondb.read(file).streams.values())
 
 
 def _varied(motion: Motion, chance: np.random.Generator) -> Motion:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import motiondb
 from bench import datasets
 
 
@@ -17,6 +18,11 @@ def seconds(work: Callable[[], Any]) -> float:
 def best_of(rounds: int, *rivals: Callable[[], Any]) -> list[float]:
     """The least time of each rival. They take turns, so that a busy moment hits them alike."""
     return [min(times) for times in zip(*([seconds(rival) for rival in rivals] for _ in range(rounds)), strict=True)]
+
+
+def sample_bytes(file: Path) -> int:
+    """Read a file, and give the size of its samples as float32."""
+    return 4 * sum(stream.data.size for stream in motiondb.read(file).streams.values())
 
 
 def linked_copies(name: str, folder: Path, copies: int) -> Path:

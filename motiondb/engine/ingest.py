@@ -5,14 +5,14 @@ from __future__ import annotations
 import inspect
 import os
 import uuid
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from functools import partial
+from itertools import chain
+from typing import Any
 
 from motiondb import formats
-from motiondb._kernels import thread_count
 from motiondb.engine import inspection
 from motiondb.engine.answers import as_motion
 from motiondb.engine.batch import Batch
@@ -20,15 +20,14 @@ from motiondb.engine.changes import Put, Update, digest
 from motiondb.engine.fitting import Progress
 from motiondb.engine.loader import Loader, Report
 from motiondb.engine.sampling import shuffle_key
+from motiondb.engine.spreading import spread
 from motiondb.engine.writer import Writer
 from motiondb.errors import InputError, MotionDBError
 from motiondb.formats import Trial
 from motiondb.motion import Motion
 from motiondb.signatures.base import Encoder
+from motiondb.signatures.custom import Custom
 from motiondb.store.entries import Entry, Label, checked_label, checked_meta
-
-T = TypeVar("T")
-R = TypeVar("R")
 
 
 @dataclass(frozen=True)
@@ -91,8 +90,9 @@ def ingest_trials(
     # In a shuffled order, the first motions are a fair sample to fit on.
     shuffled = sorted(takes.values(), key=lambda take: shuffle_key(take[0].trial.id))
     done = len(jobs) - sum(map(len, shuffled))
-    for results in _in_threads(lambda take: list(_read_take(take, encoder, options)), shuffled):
-        for job, result, notes in results:
+    read = partial(_read_take, encoder, options)
+    with closing(spread(read, shuffled, _file_bytes, portable=not isinstance(encoder, Custom))) as outcomes:
+        for (result, notes), job in zip(chain.from_iterable(outcomes), chain(*shuffled), strict=True):
             if isinstance(result, str):
                 report.failed[job.trial.id] = result
                 loader.pass_over()
@@ -156,15 +156,25 @@ def _has_samples(writer: Writer, put: Put) -> bool:
         return same and (row is None or "header" not in put.entry.meta or "header" in snapshot.entry(row).meta)
 
 
-def _read_take(jobs: list[_Job], encoder: Encoder, options: Options) -> Iterator[tuple[_Job, Put | str, list[str]]]:
-    for job, motion in zip(jobs, formats.read_trials([job.trial for job in jobs], **options.reading), strict=True):
+def _file_bytes(take: list[_Job]) -> int:
+    try:
+        return sum(map(os.path.getsize, take[0].trial.files))
+    except OSError:
+        return 0
+
+
+def _read_take(encoder: Encoder, options: Options, take: list[_Job]) -> list[tuple[Put | str, list[str]]]:
+    """For each trial of one file, what to store or else the cause, and the notes."""
+
+    def outcome(job: _Job, motion: Motion | MotionDBError) -> tuple[Put | str, list[str]]:
         if isinstance(motion, MotionDBError):
-            yield job, str(motion), []
-            continue
+            return str(motion), []
         try:
-            yield job, _put(job, motion, encoder, options), inspection.notes(motion)
+            return _put(job, motion, encoder, options), inspection.notes(motion)
         except MotionDBError as error:
-            yield job, f"{job.trial.path}: {error}", []
+            return f"{job.trial.path}: {error}", []
+
+    return list(map(outcome, take, formats.read_trials([job.trial for job in take], **options.reading)))
 
 
 def _put(job: _Job, motion: Motion, encoder: Encoder, options: Options) -> Put:
@@ -181,19 +191,3 @@ def _put(job: _Job, motion: Motion, encoder: Encoder, options: Options) -> Put:
         motion = _anonymous(motion)
     put = Put.of(motion, encoder, job.trial.id, label, meta, replace=is_own or options.replace)
     return replace(put, entry=replace(put.entry, _source=source))
-
-
-def _in_threads(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
-    """Like ``map``, but a few items ahead."""
-    threads = thread_count()
-    pending: deque[Future[R]] = deque()
-    pool = ThreadPoolExecutor(threads, thread_name_prefix="motiondb-ingest")
-    try:
-        for item in items:
-            pending.append(pool.submit(function, item))
-            if len(pending) > 2 * threads:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
-    finally:
-        pool.shutdown(cancel_futures=True)

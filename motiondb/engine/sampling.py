@@ -17,7 +17,7 @@ from motiondb.store import postings
 from motiondb.store.entries import Entry
 from motiondb.store.tables import Snapshot
 
-SAMPLE = 1500
+SAMPLE = 600
 _SAMPLE_SECONDS = 20 * 3600
 _EACH_LAYOUT = 8
 
