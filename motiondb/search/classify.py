@@ -40,8 +40,8 @@ class _View:
         return _View(block.name, by_frames, weight, rows, vectors, np.square(vectors).sum(axis=1), mean, scale)
 
     def similarities(self, vectors: np.ndarray) -> np.ndarray:
-        """(vectors, examples with the block)."""
-        return np.exp(2 * (vectors @ self.vectors.T) - self.squares - np.square(vectors).sum(axis=1, keepdims=True))
+        """A Gaussian kernel of unit width: (vectors, examples with the block)."""
+        return np.exp(vectors @ self.vectors.T - (self.squares + np.square(vectors).sum(axis=1, keepdims=True)) / 2)
 
 
 class Classifier:
