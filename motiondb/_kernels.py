@@ -8,7 +8,7 @@ does not notice a change in another one.
 import logging
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from itertools import pairwise
@@ -71,6 +71,12 @@ def in_slices(work: Callable[[int, int], T], count: int, grain: int = 1) -> list
     first, *others = pairwise(count * i // slices for i in range(slices + 1))
     futures = [_pool.submit(work, *bounds) for bounds in others]
     return [work(*first), *(future.result() for future in futures)]
+
+
+def for_each(work: Callable[[Any], T], items: Sequence[Any], grain: int) -> list[T]:
+    """``work`` on each item, in order, with at least ``grain`` of them to a thread."""
+    slices = in_slices(lambda start, stop: [work(item) for item in items[start:stop]], len(items), grain)
+    return [result for results in slices for result in results]
 
 
 class _CompileNotice(event.Listener):

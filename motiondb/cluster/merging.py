@@ -7,8 +7,8 @@ distances, and the short list of the whole is picked from those before it is ran
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
+from motiondb._kernels import for_each
 from motiondb.database import Database
 from motiondb.engine import answers
 from motiondb.engine.answers import Request
@@ -23,13 +23,7 @@ def short_lists(db: Database, motions: Sequence[Motion], request: Request) -> li
     """Runs on a shard."""
     if not _has_short_list(request):
         return [[(0.0, hit) for hit in hits] for hits in answers.search_many(db._views, motions, request)]
-    request = replace(request, k=max(request.k or 0, SHORTLIST))
-    nearest = answers.search_many(db._views, motions, replace(request, rerank=False))
-    offers = []
-    for by_signature, refined in zip(nearest, answers.search_many(db._views, motions, request), strict=True):
-        distances = {hit.id: hit.distance for hit in by_signature}
-        offers.append([(distances.get(hit.id, 0.0), hit) for hit in refined])
-    return offers
+    return for_each(lambda motion: answers.short_list(db._views, motion, request), motions, grain=4)
 
 
 def best(offers: Sequence[Offer], request: Request) -> Hits[Hit]:

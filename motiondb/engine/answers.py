@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from motiondb import formats
-from motiondb._kernels import in_slices
+from motiondb._kernels import for_each
 from motiondb.body.mirroring import opposite_names
 from motiondb.engine import learning
 from motiondb.errors import InputError, MismatchError
@@ -65,14 +65,25 @@ def listed(queries: Any) -> list[Any]:
 
 def search(views: Views, example: Any, request: Request) -> Hits[Hit]:
     def ranked(space: Space, motion: Motion, mirrored: bool) -> list[Hit]:
-        query = Query.of(space, space.encode(motion), request.using, view.snapshot.header.weights)
-        hits = ranking.search(view, query, allowed, request.k, request.radius, request.rerank)
+        hits = ranking.search(
+            view, _query(view, space, motion, request), allowed, request.k, request.radius, request.rerank
+        )
         return [replace(hit, mirrored=True) for hit in hits] if mirrored else hits
 
     motion = as_motion(example)
     with views.latest() as view:
         allowed = view.mask(request.where)
         return nearest_of_each([hit for hits in _each_side(view, motion, request, ranked) for hit in hits], request.k)
+
+
+def short_list(views: Views, motion: Motion, request: Request) -> list[tuple[float, Hit]]:
+    """``ranking.short_list``, for a request with no radius and no mirror image."""
+
+    def offered(space: Space, motion: Motion, mirrored: bool) -> list[tuple[float, Hit]]:
+        return ranking.short_list(view, _query(view, space, motion, request), view.mask(request.where), request.k or 1)
+
+    with views.latest() as view:
+        return next(iter(_each_side(view, motion, request, offered)), [])
 
 
 def find(views: Views, example: Any, request: Request) -> Hits[Span]:
@@ -96,9 +107,7 @@ def nearest_of_each(hits: Iterable[Hit], k: int | None) -> Hits[Hit]:
 
 
 def search_many(views: Views, examples: Iterable[Any], request: Request) -> list[Hits[Hit]]:
-    batch = listed(examples)
-    slices = in_slices(lambda start, stop: [search(views, each, request) for each in batch[start:stop]], len(batch), 4)
-    return [hits for results in slices for hits in results]
+    return for_each(lambda example: search(views, example, request), listed(examples), grain=4)
 
 
 def classify(views: Views, example: Any, where: Where | None) -> Guess:
@@ -111,6 +120,10 @@ def classify(views: Views, example: Any, where: Where | None) -> Guess:
         examples, weights = learning.stored_examples(view.snapshot, allowed), view.snapshot.header.weights
         classifier = view.remembered(key, lambda: learning.classifier(space.model, examples, weights, bool(where)))
         return Guess.of(classifier.probabilities(space.encode(narrowed(space, motion))))
+
+
+def _query(view: View, space: Space, motion: Motion, request: Request) -> Query:
+    return Query.of(space, space.encode(motion), request.using, view.snapshot.header.weights)
 
 
 def _each_side(view: View, motion: Motion, request: Request, work: Callable[[Space, Motion, bool], T]) -> list[T]:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from enum import Enum, auto
 from typing import Any
 
-from motiondb._kernels import in_slices
+from motiondb._kernels import for_each
 from motiondb.engine.sampling import SAMPLE, fitting_sample
 from motiondb.errors import InputError, MismatchError
 from motiondb.search.space import Space
@@ -152,5 +152,4 @@ def _attempts(function: Callable[[Any], Any], items: list[Any]) -> list[Any]:
         except InputError as error:
             return error
 
-    slices = in_slices(lambda start, stop: [attempt(item) for item in items[start:stop]], len(items), grain=8)
-    return [result for results in slices for result in results]
+    return for_each(attempt, items, grain=8)

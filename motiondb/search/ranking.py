@@ -31,7 +31,14 @@ def search(
         ranking = refined(view, query, nearest(view, query, allowed, max(k, reranking.SHORTLIST)).rows)
     else:
         ranking = _refined_within(view, query, allowed, k, radius)
-    return hits(view, query, ranking, k, math.inf if radius is None else radius)
+    return _best(view, query, ranking, k, math.inf if radius is None else radius)
+
+
+def short_list(view: View, query: Query, allowed: np.ndarray | None, k: int) -> list[tuple[float, Hit]]:
+    """The hits that a re-ranked search picks its best ``k`` from, each after the distance of its signature."""
+    near = by_signature(view, query, allowed, max(k, reranking.SHORTLIST))
+    final = refined(view, query, near.rows) if can_rerank(query) else near
+    return [(distance, _hit(view, query, final, at)) for at, distance in enumerate(near.distances.tolist())]
 
 
 def can_rerank(query: Query) -> bool:
@@ -56,16 +63,17 @@ def refined(view: View, query: Query, rows: np.ndarray) -> Ranking:
     return Ranking(rows, shares, shares.sum(axis=1))
 
 
-def hits(view: View, query: Query, ranking: Ranking, k: int, radius: float = math.inf) -> list[Hit]:
-    rows, shares, distances = ranking
+def _best(view: View, query: Query, ranking: Ranking, k: int, radius: float) -> list[Hit]:
+    distances = ranking.distances
     cut = min(radius, np.partition(distances, k - 1)[k - 1] if len(distances) > k else math.inf)
-    streams = [block.stream for block in query.weights]
-    found = []
-    for at in np.flatnonzero(distances <= cut).tolist():
-        entry = view.snapshot.entry(int(rows[at]))
-        split = dict(zip(streams, shares[at].tolist(), strict=True))
-        found.append(Hit(entry.id, float(distances[at]), entry.label, entry.meta, split))
+    found = (_hit(view, query, ranking, at) for at in np.flatnonzero(distances <= cut).tolist())
     return sorted(found, key=lambda hit: (hit.distance, hit.id))[:k]
+
+
+def _hit(view: View, query: Query, ranking: Ranking, at: int) -> Hit:
+    entry = view.snapshot.entry(int(ranking.rows[at]))
+    shares = {block.stream: share for block, share in zip(query.weights, ranking.shares[at].tolist(), strict=True)}
+    return Hit(entry.id, float(ranking.distances[at]), entry.label, entry.meta, shares)
 
 
 def _refined_within(view: View, query: Query, allowed: np.ndarray | None, k: int, radius: float) -> Ranking:
