@@ -99,6 +99,13 @@ def frozen_mapping(mapping: UserMapping | None) -> FrozenMapping:
     return tuple(entries)
 
 
+def mapping_for(names: tuple[str, ...], mapping: UserMapping | None) -> UserMapping | None:
+    """The entries of a database's mapping whose points are here, or None where it is meant for another skeleton."""
+    entries = frozen_mapping(mapping)
+    found = {landmark: points for landmark, points in entries if all(positions_named(p, names) for p in points)}
+    return found if 2 * len(found) > len(entries) else None
+
+
 def positions_named(name: str, names: tuple[str, ...]) -> list[int]:
     """Where ``name`` is among ``names``, whatever its case and with or without a subject prefix."""
     wanted = {name.strip().casefold(), *match_keys((name,))}

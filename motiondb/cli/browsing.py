@@ -7,28 +7,26 @@ import typer
 
 import motiondb
 from motiondb.cli import output, shared
+from motiondb.cli.reading import Reading, reads_files
 from motiondb.cli.shared import app
 
 _MOST_LABELS = 20
 
 
 @app.command()
+@reads_files
 def inspect(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording.")],
     emg: shared.Emg = None,
-    kind: shared.Kind = None,
-    rate: shared.Rate = None,
-    channels: shared.Channels = None,
-    names: shared.Names = None,
-    unit: shared.Unit = None,
-    skeleton: shared.Skeleton = None,
+    *,
+    reading: Reading,
     landmarks: shared.Landmarks = None,
     as_json: shared.Json = False,
 ) -> None:
     """Show what is read from a file, what is left out, and why."""
     from motiondb.engine.inspection import describe
 
-    motion = motiondb.read(file, emg=emg, **shared.reading(kind, rate, channels, names, unit, skeleton))
+    motion = motiondb.read(file, emg=emg, **reading)
     facts = describe(motion, shared.mapping(landmarks))
     if as_json:
         return output.as_json(facts)

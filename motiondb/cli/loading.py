@@ -8,6 +8,7 @@ import typer
 
 import motiondb
 from motiondb.cli import output, shared
+from motiondb.cli.reading import Reading, reads_files
 from motiondb.cli.shared import app
 from motiondb.errors import InputError
 
@@ -41,6 +42,7 @@ def demo(
 
 
 @app.command()
+@reads_files
 def ingest(
     database: shared.DatabasePath,
     paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Recordings, or folders of them.")],
@@ -57,12 +59,8 @@ def ingest(
         bool, typer.Option("--keep-header", help="Store the files' header fields, which may name a patient.")
     ] = False,
     auto_refit: Annotated[bool, typer.Option(help="Fit again when the collection has outgrown the fit.")] = True,
-    kind: shared.Kind = None,
-    rate: shared.Rate = None,
-    channels: shared.Channels = None,
-    names: shared.Names = None,
-    unit: shared.Unit = None,
-    skeleton: shared.Skeleton = None,
+    *,
+    reading: Reading,
     scheduler: shared.Scheduler = None,
     shards: shared.Shards = None,
     as_json: shared.Json = False,
@@ -75,7 +73,6 @@ def ingest(
     for path in (*paths, *([labels] if labels else [])):
         if not path.exists():
             raise InputError(f"{path} does not exist. Check the path.")
-    reading = shared.reading(kind, rate, channels, names, unit, skeleton)
     options = shared.encoder_options(encoder_option, landmarks)
     settings: dict[str, Any] = {"encoder": encoder, "index": index, "clusters": clusters, "encoder_options": options}
     with (

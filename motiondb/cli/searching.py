@@ -6,6 +6,7 @@ import typer
 
 import motiondb
 from motiondb.cli import output, shared
+from motiondb.cli.reading import Reading, reads_files
 from motiondb.cli.shared import app
 
 _MOST_GUESSES = 8
@@ -13,10 +14,13 @@ _WIDEST_CONFUSION = 30
 
 
 @app.command()
+@reads_files
 def search(
     database: shared.DatabasePath,
     query: shared.QueryPath,
     emg: shared.Emg = None,
+    start: shared.Start = None,
+    end: shared.End = None,
     k: Annotated[int | None, shared.option("-k", "N", "How many hits: 5, or all within --radius.")] = None,
     where: shared.Filters = None,
     using: shared.Using = None,
@@ -24,12 +28,8 @@ def search(
     mirror: shared.Mirror = False,
     radius: Annotated[float | None, shared.option("--radius", "DISTANCE", "Only hits as near as this.")] = None,
     rerank: shared.Rerank = True,
-    kind: shared.Kind = None,
-    rate: shared.Rate = None,
-    channels: shared.Channels = None,
-    names: shared.Names = None,
-    unit: shared.Unit = None,
-    skeleton: shared.Skeleton = None,
+    *,
+    reading: Reading,
     scheduler: shared.Scheduler = None,
     partial: shared.Partial = False,
     plot: shared.Plot = None,
@@ -37,7 +37,7 @@ def search(
 ) -> None:
     """List the stored motions most like a recording."""
     with shared.opened(database, scheduler) as db:
-        motion = motiondb.read(query, emg=emg, **shared.reading(kind, rate, channels, names, unit, skeleton))
+        motion = motiondb.read(query, emg=emg, **reading).crop(start, end)
         hits = db.search(
             motion,
             k,
@@ -53,23 +53,20 @@ def search(
 
 
 @app.command()
+@reads_files
 def find(
     database: shared.DatabasePath,
     query: shared.QueryPath,
     emg: shared.Emg = None,
-    start: Annotated[float | None, shared.option("--start", "SECONDS", "Where the example begins in QUERY.")] = None,
-    end: Annotated[float | None, shared.option("--end", "SECONDS", "Where it ends.")] = None,
+    start: shared.Start = None,
+    end: shared.End = None,
     k: Annotated[int, typer.Option("-k", metavar="N", help="How many hits.")] = 5,
     where: shared.Filters = None,
     using: shared.Using = None,
     parts: shared.Parts = None,
     mirror: shared.Mirror = False,
-    kind: shared.Kind = None,
-    rate: shared.Rate = None,
-    channels: shared.Channels = None,
-    names: shared.Names = None,
-    unit: shared.Unit = None,
-    skeleton: shared.Skeleton = None,
+    *,
+    reading: Reading,
     scheduler: shared.Scheduler = None,
     partial: shared.Partial = False,
     plot: shared.Plot = None,
@@ -77,36 +74,34 @@ def find(
 ) -> None:
     """List the spans of stored takes in which a movement occurs."""
     with shared.opened(database, scheduler) as db:
-        motion = motiondb.read(query, emg=emg, **shared.reading(kind, rate, channels, names, unit, skeleton))
-        motion = motion.crop(start, end)
+        motion = motiondb.read(query, emg=emg, **reading).crop(start, end)
         options = {"where": shared.where(where), "using": shared.using(using), "parts": shared.listed(parts)}
         hits = db.find(motion, k, mirror=mirror, **options, **shared.partial(partial, scheduler))
         _show(db, motion, hits, plot, as_json)
 
 
 @app.command()
+@reads_files
 def classify(
     database: shared.DatabasePath,
     query: shared.QueryPath,
     emg: shared.Emg = None,
+    start: shared.Start = None,
+    end: shared.End = None,
     where: shared.Filters = None,
     recogniser: shared.Recogniser = None,
     windows: Annotated[bool, typer.Option("--windows", help="Have the recogniser decide each window.")] = False,
     max_entropy: Annotated[float | None, shared.option("--max-entropy", "NATS", "Reject less certain windows.")] = None,
     votes: Annotated[int, typer.Option("--votes", metavar="N", help="Take the majority of the last N windows.")] = 1,
-    kind: shared.Kind = None,
-    rate: shared.Rate = None,
-    channels: shared.Channels = None,
-    names: shared.Names = None,
-    unit: shared.Unit = None,
-    skeleton: shared.Skeleton = None,
+    *,
+    reading: Reading,
     scheduler: shared.Scheduler = None,
     as_json: shared.Json = False,
 ) -> None:
     """Guess a recording's label from the labelled motions."""
     if not windows:
         shared.refuse("needs --windows", {"--max-entropy": max_entropy is not None, "--votes": votes != 1})
-    motion = motiondb.read(query, emg=emg, **shared.reading(kind, rate, channels, names, unit, skeleton))
+    motion = motiondb.read(query, emg=emg, **reading).crop(start, end)
     if recogniser is not None:
         from motiondb.cli import recognise
 

@@ -84,12 +84,8 @@ Shards = Annotated[int | None, option("--shards", "N", "The shards of a new data
 Partial = Annotated[bool, typer.Option("--partial", help="On a cluster, do without the shards that are missing.")]
 
 Emg = Annotated[Path | None, option("--emg", "FILE", "The trial's EMG, where it is in a file of its own.")]
-Kind = Annotated[str | None, option("--kind", "KIND", "mocap, emg or signals, for a file that does not say.")]
-Rate = Annotated[float | None, option("--rate", "HZ", "The sampling rate, for a file that does not say.")]
-Channels = Annotated[str | None, option("--channels", "NAMES", "The columns that are EMG, with commas between.")]
-Names = Annotated[str | None, option("--names", "NAMES", "Names for a table that has none, with commas between.")]
-Unit = Annotated[str | None, option("--unit", "UNIT", "The unit, for a file that does not say.")]
-Skeleton = Annotated[Path | None, option("--skeleton", "ASF", "The skeleton of an AMC file, if it is not beside it.")]
+Start = Annotated[float | None, option("--start", "SECONDS", "Use QUERY from this time on.")]
+End = Annotated[float | None, option("--end", "SECONDS", "Use QUERY up to this time.")]
 
 
 def existing(path: Path) -> Database:
@@ -118,15 +114,6 @@ def opened(
 def partial(asked: bool, scheduler: str | None) -> dict[str, bool]:
     refuse("needs --scheduler", {"--partial": asked and scheduler is None})
     return {"partial": True} if asked else {}
-
-
-def reading(
-    kind: str | None, rate: float | None, channels: str | None, names: str | None, unit: str | None, asf: Path | None
-) -> dict[str, Any]:
-    """The options of ``motiondb.read`` that were given."""
-    given = {"kind": kind, "rate": rate, "unit": unit, "skeleton": asf}
-    given |= {"channels": listed(channels), "names": listed(names)}  # type: ignore[dict-item]
-    return {name: value for name, value in given.items() if value is not None}
 
 
 def refuse(reason: str, given: dict[str, Any]) -> None:

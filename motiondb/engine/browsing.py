@@ -9,12 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from motiondb.body.systems import UserMapping
 from motiondb.engine import catalogue
 from motiondb.motion import Motion
 from motiondb.search.view import View, Views
 from motiondb.search.where import Where
 from motiondb.signatures.base import Block
 from motiondb.store.entries import Entry
+from motiondb.store.store import Store
 
 
 class Page(NamedTuple):
@@ -46,14 +48,22 @@ def overview(views: Views, where: Where | None, contains: str, limit: int) -> tu
         return Page(entries, len(passed), None), catalogue.signature_matrix(snapshot, rows)
 
 
-def signature_blocks(views: Views, motion: Motion, parts: Sequence[str] | None) -> list[tuple[Block, np.ndarray]]:
+def signature_blocks(
+    views: Views, motion: Motion, parts: Sequence[str] | None, *, mirror: bool
+) -> list[tuple[Block, np.ndarray]]:
     """The blocks that a motion has data for, each with its part of the signature."""
     with views.latest() as view:
         space = view.space(parts)
     if space is None:
         return []
-    codes = space.encode(motion)
+    codes = space.encode(space.encoder.mirrored(motion) if mirror else motion)
     return [(block, codes[block.name].signature) for block in space.model.blocks if block.name in codes]
+
+
+def landmarks(store: Store) -> UserMapping | None:
+    """The database's own mapping of points to landmarks, if it has one."""
+    with store.read() as snapshot:
+        return snapshot.header.encoder_options.get("landmarks")
 
 
 def _passed(view: View, where: Where | None, contains: str) -> list[tuple[str, int]]:

@@ -12,6 +12,7 @@ import numpy as np
 from motiondb import body
 from motiondb.body.geometry import sample
 from motiondb.body.landmarks import CHAINS, POSITION, SIDES
+from motiondb.body.systems import UserMapping, mapping_for
 from motiondb.errors import InputError
 from motiondb.motion import Motion, Stream
 
@@ -52,8 +53,10 @@ class Playback(NamedTuple):
     traces: list[Traces]
 
 
-def playback(motion: Motion, start: float | None = None, end: float | None = None) -> Playback:
-    """The span of a motion from ``start`` to ``end`` seconds.
+def playback(
+    motion: Motion, start: float | None = None, end: float | None = None, landmarks: UserMapping | None = None
+) -> Playback:
+    """The span of a motion from ``start`` to ``end`` seconds. ``landmarks`` is the mapping of its database.
 
     >>> from motiondb import simulate
     >>> shown = playback(simulate.trial("walk"), 0.5, 1.5)
@@ -61,18 +64,19 @@ def playback(motion: Motion, start: float | None = None, end: float | None = Non
     (1.0, (50, 20, 3), (12, 480))
     """
     span = motion.crop(start, end)
-    figure = _figure(motion.mocap, span.mocap, span.start) if motion.mocap and span.mocap else None
+    figure = _figure(motion.mocap, span.mocap, span.start, landmarks) if motion.mocap and span.mocap else None
     traces = [_traces(kind, stream, span.start) for kind, stream in span.streams.items() if kind != "mocap"]
     return Playback(span.start - motion.start, span.duration, figure, traces)
 
 
-def _figure(whole: Stream, span: Stream, zero: float) -> Figure | None:
+def _figure(whole: Stream, span: Stream, zero: float, landmarks: UserMapping | None) -> Figure | None:
     step = math.ceil(max(span.rate / _FASTEST_RATE, span.data.size / _MOST_COORDINATES))
     thinned = body.fill_gaps(replace(span, data=span.data[::step], rate=span.rate / step))[0]
     if not np.isfinite(thinned.data).any():
         return None
-    found = body.locate(whole)
-    points, bones, sides = _skeleton(whole, found, thinned.data)
+    mapping = mapping_for(whole.names, landmarks)
+    found = body.locate(whole, mapping)
+    points, bones, sides = _skeleton(whole, mapping, found, thinned.data)
     axes, size = _body_frame(found, whole.data, thinned.data) or _cloud_frame(thinned.data)
     points = points @ axes.T / size
     track = _track(points[..., :2], round(_TRACK_SMOOTHING * thinned.rate / 2))
@@ -81,15 +85,16 @@ def _figure(whole: Stream, span: Stream, zero: float) -> Figure | None:
 
 
 def _skeleton(
-    stream: Stream, found: body.Body, frames: np.ndarray
+    stream: Stream, mapping: UserMapping | None, found: body.Body, frames: np.ndarray
 ) -> tuple[np.ndarray, list[tuple[int, int]], list[str]]:
     """The points, bones and sides. Markers on a body are drawn loose, around a skeleton of its landmarks."""
     sides = [""] * len(stream.names)
     for side in SIDES:
-        for point in body.select([f"{side} arm", f"{side} leg"], points=stream.names, parents=stream.parents).points:
+        limbs = [f"{side} arm", f"{side} leg"]
+        for point in body.select(limbs, points=stream.names, parents=stream.parents, mapping=mapping).points:
             sides[point] = side
     if not found.recognised or max(stream.parents or [-1]) >= 0:
-        return frames, body.bones(stream), sides
+        return frames, body.bones(stream, mapping), sides
     chains = ([len(sides) + POSITION[name] for name in chain if name not in found.missing] for chain in CHAINS)
     bones = [bone for chain in chains for bone in pairwise(chain)]
     sides += [name.partition("_")[0] if name.startswith(SIDES) else "" for name in body.LANDMARKS]

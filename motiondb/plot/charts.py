@@ -78,8 +78,8 @@ def map_motions(db: Database, ids: Sequence[str], places: np.ndarray, path: Path
     shown = sorted((label for label, _ in counts.most_common(10 * len(_MARKERS))), key=str)
     axes.scatter(*places[[label not in shown for label in labels]].T, color="0.75", **style)
     dots = [
-        axes.scatter(*places[[other == label for other in labels]].T, c=f"C{n}", marker=_MARKERS[n // 10], **style)
-        for n, label in enumerate(shown)
+        axes.scatter(*places[[own == name for own in labels]].T, color=f"C{n}", **style | {"marker": _MARKERS[n // 10]})
+        for n, name in enumerate(shown)
     ]
     if shown:
         # A dollar sign would start a formula.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -40,10 +41,11 @@ def hits(db: Database, query: Motion | PathLike, hits: Sequence[Hit], path: Path
     ['Query', '1. walk  ·  first  ·']
     """
     check_path(path)
-    rows = [("Query", display.playback(as_motion(query)))]
+    playback = partial(display.playback, landmarks=db.info()["encoder_options"].get("landmarks"))
+    rows = [("Query", playback(as_motion(query)))]
     for rank, hit in enumerate(hits[:_MOST_HITS], 1):
         span = (hit.start, hit.end) if isinstance(hit, Span) else ()
-        rows.append((_title(rank, hit), display.playback(db.get(hit.id).motion, *span)))
+        rows.append((_title(rank, hit), playback(db.get(hit.id).motion, *span)))
     every_trace = [traces for _, shown in rows for traces in shown.traces]
     has_poses = any(shown.figure for _, shown in rows)
     streams = list(dict.fromkeys(traces.stream for traces in every_trace))

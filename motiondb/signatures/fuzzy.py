@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 from motiondb.body import LANDMARKS, mirror, select
-from motiondb.body.systems import UserMapping, frozen_mapping
+from motiondb.body.systems import UserMapping, frozen_mapping, mapping_for
 from motiondb.errors import InputError, MismatchError
 from motiondb.formats.contents import listing
 from motiondb.motion import STREAMS, Motion, match_keys, whole_number
@@ -22,7 +22,7 @@ from motiondb.signatures.codebook import Codebook
 from motiondb.signatures.columns import Columns, sort_into_kinds
 from motiondb.signatures.retarget import LIMB_BASE
 from motiondb.signatures.traces import Tracer
-from motiondb.signatures.tracks import Track, make_track, mapping_for, stream_of
+from motiondb.signatures.tracks import Track, make_track, stream_of
 
 Prepared = tuple[Track, ...]
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from motiondb._kernels import kernel
 from motiondb.body import LANDMARKS, calibration_frames, locate, orient
-from motiondb.body.systems import UserMapping, frozen_mapping, positions_named
+from motiondb.body.systems import UserMapping, mapping_for
 from motiondb.emg.filters import activity
 from motiondb.formats.vocabulary import VOLTS, plain_unit
 from motiondb.motion import Stream, match_keys
@@ -58,13 +58,6 @@ def make_track(name: str, stream: Stream, mapping: UserMapping | None) -> Track 
     track = _complete(name, match_keys(stream.names), stream.names, resample(samples[:, :, None], stream.rate, window))
     unit = _IN_SI_UNITS.get(plain_unit(stream.unit)) if name == "signals" else None
     return track and track._replace(unit=unit, start=stream.start)
-
-
-def mapping_for(names: tuple[str, ...], mapping: UserMapping | None) -> UserMapping | None:
-    """The entries of a database's mapping whose points are here, or None where it is meant for another skeleton."""
-    entries = frozen_mapping(mapping)
-    found = {landmark: points for landmark, points in entries if all(positions_named(p, names) for p in points)}
-    return found if 2 * len(found) > len(entries) else None
 
 
 def resample(samples: np.ndarray, rate: float, window: float = 1 / RATE) -> np.ndarray:

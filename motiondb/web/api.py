@@ -6,7 +6,6 @@ import numpy as np
 from fastapi import APIRouter, Depends, Query, Request
 from starlette.convertors import PathConvertor, register_url_convertor
 
-from motiondb.body import mirror
 from motiondb.database import Database
 from motiondb.engine import browsing, display
 from motiondb.web import bodies, notes, schemas
@@ -81,8 +80,9 @@ def map_motions(db: Db, where: Tests = None, contains: Contains = "") -> Any:
 def search(db: Db, body: Annotated[Posted[SearchRequest], posted(SearchRequest)]) -> Any:
     """The stored motions most like the example, nearest first."""
     given = body.options
+    k = given.k if given.radius is None or "k" in given.model_fields_set else schemas.MOST_HITS
     with notes.collected() as warned:
-        hits = db.search(body.motion(db), given.k, rerank=given.rerank, radius=given.radius, **_comparing(given))
+        hits = db.search(body.motion(db), k, rerank=given.rerank, radius=given.radius, **_comparing(given))
     return {"hits": hits, "notes": warned}
 
 
@@ -106,8 +106,8 @@ def classify(db: Db, body: Annotated[Posted[ClassifyRequest], posted(ClassifyReq
 def signature(db: Db, body: Annotated[Posted[SignatureRequest], posted(SignatureRequest)]) -> Any:
     """The example's signature, block by block."""
     with notes.collected():
-        motion = mirror(body.motion(db)) if body.options.mirror else body.motion(db)
-        blocks = browsing.signature_blocks(db._views, motion, bodies.listed(body.options.parts))
+        parts = bodies.listed(body.options.parts)
+        blocks = browsing.signature_blocks(db._views, body.motion(db), parts, mirror=body.options.mirror)
     return {"blocks": [vars(block) | {"values": values.tolist()} for block, values in blocks]}
 
 
@@ -115,7 +115,7 @@ def signature(db: Db, body: Annotated[Posted[SignatureRequest], posted(Signature
 def playback(db: Db, body: Annotated[Posted[Example], posted(Example)]) -> Any:
     """The example made ready to draw: an upright figure and traces, thinned to suit a screen."""
     motion = body.whole(db)
-    shown = display.playback(motion, body.options.start, body.options.end)
+    shown = display.playback(motion, body.options.start, body.options.end, browsing.landmarks(db._store))
     traces = [each._asdict() | {"low": _rows(each.low), "high": _rows(each.high)} for each in shown.traces]
     answer = shown._asdict() | {"traces": traces, "notes": motion.notes}
     if figure := shown.figure:

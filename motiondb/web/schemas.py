@@ -8,7 +8,7 @@ Label = str | int | None
 Filter = dict[str, Any] | list[str] | str | None
 FILTER_HELP = "A filter as in Python, or tests such as 'subject!=s01', all of which have to pass."
 
-_MOST_HITS = 1000
+MOST_HITS = 1000
 
 
 class Example(BaseModel):
@@ -39,7 +39,9 @@ class ClassifyRequest(Example):
 
 
 class FindRequest(PartialExample, ClassifyRequest):
-    k: Annotated[int, Field(ge=1, le=_MOST_HITS, description="How many hits.")] = 5
+    k: Annotated[
+        int, Field(ge=1, le=MOST_HITS, description="How many hits. With a radius, the default is the most.")
+    ] = 5
     using: dict[str, float] | list[str] | str | None = Field(None, description="Such as 'emg' or 'mocap=1,emg=3'.")
     mirror: bool = Field(False, description="Also match with left and right exchanged.")
 

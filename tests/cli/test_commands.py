@@ -48,6 +48,9 @@ def test_search_mirrors_python(run, db, query):
         motion = motiondb.read(query[0], emg=query[2])
         expected = opened.search(motion, 3, where={"subject": {"$ne": "s01"}}, using={"mocap": 1, "emg": 2})
     assert hits == [vars(hit) for hit in expected]
+    piece = run("search", db, *query, "--start", 0.5, "--end", 1.5, "--json").json
+    with motiondb.open(db) as opened:
+        assert piece == [vars(hit) for hit in opened.search(motion.crop(0.5, 1.5))]
     lines = run("search", db, *query).out.splitlines()
     assert lines[0].split() == ["rank", "distance", "id", "label", "meta"] and len(lines) == 6
 

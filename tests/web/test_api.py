@@ -63,6 +63,12 @@ def test_a_stored_motion_is_a_query(client):
     assert sorted(ids(client.post("/api/search", json=body), "hits")) == ["s1/wave", "s2/wave"]
 
 
+def test_a_radius_gives_all_within_it_unless_k_is_given(client):
+    body = {"id": "s0/wave", "radius": 10}
+    assert len(client.post("/api/search", json=body).json()["hits"]) == client.get("/api/info").json()["motions"] > 5
+    assert len(client.post("/api/search", json=body | {"k": 5}).json()["hits"]) == 5
+
+
 def test_find_gives_spans(client):
     jump = simulate.take(["wave", "walk", "jump"], person=4)[1][2]
     (hit,) = client.post("/api/find", json={"id": "s0/jump", "k": 1, "where": "id=take"}).json()["hits"]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from motiondb import Motion, Stream, simulate
+from motiondb.body import describe
 from motiondb.engine.display import playback
 
 WALK = simulate.trial("walk").mocap
@@ -21,6 +22,16 @@ def test_a_figure_is_the_same_whatever_the_axes_and_unit(axes):
     assert np.allclose(turned.points, usual.points, atol=1e-4)
     assert 0.85 < usual.points[..., 2].max() < 1.1 and abs(usual.points[..., 2].min()) < 0.02
     assert usual.track[-1, 0] > 1  # It walks forward.
+
+
+def test_a_databases_own_mapping_gives_bones_and_sides():
+    unnamed = replace(WALK, names=[f"p{point}" for point in range(20)], parents=None)
+    landmarks = {
+        landmark: [f"p{WALK.names.index(name)}" for name in names]
+        for landmark, names in describe(WALK)["mapping"].items()
+    }
+    shown = playback(Motion(mocap=unnamed), landmarks=landmarks).figure
+    assert len(shown.bones) > 15 and {"left", "right"} < set(shown.sides) and shown.track[-1, 0] > 1
 
 
 def test_unknown_points_stand_upright_too():
