@@ -1,6 +1,5 @@
 """Everything that a program can depend on, a line each. ``python -m tests.compatibility.surface`` records additions."""
 
-import dataclasses
 import importlib
 import inspect
 import tempfile
@@ -9,9 +8,15 @@ from pathlib import Path
 import typer.main
 
 import motiondb
+from motiondb import Stream
+from motiondb.body.gaps import Gap
 from motiondb.cli import app
 from motiondb.engine.evaluation import Evaluation
 from motiondb.engine.loader import Report
+from motiondb.learn.classifiers import _CLASSIFIERS as CLASSIFIERS
+from motiondb.learn.recipe import Recipe
+from motiondb.learn.scores import Comparison, Rejection, Scores
+from motiondb.learn.streaming import Decision, Listener
 from motiondb.search.results import Guess, Hit, Record, Span
 from motiondb.signatures import registry
 from motiondb.store.entries import Entry
@@ -32,7 +37,7 @@ PACKAGES = [
     ".signatures",
     ".simulate",
 ]
-RESULTS = [Entry, Evaluation, Guess, Hit, Record, Report, Span]
+RESULTS = [Comparison, Decision, Entry, Evaluation, Gap, Guess, Hit, Record, Rejection, Report, Scores, Span, Stream]
 OPENED = (motiondb.Database, motiondb.cluster.ShardedDatabase, motiondb.index.Index, motiondb.learn.Recogniser)
 
 
@@ -43,7 +48,14 @@ def lines():
         for name in getattr(module, "__all__", None) or [name for name in vars(module) if name[0] != "_"]:
             found.update(of_object(f"{module.__name__}.{name}", getattr(module, name)))
     for result in RESULTS:
-        found.update(f"result {result.__name__}.{f.name}" for f in dataclasses.fields(result) if f.name[0] != "_")
+        fields = getattr(result, "_fields", None) or result.__dataclass_fields__
+        found.update(f"result {result.__name__}.{name}" for name in fields if name[0] != "_")
+    found.update(of_object("result Listener.push", Listener.push))
+    found.update(f"setting {name}" for name in vars(Recipe()))
+    for name in CLASSIFIERS:
+        found.update(f"classifier {name} {option}" for option in ["", *motiondb.learn.classifier(name).get_params()])
+    with tempfile.TemporaryDirectory() as folder, motiondb.open(folder) as db:
+        found.update(f"result info {name}" for name in db.info())
     for name in registry.NAMES:
         found.update(f"encoder {name} {option}" for option in vars(registry.create(name, {})))
     for name in motiondb.index.NAMES:
