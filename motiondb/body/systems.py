@@ -86,15 +86,15 @@ def frozen_mapping(mapping: UserMapping | None) -> FrozenMapping:
     if mapping is None:
         return ()
     if not isinstance(mapping, Mapping):
-        raise InputError(f"mapping must be a dict such as {{'left_knee': 'LKNE'}}, not {type(mapping).__name__}.")
+        raise InputError(f"landmarks must be a dict such as {{'left_knee': 'LKNE'}}, not {type(mapping).__name__}.")
     entries = []
     for key, value in mapping.items():
         landmark = key if key in POSITION else "_".join(words(str(key)))
         if landmark not in POSITION:
-            raise InputError(f"mapping names the unknown landmark {key!r}. Choose from: {', '.join(LANDMARKS)}.")
+            raise InputError(f"landmarks names the unknown landmark {key!r}. Choose from: {', '.join(LANDMARKS)}.")
         points = [value] if isinstance(value, str) else value
         if not isinstance(points, list | tuple) or not points or not all(isinstance(point, str) for point in points):
-            raise InputError(f"mapping[{key!r}] must be a point's name or a list of names, not {value!r}.")
+            raise InputError(f"landmarks[{key!r}] must be a point's name or a list of names, not {value!r}.")
         entries.append((landmark, tuple(points)))
     return tuple(entries)
 
@@ -193,7 +193,7 @@ def _overridden(layout: Layout, names: tuple[str, ...], mapping: FrozenMapping) 
         for name in wanted:
             if not (found := positions_named(name, names)):
                 raise InputError(
-                    f"mapping[{landmark!r}] names the point {name!r}, which this recording lacks. "
+                    f"landmarks[{landmark!r}] names the point {name!r}, which this recording lacks. "
                     f"Its points are: {', '.join(names)}."
                 )
             points += found

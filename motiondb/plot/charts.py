@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from motiondb._lazy import require
 from motiondb.errors import InputError
 from motiondb.plot.canvas import PathLike, check_path, new_figure, saved, shortened
 
@@ -100,6 +101,9 @@ def benchmark(rows: Sequence[Mapping[str, Any]], path: PathLike | None = None) -
     for name, group in groupby(rows, key=lambda row: row["index"]):
         points = np.array(sorted((row["recall"], -row["queries_per_second"]) for row in group))
         axes.plot(points[:, 0], -points[:, 1], "o-", label=name, alpha=0.8)
-    axes.grid(alpha=0.3, which="both")
+    axes.yaxis.set_major_locator(require("matplotlib.ticker", "plot").LogLocator(subs=(1, 2, 5)))
+    axes.yaxis.set_major_formatter("{x:,g}")
+    axes.yaxis.set_minor_formatter("")
+    axes.grid(alpha=0.3)
     figure.legend(loc="outside right upper", frameon=False)
     return saved(figure, path)
