@@ -1,16 +1,30 @@
 """The numba kernels beside their peers. Set OMP_NUM_THREADS and MOTIONDB_THREADS alike, for equal threads."""
 
 import json
+import re
 
+import numba
 import numpy as np
 import skfuzzy
 
 from bench.report import RESULTS, print_table
 from bench.timing import best_of
-from motiondb.features import weighted_svd
+from motiondb.features import svd, weighted_svd
+from motiondb.index import kernels
+from motiondb.search import rerank
+from motiondb.signatures import cmeans_kernels
 from motiondb.signatures.cmeans import FuzzyCMeans, memberships
 
 _ITERATIONS = 5
+_INNER_KERNELS = {
+    svd._rotate: "f8[::1]",
+    svd._weigh: "f8[::1]",
+    cmeans_kernels._measure_tile: "f4[:, ::1], f4[:, ::1], i8, f4[:, ::1], f4[:, ::1], f4[::1]",
+    cmeans_kernels._weigh: "f4[:, ::1], i8, i8, f4[::1], f8, b1, f4[::1]",
+    cmeans_kernels._accumulate: "f4[:, ::1], f4[:, ::1], i8, f8[:, ::1]",
+    kernels._square: "f4[:, ::1], i8, f4[::1]",
+    rerank._warp: "f4[:, :, ::1], f4[:, ::1], f4[::1], i8",
+}
 
 
 def svd_seconds() -> list[float]:
@@ -29,6 +43,18 @@ def cmeans_seconds(dtype: str) -> list[float]:
     return [time / _ITERATIONS for time in times]
 
 
+def vector_lanes() -> list[tuple[str, int]]:
+    """The most numbers that one arithmetic instruction of each inner kernel takes: 1 if it did not vectorise."""
+    rows = []
+    for kernel, types in _INNER_KERNELS.items():
+        # Code from the cache cannot be inspected, so it is compiled again.
+        fresh = numba.jit(**kernel.targetoptions)(kernel.py_func)
+        fresh.compile(f"({types},)")
+        lanes = re.findall(r"= f(?:add|mul|div) [a-z ]*<(\d+) x", fresh.inspect_llvm(fresh.signatures[0]))
+        rows.append((f"{kernel.__module__}.{kernel.__name__}", max(map(int, lanes), default=1)))
+    return rows
+
+
 def main() -> None:
     results = {"Weighted SVD, 2,000 windows of 12 frames, 18 joints": svd_seconds()}
     for dtype in ("float64", "float32"):
@@ -37,6 +63,7 @@ def main() -> None:
         ["Work", "Ours, ms", "Peer, ms", "Ratio"],
         ([work, f"{1e3 * a:.1f}", f"{1e3 * b:.1f}", f"{b / a:.1f}×"] for work, (a, b) in results.items()),
     )
+    print_table(["Kernel", "Lanes"], vector_lanes())
     RESULTS.mkdir(exist_ok=True)
     (RESULTS / "kernels.json").write_text(json.dumps(results))
 
