@@ -133,6 +133,6 @@ def _pose(values: np.ndarray, joints: list[_Joint]) -> np.ndarray:
     for step, joint in zip(steps, joints, strict=True):
         for axis, column in joint.moves:
             step[axis] = values[column]
-        if joint.parent >= 0:
-            step[:] = np.einsum("ijf,jf->if", world[joint.parent], step)
+    children = np.flatnonzero(np.array(parents) >= 0)
+    steps[children] = np.einsum("bijf,bjf->bif", world[np.take(parents, children)], steps[children])
     return kinematics.accumulate(steps, parents)

@@ -10,7 +10,6 @@ from itertools import islice, zip_longest
 import numpy as np
 
 from motiondb.errors import FormatError
-from motiondb.formats.decimals import parse_rows
 from motiondb.formats.limits import MAX_COLUMNS, check_bytes
 
 # In order of preference. None stands for any run of white space.
@@ -23,6 +22,7 @@ _BLANK = re.compile(r'[\s",;|-]*+(#(?![nN]/).*)?')
 _SWAP_MARKS = str.maketrans(",.", ".,")
 _TOLERATED_SHARE_OF_TEXT = 0.001
 _CHARACTERS_AT_ONCE = 2**17
+_WORTH_A_KERNEL = 2**14  # Characters. A smaller table is read without loading numba.
 _LINES_FOR_A_HEADER = 2 * MAX_COLUMNS
 # A rigid body takes 17 cells in a Qualisys export, the most that any format gives to one point.
 _MAX_CELLS = 17 * MAX_COLUMNS + 3
@@ -158,7 +158,7 @@ class Sheet:
             plain = (line.rstrip(self.separator) for line in lines)
             plain = (line.translate(_SWAP_MARKS) for line in plain) if self.decimal_comma else plain
             try:
-                return parse_rows(list(plain), self.separator)[:, :width]
+                return _regular(list(plain), self.separator)[:, :width]
             except ValueError:
                 pass
         cells = [split(line, self.separator)[:width] for line in lines]
@@ -187,6 +187,16 @@ class Sheet:
                 texts.counts[position] += 1
                 texts.first.setdefault(position, (rows[index], cell))
         return values
+
+
+def _regular(lines: list[str], separator: str | None) -> np.ndarray:
+    """Rows × columns of floats. A ValueError means empty cells, quotes, text or ragged rows."""
+    if len(lines) * len(lines[0]) > _WORTH_A_KERNEL:
+        from motiondb.formats.decimals import parse_rows
+
+        if (values := parse_rows(lines, separator)) is not None:
+            return values
+    return np.loadtxt(lines, delimiter=separator, comments=None, ndmin=2)
 
 
 def _check_even(cells: list[list[str]], rows: list[int]) -> None:

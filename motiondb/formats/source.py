@@ -69,9 +69,8 @@ def stem_and_suffix(name: str) -> tuple[str, str]:
 
 
 def unify_line_ends(text: str) -> str:
-    text = text.replace("\r\n", "\n") if "\r" in text else text
-    # What is left is an old Mac line end, or the second CR that a copy in text mode adds on Windows.
-    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+    """A lone CR is an old Mac line end, and a copy in text mode on Windows puts a second before a line feed."""
+    return re.sub("\r(?:\r?\n)?", "\n", text) if "\r" in text else text
 
 
 def decode(data: bytes) -> str:

@@ -122,7 +122,7 @@ def test_what_is_no_recording_is_named_with_the_cause(save, tmp_path):
             read(path)
 
 
-def test_reading_imports_nothing_slow(save):
+def test_reading_small_files_imports_nothing_slow(save):
     paths = [str(save(name, content)) for name, content in (TEXTS | BINARIES).items()]
     code = f"import motiondb, sys; [motiondb.read(path) for path in {paths}]; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
