@@ -22,7 +22,8 @@ _XX, _YY, _ZZ, _XY, _YZ, _ZX = (row * _LANES for row in range(6))  # AᵀA, scal
 _MEAN = 6 * _LANES  # 3 rows: the mean position, scaled likewise
 _VECTORS = 9 * _LANES  # 3 × 3 rows: one eigenvector after another
 _WORK = 18 * _LANES
-_ROTATIONS = 12  # Four sweeps, since convergence is quadratic.
+_LEAST_ROTATIONS, _MOST_ROTATIONS = 6, 12  # Four sweeps are enough, since convergence is quadratic.
+_CONVERGED = 1e-19
 _RIGHT_ANGLE = 1e-13
 _ROUNDING = 2e-15  # An eigenvalue below this is rounding error.
 _NEGLIGIBLE = 1e-40  # Keeps the rotations clear of subnormal numbers, which are slow.
@@ -76,7 +77,9 @@ def _fill(xyz: np.ndarray, starts: np.ndarray, stops: np.ndarray, features: np.n
             lengths[lane : lane + run] = stops[window] - starts[window]
             lane += run
         _normalise(work, lengths)
-        for _ in range(_ROTATIONS):  # Equation 2
+        for rotation in range(_MOST_ROTATIONS):  # Equation 2
+            if rotation >= _LEAST_ROTATIONS and _is_diagonal(work):
+                break
             _rotate(work)
         _weigh(work)
         for lane in range(count):
@@ -136,6 +139,15 @@ def _rotate(work: np.ndarray) -> None:
             row = _VECTORS + axis * _LANES + lane
             x, y, z = work[row], work[row + 3 * _LANES], work[row + 6 * _LANES]
             work[row], work[row + 3 * _LANES], work[row + 6 * _LANES] = sine * x + cosine * y, z, cosine * x - sine * y
+
+
+@kernel
+def _is_diagonal(work: np.ndarray) -> bool:
+    """Whether every lane has converged. One with a gap has nothing to wait for."""
+    waiting = 0
+    for lane in range(_LANES):
+        waiting += abs(work[_YZ + lane]) + abs(work[_XY + lane]) > _CONVERGED
+    return waiting == 0
 
 
 @kernel
