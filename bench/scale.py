@@ -12,8 +12,10 @@ import resource
 import subprocess
 import sys
 import tempfile
+import threading
 from functools import partial
 from pathlib import Path
+from time import sleep
 
 import numpy as np
 
@@ -43,11 +45,21 @@ def measure(work: str, folder: Path, size: int) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as scratch, motiondb.open(scratch) as small:
         small.ingest(sorted((folder / "0000").iterdir())[:300])
         small.search(query)
+    allocated = [0.0]
     if work == "ingest":
+        threading.Thread(target=watch_allocations, args=[allocated], daemon=True).start()
         time = seconds(lambda: motiondb.open(path).ingest(sorted(folder.glob("????"))[: size // _FOLDER_SIZE]))
     else:
         time = seconds(lambda: motiondb.open(path).search(query))
-    return {"seconds": time, "peak": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024}
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return {"seconds": time, "peak": peak, "allocated": max(allocated)}
+
+
+def watch_allocations(samples: list[float]) -> None:
+    """Resident MiB on Linux, less the pages of mapped files, which the system can take back at any time."""
+    while True:
+        samples.append(int(Path("/proc/self/status").read_text().split("RssAnon:")[1].split()[0]) / 1024)
+        sleep(0.1)
 
 
 def in_new_process(work: str, folder: Path, size: int) -> dict[str, float]:
@@ -73,9 +85,10 @@ def main() -> None:
             command = [sys.executable, "-m", "motiondb", "search", folder / f"{size}.mdb", folder / "query.npz"]
             whole = min(seconds(partial(subprocess.run, command, check=True, capture_output=True)) for _ in range(5))
             disk = sum(file.stat().st_size for file in (folder / f"{size}.mdb").iterdir()) / 2**20
-            figures = f"{ingest['seconds']:.1f}", f"{ingest['peak']:.0f}", f"{1000 * first:.1f}", f"{whole:.2f}"
+            figures = *(f"{ingest[name]:.0f}" for name in ingest), f"{1000 * first:.1f}", f"{whole:.2f}"
             rows.append((f"{size:,}", *figures, f"{disk:.0f}"))
-    headings = ["Ingest, s", "Its peak memory, MiB", "Open and first search, ms", "`motiondb search`, s", "Disk, MiB"]
+    headings = ["Ingest, s", "Its peak memory, MiB", "Less mapped files, MiB"]
+    headings += ["Open and first search, ms", "`motiondb search`, s", "Disk, MiB"]
     print_table(["Motions", *headings], rows)
 
 
