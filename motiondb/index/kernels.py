@@ -14,6 +14,7 @@ from motiondb._kernels import kernel
 CODE_RANGE = 127
 _UNDERFLOW = 1e-35  # Squares smaller than this may have been rounded to nothing.
 _RADIUS_STEPS = 2
+_inner = kernel(_nrt=False)  # These allocate nothing, and would otherwise count references to arrays for each row.
 
 
 class Heaps(NamedTuple):
@@ -48,7 +49,7 @@ def rounding(dimension: int) -> float:
     return (dimension + 64) * 2.4e-7
 
 
-@kernel
+@_inner
 def _square(vectors: np.ndarray, row: int, query: np.ndarray) -> np.float32:
     total = np.float32(0)
     for j in range(len(query)):
@@ -63,7 +64,7 @@ def _precedes(distance: float, row: int, other_distance: float, other_row: int) 
     return distance < other_distance or (distance == other_distance and bool(np.uint64(row) < np.uint64(other_row)))
 
 
-@kernel
+@_inner
 def _replace_worst(distances: np.ndarray, rows: np.ndarray, size: int, distance: float, row: int) -> None:
     place = 0
     while 2 * place + 1 < size:
@@ -95,7 +96,7 @@ def sort_heaps(heaps: Heaps) -> None:
             _replace_worst(distances, rows, last, distance, row)
 
 
-@kernel
+@_inner
 def offer_rows(base: np.ndarray, tail: np.ndarray, candidates: np.ndarray, queries: np.ndarray, heaps: Heaps) -> None:
     """Offer each query its own line of ``candidates``, or the only line. Row -1 is passed over."""
     for q in range(len(queries)):
@@ -130,7 +131,7 @@ def offer_by_products(
                     limit = np.float32((best[0] * best[0] / shrink - query_square) / 2)
 
 
-@kernel
+@_inner
 def _first_key_from(keys: np.ndarray, start: int, stop: int, key: float) -> int:
     while start < stop:
         middle = (start + stop) // 2
@@ -141,7 +142,7 @@ def _first_key_from(keys: np.ndarray, start: int, stop: int, key: float) -> int:
     return start
 
 
-@kernel
+@_inner
 def _offer_entries(
     base: np.ndarray,
     tail: np.ndarray,
