@@ -23,7 +23,9 @@ def read(source: Source, contents: Contents) -> None:
     contents.header.update(fields)
     axes_row = sheet.find("Frame row", lambda cell: cell == "frame", fields_row)
     axes = [cell.lower() for cell in sheet.cells(axes_row)]
-    rows = [sheet.cells(row) + [""] * len(axes) for row in sheet.filled_rows(fields_row + 1, axes_row)]
+    # A row with nothing past the frame and time columns is someone's note, and describes no column.
+    described = (sheet.cells(row) for row in sheet.filled_rows(fields_row + 1, axes_row))
+    rows = [cells + [""] * len(axes) for cells in described if len(cells) > 2]
     if len(rows) < 3 or len(axes) < 5:
         raise FormatError("It lacks the rows that give each column's type and name. Export it again, with headers.")
     types, names, measures = [cell.lower() for cell in rows[0]], rows[1], rows[-1]

@@ -127,3 +127,13 @@ def test_reading_small_files_imports_nothing_slow(save):
     code = f"import motiondb, sys; [motiondb.read(path) for path in {paths}]; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"scipy", "numba", "sklearn", "faiss"} & set(loaded)
+
+
+@pytest.mark.parametrize("before", [",Type", ",Name", ",ID", "Frame,"])
+def test_a_note_in_a_motive_header_does_not_shift_its_rows(save, before):
+    text = TEXTS["motive.csv"]
+    assert f"\n{before}" in text
+    plain = read(save("plain.csv", text)).mocap
+    noted = read(save("noted.csv", text.replace(f"\n{before}", f"\nSecond attempt,left foot\n{before}"))).mocap
+    assert noted.names == plain.names
+    np.testing.assert_array_equal(noted.data, plain.data)
