@@ -10,13 +10,14 @@ from unittest.mock import patch
 
 import numpy as np
 
+from motiondb.body import standard
 from motiondb.search import rerank
-from motiondb.signatures import codebook, descriptors, retarget
 from motiondb.signatures.cmeans import FuzzyCMeans
+from motiondb.signatures.fuzzy import codebook, descriptors
 
 Change = Callable[[], AbstractContextManager[Any]]
 
-_standard_rig = retarget._rig
+_standard_rig = standard._rig
 
 
 def _setting(module: Any, name: str, value: Any) -> Change:
@@ -46,7 +47,7 @@ ABLATIONS: dict[str, Change] = {
     "No velocity view": _without_view(velocity=0.0),
     "Velocities not compressed": _setting(descriptors, "_VELOCITY_POWER", 1.0),
     "Idle time counts in full": _setting(descriptors, "_IDLE_SPEED", 0.0),
-    "The person's own proportions": _setting(retarget, "_rig", _own_proportions),
+    "The person's own proportions": _setting(standard, "_rig", _own_proportions),
     "No early and late in the signature": _setting(codebook, "signature", _timeless_signature),
     "m fixed at 2": _setting(codebook, "find_centres", _usual_centres),
     "Re-ranked by alignment alone": _setting(rerank, "_ALIGNMENT_SHARE", 1.0),

@@ -10,7 +10,7 @@ from dtaidistance import dtw_ndim
 from bench.datasets import Clip
 from motiondb import Stream
 from motiondb.body import LANDMARKS, fill_gaps, locate, orient
-from motiondb.signatures.tracks import resample
+from motiondb.signatures.fuzzy.tracks import resample
 
 
 def scan(clips: Sequence[Clip], stream: str, k: int) -> np.ndarray:

@@ -22,7 +22,7 @@ import numpy as np
 
 import motiondb
 from motiondb import Motion, Stream
-from motiondb.engine import loader
+from motiondb.ingest import loader
 
 OPERATIONS = ("ingest", "refit", "compact")
 _FILES = 12

@@ -17,7 +17,7 @@ from bench.report import RESULTS
 from motiondb.motion import Motion, Stream
 from motiondb.signatures.base import Encoder, Model
 from motiondb.signatures.classic import Classic
-from motiondb.signatures.fuzzy import Fuzzy
+from motiondb.signatures.fuzzy.encoder import Fuzzy
 
 QUERIES = 500
 

@@ -1,8 +1,7 @@
-"""The database: a small facade over the store, the search and the engine."""
+"""The database: a small facade over the layers that do the work."""
 
 from __future__ import annotations
 
-import os
 import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -10,28 +9,34 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from motiondb.engine import answers, catalogue, evaluation, importing, ingest
-from motiondb.engine.attachments import Attachments
-from motiondb.engine.batch import Batch
-from motiondb.engine.changes import KEEP, Change, Put, Remove, Update, ids_to_remove
-from motiondb.engine.settings import Choice
-from motiondb.engine.writer import Writer
+from motiondb import catalogue
+from motiondb._types import PathLike
+from motiondb.analysis import evaluation
+from motiondb.commit.batch import Batch
+from motiondb.commit.changes import Change
+from motiondb.commit.settings import Choice
+from motiondb.commit.writer import Writer
 from motiondb.errors import InputError
-from motiondb.motion import Motion, whole_number
+from motiondb.ingest import archives, trials
+from motiondb.motion import Motion
+from motiondb.search import lookup
+from motiondb.search.request import Request
 from motiondb.search.space import Encoders
 from motiondb.search.view import Views
 from motiondb.store import archive
+from motiondb.store.attachments import Attachments
 from motiondb.store.store import Store, resolved
+from motiondb.verbs import Verbs
 
 if TYPE_CHECKING:
-    from motiondb.engine.fitting import Progress
-    from motiondb.engine.loader import Report
+    from motiondb._types import Progress
+    from motiondb.ingest.loader import Report
+    from motiondb.ingest.plan import Trial
     from motiondb.search.query import Using
     from motiondb.search.results import Guess, Hit, Hits, Record, Span
     from motiondb.search.where import Where
-    from motiondb.store.entries import Entry, Label
-
-PathLike = str | os.PathLike[str]
+    from motiondb.signatures.base import Encoder
+    from motiondb.store.entries import Entry
 
 
 def open(
@@ -69,7 +74,7 @@ def open(
     return database
 
 
-class Database:
+class Database(Verbs):
     """Motions, searchable by example. Get one from ``motiondb.open``; threads may share it.
 
     Every write is atomic and durable when it returns, and every read sees the latest commit of any process. A query is
@@ -103,13 +108,14 @@ class Database:
         body parts ("right arm"), points and channels. ``mirror`` finds the other side's version too.
         ``rerank=False`` compares signatures alone, without aligning them in time.
         """
-        return answers.search(self._views, query, answers.Request.of(k, where, using, parts, rerank, radius, mirror))
+        request = Request.of(k, where=where, using=using, parts=parts, rerank=rerank, radius=radius, mirror=mirror)
+        return lookup.search(self._views, query, request)
 
     def search_many(
         self, queries: Iterable[Motion | PathLike], k: int | None = None, **options: Any
     ) -> list[Hits[Hit]]:
         """``search`` for each of many queries, with the same options, on all cores."""
-        return answers.search_many(self._views, queries, answers.Request.of(k, **options))
+        return lookup.search_many(self._views, queries, Request.of(k, **options))
 
     def find(
         self,
@@ -122,11 +128,11 @@ class Database:
         mirror: bool = False,
     ) -> Hits[Span]:
         """The ``k`` spans of stored takes in which the query occurs, at half to twice its speed. No two overlap."""
-        return answers.find(self._views, query, answers.Request.of(k, where, using, parts, mirror=mirror))
+        return lookup.find(self._views, query, Request.of(k, where=where, using=using, parts=parts, mirror=mirror))
 
     def classify(self, query: Motion | PathLike, *, where: Where | None = None) -> Guess:
         """The query's likely label, learned from the labelled motions that pass ``where`` and from no others."""
-        return answers.classify(self._views, query, where)
+        return lookup.classify(self._views, query, where)
 
     def evaluate(
         self,
@@ -140,9 +146,9 @@ class Database:
         progress: Progress | None = None,
     ) -> evaluation.Evaluation:
         """Search with each labelled motion, leaving out itself or all that share its ``hold_out`` field of meta."""
-        protocol = evaluation.Protocol(whole_number(k, "k"), hold_out, using, rerank)
+        request = Request.of(k, where=where, using=using, parts=parts, rerank=rerank)
         with self._views.latest() as view:
-            return evaluation.evaluate(view, view.space(parts), view.mask(where), protocol, progress)
+            return evaluation.evaluate(view, request, hold_out, progress)
 
     # Reading
 
@@ -178,50 +184,6 @@ class Database:
             return iter(self._batch.ids(snapshot))
 
     # Writing
-
-    def add(
-        self,
-        motion: Motion | PathLike,
-        id: str | None = None,
-        *,
-        label: Label = None,
-        meta: Mapping[str, Any] | None = None,
-        replace: bool = False,
-    ) -> str:
-        """Store a motion and return its id, which defaults to a file's name, or else to a random one."""
-        motion, id = ingest.named(motion, id)
-        put = Put.of(motion, self._writer.encoder(), id, label, meta, replace=replace)
-        self._submit([put])
-        return put.id
-
-    def ingest(
-        self,
-        paths: PathLike | Iterable[PathLike],
-        *,
-        labels: PathLike | None = None,
-        replace: bool = False,
-        keep_header: bool = False,
-        progress: Progress | None = None,
-        **reading: Any,
-    ) -> Report:
-        """Store the recordings in files and folders that are new or changed. One that fails is named in the report.
-
-        ``labels`` is a CSV file with the column path, and optionally label, id, emg_path, start, end and metadata.
-        ``replace`` lets a file take the id of a motion from elsewhere. ``keep_header`` copies the files' descriptive
-        fields, which may name a patient, into meta. ``reading`` are options of ``motiondb.read``, such as ``rate``.
-        """
-        options = ingest.Options(labels, replace, keep_header, reading)
-        return ingest.ingest(self._writer, self._batch, paths, options, progress)
-
-    def update(self, id: str, *, label: Label = KEEP, meta: Mapping[str, Any] | None = None) -> None:
-        """Change a motion's label, or the fields of its metadata that ``meta`` names. None deletes either."""
-        self._submit([Update.of(id, label, meta)])
-
-    def remove(self, ids: str | Iterable[str] = (), /, *, where: Where | None = None) -> list[str]:
-        """Remove motions by id, and those that pass ``where``, and return their ids. ``compact`` erases their bytes."""
-        chosen = ids_to_remove(ids, where, self.entries)
-        self._submit([Remove(id) for id in chosen])
-        return chosen
 
     @contextmanager
     def batch(self) -> Iterator[Database]:
@@ -277,19 +239,13 @@ class Database:
 
     def import_(self, path: PathLike, *, replace: bool = False, progress: Progress | None = None) -> Report:
         """Store the motions of an exported file. An empty database with default settings takes its settings too."""
-        return importing.import_archive(
+        return archives.import_archive(
             self._outside_batch("import"), resolved(path), replace=replace, progress=progress
         )
 
     def close(self) -> None:
         self._store.close()
         self._views.forget()
-
-    def __enter__(self) -> Database:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
 
     def __repr__(self) -> str:
         return f"Database({str(self._store.folder)!r})"
@@ -298,7 +254,13 @@ class Database:
     def _batch(self) -> Batch | None:
         return getattr(self._thread, "batch", None)
 
-    def _submit(self, changes: list[Change]) -> None:
+    def _encoder(self) -> Encoder:
+        return self._writer.encoder()
+
+    def _ingest(self, planned: Sequence[Trial], options: trials.Options, progress: Progress | None) -> Report:
+        return trials.ingest(self._writer, self._batch, planned, options, progress)
+
+    def _submit(self, changes: Sequence[Change]) -> None:
         if self._batch is None:
             self._writer.commit(changes)
         else:

@@ -1,5 +1,7 @@
 """The exceptions. Each message names the file or argument, the cause and the mend."""
 
+from collections.abc import Iterable
+
 
 class MotionDBError(Exception):
     """The base of every error that a user can cause."""
@@ -47,3 +49,9 @@ class MissingExtraError(MotionDBError, ImportError):
 
 class MotionDBWarning(UserWarning):
     """The work was done, but the result may not be what was meant."""
+
+
+def listing(names: Iterable[str], most: int = 8) -> str:
+    """The first few names, for a message."""
+    shown = [name[:60] or "(no name)" for name in names]
+    return ", ".join(shown[:most]) + (f" and {len(shown) - most:,} more" if len(shown) > most else "")

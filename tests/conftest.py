@@ -6,7 +6,9 @@ from typing import NamedTuple
 import pytest
 from hypothesis import HealthCheck, settings
 
+import motiondb
 from motiondb.cli import main
+from tests.database.samples import FirstSample, wave
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=25, database=None, suppress_health_check=list(HealthCheck)
@@ -43,3 +45,38 @@ def run(capsys):
         return Result(exit.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "lab.mdb"
+
+
+@pytest.fixture
+def plain(path):
+    """An empty database whose signatures are the motions' first samples."""
+    with motiondb.open(path, encoder=FirstSample()) as db:
+        yield db
+
+
+@pytest.fixture
+def waves(path):
+    """Twelve motions under the default encoder."""
+    with motiondb.open(path) as db:
+        with db.batch():
+            for number in range(12):
+                db.add(wave(number), f"w{number:02}", label="abc"[number % 3], meta={"subject": f"s{number % 4}"})
+        yield db
+
+
+@pytest.fixture
+def save(tmp_path):
+    """Writes text or bytes under a name in the test's folder, and returns the path."""
+
+    def save(name, content):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return save

@@ -11,9 +11,9 @@ from motiondb.cli import output
 from motiondb.cli.shared import app
 from motiondb.errors import MotionDBError, MotionDBWarning
 
-# In the order of the help page.
-for _commands in ("loading", "searching", "recognise", "browsing", "serving", "upkeep", "exchange", "benchmark"):
-    importlib.import_module(f"motiondb.cli.{_commands}")
+_COMMANDS = ("loading", "searching", "recognise", "browsing", "serving", "upkeep", "exchange", "benchmark")
+_MODULES = [importlib.import_module(f"motiondb.cli.{name}").__name__ for name in _COMMANDS]
+app.registered_commands.sort(key=lambda command: _MODULES.index(command.callback.__module__))  # For the help page.
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -10,8 +10,8 @@ import typer
 import motiondb
 from motiondb.cli import output, shared
 from motiondb.cli.shared import app
-from motiondb.engine import syntax
 from motiondb.errors import InputError
+from motiondb.present import options
 
 
 @app.command()
@@ -57,7 +57,7 @@ def _sweeps(texts: list[str]) -> dict[str, dict[str, list[Any]]]:
         index, _, name = target.partition(".")
         if not (index and name and values):
             raise InputError(f"--sweep takes INDEX.NAME=VALUES, such as ivf.probes=1,4,16, not {text!r}.")
-        sweeps.setdefault(index, {})[name] = [syntax.value(value) for value in values.split(",")]
+        sweeps.setdefault(index, {})[name] = [options.value(value) for value in values.split(",")]
     return sweeps
 
 

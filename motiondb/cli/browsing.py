@@ -6,27 +6,23 @@ from typing import Annotated, Any
 import typer
 
 import motiondb
-from motiondb.cli import output, shared
-from motiondb.cli.reading import Reading, reads_files
+from motiondb.cli import flags, output, shared
 from motiondb.cli.shared import app
 
 _MOST_LABELS = 20
 
 
-@app.command()
-@reads_files
+@flags.command
 def inspect(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording.")],
-    emg: shared.Emg = None,
-    *,
-    reading: Reading,
+    reading: flags.PairReading,
     landmarks: shared.Landmarks = None,
     as_json: shared.Json = False,
 ) -> None:
     """Show what is read from a file, what is left out, and why."""
-    from motiondb.engine.inspection import describe
+    from motiondb.ingest.inspection import describe
 
-    motion = motiondb.read(file, emg=emg, **reading)
+    motion = motiondb.read(file, **reading)
     facts = describe(motion, shared.mapping(landmarks))
     if as_json:
         return output.as_json(facts)

@@ -52,7 +52,7 @@ def signatures(
     database: shared.DatabasePath, target: Target, where: shared.Filters = None, as_json: shared.Json = False
 ) -> None:
     """Write the signatures as .npz or .csv, with ids and labels."""
-    from motiondb.engine.tabulation import write_signatures
+    from motiondb.present.signature_files import write_signatures
 
     with shared.existing(database) as db:
         labels = {entry.id: entry.label for entry in db.entries(shared.where(where))}

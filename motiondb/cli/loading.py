@@ -7,8 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import motiondb
-from motiondb.cli import output, shared
-from motiondb.cli.reading import Reading, reads_files
+from motiondb.cli import flags, output, results, shared
 from motiondb.cli.shared import app
 from motiondb.errors import InputError
 
@@ -21,7 +20,6 @@ def demo(
     as_json: shared.Json = False,
 ) -> None:
     """Simulate recordings, build a database of them, and search it."""
-    from motiondb.cli.searching import print_hits
     from motiondb.demo import QUERY_LABEL, write_recordings
 
     recordings, path = write_recordings(folder), folder / "demo.mdb"
@@ -36,31 +34,27 @@ def demo(
     output.say(f"The query is a simulated {QUERY_LABEL!r} by a person who is not in the database:")
     output.say()
     output.say(f"$ motiondb search {path} {recordings.query} --emg {recordings.query_emg}")
-    print_hits(hits)
+    results.print_hits(hits)
     output.say()
     output.say("Now your own: motiondb ingest lab.mdb FOLDER, and then motiondb search lab.mdb FILE")
 
 
-@app.command()
-@reads_files
+@flags.command
 def ingest(
     database: shared.DatabasePath,
     paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Recordings, or folders of them.")],
     labels: Annotated[
         Path | None, shared.option("--labels", "CSV", "A table of path, and any of label, id, emg_path and metadata.")
     ] = None,
-    encoder: shared.Encoder = None,
     index: shared.Index = None,
-    clusters: shared.Clusters = None,
-    encoder_option: shared.EncoderOptions = None,
-    landmarks: shared.Landmarks = None,
     replace: shared.Replace = False,
     keep_header: Annotated[
         bool, typer.Option("--keep-header", help="Store the files' header fields, which may name a patient.")
     ] = False,
     auto_refit: Annotated[bool, typer.Option(help="Fit again when the collection has outgrown the fit.")] = True,
     *,
-    reading: Reading,
+    encoding: flags.Encoding,
+    reading: flags.Reading,
     scheduler: shared.Scheduler = None,
     shards: shared.Shards = None,
     as_json: shared.Json = False,
@@ -73,10 +67,10 @@ def ingest(
     for path in (*paths, *([labels] if labels else [])):
         if not path.exists():
             raise InputError(f"{path} does not exist. Check the path.")
-    options = shared.encoder_options(encoder_option, landmarks)
-    settings: dict[str, Any] = {"encoder": encoder, "index": index, "clusters": clusters, "encoder_options": options}
     with (
-        shared.opened(database, scheduler, shards=shards, create=True, auto_refit=auto_refit, **settings) as db,
+        shared.opened(
+            database, scheduler, shards=shards, create=True, index=index, auto_refit=auto_refit, **encoding
+        ) as db,
         output.progress("Ingesting") as progress,
     ):
         report = db.ingest(paths, labels=labels, replace=replace, keep_header=keep_header, progress=progress, **reading)

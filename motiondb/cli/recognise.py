@@ -6,8 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import motiondb
-from motiondb.cli import output, shared
-from motiondb.cli.searching import print_confusion, print_guess
+from motiondb.cli import output, results, shared
 from motiondb.cli.shared import app, option
 
 
@@ -98,7 +97,7 @@ def classify(database: Path, name: str, motion: Any, windows: dict[str, Any] | N
         recogniser = motiondb.learn.load(db, name)
     if windows is None:
         guess = recogniser.classify(motion)
-        return output.as_json(guess) if as_json else print_guess(guess)
+        return output.as_json(guess) if as_json else results.print_guess(guess)
     decisions = recogniser.classify_windows(motion, **windows)
     if as_json:
         return output.as_json(decisions)
@@ -139,7 +138,7 @@ def evaluate(
     ]
     output.table(["max entropy", "rejected", "accuracy"], curve)
     output.say()
-    print_confusion(scores.confusion)
+    results.print_confusion(scores.confusion)
 
 
 def _describe(name: str, recogniser: Any) -> dict[str, Any]:

@@ -12,11 +12,9 @@ import typer
 
 import motiondb
 from motiondb._lazy import require
-from motiondb.engine import syntax
-from motiondb.engine.syntax import listed as listed
-from motiondb.engine.syntax import using as using
-from motiondb.engine.syntax import where as where
 from motiondb.errors import InputError
+from motiondb.present import options
+from motiondb.present.options import where as where
 
 if TYPE_CHECKING:
     from motiondb.database import Database
@@ -56,36 +54,22 @@ def _drawable(path: Path | None) -> Path | None:
 
 
 DatabasePath = Annotated[Path, typer.Argument(metavar="DB", help="The database's folder.")]
-QueryPath = Annotated[Path, typer.Argument(metavar="QUERY", help="A recording.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
-Filters = Annotated[
-    list[str] | None, option("--where", "TEST", "Such as 'subject!=s01', 'age>=60' or 'label=walk,run'. Repeatable.")
-]
-Using = Annotated[str | None, option("--using", "STREAMS", "Such as 'emg', or with weights: 'mocap=1,emg=3'.")]
-Parts = Annotated[str | None, option("--parts", "NAMES", "Compare only these, such as 'right arm' or 'LKNE,LANK'.")]
-Mirror = Annotated[bool, typer.Option("--mirror", help="Also match with left and right exchanged.")]
-Rerank = Annotated[bool, typer.Option("--rerank/--no-rerank", help="Align the best candidates in time.")]
+WHERE = option("--where", "TEST", "Such as 'subject!=s01', 'age>=60' or 'label=walk,run'. Repeatable.")
+Filters = Annotated[list[str] | None, WHERE]
 Recogniser = Annotated[str | None, option("--recogniser", "NAME", "Use an EMG recogniser that `train` has kept.")]
 Plot = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Draw it to a PNG, SVG or PDF file.", callback=_drawable)
 ]
 Replace = Annotated[bool, typer.Option("--replace", help="Replace other motions that have the same ids.")]
 
-Encoder = Annotated[str | None, option("--encoder", "NAME", "fuzzy (the default) or classic.")]
-Clusters = Annotated[int | None, option("--clusters", "C", "The number of clusters. A signature has 2C numbers.")]
-EncoderOptions = Annotated[
-    list[str] | None, option("--encoder-option", "NAME=VALUE", "Such as window=0.15; JSON or text. Repeatable.")
-]
-Landmarks = Annotated[Path | None, option("--landmarks", "FILE", "A JSON file that maps landmarks to point names.")]
+LANDMARKS = option("--landmarks", "FILE", "A JSON file that maps landmarks to point names.")
+Landmarks = Annotated[Path | None, LANDMARKS]
 Index = Annotated[str | None, option("--index", "NAME", "auto (the default), flat, idistance, ivf, hnsw or ivfpq.")]
 
 Scheduler = Annotated[str | None, option("--scheduler", "ADDRESS", "A Dask scheduler whose workers hold DB.")]
 Shards = Annotated[int | None, option("--shards", "N", "The shards of a new database on a cluster: one a worker.")]
 Partial = Annotated[bool, typer.Option("--partial", help="On a cluster, do without the shards that are missing.")]
-
-Emg = Annotated[Path | None, option("--emg", "FILE", "The trial's EMG, where it is in a file of its own.")]
-Start = Annotated[float | None, option("--start", "SECONDS", "Use QUERY from this time on.")]
-End = Annotated[float | None, option("--end", "SECONDS", "Use QUERY up to this time.")]
 
 
 def existing(path: Path) -> Database:
@@ -123,10 +107,6 @@ def refuse(reason: str, given: dict[str, Any]) -> None:
             raise InputError(f"{flag} {reason}.")
 
 
-def encoder_options(pairs: list[str] | None, landmarks: Path | None) -> dict[str, Any]:
-    return named_values(pairs, "--encoder-option") | ({"landmarks": mapping(landmarks)} if landmarks else {})
-
-
 def mapping(landmarks: Path | None) -> Any:
     try:
         return None if landmarks is None else json.loads(landmarks.read_bytes())
@@ -138,4 +118,4 @@ def named_values(pairs: list[str] | None, flag: str) -> dict[str, Any]:
     for pair in pairs or ():
         if "=" not in pair:
             raise InputError(f"{flag} takes NAME=VALUE, with an equals sign between them, not {pair!r}.")
-    return {name.strip(): syntax.value(value) for name, _, value in (pair.partition("=") for pair in pairs or ())}
+    return {name.strip(): options.value(value) for name, _, value in (pair.partition("=") for pair in pairs or ())}

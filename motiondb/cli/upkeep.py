@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from motiondb.cli import output, shared
+from motiondb.cli import flags, output, shared
 from motiondb.cli.shared import app
 from motiondb.errors import InputError
 
@@ -47,20 +47,16 @@ def remove(
     _done(f"Removed {output.counted(len(removed), 'motion')}.{hint}", {"removed": removed}, as_json)
 
 
-@app.command()
+@flags.command
 def refit(
     database: shared.DatabasePath,
-    encoder: shared.Encoder = None,
-    clusters: shared.Clusters = None,
-    encoder_option: shared.EncoderOptions = None,
-    landmarks: shared.Landmarks = None,
+    encoding: flags.Encoding,
     scheduler: shared.Scheduler = None,
     as_json: shared.Json = False,
 ) -> None:
     """Fit the encoder, or another one, on the stored motions."""
-    options = shared.encoder_options(encoder_option, landmarks)
     with shared.opened(database, scheduler) as db, output.progress("Encoding") as progress:
-        db.refit(encoder=encoder, clusters=clusters, encoder_options=options, progress=progress)
+        db.refit(**encoding, progress=progress)
         facts = db.info()
     _done(f"Fitted {facts['encoder']}, with {facts['clusters']} clusters.", facts, as_json)
 

@@ -13,13 +13,14 @@ from typing import Any
 
 from motiondb.cluster.placement import Placement
 from motiondb.cluster.shard import Candidate, Fit
-from motiondb.engine import learning, sampling
-from motiondb.engine.fitting import Refusal, is_outgrown
-from motiondb.engine.settings import Choice
+from motiondb.commit.fitting import Refusal, is_outgrown
+from motiondb.commit.settings import Choice
 from motiondb.errors import InputError, ShardError
+from motiondb.search import training
 from motiondb.search.space import Space
 from motiondb.search.where import Where
 from motiondb.signatures import registry
+from motiondb.store import sampling
 from motiondb.store.tables import Header, fit_after
 
 _SUMMED = ("count", "labelled", "uncovered_since_fit", "relabelled_since_weights")
@@ -62,10 +63,10 @@ class Agreement:
             self._loaded = fit.name, fit.space()
         return self._loaded[1] if header.fit and self._loaded else None
 
-    def examples(self, header: Header, where: Where | None = None) -> learning.Examples:
+    def examples(self, header: Header, where: Where | None = None) -> training.Examples:
         """Labelled motions from all shards, encoded under the fit of ``header``."""
 
-        def gathered(most: int) -> list[learning.Example]:
+        def gathered(most: int) -> list[training.Example]:
             offers = self._placement.everywhere("examples", most, where)
             if any(fit != header.fit for fit, _ in offers):
                 raise ShardError(f"{self._placement.path} was fitted again during this call. Try it again.")
@@ -83,9 +84,9 @@ class Agreement:
             except Refusal:  # The old fit serves motions that a new one would not, so it stays for another round.
                 self._reinstall(total=header.count)
             header = self.header()
-        if learning.are_weights_stale(header) and (space := self.space(header)):
+        if training.are_weights_stale(header) and (space := self.space(header)):
             self._require_writable()
-            weights = learning.tuned_weights(space.model, self.examples(header))
+            weights = training.tuned_weights(space.model, self.examples(header))
             self._placement.everywhere("set_weights", header.fit, weights)
 
     def refit(

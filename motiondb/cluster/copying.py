@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from motiondb._types import Progress
 from motiondb.cluster.agreement import Agreement
 from motiondb.cluster.database import ShardedDatabase
 from motiondb.cluster.placement import Placement
 from motiondb.cluster.shard import Shard
 from motiondb.cluster.worker import Call
 from motiondb.database import Database
-from motiondb.engine.fitting import Progress
 from motiondb.errors import InputError
 
 

@@ -9,32 +9,37 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from heapq import merge
 from typing import TYPE_CHECKING, Any
 
-from motiondb import formats
 from motiondb._lazy import require
+from motiondb._types import PathLike
 from motiondb.cluster import merging
 from motiondb.cluster.agreement import Agreement
 from motiondb.cluster.loading import Ingest
 from motiondb.cluster.placement import Placement
 from motiondb.cluster.shard import can_encode
-from motiondb.database import Database, PathLike
-from motiondb.engine import answers, ingest, learning
-from motiondb.engine.changes import KEEP, Change, Put, Remove, Update, ids_to_remove, missing
-from motiondb.engine.settings import Choice
+from motiondb.commit.changes import Change, Put, Remove, missing
+from motiondb.commit.settings import Choice
+from motiondb.database import Database
 from motiondb.errors import InputError, StorageError
 from motiondb.motion import Motion, whole_number
+from motiondb.search import lookup, training
 from motiondb.search.query import narrowed
+from motiondb.search.request import Request, as_motion
 from motiondb.search.results import Guess, Hits
 from motiondb.search.view import Memory
 from motiondb.signatures import registry
 from motiondb.store.codec import pack
 from motiondb.store.entries import plain
+from motiondb.verbs import Verbs
 
 if TYPE_CHECKING:
-    from motiondb.engine.fitting import Progress
-    from motiondb.engine.loader import Report
+    from motiondb._types import Progress
+    from motiondb.ingest.loader import Report
+    from motiondb.ingest.plan import Trial
+    from motiondb.ingest.trials import Options
     from motiondb.search.results import Hit, Record, Span
     from motiondb.search.where import Where
-    from motiondb.store.entries import Entry, Label
+    from motiondb.signatures.base import Encoder
+    from motiondb.store.entries import Entry
     from motiondb.store.tables import Header
 
 _QUERIES_A_CALL = 128
@@ -70,11 +75,12 @@ def open(
     return ShardedDatabase(placement, readonly=readonly, auto_refit=auto_refit)
 
 
-class ShardedDatabase:
+class ShardedDatabase(Verbs):
     """The verbs of ``motiondb.Database``, with its results. Get one from ``motiondb.cluster.open``.
 
     A write is durable when it returns, and atomic on each shard. A verb that needs a shard which no worker holds
-    raises ``ShardError``; with ``partial=True``, a search warns and does without it.
+    raises ``ShardError``; with ``partial=True``, a search warns and does without it. The files of an ingest
+    have to be at the same paths here and on every worker.
     """
 
     def __init__(self, placement: Placement, *, readonly: bool, auto_refit: bool) -> None:
@@ -90,7 +96,7 @@ class ShardedDatabase:
     def search_many(
         self, queries: Iterable[Motion | PathLike], k: int | None = None, *, partial: bool = False, **options: Any
     ) -> list[Hits[Hit]]:
-        request, motions = answers.Request.of(k, **options), list(map(answers.as_motion, answers.listed(queries)))
+        request, motions = Request.of(k, **options), list(map(as_motion, lookup.listed(queries)))
         found = []
         for start in range(0, len(motions), _QUERIES_A_CALL):
             chunk = motions[start : start + _QUERIES_A_CALL]
@@ -100,19 +106,17 @@ class ShardedDatabase:
 
     def find(self, query: Motion | PathLike, k: int = 5, *, partial: bool = False, **options: Any) -> Hits[Span]:
         find = functools.partial(Database.find, k=k, **options)
-        spans = (
-            span for offer in self._agreement.ask(find, answers.as_motion(query), partial=partial) for span in offer
-        )
+        spans = (span for offer in self._agreement.ask(find, as_motion(query), partial=partial) for span in offer)
         return Hits(sorted(spans, key=lambda span: (span.distance, span.id, span.start))[:k])
 
     def classify(self, query: Motion | PathLike, *, where: Where | None = None) -> Guess:
-        motion, header = answers.as_motion(query), self._agreement.header()
+        motion, header = as_motion(query), self._agreement.header()
         if not header.count or not (space := self._agreement.space(header)):
-            raise learning.unlabelled()
+            raise training.unlabelled()
         examples = self._agreement.examples(header, where)
         classifier = self._classifiers.recall(
             (header.token, pack(plain(where, "where"))),
-            lambda: learning.classifier(space.model, examples, header.weights, bool(where)),
+            lambda: training.classifier(space.model, examples, header.weights, bool(where)),
         )
         return Guess.of(classifier.probabilities(space.encode(narrowed(space, motion))))
 
@@ -139,57 +143,6 @@ class ShardedDatabase:
     def __iter__(self) -> Iterator[str]:
         return merge(*self._ask_all(list))
 
-    def add(
-        self,
-        motion: Motion | PathLike,
-        id: str | None = None,
-        *,
-        label: Label = None,
-        meta: Mapping[str, Any] | None = None,
-        replace: bool = False,
-    ) -> str:
-        header = self._header_for_writing()
-        motion, id = ingest.named(motion, id)
-        put = Put.of(motion, registry.create(header.encoder, header.encoder_options), id, label, meta, replace=replace)
-        if (self._auto_refit or not header.fit) and not can_encode(self._agreement.space(header), put.prepared):
-            self._agreement.refit(header, newcomers=[(put.entry, put.prepared)])
-        self._commit([put])
-        return put.id
-
-    def ingest(
-        self,
-        paths: PathLike | Iterable[PathLike],
-        *,
-        labels: PathLike | None = None,
-        replace: bool = False,
-        keep_header: bool = False,
-        progress: Progress | None = None,
-        **reading: Any,
-    ) -> Report:
-        """The files have to be at the same paths here and on every worker."""
-        self._header_for_writing()
-        plan = formats.plan_folder(paths, labels=labels)
-        options = ingest.Options(labels, replace, keep_header, reading)
-        report = Ingest(self._placement, self._agreement, options, auto_refit=self._auto_refit).run(
-            plan.trials, progress
-        )
-        report.skipped = {str(path): cause for path, cause in plan.skipped}
-        return report
-
-    def update(self, id: str, *, label: Label = KEEP, meta: Mapping[str, Any] | None = None) -> None:
-        self._header_for_writing()
-        self._commit([Update.of(id, label, meta)])
-
-    def remove(self, ids: str | Iterable[str] = (), /, *, where: Where | None = None) -> list[str]:
-        self._header_for_writing()
-        chosen = ids_to_remove(ids, where, self.entries)
-        shares = self._placement.by_shard(chosen, str)
-        for absent in self._placement.call({n: ("absent", (share,)) for n, share in shares.items()}).values():
-            if absent:
-                raise missing(absent[0])
-        self._commit([Remove(id) for id in chosen])
-        return chosen
-
     def refit(
         self,
         *,
@@ -209,12 +162,6 @@ class ShardedDatabase:
         """Let the workers close the shards. The client stays as it is."""
         self._placement.close()
 
-    def __enter__(self) -> ShardedDatabase:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
-
     def __repr__(self) -> str:
         return f"ShardedDatabase({self._placement.path!r}, shards={self._placement.count})"
 
@@ -230,7 +177,23 @@ class ShardedDatabase:
             raise StorageError(f"The database {self._placement.path} was opened with readonly=True. Open it without.")
         return self._agreement.header()
 
-    def _commit(self, changes: Sequence[Change]) -> None:
-        shares = self._placement.by_shard(changes, lambda change: change.id)
-        self._placement.call({number: ("commit", (share,)) for number, share in shares.items()})
+    def _encoder(self) -> Encoder:
+        header = self._header_for_writing()
+        return registry.create(header.encoder, header.encoder_options)
+
+    def _ingest(self, trials: Sequence[Trial], options: Options, progress: Progress | None) -> Report:
+        self._header_for_writing()
+        return Ingest(self._placement, self._agreement, options, auto_refit=self._auto_refit).run(trials, progress)
+
+    def _submit(self, changes: Sequence[Change]) -> None:
+        header, placement = self._header_for_writing(), self._placement
+        for put in (change for change in changes if isinstance(change, Put)):
+            if (self._auto_refit or not header.fit) and not can_encode(self._agreement.space(header), put.prepared):
+                self._agreement.refit(header, newcomers=[(put.entry, put.prepared)])
+        removed = placement.by_shard((change.id for change in changes if isinstance(change, Remove)), str)
+        for absent in placement.call({number: ("absent", (ids,)) for number, ids in removed.items()}).values():
+            if absent:
+                raise missing(absent[0])
+        shares = placement.by_shard(changes, lambda change: change.id)
+        placement.call({number: ("commit", (share,)) for number, share in shares.items()})
         self._agreement.settle(refit=self._auto_refit)

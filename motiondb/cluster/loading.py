@@ -6,13 +6,14 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
+from motiondb._types import Progress
 from motiondb.cluster.agreement import Agreement
 from motiondb.cluster.placement import Placement
-from motiondb.engine.fitting import Progress, Refusal
-from motiondb.engine.ingest import Options
-from motiondb.engine.loader import Report
-from motiondb.engine.sampling import SAMPLE, shuffle_key
-from motiondb.formats import Trial
+from motiondb.commit.fitting import Refusal
+from motiondb.ingest.loader import Report
+from motiondb.ingest.plan import Trial
+from motiondb.ingest.trials import Options
+from motiondb.store.sampling import SAMPLE, shuffle_key
 
 _ROUND = 256  # Trials for each shard between two reports of progress.
 

@@ -10,9 +10,9 @@ from collections.abc import Sequence
 
 from motiondb._kernels import for_each
 from motiondb.database import Database
-from motiondb.engine import answers
-from motiondb.engine.answers import Request
 from motiondb.motion import Motion
+from motiondb.search import lookup
+from motiondb.search.request import Request
 from motiondb.search.rerank import SHORTLIST
 from motiondb.search.results import Hit, Hits
 
@@ -22,15 +22,15 @@ Offer = list[tuple[float, Hit]]  # Hits, each after the distance of its signatur
 def short_lists(db: Database, motions: Sequence[Motion], request: Request) -> list[Offer]:
     """Runs on a shard."""
     if not _has_short_list(request):
-        return [[(0.0, hit) for hit in hits] for hits in answers.search_many(db._views, motions, request)]
-    return for_each(lambda motion: answers.short_list(db._views, motion, request), motions, grain=4)
+        return [[(0.0, hit) for hit in hits] for hits in lookup.search_many(db._views, motions, request)]
+    return for_each(lambda motion: lookup.short_list(db._views, motion, request), motions, grain=4)
 
 
 def best(offers: Sequence[Offer], request: Request) -> Hits[Hit]:
     pairs = [pair for offer in offers for pair in offer]
     if _has_short_list(request):
         pairs = sorted(pairs, key=lambda pair: (pair[0], pair[1].id))[: max(request.k or 0, SHORTLIST)]
-    return answers.nearest_of_each((hit for _, hit in pairs), request.k)
+    return lookup.nearest_of_each((hit for _, hit in pairs), request.k)
 
 
 def _has_short_list(request: Request) -> bool:

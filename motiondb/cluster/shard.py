@@ -7,20 +7,20 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from motiondb import formats
+from motiondb.commit.changes import Put
+from motiondb.commit.fitting import Fitting
+from motiondb.commit.writer import Writer
 from motiondb.database import Database
-from motiondb.engine import ingest, learning, sampling
-from motiondb.engine.changes import Put
-from motiondb.engine.fitting import Fitting
-from motiondb.engine.loader import Report
-from motiondb.engine.writer import Writer
 from motiondb.errors import InputError, MismatchError
-from motiondb.formats import Trial
+from motiondb.ingest.loader import Report
+from motiondb.ingest.plan import Trial, read_trials
+from motiondb.ingest.trials import Options, ingest
 from motiondb.motion import Motion
+from motiondb.search import training
 from motiondb.search.space import Space
 from motiondb.search.where import Where
 from motiondb.signatures import registry
-from motiondb.store import codec
+from motiondb.store import codec, sampling
 from motiondb.store.entries import Entry
 from motiondb.store.tables import Draft, Header
 
@@ -102,8 +102,8 @@ class Shard:
     def commit(self, changes: Sequence[Any]) -> None:
         self._writer.commit(changes)
 
-    def ingest(self, trials: Sequence[Trial], options: ingest.Options) -> Report:
-        return ingest.ingest_trials(self._writer, None, trials, options, None)
+    def ingest(self, trials: Sequence[Trial], options: Options) -> Report:
+        return ingest(self._writer, None, trials, options, None)
 
     def install(self, fit: Fit) -> None:
         self._writer.install(fit)
@@ -134,7 +134,7 @@ class Shard:
         with self._store.read() as snapshot:
             encoder, space = self._db._encoders.encoder(snapshot.header), self._db._encoders.space(snapshot)
         found = []
-        for trial, motion in zip(trials, formats.read_trials(trials, **reading), strict=True):
+        for trial, motion in zip(trials, read_trials(trials, **reading), strict=True):
             try:
                 put = isinstance(motion, Motion) and Put.of(motion, encoder, trial.id, None, None, replace=False)
             except InputError:  # The ingest itself reports it.
@@ -143,9 +143,9 @@ class Shard:
                 found.append((put.entry, put.prepared))
         return found
 
-    def examples(self, most: int, where: Where | None) -> tuple[str | None, list[learning.Example]]:
+    def examples(self, most: int, where: Where | None) -> tuple[str | None, list[training.Example]]:
         with self._db._views.latest() as view:
-            return view.snapshot.header.fit, learning.stored_examples(view.snapshot, view.mask(where))(most)
+            return view.snapshot.header.fit, training.stored_examples(view.snapshot, view.mask(where))(most)
 
     # Copying
 

@@ -4,13 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from enum import Enum
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from motiondb.errors import FormatError
+from motiondb.channels import Role
+from motiondb.errors import FormatError, listing
 from motiondb.formats.limits import check_columns, check_duration
 from motiondb.motion import Stream
 
@@ -31,16 +31,6 @@ class Options:
     skeleton: Path | None = None
     unit: str | None = None
     names: tuple[str, ...] | None = None
-
-
-class Role(Enum):
-    """What a channel measures. The values complete the sentence "Left out ...:"."""
-
-    EMG = "EMG"
-    MOVEMENT = "angles and inertial sensors, which add little to the markers"
-    FORCE = "forces and moments"
-    OTHER = "timing, switches and other signals that are not movement"
-    UNKNOWN = "channels that the file does not identify"
 
 
 @dataclass
@@ -126,12 +116,6 @@ class Contents:
         for prefix in prefixes:
             if counts[prefix] * 2 > counts.total():
                 self.header["point_prefix"] = prefix
-
-
-def listing(names: Iterable[str], most: int = 8) -> str:
-    """The first few names, for a message."""
-    shown = [name[:60] or "(no name)" for name in names]
-    return ", ".join(shown[:most]) + (f" and {len(shown) - most:,} more" if len(shown) > most else "")
 
 
 def _bare(name: str) -> str:

@@ -3,7 +3,7 @@
 from types import ModuleType
 
 from motiondb.errors import FormatError
-from motiondb.formats import (
+from motiondb.formats.readers import (
     amc,
     asf,
     bvh,

@@ -8,15 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
+from motiondb._types import PathLike
+from motiondb.channels import says_emg
 from motiondb.errors import FormatError, InputError, MotionDBWarning
 from motiondb.formats.contents import Contents, Options
 from motiondb.formats.detection import identify
 from motiondb.formats.source import Source, stem_and_suffix
 from motiondb.formats.streams import assemble
-from motiondb.formats.vocabulary import says_emg
 from motiondb.motion import STREAMS, Motion, finite_number
-
-PathLike = str | os.PathLike[str]
 
 
 def read(

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from motiondb.errors import FormatError
-from motiondb.formats.contents import Channel, Contents, Role, listing
+from motiondb.channels import COUNTS, VOLTS, Role, plain_unit
+from motiondb.errors import FormatError, listing
+from motiondb.formats.contents import Channel, Contents
 from motiondb.formats.limits import check_bytes, check_columns, check_duration, check_seconds
 from motiondb.formats.roles import assign_roles
-from motiondb.formats.vocabulary import COUNTS, VOLTS, plain_unit
 from motiondb.motion import Motion, Stream
 
 _CHOOSE_EMG = 'Name the EMG with channels= (--channels), or give kind="emg" (--kind emg)'

@@ -26,7 +26,8 @@ class Model:
     @classmethod
     def fit(cls, extractor: Extractor, rows: np.ndarray, classes: np.ndarray) -> Model:
         """Train on finite rows. ``classes`` counts from 0, with none left out."""
-        from motiondb.learn import LaplacianEigenmaps, classifier
+        from motiondb.learn.classifiers import classifier
+        from motiondb.learn.eigenmaps import LaplacianEigenmaps
 
         recipe = extractor.recipe
         columns = extractor.amplitude_columns() if recipe.log else np.empty(0, int)

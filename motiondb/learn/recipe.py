@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from motiondb.channels import VOLTS, plain_unit
 from motiondb.emg.features import AMPLITUDES, FeatureSet, cut_windows, window_samples
 from motiondb.emg.filters import BAND, band_sections, is_envelope, notch_sections, present_mean
 from motiondb.emg.sections import CausalFilter
 from motiondb.emg.strides import find_strides, stride_features
 from motiondb.errors import InputError, MismatchError
-from motiondb.formats.vocabulary import VOLTS, plain_unit
 from motiondb.motion import Motion, Stream, finite_number, match_keys, whole_number
 
 STRIDES = "strides"

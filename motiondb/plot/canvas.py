@@ -8,12 +8,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from motiondb._lazy import require
+from motiondb._types import PathLike
 from motiondb.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-PathLike = str | os.PathLike[str]
 
 
 def check_path(path: PathLike | None) -> None:

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from motiondb._lazy import require
+from motiondb._types import PathLike
 from motiondb.errors import InputError
-from motiondb.plot.canvas import PathLike, check_path, new_figure, saved, shortened
+from motiondb.plot.canvas import check_path, new_figure, saved, shortened
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -79,7 +80,7 @@ def map_motions(db: Database, ids: Sequence[str], places: np.ndarray, path: Path
     shown = sorted((label for label, _ in counts.most_common(10 * len(_MARKERS))), key=str)
     axes.scatter(*places[[label not in shown for label in labels]].T, color="0.75", **style)
     dots = [
-        axes.scatter(*places[[own == name for own in labels]].T, color=f"C{n}", **style | {"marker": _MARKERS[n // 10]})
+        axes.scatter(*places[[own == name for own in labels]].T, color=f"C{n}", **dict(style, marker=_MARKERS[n // 10]))
         for n, name in enumerate(shown)
     ]
     if shown:

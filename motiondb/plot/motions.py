@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from motiondb._lazy import require
-from motiondb.engine import display
-from motiondb.engine.answers import as_motion
-from motiondb.plot.canvas import PathLike, check_path, new_figure, saved, shortened
+from motiondb._types import PathLike
+from motiondb.plot.canvas import check_path, new_figure, saved, shortened
+from motiondb.present import playback
+from motiondb.search.request import as_motion
 from motiondb.search.results import Hit, Span
 
 if TYPE_CHECKING:
@@ -41,11 +42,11 @@ def hits(db: Database, query: Motion | PathLike, hits: Sequence[Hit], path: Path
     ['Query', '1. walk  ·  first  ·']
     """
     check_path(path)
-    playback = partial(display.playback, landmarks=db.info()["encoder_options"].get("landmarks"))
-    rows = [("Query", playback(as_motion(query)))]
+    shown_of = partial(playback.playback, landmarks=db.info()["encoder_options"].get("landmarks"))
+    rows = [("Query", shown_of(as_motion(query)))]
     for rank, hit in enumerate(hits[:_MOST_HITS], 1):
         span = (hit.start, hit.end) if isinstance(hit, Span) else ()
-        rows.append((_title(rank, hit), playback(db.get(hit.id).motion, *span)))
+        rows.append((_title(rank, hit), shown_of(db.get(hit.id).motion, *span)))
     every_trace = [traces for _, shown in rows for traces in shown.traces]
     has_poses = any(shown.figure for _, shown in rows)
     streams = list(dict.fromkeys(traces.stream for traces in every_trace))
@@ -72,7 +73,7 @@ def _title(rank: int, hit: Hit) -> str:
     return f"{rank}. " + "  ·  ".join([*facts, f"distance {hit.distance:.3f}"])
 
 
-def _draw_poses(axes: Axes, figure: display.Figure, start: float) -> None:
+def _draw_poses(axes: Axes, figure: playback.Figure, start: float) -> None:
     """Evenly spaced moments side by side, each above its time."""
     toward, right = np.array([[np.cos(_TURN), np.sin(_TURN), 0], [-np.sin(_TURN), np.cos(_TURN), 0]])
     screen = np.column_stack([right, np.cos(_TILT) * np.array([0, 0, 1]) - np.sin(_TILT) * toward])
@@ -94,7 +95,7 @@ def _draw_poses(axes: Axes, figure: display.Figure, start: float) -> None:
     axes.set(xlim=(-0.7 * spacing, (_POSES - 0.3) * spacing), ylim=(-0.2, top), aspect="equal")
 
 
-def _ranges(every_trace: list[display.Traces]) -> dict[tuple[str | None, str], tuple[float, float]]:
+def _ranges(every_trace: list[playback.Traces]) -> dict[tuple[str | None, str], tuple[float, float]]:
     """Each channel's least and greatest value in any row, so that amplitudes can be compared between rows."""
     ranges: dict[tuple[str | None, str], tuple[float, float]] = {}
     for traces in every_trace:
@@ -104,7 +105,7 @@ def _ranges(every_trace: list[display.Traces]) -> dict[tuple[str | None, str], t
     return ranges
 
 
-def _draw_traces(axes: Axes, traces: display.Traces, start: float, ranges: dict[Any, tuple[float, float]]) -> None:
+def _draw_traces(axes: Axes, traces: playback.Traces, start: float, ranges: dict[Any, tuple[float, float]]) -> None:
     channels, bins = traces.low.shape
     times = start + traces.start + np.linspace(0, traces.duration, 2 * bins)
     limits = np.array([ranges[traces.unit, name] for name in traces.names[:channels]])

@@ -8,7 +8,7 @@ import numpy as np
 
 from motiondb._kernels import kernel
 from motiondb.signatures.base import Code
-from motiondb.signatures.codebook import FRAME_STEP
+from motiondb.signatures.fuzzy.codebook import FRAME_STEP
 
 SHORTLIST = 40
 

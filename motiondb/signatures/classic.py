@@ -12,11 +12,10 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from motiondb import body
+from motiondb.channels import VOLTS, plain_unit
 from motiondb.emg.filters import activity
-from motiondb.errors import InputError, MismatchError, MotionDBWarning
+from motiondb.errors import InputError, MismatchError, MotionDBWarning, listing
 from motiondb.features.svd import weighted_svd_between
-from motiondb.formats.contents import listing
-from motiondb.formats.vocabulary import VOLTS, plain_unit
 from motiondb.motion import Motion, Stream, finite_number, match_keys, whole_number
 from motiondb.signatures.base import Block, Code, Codes, Encoder, Model
 from motiondb.signatures.cmeans import FuzzyCMeans, memberships

@@ -9,14 +9,15 @@ from motiondb.errors import InputError
 from motiondb.signatures.base import Encoder
 
 DEFAULT = "fuzzy"
-_CLASSES = {"fuzzy": "Fuzzy", "classic": "Classic"}
+_CLASSES = {"fuzzy": ("fuzzy.encoder", "Fuzzy"), "classic": ("classic", "Classic")}
 NAMES = tuple(_CLASSES)
 
 
 def create(name: str, options: Mapping[str, Any]) -> Encoder:
     if name not in NAMES:
         raise InputError(f"There is no encoder {name!r}. Choose from {', '.join(NAMES)}.")
-    encoder_class = getattr(importlib.import_module(f"motiondb.signatures.{name}"), _CLASSES[name])
+    module, class_name = _CLASSES[name]
+    encoder_class = getattr(importlib.import_module(f"motiondb.signatures.{module}"), class_name)
     known = [field.name for field in dataclasses.fields(encoder_class)]
     if unknown := [option for option in options if option not in known]:
         raise InputError(f"The {name} encoder has no option {unknown[0]!r}. It has {', '.join(known)}.")

@@ -7,8 +7,9 @@ from fastapi import APIRouter, Depends, Query, Request
 from starlette.convertors import PathConvertor, register_url_convertor
 
 from motiondb.database import Database
-from motiondb.engine import browsing, display
-from motiondb.web import bodies, notes, schemas
+from motiondb.present import options, pages
+from motiondb.present.playback import playback as ready_to_draw
+from motiondb.web import notes, schemas
 from motiondb.web.bodies import Posted, described, posted
 from motiondb.web.schemas import ClassifyRequest, Example, FindRequest, SearchRequest, SignatureRequest
 
@@ -53,7 +54,7 @@ def list_motions(
 ) -> Any:
     """One page of the stored motions, in the order of their ids."""
     with notes.collected() as warned:
-        page = browsing.page(db._views, bodies.where(where), contains, after, limit)
+        page = pages.page(db._views, options.where(where), contains, after, limit)
     return {"motions": page.entries, "total": page.total, "next": page.next, "notes": warned}
 
 
@@ -71,7 +72,7 @@ def map_motions(db: Db, where: Tests = None, contains: Contains = "") -> Any:
     from motiondb.learn.maps import flatten
 
     with notes.collected():
-        page, signatures = browsing.overview(db._views, bodies.where(where), contains, _MOST_PLACES)
+        page, signatures = pages.overview(db._views, options.where(where), contains, _MOST_PLACES)
     pairs = zip(page.entries, flatten(signatures).tolist(), strict=True)
     return {"places": [{"id": e.id, "label": e.label, "x": x, "y": y} for e, (x, y) in pairs], "total": page.total}
 
@@ -79,10 +80,11 @@ def map_motions(db: Db, where: Tests = None, contains: Contains = "") -> Any:
 @router.post("/search", response_model=schemas.Hits, openapi_extra=described(SearchRequest))
 def search(db: Db, body: Annotated[Posted[SearchRequest], posted(SearchRequest)]) -> Any:
     """The stored motions most like the example, nearest first."""
-    given = body.options
-    k = given.k if given.radius is None or "k" in given.model_fields_set else schemas.MOST_HITS
+    request = body.request()
+    if body.options.radius is not None and "k" not in body.options.model_fields_set:
+        request["k"] = schemas.MOST_HITS
     with notes.collected() as warned:
-        hits = db.search(body.motion(db), k, rerank=given.rerank, radius=given.radius, **_comparing(given))
+        hits = db.search(body.motion(db), **request)
     return {"hits": hits, "notes": warned}
 
 
@@ -90,7 +92,7 @@ def search(db: Db, body: Annotated[Posted[SearchRequest], posted(SearchRequest)]
 def find(db: Db, body: Annotated[Posted[FindRequest], posted(FindRequest)]) -> Any:
     """The spans inside stored takes that are most like the example, nearest first."""
     with notes.collected() as warned:
-        hits = db.find(body.motion(db), body.options.k, **_comparing(body.options))
+        hits = db.find(body.motion(db), **body.request())
     return {"hits": hits, "notes": warned}
 
 
@@ -98,7 +100,7 @@ def find(db: Db, body: Annotated[Posted[FindRequest], posted(FindRequest)]) -> A
 def classify(db: Db, body: Annotated[Posted[ClassifyRequest], posted(ClassifyRequest)]) -> Any:
     """The example's likely label, learned from the labelled motions."""
     with notes.collected() as warned:
-        guess = db.classify(body.motion(db), where=bodies.where(body.options.where))
+        guess = db.classify(body.motion(db), **body.request())
     return vars(guess) | {"notes": warned}
 
 
@@ -106,8 +108,8 @@ def classify(db: Db, body: Annotated[Posted[ClassifyRequest], posted(ClassifyReq
 def signature(db: Db, body: Annotated[Posted[SignatureRequest], posted(SignatureRequest)]) -> Any:
     """The example's signature, block by block."""
     with notes.collected():
-        parts = bodies.listed(body.options.parts)
-        blocks = browsing.signature_blocks(db._views, body.motion(db), parts, mirror=body.options.mirror)
+        parts = options.listed(body.options.parts)
+        blocks = pages.signature_blocks(db._views, body.motion(db), parts, mirror=body.options.mirror)
     return {"blocks": [vars(block) | {"values": values.tolist()} for block, values in blocks]}
 
 
@@ -115,22 +117,13 @@ def signature(db: Db, body: Annotated[Posted[SignatureRequest], posted(Signature
 def playback(db: Db, body: Annotated[Posted[Example], posted(Example)]) -> Any:
     """The example made ready to draw: an upright figure and traces, thinned to suit a screen."""
     motion = body.whole(db)
-    shown = display.playback(motion, body.options.start, body.options.end, browsing.landmarks(db._store))
+    shown = ready_to_draw(motion, body.options.start, body.options.end, pages.landmarks(db._store))
     traces = [each._asdict() | {"low": _rows(each.low), "high": _rows(each.high)} for each in shown.traces]
     answer = shown._asdict() | {"traces": traces, "notes": motion.notes}
     if figure := shown.figure:
         points, track = (_rows(array.astype(float).round(_FIGURE_DECIMALS)) for array in (figure.points, figure.track))
         answer["figure"] = figure._asdict() | {"points": points, "track": track}
     return answer
-
-
-def _comparing(given: FindRequest) -> dict[str, Any]:
-    return {
-        "where": bodies.where(given.where),
-        "using": bodies.using(given.using),
-        "parts": bodies.listed(given.parts),
-        "mirror": given.mirror,
-    }
 
 
 def _rows(array: np.ndarray) -> list[list[float | None]]:

@@ -12,9 +12,9 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import ValidationError
 from starlette.datastructures import FormData, UploadFile
 
-from motiondb.engine import syntax
 from motiondb.errors import InputError
 from motiondb.motion import Motion
+from motiondb.present.options import parsed
 from motiondb.web import schemas, uploads
 
 if TYPE_CHECKING:
@@ -35,8 +35,7 @@ class Posted(Generic[Options]):
     def whole(self, db: Database) -> Motion:
         """The stored or uploaded motion."""
         given = self.options
-        reading = {"kind": given.kind, "rate": given.rate, "unit": given.unit}
-        reading |= {"channels": listed(given.channels), "names": listed(given.names)}  # type: ignore[dict-item]
+        reading = parsed(given.model_dump(include=set(schemas.Reading.model_fields)))
         if given.id is None and "file" in self.files:
             return uploads.read(self.files, reading)
         if given.id is None:
@@ -48,6 +47,10 @@ class Posted(Generic[Options]):
     def motion(self, db: Database) -> Motion:
         """Its span from ``start`` to ``end``."""
         return self.whole(db).crop(self.options.start, self.options.end)
+
+    def request(self) -> dict[str, Any]:
+        """The options that are the verb's own, as Python takes them."""
+        return parsed(self.options.model_dump(exclude=set(schemas.Example.model_fields)))
 
 
 def posted(model: type[Options]) -> Any:
@@ -71,21 +74,6 @@ def described(model: type[schemas.Example]) -> dict[str, Any]:
     form = plain | {"properties": files | plain["properties"]}
     content = {"application/json": {"schema": plain}, _FORM_TYPES[0]: {"schema": form}}
     return {"requestBody": {"required": True, "content": content}}
-
-
-# Text has the syntax of the command line.
-
-
-def listed(names: list[str] | str | None) -> list[str] | None:
-    return syntax.listed(names) if isinstance(names, str) else names
-
-
-def where(tests: schemas.Filter) -> dict[str, Any] | None:
-    return tests if isinstance(tests, dict) else syntax.where([tests] if isinstance(tests, str) else tests)
-
-
-def using(streams: dict[str, float] | list[str] | str | None) -> dict[str, float] | list[str] | None:
-    return syntax.using(streams) if isinstance(streams, str) else streams
 
 
 async def _json(request: Request) -> Any:

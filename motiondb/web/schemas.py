@@ -11,19 +11,22 @@ FILTER_HELP = "A filter as in Python, or tests such as 'subject!=s01', all of wh
 MOST_HITS = 1000
 
 
-class Example(BaseModel):
-    """A stored motion by its id, or else the uploaded file."""
-
+class Reading(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
-    id: str | None = Field(None, description="A stored motion, in place of a file.")
-    start: float | None = Field(None, description="Use only the span from this time, in seconds.")
-    end: float | None = Field(None, description="Use only the span up to this time, in seconds.")
     kind: Literal["mocap", "emg", "signals"] | None = Field(None, description="For a file that does not say.")
     rate: float | None = Field(None, description="The sampling rate in hertz, for a file that does not say.")
     unit: str | None = Field(None, description="For a file that does not say.")
     channels: list[str] | str | None = Field(None, description="The file's columns that are EMG.")
     names: list[str] | str | None = Field(None, description="Names for a table that has none.")
+
+
+class Example(Reading):
+    """A stored motion by its id, or else the uploaded file."""
+
+    id: str | None = Field(None, description="A stored motion, in place of a file.")
+    start: float | None = Field(None, description="Use only the span from this time, in seconds.")
+    end: float | None = Field(None, description="Use only the span up to this time, in seconds.")
 
 
 class PartialExample(Example):

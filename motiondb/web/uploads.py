@@ -12,10 +12,10 @@ from typing import Any
 from starlette.datastructures import UploadFile
 
 from motiondb import formats
+from motiondb.channels import says_emg
 from motiondb.errors import FormatError, InputError
 from motiondb.formats.detection import FORMAT_OF_SUFFIX
 from motiondb.formats.source import stem_and_suffix
-from motiondb.formats.vocabulary import says_emg
 from motiondb.motion import Motion
 from motiondb.web import notes
 

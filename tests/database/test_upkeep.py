@@ -9,7 +9,7 @@ import pytest
 import motiondb
 from motiondb import Motion
 from motiondb.errors import FormatError, InputError
-from motiondb.signatures.tracks import resample
+from motiondb.signatures.fuzzy.tracks import resample
 from tests.database.samples import ids, output_of, point, python, same_motion, wave
 
 

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from motiondb import MotionDBError, read
-from motiondb.formats import limits, plan_folder, source
+from motiondb.formats import limits, source
+from motiondb.ingest.plan import plan_folder
 from tests.formats.files import ANGLES, ASF, BINARIES, EMG, SKELETONS, TEXTS, amc, bvh, c3d, edf, rows, table
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::motiondb.MotionDBWarning")

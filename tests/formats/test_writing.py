@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from motiondb import Motion, MotionDBError, Stream, read
-from motiondb.formats import csv_cell, write
+from motiondb.formats import write
+from motiondb.formats.writers.table import csv_cell
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -7,7 +7,7 @@ from motiondb import Motion
 from motiondb.errors import MismatchError
 from motiondb.search.classify import Classifier
 from motiondb.signatures.base import Block, Code
-from tests.signatures.fuzzy_samples import ACTIONS, standard, trial
+from tests.signatures.fuzzy.samples import ACTIONS, standard, trial
 
 PLAIN = SimpleNamespace(blocks=(Block("all", "all", 2),))
 

@@ -3,8 +3,8 @@ import pytest
 
 from motiondb.search import rerank
 from motiondb.signatures.base import Code
-from motiondb.signatures.codebook import FRAME_STEP
-from tests.signatures.fuzzy_samples import standard
+from motiondb.signatures.fuzzy.codebook import FRAME_STEP
+from tests.signatures.fuzzy.samples import standard
 
 
 def slow_alignment(first, second, band):

@@ -4,7 +4,7 @@ import pytest
 from motiondb import Motion
 from motiondb.search.rerank import refine
 from motiondb.search.weights import default_weights, held_out_groups, tune_weights
-from tests.signatures.fuzzy_samples import ACTIONS, Collection, standard, trial
+from tests.signatures.fuzzy.samples import ACTIONS, Collection, standard, trial
 
 LOADS = ["lift_light", "lift_heavy"]
 

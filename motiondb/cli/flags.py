@@ -1,0 +1,86 @@
+"""Groups of flags that several commands take. A command names a group as one parameter, and gets one value."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import motiondb
+from motiondb.cli import shared
+from motiondb.cli.shared import option
+from motiondb.present.options import parsed
+
+# Each flag's type, its declaration and, unless that is None, its default.
+_FLAGS: dict[str, tuple[Any, ...]] = {
+    "query": (Path, typer.Argument(metavar="QUERY", help="A recording."), inspect.Parameter.empty),
+    "emg": (Path, option("--emg", "FILE", "The trial's EMG, where it is in a file of its own.")),
+    "start": (float, option("--start", "SECONDS", "Use QUERY from this time on.")),
+    "end": (float, option("--end", "SECONDS", "Use QUERY up to this time.")),
+    "kind": (str, option("--kind", "KIND", "mocap, emg or signals, for a file that does not say.")),
+    "rate": (float, option("--rate", "HZ", "The sampling rate, for a file that does not say.")),
+    "channels": (str, option("--channels", "NAMES", "The columns that are EMG, with commas between.")),
+    "names": (str, option("--names", "NAMES", "Names for a table that has none, with commas between.")),
+    "unit": (str, option("--unit", "UNIT", "The unit, for a file that does not say.")),
+    "skeleton": (Path, option("--skeleton", "ASF", "The skeleton of an AMC file, if it is not beside it.")),
+    "k": (int, option("-k", "N", "How many hits: 5 by default.")),
+    "where": (list[str], shared.WHERE),
+    "using": (str, option("--using", "STREAMS", "Such as 'emg', or with weights: 'mocap=1,emg=3'.")),
+    "parts": (str, option("--parts", "NAMES", "Compare only these, such as 'right arm' or 'LKNE,LANK'.")),
+    "mirror": (bool, typer.Option("--mirror", help="Also match with left and right exchanged."), False),
+    "radius": (float, option("--radius", "DISTANCE", "All hits as near as this, or at most -k of them.")),
+    "rerank": (bool, typer.Option("--rerank/--no-rerank", help="Align the best candidates in time."), True),
+    "encoder": (str, option("--encoder", "NAME", "fuzzy (the default) or classic.")),
+    "clusters": (int, option("--clusters", "C", "The number of clusters. A signature has 2C numbers.")),
+    "encoder_option": (list[str], option("--encoder-option", "NAME=VALUE", "Such as window=0.15. Repeatable.")),
+    "landmarks": (Path, shared.LANDMARKS),
+}
+_READING = ("kind", "rate", "channels", "names", "unit", "skeleton")
+
+
+class Group:
+    """``build`` gets the flags that were given, by name."""
+
+    def __init__(self, *names: str, build: Callable[..., Any] = dict) -> None:
+        self.flags, self.build = {name: _parameter(name, *_FLAGS[name]) for name in names}, build
+
+
+def command(function: Callable[..., None]) -> Callable[..., None]:
+    """Add a command, in which each parameter that is annotated with a ``Group`` stands for that group's flags."""
+    declared = inspect.signature(function).parameters
+    groups = {n: g for n, p in declared.items() for g in getattr(p.annotation, "__metadata__", ()) if type(g) is Group}
+
+    @functools.wraps(function)
+    def run(**arguments: Any) -> None:
+        for name, group in groups.items():
+            given = {n: value for n, flag in group.flags.items() if (value := arguments.pop(n)) != flag.default}
+            arguments[name] = group.build(**parsed(given))
+        function(**arguments)
+
+    parameters = [each for n, p in declared.items() for each in (groups[n].flags.values() if n in groups else [p])]
+    vars(run)["__signature__"] = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in parameters])
+    run.__annotations__ = {each.name: each.annotation for each in parameters}
+    return shared.app.command(function.__name__.rstrip("_"))(run)
+
+
+def _parameter(name: str, kind: Any, declaration: Any, default: Any = None) -> inspect.Parameter:
+    annotation = Annotated[kind | None if default is None else kind, declaration]  # type: ignore[valid-type]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+
+
+def _query(query: Path, start: float | None = None, end: float | None = None, **reading: Any) -> Callable[[], Any]:
+    return lambda: motiondb.read(query, **reading).crop(start, end)
+
+
+def _encoding(encoder_option: list[str] | None = None, landmarks: Path | None = None, **named: Any) -> dict[str, Any]:
+    mapping = {"landmarks": shared.mapping(landmarks)} if landmarks else {}
+    return {**named, "encoder_options": shared.named_values(encoder_option, "--encoder-option") | mapping}
+
+
+Options = dict[str, Any]
+Reading = Annotated[Options, Group(*_READING)]  # Of ``motiondb.read``.
+PairReading = Annotated[Options, Group("emg", *_READING)]
+Query = Annotated[Callable[[], Any], Group("query", "emg", "start", "end", *_READING, build=_query)]
+Encoding = Annotated[Options, Group("encoder", "clusters", "encoder_option", "landmarks", build=_encoding)]

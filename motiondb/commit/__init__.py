@@ -1,0 +1,1 @@
+"""Changes become one transaction, with the fitting that they call for."""

@@ -1,0 +1,154 @@
+"""Keeping the signatures in step with the collection. Every stored motion always has codes from the current fit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from enum import Enum, auto
+from typing import Any
+
+from motiondb._kernels import for_each
+from motiondb._types import Progress
+from motiondb.errors import InputError, MismatchError
+from motiondb.search.space import Space
+from motiondb.signatures.base import Codes, Encoder, Model
+from motiondb.store import codec
+from motiondb.store.sampling import SAMPLE, fitting_sample
+from motiondb.store.tables import Draft, Header
+
+_CHUNK = 64
+
+
+class Refusal(MismatchError):
+    """Motions that the encoder cannot take, with the cause for each id."""
+
+    def __init__(self, causes: Mapping[str, str]) -> None:
+        id, cause = next(iter(causes.items()))
+        super().__init__(f"Cannot encode {id!r}: {cause}")
+        self.causes = causes
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Refusal, (self.causes,)
+
+
+class Refit(Enum):
+    WHEN_OUTGROWN = auto()
+    WHEN_NEEDED = auto()  # Only for a motion that the present fit cannot encode.
+    NEVER = auto()
+
+
+def mark_fitted(header: Header, total: int) -> None:
+    header.fitted_for, header.uncovered_since_fit = total, 0
+    header.added_since_fit = header.count - total  # The motions that the fit was told to expect do not count.
+
+
+def is_outgrown(header: Header) -> bool:
+    """The thresholds grow with the collection, so that refits cost a constant amount for each motion added."""
+    growth = 0.5 if header.fitted_for < SAMPLE else 1.0
+    return header.added_since_fit >= growth * header.fitted_for or header.uncovered_since_fit > header.count // 20
+
+
+class Fitting:
+    """Encodes rows of a draft. ``prepared`` holds the prepared motions that are at hand, by row."""
+
+    def __init__(self, draft: Draft, encoder: Encoder, prepared: Mapping[int, Any]) -> None:
+        self._draft, self._encoder, self._prepared = draft, encoder, dict(prepared)
+
+    def admit(self, rows: list[int], space: Space | None, policy: Refit, expected: int) -> None:
+        """Encode new rows. ``expected`` is the size that the collection is about to reach."""
+        header = self._draft.header
+        if space is None:
+            return self.refit(expected if policy is Refit.WHEN_OUTGROWN else header.count)
+        header.added_since_fit += len(rows)
+        header.uncovered_since_fit += sum(not space.model.covers(self._prepared_one(row)) for row in rows)
+        if policy is Refit.WHEN_OUTGROWN and is_outgrown(header):
+            return self.refit(expected)
+        if strays := self._encode(space.model, rows):
+            if policy is Refit.NEVER:
+                raise self._refusal(strays)
+            self.refit(header.count, first=list(strays))
+
+    def refit(self, total: int, *, first: Sequence[int] = (), progress: Progress | None = None) -> None:
+        """Fit on a sample that includes ``first``, for a collection of ``total``, and encode every row."""
+        sample = fitting_sample(self._draft, first)
+        if strays := self._prepare(sample):
+            raise self._refusal(strays)
+        model = self._encoder.fit([self._prepared[row] for row in sample], total)
+        self.switch(model, total, first=first, progress=progress)
+
+    def switch(
+        self,
+        model: Model,
+        total: int,
+        *,
+        fit: str | None = None,
+        first: Sequence[int] = (),
+        progress: Progress | None = None,
+    ) -> None:
+        """Encode every row with ``model``, and make it the database's."""
+        draft = self._draft
+        # Rows that gave trouble go first, so that a fit that does not help them is dropped early.
+        rows = list(dict.fromkeys([*first, *draft.rows()]))
+        for start in range(0, len(rows), _CHUNK):
+            if strays := self._encode(model, rows[start : start + _CHUNK]):
+                raise self._refusal(strays)
+            if progress:
+                progress(min(start + _CHUNK, len(rows)), len(rows))
+        draft.put_model(model, fit)
+        mark_fitted(draft.header, total)
+        draft.header.weights, draft.header.relabelled_since_weights = None, draft.header.labelled
+
+    def resample(self, model: Model) -> None:
+        """Rid the model of the pieces that it keeps of motions that have been removed."""
+        sample = fitting_sample(self._draft)
+        self._prepare(sample)
+        self._draft.put_model(model.resampled([self._prepared[row] for row in sample if row in self._prepared]))
+
+    def _prepared_one(self, row: int) -> Any:
+        if strays := self._prepare([row]):
+            raise self._refusal(strays)
+        return self._prepared[row]
+
+    def _prepare(self, rows: list[int]) -> dict[int, str]:
+        """Prepare the rows that are not at hand, and return the cause for each that cannot be."""
+        rows = [row for row in rows if row not in self._prepared]
+        strays = {}
+        for start in range(0, len(rows), _CHUNK):
+            chunk = rows[start : start + _CHUNK]
+            packed = [self._draft.packed_motion(row) for row in chunk]
+            results = _attempts(lambda raw: self._encoder.prepare(codec.unpack_motion(raw)), packed)
+            for row, result in zip(chunk, results, strict=True):
+                if isinstance(result, InputError):
+                    strays[row] = str(result)
+                else:
+                    self._prepared[row] = result
+        return strays
+
+    def _encode(self, model: Model, rows: list[int]) -> dict[int, str]:
+        """Store the codes of rows, and return the cause for each that has none."""
+        borrowed = [row for row in rows if row not in self._prepared]
+        strays = self._prepare(rows)
+        rows = [row for row in rows if row not in strays]
+        results: list[Codes | InputError] = _attempts(model.encode, [self._prepared[row] for row in rows])
+        for row, result in zip(rows, results, strict=True):
+            if isinstance(result, InputError):
+                strays[row] = str(result)
+            else:
+                self._draft.put_codes(row, result)
+        for row in borrowed:
+            self._prepared.pop(row, None)
+        return strays
+
+    def _refusal(self, strays: Mapping[int, str]) -> Refusal:
+        return Refusal({self._draft.entry(row).id: cause for row, cause in strays.items()})
+
+
+def _attempts(function: Callable[[Any], Any], items: list[Any]) -> list[Any]:
+    """The result for each item, or the error that refuses it."""
+
+    def attempt(item: Any) -> Any:
+        try:
+            return function(item)
+        except InputError as error:
+            return error
+
+    return for_each(attempt, items, grain=8)

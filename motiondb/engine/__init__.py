@@ -1,1 +1,0 @@
-"""The work behind the database's verbs: commits, fitting, ingest and upkeep."""

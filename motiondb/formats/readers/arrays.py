@@ -1,0 +1,149 @@
+"""The named arrays of a MAT or NPZ file become points and channels."""
+
+import math
+
+import numpy as np
+
+from motiondb.channels import Role, role_of_name, says_emg, words
+from motiondb.errors import FormatError, listing
+from motiondb.formats.contents import Channel, Contents
+from motiondb.formats.limits import check_columns
+from motiondb.formats.tables import timing
+from motiondb.formats.tables.columns import add_columns, is_time
+from motiondb.formats.tables.headerless import name_columns
+
+_RATE_WORDS = {"rate", "fs", "sr", "srate", "sfreq", "freq", "frequency", "fps", "samplerate", "framerate", "hz"}
+_NAME_WORDS = {"names", "labels", "channels", "joints", "muscles", "columns"}
+_UNIT_WORDS = {"unit", "units"}
+# These words do not tie a rate, names or unit to any one array.
+_GENERAL_WORDS = {"sampling", "sample", "samp", "channel", "ch", "column", "data"}
+_POINT_WORDS = {"mocap", "marker", "markers", "joint", "point", "points", "frame", "xyz", "positions", "skeleton"}
+
+
+def add_arrays(contents: Contents, arrays: dict[str, np.ndarray]) -> None:
+    check_columns(len(arrays), "variables")
+    contents.has_clock = False
+    facts = {name: array for name, array in arrays.items() if array.dtype.kind == "U" or array.size == 1}
+    facts = {name: array.ravel() for name, array in facts.items() if array.dtype.kind in "Ufiu" and array.size}
+    contents.header.update(
+        {name: str(array[0]) for name, array in facts.items() if len(array) == 1 and name != "format"}
+    )
+    series = _series(contents, {name: array for name, array in arrays.items() if name not in facts})
+    clocks = [series.pop(name).ravel().astype(float) for name in list(series) if _is_clock(name, series[name])]
+    rates = _rates(contents, series, facts, clocks)
+    for name, rate in rates.items():
+        values = series[name]
+        clock = next((times for times in clocks if len(times) == len(values)), None)
+        contents.has_clock |= clock is not None
+        names = _fact(facts, _NAME_WORDS, name, values, count=values.shape[1]) or None
+        unit = "".join(_fact(facts, _UNIT_WORDS, name, values, alone=len(rates) == 1)) or None
+        if values.ndim == 2 and contents.options.kind == "mocap" and _role(name) is None:
+            add_columns(contents, *name_columns(contents, values.astype(float)), rate)
+        else:
+            own = contents.options.names if len(contents.options.names or ()) == values.shape[1] else None
+            _add(contents, name if len(rates) > 1 or _role(name) else "", values, rate, names or own, unit, clock)
+
+
+def _add(
+    contents: Contents,
+    name: str,
+    values: np.ndarray,
+    rate: float,
+    names: tuple[str, ...] | None,
+    unit: str | None,
+    clock: np.ndarray | None,
+) -> None:
+    check_columns(values.shape[1], "points or channels")
+    numbers, start = [str(number) for number in range(1, values.shape[1] + 1)], timing.first_time(clock)
+    values = _compact(values)
+    if values.ndim == 3:
+        contents.set_markers(values, rate, names or numbers, unit=unit, start=start)
+        return
+    names = names or (
+        (name,) if name and len(numbers) == 1 else tuple(f"{name} {number}".strip() for number in numbers)
+    )
+    for own, column in zip(names, values.T, strict=True):
+        contents.channels.append(Channel(own, column, rate, unit, start, role=_role(name)))
+
+
+def _role(name: str) -> Role | None:
+    field = name.rpartition(".")[2]
+    return role_of_name(field) or (Role.EMG if says_emg(name) else role_of_name(name))
+
+
+def _is_clock(name: str, values: np.ndarray) -> bool:
+    return values.shape[1:] == (1,) and is_time(name.rpartition(".")[2])
+
+
+def _series(contents: Contents, arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The arrays that can be samples, with time along the first axis and X, Y, Z along the last."""
+    series: dict[str, np.ndarray] = {}
+    for name, array in arrays.items():
+        if array.dtype.kind not in "fiu" or not array.size:
+            continue
+        if array.ndim == 3 and 3 in array.shape and not any(other.ndim == 3 for other in series.values()):
+            is_laid_out = array.shape[2] == 3
+            array = array if is_laid_out else np.moveaxis(array, array.shape.index(3), 2)
+        elif array.ndim in (1, 2) and _role(name) is not Role.OTHER:
+            array, is_laid_out = array.reshape(len(array), -1), False
+        else:
+            continue
+        if array.shape[1] > len(array) and not is_laid_out:
+            array = array.swapaxes(0, 1)
+            if array.shape[1] > 1:
+                contents.notes.append(f"Took the longer axis of {name} for time.")
+        series[name] = array
+    contents.leave_out("the arrays of labels, or of another shape", (name for name in arrays if name not in series))
+    return series
+
+
+def _rates(
+    contents: Contents, series: dict[str, np.ndarray], facts: dict[str, np.ndarray], clocks: list[np.ndarray]
+) -> dict[str, float]:
+    """Each array's rate. One rate for the whole file holds only for the arrays as long as the main one."""
+    rates = {}
+    for name, values in series.items():
+        own = _fact(facts, _RATE_WORDS, name, values, alone=False)
+        times = next((times for times in clocks if len(times) == len(values)), None)
+        if rate := float(own[0]) if own else None if times is None else timing.even_rate(times):
+            rates[name] = rate
+    others = {name: values for name, values in series.items() if name not in rates}
+    main = {name: len(values) for name, values in others.items() if values.ndim == 3 or _role(name) is Role.EMG}
+    lengths = main or {
+        name: len(values) for name, values in others.items() if not rates or _role(name) is Role.MOVEMENT
+    }
+    longest = max(lengths.values(), default=0)
+    if main and not math.isclose(min(main.values()), longest, rel_tol=0.01):
+        raise FormatError(
+            f"Its arrays {listing(main)} differ in length, so one rate cannot serve them. "
+            f"Save a rate for each, in variables such as {next(iter(main))}_rate."
+        )
+    for name, values in others.items():
+        if math.isclose(len(values), longest, rel_tol=0.01):
+            shared = _fact(facts, _RATE_WORDS, name, values)
+            rates[name] = float(shared[0]) if shared else contents.given_rate()
+    contents.leave_out("the arrays of another length and no rate", (name for name in others if name not in rates))
+    return rates
+
+
+def _fact(
+    facts: dict[str, np.ndarray], keys: set[str], name: str, values: np.ndarray, *, count: int = 1, alone: bool = True
+) -> tuple[str, ...]:
+    """The rate, names or unit of one array, as in "emg_rate". With ``alone``, a bare "rate" will do."""
+    own = set(words(name).split()) | (_POINT_WORDS if values.ndim == 3 else set())
+    found = []
+    for fact, array in facts.items():
+        said = set(words(fact).split())
+        ties = said - keys - _GENERAL_WORDS
+        fits = len(array) == count and (array.dtype.kind == "U") != (keys is _RATE_WORDS)
+        if fits and said & keys and ties <= own and (ties or alone):
+            found.append((len(ties), tuple(map(str, array))))
+    return max(found, default=(0, ()))[1]
+
+
+def _compact(values: np.ndarray) -> np.ndarray:
+    """float32, unless its rounding would show against the spread of some column."""
+    small = values.astype(np.float32)
+    spread = np.fmax.reduce(values).astype(float) - np.fmin.reduce(values)
+    error = np.fmax.reduce(np.abs(small - values))
+    return values.astype(np.float64) if ((error > 1e-4 * spread) & (spread > 0)).any() else small

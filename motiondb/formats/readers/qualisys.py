@@ -1,0 +1,60 @@
+"""Qualisys QTM TSV of markers, rigid bodies or analog channels: rows of fields, perhaps names, then the data."""
+
+import re
+
+import numpy as np
+
+from motiondb.errors import FormatError
+from motiondb.formats.contents import Channel, Contents
+from motiondb.formats.limits import check_columns
+from motiondb.formats.source import Source
+from motiondb.formats.tables import timing
+from motiondb.formats.tables.sheet import Sheet, is_text, to_number
+
+# The field that names the items, the cells that each item fills, and the steps from one item to the next.
+_LAYOUTS = {"marker_names": (3, (3,)), "body_names": (16, (17, 16)), "channel_names": (1, (1,))}
+_CLOCKS = ("frame", "sample", "time", "smpte", "timecode", "irig", "camera time")
+
+
+def recognises(source: Source) -> bool:
+    return "no_of_" in source.opening and bool(re.search(r"(?m)^no_of_(frames|samples)\b", source.opening))
+
+
+def read(source: Source, contents: Contents) -> None:
+    sheet = Sheet(source.lines())
+    top = sheet.find("NO_OF_FRAMES row", lambda cell: cell.startswith("no_of_"))
+    first = sheet.find("rows of numbers", lambda cell: not is_text(cell), top)
+    rows = [cells for row in sheet.filled_rows(top, first) if (cells := sheet.cells(row))]
+    fields = {cells[0].lower(): cells[1:] for cells in rows}
+    contents.header.update({key: " ".join(fields[key]) for key in ("description", "time_stamp") if key in fields})
+    layout = next((key for key in _LAYOUTS if fields.get(key)), None)
+    if layout is None:
+        raise FormatError("It names no markers, bodies or channels. Export 3D, 6D or analog data with the TSV header.")
+    names = fields[layout]
+    check_columns(len(names), "points or channels")
+    heading = [cell.lower() for cell in rows[-1]] if rows[-1][0].lower() in _CLOCKS else []
+    width = max(len(heading), *(len(sheet.cells(row)) for row in sheet.filled_rows(first, first + 500)))
+    values, _ = sheet.numbers_among_text(first, contents.doubts)
+    values = np.pad(values, ((0, 0), (0, max(width - values.shape[1], 0))), constant_values=np.nan)
+    types = sum(cell.lower().endswith(" type") for cell in rows[-1]) == len(names)
+    firsts = _first_columns(width, len(names), *((4, (4,)) if types else _LAYOUTS[layout]))
+    times = values[:, 1] if firsts[0] >= 2 else None
+    contents.has_clock = times is not None
+    rate = timing.checked_rate(contents, to_number("".join(fields.get("frequency", [])[:1])), times)
+    claimed = to_number("".join(fields.get("no_of_frames", fields.get("no_of_samples", []))[:1]))
+    if claimed > len(values) + 1:
+        contents.doubts.append(f"Its header claims {claimed:g} rows, but it holds {len(values):,}.")
+    start = timing.first_time(times)
+    if layout == "channel_names":
+        for name, column in zip(names, firsts, strict=True):
+            contents.channels.append(Channel(name, values[:, column].astype(np.float32), rate, start=start))
+    else:
+        contents.set_markers(values[:, np.add.outer(firsts, range(3))].astype(np.float32), rate, names, start=start)
+
+
+def _first_columns(width: int, count: int, cells: int, steps: tuple[int, ...]) -> np.ndarray:
+    """Where each item begins. What the items leave over at the left is the frame, the time and a timecode."""
+    for step in steps:
+        if 0 <= (clocks := width - step * (count - 1) - cells) <= 3:
+            return clocks + step * np.arange(count)
+    raise FormatError(f"Its {width} columns do not fit the {count} names in its header. Export it again.")

@@ -1,0 +1,1 @@
+"""The cells, columns and clocks that tabular formats share."""

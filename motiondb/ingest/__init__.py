@@ -1,0 +1,1 @@
+"""Folders, labels sheets and exported archives become changes."""

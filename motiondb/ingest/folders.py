@@ -1,0 +1,99 @@
+"""Which of a folder's files are recordings, and which two of them make one trial."""
+
+import os
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from motiondb.channels import says_emg
+from motiondb.errors import FormatError, MotionDBError
+from motiondb.formats.contents import Options
+from motiondb.formats.detection import FORMAT_OF_SUFFIX, TABLE, identify
+from motiondb.formats.readers import c3d
+from motiondb.formats.readers.table import share_of_numbers
+from motiondb.formats.reading import read_source
+from motiondb.formats.source import Excerpt, Source, stem_and_suffix
+from motiondb.ingest.labels import is_labels_file
+
+# How much of a table must be numbers. Notes, too, are kept in .txt files, so those must show more.
+_LEAST_SHARE_OF_NUMBERS = {".csv": 0.4, ".tsv": 0.4, ".txt": 0.7, ".dat": 0.7, ".asc": 0.7, ".emg": 0.7, ".tab": 0.7}
+_SYSTEM_NAMES = ("__macosx", "__pycache__", "thumbs.db", "desktop.ini")
+_STREAM_WORD = re.compile(r"s?emg|analogs?|mocap|markers?|trajectories|motion|kinematics|(?<=_)a$")
+_POINTS_OR_CHANNELS = ("C3D", "Qualisys TSV")
+_ONLY_POINTS = ("BVH", "AMC", "TRC", "Motive CSV")
+
+
+def walk(folder: Path, skipped: list[tuple[Path, str]], seen: set[str]) -> Iterator[Path]:
+    """The files below a folder, in order of name, less the hidden ones. A linked folder is entered once."""
+    waiting = [folder]
+    while waiting:
+        current = waiting.pop()
+        if (real := os.path.realpath(current)) in seen:
+            continue
+        seen.add(real)
+        try:
+            with os.scandir(current) as listing:
+                entries = sorted((entry.name, entry.is_dir()) for entry in listing)
+        except OSError as error:
+            skipped.append((current, f"the folder cannot be opened: {error.strerror}"))
+            continue
+        shown = [(name, is_dir) for name, is_dir in entries if name[0] != "." and name.lower() not in _SYSTEM_NAMES]
+        yield from (current / name for name, is_dir in shown if not is_dir)
+        waiting += [current / name for name, is_dir in reversed(shown) if is_dir]
+
+
+def why_stray(path: Path) -> str | None:
+    """Why a file is not a recording. None for one that is, or that looks like a damaged one."""
+    suffix = stem_and_suffix(path.name)[1]
+    if suffix in FORMAT_OF_SUFFIX:
+        return None
+    try:
+        source = Source(path)
+        if identify(source)[0] != TABLE:
+            return None
+    except FormatError:
+        is_damaged = suffix in (".csv", ".tsv") or (suffix in _LEAST_SHARE_OF_NUMBERS and path.suffix.lower() == ".gz")
+        return None if is_damaged else "not in a known format"
+    if suffix not in _LEAST_SHARE_OF_NUMBERS:
+        return "not in a known format"
+    if is_labels_file(source):
+        return "a labels file; to use it, give labels= (--labels)"
+    return None if share_of_numbers(source) >= _LEAST_SHARE_OF_NUMBERS[suffix] else "text with no table of numbers"
+
+
+def pair_emg(files: Iterable[tuple[Path, str]]) -> dict[Path, Path]:
+    """For each motion file that has one, its EMG file. ``files`` come with their relative paths.
+
+    The two must be named alike but for the extension and words such as "emg", and one must hold points and the other
+    EMG alone. Where two files could be the EMG, neither is taken.
+    """
+    groups = defaultdict(list)
+    for path, relative in files:
+        stem = _STREAM_WORD.sub(" ", stem_and_suffix(relative)[0])
+        groups[tuple(re.findall(r"[^\W_]+", stem))].append(path)
+    pairs = {}
+    for group in (group for group in groups.values() if len(group) > 1):
+        streams = {path: _main_stream(path) for path in group}
+        emg = [path for path in group if streams[path] == "emg"]
+        if len(emg) == 1:
+            pairs.update({path: emg[0] for path in group if streams[path] == "mocap"})
+    return pairs
+
+
+def _main_stream(path: Path) -> str | None:
+    """The first stream that a file has, "mocap" before "emg", judged from as little of it as will do."""
+    try:
+        name = FORMAT_OF_SUFFIX.get(stem_and_suffix(path.name)[1]) or identify(Source(path))[0]
+        if name in _ONLY_POINTS or (name == "Vicon CSV" and "\ntrajectories" in Source(path).text().lower()):
+            return "mocap"
+        if name == "C3D" and c3d.has_points(Source(path)):
+            return "mocap"
+        if name == "EDF/BDF" or (name not in _POINTS_OR_CHANNELS and says_emg(path.name)):
+            return "emg"
+        source = Source(path) if name in ("C3D", "MAT", "NPZ") else Excerpt(path)
+        kind = "emg" if says_emg(f"{path.parent.name} {path.name}") else None
+        return next(iter(read_source(source, Options(kind=kind, rate=1000))[0].streams))
+    except MotionDBError:
+        # A damaged EMG file must fail its trial, rather than let the motion be stored without it.
+        return "emg" if says_emg(path.name) else None

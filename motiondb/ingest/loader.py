@@ -1,0 +1,125 @@
+"""Loading many motions in commits of bounded size, so that memory stays flat and an interrupted load resumes."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+from motiondb.commit.batch import Batch
+from motiondb.commit.changes import Change, Put
+from motiondb.commit.fitting import Refusal
+from motiondb.commit.writer import Writer
+from motiondb.errors import DuplicateError, NotFoundError
+from motiondb.signatures.base import Encoder
+from motiondb.store.sampling import SAMPLE
+
+_COMMIT_BYTES = 32 << 20
+_COMMIT_SECONDS = 5.0
+_KEPT_SECONDS = 4 * 3600  # Of prepared motion, kept for the refit.
+
+
+@dataclass
+class Report:
+    """What became of each motion of an ingest or import.
+
+    ``failed`` gives the cause for each id that was not stored, ``skipped`` for each file that is no recording, and
+    ``notes`` what was left out of a stored motion, assumed, or filled in.
+    """
+
+    added: list[str] = field(default_factory=list)
+    updated: list[str] = field(default_factory=list)
+    unchanged: list[str] = field(default_factory=list)
+    failed: dict[str, str] = field(default_factory=dict)
+    skipped: dict[str, str] = field(default_factory=dict)
+    notes: dict[str, list[str]] = field(default_factory=dict)
+
+    def _include(self, part: Report) -> None:
+        for name in ("added", "updated", "unchanged"):
+            setattr(self, name, sorted(vars(self)[name] + vars(part)[name]))
+        self.failed |= part.failed
+        self.notes |= part.notes
+
+    def __repr__(self) -> str:
+        return f"Report({', '.join(f'{len(ids)} {name}' for name, ids in vars(self).items())})"
+
+
+class Loader:
+    """Takes one call of ``load`` or ``pass_over`` for each of ``total`` motions, and then ``finish``."""
+
+    def __init__(self, writer: Writer, batch: Batch | None, report: Report, total: int) -> None:
+        self._writer, self._batch, self._report, self._to_come = writer, batch, report, total
+        self._waiting: dict[str, tuple[Change, list[str]]] = {}
+        self._bytes, self._since = 0, time.monotonic()
+        self._earlier: dict[int, tuple[Encoder, Any]] = {}
+        self._earlier_seconds = 0.0
+        self._is_unsettled = False
+
+    def load(self, change: Change, outcome: list[str]) -> None:
+        """``outcome`` is the list of the report that gets the id once it is committed."""
+        self._waiting[change.id] = change, outcome
+        self._to_come -= 1
+        self._bytes += len(change.packed) if isinstance(change, Put) else 0
+        if self._to_come and (self._bytes > _COMMIT_BYTES or time.monotonic() - self._since > _COMMIT_SECONDS):
+            self._commit()
+
+    def pass_over(self) -> None:
+        self._to_come -= 1
+
+    def finish(self) -> Report:
+        self._to_come = 0
+        if self._waiting or self._is_unsettled:
+            self._commit()
+        report = self._report
+        for ids in (report.added, report.updated, report.unchanged):
+            ids.sort()
+        report.failed = dict(sorted(report.failed.items()))
+        report.notes = {id: notes for id, notes in sorted(report.notes.items()) if id not in report.failed}
+        return report
+
+    def _commit(self) -> None:
+        while causes := self._attempt():
+            for id in causes:
+                del self._waiting[id]
+            self._report.failed |= causes
+        for id, (_, outcome) in self._waiting.items():
+            outcome.append(id)
+        self._waiting, self._bytes, self._since = {}, 0, time.monotonic()
+
+    def _attempt(self) -> dict[str, str]:
+        """Commit what is waiting, or return the cause for each id that stands in the way."""
+        changes = [change for change, _ in self._waiting.values()]
+        try:
+            if self._batch:
+                with self._writer.store.read() as snapshot:
+                    self._batch.stage(snapshot, changes)
+            else:
+                self._keep(self._writer.commit(changes, to_come=self._to_come, earlier=self._earlier))
+                self._is_unsettled = True
+                self._writer.store.unmap()
+        except Refusal as refusal:
+            causes = {id: cause for id, cause in refusal.causes.items() if id in self._waiting}
+            if not causes:
+                raise
+            return causes
+        except (DuplicateError, NotFoundError):  # Another writer took or removed the id in the meantime.
+            if not (causes := self._conflicts(changes)):
+                raise
+            return causes
+        return {}
+
+    def _conflicts(self, changes: list[Change]) -> dict[str, str]:
+        causes = {}
+        with self._writer.store.read() as snapshot:
+            for change in changes:
+                try:
+                    change.outcome((self._batch or Batch()).entry(snapshot, change.id))
+                except (DuplicateError, NotFoundError) as error:
+                    causes[change.id] = str(error)
+        return causes
+
+    def _keep(self, added: dict[int, Put]) -> None:
+        for row, put in added.items():
+            if len(self._earlier) < SAMPLE and self._earlier_seconds < _KEPT_SECONDS:
+                self._earlier[row] = put.encoder, put.prepared
+                self._earlier_seconds += put.entry.duration

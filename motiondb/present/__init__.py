@@ -1,0 +1,1 @@
+"""What the fronts share: options as text, pages of motions, and figures ready to draw."""

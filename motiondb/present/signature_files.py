@@ -1,0 +1,30 @@
+"""Signatures as files for other programs."""
+
+import csv
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from motiondb.errors import InputError
+from motiondb.formats.writers.table import csv_cell
+from motiondb.store.entries import Label
+
+
+def write_signatures(path: Path, ids: Sequence[str], labels: Sequence[Label], matrix: np.ndarray) -> None:
+    """A CSV file, the arrays ids, labels and signatures in an .npz file, or the matrix alone in an .npy file."""
+    texts, suffix = ["" if label is None else str(label) for label in labels], path.suffix.lower()
+    if suffix == ".csv":
+        with open(path, "w", newline="", encoding="utf-8-sig") as text:
+            writer = csv.writer(text)
+            writer.writerow(["id", "label", *(f"s{number}" for number in range(1, matrix.shape[1] + 1))])
+            for id, label, signature in zip(ids, texts, matrix, strict=True):
+                writer.writerow([csv_cell(id), csv_cell(label), *map(str, signature)])
+    elif suffix == ".npz":
+        with open(path, "wb") as file:
+            np.savez(file, ids=np.array(ids, str), labels=np.array(texts, str), signatures=matrix)
+    elif suffix == ".npy":
+        with open(path, "wb") as file:
+            np.save(file, matrix)
+    else:
+        raise InputError(f"Cannot tell how to write {path}. End its name in .csv, .npz or .npy.")

@@ -1,0 +1,66 @@
+"""What is learned from the stored labels: the weights of the streams, and the classifier."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from motiondb.errors import InputError
+from motiondb.search.classify import Classifier
+from motiondb.search.weights import default_weights, tune_weights
+from motiondb.signatures.base import Codes, Model
+from motiondb.store.entries import Entry, Label
+from motiondb.store.sampling import labelled_sample
+from motiondb.store.tables import Header, Snapshot
+
+GROUP = "subject"  # The field of meta by which cross-validation holds motions out together.
+
+_WEIGHTS_SAMPLE = 400
+_CLASSIFIER_SAMPLE = 2000
+
+Example = tuple[Entry, Codes]
+Examples = Callable[[int], list[Example]]  # Gives at most so many labelled motions.
+
+
+def stored_examples(snapshot: Snapshot, allowed: np.ndarray | None = None) -> Examples:
+    return lambda most: [
+        (entry, snapshot.codes(row)) for row, entry in labelled_sample(snapshot, most, allowed).items()
+    ]
+
+
+def are_weights_stale(header: Header) -> bool:
+    return header.relabelled_since_weights > header.labelled // 10
+
+
+def tuned_weights(model: Model, examples: Examples) -> dict[str, float] | None:
+    """The weights that the labels choose. None with one stream, or too few labels."""
+    if len({block.stream for block in model.blocks}) < 2:
+        return None
+    codes, labels, groups = _columns(examples(_WEIGHTS_SAMPLE))
+    if not 1 < len(set(labels)) < len(labels):
+        return None
+    return {stream: float(weight) for stream, weight in tune_weights(model, codes, labels, groups).items()}
+
+
+def classifier(model: Model, examples: Examples, stored_weights: dict[str, float] | None, filtered: bool) -> Classifier:
+    """Where the examples are ``filtered``, the stored weights are not used, since they have seen the other labels."""
+    codes, labels, groups = _columns(examples(_CLASSIFIER_SAMPLE))
+    if not labels:
+        raise unlabelled(filtered)
+    weights = tuned_weights(model, examples) if filtered else stored_weights
+    return Classifier.fit(model, codes, labels, groups, weights or default_weights(model))
+
+
+def unlabelled(filtered: bool = False) -> InputError:
+    return InputError(
+        f"No stored motion {'that passes the filter ' if filtered else ''}has a label. Ingest folders named by label, "
+        "give a labels file, or pass label= to add."
+    )
+
+
+def _columns(examples: list[Example]) -> tuple[list[Codes], list[Label], list[str] | None]:
+    entries = [entry for entry, _ in examples]
+    groups = [repr(entry.meta[GROUP]) if GROUP in entry.meta else entry.id for entry in entries]
+    is_grouped = any(GROUP in entry.meta for entry in entries)
+    return [codes for _, codes in examples], [entry.label for entry in entries], groups if is_grouped else None

@@ -1,0 +1,1 @@
+"""The default encoder, whose stages docs/method.md explains: tracks, columns, descriptors, codebook."""

@@ -1,0 +1,134 @@
+import pickle
+
+import numpy as np
+import pytest
+
+from motiondb import MotionDBError
+from motiondb.ingest import plan
+from motiondb.ingest.plan import plan_folder, read_trials
+from tests.formats.files import ASF, EMG, TEXTS, XYZ, amc, c3d, edf, rows, table, trc, vicon
+
+
+def test_a_folder_without_labels(save, tmp_path):
+    for name, content in {
+        "walk/a.C3D": c3d(),
+        "walk/broken.c3d": b"oops",
+        "run/s1/b_01.amc": amc(),
+        "run/s1/b.asf": ASF,
+        "export": trc(),
+        "README.txt": "Recorded in 2024 with 8 cameras.\n",
+        "photo.png": b"\x89PNG\0\0",
+        "labels.csv": "path,label\nexport,x\n",
+        "walk/._a.C3D": b"\0\5",
+    }.items():
+        save(name, content)
+    (tmp_path / "walk/loop").symlink_to(tmp_path)
+    planned = plan_folder([tmp_path])
+    labels = {"export": None, "run/s1/b_01.amc": "run/s1", "walk/a.C3D": "walk", "walk/broken.c3d": "walk"}
+    assert {trial.id: trial.label for trial in planned.trials} == labels
+    assert [path.name for path, _ in planned.skipped] == ["README.txt", "labels.csv", "photo.png"]
+    assert [file.name for file in planned.trials[1].files] == ["b_01.amc", "b.asf"]
+    assert [isinstance(result, MotionDBError) for result in read_trials(planned.trials)] == [False] * 3 + [True]
+    assert pickle.loads(pickle.dumps(planned.trials)) == planned.trials
+    assert [trial.id for trial in plan_folder([tmp_path / "README.txt"]).trials] == ["README.txt"]
+
+
+@pytest.mark.parametrize(
+    ("motion", "others", "is_pair"),
+    [
+        ("lift.trc", {"lift.csv": table()}, True),
+        ("lift.trc", {"lift_EMG.txt": rows(EMG)}, True),
+        ("lift.trc", {"lift.edf": edf()}, True),
+        ("lift.trc", {"lift.csv": vicon(markers=False)}, True),
+        ("lift.trc", {"lift_emg.c3d": c3d(XYZ[:, :0], EMG)}, True),
+        ("mocap/lift.trc", {"emg/lift.csv": rows(EMG)}, True),
+        ("lift.trc", {"lift.c3d": c3d(analog=EMG)}, False),
+        ("lift.trc", {"lift.csv": vicon()}, False),
+        ("lift.trc", {"lift.csv": TEXTS["points.csv"]}, False),
+        ("lift.trc", {"lift.csv": table(names=["knee_angle", "Fz"])}, False),
+        ("lift.trc", {"lift.csv": table(), "lift.edf": edf()}, False),
+        ("lift_1.trc", {"lift_11.csv": table()}, False),
+        ("ann/lift.trc", {"bob/lift.csv": table()}, False),
+    ],
+    ids=lambda value: "+".join(value) if isinstance(value, dict) else None,
+)
+def test_pairing(save, tmp_path, motion, others, is_pair):
+    save(motion, trc())
+    paths = [save(name, content) for name, content in others.items()]
+    found = {trial.id: trial.emg_path for trial in plan_folder([tmp_path]).trials}
+    assert found == ({motion: paths[0]} if is_pair else dict.fromkeys([motion, *others]))
+
+
+LABELS = "path,label,emg_path,subject\ns1/a.trc,Hüpfen,s1/muscles.csv,007\ns1/b.trc,,,\n"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        LABELS,
+        LABELS.encode("utf-8-sig"),
+        LABELS.encode("cp1252"),
+        LABELS.replace(",", "\t").encode("utf-16"),
+        "sep=;\n" + LABELS.replace(",", ";").replace("\n", ";\r\n"),
+        "Study of hopping, 2024\n\n" + LABELS.replace("\n", "\n,,,\n"),
+        LABELS.replace("path,label,emg_path,subject", ' Path , "LABEL",EMG Path,Subject '),
+        LABELS.replace("s1/", ".\\S1\\").replace(",,,", ""),
+    ],
+    ids=range(8),
+)
+def test_labels_files_as_people_save_them(save, tmp_path, content):
+    first, second, _ = (save(f"s1/{name}.trc", trc()) for name in "abc")
+    emg = save("s1/muscles.csv", table())
+    planned = plan_folder([tmp_path], labels=save("labels.csv", content))
+    assert planned.trials[:2] == [
+        plan.Trial("s1/a.trc", first, emg, "Hüpfen", {"subject": "007"}),
+        plan.Trial("s1/b.trc", second),
+    ]
+    assert [(trial.id, trial.label) for trial in planned.trials[2:]] == [("s1/c.trc", None)]
+    assert planned.skipped == []
+
+
+def test_segments_are_cut_from_one_reading_of_the_take(save, tmp_path, monkeypatch):
+    save("take.c3d", c3d(analog=EMG, first=101))
+    labels = "path;start;end;id\ntake.c3d;0;0,05\ngone.c3d\ntake.c3d;0,05;;rest\ntake.c3d;5;12\ntake.c3d;0,1;0,02\n"
+    trials = plan_folder([tmp_path], labels=save("labels.csv", labels)).trials
+    assert [trial.id for trial in trials[:3]] == ["take.c3d@0-0.05", "rest", "take.c3d@5-12"]
+    reads, read = [], plan.read
+    monkeypatch.setattr(plan, "read", lambda path, **options: reads.append(path.name) or read(path, **options))
+    first, rest, beyond, backwards, gone = read_trials(trials)
+    np.testing.assert_array_equal(first.mocap.data, XYZ[:5])
+    np.testing.assert_array_equal(rest.emg.data, EMG[50:])
+    assert "lasts 0.12 s" in str(beyond) and "start and then end" in str(backwards) and "no such file" in str(gone)
+    assert reads == ["take.c3d", "gone.c3d"]
+
+
+def test_one_labels_file_serves_a_part_of_its_folder(save, tmp_path):
+    save("s1/a.trc", trc())
+    save("s1/a.csv", table())
+    planned = plan_folder([tmp_path / "s1"], labels=save("labels.csv", "path\ns1/a.trc\ns2/a.trc\n"))
+    assert [(trial.id, trial.emg_path.name) for trial in planned.trials] == [("s1/a.trc", "a.csv")]
+    assert "1 of its rows" in planned.skipped[0][1]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("file,label\na.trc,x\n", 'no column named "path"'),
+        ("path,label,Label\n", "'label' twice"),
+        ("path,label\n\n,x\n", "Line 3 has no path"),
+        ("path,label\na.trc,sit, then stand\n", "Line 2 has more cells"),
+        ('path,label\na.trc,"sit\nb.trc,stand\n', "Line 2 opens a quote"),
+        ("path,start\na.trc,soon\n", "Line 2 has 'soon' for start"),
+        ("path,id\na.trc,x\nb.trc,x\n", "have the id 'x'"),
+        ("path,label\na.trc,ходьба\n".encode("cp1251"), "code page"),
+        ("path\n../a.trc\n", "relative to the labels file"),
+    ],
+)
+def test_a_bad_labels_file_is_refused(save, tmp_path, text, message):
+    with pytest.raises(MotionDBError, match=message):
+        plan_folder([tmp_path], labels=save("labels.csv", text))
+
+
+def test_a_missing_folder_is_refused(tmp_path):
+    with pytest.raises(MotionDBError, match="no file or folder"):
+        plan_folder([tmp_path / "absent"])
