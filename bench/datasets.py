@@ -72,20 +72,21 @@ def root() -> Path:
 
 
 def load(name: str) -> list[Clip]:
-    """The clips of one of ``NAMES``. For ``utkinect`` they are the labelled segments, cut from the takes."""
+    """The clips of one of ``NAMES``. For a set of takes they are the labelled segments, cut out."""
     return list(_LOADERS[name](root() / name))
 
 
 def load_takes(name: str) -> list[Take]:
-    """The uncut takes of ``utkinect`` or ``hdm05-extra``."""
-    read = _read_utkinect if name == "utkinect" else motiondb.read
+    """The uncut takes of ``utkinect``, ``precog`` or ``hdm05-extra``."""
+    readers: dict[str, Callable[[Path], Motion]] = {"utkinect": _read_utkinect, "precog": _read_npz}
+    read = readers.get(name, motiondb.read)
     takes: dict[str, Take] = {}
     for row in _rows(root() / name / "segments.csv"):
         path = row["path"]
         if path not in takes:
             takes[path] = Take(path, read(root() / name / path), row["subject"], [])
-        rate = takes[path].motion.streams["mocap"].rate
-        takes[path].segments.append(Segment(row["label"], int(row["start"]) / rate, int(row["end"]) / rate))
+        rate = 1.0 if name == "precog" else takes[path].motion.streams["mocap"].rate  # The others count rows.
+        takes[path].segments.append(Segment(row["label"], float(row["start"]) / rate, float(row["end"]) / rate))
     return list(takes.values())
 
 
@@ -105,6 +106,18 @@ def _points(xyz: np.ndarray, rate: float, names: list[str], unit: str) -> Motion
     return Motion(mocap=Stream(np.where(lost, np.nan, xyz), rate=rate, names=names, unit=unit))
 
 
+def _read_npz(path: Path) -> Motion:
+    with np.load(path) as file:
+        return _points(file["mocap"].astype(np.float32), float(file["rate"]), file["names"].tolist(), str(file["unit"]))
+
+
+def _converted(folder: Path) -> Iterator[Clip]:
+    """A set of one NPZ a clip. Where it names no subjects, the publisher's split stands in for them."""
+    for row in _rows(folder / "labels.csv"):
+        path, label = row.pop("path"), row.pop("label")
+        yield Clip(path, _read_npz(folder / path), label, row.get("subject") or row["split"], row)
+
+
 def _read_prmd(path: Path) -> Motion:
     return _points(np.loadtxt(path, delimiter=",").reshape(-1, len(PRMD_MARKERS), 3), 100, PRMD_MARKERS, "mm")
 
@@ -121,10 +134,12 @@ def _msr_action3d(folder: Path) -> Iterator[Clip]:
             yield Clip(row["path"], _points(xyz, KINECT_RATE, MSR_JOINTS, "m"), row["label"], row["subject"])
 
 
-def _utkinect(folder: Path) -> Iterator[Clip]:
+def _segments(folder: Path) -> Iterator[Clip]:
     for take in load_takes(folder.name):
-        for label, start, end in take.segments:
-            yield Clip(f"{take.id}#{label}", take.motion.crop(start, end), label, take.subject, {"take": take.id})
+        for number, (label, start, end) in enumerate(take.segments):
+            is_repeat = any(earlier.label == label for earlier in take.segments[:number])
+            id = f"{take.id}#{label}{number if is_repeat else ''}"
+            yield Clip(id, take.motion.crop(start, end), label, take.subject, {"take": take.id})
 
 
 def _ninapro(folder: Path) -> Iterator[Clip]:
@@ -171,11 +186,13 @@ _LOADERS: dict[str, Callable[[Path], Iterator[Clip]]] = {
     "hdm05-11": _listed,
     "msr-action3d": _msr_action3d,
     "ui-prmd": partial(_listed, read=_read_prmd),
-    "utkinect": _utkinect,
+    "utkinect": _segments,
     "gait": _listed,
     "ninapro-db1": _ninapro,
     "unb-forearm": _unb_forearm,
     "uci-physical-action": _uci_physical_action,
     "uci-lower-limb": _uci_lower_limb,
+    "precog": _segments,
+    **dict.fromkeys(("gist-gait", "ui-prmd-quality", "utd-mhad", "penn-action", "msrc12"), _converted),
 }
 NAMES = tuple(_LOADERS)

@@ -22,7 +22,7 @@ CLUSTERS = (4, 10, 15, 25, 40)
 MEASURES = {"misclassified": "Misclassified (%)", "correct_at_5": "Correct at k = 5 (%)"}
 LEFT_OUT = {"query": "-", "subject": ":"}  # With their line styles.
 # The speeds of the walks in `gait` overlap, so its labels are no classes.
-SETS = tuple(name for name in datasets.NAMES if name != "gait")
+SETS = tuple(name for name in datasets.NAMES[: datasets.NAMES.index("precog")] if name != "gait")
 
 Row = dict[str, Any]
 

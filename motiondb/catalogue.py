@@ -16,7 +16,7 @@ from motiondb.search.space import Encoders
 from motiondb.search.view import View, Views
 from motiondb.search.weights import default_weights
 from motiondb.search.where import Where
-from motiondb.store import codec, tables
+from motiondb.store import codec
 from motiondb.store.entries import Entry
 from motiondb.store.store import Store
 from motiondb.store.tables import Snapshot
@@ -79,7 +79,7 @@ def info(store: Store, encoders: Encoders) -> dict[str, Any]:
         weights = (header.weights or default_weights(space.model)) if space and len(streams) > 1 else {}
         return {
             "path": str(store.folder),
-            "format": tables.FORMAT,
+            "format": snapshot.format,
             "motions": header.count,
             "labels": dict(Counter(snapshot.labels().values())),
             "bytes": store.size(),

@@ -18,9 +18,8 @@ from motiondb.commit.settings import Choice
 from motiondb.commit.writer import Writer
 from motiondb.errors import InputError
 from motiondb.ingest import archives, trials
-from motiondb.motion import Motion
 from motiondb.search import lookup
-from motiondb.search.request import Request
+from motiondb.search.request import Recording, Request
 from motiondb.search.space import Encoders
 from motiondb.search.view import Views
 from motiondb.store import archive
@@ -78,7 +77,8 @@ class Database(Verbs):
     """Motions, searchable by example. Get one from ``motiondb.open``; threads may share it.
 
     Every write is atomic and durable when it returns, and every read sees the latest commit of any process. A query is
-    a ``Motion`` or a path. ``progress`` is called with the work done so far and all of it.
+    a ``Motion``, a path, or a record from ``get``, which is left out of its own answer. ``progress`` is called with the
+    work done so far and all of it.
     """
 
     def __init__(self, store: Store, encoders: Encoders, *, auto_refit: bool) -> None:
@@ -92,7 +92,7 @@ class Database(Verbs):
 
     def search(
         self,
-        query: Motion | PathLike,
+        query: Recording,
         k: int | None = None,
         *,
         where: Where | None = None,
@@ -111,15 +111,13 @@ class Database(Verbs):
         request = Request.of(k, where=where, using=using, parts=parts, rerank=rerank, radius=radius, mirror=mirror)
         return lookup.search(self._views, query, request)
 
-    def search_many(
-        self, queries: Iterable[Motion | PathLike], k: int | None = None, **options: Any
-    ) -> list[Hits[Hit]]:
+    def search_many(self, queries: Iterable[Recording], k: int | None = None, **options: Any) -> list[Hits[Hit]]:
         """``search`` for each of many queries, with the same options, on all cores."""
         return lookup.search_many(self._views, queries, Request.of(k, **options))
 
     def find(
         self,
-        query: Motion | PathLike,
+        query: Recording,
         k: int = 5,
         *,
         where: Where | None = None,
@@ -130,7 +128,7 @@ class Database(Verbs):
         """The ``k`` spans of stored takes in which the query occurs, at half to twice its speed. No two overlap."""
         return lookup.find(self._views, query, Request.of(k, where=where, using=using, parts=parts, mirror=mirror))
 
-    def classify(self, query: Motion | PathLike, *, where: Where | None = None) -> Guess:
+    def classify(self, query: Recording, *, where: Where | None = None) -> Guess:
         """The query's likely label, learned from the labelled motions that pass ``where`` and from no others."""
         return lookup.classify(self._views, query, where)
 

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,9 +18,19 @@ from motiondb.errors import InputError
 STREAMS = ("mocap", "emg", "signals")
 
 
+class Event(NamedTuple):
+    """A marked moment, such as a foot strike. ``time`` is in seconds from the motion's first sample."""
+
+    time: float
+    label: str
+    side: str | None = None  # "left", "right" or None
+
+
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Stream:
     """Evenly spaced samples of points (frames × points × 3) or channels (samples × channels), with NaN for a gap.
+
+    Points of frames × points × 2 are as an image has them, with y down. A DataFrame gives its columns' names.
 
     ``rate`` is in hertz and ``start`` in seconds. ``names`` default to "1", "2", and so on. ``parents`` gives each
     point's parent in a skeleton, with -1 for a root. float32 and float64 data are kept as they are; other numbers
@@ -46,6 +56,7 @@ class Stream:
         start: float = 0.0,
         parents: Sequence[int] | None = None,
     ) -> None:
+        data, names = _unframed(data, names)
         samples = _samples(data)
         width = samples.shape[1]
         if finite_number(rate, "rate") <= 0:
@@ -82,6 +93,7 @@ class Stream:
 class Motion:
     """One trial: point positions, EMG and other signals. Any one stream is enough.
 
+    ``events`` are marked moments, each with a ``time``, a ``label`` and a ``side``.
     A reader also fills ``notes``, which say what it left out or assumed, and ``header``, the file's descriptive fields.
     A database stores neither, since a header may name a patient.
 
@@ -93,6 +105,7 @@ class Motion:
     mocap: Stream | None = None
     emg: Stream | None = None
     signals: Stream | None = None
+    events: tuple[Event, ...] = field(default=(), kw_only=True, repr=False)
     notes: tuple[str, ...] = field(default=(), kw_only=True, repr=False)
     header: Mapping[str, Any] = field(default_factory=dict, kw_only=True, repr=False)
 
@@ -105,6 +118,7 @@ class Motion:
             if stream.data.ndim != (3 if kind == "mocap" else 2):
                 wanted = "frames × points × 3" if kind == "mocap" else "samples × channels"
                 raise InputError(f"{kind} must have the shape {wanted}, not {stream.data.shape}.")
+        vars(self)["events"] = tuple(sorted(map(_checked_event, self.events), key=lambda event: event.time))
 
     @property
     def streams(self) -> dict[str, Stream]:
@@ -140,7 +154,11 @@ class Motion:
                 f"Cannot crop from {start:g} to {end:g} s: choose a start before the end, "
                 f"within the recording's 0 to {self.duration:g} s."
             )
-        return replace(self, **parts)
+        lead = min(part.start for part in parts.values() if part) - self.start
+        # An event at either bound stays, so that a stride keeps both of its foot strikes. So does one past an open end.
+        low, high = start - 1e-6 if start else -math.inf, end + 1e-6 if end < self.duration else math.inf
+        events = tuple(event._replace(time=event.time - lead) for event in self.events if low <= event.time <= high)
+        return replace(self, **parts, events=events)
 
 
 @lru_cache(maxsize=256)
@@ -180,6 +198,29 @@ def whole_number(value: Any, argument: str, least: int = 1) -> int:
     return int(value)
 
 
+def _unframed(data: Any, names: Sequence[str] | None) -> tuple[ArrayLike, Sequence[str] | None]:
+    """The numbers of a pandas DataFrame or Series, and its names unless they are given or are only positions."""
+    if not hasattr(data, "iloc"):
+        return data, names
+    frame = data.to_frame() if data.ndim == 1 else data
+    for name, dtype in frame.dtypes.items():
+        if dtype.kind not in "fiub":
+            raise InputError(f"The column {name!r} holds {dtype}, not numbers. Drop it, or convert it.")
+    if names is None and not all(isinstance(name, int) for name in frame.columns):
+        names = ["_".join(map(str, name)) if isinstance(name, tuple) else name for name in frame.columns]
+    is_single = all(dtype == np.float32 for dtype in frame.dtypes)
+    return np.ascontiguousarray(frame.to_numpy(np.float32 if is_single else np.float64, na_value=np.nan)), names
+
+
+def _checked_event(event: Any) -> Event:
+    if not isinstance(event, tuple | list) or len(event) not in (2, 3) or not isinstance(event[1], str):
+        raise InputError(f"An event is a time, a label and perhaps a side, as in (1.2, 'Foot Off'), not {event!r}.")
+    time, label, side = Event(*event)
+    if side not in ("left", "right", None):
+        raise InputError(f"The side of an event is 'left', 'right' or None, not {side!r}.")
+    return Event(finite_number(time, "The time of an event"), str(label), side)
+
+
 def _samples(data: ArrayLike) -> np.ndarray:
     try:
         samples = np.asarray(data)
@@ -193,8 +234,8 @@ def _samples(data: ArrayLike) -> np.ndarray:
         samples = np.where(np.ma.getmaskarray(data), np.nan, samples)
     if samples.ndim == 1:
         samples = samples[:, None]
-    if samples.ndim != 2 and samples.shape[2:] != (3,):
-        raise InputError(f"data must be samples × channels or frames × points × 3, not of shape {samples.shape}.")
+    if samples.ndim != 2 and samples.shape[2:] not in ((2,), (3,)):
+        raise InputError(f"data must be samples × channels or frames × points × 3 (or 2), not {samples.shape}.")
     if samples.size == 0:
         raise InputError(f"data is empty: its shape is {samples.shape}.")
     return samples

@@ -46,7 +46,8 @@ def mirror(motion: Motion, landmarks: UserMapping | None = None) -> Motion:
             order = _with_mapped_pairs(order, stream.names, landmarks)
             stream = _reflected(stream, landmarks)
         streams[kind] = replace(stream, data=stream.data.take(order, axis=1), names=names)
-    return Motion(**streams, notes=motion.notes, header=motion.header)
+    events = tuple(event._replace(side=_OPPOSITE.get(event.side or "")) for event in motion.events)
+    return Motion(**streams, events=events, notes=motion.notes, header=motion.header)
 
 
 def _reflected(stream: Stream, mapping: UserMapping | None) -> Stream:

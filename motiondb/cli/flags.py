@@ -10,12 +10,23 @@ import typer
 
 import motiondb
 from motiondb.cli import shared
+from motiondb.cli.output import Destination
 from motiondb.cli.shared import option
 from motiondb.present.options import parsed
 
+
+def _saveable(path: Path | None) -> Path | None:
+    if path is not None:
+        from motiondb.present.tables import check_path
+
+        check_path(path)
+    return path
+
+
 # Each flag's type, its declaration and, unless that is None, its default.
 _FLAGS: dict[str, tuple[Any, ...]] = {
-    "query": (Path, typer.Argument(metavar="QUERY", help="A recording."), inspect.Parameter.empty),
+    "query": (Path, typer.Argument(metavar="[QUERY]", help="A recording.", show_default=False)),
+    "id": (str, option("--id", "ID", "A stored motion in place of QUERY. It is left out of the answer.")),
     "emg": (Path, option("--emg", "FILE", "The trial's EMG, where it is in a file of its own.")),
     "start": (float, option("--start", "SECONDS", "Use QUERY from this time on.")),
     "end": (float, option("--end", "SECONDS", "Use QUERY up to this time.")),
@@ -35,6 +46,8 @@ _FLAGS: dict[str, tuple[Any, ...]] = {
     "encoder": (str, option("--encoder", "NAME", "fuzzy (the default) or classic.")),
     "clusters": (int, option("--clusters", "C", "The number of clusters. A signature has 2C numbers.")),
     "encoder_option": (list[str], option("--encoder-option", "NAME=VALUE", "Such as window=0.15. Repeatable.")),
+    "as_json": (bool, shared.JSON, False),
+    "output": (Path, typer.Option(metavar="FILE", help="Save the table as .csv or .xlsx.", callback=_saveable)),
     "landmarks": (Path, shared.LANDMARKS),
 }
 _READING = ("kind", "rate", "channels", "names", "unit", "skeleton")
@@ -70,8 +83,19 @@ def _parameter(name: str, kind: Any, declaration: Any, default: Any = None) -> i
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
 
-def _query(query: Path, start: float | None = None, end: float | None = None, **reading: Any) -> Callable[[], Any]:
-    return lambda: motiondb.read(query, **reading).crop(start, end)
+def _query(
+    query: Path | None = None, id: str | None = None, start: Any = None, end: Any = None, **reading: Any
+) -> Callable[[Any], Any]:
+    if (query is None) == (id is None):
+        raise typer.BadParameter("Give a recording as QUERY, or a stored motion with --id, but not both.")
+    shared.refuse("is for a file, and cannot go with --id", {f"--{name}": id is not None for name in reading})
+
+    def example(db: Any) -> Any:
+        from motiondb.search.request import as_example
+
+        return as_example(db.get(id) if query is None else motiondb.read(query, **reading)).crop(start, end)
+
+    return example
 
 
 def _encoding(encoder_option: list[str] | None = None, landmarks: Path | None = None, **named: Any) -> dict[str, Any]:
@@ -82,5 +106,7 @@ def _encoding(encoder_option: list[str] | None = None, landmarks: Path | None = 
 Options = dict[str, Any]
 Reading = Annotated[Options, Group(*_READING)]  # Of ``motiondb.read``.
 PairReading = Annotated[Options, Group("emg", *_READING)]
-Query = Annotated[Callable[[], Any], Group("query", "emg", "start", "end", *_READING, build=_query)]
+# Gives the query, as the verbs of the database that it is called with take it. The motion itself is its ``motion``.
+Query = Annotated[Callable[[Any], Any], Group("query", "id", "emg", "start", "end", *_READING, build=_query)]
+Out = Annotated[Destination, Group("as_json", "output", build=Destination)]
 Encoding = Annotated[Options, Group("encoder", "clusters", "encoder_option", "landmarks", build=_encoding)]

@@ -7,10 +7,28 @@ import logging
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 # Ids and labels come from files, and must not be able to steer the terminal.
 _CONTROLS = {code: f"\\x{code:02x}" for code in (*range(32), *range(127, 160))}
+
+
+@dataclasses.dataclass(frozen=True)
+class Destination:
+    """Where a command's result goes: ``--json`` and ``--output``."""
+
+    as_json: bool = False
+    output: Path | None = None
+
+    def give(self, result: Any, show: Callable[[], Any], rows: Iterable[Any] | None = None) -> None:
+        """``show`` prints ``result`` for a person. ``rows`` are its table, unless it is a list of results itself."""
+        if self.output:
+            from motiondb.present import tables
+
+            tables.save(result if rows is None else rows, self.output)
+            note(f"Wrote {self.output}.")
+        as_json(result) if self.as_json else show()
 
 
 def as_json(value: Any) -> None:

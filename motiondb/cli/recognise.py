@@ -91,10 +91,10 @@ def map_(
         output.table(headings, rows)
 
 
-def classify(database: Path, name: str, motion: Any, windows: dict[str, Any] | None, as_json: bool) -> None:
+def classify(database: Path, name: str, query: Any, windows: dict[str, Any] | None, as_json: bool) -> None:
     """``classify --recogniser``. ``windows`` holds the options of a decision for each window, where that is asked."""
     with shared.existing(database) as db:
-        recogniser = motiondb.learn.load(db, name)
+        recogniser, motion = motiondb.learn.load(db, name), query(db).motion
     if windows is None:
         guess = recogniser.classify(motion)
         return output.as_json(guess) if as_json else results.print_guess(guess)

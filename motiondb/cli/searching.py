@@ -20,16 +20,17 @@ def _lister(name: str, summary: str, *options: str) -> None:
         scheduler: shared.Scheduler = None,
         partial: shared.Partial = False,
         plot: shared.Plot = None,
-        as_json: shared.Json = False,
+        *,
+        out: flags.Out,
     ) -> None:
         with shared.opened(database, scheduler) as db:
-            motion = query()
+            motion = query(db)
             hits = getattr(db, name)(motion, **request, **shared.partial(partial, scheduler))
             if not hits:
                 output.note("Nothing stored matches. `motiondb list` shows what there is.")
             if plot:
                 motiondb.plot.hits(db, motion, hits, plot)
-        output.as_json(hits) if as_json else results.print_hits(hits)
+        out.give(hits, lambda: results.print_hits(hits))
 
     run.__name__, run.__doc__ = name, summary
     flags.command(run)
@@ -54,15 +55,14 @@ def classify(
     """Guess a recording's label from the labelled motions."""
     if not windows:
         shared.refuse("needs --windows", {"--max-entropy": max_entropy is not None, "--votes": votes != 1})
-    motion = query()
     if recogniser is not None:
         shared.refuse("cannot go with --recogniser: give it to `train`", {"--where": request})
         shared.refuse("cannot go with --recogniser", {"--scheduler": scheduler})
         voting = {"max_entropy": max_entropy, "votes": votes} if windows else None
-        return recognise.classify(database, recogniser, motion, voting, as_json)
+        return recognise.classify(database, recogniser, query, voting, as_json)
     shared.refuse("needs --recogniser", {"--windows": windows})
     with shared.opened(database, scheduler) as db:
-        guess = db.classify(motion, **request)
+        guess = db.classify(query(db), **request)
     output.as_json(guess) if as_json else results.print_guess(guess)
 
 

@@ -54,7 +54,8 @@ def _drawable(path: Path | None) -> Path | None:
 
 
 DatabasePath = Annotated[Path, typer.Argument(metavar="DB", help="The database's folder.")]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
+JSON = typer.Option("--json", help="Print JSON alone on standard output.")
+Json = Annotated[bool, JSON]
 WHERE = option("--where", "TEST", "Such as 'subject!=s01', 'age>=60' or 'label=walk,run'. Repeatable.")
 Filters = Annotated[list[str] | None, WHERE]
 Recogniser = Annotated[str | None, option("--recogniser", "NAME", "Use an EMG recogniser that `train` has kept.")]

@@ -20,10 +20,10 @@ from motiondb.commit.changes import Change, Put, Remove, missing
 from motiondb.commit.settings import Choice
 from motiondb.database import Database
 from motiondb.errors import InputError, StorageError
-from motiondb.motion import Motion, whole_number
+from motiondb.motion import whole_number
 from motiondb.search import lookup, training
 from motiondb.search.query import narrowed
-from motiondb.search.request import Request, as_motion
+from motiondb.search.request import Recording, Request, as_example, as_motion
 from motiondb.search.results import Guess, Hits
 from motiondb.search.view import Memory
 from motiondb.signatures import registry
@@ -88,15 +88,13 @@ class ShardedDatabase(Verbs):
         self._agreement = Agreement(placement, readonly=readonly)
         self._classifiers = Memory()
 
-    def search(
-        self, query: Motion | PathLike, k: int | None = None, *, partial: bool = False, **options: Any
-    ) -> Hits[Hit]:
+    def search(self, query: Recording, k: int | None = None, *, partial: bool = False, **options: Any) -> Hits[Hit]:
         return self.search_many([query], k, partial=partial, **options)[0]
 
     def search_many(
-        self, queries: Iterable[Motion | PathLike], k: int | None = None, *, partial: bool = False, **options: Any
+        self, queries: Iterable[Recording], k: int | None = None, *, partial: bool = False, **options: Any
     ) -> list[Hits[Hit]]:
-        request, motions = Request.of(k, **options), list(map(as_motion, lookup.listed(queries)))
+        request, motions = Request.of(k, **options), list(map(as_example, lookup.listed(queries)))
         found = []
         for start in range(0, len(motions), _QUERIES_A_CALL):
             chunk = motions[start : start + _QUERIES_A_CALL]
@@ -104,12 +102,12 @@ class ShardedDatabase(Verbs):
             found += [merging.best(lists, request) for lists in zip(*offers, strict=True)]
         return found
 
-    def find(self, query: Motion | PathLike, k: int = 5, *, partial: bool = False, **options: Any) -> Hits[Span]:
+    def find(self, query: Recording, k: int = 5, *, partial: bool = False, **options: Any) -> Hits[Span]:
         find = functools.partial(Database.find, k=k, **options)
-        spans = (span for offer in self._agreement.ask(find, as_motion(query), partial=partial) for span in offer)
+        spans = (span for offer in self._agreement.ask(find, as_example(query), partial=partial) for span in offer)
         return Hits(sorted(spans, key=lambda span: (span.distance, span.id, span.start))[:k])
 
-    def classify(self, query: Motion | PathLike, *, where: Where | None = None) -> Guess:
+    def classify(self, query: Recording, *, where: Where | None = None) -> Guess:
         motion, header = as_motion(query), self._agreement.header()
         if not header.count or not (space := self._agreement.space(header)):
             raise training.unlabelled()

@@ -10,20 +10,19 @@ from collections.abc import Sequence
 
 from motiondb._kernels import for_each
 from motiondb.database import Database
-from motiondb.motion import Motion
 from motiondb.search import lookup
-from motiondb.search.request import Request
+from motiondb.search.request import Example, Request
 from motiondb.search.rerank import SHORTLIST
 from motiondb.search.results import Hit, Hits
 
 Offer = list[tuple[float, Hit]]  # Hits, each after the distance of its signature.
 
 
-def short_lists(db: Database, motions: Sequence[Motion], request: Request) -> list[Offer]:
+def short_lists(db: Database, examples: Sequence[Example], request: Request) -> list[Offer]:
     """Runs on a shard."""
     if not _has_short_list(request):
-        return [[(0.0, hit) for hit in hits] for hits in lookup.search_many(db._views, motions, request)]
-    return for_each(lambda motion: lookup.short_list(db._views, motion, request), motions, grain=4)
+        return [[(0.0, hit) for hit in hits] for hits in lookup.search_many(db._views, examples, request)]
+    return for_each(lambda example: lookup.short_list(db._views, example, request), examples, grain=4)
 
 
 def best(offers: Sequence[Offer], request: Request) -> Hits[Hit]:

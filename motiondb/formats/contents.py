@@ -12,7 +12,7 @@ import numpy as np
 from motiondb.channels import Role
 from motiondb.errors import FormatError, listing
 from motiondb.formats.limits import check_columns, check_duration
-from motiondb.motion import Stream
+from motiondb.motion import Event, Stream
 
 # A joint's name must come first, because "Inferior Angle" is a marker on the scapula.
 _MODEL_OUTPUT = re.compile(
@@ -53,6 +53,7 @@ class Contents:
     options: Options
     points: Stream | None = None
     channels: list[Channel] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)  # On the file's own clock, as the streams' starts are.
     header: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)

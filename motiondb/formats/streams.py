@@ -35,7 +35,7 @@ def assemble(contents: Contents) -> Motion:
         contents.notes.append(f"These EMG channels are flat: {listing(flat)}.")
     motion = Motion(*streams, notes=(*contents.doubts, *contents.notes), header=contents.header)
     check_seconds(motion.duration)
-    return motion
+    return replace(motion, events=tuple(each._replace(time=each.time - motion.start) for each in contents.events))
 
 
 def _signal_roles(contents: Contents, roles: list[Role]) -> set[Role]:

@@ -24,6 +24,7 @@ from motiondb.ingest.plan import Trial, read_trials
 from motiondb.ingest.processes import spread
 from motiondb.motion import Motion
 from motiondb.search.request import as_motion
+from motiondb.search.results import Record
 from motiondb.signatures.base import Encoder
 from motiondb.signatures.custom import Custom
 from motiondb.store.entries import Entry, Label, checked_label, checked_meta
@@ -52,6 +53,8 @@ class _Job:
 
 def named(recording: Any, id: str | None) -> tuple[Motion, str]:
     """A motion or a file to add, with its id: by default the file's name, or else a random one."""
+    if isinstance(recording, Record):
+        return recording.motion, recording.id if id is None else id
     if isinstance(recording, Motion):
         return recording, uuid.uuid4().hex if id is None else id
     return _anonymous(as_motion(recording, "motion")), os.path.basename(recording) if id is None else id

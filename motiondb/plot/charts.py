@@ -79,10 +79,8 @@ def map_motions(db: Database, ids: Sequence[str], places: np.ndarray, path: Path
     counts = Counter(label for label in labels if label is not None)
     shown = sorted((label for label, _ in counts.most_common(10 * len(_MARKERS))), key=str)
     axes.scatter(*places[[label not in shown for label in labels]].T, color="0.75", **style)
-    dots = [
-        axes.scatter(*places[[own == name for own in labels]].T, color=f"C{n}", **dict(style, marker=_MARKERS[n // 10]))
-        for n, name in enumerate(shown)
-    ]
+    looks: list[dict[str, Any]] = [style | {"color": f"C{n}", "marker": _MARKERS[n // 10]} for n in range(len(shown))]
+    dots = [axes.scatter(*places[[own == name for own in labels]].T, **looks[n]) for n, name in enumerate(shown)]
     if shown:
         # A dollar sign would start a formula.
         names = [shortened(label, _LONGEST_LABEL).replace("$", r"\$") for label in shown]

@@ -12,7 +12,7 @@ from motiondb.errors import InputError, MismatchError
 from motiondb.motion import Motion
 from motiondb.search import ranking, segments, spans, training
 from motiondb.search.query import Query, block_weights, narrowed
-from motiondb.search.request import Request, as_motion
+from motiondb.search.request import Example, Request, as_example
 from motiondb.search.results import Guess, Hit, Hits, Span
 from motiondb.search.space import Space
 from motiondb.search.view import View, Views
@@ -34,20 +34,21 @@ def search(views: Views, example: Any, request: Request) -> Hits[Hit]:
         )
         return [replace(hit, mirrored=True) for hit in hits] if mirrored else hits
 
-    motion = as_motion(example)
+    example = as_example(example)
     with views.latest() as view:
-        allowed = view.mask(request.where)
+        motion, allowed = example.motion, example.others(view.snapshot, view.mask(request.where))
         return nearest_of_each([hit for hits in _each_side(view, motion, request, ranked) for hit in hits], request.k)
 
 
-def short_list(views: Views, motion: Motion, request: Request) -> list[tuple[float, Hit]]:
+def short_list(views: Views, example: Example, request: Request) -> list[tuple[float, Hit]]:
     """``ranking.short_list``, for a request with no radius and no mirror image."""
 
     def offered(space: Space, motion: Motion, mirrored: bool) -> list[tuple[float, Hit]]:
-        return ranking.short_list(view, _query(view, space, motion, request), view.mask(request.where), request.k or 1)
+        return ranking.short_list(view, _query(view, space, motion, request), allowed, request.k or 1)
 
     with views.latest() as view:
-        return next(iter(_each_side(view, motion, request, offered)), [])
+        allowed = example.others(view.snapshot, view.mask(request.where))
+        return next(iter(_each_side(view, example.motion, request, offered)), [])
 
 
 def find(views: Views, example: Any, request: Request) -> Hits[Span]:
@@ -56,10 +57,17 @@ def find(views: Views, example: Any, request: Request) -> Hits[Span]:
         weights = block_weights(space.model, traces, request.using, view.snapshot.header.weights)
         return spans.Pattern(space, traces, weights, mirrored)
 
-    motion = as_motion(example)
+    example, k = as_example(example), request.k or 1
     with views.latest() as view:
-        allowed, patterns = view.mask(request.where), _each_side(view, motion, request, pattern)
-        return Hits(spans.find(view, patterns, allowed, request.k or 1) if patterns else ())
+        allowed, patterns = view.mask(request.where), _each_side(view, example.motion, request, pattern)
+        if not patterns:
+            return Hits()
+        if example.span is None or example.row(view.snapshot) is None:
+            return Hits(spans.find(view, patterns, example.others(view.snapshot, allowed), k))
+        # The rest of its own take may hold the movement again. At most three spans of half its length overlap it.
+        (start, end), found = example.span, spans.find(view, patterns, allowed, k + 3)
+        shared = [each.id == example.id and min(each.end, end) - max(each.start, start) for each in found]
+        return Hits([each for each, time in zip(found, shared, strict=True) if time < (end - start) / 4][:k])
 
 
 def nearest_of_each(hits: Iterable[Hit], k: int | None) -> Hits[Hit]:
@@ -75,14 +83,16 @@ def search_many(views: Views, examples: Iterable[Any], request: Request) -> list
 
 
 def classify(views: Views, example: Any, where: Where | None) -> Guess:
-    motion = as_motion(example)
+    example = as_example(example)
     with views.latest() as view:
-        space, allowed = view.space(), view.mask(where)
+        motion, space, allowed = example.motion, view.space(), example.others(view.snapshot, view.mask(where))
         if space is None:
             raise training.unlabelled()
         key = "classifier", None if allowed is None else hash(allowed.tobytes())
         examples, weights = training.stored_examples(view.snapshot, allowed), view.snapshot.header.weights
-        classifier = view.remembered(key, lambda: training.classifier(space.model, examples, weights, bool(where)))
+        classifier = view.remembered(
+            key, lambda: training.classifier(space.model, examples, weights, allowed is not None)
+        )
         return Guess.of(classifier.probabilities(space.encode(narrowed(space, motion))))
 
 

@@ -45,7 +45,7 @@ def narrowed(space: Space, motion: Motion, asked: Weights = None) -> Motion:
         raise InputError(
             "This database's encoder joins the streams, so using= cannot pick or weight them. Use the default encoder."
         )
-    return Motion(**streams)
+    return motion if len(streams) == len(motion.streams) else Motion(**streams)
 
 
 def block_weights(model: Model, names: Container[str], asked: Weights, tuned: Weights) -> dict[Block, float]:

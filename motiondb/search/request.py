@@ -5,13 +5,20 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from motiondb import formats
+from motiondb._types import PathLike
 from motiondb.errors import InputError
 from motiondb.motion import Motion, finite_number, whole_number
 from motiondb.search.query import stream_weights
+from motiondb.search.results import Record
 from motiondb.search.where import Where
+from motiondb.store.tables import Snapshot
+
+Recording = Motion | Record | PathLike
 
 
 @dataclass(frozen=True)
@@ -33,9 +40,43 @@ class Request:
         return replace(given, k=k, using=stream_weights(given.using))
 
 
-def as_motion(value: Any, argument: str = "query") -> Motion:
-    if isinstance(value, Motion):
+class Example(NamedTuple):
+    """A query's motion. Where it is a stored one, or a span of one, that is left out of the answer."""
+
+    motion: Motion
+    id: str | None = None
+    duration: float = 0.0  # Of the whole stored motion. It tells a record of another database from its namesake here.
+    span: tuple[float, float] | None = None
+
+    def crop(self, start: float | None, end: float | None) -> Example:
+        if start is None and end is None:
+            return self
+        part = self.motion.crop(start, end)
+        first = part.start - self.motion.start
+        return self._replace(motion=part, span=(first, first + part.duration))
+
+    def row(self, snapshot: Snapshot) -> int | None:
+        row = snapshot.row(self.id)
+        return row if row is not None and snapshot.entry(row).duration == self.duration else None
+
+    def others(self, snapshot: Snapshot, allowed: np.ndarray | None) -> np.ndarray | None:
+        """The mask ``allowed``, less the example's own row."""
+        if (row := self.row(snapshot)) is None:
+            return allowed
+        others = np.ones(snapshot.header.next_row, bool) if allowed is None else allowed.copy()
+        others[row] = False
+        return others
+
+
+def as_example(value: Any, argument: str = "query") -> Example:
+    if isinstance(value, Example):
         return value
-    if not isinstance(value, str | os.PathLike):
-        raise InputError(f"The {argument} must be a Motion or a path, not {type(value).__name__}.")
-    return formats.read(value)
+    if isinstance(value, Record):
+        return Example(value.motion, value.id, value.motion.duration)
+    if not isinstance(value, Motion | str | os.PathLike):
+        raise InputError(f"The {argument} must be a Motion, a path or a record from get, not {type(value).__name__}.")
+    return Example(value if isinstance(value, Motion) else formats.read(value))
+
+
+def as_motion(value: Any, argument: str = "query") -> Motion:
+    return as_example(value, argument).motion

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,6 +11,7 @@ import numpy as np
 
 from motiondb.motion import Motion
 from motiondb.store.entries import Label
+from motiondb.tabular import Results
 
 
 @dataclass(frozen=True)
@@ -37,26 +37,14 @@ class Span(Hit):
 H = TypeVar("H", bound=Hit)
 
 
-class Hits(list[H]):
-    """A list of hits, which a notebook shows as a table."""
+class Hits(Results[H]):
+    """Nearest first."""
 
-    def _repr_html_(self) -> str:
-        if not self:
-            return "<p>No hits</p>"
-        hidden = ("meta", "shares", *(() if any(hit.mirrored for hit in self) else ("mirrored",)))
-        facts = [name for name in vars(self[0]) if name not in hidden]
-        fields = list(dict.fromkeys(name for hit in self for name in hit.meta))
-        rows = [_table_row("th", ["rank", *facts, *fields])]
-        for rank, hit in enumerate(self, 1):
-            values = (getattr(hit, name, None) for name in facts)
-            shown = (f"{value:.3f}" if isinstance(value, float) else value for value in values)
-            rows.append(_table_row("td", [rank, *shown, *map(hit.meta.get, fields)]))
-        return f"<table><thead>{rows[0]}</thead><tbody>{''.join(rows[1:])}</tbody></table>"
+    def _rows(self) -> list[dict[str, Any]]:
+        return [{"rank": rank, **row} for rank, row in enumerate(super()._rows(), 1)]
 
-
-def _table_row(tag: str, values: list[Any]) -> str:
-    cells = (f"<{tag}>{html.escape('' if value is None else str(value))}</{tag}>" for value in values)
-    return f"<tr>{''.join(cells)}</tr>"
+    def _empty_columns(self) -> list[str]:
+        return ["rank", "id", "distance", "label"]
 
 
 @dataclass(frozen=True, eq=False)

@@ -50,12 +50,12 @@ def write(snapshot: Snapshot, rows: Sequence[int], path: Path, progress: Callabl
 
 
 def _write_motion(archive: zipfile.ZipFile, snapshot: Snapshot, row: int, number: int) -> dict[str, Any]:
-    entry, streams = snapshot.entry(row), {}
-    for kind, stream in snapshot.motion(row).streams.items():
+    entry, motion, streams = snapshot.entry(row), snapshot.motion(row), {}
+    for kind, stream in motion.streams.items():
         streams[kind] = {**vars(stream), "data": f"samples/{number}-{kind}.npy"}
         with archive.open(streams[kind]["data"], "w", force_zip64=True) as member:
             np.lib.format.write_array(member, stream.data, allow_pickle=False)
-    return {"id": entry.id, "label": entry.label, "meta": entry.meta, "streams": streams}
+    return {"id": entry.id, "label": entry.label, "meta": entry.meta, "streams": streams, "events": motion.events}
 
 
 class Reader:
@@ -84,7 +84,7 @@ class Reader:
             for kind, fields in item["streams"].items():
                 with self._archive.open(fields["data"]) as member:
                     streams[kind] = Stream(**{**fields, "data": np.lib.format.read_array(member, allow_pickle=False)})
-            return Motion(**streams)
+            return Motion(**streams, events=item.get("events", ()))
 
     def close(self) -> None:
         self._archive.close()

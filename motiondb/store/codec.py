@@ -47,14 +47,17 @@ def pack_motion(motion: Motion) -> bytes:
         raise InputError(
             f"This motion has {size / 2**30:.1f} GiB of samples, and the limit is 2 GiB. Crop it in parts."
         )
-    return pack({kind: vars(stream) for kind, stream in motion.streams.items()})
+    streams = {kind: vars(stream) for kind, stream in motion.streams.items()}
+    return pack({**streams, "events": motion.events} if motion.events else streams)
 
 
 def unpack_motion(raw: bytes | None) -> Motion:
+    parts = unpack(raw)
+    events = parts.pop("events", ())
     streams: Mapping[str, Any] = {
-        kind: Stream(**{**fields, "data": fields["data"].copy()}) for kind, fields in unpack(raw).items()
+        kind: Stream(**{**fields, "data": fields["data"].copy()}) for kind, fields in parts.items()
     }
-    return Motion(**streams)
+    return Motion(**streams, events=events)
 
 
 def _pack_numpy(value: Any) -> Any:

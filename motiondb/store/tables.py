@@ -20,7 +20,7 @@ from motiondb.signatures.base import Code, Codes, Model
 from motiondb.store import codec, postings
 from motiondb.store.entries import MOST_NAME_BYTES, Entry, Label
 
-FORMAT = 1
+FORMAT = 2
 
 ATTACHMENT, CODES, ENTRY, FIELD, HEADER, ID, LOG, MOTION, VERSION, MODEL = (bytes([c]) for c in b"ACEFHILMVX")
 
@@ -62,7 +62,7 @@ class Snapshot:
     def __init__(self, transaction: lmdb.Transaction) -> None:
         self._transaction = transaction
         self._get: Callable[[bytes], bytes | None] = transaction.get
-        version = codec.unpack(self._get(VERSION))
+        self.format = version = codec.unpack(self._get(VERSION))
         if version > FORMAT:
             raise StorageError(
                 f"This database has format {version}, and this motiondb reads up to {FORMAT}. Upgrade motiondb."
@@ -208,6 +208,8 @@ class Draft(Snapshot):
     def seal(self) -> None:
         self._put(_key(LOG, self.header.commit), [self.header.token, self._removed])
         self._put(HEADER, vars(self.header))
+        if self.format < FORMAT:  # Older records stay as they are, so the first commit is the whole migration.
+            self._put(VERSION, FORMAT)
 
     def _describe(self, row: int, entry: Entry) -> None:
         self.header.labelled += entry.label is not None

@@ -84,7 +84,7 @@ def search(db: Db, body: Annotated[Posted[SearchRequest], posted(SearchRequest)]
     if body.options.radius is not None and "k" not in body.options.model_fields_set:
         request["k"] = schemas.MOST_HITS
     with notes.collected() as warned:
-        hits = db.search(body.motion(db), **request)
+        hits = db.search(body.example(db), **request)
     return {"hits": hits, "notes": warned}
 
 
@@ -92,7 +92,7 @@ def search(db: Db, body: Annotated[Posted[SearchRequest], posted(SearchRequest)]
 def find(db: Db, body: Annotated[Posted[FindRequest], posted(FindRequest)]) -> Any:
     """The spans inside stored takes that are most like the example, nearest first."""
     with notes.collected() as warned:
-        hits = db.find(body.motion(db), **body.request())
+        hits = db.find(body.example(db), **body.request())
     return {"hits": hits, "notes": warned}
 
 
@@ -100,7 +100,7 @@ def find(db: Db, body: Annotated[Posted[FindRequest], posted(FindRequest)]) -> A
 def classify(db: Db, body: Annotated[Posted[ClassifyRequest], posted(ClassifyRequest)]) -> Any:
     """The example's likely label, learned from the labelled motions."""
     with notes.collected() as warned:
-        guess = db.classify(body.motion(db), **body.request())
+        guess = db.classify(body.example(db), **body.request())
     return vars(guess) | {"notes": warned}
 
 
@@ -109,14 +109,14 @@ def signature(db: Db, body: Annotated[Posted[SignatureRequest], posted(Signature
     """The example's signature, block by block."""
     with notes.collected():
         parts = options.listed(body.options.parts)
-        blocks = pages.signature_blocks(db._views, body.motion(db), parts, mirror=body.options.mirror)
+        blocks = pages.signature_blocks(db._views, body.example(db).motion, parts, mirror=body.options.mirror)
     return {"blocks": [vars(block) | {"values": values.tolist()} for block, values in blocks]}
 
 
 @router.post("/playback", response_model=schemas.Playback, openapi_extra=described(Example))
 def playback(db: Db, body: Annotated[Posted[Example], posted(Example)]) -> Any:
     """The example made ready to draw: an upright figure and traces, thinned to suit a screen."""
-    motion = body.whole(db)
+    motion = body.whole(db).motion
     shown = ready_to_draw(motion, body.options.start, body.options.end, pages.landmarks(db._store))
     traces = [each._asdict() | {"low": _rows(each.low), "high": _rows(each.high)} for each in shown.traces]
     answer = shown._asdict() | {"traces": traces, "notes": motion.notes}

@@ -13,8 +13,8 @@ from pydantic import ValidationError
 from starlette.datastructures import FormData, UploadFile
 
 from motiondb.errors import InputError
-from motiondb.motion import Motion
 from motiondb.present.options import parsed
+from motiondb.search.request import Example, as_example
 from motiondb.web import schemas, uploads
 
 if TYPE_CHECKING:
@@ -32,19 +32,19 @@ class Posted(Generic[Options]):
     options: Options
     files: Mapping[str, UploadFile]
 
-    def whole(self, db: Database) -> Motion:
+    def whole(self, db: Database) -> Example:
         """The stored or uploaded motion."""
         given = self.options
         reading = parsed(given.model_dump(include=set(schemas.Reading.model_fields)))
         if given.id is None and "file" in self.files:
-            return uploads.read(self.files, reading)
+            return Example(uploads.read(self.files, reading))
         if given.id is None:
             raise InputError("Give the id of a stored motion, or upload a recording as the form field 'file'.")
         if extra := [*self.files, *(name for name, value in reading.items() if value is not None)]:
             raise InputError(f"'{extra[0]}' is for an upload, and cannot go with the id of a stored motion.")
-        return db.get(given.id).motion
+        return as_example(db.get(given.id))
 
-    def motion(self, db: Database) -> Motion:
+    def example(self, db: Database) -> Any:
         """Its span from ``start`` to ``end``."""
         return self.whole(db).crop(self.options.start, self.options.end)
 
