@@ -9,7 +9,8 @@ from motiondb.channels import Role
 from motiondb.errors import FormatError
 from motiondb.formats.contents import Channel, Contents
 from motiondb.formats.limits import check_columns, check_duration
-from motiondb.formats.readers.c3d_parameters import Parameters, Processor
+from motiondb.formats.readers.c3d_events import read_events
+from motiondb.formats.readers.c3d_parameters import Parameters, Processor, padded
 from motiondb.formats.source import Source
 
 _BLOCK = 512
@@ -55,6 +56,7 @@ def read(source: Source, contents: Contents) -> None:
     if layout.analog_values:
         analogs = frames[:, 4 * layout.points :].reshape(len(frames), -1, _channel_count(layout, parameters))
         _read_analogs(analogs, parameters, contents, rate=rate * analogs.shape[1], start=start)
+    contents.events += read_events(data[:_BLOCK], processor, parameters)
     for key, value in parameters.values.items():
         if key.startswith(_DESCRIPTIVE_GROUPS) and len(value):
             items = value if isinstance(value, list) else value[np.isfinite(value)].tolist()
@@ -137,7 +139,7 @@ def _long_word(halves: np.ndarray) -> int:
 def _read_points(
     raw: np.ndarray, scale: float, parameters: Parameters, contents: Contents, *, rate: float, start: float
 ) -> None:
-    labels = _padded(parameters.texts("POINT:LABELS"), raw.shape[1])
+    labels = padded(parameters.texts("POINT:LABELS"), raw.shape[1])
     outputs = {label for kind in _MODEL_OUTPUTS for label in parameters.texts(f"POINT:{kind}") if label}
     contents.leave_out_model_outputs(label for label in labels if label in outputs)
     kept = [position for position, label in enumerate(labels) if label not in outputs]
@@ -173,7 +175,7 @@ def _read_analogs(raw: np.ndarray, parameters: Parameters, contents: Contents, *
         )
     values = _scaled_analogs(raw, parameters, contents)
     labels, units, descriptions = (
-        _padded(parameters.texts(f"ANALOG:{name}"), count) for name in ("LABELS", "UNITS", "DESCRIPTIONS")
+        padded(parameters.texts(f"ANALOG:{name}"), count) for name in ("LABELS", "UNITS", "DESCRIPTIONS")
     )
     plates = set(parameters.numbers("FORCE_PLATFORM:CHANNEL") if parameters.count("FORCE_PLATFORM:USED") else ())
     for i in range(count):
@@ -201,7 +203,3 @@ def _scaled_analogs(raw: np.ndarray, parameters: Parameters, contents: Contents)
     values -= offsets.astype(np.float32)
     values *= (scales * (parameters.number("ANALOG:GEN_SCALE") or 1)).astype(np.float32)
     return values
-
-
-def _padded(texts: list[str], count: int) -> list[str]:
-    return (texts + [""] * count)[:count]

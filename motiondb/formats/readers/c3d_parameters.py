@@ -40,7 +40,7 @@ class Parameters:
             # The name's length is negative where the entry is locked, and the group's number where it is a group.
             length, group = (int.from_bytes(section[at : at + 1], signed=True) for at in (position, position + 1))
             link = position + 2 + abs(length)
-            name = _text(section[position + 2 : link]).upper()
+            name = text_of(section[position + 2 : link]).upper()
             if group < 0:
                 groups[-group] = name
             elif (value := _value(section, link + 2, processor)) is not None:
@@ -89,7 +89,7 @@ def _value(section: bytes, position: int, processor: Processor) -> Value | None:
     data = section[first : first + size]
     if kind == 255:
         width = max(shape[0], 1) if shape else 1
-        return [_text(data[at : at + width]) for at in range(0, size, width)]
+        return [text_of(data[at : at + width]) for at in range(0, size, width)]
     return (
         np.frombuffer(data, np.uint8)
         if kind == 1
@@ -99,7 +99,11 @@ def _value(section: bytes, position: int, processor: Processor) -> Value | None:
     )
 
 
-def _text(data: bytes) -> str:
+def padded(texts: list[str], count: int) -> list[str]:
+    return (texts + [""] * count)[:count]
+
+
+def text_of(data: bytes) -> str:
     return decode_field(data.partition(b"\0")[0]).strip()
 
 
