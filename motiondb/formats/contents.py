@@ -5,13 +5,13 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from motiondb.channels import Role
 from motiondb.errors import FormatError, listing
-from motiondb.formats.limits import check_columns, check_duration
+from motiondb.formats.limits import MAX_PEOPLE, check_columns, check_duration
 from motiondb.motion import Event, Stream
 
 # A joint's name must come first, because "Inferior Angle" is a marker on the scapula.
@@ -31,6 +31,17 @@ class Options:
     skeleton: Path | None = None
     unit: str | None = None
     names: tuple[str, ...] | None = None
+    person: int | str | None = None
+    animation: int | str | None = None
+    sheet: int | str | None = None
+
+
+class Person(NamedTuple):
+    """One of several people in a file. ``prefix`` stands before the name of each of their points."""
+
+    points: Stream
+    name: str = ""
+    prefix: str = ""
 
 
 @dataclass
@@ -52,6 +63,7 @@ class Contents:
 
     options: Options
     points: Stream | None = None
+    people: list[Person] = field(default_factory=list)  # In place of points: see add_person.
     channels: list[Channel] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)  # On the file's own clock, as the streams' starts are.
     header: dict[str, Any] = field(default_factory=dict)
@@ -68,6 +80,28 @@ class Contents:
         self.uses_given_rate = True
         return self.options.rate
 
+    def choose(self, option: str, names: Sequence[str], default: int = 0) -> int:
+        """Which of a file's animations or sheets the ``option`` of that name picks, by name or by number from 0."""
+        wanted = getattr(self.options, option)
+        key, keys = str(wanted).strip().casefold(), [name.strip().casefold() for name in names]
+        if wanted is None:
+            chosen = default
+        elif isinstance(wanted, str) and key in keys:
+            chosen = keys.index(key)
+        elif key.isdecimal() and len(key) < 9 and int(key) < len(names):
+            chosen = int(key)
+        else:
+            raise FormatError(
+                f"It has no {option} {wanted!r}. Give a name, or its number from 0: {listing(names, 64)}."
+            )
+        self.header[option] = names[chosen]
+        if wanted is None and len(names) > 1:
+            self.notes.append(
+                f"Read the {option} {names[chosen][:60]!r}. To read another, give {option}= (--{option}): "
+                f"{listing(name for position, name in enumerate(names) if position != chosen)}."
+            )
+        return chosen
+
     def leave_out(self, what: str, names: Iterable[str]) -> None:
         if listed := listing(names):
             self.notes.append(f"Left out {what}: {listed}.")
@@ -82,13 +116,21 @@ class Contents:
         start: float = 0.0,
         parents: Sequence[int] | None = None,
     ) -> None:
-        """Keep positions, frames × points × 3. A point that lacks a coordinate lacks all three."""
+        """Keep positions, frames × points × 3, or × 2 from an image. A point that lacks a coordinate lacks them all."""
         check_columns(len(names), "points")
         check_duration(len(xyz), rate)
         xyz = np.require(xyz, xyz.dtype, ["C", "W"])
         if not (finite := np.isfinite(xyz)).all():
-            xyz[~(finite[..., 0] & finite[..., 1] & finite[..., 2])] = np.nan
+            xyz[~(finite[..., 0] & finite[..., 1] & finite[..., -1])] = np.nan
         self.points = Stream(xyz, rate, names, unit or self.options.unit, start, parents)
+
+    def add_person(self, name: str = "") -> None:
+        """Put the points that were last set aside as one person's. The main person must be added first."""
+        if len(self.people) >= MAX_PEOPLE:
+            raise FormatError(f"It has over {MAX_PEOPLE} people, which is the limit. Split the recording.")
+        if self.points is not None and not np.isnan(self.points.data[..., 0]).all():
+            self.people.append(Person(self.points, name))
+        self.points = None
 
     def set_markers(
         self, xyz: np.ndarray, rate: float, names: Sequence[str], *, unit: str | None = None, start: float = 0.0
@@ -128,7 +170,7 @@ def _blank_lost_markers(xyz: np.ndarray) -> int:
     lost = xyz[..., 0] == 0
     if not lost.any():
         return 0
-    lost &= (xyz[..., 1] == 0) & (xyz[..., 2] == 0)
+    lost &= (xyz[..., 1] == 0) & (xyz[..., -1] == 0)
     (always,) = np.nonzero(lost.all(axis=0))
     if len(always) == 1:
         # One point that stays at the origin, amid the others, is the root of a centred skeleton.

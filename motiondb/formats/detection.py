@@ -1,5 +1,6 @@
 """Which reader a file belongs to: its content decides, and failing that its extension."""
 
+from pathlib import Path
 from types import ModuleType
 
 from motiondb.errors import FormatError
@@ -43,6 +44,8 @@ _READERS: dict[str, ModuleType] = {
     "ASF": asf,
     "AMC": amc,
 }
+# These readers take a whole folder for one recording.
+_FOLDER_READERS: dict[str, ModuleType] = {}
 FORMAT_OF_SUFFIX = {
     ".c3d": "C3D",
     ".edf": "EDF/BDF",
@@ -59,8 +62,18 @@ FORMAT_OF_SUFFIX = {
 }
 
 
+def is_recording_folder(path: Path) -> bool:
+    """Whether a folder is one recording, such as a file for each frame, rather than a folder of recordings."""
+    return path.is_dir() and any(reader.recognises(Source(path)) for reader in _FOLDER_READERS.values())
+
+
 def identify(source: Source) -> tuple[str, ModuleType]:
     """The name and the reader of a file's format. Any other text is tried as a table."""
+    if source.is_folder:
+        for name, reader in _FOLDER_READERS.items():
+            if reader.recognises(source):
+                return name, reader
+        raise FormatError("It is not a file. Name one recording; a whole folder is for ingest.")
     if not source.head:
         raise FormatError("It is empty. Copy or export it again.")
     for name, reader in _READERS.items():

@@ -6,12 +6,33 @@ MAX_BYTES = 4 * 2**30
 MAX_COLUMNS = 4096
 MAX_SECONDS = 24 * 3600
 MAX_DEPTH = 512
+MAX_CELLS = 50_000_000
+MAX_PEOPLE = 256
 _HIGHEST_RATE = 1e7
+_ALWAYS_UNPACKED = 2**26
+_MOST_SHRINKAGE = 200
 
 
 def check_bytes(count: float) -> None:
     if not count <= MAX_BYTES:
         raise FormatError("It is over the limit of 4 GiB once unpacked. Split the recording into shorter takes.")
+
+
+def check_unpacked(count: float, packed: int) -> None:
+    """No recording shrinks as far as a file that is made to fill memory does."""
+    check_bytes(count)
+    if count > max(_ALWAYS_UNPACKED, packed * _MOST_SHRINKAGE):
+        raise FormatError(
+            f"It unpacks to over {_MOST_SHRINKAGE} times its size, which is the limit. "
+            "If it is a recording, save it without compression."
+        )
+
+
+def check_cells(count: int) -> None:
+    if count > MAX_CELLS:
+        raise FormatError(
+            f"A sheet spans {count:,} cells, over the limit of {MAX_CELLS:,}. Delete stray cells, or save it as CSV."
+        )
 
 
 def check_columns(count: int, what: str) -> None:

@@ -5,17 +5,19 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from motiondb._types import PathLike
 from motiondb.channels import says_emg
 from motiondb.errors import FormatError, InputError, MotionDBWarning
+from motiondb.formats import people, workbook
 from motiondb.formats.contents import Contents, Options
 from motiondb.formats.detection import identify
 from motiondb.formats.source import Source, stem_and_suffix
 from motiondb.formats.streams import assemble
-from motiondb.motion import STREAMS, Motion, finite_number
+from motiondb.motion import STREAMS, Motion, finite_number, whole_number
 
 
 def read(
@@ -28,6 +30,9 @@ def read(
     skeleton: PathLike | None = None,
     unit: str | None = None,
     names: Iterable[str] | None = None,
+    person: int | str | None = None,
+    animation: int | str | None = None,
+    sheet: int | str | None = None,
 ) -> Motion:
     """Read a recording in any known format, keeping its own values, axes and names.
 
@@ -40,6 +45,9 @@ def read(
     - ``unit``: the unit of the values, such as "mm" or "mV".
     - ``names``: the names of the columns or points of a table that has none.
 
+    Where a file holds several, ``person``, ``animation`` and ``sheet`` each choose one, by name or by number from 0.
+    Person 0, the default, is the main one.
+
     The result's ``notes`` say what was left out or assumed.
 
     >>> import pathlib, tempfile
@@ -49,6 +57,32 @@ def read(
     ...     read(path, kind="emg", rate=1000, names=["biceps", "triceps"], unit="mV").emg
     Stream(3 samples × 2 channels, 1000 Hz, mV)
     """
+    options = _options(kind, rate, channels, skeleton, unit, names, person, animation, sheet)
+    return _read(path, emg, options, everyone=False)[0]
+
+
+def read_people(path: PathLike, *, emg: PathLike | None = None, **options: Any) -> list[Motion]:
+    """As ``read``, but a motion for each person, the main one first. With ``person``, only that one."""
+    return _read(path, emg, _options(**options), everyone=options.get("person") is None)
+
+
+def _read(path: PathLike, emg: PathLike | None, options: Options, *, everyone: bool) -> list[Motion]:
+    if emg is None:
+        return _read_file(as_path(path, "path"), options, everyone=everyone)[0]
+    return _read_pair(as_path(path, "path"), as_path(emg, "emg"), options, everyone=everyone)
+
+
+def _options(
+    kind: str | None = None,
+    rate: float | None = None,
+    channels: Iterable[str] | None = None,
+    skeleton: PathLike | None = None,
+    unit: str | None = None,
+    names: Iterable[str] | None = None,
+    person: int | str | None = None,
+    animation: int | str | None = None,
+    sheet: int | str | None = None,
+) -> Options:
     if kind not in (None, *STREAMS):
         raise InputError(f'kind (--kind) must be "mocap", "emg" or "signals", not {kind!r}.')
     if rate is not None and finite_number(rate, "rate") <= 0:
@@ -56,10 +90,14 @@ def read(
     if unit is not None and not isinstance(unit, str):
         raise InputError(f"unit (--unit) must be text such as 'mm' or 'mV', not {unit!r}.")
     asf = None if skeleton is None else as_path(skeleton, "skeleton")
-    options = Options(kind, rate and float(rate), _texts(channels, "channels"), asf, unit, _texts(names, "names"))
-    if emg is None:
-        return _read_file(as_path(path, "path"), options)[0]
-    return _read_pair(as_path(path, "path"), as_path(emg, "emg"), options)
+    choices = _choice(person, "person"), _choice(animation, "animation"), _choice(sheet, "sheet")
+    return Options(
+        kind, rate and float(rate), _texts(channels, "channels"), asf, unit, _texts(names, "names"), *choices
+    )
+
+
+def _choice(value: int | str | None, argument: str) -> int | str | None:
+    return value if value is None or isinstance(value, str) else whole_number(value, f"{argument} (--{argument})", 0)
 
 
 def as_path(value: PathLike, argument: str) -> Path:
@@ -77,41 +115,80 @@ def _texts(values: Iterable[str] | None, argument: str) -> tuple[str, ...] | Non
 
 
 def read_source(source: Source, options: Options) -> tuple[Motion, Contents]:
+    """The chosen person's motion, and what it was made from."""
+    return _read_source(source, options, everyone=False)[0]
+
+
+def _read_source(source: Source, options: Options, *, everyone: bool) -> list[tuple[Motion, Contents]]:
+    # Damaged numbers overflow on their way to becoming gaps.
+    with np.errstate(all="ignore"):
+        contents = _workbook_contents(source, options) if workbook.is_workbook(source) else _contents(source, options)
+        found = people.each_person(contents)
+        return [(assemble(each), each) for each in (found if everyone else [people.choose(found, options.person)])]
+
+
+def _workbook_contents(source: Source, options: Options) -> Contents:
+    """Unless a sheet is chosen: the first with points, or else the first that can be read."""
+    pages = list(workbook.pages(source))
+    if not pages:
+        raise FormatError("Its sheets are empty. Copy or export it again.")
+    names = [page.name for page in pages]
+    read: dict[int, Contents] = {}
+    errors = {}
+    for number in range(len(pages)) if options.sheet is None else [Contents(options).choose("sheet", names)]:
+        try:
+            contents = _contents(pages[number], options)
+            if contents.points is not None or contents.people:
+                read = {number: contents}
+                break
+            assemble(replace(contents, notes=[], doubts=[]))
+            read[number] = contents
+        except FormatError as error:
+            errors[number] = error
+    if not read:
+        largest = max(errors, key=lambda number: len(pages[number].text()))
+        raise FormatError(f"In the sheet {names[largest]!r}: {errors[largest]}")
+    contents = read[min(read)]
+    contents.choose("sheet", names, default=min(read))
+    return contents
+
+
+def _contents(source: Source, options: Options) -> Contents:
     name, reader = identify(source)
     if source.path.name.lower().endswith(".signals.csv"):  # As write names it.
         options = replace(options, kind=options.kind or "signals")
     contents = Contents(options, header={"format": name}, named_as_emg=says_emg(source.path.name))
     if source.has_unknown_code_page:
         contents.doubts.append("Its text is in an unknown code page, so names may be garbled. Save it as UTF-8.")
-    # Damaged numbers overflow on their way to becoming gaps.
-    with np.errstate(all="ignore"):
-        reader.read(source, contents)
-        return assemble(contents), contents
+    reader.read(source, contents)
+    return contents
 
 
-def _read_file(path: Path, options: Options) -> tuple[Motion, Contents]:
+def _read_file(path: Path, options: Options, *, everyone: bool = False) -> tuple[list[Motion], Contents]:
     try:
-        motion, contents = read_source(Source(path), options)
+        found = _read_source(Source(path), options, everyone=everyone)
     except InputError as error:
         raise FormatError(f"Cannot read {path}. {error}") from error
     except MemoryError:
         raise FormatError(f"Cannot read {path}. It does not fit in memory. Split it into shorter takes.") from None
-    for doubt in contents.doubts:
-        warnings.warn(f"{path}: {doubt}", MotionDBWarning, stacklevel=3)
-    return motion, contents
+    for doubt in dict.fromkeys(doubt for _, contents in found for doubt in contents.doubts):
+        warnings.warn(f"{path}: {doubt}", MotionDBWarning, stacklevel=4)
+    return [motion for motion, _ in found], found[0][1]
 
 
-def _read_pair(path: Path, emg_path: Path, options: Options) -> Motion:
+def _read_pair(path: Path, emg_path: Path, options: Options, *, everyone: bool) -> list[Motion]:
     """``channels`` is for the EMG file. ``names`` and ``unit`` are too, unless ``kind`` describes the first file."""
     plain = replace(options, names=None, unit=None)
     first_options, second_options = (options, plain) if options.kind in ("mocap", "signals") else (plain, options)
-    second, second_contents = _read_file(emg_path, replace(second_options, kind="emg"))
+    # A sheet is the first file's, if that is a workbook.
+    sheet = None if stem_and_suffix(path.name)[1] in workbook.SUFFIXES else options.sheet
+    (second,), second_contents = _read_file(emg_path, replace(second_options, kind="emg", person=None, sheet=sheet))
     if second.emg is None:
         raise FormatError(f"Cannot read {emg_path}. It holds no EMG. Name the EMG with channels= (--channels).")
     # An AMC file has a usual rate to fall back on, which a rate meant for the EMG must not displace.
     if second_contents.uses_given_rate and stem_and_suffix(path.name)[1] == ".amc":
         first_options = replace(first_options, rate=None)
-    first, first_contents = _read_file(path, replace(first_options, channels=None))
+    (first, *others), first_contents = _read_file(path, replace(first_options, channels=None), everyone=everyone)
     notes, doubts = [*first.notes, *(f"EMG file: {note}" for note in second.notes)], []
     if first.emg is not None:
         notes.append("The EMG file replaces the first file's own EMG.")
@@ -128,6 +205,6 @@ def _read_pair(path: Path, emg_path: Path, options: Options) -> Motion:
         )
         start = first.start
     for doubt in doubts:
-        warnings.warn(f"{path} and {emg_path}: {doubt}", MotionDBWarning, stacklevel=3)
+        warnings.warn(f"{path} and {emg_path}: {doubt}", MotionDBWarning, stacklevel=4)
     header = {**second.header, **first.header}
-    return replace(first, emg=replace(second.emg, start=start), notes=(*doubts, *notes), header=header)
+    return [replace(first, emg=replace(second.emg, start=start), notes=(*doubts, *notes), header=header), *others]

@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import os
 import re
 import stat
 import zlib
@@ -26,11 +27,17 @@ _BYTE_ORDER_MARKS = (
 
 
 class Source:
-    """A file to be read. ``head`` is enough to tell its format, and the rest is loaded when asked for."""
+    """A file to be read. ``head`` is enough to tell its format, and the rest is loaded when asked for.
+
+    A folder has an empty head.
+    """
+
+    is_folder = False
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.head = _load(path, HEAD_BYTES)
+        self.is_folder = os.path.isdir(path)
+        self.head = b"" if self.is_folder else _load(path, HEAD_BYTES)
 
     @cached_property
     def data(self) -> bytes:
@@ -60,6 +67,21 @@ class Excerpt(Source):
 
     def text(self) -> str:
         return unify_line_ends(decode(self.head)).rpartition("\n")[0]
+
+
+class Text(Source):
+    """Text that was taken out of a file."""
+
+    def __init__(self, path: Path, text: str) -> None:
+        self.path, self._text = path, unify_line_ends(text)
+        self.head = self._text[:HEAD_BYTES].encode(errors="replace")
+
+    @cached_property
+    def data(self) -> bytes:
+        return self._text.encode(errors="replace")
+
+    def text(self) -> str:
+        return self._text
 
 
 def stem_and_suffix(name: str) -> tuple[str, str]:
