@@ -30,6 +30,10 @@ def inspect(
     for name, stream in facts["streams"].items():
         output.say()
         _print_stream(name, stream)
+    if motion.events:
+        output.say()
+        rows = [(event.label, event.side, event.time) for event in motion.events]
+        output.table(["event", "side", "seconds"], rows)
     if facts["body"]:
         output.say()
         _print_body(facts["body"])
