@@ -66,6 +66,7 @@ class Contents:
     people: list[Person] = field(default_factory=list)  # In place of points: see add_person.
     channels: list[Channel] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)  # On the file's own clock, as the streams' starts are.
+    events_of: dict[str, list[Event]] = field(default_factory=dict)  # Those that name their subject, by that name.
     header: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)

@@ -18,18 +18,21 @@ _SIDE = re.compile(r"(?i)(?<![a-z])([lr]t?|left|right)[\W_]+$")
 
 
 def each_person(contents: Contents) -> list[Contents]:
-    """The contents as each person has them, the main one first. Channels, events and props go with the main one."""
+    """The contents as each person has them, the main one first. What is nobody's goes with the main one."""
     people = contents.people or (_by_prefix(contents.points) if contents.points is not None else [])
     if len(people) < 2:
         contents.points = people[0].points if people else contents.points
+        contents.events += [event for events in contents.events_of.values() for event in events]
         return [contents]
-    found = []
+    found, others = [], {person.name for person in people[1:]}
+    shared = [event for name, events in contents.events_of.items() if name not in others for event in events]
     for number, (points, name, prefix) in enumerate(people):
         header = {**contents.header, "people": len(people), "person": number}
         header |= {key: value for key, value in (("person_name", name), ("point_prefix", prefix)) if value}
         note = f"It holds {len(people)} people, and this is person {number}. Choose with person= (--person), from 0."
         own = replace(contents, points=points, header=header, notes=[*contents.notes, note], doubts=[*contents.doubts])
-        found.append(replace(own, channels=[], events=[]) if number else own)
+        events = contents.events_of.get(name, []) if number else [*contents.events, *shared]
+        found.append(replace(own, channels=[] if number else contents.channels, events=events))
     return found
 
 
