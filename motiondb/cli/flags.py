@@ -36,6 +36,9 @@ _FLAGS: dict[str, tuple[Any, ...]] = {
     "names": (str, option("--names", "NAMES", "Names for a table that has none, with commas between.")),
     "unit": (str, option("--unit", "UNIT", "The unit, for a file that does not say.")),
     "skeleton": (Path, option("--skeleton", "ASF", "The skeleton of an AMC file, if it is not beside it.")),
+    "person": (str, option("--person", "N", "One of a file's people, by name or number. The main one is 0.")),
+    "animation": (str, option("--animation", "NAME", "One of a file's animations, by name or number from 0.")),
+    "sheet": (str, option("--sheet", "NAME", "One of a workbook's sheets, by name or number from 0.")),
     "k": (int, option("-k", "N", "How many hits: 5 by default.")),
     "where": (list[str], shared.WHERE),
     "using": (str, option("--using", "STREAMS", "Such as 'emg', or with weights: 'mocap=1,emg=3'.")),
@@ -50,7 +53,7 @@ _FLAGS: dict[str, tuple[Any, ...]] = {
     "output": (Path, typer.Option(metavar="FILE", help="Save the table as .csv or .xlsx.", callback=_saveable)),
     "landmarks": (Path, shared.LANDMARKS),
 }
-_READING = ("kind", "rate", "channels", "names", "unit", "skeleton")
+_READING = ("kind", "rate", "channels", "names", "unit", "skeleton", "person", "animation", "sheet")
 
 
 class Group:

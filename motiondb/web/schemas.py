@@ -19,6 +19,9 @@ class Reading(BaseModel):
     unit: str | None = Field(None, description="For a file that does not say.")
     channels: list[str] | str | None = Field(None, description="The file's columns that are EMG.")
     names: list[str] | str | None = Field(None, description="Names for a table that has none.")
+    person: int | str | None = Field(None, description="One of the file's people. The main one is 0.")
+    animation: int | str | None = Field(None, description="One of the file's animations, by name or number from 0.")
+    sheet: int | str | None = Field(None, description="One of a workbook's sheets, by name or number from 0.")
 
 
 class Example(Reading):
