@@ -133,10 +133,15 @@ class Fitting:
             if isinstance(result, InputError):
                 strays[row] = str(result)
             else:
-                self._draft.put_codes(row, result)
+                self._draft.put_codes(row, result, self._left_out(model, row, result))
         for row in borrowed:
             self._prepared.pop(row, None)
         return strays
+
+    def _left_out(self, model: Model, row: int, codes: Codes) -> list[str]:
+        """The streams that the model compares and the motion has, but that gave no code."""
+        lacking = {block.stream for block in model.blocks} - {b.stream for b in model.blocks if b.name in codes}
+        return [stream for stream in self._draft.entry(row).streams if stream in lacking] if lacking else []
 
     def _refusal(self, strays: Mapping[int, str]) -> Refusal:
         return Refusal({self._draft.entry(row).id: cause for row, cause in strays.items()})

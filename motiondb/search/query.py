@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from motiondb.errors import InputError, MismatchError
+import numpy as np
+
+from motiondb.errors import InputError, MismatchError, MotionDBWarning
 from motiondb.motion import STREAMS, Motion, finite_number
 from motiondb.search.space import Space
+from motiondb.search.view import View
 from motiondb.search.weights import default_weights
 from motiondb.signatures.base import Block, Codes, Model
 
@@ -33,8 +37,13 @@ def narrowed(space: Space, motion: Motion, asked: Weights = None) -> Motion:
         raise InputError(
             f"The query is too short: it lasts {motion.duration:g} s, and needs {space.encoder.shortest_query:g} s."
         )
-    if asked is None:
-        return motion
+    motion = motion if asked is None else _asked_for(space, motion, asked)
+    for note in space.encoder.notes(motion):
+        warnings.warn(f"In the query: {note}", MotionDBWarning, stacklevel=2)
+    return motion
+
+
+def _asked_for(space: Space, motion: Motion, asked: Mapping[str, float]) -> Motion:
     streams: dict[str, Any] = {kind: stream for kind, stream in motion.streams.items() if kind in asked}
     if not streams:
         raise MismatchError(
@@ -59,6 +68,20 @@ def block_weights(model: Model, names: Container[str], asked: Weights, tuned: We
         if weights := {block: choice[block.stream] for block in blocks if choice.get(block.stream, 0) > 0}:
             return {block: weight / sum(weights.values()) for block, weight in weights.items()}
     raise MismatchError(f"The query has none of the streams {', '.join(choices[-1])} in common with the database.")
+
+
+def without_dead(
+    view: View, allowed: np.ndarray | None, model: Model, names: Container[str], weights: dict[Block, float]
+) -> list[tuple[np.ndarray | None, dict[Block, float]]]:
+    """The allowed rows in groups, each with its weights: a stored motion's dead streams hand theirs to the others."""
+    groups = []
+    for dead, rows in view.left_out().items():
+        living = [block.name for block in model.blocks if block.name in names and block.stream not in dead]
+        if living and any(block.stream in dead for block in weights):
+            own = block_weights(model, living, None, {block.stream: weight for block, weight in weights.items()})
+            groups.append((rows if allowed is None else rows & allowed, own))
+            allowed = ~rows if allowed is None else allowed & ~rows
+    return [(allowed, weights), *groups]
 
 
 def stream_weights(using: Using | None) -> dict[str, float] | None:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from motiondb.search import rerank as reranking
 from motiondb.search.nearest import ABSENT, nearest
-from motiondb.search.query import Query
+from motiondb.search.query import Query, without_dead
 from motiondb.search.results import Hit
 from motiondb.search.view import View
 
@@ -24,6 +25,18 @@ def search(
     view: View, query: Query, allowed: np.ndarray | None, k: int | None, radius: float | None, rerank: bool
 ) -> list[Hit]:
     """The best ``k`` hits within ``radius``; either may be None."""
+    found = [_search(view, own, rows, k, radius, rerank) for own, rows in _cases(view, query, allowed)]
+    return found[0] if len(found) == 1 else sorted(chain(*found), key=lambda hit: (hit.distance, hit.id))[:k]
+
+
+def _cases(view: View, query: Query, allowed: np.ndarray | None) -> list[tuple[Query, np.ndarray | None]]:
+    groups = without_dead(view, allowed, query.space.model, query.codes, query.weights)
+    return [(Query(query.space, query.codes, weights), rows) for rows, weights in groups]
+
+
+def _search(
+    view: View, query: Query, allowed: np.ndarray | None, k: int | None, radius: float | None, rerank: bool
+) -> list[Hit]:
     k = view.snapshot.header.count if k is None else min(k, view.snapshot.header.count)
     if not (rerank and can_rerank(query)):
         ranking = by_signature(view, query, allowed, k, math.inf if radius is None else radius)
@@ -36,9 +49,12 @@ def search(
 
 def short_list(view: View, query: Query, allowed: np.ndarray | None, k: int) -> list[tuple[float, Hit]]:
     """The hits that a re-ranked search picks its best ``k`` from, each after the distance of its signature."""
-    near = by_signature(view, query, allowed, max(k, reranking.SHORTLIST))
-    final = refined(view, query, near.rows) if can_rerank(query) else near
-    return [(distance, _hit(view, query, final, at)) for at, distance in enumerate(near.distances.tolist())]
+    found = []
+    for own, rows in _cases(view, query, allowed):
+        near = by_signature(view, own, rows, max(k, reranking.SHORTLIST))
+        final = refined(view, own, near.rows) if can_rerank(own) else near
+        found += [(distance, _hit(view, own, final, at)) for at, distance in enumerate(near.distances.tolist())]
+    return found
 
 
 def can_rerank(query: Query) -> bool:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from motiondb.search.nearest import ABSENT
+from motiondb.search.query import without_dead
 from motiondb.search.results import Span
 from motiondb.search.segments import Takes
 from motiondb.search.space import Space
@@ -42,6 +43,17 @@ class _Stretches(NamedTuple):
 
 def find(view: View, patterns: Sequence[Pattern], allowed: np.ndarray | None, k: int) -> list[Span]:
     """The best ``k`` spans, no two of which overlap."""
+    sides = [without_dead(view, allowed, each.space.model, each.traces, each.weights) for each in patterns]
+    if len({len(groups) for groups in sides}) > 1:  # The mirror image has other streams, so no split suits both.
+        return _find(view, patterns, allowed, k)
+    spans = []
+    for groups in zip(*sides, strict=True):
+        weighted = [each._replace(weights=weights) for each, (_, weights) in zip(patterns, groups, strict=True)]
+        spans += _find(view, weighted, groups[0][0], k)
+    return sorted(spans, key=lambda span: (span.distance, span.id, span.start))[:k]
+
+
+def _find(view: View, patterns: Sequence[Pattern], allowed: np.ndarray | None, k: int) -> list[Span]:
     takes = [
         {block: Takes(view, each.space, block.name, each.traces[block.name].frames.shape[1]) for block in each.weights}
         for each in patterns
@@ -58,8 +70,7 @@ def find(view: View, patterns: Sequence[Pattern], allowed: np.ndarray | None, k:
         costs = [_costs(pattern, own, stretches, step) for pattern, own in zip(patterns, takes, strict=True)]
         best = _best_apart([sum(each[1:], each[0]) for each in costs], stretches.edges, k)
         if len(best) == k or all(is_all for *_, is_all in offers):
-            spans = [_span(view, patterns[n], costs[n], stretches, step, cost, a, b) for n, cost, a, b in best]
-            return sorted(spans, key=lambda span: (span.distance, span.id, span.start))
+            return [_span(view, patterns[n], costs[n], stretches, step, cost, a, b) for n, cost, a, b in best]
         count *= 4
 
 

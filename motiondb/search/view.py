@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import threading
 import weakref
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -110,6 +111,7 @@ class View:
     def __init__(self, views: Views, snapshot: Snapshot) -> None:
         self.snapshot = snapshot
         self.remembered = views.of_commit.recall
+        self.kept = views.of_epoch.recall  # Until the next fit, or a new kind of index.
         self._views = views
 
     def space(self, parts: str | Sequence[str] | None = None) -> Space | None:
@@ -121,15 +123,25 @@ class View:
         if not isinstance(parts, list | tuple) or not parts or not all(isinstance(part, str) for part in parts):
             raise InputError(f"parts must name one or more body parts, points or channels, not {parts!r}.")
         names = tuple(sorted(set(parts)))
-        return self._views.of_epoch.recall(names, lambda: whole.restricted(names))
+        return self.kept(names, lambda: whole.restricted(names))
 
     def index(self, source: Source) -> Derived:
         store = self._views.store
-        derived = self._views.of_epoch.recall(
-            source.name, lambda: Derived(store.folder, source, save=not store.readonly)
-        )
+        derived = self.kept(source.name, lambda: Derived(store.folder, source, save=not store.readonly))
         derived.follow(self.snapshot)
         return derived
+
+    def left_out(self) -> dict[tuple[str, ...], np.ndarray]:
+        """For each set of streams that some motions have but are not compared on, a mask of their rows."""
+
+        def masks() -> dict[tuple[str, ...], np.ndarray]:
+            found: dict[tuple[str, ...], np.ndarray] = defaultdict(lambda: np.zeros(size, bool))
+            for row, streams in self.snapshot.left_out():
+                found[streams][row] = True
+            return found
+
+        size = self.snapshot.header.next_row
+        return self.remembered("left out", masks)
 
     def mask(self, where: filters.Where | None) -> np.ndarray | None:
         if where is None:

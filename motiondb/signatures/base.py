@@ -103,6 +103,10 @@ class Encoder(ABC):
         """The motion as it would be done with the other side of the body."""
         return mirror(motion)
 
+    def notes(self, motion: Motion) -> list[str]:
+        """What ``prepare`` leaves out of the motion, in sentences for the user."""
+        return []
+
     @abstractmethod
     def prepare(self, motion: Motion) -> Any:
         """The motion's features, small and picklable. Raises ``InputError`` where it is too short or all gaps."""

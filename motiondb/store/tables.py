@@ -8,7 +8,7 @@ catches up by adding the rows past its last and dropping those that the log call
 from __future__ import annotations
 
 import secrets
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,6 +23,7 @@ from motiondb.store.entries import MOST_NAME_BYTES, Entry, Label
 FORMAT = 2
 
 ATTACHMENT, CODES, ENTRY, FIELD, HEADER, ID, LOG, MOTION, VERSION, MODEL = (bytes([c]) for c in b"ACEFHILMVX")
+LEFT_OUT = b"O"
 
 
 def new_token() -> str:
@@ -101,6 +102,10 @@ class Snapshot:
     def codes(self, row: int) -> Codes:
         return {block: Code(*arrays) for block, arrays in codec.unpack(self._get(_key(CODES, row))).items()}
 
+    def left_out(self) -> Iterator[tuple[int, tuple[str, ...]]]:
+        """The rows that have streams without codes, such as dead ones, and those streams."""
+        return ((_row(key), tuple(codec.unpack(raw))) for key, raw in self.scan(LEFT_OUT))
+
     def model_state(self) -> dict[str, Any]:
         return codec.unpack(self._get(MODEL))
 
@@ -132,10 +137,18 @@ class Snapshot:
 
     def removed_since(self, commit: int, token: str) -> list[int] | None:
         """The rows removed after a commit. None if that commit is not an ancestor of this one in the same epoch."""
+        return self._logged(commit, token, 1)
+
+    def redescribed_since(self, commit: int, token: str) -> list[int] | None:
+        """Likewise, the rows whose entries changed. None too where format 1, which did not log them, wrote a commit."""
+        return self._logged(commit, token, 2)
+
+    def _logged(self, commit: int, token: str, item: int) -> list[int] | None:
         raw = self._get(_key(LOG, commit))
         if raw is None or codec.unpack(raw)[0] != token:
             return None
-        return [row for _, raw in self.scan(LOG, (commit + 1).to_bytes(8)) for row in codec.unpack(raw)[1]]
+        later = [codec.unpack(raw) for _, raw in self.scan(LOG, (commit + 1).to_bytes(8))]
+        return [row for each in later for row in each[item]] if all(len(each) > item for each in later) else None
 
     def scan(self, prefix: bytes = b"", start: bytes = b"") -> Iterator[tuple[bytes, bytes]]:
         cursor = self._transaction.cursor()
@@ -156,6 +169,7 @@ class Draft(Snapshot):
     def __init__(self, transaction: lmdb.Transaction) -> None:
         super().__init__(transaction)
         self._removed: list[int] = []
+        self._redescribed: list[int] = []
         self.header.commit += 1
         self.header.token = new_token()
 
@@ -171,18 +185,23 @@ class Draft(Snapshot):
     def redescribe(self, row: int, entry: Entry) -> None:
         self._undescribe(row)
         self._describe(row, entry)
+        self._redescribed.append(row)
 
     def delete(self, row: int) -> None:
         self._undescribe(row)
-        for table in (ENTRY, MOTION, CODES):
+        for table in (ENTRY, MOTION, CODES, LEFT_OUT):
             self._transaction.delete(_key(table, row))
         self._removed.append(row)
         self.header.removed_since_fit += 1
         self.header.count -= 1
         self.header.changed_since_index += 1
 
-    def put_codes(self, row: int, codes: Codes) -> None:
+    def put_codes(self, row: int, codes: Codes, left_out: Sequence[str] = ()) -> None:
         self._put(_key(CODES, row), codes)
+        if left_out:
+            self._put(_key(LEFT_OUT, row), left_out)
+        else:
+            self._transaction.delete(_key(LEFT_OUT, row))
 
     def put_model(self, model: Model | None, fit: str | None = None) -> None:
         """``fit`` is the model's name, where it has one already."""
@@ -206,7 +225,7 @@ class Draft(Snapshot):
             self._transaction.delete(key)
 
     def seal(self) -> None:
-        self._put(_key(LOG, self.header.commit), [self.header.token, self._removed])
+        self._put(_key(LOG, self.header.commit), [self.header.token, self._removed, self._redescribed])
         self._put(HEADER, vars(self.header))
         if self.format < FORMAT:  # Older records stay as they are, so the first commit is the whole migration.
             self._put(VERSION, FORMAT)
