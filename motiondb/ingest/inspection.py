@@ -26,6 +26,7 @@ def describe(motion: Motion, mapping: UserMapping | None = None) -> dict[str, An
         "format": motion.header.get("format"),
         "duration": motion.duration,
         "streams": streams,
+        "events": [event._asdict() for event in motion.events],
         "body": body.describe(motion.mocap, mapping) if motion.mocap else None,
         "notes": notes(motion),
     }
