@@ -37,11 +37,17 @@ class Options:
     replace: bool
     keep_header: bool
     reading: Mapping[str, Any]
+    label_column: str | None = None
+    prune: bool = False
+    split: str | None = None
 
     def __post_init__(self) -> None:
         known = inspect.signature(formats.read).parameters.keys() - {"path", "emg"}
         if unknown := sorted(self.reading.keys() - known):
             raise InputError(f"ingest has no option {unknown[0]!r}. For reading, it takes {', '.join(sorted(known))}.")
+
+
+Job = Trial
 
 
 @dataclass(frozen=True)
