@@ -1,15 +1,16 @@
 """Loose reading of point and channel names: case, separators, prefixes, cut-off labels, and left and right."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import permutations, product
 from typing import NamedTuple
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_]+")
 _SIDE_OF = {
-    **dict.fromkeys(("left", "lft", "lt", "l"), "left"),
-    **dict.fromkeys(("right", "rght", "rgt", "rt", "r"), "right"),
+    **dict.fromkeys(("left", "lft", "lt", "lx", "l"), "left"),
+    **dict.fromkeys(("right", "rght", "rgt", "rt", "rx", "r"), "right"),
 }
-_FILLER = {"joint", "jnt", "jt", "bone", "bind", "marker", "m", "c"}
+_FILLER = {"joint", "jnt", "jt", "bone", "bind", "marker", "m", "c", "position", "positions", "pos", "study"}
 _SHORTEST_CUT = 3
 
 
@@ -19,7 +20,7 @@ class Reading(NamedTuple):
     side: str  # "left", "right" or ""
     term: str  # the entry of the vocabulary
     prefix: str  # the subject's or the rig's name
-    looseness: int  # 0 for the term itself, 1 with a number or filler after it, 2 where it is cut off
+    looseness: int  # 0 for the term itself, 1 with a number or filler after it or spelt in parts, 2 where it is cut off
 
 
 def words(name: str) -> list[str]:
@@ -53,12 +54,26 @@ def side_splits(parts: list[str]) -> Iterator[tuple[str, str]]:
 class Vocabulary:
     """The terms for things in the middle of the body and for things that come in pairs.
 
+    A term with spaces is made of parts. Each stands for any of its ``spellings``, and they may come in any order.
+
     >>> Vocabulary(["head"], ["shoulder"]).read("Ann:r should")
     Reading(side='right', term='shoulder', prefix='ann', looseness=2)
+    >>> Vocabulary([], ["outer knee"], {"outer": ["lat", "l"], "knee": ["kne", "con"]}).read("RxLatCon").term
+    'outer knee'
     """
 
-    def __init__(self, central: Iterable[str], paired: Iterable[str]) -> None:
-        self._terms = {(False, term) for term in central} | {(True, term) for term in paired}
+    def __init__(
+        self, central: Iterable[str], paired: Iterable[str], spellings: Mapping[str, Sequence[str]] = {}
+    ) -> None:
+        terms = [(False, term) for term in central] + [(True, term) for term in paired]
+        self._terms = {(sided, term) for sided, term in terms if " " not in term}
+        self._spelt = {
+            (sided, "".join(order)): term
+            for sided, term in reversed(terms)
+            if " " in term
+            for parts in product(*(spellings.get(part, [part]) for part in term.split()))
+            for order in permutations(parts)
+        }
         # Of the terms that begin alike, the shortest is written last and so stays.
         longest_first = sorted(self._terms, key=lambda entry: (-len(entry[1]), entry))
         self._beginnings = {
@@ -81,10 +96,15 @@ class Vocabulary:
         bare = [word for word in parts if word not in _FILLER]
         splits = list(side_splits(bare))
         unnumbered = [(side, rest.rstrip("0123456789")) for side, rest in splits]
-        for looseness, candidates in enumerate((side_splits(parts), splits + unnumbered)):
+        exact = list(side_splits(parts))
+        for looseness, candidates in enumerate((exact, splits + unnumbered)):
             for side, rest in candidates:
                 if (bool(side), rest) in self._terms:
                     return side, rest, looseness
+            # Before the filler goes, since "M" is also for medial.
+            for side, rest in exact if not looseness else splits:
+                if term := self._spelt.get((bool(side), rest)):
+                    return side, term, 1
         for side, rest in unnumbered:
             if term := self._beginnings.get((bool(side), rest)):
                 return side, term, 2

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from itertools import pairwise
 
@@ -36,10 +36,19 @@ class Layout:
     width: int
     sources: dict[str, list[Points | Blend]]
     places: dict[int, str]  # The place that each known point is at, or near.
+    names: tuple[str, ...] = ()  # Those that it was read from: for numbered points, the names of their order.
+    has_centres: bool = False  # Whether the middles of the segments are given beside the joints.
 
     def points_at(self, place: str) -> Points:
         """The points that are named for ``place``."""
         return next((source for source in self.sources.get(place, ()) if isinstance(source, tuple)), ())
+
+    def placed(self, frames: np.ndarray) -> np.ndarray:
+        """The landmarks, with NaN wherever one of their points has a gap."""
+        matrix, gaps = weights(self), ~np.isfinite(frames).all(axis=2, keepdims=True)
+        placed = matrix @ np.where(gaps, 0, frames)
+        placed[((matrix != 0) @ gaps)[..., 0] | ~matrix.any(axis=1)] = np.nan
+        return placed
 
 
 @lru_cache(maxsize=256)
@@ -47,11 +56,15 @@ def layouts(names: tuple[str, ...], parents: tuple[int, ...] | None, mapping: Fr
     """The readings of ``names``, from the system that uses most of them down. A mapping overrides the best one."""
     has_hierarchy = parents is not None and max(parents, default=-1) >= 0
 
+    found = [_layout(system, names, parents) for system in table("skeletons")["systems"]]
+    has_pelvis_markers = any(place.endswith(("sis", "sacrum")) for each in found for place in each.places.values())
+    are_joints = has_hierarchy or (any(each.has_centres for each in found) and not has_pelvis_markers)
+
     def rank(layout: Layout) -> tuple[bool, int]:
         used = sum(len(layout.points_at(place)) for place in layout.sources)
-        return has_hierarchy and _on_skin(layout.system), -used
+        return are_joints and on_skin(layout.system), -used
 
-    found = sorted((_layout(system, names, parents) for system in table("skeletons")["systems"]), key=rank)
+    found.sort(key=rank)
     return (_overridden(found[0], names, mapping),) if mapping else tuple(found)
 
 
@@ -123,7 +136,7 @@ def on_side(system: str, place: str, side: str) -> str:
     return f"{side}_{place}" if place in table("skeletons")["systems"][system]["paired"] else place
 
 
-def _on_skin(system: str) -> bool:
+def on_skin(system: str) -> bool:
     return table("skeletons")["systems"][system].get("on_skin", False)
 
 
@@ -137,27 +150,54 @@ def _system(system: str) -> tuple[Vocabulary, dict[str, tuple[str, list[str | Bl
         for place, sources in paired.items():
             spelt = [s if isinstance(s, str) else {on_side(system, p, side): w for p, w in s.items()} for s in sources]
             places[f"{side}_{place}"] = (side, spelt)
-    terms = ([s for sources in kind.values() for s in sources if isinstance(s, str)] for kind in (central, paired))
-    return Vocabulary(*terms), places
+    terms = [
+        [source.partition(" if ")[0] for sources in kind.values() for source in sources if isinstance(source, str)]
+        for kind in (central, paired)
+    ]
+    return Vocabulary(terms[0], terms[1], table("skeletons")["spellings"]), places
 
 
 def _layout(system: str, names: tuple[str, ...], parents: tuple[int, ...] | None) -> Layout:
     vocabulary, places = _system(system)
     free = _points_by_term([vocabulary.read(name) for name in names])
-    if not _on_skin(system):  # Markers come in numbered clusters, but a joint is one point.
-        free = {term: points[:1] for term, points in free.items()}
-    layout = Layout(system, len(names), {place: [] for place in places}, {})
+    centres: dict[int, str] = {}
+    if not on_skin(system):  # Markers come in numbered clusters, but a joint is one point.
+        free = {term: (_real_joint(points, parents, names),) for term, points in free.items()}
+        centres = {} if parents and max(parents) >= 0 else _take_centres(free)
+    layout = Layout(system, len(names), {place: [] for place in places}, centres, names, bool(centres))
+    named = {place for place, (side, sources) in places.items() if any((side, str(s)) in free for s in sources)}
     for place, (side, sources) in places.items():
         for source in sources:
             if not isinstance(source, str):
                 layout.sources[place].append(source)
-            elif (side, source) in free:
+                continue
+            source, _, needed = source.partition(" if ")
+            if (side, source) in free and (not needed or on_side(system, needed, side) in named):
                 layout.places.update(dict.fromkeys(free[side, source], place))
                 if not layout.points_at(place):
                     layout.sources[place].append(free.pop((side, source)))
     if parents is not None:
         _climb_limbs(layout, parents)
     return layout
+
+
+def _real_joint(points: Points, parents: tuple[int, ...] | None, names: tuple[str, ...]) -> int:
+    """The first of the points that have one name, unless it only connects its namesake to the trunk."""
+    first = points[0]
+    children = (point for point in points if parents and parents[point] == first)
+    return next((child for child in children if words(names[child]) == words(names[first])), first)
+
+
+def _take_centres(free: dict[tuple[str, str], Points]) -> dict[int, str]:
+    """Remove the middles of segments from the named points, and return the joint that each is near."""
+    segments = table("skeletons")["segments"]
+    sides = [side for side in SIDES if all((side, joint) in free for joint in LEG[:3])]
+    if not any((side, shank) in free for side in sides for shank in ("shin", "shank", "lowerleg")):
+        return {}
+    near = dict(segments) | ({"foot": "foot"} if any((side, "footindex") in free for side in sides) else {})
+    return {
+        free.pop((side, term))[0]: f"{side}_{near[term]}" for side in sides for term in near if (side, term) in free
+    }
 
 
 def _points_by_term(readings: list[Reading | None]) -> dict[tuple[str, str], Points]:
@@ -199,7 +239,7 @@ def _overridden(layout: Layout, names: tuple[str, ...], mapping: FrozenMapping) 
             points += found
         sources[landmark] = [tuple(points)]
         places.update(dict.fromkeys(points, landmark))
-    return Layout(layout.system, layout.width, sources, places)
+    return replace(layout, sources=sources, places=places)
 
 
 def _resolve(layout: Layout, place: str, lost: frozenset[int], asking: tuple[str, ...]) -> dict[int, float]:
