@@ -12,6 +12,7 @@ import numpy as np
 from motiondb.body.geometry import orient
 from motiondb.body.landmarks import POSITION, SIDES
 from motiondb.body.parts import muscle
+from motiondb.body.pictures import unparked
 from motiondb.body.recognition import locate
 from motiondb.body.systems import UserMapping, frozen_mapping, layouts, positions_named
 from motiondb.motion import Motion, Stream
@@ -32,8 +33,9 @@ _OPPOSITE = {"left": "right", "right": "left", "l": "r", "r": "l"}
 def mirror(motion: Motion, landmarks: UserMapping | None = None) -> Motion:
     """The motion with its left and right points and channels swapped by name, and its points reflected.
 
-    A body is reflected in its own middle, so that it keeps its place and facing; other points are reflected in x. A
-    point or channel of one side that has no partner is renamed to the other side. ``landmarks`` is as for ``describe``.
+    A body is reflected in its own middle, so that it keeps its place and facing; video and other points are
+    reflected in x. A point or channel of one side that has no partner is renamed to the other side. ``landmarks`` is as
+    for ``describe``.
 
     >>> mirrored = mirror(Motion(emg=Stream([[1, 2, 3]], rate=1000, names=["L biceps", "R biceps", "R soleus"]))).emg
     >>> mirrored.names, mirrored.data.tolist()
@@ -52,7 +54,12 @@ def mirror(motion: Motion, landmarks: UserMapping | None = None) -> Motion:
 
 def _reflected(stream: Stream, mapping: UserMapping | None) -> Stream:
     normal, offset = np.array([1.0, 0.0, 0.0]), 0.0
-    if (body := locate(stream, mapping)).recognised:
+    if (body := locate(stream, mapping)).flat:  # The image is turned over, and its points stay within it.
+        data = unparked(stream.data).copy()
+        across = data[:, :, 0]
+        data[:, :, 0] = np.fmin.reduce(across, axis=None) + np.fmax.reduce(across, axis=None) - across
+        return replace(stream, data=data)
+    if body.recognised:
         positions = body.positions(stream.data[:: max(len(stream.data) // 64, 1)])
         normal = orient(positions).axes[1]
         offset = np.nanmean(positions[:, POSITION["pelvis"]] @ normal)

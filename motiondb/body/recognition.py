@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
 
+from motiondb.body import pictures
 from motiondb.body.geometry import implausible, sample
 from motiondb.body.landmarks import ARM, LANDMARKS, LEG, POSITION, SIDES
 from motiondb.body.systems import Layout, UserMapping, animal_point, frozen_mapping, layouts, weights
@@ -16,17 +17,20 @@ from motiondb.motion import Stream
 # A point that is seen for less than this share of the usual point's time counts as lost.
 _LEAST_SEEN = 0.25
 _CHECKED_FRAMES = 7
+_CHECKED_PICTURES = 16
+_LIMBS = [[POSITION[f"{side}_{joint}"] for joint in limb] for side in SIDES for limb in (LEG, ARM)]
 
 
 @dataclass(frozen=True, eq=False)
 class Body:
-    """The landmarks of a stream of points. A recognised body has a pelvis, and both legs or both arms."""
+    """The landmarks of a stream of points. In 3D, a recognised body has a pelvis, and both legs or both arms."""
 
     weights: np.ndarray = field(repr=False)  # (landmarks, points); an absent landmark's row is zero
     present: np.ndarray = field(repr=False)  # (landmarks,) bool
     problem: str | None  # why it is not recognised
     layout: Layout = field(repr=False)
     lost: frozenset[int] = frozenset()  # the points that are hardly ever seen
+    flat: bool = False  # whether it is seen by one camera, so that it has no depth, or only a guessed one
 
     @property
     def recognised(self) -> bool:
@@ -39,10 +43,12 @@ class Body:
         return tuple(landmark for landmark, found in zip(LANDMARKS, self.present, strict=True) if not found)
 
     def positions(self, frames: np.ndarray) -> np.ndarray:
-        """The landmarks (frames × landmarks × 3) in any frames × points × 3 of the stream, resampled or not.
+        """The landmarks (frames × landmarks × 3, or 2) in any frames of the stream, resampled or not.
 
         Where a point has a gap, others stand in if they can. What cannot be placed is NaN.
         """
+        if self.flat:
+            frames = pictures.unparked(frames)
         if np.isfinite(frames).all():
             return _apply(self.weights, frames)
         gaps = ~np.isfinite(frames).all(axis=2)
@@ -58,6 +64,12 @@ class Body:
             placed[rows] = _apply(weights(self.layout, lost), frames[rows])
         return placed
 
+    def picture(self, stream: Stream) -> pictures.Picture:
+        """The steadied landmarks of a flat body's stream, with y up, and the body's size at each frame."""
+        if (found := pictures.picture(self.positions(stream.data), stream.rate)) is None:
+            raise InputError("The body's size cannot be measured: its points coincide, or are all gaps.")
+        return found
+
 
 def locate(stream: Stream, mapping: UserMapping | None = None) -> Body:
     """Find the landmarks among a stream's points, by their names and hierarchy, and check them against the geometry.
@@ -70,7 +82,9 @@ def locate(stream: Stream, mapping: UserMapping | None = None) -> Body:
     (False, False, True)
     """
     if not isinstance(stream, Stream) or stream.data.ndim != 3:
-        raise InputError("Landmarks need a Stream of frames × points × 3, such as motion.mocap.")
+        raise InputError("Landmarks need a Stream of frames × points × 3 (or 2), such as motion.mocap.")
+    if stream.data.shape[2] == 2:
+        return _locate_flat(stream, mapping)
     frames = sample(stream.data, _CHECKED_FRAMES)
     lost = frozenset() if np.isfinite(frames).all() else _lost_points(stream.data)
     animal = None if mapping else animal_point(stream.names)
@@ -79,11 +93,64 @@ def locate(stream: Stream, mapping: UserMapping | None = None) -> Body:
         body = _named_body(layout, lost)
         problem = f"the point {animal!r} is an animal's" if animal else body.problem
         if problem is None and not mapping:
-            problem = implausible(body.positions(frames))
+            positions = body.positions(frames)
+            if _is_mediapipe(stream.names) and pictures.has_guessed_depth(positions):
+                return _locate_flat(stream, mapping)
+            problem = implausible(positions)
         if problem is None:
             return body
         rejected.append(Body(body.weights, body.present, problem, layout, lost))
+    return rejected[0] if animal else _without_a_limb(rejected[0], frames) or rejected[0]
+
+
+def _locate_flat(stream: Stream, mapping: UserMapping | None) -> Body:
+    """The names must be those of a person, but a camera may show only a part of one."""
+    data = pictures.unparked(stream.data)
+    is_whole = bool(np.isfinite(data).all())
+    lost = frozenset() if is_whole else _lost_points(data)
+    shown = data if is_whole else data[np.isfinite(data[:, :, 0]).any(axis=1)]
+    frames = sample(shown if len(shown) else data, _CHECKED_PICTURES)
+    animal = None if mapping else animal_point(stream.names)
+    rejected = []
+    for layout in layouts(stream.names, stream.parents, frozen_mapping(mapping)):
+        named, body = _named_body(layout, frozenset()), replace(_named_body(layout, lost), problem=None, flat=True)
+        problem = None if _has_both(named.present, ARM) else named.problem
+        if animal:
+            problem = f"the point {animal!r} is an animal's"
+        if not (problem := problem or pictures.implausible(body.positions(frames), trusted=bool(mapping))):
+            return body
+        rejected.append(replace(body, problem=problem))
     return rejected[0]
+
+
+def _without_a_limb(body: Body, frames: np.ndarray) -> Body | None:
+    """The body less the end of one limb, if all the rest is there and is a person's: that end was badly tracked."""
+    if not all(body.present[limb[:3]].all() for limb in _LIMBS):
+        return None
+    for first in (2, 1):
+        for limb in _LIMBS:
+            inner = body.weights[[POSITION["pelvis"], POSITION["neck"], *limb[:first]]].any(axis=0)
+            points = np.flatnonzero(body.weights[limb[first:]].any(axis=0) & ~inner)
+            rest = _named_body(body.layout, body.lost.union(points.tolist()))
+            if rest.recognised and not implausible(rest.positions(frames)):
+                return rest
+    return None
+
+
+def may_be_flat(stream: Stream) -> bool:
+    """False where the shape and names alone show that ``locate`` gives no flat body."""
+    return stream.data.shape[2] == 2 or _is_mediapipe(stream.names)
+
+
+@lru_cache(maxsize=256)
+def _is_mediapipe(names: tuple[str, ...]) -> bool:
+    """Whether the points may be MediaPipe's: all 33 of them, or some with a name that it alone uses."""
+    return len(names) == 33 or any("footindex" in name.casefold().replace("_", "") for name in names)
+
+
+def _has_both(present: np.ndarray, limb: tuple[str, ...]) -> bool:
+    sides = (present[[POSITION[f"{side}_{joint}"] for joint in limb]] for side in SIDES)
+    return all(found[0] and found[1:].any() for found in sides)
 
 
 @lru_cache(maxsize=256)
@@ -91,13 +158,8 @@ def _named_body(layout: Layout, lost: frozenset[int]) -> Body:
     matrix = weights(layout, lost)
     present = np.count_nonzero(matrix, axis=1) > 0
     present.flags.writeable = False
-
-    def has_both(limb: tuple[str, ...]) -> bool:
-        sides = (present[[POSITION[f"{side}_{joint}"] for joint in limb]] for side in SIDES)
-        return all(found[0] and found[1:].any() for found in sides)
-
     problem = None
-    if not (present[POSITION["pelvis"]] and (has_both(LEG) or has_both(ARM))):
+    if not (present[POSITION["pelvis"]] and (_has_both(present, LEG) or _has_both(present, ARM))):
         missing = ", ".join(landmark for landmark in LANDMARKS if not present[POSITION[landmark]])
         lacks = f"no points were found for {missing}" if present.any() else "none of the points has a known name"
         problem = f"a body needs a pelvis and both legs or both arms, but {lacks}"

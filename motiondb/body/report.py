@@ -18,7 +18,8 @@ from motiondb.motion import Stream
 def describe(stream: Stream, landmarks: UserMapping | None = None) -> dict[str, Any]:
     """What is made of a stream of points, as JSON values. ``up``, ``mirrored`` and ``size`` need a recognised body.
 
-    ``landmarks`` maps landmarks to point names, for a skeleton that is not recognised.
+    ``landmarks`` maps landmarks to point names, for a skeleton that is not recognised. ``dimensions`` is 2 for video,
+    even where it has a guessed depth, and one camera cannot tell whether it is ``mirrored``.
 
     >>> facts = describe(Stream(np.ones((10, 2, 3)), rate=100, names=["RWRA", "RWRB"]))
     >>> facts["recognised"], facts["mapping"]
@@ -26,20 +27,26 @@ def describe(stream: Stream, landmarks: UserMapping | None = None) -> dict[str, 
     """
     filled, gaps = fill_gaps(stream)
     body = locate(filled, landmarks)
-    frame = orient(body.positions(filled.data)) if body.recognised else None
+    up, mirrored, size = None, None, None
+    if body.recognised and body.flat:
+        seen = body.picture(filled)
+        up, size = "+y" if seen.axes[1] > 0 else "-y", float(np.median(seen.sizes))
+    elif body.recognised:
+        up, mirrored, _, size = orient(body.positions(filled.data))
     return {
         "recognised": body.recognised,
         "problem": body.problem,
         "system": "mapping" if landmarks else body.layout.system if body.present.any() else None,
+        "dimensions": 2 if body.flat else stream.data.shape[2],
         "mapping": {
             landmark: [stream.names[point] for point in np.argsort(-row, kind="stable") if row[point]]
             for landmark, row in zip(LANDMARKS, body.weights, strict=True)
             if row.any()
         },
         "missing": list(body.missing),
-        "up": frame.up if frame else None,
-        "mirrored": frame.mirrored if frame else None,
-        "size": frame.size if frame else None,
+        "up": up,
+        "mirrored": mirrored,
+        "size": size,
         "calibration_frames": calibration_frames(stream),
         "gaps_filled": sum(gap.filled for gap in gaps),
         "gaps_left": sum(not gap.filled for gap in gaps),

@@ -117,6 +117,8 @@ def test_what_is_not_a_body_says_why(names, said):
 def test_names_that_the_geometry_contradicts_are_not_believed():
     _, at = joints()
     at["LeftKnee"] = at["LeftHip"] + 5
+    assert locate(stream_of(at)).missing == ("left_knee", "left_ankle", "left_foot")  # One limb is badly tracked.
+    at["RightKnee"] = at["RightHip"] + 5
     assert "left_hip to left_knee" in locate(stream_of(at)).problem
     assert "coincide" in locate(stream_of({name: 0 * xyz for name, xyz in at.items()})).problem
 
