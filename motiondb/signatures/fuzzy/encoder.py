@@ -13,7 +13,7 @@ from motiondb.body.systems import UserMapping, frozen_mapping, mapping_for
 from motiondb.errors import InputError, MismatchError, listing
 from motiondb.motion import STREAMS, Motion, match_keys, whole_number
 from motiondb.signatures.base import Block, Codes, Encoder, Model, Trace
-from motiondb.signatures.fuzzy import excerpts
+from motiondb.signatures.fuzzy import dead, excerpts
 from motiondb.signatures.fuzzy.codebook import Codebook
 from motiondb.signatures.fuzzy.columns import Columns, sort_into_kinds
 from motiondb.signatures.fuzzy.traces import Tracer
@@ -71,10 +71,13 @@ class Fuzzy(Encoder):
         frozen_mapping(self.landmarks)
 
     def prepare(self, motion: Motion) -> Prepared:
-        tracks = (make_track(name, stream, self.landmarks) for name, stream in motion.streams.items())
+        tracks = (make_track(name, stream, self.landmarks) for name, stream in dead.living(motion).items())
         if prepared := tuple(track for track in tracks if track):
             return prepared
         raise InputError("The recording is all gaps: no point or channel has a value. Check how it was exported.")
+
+    def notes(self, motion: Motion) -> list[str]:
+        return dead.notes(motion)
 
     def mirrored(self, motion: Motion) -> Motion:
         return mirror(motion, mapping_for(motion.mocap.names, self.landmarks) if motion.mocap else None)
