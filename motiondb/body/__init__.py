@@ -1,8 +1,9 @@
-"""Which points are which landmarks of the body; its up axis, facing and size; and the filling of gaps."""
+"""Which points are which landmarks of the body; its up axis, facing and size; joint angles; the filling of gaps."""
 
 from motiondb.body.gaps import calibration_frames as calibration_frames
 from motiondb.body.gaps import fill_gaps
 from motiondb.body.geometry import orient as orient
+from motiondb.body.joints import angles
 from motiondb.body.landmarks import LANDMARKS
 from motiondb.body.mirroring import mirror
 from motiondb.body.parts import select as select
@@ -11,4 +12,4 @@ from motiondb.body.recognition import locate as locate
 from motiondb.body.report import bones as bones
 from motiondb.body.report import describe
 
-__all__ = ["LANDMARKS", "describe", "fill_gaps", "mirror"]
+__all__ = ["LANDMARKS", "angles", "describe", "fill_gaps", "mirror"]

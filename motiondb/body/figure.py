@@ -1,0 +1,79 @@
+"""A person's landmarks, upright and in body heights, from which angles and strides are measured."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from motiondb.body import series
+from motiondb.body.geometry import orient
+from motiondb.body.landmarks import POSITION, SIDES
+from motiondb.body.recognition import locate
+from motiondb.body.systems import UserMapping, mapping_for
+from motiondb.channels import plain_unit
+from motiondb.errors import InputError
+from motiondb.motion import Stream
+
+METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "inch": 0.0254}
+
+_HEIGHTS = (0.5, 2.6)  # Metres. A body outside them shows that the stream's unit is not to be trusted.
+_HEADING_BLUR = 0.6  # Seconds: enough to even out the pelvis's swing in a stride, and little enough to follow a turn.
+
+
+class Figure(NamedTuple):
+    """The axes are the recording's mean forward, left and up. What is not seen is NaN."""
+
+    points: np.ndarray  # (frames, landmarks, 3)
+    heels: np.ndarray  # (frames, 2, 3): left and right
+    leftward: np.ndarray  # (frames, 2, 3): along the hips, and along the shoulders
+    heading: np.ndarray  # (frames, 2): the level direction in which the pelvis faces, smoothed
+    rate: float
+    height: float | None  # In metres, where the unit is known.
+    view: str | None  # "side" or "front" for points in an image
+
+    def __call__(self, landmark: str) -> np.ndarray:
+        return self.points[:, POSITION[landmark]]
+
+
+def figure(stream: Stream, landmarks: UserMapping | None = None, *, rate: float | None = None) -> Figure:
+    """The figure in a stream of points, thinned to no less than ``rate``. ``InputError`` where they are no person."""
+    if not isinstance(stream, Stream) or stream.data.ndim != 3:
+        raise InputError("Angles need a Stream of points, such as motion.mocap.")
+    body = locate(stream, mapping_for(stream.names, landmarks))
+    if not body.recognised:
+        raise InputError(
+            f"The points are not recognised as a person: {body.problem}. Name them as a known skeleton does, or give "
+            "a landmarks mapping."
+        )
+    step = max(int(stream.rate // rate), 1) if rate else 1
+    frames, rate = stream.data[::step], stream.rate / step
+    points, heels = body.positions(frames), np.full((len(frames), 2, 3), np.nan)
+    for column, side in enumerate(SIDES):
+        if found := body.layout.points_at(f"{side}_heel"):
+            heels[:, column] = frames[:, found[0]]
+    frame = orient(points)
+    turn = frame.axes.T / frame.size
+    points, heels = ((each.reshape(-1, 3) @ turn).reshape(each.shape) for each in (points, heels))
+    height = frame.size * METRES.get(plain_unit(stream.unit), 0.0)
+    leftward = _leftward(points)
+    known = height if _HEIGHTS[0] < height < _HEIGHTS[1] else None
+    return Figure(points, heels, leftward, _heading(leftward[:, 0], rate), rate, known, None)
+
+
+def _leftward(points: np.ndarray) -> np.ndarray:
+    """Where a recording has no hips, the shoulders stand in."""
+    lines = points[:, _LEFT] - points[:, _RIGHT]
+    if np.isnan(lines[:, 0, 0]).all():
+        lines[:, 0] = lines[:, 1]
+    return lines
+
+
+def _heading(leftward: np.ndarray, rate: float) -> np.ndarray:
+    step = max(int(rate / 10), 1)  # A wide mean needs few frames.
+    coarse = series.smoothed(series.bridged(leftward[::step, :2]), _HEADING_BLUR * rate / step)
+    left = series.at(coarse, np.arange(len(leftward)) / step)
+    return left[:, ::-1] * [1, -1] / np.maximum(np.hypot(left[:, 0], left[:, 1]), 1e-9)[:, None]
+
+
+_LEFT, _RIGHT = ([POSITION[f"{side}_{joint}"] for joint in ("hip", "shoulder")] for side in SIDES)
