@@ -34,8 +34,7 @@ from motiondb.verbs import Verbs
 if TYPE_CHECKING:
     from motiondb._types import Progress
     from motiondb.ingest.loader import Report
-    from motiondb.ingest.plan import Trial
-    from motiondb.ingest.trials import Options
+    from motiondb.ingest.trials import Job, Options
     from motiondb.search.results import Hit, Record, Span
     from motiondb.search.where import Where
     from motiondb.signatures.base import Encoder
@@ -179,9 +178,9 @@ class ShardedDatabase(Verbs):
         header = self._header_for_writing()
         return registry.create(header.encoder, header.encoder_options)
 
-    def _ingest(self, trials: Sequence[Trial], options: Options, progress: Progress | None) -> Report:
+    def _ingest(self, jobs: Sequence[Job], options: Options, progress: Progress | None) -> Report:
         self._header_for_writing()
-        return Ingest(self._placement, self._agreement, options, auto_refit=self._auto_refit).run(trials, progress)
+        return Ingest(self._placement, self._agreement, options, auto_refit=self._auto_refit).run(jobs, progress)
 
     def _submit(self, changes: Sequence[Change]) -> None:
         header, placement = self._header_for_writing(), self._placement
@@ -192,6 +191,7 @@ class ShardedDatabase(Verbs):
         for absent in placement.call({number: ("absent", (ids,)) for number, ids in removed.items()}).values():
             if absent:
                 raise missing(absent[0])
-        shares = placement.by_shard(changes, lambda change: change.id)
-        placement.call({number: ("commit", (share,)) for number, share in shares.items()})
+        for removals in (False, True):  # Removals come last, so that a motion that changes shards is never on none.
+            shares = placement.by_shard((c for c in changes if isinstance(c, Remove) == removals), lambda c: c.id)
+            placement.call({number: ("commit", (share,)) for number, share in shares.items()})
         self._agreement.settle(refit=self._auto_refit)

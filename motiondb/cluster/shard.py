@@ -105,6 +105,10 @@ class Shard:
     def ingest(self, trials: Sequence[Trial], options: Options) -> Report:
         return ingest(self._writer, None, trials, options, None)
 
+    def write(self, verb: Callable[..., Any], *arguments: Any) -> Any:
+        """Call ``verb(writer, ...)``."""
+        return verb(self._writer, *arguments)
+
     def install(self, fit: Fit) -> None:
         self._writer.install(fit)
 
