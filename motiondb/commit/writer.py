@@ -166,5 +166,5 @@ def _apply(draft: Draft, change: Change, added: dict[int, Put]) -> None:
     elif row is not None:
         draft.delete(row)
         added.pop(row, None)
-    if isinstance(change, Put):
-        added[draft.insert(change.entry, change.packed)] = change
+    if new and isinstance(change, Put):
+        added[draft.insert(new, change.packed)] = change
