@@ -42,7 +42,7 @@ def fill_gaps(stream: Stream, *, longest: float = 0.25) -> tuple[Stream, list[Ga
         return stream, []
     count, width = stream.data.shape[:2]
     data = stream.data.reshape(count, width, -1).copy()
-    absent = ~finite if finite.ndim == 2 else ~(finite[..., 0] & finite[..., 1] & finite[..., 2])
+    absent = ~finite if finite.ndim == 2 else ~(finite[..., 0] & finite[..., 1] & finite[..., -1])
     data[absent] = np.nan
     columns, edges = np.nonzero(np.diff(absent.T, axis=1, prepend=False, append=False))
     columns, starts, lengths = columns[::2], edges[::2], edges[1::2] - edges[::2]

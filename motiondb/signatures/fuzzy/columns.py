@@ -11,7 +11,7 @@ import numpy as np
 
 from motiondb.body import LANDMARKS
 from motiondb.body.standard import velocity
-from motiondb.signatures.fuzzy.tracks import RATE, Track
+from motiondb.signatures.fuzzy.tracks import BODIES, RATE, Track
 
 _LEAST_SHARED = 0.5  # The share of a block's columns that a track must have.
 _LEAST_SHARED_BODY = 0.25  # Legs alone are a body.
@@ -87,7 +87,7 @@ class Columns:
 
     def _standardised(self, track: Track) -> tuple[np.ndarray, Series]:
         places, values = self._shared(track)
-        if self.kind == "body":
+        if self.kind in BODIES:
             return places, Series(values, track.travel if "pelvis" in self.keys else None)
         if self.kind == "emg":
             return places, _muscles(values)
@@ -106,13 +106,14 @@ class Columns:
 
 
 def sort_into_kinds(tracks: Sequence[Track]) -> list[tuple[Columns, list[Track]]]:
-    """All bodies are one kind. Of the others, each joins the widest track that covers it, or founds a kind."""
+    """Bodies are two kinds, in 3D and in video. Any other track joins the widest that covers it, or founds a kind."""
     kinds: list[tuple[Columns, list[Track]]] = []
-    if bodies := [track for track in tracks if track.kind == "body"]:
-        found = set().union(*{track.keys for track in bodies})
-        keys = tuple(landmark for landmark in LANDMARKS if landmark in found)
-        kinds.append((Columns("body", keys, len(keys)), bodies))
-    for track in sorted((track for track in tracks if track.kind != "body"), key=lambda track: -len(track.keys)):
+    for kind in BODIES:
+        if bodies := [track for track in tracks if track.kind == kind]:
+            found = set().union(*{track.keys for track in bodies})
+            keys = tuple(landmark for landmark in LANDMARKS if landmark in found)
+            kinds.append((Columns(kind, keys, len(keys)), bodies))
+    for track in sorted((track for track in tracks if track.kind not in BODIES), key=lambda t: -len(t.keys)):
         members = next((members for columns, members in kinds if columns.covers(track)), None)
         if members is None:
             kinds.append((Columns(track.kind, tuple(sorted(track.keys)), len(track.names)), [track]))
@@ -132,7 +133,7 @@ def _match(keys: tuple[str, ...], own_keys: tuple[str, ...]) -> tuple[np.ndarray
 @lru_cache(maxsize=4096)
 def _likeness(kind: str, keys: tuple[str, ...], own_keys: tuple[str, ...], relative_width: float) -> float:
     shared = len(_match(keys, own_keys)[0])
-    if shared < (_LEAST_SHARED_BODY if kind == "body" else _LEAST_SHARED) * len(keys):
+    if shared < (_LEAST_SHARED_BODY if kind in BODIES else _LEAST_SHARED) * len(keys):
         return 0.0
     # Columns without names are numbered, so any two sets share some. Only a like count makes them one kind.
     if all(key.isdecimal() for key in own_keys) and not _LEAST_KNOWN <= relative_width <= 1 / _LEAST_KNOWN:

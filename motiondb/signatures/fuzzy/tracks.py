@@ -16,6 +16,7 @@ from motiondb.motion import Stream, match_keys
 from motiondb.signatures.base import TRACE_RATE
 
 RATE = TRACE_RATE
+BODIES = ("body", "body-2d")  # The kinds of track that hold landmarks: in 3D, and in video.
 
 _EMG_WINDOW = 0.2  # Seconds over which the rectified signal is averaged.
 _LEAST_SEEN = 0.25  # A column counts as absent below this share of the frames that the best column has.
@@ -25,7 +26,7 @@ _IN_SI_UNITS = {**VOLTS, "m": 1.0, "cm": 1e-2, "mm": 1e-3, "rad": 1.0, "deg": np
 class Track(NamedTuple):
     """A stream at ``RATE``. Columns that were hardly ever measured are left out."""
 
-    kind: str  # "body", "points", "emg" or "signals"
+    kind: str  # One of BODIES, "points", "emg" or "signals"
     keys: tuple[str, ...]  # The columns of ``values``: landmarks for a body, and match keys otherwise.
     names: tuple[str, ...]  # The stream's own names.
     values: np.ndarray  # float32, (frames, columns, 3 or 1)
@@ -45,7 +46,7 @@ class Track(NamedTuple):
 
 def stream_of(kind: str) -> str:
     """The stream that tracks of this kind come from."""
-    return "mocap" if kind in ("body", "points") else kind
+    return "mocap" if kind in (*BODIES, "points") else kind
 
 
 def make_track(name: str, stream: Stream, mapping: UserMapping | None) -> Track | None:
@@ -78,8 +79,13 @@ def _mocap_track(stream: Stream, first: int, mapping: UserMapping | None) -> Tra
         if landmarks and "pelvis" in landmarks.keys:
             pose, travel = retarget(landmarks.values, landmarks.keys, orient(positions), RATE)
             return landmarks._replace(values=pose, travel=travel)
-    track = _complete("points", match_keys(stream.names), stream.names, points)
-    return track and track._replace(problem=body.problem or "the pelvis is hardly ever seen")
+    return points_track(stream.names, points, body.problem or "the pelvis is hardly ever seen")
+
+
+def points_track(names: tuple[str, ...], points: np.ndarray, problem: str) -> Track | None:
+    """The track of resampled points that are no body."""
+    track = _complete("points", match_keys(names), names, points)
+    return track and track._replace(problem=problem)
 
 
 def _complete(kind: str, keys: tuple[str, ...], names: tuple[str, ...], values: np.ndarray) -> Track | None:
