@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -46,6 +46,7 @@ class Stream:
     unit: str | None
     start: float
     parents: tuple[int, ...] | None
+    _rig: ClassVar[Any] = None  # See formats/rig.py. It is no field, so that replace() leaves it behind.
 
     def __init__(
         self,
@@ -143,12 +144,8 @@ class Motion:
         parts: dict[str, Any] = {}
         for kind, stream in self.streams.items():
             delay = stream.start - self.start
-            # The allowance keeps a time that names a sample from being rounded up past it.
-            first, stop = (
-                math.ceil(min(max((time - delay) * stream.rate - 1e-6, 0), len(stream.data))) for time in (start, end)
-            )
-            part = stream.data[first:stop]
-            parts[kind] = replace(stream, data=part, start=stream.start + first / stream.rate) if len(part) else None
+            first, stop = (samples_before(time - delay, stream.rate, len(stream.data)) for time in (start, end))
+            parts[kind] = _part(stream, first, stop) if first < stop else None
         if start < 0 or not any(parts.values()):
             raise InputError(
                 f"Cannot crop from {start:g} to {end:g} s: choose a start before the end, "
@@ -196,6 +193,19 @@ def whole_number(value: Any, argument: str, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise InputError(f"{argument} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
+
+
+def samples_before(time: float, rate: float, count: int) -> int:
+    """How many of a stream's ``count`` samples lie before ``time``, in seconds from its first."""
+    # The allowance keeps a time that names a sample from being rounded up past it.
+    return math.ceil(min(max(time * rate - 1e-6, 0), count))
+
+
+def _part(stream: Stream, first: int, stop: int) -> Stream:
+    part = replace(stream, data=stream.data[first:stop], start=stream.start + first / stream.rate)
+    if stream._rig is not None:
+        vars(part)["_rig"] = stream._rig[first:stop]
+    return part
 
 
 def _unframed(data: Any, names: Sequence[str] | None) -> tuple[ArrayLike, Sequence[str] | None]:

@@ -11,6 +11,8 @@ from motiondb.formats.limits import MAX_DEPTH, check_bytes
 # One turn about an axis (0 to 2), by the angle in a column of the frames.
 Turn = tuple[int, int]
 
+POSE_BYTES = 64  # Of one joint in one frame, with its rotation.
+
 _JOINT_FRAMES_AT_ONCE = 2**16
 
 

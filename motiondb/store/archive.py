@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
-import secrets
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
@@ -14,8 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from motiondb._files import replacing
 from motiondb.errors import FormatError, StorageError
+from motiondb.formats import rig
 from motiondb.motion import Motion, Stream
+from motiondb.store.codec import stream_fields
 from motiondb.store.tables import Snapshot
 
 VERSION = 1
@@ -27,35 +28,36 @@ def write(snapshot: Snapshot, rows: Sequence[int], path: Path, progress: Callabl
     """Write ``rows`` to ``path``, which appears only once it is complete."""
     header = snapshot.header
     manifest = {"version": VERSION, **{key: vars(header)[key] for key in ("encoder", "encoder_options", "index")}}
-    temporary = path.with_name(f"{path.name}.{secrets.token_hex(4)}.tmp")
     try:
-        with open(temporary, "wb") as file:
-            with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-                archive.writestr(_MANIFEST, json.dumps(manifest, indent=2))
-                lines = []
-                for number, row in enumerate(rows, 1):
-                    lines.append(json.dumps(_write_motion(archive, snapshot, row, number), ensure_ascii=False) + "\n")
-                    if progress:
-                        progress(number, len(rows))
-                archive.writestr(_MOTIONS, "".join(lines))
-                attachments = {name: snapshot.attachment(name) for name in snapshot.attachment_names()}
-                archive.writestr(_ATTACHMENTS, json.dumps(attachments, default=_array_as_json))
-            file.flush()
-            os.fsync(file.fileno())
-        temporary.replace(path)
+        with replacing(path) as new, zipfile.ZipFile(new, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+            archive.writestr(_MANIFEST, json.dumps(manifest, indent=2))
+            lines = []
+            for number, row in enumerate(rows, 1):
+                lines.append(json.dumps(_write_motion(archive, snapshot, row, number), ensure_ascii=False) + "\n")
+                if progress:
+                    progress(number, len(rows))
+            archive.writestr(_MOTIONS, "".join(lines))
+            attachments = {name: snapshot.attachment(name) for name in snapshot.attachment_names()}
+            archive.writestr(_ATTACHMENTS, json.dumps(attachments, default=_array_as_json))
     except OSError as error:
         raise StorageError(f"Cannot write {path}: {error.strerror}. Check the folder and its free space.") from error
-    finally:
-        temporary.unlink(missing_ok=True)
 
 
 def _write_motion(archive: zipfile.ZipFile, snapshot: Snapshot, row: int, number: int) -> dict[str, Any]:
     entry, motion, streams = snapshot.entry(row), snapshot.motion(row), {}
     for kind, stream in motion.streams.items():
-        streams[kind] = {**vars(stream), "data": f"samples/{number}-{kind}.npy"}
-        with archive.open(streams[kind]["data"], "w", force_zip64=True) as member:
-            np.lib.format.write_array(member, stream.data, allow_pickle=False)
-    return {"id": entry.id, "label": entry.label, "meta": entry.meta, "streams": streams, "events": motion.events}
+        streams[kind] = {**stream_fields(stream), "data": _write_array(archive, f"{number}-{kind}", stream.data)}
+    line = {"id": entry.id, "label": entry.label, "meta": entry.meta, "streams": streams, "events": motion.events}
+    if motion.mocap and (own := rig.rig_of(motion.mocap)):
+        values = _write_array(archive, f"{number}-rig", own.values)
+        line["rig"] = {"hierarchy": own.hierarchy, "values": values, "points": rig.checksum(motion.mocap)}
+    return line
+
+
+def _write_array(archive: zipfile.ZipFile, stem: str, array: np.ndarray) -> str:
+    with archive.open(name := f"samples/{stem}.npy", "w", force_zip64=True) as member:
+        np.lib.format.write_array(member, array, allow_pickle=False)
+    return name
 
 
 class Reader:
@@ -82,12 +84,19 @@ class Reader:
         with self._explained():
             streams: dict[str, Any] = {}
             for kind, fields in item["streams"].items():
-                with self._archive.open(fields["data"]) as member:
-                    streams[kind] = Stream(**{**fields, "data": np.lib.format.read_array(member, allow_pickle=False)})
+                streams[kind] = Stream(**{**fields, "data": self._array(fields["data"])})
+            # Whoever has edited the points has left the rotations stale.
+            if (own := item.get("rig")) and "mocap" in streams and own["points"] == rig.checksum(streams["mocap"]):
+                values = self._array(own["values"]).astype(float)
+                rig.attach(streams["mocap"], rig.Rig(str(own["hierarchy"]), values.reshape(len(values), -1)))
             return Motion(**streams, events=item.get("events", ()))
 
     def close(self) -> None:
         self._archive.close()
+
+    def _array(self, name: str) -> np.ndarray:
+        with self._archive.open(name) as member:
+            return np.lib.format.read_array(member, allow_pickle=False)
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

@@ -10,6 +10,7 @@ import msgpack
 import numpy as np
 
 from motiondb.errors import DamageError, InputError
+from motiondb.formats import rig
 from motiondb.motion import Motion, Stream
 
 _ARRAY = 1
@@ -47,16 +48,23 @@ def pack_motion(motion: Motion) -> bytes:
         raise InputError(
             f"This motion has {size / 2**30:.1f} GiB of samples, and the limit is 2 GiB. Crop it in parts."
         )
-    streams = {kind: vars(stream) for kind, stream in motion.streams.items()}
-    return pack({**streams, "events": motion.events} if motion.events else streams)
+    streams = {kind: stream_fields(stream) for kind, stream in motion.streams.items()}
+    extras = {"events": motion.events, "rig": rig.packed(motion.mocap)}
+    return pack(streams | {name: extra for name, extra in extras.items() if extra})
+
+
+def stream_fields(stream: Stream) -> dict[str, Any]:
+    return {name: value for name, value in vars(stream).items() if not name.startswith("_")}
 
 
 def unpack_motion(raw: bytes | None) -> Motion:
     parts = unpack(raw)
-    events = parts.pop("events", ())
+    events, packed_rig = parts.pop("events", ()), parts.pop("rig", None)
     streams: Mapping[str, Any] = {
         kind: Stream(**{**fields, "data": fields["data"].copy()}) for kind, fields in parts.items()
     }
+    if packed_rig:
+        rig.attach_packed(streams["mocap"], packed_rig)
     return Motion(**streams, events=events)
 
 

@@ -44,7 +44,7 @@ def test_names_do_not_become_formulas(tmp_path):
     assert [csv_cell(text) for text in ("walk", "-3", "-x", " +A1", "\tx")] == ["walk", "-3", "'-x", "' +A1", "'\tx"]
 
 
-@pytest.mark.parametrize(("name", "message"), [("a.c3d", r"\.trc or \.csv"), ("absent/a.csv", "Cannot write")])
+@pytest.mark.parametrize(("name", "message"), [("a.fbx", r"\.trc or \.csv"), ("absent/a.csv", "Cannot write")])
 def test_a_bad_destination(tmp_path, name, message):
     with pytest.raises(MotionDBError, match=message):
         write(Motion(emg=Stream(np.ones((3, 2)), 100)), tmp_path / name)

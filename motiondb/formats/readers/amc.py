@@ -1,15 +1,15 @@
 """Acclaim AMC: numbered frames of bone angles. The points are the root and the far end of each bone."""
 
 import re
-from functools import partial
 
 import numpy as np
 
 from motiondb.errors import FormatError
-from motiondb.formats import kinematics
+from motiondb.formats import kinematics, rig
 from motiondb.formats.contents import Contents
 from motiondb.formats.limits import check_bytes
 from motiondb.formats.readers.asf import Bone, Skeleton, find_skeleton, read_skeleton
+from motiondb.formats.rigging import build_rig
 from motiondb.formats.source import Source
 from motiondb.formats.tables import timing
 
@@ -38,12 +38,17 @@ def read(source: Source, contents: Contents) -> None:
     numbers = np.array(parts[::2], dtype=np.int64)
     timing.check_frame_numbers(contents, numbers)
     in_degrees = ":degrees" in keywords or (skeleton.in_degrees and ":radians" not in keywords)
-    pose = partial(_pose, skeleton=skeleton, to_radians=np.pi / 180 if in_degrees else 1.0)
     bones = skeleton.bones
-    xyz = kinematics.positions(pose, _frames(parts[1::2], numbers, bones), len(bones))
+    values = np.ascontiguousarray(_frames(parts[1::2], numbers, bones).T)
+    turns, ends = _pose(values, skeleton, np.pi / 180 if in_degrees else 1.0)
+    xyz = ends.transpose(2, 0, 1)
     rate = _rate(keywords, contents)
     names, parents = [bone.name for bone in bones], [bone.parent for bone in bones]
     contents.set_points(xyz, rate, names, unit=skeleton.unit, start=max(numbers[0] - 1, 0) / rate, parents=parents)
+    # In BVH a joint is the near end of the bone that it is named after.
+    tips = np.array([np.multiply(bone.direction, bone.length) for bone in bones], np.float32)
+    joints = ends - np.einsum("bijf,bj->bif", turns, tips)
+    rig.attach(contents.points, build_rig(names, parents, turns, joints, dict(enumerate(tips))))
 
 
 def _rate(keywords: str, contents: Contents) -> float:
@@ -67,7 +72,7 @@ def _frames(texts: list[str], numbers: np.ndarray, bones: list[Bone]) -> np.ndar
     """Frames × degrees of freedom. A bone that the first frame lacks stays at rest."""
     columns = {bone.name.lower(): list(own.values()) for bone, own in zip(bones, _columns(bones), strict=True)}
     width = sum(map(len, columns.values()))
-    check_bytes(len(texts) * max(width * 4, len(bones) * 12))
+    check_bytes(len(texts) * max(width * 4, len(bones) * kinematics.POSE_BYTES))
     frames = np.zeros((len(texts), width), np.float32)
     if _fill_alike(frames, texts, columns):
         return frames
@@ -116,8 +121,11 @@ def _rows(text: str, number: int, columns: dict[str, list[int]]) -> list[tuple[s
     return rows
 
 
-def _pose(values: np.ndarray, skeleton: Skeleton, to_radians: float) -> np.ndarray:
-    """Each bone turns by C M C⁻¹, where C is its own frame and M its angles, the first listed applied first."""
+def _pose(values: np.ndarray, skeleton: Skeleton, to_radians: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each bone's rotation and far end in the world.
+
+    A bone turns by C M C⁻¹, where C is its own frame and M its angles, the first listed applied first.
+    """
     bones, columns = skeleton.bones, _columns(skeleton.bones)
     parents = [bone.parent for bone in bones]
     axis_angles = np.float32(np.pi / 180 if skeleton.in_degrees else 1) * np.array(
@@ -141,4 +149,4 @@ def _pose(values: np.ndarray, skeleton: Skeleton, to_radians: float) -> np.ndarr
             elif name in own:
                 along = np.einsum("ijf,j->if", world[parents[position]], own_frames[position, :, axis])
                 steps[position] += along * values[own[name]]
-    return kinematics.accumulate(steps, parents)
+    return world, kinematics.accumulate(steps, parents)

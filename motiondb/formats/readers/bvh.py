@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from motiondb.errors import FormatError
-from motiondb.formats import kinematics
+from motiondb.formats import kinematics, rig
 from motiondb.formats.contents import Contents
 from motiondb.formats.limits import check_columns
 from motiondb.formats.source import Source
@@ -34,6 +34,7 @@ class _Joint:
     name: str
     parent: int
     offset: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])
+    adds: bool = False  # Whether its position channels add to the offset, rather than replace it.
     moves: list[tuple[int, int]] = field(default_factory=list)
     turns: list[kinematics.Turn] = field(default_factory=list)
 
@@ -46,16 +47,21 @@ def read(source: Source, contents: Contents) -> None:
     text = source.text()
     motion = _MOTION.search(text)
     if motion is None:
-        raise FormatError("It has no MOTION, Frames and Frame Time, so it is cut short or not BVH. Export it again.")
-    joints, width = _hierarchy(text[: motion.start()])
+        cause = "is cut short" if "hierarchy" in source.opening else "is not BVH"
+        raise FormatError(f"It has no MOTION, Frames and Frame Time, so it {cause}. Copy or export it again.")
+    hierarchy = text[: motion.start()]
+    joints, width = _hierarchy(hierarchy)
     claimed, frame_time = to_number(motion[1]), to_number(motion[2])
     lines = [""] * text.count("\n", 0, motion.end()) + text[motion.end() :].split("\n")
     del text, motion
     frames = _frames(lines, width, claimed, contents)
     rate = 1 / frame_time if frame_time > 0 else contents.given_rate("Its Frame Time is not a time above 0")
+    _find_added_positions(joints, frames, contents)
     xyz = kinematics.positions(partial(_pose, joints=joints), frames, len(joints))
     contents.has_clock = False
     contents.set_points(xyz, rate, [joint.name for joint in joints], parents=[joint.parent for joint in joints])
+    opening = re.search("(?i)hierarchy", hierarchy)
+    rig.attach(contents.points, rig.Rig(hierarchy[opening.start() if opening else 0 :].rstrip(), frames))
 
 
 def _hierarchy(text: str) -> tuple[list[_Joint], int]:
@@ -108,6 +114,14 @@ def _add_channels(joint: _Joint, channels: list[str], count: int, width: int) ->
 
 
 def _frames(lines: list[str], width: int, claimed: float, contents: Contents) -> np.ndarray:
+    while lines and not lines[-1].strip():
+        lines.pop()
+    if not lines or (len(lines[-1].split()) < width and (len(lines) < 2 or len(lines[-2].split()) in (0, width))):
+        held = max(sum(map(bool, map(str.strip, lines))) - 1, 0)
+        raise FormatError(
+            f"It is cut short after {held:,} whole frames of {claimed:,.0f}. Copy it again, or delete its last line "
+            "and correct its Frames line."
+        )
     frames = Sheet(lines, spaced=True).numbers(0)
     if frames.shape[1] != width:
         raise FormatError(
@@ -126,13 +140,34 @@ def _frames(lines: list[str], width: int, claimed: float, contents: Contents) ->
     return frames
 
 
+def _find_added_positions(joints: list[_Joint], frames: np.ndarray, contents: Contents) -> None:
+    """Position channels replace a joint's offset, unless that would collapse most bones, or they are all zero."""
+    sample = frames[:: max(len(frames) // 256, 1)]
+    moved = {}
+    for number, joint in enumerate(joints):
+        if joint.moves and (offset := np.array([joint.offset[axis] for axis, _ in joint.moves])).any():
+            moved[number] = sample[:, [column for _, column in joint.moves]], offset
+    bones = {number: pair for number, pair in moved.items() if joints[number].parent >= 0}
+    collapsed = sum(
+        np.median(np.linalg.norm(own, axis=1)) < np.linalg.norm(offset) / 2 for own, offset in bones.values()
+    )
+    adds = 2 * collapsed > len(bones)
+    for number, (values, offset) in moved.items():
+        # Even then some exporters give the hips' whole position, which shows in how far it reaches along the offset.
+        falls_short = np.median(values @ offset) < offset @ offset / 2
+        is_unused = number in bones and not frames[:, [column for _, column in joints[number].moves]].any()
+        joints[number].adds = is_unused or (adds and falls_short)
+    if adds:
+        contents.notes.append("Its position channels are far shorter than the bones, so they are added to the OFFSETs.")
+
+
 def _pose(values: np.ndarray, joints: list[_Joint]) -> np.ndarray:
     parents = [joint.parent for joint in joints]
     world = kinematics.chain(kinematics.rotations(values * (np.pi / 180), [joint.turns for joint in joints]), parents)
     steps = np.repeat(np.array([joint.offset for joint in joints], np.float32)[..., None], values.shape[1], axis=2)
     for step, joint in zip(steps, joints, strict=True):
         for axis, column in joint.moves:
-            step[axis] = values[column]
+            step[axis] = values[column] + (joint.offset[axis] if joint.adds else 0)
     children = np.flatnonzero(np.array(parents) >= 0)
     steps[children] = np.einsum("bijf,bjf->bif", world[np.take(parents, children)], steps[children])
     return kinematics.accumulate(steps, parents)

@@ -13,7 +13,8 @@ _VALUES_AT_ONCE = 2**16
 
 
 def write(file: TextIO, stream: Stream) -> None:
-    names = stream.names if stream.data.ndim == 2 else [f"{name}_{axis}" for name in stream.names for axis in "xyz"]
+    suffixes = ["_x", "_y", "_z"][: stream.data.shape[2]] if stream.data.ndim == 3 else [""]
+    names = [name + suffix for name in stream.names for suffix in suffixes]
     headings = [csv_cell(" ".join(name.split()) + (f" [{stream.unit}]" if stream.unit else "")) for name in names]
     if not "".join(headings).isascii():
         file.write("\ufeff")  # Without a byte-order mark, Excel takes UTF-8 for a legacy code page.

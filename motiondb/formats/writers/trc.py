@@ -1,19 +1,20 @@
 """TRC that OpenSim opens."""
 
-import re
 from collections import Counter
 from typing import TextIO
 
+from motiondb.formats.writers.points import METRIC, for_a_lab
 from motiondb.formats.writers.table import csv_cell, rows
 from motiondb.motion import Stream
 
-_METRES_IN_AN_INCH = 0.0254
 
-
-def write(file: TextIO, stream: Stream, name: str) -> None:
+def write(file: TextIO, stream: Stream, name: str, doubts: list[str]) -> None:
+    is_image, stream = stream.data.shape[2] == 2, for_a_lab(stream)
     data, unit = stream.data, stream.unit or "unknown"
-    if acclaim := re.fullmatch(r"inch \* ([\d.]*[1-9][\d.]*)", unit):
-        data, unit = data * (_METRES_IN_AN_INCH / float(acclaim[1])), "m"
+    if unit not in METRIC:
+        mend = "Give theirs with unit= (--unit): mm, cm or m." if unit == "unknown" else "Convert them to mm, cm or m."
+        cause = "are in an image" if is_image else f"are in {unit}" if stream.unit else "have no unit"
+        doubts.append(f"OpenSim will refuse this file, since its points {cause}." + ("" if is_image else f" {mend}"))
     frames, count = data.shape[:2]
     rate = f"{stream.rate:.12g}"
     fields = {"DataRate": rate, "CameraRate": rate, "NumFrames": frames, "NumMarkers": count, "Units": _word(unit)}
