@@ -8,16 +8,18 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 from motiondb.body import LANDMARKS, mirror, select
+from motiondb.body.recognition import may_be_flat
 from motiondb.body.standard import LIMB_BASE
 from motiondb.body.systems import UserMapping, frozen_mapping, mapping_for
 from motiondb.errors import InputError, MismatchError, listing
-from motiondb.motion import STREAMS, Motion, match_keys, whole_number
+from motiondb.motion import STREAMS, Motion, Stream, match_keys, whole_number
 from motiondb.signatures.base import Block, Codes, Encoder, Model, Trace
 from motiondb.signatures.fuzzy import dead, excerpts
 from motiondb.signatures.fuzzy.codebook import Codebook
 from motiondb.signatures.fuzzy.columns import Columns, sort_into_kinds
+from motiondb.signatures.fuzzy.filmed import video_track
 from motiondb.signatures.fuzzy.traces import Tracer
-from motiondb.signatures.fuzzy.tracks import Track, make_track, stream_of
+from motiondb.signatures.fuzzy.tracks import BODIES, Track, make_track, stream_of
 
 Prepared = tuple[Track, ...]
 
@@ -71,7 +73,7 @@ class Fuzzy(Encoder):
         frozen_mapping(self.landmarks)
 
     def prepare(self, motion: Motion) -> Prepared:
-        tracks = (make_track(name, stream, self.landmarks) for name, stream in dead.living(motion).items())
+        tracks = (self._track(name, stream) for name, stream in dead.living(motion).items())
         if prepared := tuple(track for track in tracks if track):
             return prepared
         raise InputError("The recording is all gaps: no point or channel has a value. Check how it was exported.")
@@ -102,6 +104,11 @@ class Fuzzy(Encoder):
             for block in state["blocks"]
         }
         return FuzzyModel(self, blocks)
+
+    def _track(self, name: str, stream: Stream) -> Track | None:
+        if name == "mocap" and may_be_flat(stream):
+            return video_track(stream, self.landmarks)
+        return make_track(name, stream, self.landmarks)
 
     def _cluster_counts(self, clips: Sequence[float]) -> list[int]:
         """The clusters of blocks that will hold so many clips."""
@@ -200,7 +207,7 @@ class FuzzyModel(Model):
             streams = " and ".join(dict.fromkeys(block.stream for block in self.blocks))
             return f"The recording has {track.stream}, but the stored motions are compared on {streams}."
         nearest = max(rivals, key=lambda rival: (len(set(rival.keys) & set(track.keys)), rival.kind == track.kind))
-        if nearest.kind == "body" and track.kind == "points":
+        if nearest.kind in BODIES and track.kind == "points":
             return (
                 f"The stored motions are of human bodies, and the recording's points are not recognised as one: "
                 f"{track.problem}. Name the points as a known skeleton does, or give the database a landmarks mapping."
@@ -210,7 +217,7 @@ class FuzzyModel(Model):
                 f"The recording is of a human body, and the stored motions are of other points: "
                 f"{listing(nearest.keys)}. Search with a recording of those, or give the database a landmarks mapping."
             )
-        noun = {"body": "landmarks", "points": "points"}.get(track.kind, "channels")
+        noun = "landmarks" if track.kind in BODIES else "points" if track.kind == "points" else "channels"
         missing = [key for key in nearest.keys if key not in track.keys]
         lacks = f"lacks {listing(missing)}" if missing else f"has {len(track.keys)} unnamed ones, not {nearest.width}"
         return (
@@ -224,13 +231,13 @@ def _chosen_keys(block: Fitted, parts: Sequence[str], mapping: UserMapping | Non
     columns, chosen = block.codebook.columns, set()
     for names in block.name_lists:
         keys = match_keys(tuple(names))
-        if columns.kind == "body":
+        if columns.kind in BODIES:
             selection = select(parts, points=names, mapping=mapping_for(tuple(names), mapping), strict=False)
             chosen |= {LANDMARKS[landmark] for landmark in selection.landmarks}
         elif columns.kind == "points":
             chosen |= {keys[point] for point in select(parts, points=names, strict=False).points}
         else:
             chosen |= {keys[channel] for channel in select(parts, channels=names, strict=False).channels}
-    if columns.kind == "body":  # A limb is measured from its first joint, whose own place tells of the trunk.
+    if columns.kind in BODIES:  # A limb is measured from its first joint, whose own place tells of the trunk.
         chosen -= {LIMB_BASE[landmark] for landmark in chosen if landmark in LIMB_BASE}
     return tuple(key for key in columns.keys if key in chosen)
