@@ -13,7 +13,7 @@ from motiondb.body.geometry import orient
 from motiondb.body.landmarks import POSITION, SIDES
 from motiondb.body.parts import muscle
 from motiondb.body.pictures import unparked
-from motiondb.body.recognition import locate
+from motiondb.body.recognition import Body, locate
 from motiondb.body.systems import UserMapping, frozen_mapping, layouts, positions_named
 from motiondb.motion import Motion, Stream
 
@@ -45,16 +45,19 @@ def mirror(motion: Motion, landmarks: UserMapping | None = None) -> Motion:
     for kind, stream in motion.streams.items():
         order, names = _swap(stream.names, kind == "mocap")
         if kind == "mocap":
+            body = locate(stream, landmarks)
+            if body.layout.names != stream.names:  # Numbered joints in a known order.
+                order, names = _swap(body.layout.names, True)[0], stream.names
             order = _with_mapped_pairs(order, stream.names, landmarks)
-            stream = _reflected(stream, landmarks)
+            stream = _reflected(stream, body)
         streams[kind] = replace(stream, data=stream.data.take(order, axis=1), names=names)
     events = tuple(event._replace(side=_OPPOSITE.get(event.side or "")) for event in motion.events)
     return Motion(**streams, events=events, notes=motion.notes, header=motion.header)
 
 
-def _reflected(stream: Stream, mapping: UserMapping | None) -> Stream:
+def _reflected(stream: Stream, body: Body) -> Stream:
     normal, offset = np.array([1.0, 0.0, 0.0]), 0.0
-    if (body := locate(stream, mapping)).flat:  # The image is turned over, and its points stay within it.
+    if body.flat:  # The image is turned over, and its points stay within it.
         data = unparked(stream.data).copy()
         across = data[:, :, 0]
         data[:, :, 0] = np.fmin.reduce(across, axis=None) + np.fmax.reduce(across, axis=None) - across

@@ -56,6 +56,8 @@ def has_guessed_depth(positions: np.ndarray) -> bool:
     known = torso > 0
     if not known.any() or (np.abs(pelvis[known, 2]) > 0.1 * np.median(torso[known])).any():
         return False
+    if np.median((neck - pelvis)[known, 1] / torso[known]) > 0.9:  # Upright, with y up.
+        return False
     depths = np.fmax.reduce(np.abs(positions[known, :, 2]), axis=None)
     return bool(depths > 0.2 * np.median(torso[known]) and np.median(pelvis[known, :2], axis=0).min() > 0.02)
 

@@ -8,9 +8,11 @@ from functools import lru_cache
 import numpy as np
 
 from motiondb.body import pictures
+from motiondb.body.completion import readings
 from motiondb.body.geometry import implausible, sample
 from motiondb.body.landmarks import ARM, LANDMARKS, LEG, POSITION, SIDES
-from motiondb.body.systems import Layout, UserMapping, animal_point, frozen_mapping, layouts, weights
+from motiondb.body.names import words
+from motiondb.body.systems import Layout, UserMapping, animal_point, weights
 from motiondb.errors import InputError
 from motiondb.motion import Stream
 
@@ -18,6 +20,7 @@ from motiondb.motion import Stream
 _LEAST_SEEN = 0.25
 _CHECKED_FRAMES = 7
 _CHECKED_PICTURES = 16
+_MEDIAPIPE_POINTS = 33
 _LIMBS = [[POSITION[f"{side}_{joint}"] for joint in limb] for side in SIDES for limb in (LEG, ARM)]
 
 
@@ -89,12 +92,12 @@ def locate(stream: Stream, mapping: UserMapping | None = None) -> Body:
     lost = frozenset() if np.isfinite(frames).all() else _lost_points(stream.data)
     animal = None if mapping else animal_point(stream.names)
     rejected = []
-    for layout in layouts(stream.names, stream.parents, frozen_mapping(mapping)):
+    for layout in readings(stream, mapping):
         body = _named_body(layout, lost)
         problem = f"the point {animal!r} is an animal's" if animal else body.problem
         if problem is None and not mapping:
             positions = body.positions(frames)
-            if _is_mediapipe(stream.names) and pictures.has_guessed_depth(positions):
+            if _is_mediapipe(layout.names) and pictures.has_guessed_depth(positions):
                 return _locate_flat(stream, mapping)
             problem = implausible(positions)
         if problem is None:
@@ -112,7 +115,7 @@ def _locate_flat(stream: Stream, mapping: UserMapping | None) -> Body:
     frames = sample(shown if len(shown) else data, _CHECKED_PICTURES)
     animal = None if mapping else animal_point(stream.names)
     rejected = []
-    for layout in layouts(stream.names, stream.parents, frozen_mapping(mapping)):
+    for layout in readings(stream if is_whole else replace(stream, data=data), mapping):
         named, body = _named_body(layout, frozenset()), replace(_named_body(layout, lost), problem=None, flat=True)
         problem = None if _has_both(named.present, ARM) else named.problem
         if animal:
@@ -139,13 +142,13 @@ def _without_a_limb(body: Body, frames: np.ndarray) -> Body | None:
 
 def may_be_flat(stream: Stream) -> bool:
     """False where the shape and names alone show that ``locate`` gives no flat body."""
-    return stream.data.shape[2] == 2 or _is_mediapipe(stream.names)
+    return stream.data.shape[2] == 2 or len(stream.names) == _MEDIAPIPE_POINTS or _is_mediapipe(stream.names)
 
 
 @lru_cache(maxsize=256)
 def _is_mediapipe(names: tuple[str, ...]) -> bool:
-    """Whether the points may be MediaPipe's: all 33 of them, or some with a name that it alone uses."""
-    return len(names) == 33 or any("footindex" in name.casefold().replace("_", "") for name in names)
+    """Whether a point has a name that MediaPipe alone uses."""
+    return any("".join(words(name)).endswith(("footindex", "eyeinner", "leftpinky")) for name in names)
 
 
 def _has_both(present: np.ndarray, limb: tuple[str, ...]) -> bool:
