@@ -30,7 +30,6 @@ from motiondb.verbs import Verbs
 if TYPE_CHECKING:
     from motiondb._types import Progress
     from motiondb.ingest.loader import Report
-    from motiondb.ingest.plan import Trial
     from motiondb.search.query import Using
     from motiondb.search.results import Guess, Hit, Hits, Record, Span
     from motiondb.search.where import Where
@@ -255,8 +254,8 @@ class Database(Verbs):
     def _encoder(self) -> Encoder:
         return self._writer.encoder()
 
-    def _ingest(self, planned: Sequence[Trial], options: trials.Options, progress: Progress | None) -> Report:
-        return trials.ingest(self._writer, self._batch, planned, options, progress)
+    def _ingest(self, jobs: Sequence[trials.Job], options: trials.Options, progress: Progress | None) -> Report:
+        return trials.ingest(self._writer, self._batch, jobs, options, progress)
 
     def _submit(self, changes: Sequence[Change]) -> None:
         if self._batch is None:

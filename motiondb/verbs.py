@@ -7,9 +7,8 @@ from typing import Any, Self
 
 from motiondb._types import PathLike, Progress
 from motiondb.commit.changes import KEEP, Put, Remove, Update, ids_to_remove
-from motiondb.ingest import trials
+from motiondb.ingest import syncing, trials
 from motiondb.ingest.loader import Report
-from motiondb.ingest.plan import plan_folder
 from motiondb.motion import Motion
 from motiondb.search.where import Where
 from motiondb.signatures.base import Encoder
@@ -21,7 +20,7 @@ class Verbs:
     close: Callable[..., None]
     _encoder: Callable[..., Encoder]
     _submit: Callable[..., None]  # Takes changes.
-    _ingest: Callable[..., Report]  # Takes trials, their options and a progress callback.
+    _ingest: Callable[..., Report]  # Takes jobs, their options and a progress callback.
 
     def __init_subclass__(cls) -> None:
         """Each database lists the verbs as its own, since this class is private."""
@@ -49,6 +48,9 @@ class Verbs:
         paths: PathLike | Iterable[PathLike],
         *,
         labels: PathLike | None = None,
+        label_column: str | None = None,
+        prune: bool = False,
+        split: str | None = None,
         replace: bool = False,
         keep_header: bool = False,
         progress: Progress | None = None,
@@ -56,14 +58,16 @@ class Verbs:
     ) -> Report:
         """Store the recordings in files and folders that are new or changed. One that fails is named in the report.
 
-        ``labels`` is a CSV file with the column path, and optionally label, id, emg_path, start, end and metadata.
+        ``labels`` is a CSV or .xlsx sheet with the column path, and optionally label (or ``label_column``), id,
+        emg_path, start, end and metadata. It changes only what it lists. A moved file keeps its label and metadata.
+        Motions whose files are gone are reported, and with ``prune`` removed. ``split="cycles"`` stores each stride or
+        repetition as a motion.
+
         ``replace`` lets a file take the id of a motion from elsewhere. ``keep_header`` copies the files' descriptive
         fields, which may name a patient, into meta. ``reading`` are options of ``motiondb.read``, such as ``rate``.
         """
-        options, plan = trials.Options(labels, replace, keep_header, reading), plan_folder(paths, labels=labels)
-        report = self._ingest(plan.trials, options, progress)
-        report.skipped = {str(path): cause for path, cause in plan.skipped}
-        return report
+        options = trials.Options(labels, replace, keep_header, reading, label_column, prune, split)
+        return syncing.ingest(self, paths, options, progress)
 
     def update(self, id: str, *, label: Label = KEEP, meta: Mapping[str, Any] | None = None) -> None:
         """Change a motion's label, or the fields of its metadata that ``meta`` names. None deletes either."""
@@ -80,3 +84,7 @@ class Verbs:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    def _ask_all(self, verb: Callable[..., Any], *arguments: Any) -> list[Any]:
+        """``verb(database, ...)`` for each shard. A local database is its only one."""
+        return [verb(self, *arguments)]
