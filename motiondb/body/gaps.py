@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from motiondb._kernels import kernel
 from motiondb.errors import InputError
 from motiondb.motion import Stream, finite_number
 
@@ -64,11 +65,13 @@ def calibration_frames(stream: Stream) -> int:
     2
     """
     frames = stream.data[: int(_LONGEST_CALIBRATION * stream.rate) + _STEPS_COMPARED + 3]
-    extent = np.fmax.reduce(frames[0] - np.fmin.reduce(frames[0]), axis=None)
-    frames = frames.reshape(len(frames), -1)
-    first = int((np.abs(frames - frames[0]) > 0.02 * extent).argmax()) // frames.shape[1]
+    depth, frames = frames.shape[-1], np.ascontiguousarray(frames).reshape(len(frames), -1)
+    frames.flags.writeable = False  # One compiled kernel is to serve read-only samples too.
+    first, extent = _first_jump(frames, depth)
+    if not first:
+        return 0
     steps = np.abs(np.diff(frames[max(first - 1, 0) : first + _STEPS_COMPARED + 2], axis=0))
-    if not first or len(steps) < _STEPS_COMPARED + 2:
+    if len(steps) < _STEPS_COMPARED + 2:
         return 0
     # A tenth of the coordinates must jump, so that one stray marker is no cut.
     sizes = np.sort(np.fmax(steps, 0), axis=1)[:, int(0.9 * steps.shape[1])].tolist()
@@ -76,6 +79,28 @@ def calibration_frames(stream: Stream) -> int:
         if sizes[later] > max(_CUT_EXTENT * extent, _CUT_RATIO * max(sizes[later + 1 :])):
             return first + later
     return 0
+
+
+@kernel
+def _first_jump(frames: np.ndarray, depth: int) -> tuple[int, float]:
+    """The first frame that has moved, or 0 where it is plainly no cut; and the extent of the first pose."""
+    (count, width), extent = frames.shape, 0.0
+    for axis in range(depth):
+        low, high = np.inf, -np.inf
+        for point in range(width // depth):
+            value = np.float64(frames[0, point * depth + axis])
+            low, high = value if value < low else low, value if value > high else high
+        extent = high - low if high - low > extent else extent
+    for frame in range(1, count - 1):
+        moved = jumped = 0
+        for at in range(width):
+            now = frames[frame, at]
+            moved += abs(now - frames[0, at]) > 0.02 * extent
+            jumped += abs(now - frames[frame - 1, at]) > _CUT_EXTENT * extent
+            jumped += abs(now - frames[frame + 1, at]) > _CUT_EXTENT * extent
+        if moved:
+            return frame if 10 * jumped >= width else 0, extent
+    return 0, extent
 
 
 def _bridge(data: np.ndarray, columns: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> None:

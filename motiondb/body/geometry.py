@@ -6,6 +6,7 @@ wild frames do not decide it. Every query comes through here, so the loops over 
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,6 @@ from motiondb.body.landmarks import POSITION, SEGMENTS, SIDES
 from motiondb.errors import InputError
 
 AXES = ("+x", "+y", "+z", "-x", "-y", "-z")
-_DIRECTIONS = np.vstack([np.eye(3), -np.eye(3)])
 _USUAL_UP = (0.0, 1.0, 1.0, 0.0, 0.0, 0.0)
 _FRAMES = 24
 # How many times longer or shorter than usual a segment may be, in proportion to the rest.
@@ -25,6 +25,7 @@ _LEAST_MIRROR_EVIDENCE = 0.06
 _PELVIS = POSITION["pelvis"]
 
 Vector = tuple[float, float, float]
+_inner = kernel(_nrt=False, no_cpython_wrapper=True)  # Called by kernels alone, and allocating nothing.
 
 
 def _pairs(*pairs: tuple[str, str]) -> np.ndarray:
@@ -36,8 +37,9 @@ def _both_sides(*pairs: tuple[str, str]) -> np.ndarray:
 
 
 _SEGMENTS = _pairs(*SEGMENTS)
-_FRACTIONS = np.array(list(SEGMENTS.values()))
+_FRACTIONS = tuple(SEGMENTS.values())
 _LEFTWARD = _pairs(("right_hip", "left_hip"), ("right_shoulder", "left_shoulder"))
+_SEGMENTS_AND_WIDTHS = np.vstack([_SEGMENTS, _LEFTWARD])
 _UPWARD = np.vstack([_pairs(("pelvis", "neck")), _both_sides(("knee", "hip"), ("ankle", "knee"))])
 # Each of these segments turns into the next about the leftward axis: knees bend back, feet and forearms point forward.
 _BEFORE_BEND = _both_sides(("hip", "knee"), ("ankle", "foot"), ("elbow", "wrist"))
@@ -55,36 +57,35 @@ class Orientation(NamedTuple):
 
 def orient(positions: np.ndarray) -> Orientation:
     """The up axis, handedness, mean facing and size of a recognised body, from ``Body.positions``."""
-    positions = np.array(sample(positions[np.isfinite(positions[:, _PELVIS, 0])], _FRAMES), np.float64, order="C")
-    size = _size(_median(_lengths(positions, _SEGMENTS))) if len(positions) else 0.0
+    if not np.isfinite(positions[:, _PELVIS, 0].sum()):
+        positions = positions[np.isfinite(positions[:, _PELVIS, 0])]
+    positions = np.array(sample(positions, _FRAMES), np.float64, order="C")
+    size = _size(median_lengths(positions, _SEGMENTS).tolist())
     if not size > 0:
         raise InputError("The body's size cannot be measured: its points coincide, or are all gaps.")
-    axis = _up_axis(positions / size)
-    up, leftward = _DIRECTIONS[axis].tolist(), _mean_directions(positions, _LEFTWARD)
-    mirrored = _bending(positions, leftward, _BEFORE_BEND, _AFTER_BEND) < -_LEAST_MIRROR_EVIDENCE
-    left = leftward.sum(axis=0)
-    left[axis % 3] = 0
-    left = left / np.sqrt(left @ left) if left @ left > 1e-12 else np.roll(up, -1)
-    forward = _cross(tuple(left.tolist()), tuple(up))
-    return Orientation(AXES[axis], mirrored, np.array([np.negative(forward) if mirrored else forward, left, up]), size)
+    axis, axes = _up_axis(positions, size), np.zeros((3, 3))
+    return Orientation(AXES[axis], _face(positions, axis, axes), axes, size)
 
 
 def implausible(positions: np.ndarray) -> str | None:
     """Why these cannot be a person's landmarks, if they cannot."""
     positions = np.array(positions, np.float64, order="C")
-    lengths = _median(_lengths(positions, _SEGMENTS))
+    *lengths, hips, shoulders = median_lengths(positions, _SEGMENTS_AND_WIDTHS).tolist()
     size = _size(lengths)
-    if not np.isfinite(lengths).any():
-        return None if np.isnan(positions).all() else "no two neighbouring joints were found"
     if size == 0:
-        return "the points coincide"
-    for (near, far), ratio in zip(SEGMENTS, (lengths / (size * _FRACTIONS)).tolist(), strict=True):
+        if any(map(math.isfinite, lengths)):
+            return "the points coincide"
+        return None if np.isnan(positions).all() else "no two neighbouring joints were found"
+    for (near, far), length, fraction in zip(SEGMENTS, lengths, _FRACTIONS, strict=True):
+        ratio = length / (size * fraction)
         if ratio > _MOST_DISTORTION or ratio < 1 / _MOST_DISTORTION:
             return (
                 f"the distance from {near} to {far} is {ratio:.1f} times what the other segments suggest for a person"
             )
-    if (np.fmax.reduce(_lengths(positions, _LEFTWARD)) < 0.01 * size).any():
-        return "the left and right sides coincide"
+    if hips < 0.01 * size or shoulders < 0.01 * size:
+        widths = np.linalg.norm(positions[:, _LEFTWARD[:, 1]] - positions[:, _LEFTWARD[:, 0]], axis=2)
+        if (np.fmax.reduce(widths) < 0.01 * size).any():
+            return "the left and right sides coincide"
     return None
 
 
@@ -94,102 +95,145 @@ def sample(frames: np.ndarray, count: int) -> np.ndarray:
     return frames[step // 2 :: step]
 
 
-def _up_axis(positions: np.ndarray) -> int:
-    """The one of ``AXES`` with the most evidence, from landmarks in units of the body's height."""
-    uprightness = _mean_directions(positions, _UPWARD) @ _DIRECTIONS.T
-    postures = (0.3 / len(positions) * uprightness.sum(axis=0) + 0.7 * uprightness.max(axis=0)).tolist()
+def _size(lengths: list[float]) -> float:
+    total = fractions = 0.0
+    for length, fraction in zip(lengths, _FRACTIONS, strict=True):
+        if length < math.inf:
+            total, fractions = total + length, fractions + fraction
+    return fractions and total / fractions
+
+
+@kernel
+def median_lengths(positions: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """The upper median of each pair's distance, or NaN where it has none. ``positions`` are float64."""
+    medians, squares = np.empty(len(pairs)), np.empty(len(positions))
+    for pair in range(len(pairs)):
+        for frame in range(len(positions)):
+            x, y, z = _span(positions, frame, pairs[pair, 0], pairs[pair, 1])
+            squares[frame] = x * x + y * y + z * z
+        medians[pair] = math.sqrt(_median(squares))
+    return medians
+
+
+@kernel
+def _up_axis(positions: np.ndarray, size: float) -> int:
+    """The one of ``AXES`` with the most evidence. Heights are in units of the body's own."""
+    frames = len(positions)
+    lowest, pelvis, uprightness = np.empty((6, frames)), np.empty((6, frames)), np.empty((6, frames))
+    for frame in range(frames):
+        upward = _mean_direction(positions, frame, _UPWARD)
+        for axis in range(3):
+            low, high = math.inf, -math.inf
+            for landmark in range(positions.shape[1]):
+                height = positions[frame, landmark, axis]
+                low, high = height if height < low else low, height if height > high else high
+            own = positions[frame, _PELVIS, axis] / size
+            lowest[axis, frame], pelvis[axis, frame], uprightness[axis, frame] = low / size, own, upward[axis]
+            lowest[axis + 3, frame], pelvis[axis + 3, frame] = -high / size, -own
+            uprightness[axis + 3, frame] = -upward[axis]
     # Whatever the posture, some part of the body stays on the floor, and that is often at zero.
-    lowest, pelvis = _lowest(positions), positions[:, _PELVIS] @ _DIRECTIONS.T
-    floors, pelvis_heights = _median(lowest), _median(pelvis).tolist()
-    unsteadiness = (np.abs(lowest - floors).sum(axis=0) / len(positions)).tolist()
-    floor = floors.tolist()
-    above_zero = [floor[axis] > -0.02 and pelvis_heights[axis] > 0.02 for axis in range(6)]
+    scores, lying = np.empty(6), np.empty(6)
+    best_posture, is_standing, wandering = -math.inf, False, 0.0
+    for axis in range(6):
+        floor, height = _median(lowest[axis]), _median(pelvis[axis])
+        mean, most, unsteadiness = 0.0, -1.0, 0.0
+        for frame in range(frames):
+            mean += uprightness[axis, frame] / frames
+            most = uprightness[axis, frame] if uprightness[axis, frame] > most else most
+            unsteadiness += abs(lowest[axis, frame] - floor) / frames
+            for other in range(frames if axis < 3 else 0):
+                step = pelvis[axis, frame] - pelvis[axis, other]
+                wandering = step if step > wandering else wandering
+        posture, above_zero, usual = 0.3 * mean + 0.7 * most, floor > -0.02 and height > 0.02, _USUAL_UP[axis]
+        if posture > best_posture:
+            best_posture, is_standing = posture, above_zero and floor < (0.3 if usual else 0.09)
+        steadiness = -8 * (unsteadiness if unsteadiness < 0.05 else 0.05)
+        scores[axis] = posture + steadiness + (0.3 if above_zero and floor < 0.09 else 0.0) + 0.1 * usual
+        lying[axis] = 1.2 * usual if above_zero and floor < 0.07 and height < 0.11 else 0.0
     # Lying still looks just like standing by a wall, so only a floor at zero can tell them apart.
-    upright = postures.index(max(postures))
-    is_standing = above_zero[upright] and floor[upright] < (0.3 if _USUAL_UP[upright] else 0.09)
-    may_be_lying = not is_standing and np.ptp(pelvis, axis=0).max() < 0.25
-
-    def score(axis: int) -> float:
-        is_on_floor = above_zero[axis] and floor[axis] < 0.09
-        is_lying = may_be_lying and above_zero[axis] and floor[axis] < 0.07 and pelvis_heights[axis] < 0.11
-        steadiness = -8 * min(unsteadiness[axis], 0.05)
-        return postures[axis] + steadiness + 0.3 * is_on_floor + _USUAL_UP[axis] * (0.1 + 1.2 * is_lying)
-
-    return max(range(6), key=score)
-
-
-def _size(lengths: np.ndarray) -> float:
-    known = np.isfinite(lengths)
-    return float(lengths[known].sum() / _FRACTIONS[known].sum()) if known.any() else 0.0
-
-
-def _median(values: np.ndarray) -> np.ndarray:
-    """The upper median of each column's numbers, or NaN where it has none."""
-    return np.sort(values, axis=0)[np.isfinite(values).sum(axis=0) // 2, np.arange(values.shape[1])]
+    best = 0
+    for axis in range(6):
+        scores[axis] += lying[axis] if not is_standing and wandering < 0.25 else 0.0
+        best = axis if scores[axis] > scores[best] else best
+    return best
 
 
 @kernel
-def _lengths(positions: np.ndarray, pairs: np.ndarray) -> np.ndarray:
-    """(frames, pairs)."""
-    lengths = np.empty((len(positions), len(pairs)))
+def _face(positions: np.ndarray, up_axis: int, axes: np.ndarray) -> bool:
+    """Fill the zeros of ``axes``, and tell whether the knees, ankles and elbows bend as in a mirror."""
+    bending = 0.0
     for frame in range(len(positions)):
-        for pair in range(len(pairs)):
-            x, y, z = _span(positions, frame, pairs, pair)
-            lengths[frame, pair] = np.sqrt(x * x + y * y + z * z)
-    return lengths
+        left = _mean_direction(positions, frame, _LEFTWARD)
+        for axis in range(3):
+            axes[1, axis] += left[axis]
+        for pair in range(len(_BEFORE_BEND)):
+            before = _unit(_span(positions, frame, _BEFORE_BEND[pair, 0], _BEFORE_BEND[pair, 1]))
+            x, y, z = _cross(before, _unit(_span(positions, frame, _AFTER_BEND[pair, 0], _AFTER_BEND[pair, 1])))
+            bending += x * left[0] + y * left[1] + z * left[2]
+    mirrored = bending / (len(positions) * len(_BEFORE_BEND)) < -_LEAST_MIRROR_EVIDENCE
+    vertical, sign = up_axis % 3, 1.0 if up_axis < 3 else -1.0
+    axes[1, vertical], axes[2, vertical] = 0.0, sign
+    if axes[1, 0] * axes[1, 0] + axes[1, 1] * axes[1, 1] + axes[1, 2] * axes[1, 2] <= 1e-12:
+        axes[1, (vertical + 2) % 3] = sign
+    left = _unit((axes[1, 0], axes[1, 1], axes[1, 2]))
+    forward = _cross(left, (axes[2, 0], axes[2, 1], axes[2, 2]))
+    for axis in range(3):
+        axes[0, axis], axes[1, axis] = -forward[axis] if mirrored else forward[axis], left[axis]
+    return mirrored
 
 
-@kernel
-def _lowest(positions: np.ndarray) -> np.ndarray:
-    """The height of each frame's lowest landmark, were each of ``AXES`` up."""
-    lowest = np.full((len(positions), 6), np.inf)
-    for frame in range(len(positions)):
-        for landmark in range(positions.shape[1]):
-            for axis in range(6):
-                height = positions[frame, landmark, axis] if axis < 3 else -positions[frame, landmark, axis - 3]
-                if height < lowest[frame, axis]:
-                    lowest[frame, axis] = height
-    return lowest
+@_inner
+def _median(values: np.ndarray) -> float:
+    """The upper median of the finite numbers, or NaN. It is a quickselect without branches, which reorders them."""
+    stop = 0
+    for at in range(len(values)):
+        values[at], values[stop] = values[stop], values[at]
+        stop += abs(values[stop]) < math.inf
+    start, middle = 0, stop // 2
+    while start < stop:
+        pivot, below = values[middle], start
+        for at in range(start, stop):
+            values[at], values[below] = values[below], values[at]
+            below += values[below] < pivot
+        if middle < below:
+            stop = below
+            continue
+        start = below
+        for at in range(below, stop):
+            values[at], values[start] = values[start], values[at]
+            start += values[start] <= pivot
+        if middle < start:
+            return pivot
+    return math.nan
 
 
-@kernel
-def _mean_directions(positions: np.ndarray, pairs: np.ndarray) -> np.ndarray:
-    """For each frame, the unit vector along the sum of the pairs' directions."""
-    means = np.empty((len(positions), 3))
-    for frame in range(len(positions)):
-        total = 0.0, 0.0, 0.0
-        for pair in range(len(pairs)):
-            x, y, z = _unit(_span(positions, frame, pairs, pair))
-            total = total[0] + x, total[1] + y, total[2] + z
-        means[frame, 0], means[frame, 1], means[frame, 2] = _unit(total)
-    return means
+@_inner
+def _mean_direction(positions: np.ndarray, frame: int, pairs: np.ndarray) -> Vector:
+    """The unit vector along the sum of the pairs' directions."""
+    total = 0.0, 0.0, 0.0
+    for pair in range(len(pairs)):
+        x, y, z = _unit(_span(positions, frame, pairs[pair, 0], pairs[pair, 1]))
+        total = total[0] + x, total[1] + y, total[2] + z
+    return _unit(total)
 
 
-@kernel
-def _bending(positions: np.ndarray, leftward: np.ndarray, before: np.ndarray, after: np.ndarray) -> float:
-    """Positive where the knees, ankles and elbows bend as a person's do, and negative in a mirror."""
-    total = 0.0
-    for frame in range(len(positions)):
-        for pair in range(len(before)):
-            x, y, z = _cross(_unit(_span(positions, frame, before, pair)), _unit(_span(positions, frame, after, pair)))
-            total += x * leftward[frame, 0] + y * leftward[frame, 1] + z * leftward[frame, 2]
-    return total / (len(positions) * len(before))
+@_inner
+def _span(positions: np.ndarray, frame: int, near: int, far: int) -> Vector:
+    return (
+        positions[frame, far, 0] - positions[frame, near, 0],
+        positions[frame, far, 1] - positions[frame, near, 1],
+        positions[frame, far, 2] - positions[frame, near, 2],
+    )
 
 
-@kernel
-def _span(positions: np.ndarray, frame: int, pairs: np.ndarray, pair: int) -> Vector:
-    near, far = positions[frame, pairs[pair, 0]], positions[frame, pairs[pair, 1]]
-    return far[0] - near[0], far[1] - near[1], far[2] - near[2]
-
-
-@kernel
+@_inner
 def _unit(vector: Vector) -> Vector:
     """Zero where the vector is zero or NaN."""
     x, y, z = vector
-    length = np.sqrt(x * x + y * y + z * z)
+    length = math.sqrt(x * x + y * y + z * z)
     return (x / length, y / length, z / length) if length > 0 else (0.0, 0.0, 0.0)
 
 
-@kernel
+@_inner
 def _cross(a: Vector, b: Vector) -> Vector:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from motiondb._kernels import kernel
-from motiondb.body.geometry import Orientation
+from motiondb.body.geometry import Orientation, median_lengths
 from motiondb.body.landmarks import CHAINS, SEGMENTS, SIDES
 
 _FACING_WINDOW = 2.0  # Seconds to either side over which the facing is averaged.
@@ -28,7 +28,7 @@ LIMB_BASE = {joint: chain[1] for chain in CHAINS[1:] for joint in chain[2:]}
 
 
 class _Rig(NamedTuple):
-    parents: np.ndarray  # Each landmark's nearest ancestor among those present.
+    bones: np.ndarray  # (landmarks, 2): each landmark's nearest ancestor among those present, and itself.
     lengths: np.ndarray  # The standard length of the bone to it, or NaN where that skips a joint.
     chained: np.ndarray  # Whether the landmark's column adds its bone to its parent's column.
     leftward: np.ndarray  # The sum of bones that points from the right side to the left.
@@ -41,16 +41,11 @@ def retarget(
 
     ``landmarks`` names the columns of ``positions``, and starts with the pelvis.
     """
-    rig = _rig(landmarks)
-    positions = positions @ (frame.axes.T / frame.size).astype(np.float32)
-    bones = positions - positions.take(rig.parents, axis=1)
-    lengths = np.sort(np.einsum("tbi,tbi->tb", bones, bones), axis=0)[len(bones) // 2] ** 0.5
-    # The pelvis has no bone, so its column can carry its velocity through the turn.
-    bones[:, 0] = velocity(positions[:, 0], rate)
-    _assemble(bones, lengths, *rig, round(_FACING_WINDOW * rate))
-    travel = bones[:, 0].copy()
-    bones[:, 0] = 0
-    return bones, travel
+    rig, positions = _rig(landmarks), np.array(positions, np.float64, order="C")
+    pose, travel = np.empty(positions.shape, np.float32), np.empty((len(positions), 3), np.float32)
+    own_lengths = median_lengths(positions, rig.bones)
+    _assemble(positions, np.ascontiguousarray(frame.axes), frame.size, float(rate), own_lengths, *rig, pose, travel)
+    return pose, travel
 
 
 def velocity(values: np.ndarray, rate: float) -> np.ndarray:
@@ -75,36 +70,53 @@ def _rig(landmarks: tuple[str, ...]) -> _Rig:
     for joint in ("hip", "shoulder"):
         if f"left_{joint}" in landmarks and f"right_{joint}" in landmarks:
             leftward[[landmarks.index(f"left_{joint}"), landmarks.index(f"right_{joint}")]] = 1, -1
-    return _Rig(parents, lengths, chained, leftward)
+    return _Rig(np.stack([parents, np.arange(count)], axis=1), lengths, chained, leftward)
 
 
 @kernel
 def _assemble(
-    bones: np.ndarray,
+    positions: np.ndarray,
+    axes: np.ndarray,
+    size: float,
+    rate: float,
     own_lengths: np.ndarray,
-    parents: np.ndarray,
+    bones: np.ndarray,
     lengths: np.ndarray,
     chained: np.ndarray,
     leftward: np.ndarray,
-    reach: int,
+    pose: np.ndarray,
+    travel: np.ndarray,
 ) -> None:
-    """In place: give the bones the standard lengths, chain them, and undo the mean facing of the frames in reach."""
-    frames, count, _ = bones.shape
-    left = np.zeros((frames + 1, 2))  # Running sums of the leftward direction.
+    """Turn the bones to ``axes``, give them the standard lengths, chain them, and undo the mean facing nearby."""
+    frames, count, _ = positions.shape
+    left = np.empty((frames + 1, 2))  # Running sums of the leftward direction.
+    left[0, 0] = left[0, 1] = 0.0
     for frame in range(frames):
-        left[frame + 1, 0], left[frame + 1, 1] = left[frame, 0], left[frame, 1]
+        left_x, left_y = left[frame, 0], left[frame, 1]
         for bone in range(count):
-            stretch = lengths[bone] / own_lengths[bone] if lengths[bone] > 0 and own_lengths[bone] > 1e-3 else 1.0
+            # The pelvis has no bone, so its column can carry its velocity through the turn.
+            parent, before, after, scale = bones[bone, 0], frame, frame, 1 / size
+            if bone == 0:
+                before, after, scale = frame - (frame > 0), frame + (frame + 1 < frames), rate / 2 / size
+            elif lengths[bone] > 0 and own_lengths[bone] > 1e-3 * size:
+                scale = lengths[bone] / own_lengths[bone]
+            x = scale * (positions[after, bone, 0] - positions[before, parent, 0])
+            y = scale * (positions[after, bone, 1] - positions[before, parent, 1])
+            z = scale * (positions[after, bone, 2] - positions[before, parent, 2])
             for axis in range(3):
-                bones[frame, bone, axis] *= stretch
-                if chained[bone]:
-                    bones[frame, bone, axis] += bones[frame, parents[bone], axis]
-            left[frame + 1, 0] += leftward[bone] * bones[frame, bone, 0]
-            left[frame + 1, 1] += leftward[bone] * bones[frame, bone, 1]
+                base = pose[frame, parent, axis] if chained[bone] else 0.0
+                pose[frame, bone, axis] = base + x * axes[axis, 0] + y * axes[axis, 1] + z * axes[axis, 2]
+            left_x += leftward[bone] * pose[frame, bone, 0]
+            left_y += leftward[bone] * pose[frame, bone, 1]
+        left[frame + 1, 0], left[frame + 1, 1] = left_x, left_y
+    reach = int(_FACING_WINDOW * rate + 0.5)
     for frame in range(frames):
-        first, stop = max(frame - reach, 0), min(frame + reach + 1, frames)
-        heading = math.atan2(left[first, 0] - left[stop, 0], left[stop, 1] - left[first, 1])
-        cos, sin = math.cos(heading), math.sin(heading)
+        first, stop = frame - reach if frame > reach else 0, frame + reach + 1 if frame + reach < frames else frames
+        sin, cos = left[first, 0] - left[stop, 0], left[stop, 1] - left[first, 1]
+        length = math.sqrt(sin * sin + cos * cos)
+        sin, cos = (sin / length, cos / length) if length > 0 else (0.0, 1.0)
         for bone in range(count):
-            x, y = bones[frame, bone, 0], bones[frame, bone, 1]
-            bones[frame, bone, 0], bones[frame, bone, 1] = cos * x + sin * y, cos * y - sin * x
+            x, y = pose[frame, bone, 0], pose[frame, bone, 1]
+            pose[frame, bone, 0], pose[frame, bone, 1] = cos * x + sin * y, cos * y - sin * x
+        for axis in range(3):
+            travel[frame, axis], pose[frame, 0, axis] = pose[frame, 0, axis], 0.0

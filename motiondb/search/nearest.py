@@ -27,8 +27,12 @@ class Nearest(NamedTuple):
 def nearest(view: View, query: Query, allowed: np.ndarray | None, count: int, radius: float = math.inf) -> Nearest:
     """The ``count`` nearest allowed rows within ``radius``. Ties at the cut go by id, as in any other copy."""
     lists = [_BlockList(view, query, block, allowed) for block in query.weights]
-    weights = np.array(list(query.weights.values()))
     depth = count + 1 if radius == math.inf else min(count + 1, 64)
+    if len(lists) == 1 and radius == math.inf:  # One index has the answer, unless there is a tie at the cut.
+        rows, distances = lists[0].search(depth, allowed=lists[0].allowed)
+        if len(rows) <= count or distances[count - 1] < distances[count]:
+            return Nearest(rows[:count], distances[:count], distances[:count, None])
+    weights = np.array(list(query.weights.values()))
     while True:
         for each in lists:
             each.deepen(depth)
@@ -54,7 +58,7 @@ class _BlockList:
         derived = view.index(block_source(query.space, block))
         self._index, self._owners = derived.index, derived.owners
         self._vector = query.codes[block.name].signature[None]
-        self._allowed = derived.passing(allowed)
+        self.allowed = derived.passing(allowed)
         self._most_bound = (
             ABSENT if len(query.weights) > 1 and len(self._index) < view.snapshot.header.count else np.inf
         )
@@ -62,7 +66,7 @@ class _BlockList:
 
     def deepen(self, depth: int) -> None:
         if not self.is_complete:
-            self.rows, self._distances = self._search(depth, self._allowed)
+            self.rows, self._distances = self.search(depth, self.allowed)
             self.is_complete = len(self.rows) < depth
             self.bound = ABSENT if self.is_complete else min(self._distances[-1], self._most_bound)
 
@@ -77,12 +81,12 @@ class _BlockList:
             positions = np.searchsorted(self._owners, others).clip(max=len(self._owners) - 1)
             wanted = np.zeros(len(self._owners), bool)
             wanted[positions[self._owners[positions] == others]] = True
-            found, more = self._search(len(others), wanted)
+            found, more = self.search(len(others), wanted)
             distances[np.searchsorted(rows, found)] = more
         return distances
 
-    def _search(self, count: int, allowed: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    def search(self, count: int, allowed: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         count = max(1, min(count, len(self._index)))
         distances, positions = self._index.search(self._vector, count, allowed=allowed)
-        found = positions[0] >= 0
-        return self._owners[positions[0][found]], distances[0][found].astype(np.float64)
+        found = slice(None) if positions[0, -1] >= 0 else positions[0] >= 0
+        return self._owners[positions[0, found]], distances[0, found].astype(np.float64)

@@ -13,6 +13,7 @@ from motiondb.search.nearest import ABSENT, nearest
 from motiondb.search.query import Query, without_dead
 from motiondb.search.results import Hit
 from motiondb.search.view import View
+from motiondb.signatures.base import Code
 
 
 class Ranking(NamedTuple):
@@ -69,20 +70,31 @@ def by_signature(view: View, query: Query, allowed: np.ndarray | None, count: in
 
 def refined(view: View, query: Query, rows: np.ndarray) -> Ranking:
     """The distances of ``rows`` by signature and alignment together."""
-    candidates = [query.space.codes(view.snapshot, row) for row in rows.tolist()]
     shares = np.full((len(rows), len(query.weights)), ABSENT)
-    for column, block in enumerate(query.weights):
-        if having := [at for at, codes in enumerate(candidates) if block.name in codes]:
-            others = [candidates[at][block.name] for at in having]
-            shares[having, column] = reranking.refine(query.codes[block.name], others)
+    for column, (block, (having, others)) in enumerate(_candidates(view, query, rows.tolist()).items()):
+        if having:
+            at = slice(None) if len(having) == len(rows) else having
+            shares[at, column] = reranking.refine_stacked(query.codes[block], others)
     shares *= list(query.weights.values())
     return Ranking(rows, shares, shares.sum(axis=1))
 
 
+def _candidates(view: View, query: Query, rows: list[int]) -> dict[str, tuple[list[int], Code]]:
+    """For each of the query's blocks, the positions of the rows that have it, and their codes, stacked."""
+    own = {block.name: query.codes[block.name] for block in query.weights}
+    if not query.space.parts:
+        return {name: view.snapshot.stacked_codes(rows, name, code) for name, code in own.items()}
+    codes, found = [query.space.codes(view.snapshot, row) for row in rows], {}
+    for name, code in own.items():
+        having = [at for at, each in enumerate(codes) if name in each]
+        found[name] = having, reranking.stack([codes[at][name] for at in having] or [code])
+    return found
+
+
 def _best(view: View, query: Query, ranking: Ranking, k: int, radius: float) -> list[Hit]:
-    distances = ranking.distances
-    cut = min(radius, np.partition(distances, k - 1)[k - 1] if len(distances) > k else math.inf)
-    found = (_hit(view, query, ranking, at) for at in np.flatnonzero(distances <= cut).tolist())
+    distances = ranking.distances.tolist()
+    cut = min(radius, sorted(distances)[k - 1] if len(distances) > k else math.inf)
+    found = [_hit(view, query, ranking, at) for at, distance in enumerate(distances) if distance <= cut]
     return sorted(found, key=lambda hit: (hit.distance, hit.id))[:k]
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -28,42 +29,64 @@ def refine(query: Code, candidates: Sequence[Code]) -> np.ndarray:
     """
     if not len(candidates):
         return np.empty(0)
-    offsets = np.array([candidate.signature for candidate in candidates]) - query.signature
+    return refine_stacked(query, stack(candidates))
+
+
+def stack(codes: Sequence[Code]) -> Code:
+    """One or more codes of a block, along a new first axis."""
+    frames = None if codes[0].frames is None else np.array([code.frames for code in codes])
+    return Code(np.array([code.signature for code in codes]), frames)
+
+
+def refine_stacked(query: Code, candidates: Code) -> np.ndarray:
+    offsets = candidates.signature - query.signature
     apart = np.sqrt(np.einsum("ij,ij->i", offsets, offsets), dtype=np.float64) / _UNRELATED_SIGNATURES
-    if query.frames is None:
+    if query.frames is None or candidates.frames is None:
         return apart
-    aligned = alignment_costs(query.frames, np.array([candidate.frames for candidate in candidates]))
+    aligned = alignment_costs(query.frames, candidates.frames)
     return (1 - _ALIGNMENT_SHARE) * apart + _ALIGNMENT_SHARE / _UNRELATED_ALIGNMENT * aligned
 
 
 def alignment_costs(query: np.ndarray, candidates: np.ndarray) -> np.ndarray:
     """The mean distance between descriptors along the best warping path, for (candidates, moments, features)."""
     # The sums are of whole numbers below 2 ** 24, so single precision holds them exactly.
-    own, others = query.astype(np.float32), candidates.astype(np.float32)
-    products = others @ np.ascontiguousarray(own.T)
-    return FRAME_STEP * _warp(products, np.einsum("cti,cti->ct", others, others), (own * own).sum(axis=1), _BAND)
+    own, others = query.astype(np.float32), candidates.transpose(1, 0, 2).astype(np.float32, order="C")
+    products = (own @ others.reshape(-1, own.shape[1]).T).reshape(len(own), *others.shape[:2])
+    return _warp(own, others, products, _BAND) * np.float64(FRAME_STEP / (2 * len(own)))
 
 
 @kernel
-def _warp(products: np.ndarray, row_squares: np.ndarray, column_squares: np.ndarray, band: int) -> np.ndarray:
+def _warp(own: np.ndarray, others: np.ndarray, products: np.ndarray, band: int) -> np.ndarray:
     """Dynamic time warping, in which a diagonal step counts twice, so that all paths have the same total weight.
 
-    The candidates advance side by side, since the steps of one path must wait for each other.
+    The candidates are the last axis of ``products``, and advance side by side, since the steps of one path must wait
+    for each other.
     """
-    count, moments, _ = products.shape
-    above, totals = np.full((moments + 1, count), _FAR), np.full((moments + 1, count), _FAR)
-    above[0] = 0
-    costs = np.empty(count, np.float32)
+    moments, count, features = others.shape
+    squares, totals = np.empty((moments, count), np.float32), np.empty((2 * moments + 2, count), np.float32)
+    for moment in range(moments):
+        for each in range(count):
+            square = np.float32(0)
+            for feature in range(features):
+                square += others[moment, each, feature] * others[moment, each, feature]
+            squares[moment, each] = square
+    for at in range(len(totals)):
+        for each in range(count):
+            totals[at, each] = _FAR if at else 0
+    last, this = 0, moments + 1  # Where two lines of totals begin, which take turns.
     for row in range(moments):
-        first, stop = max(row - band, 0), min(row + band + 1, moments)
-        totals[first] = _FAR
+        first, stop = row - band if row > band else 0, row + band + 1 if row + band < moments else moments
+        square = np.float32(0)
+        for feature in range(features):
+            square += own[row, feature] * own[row, feature]
+        for each in range(count):
+            totals[this + first, each] = _FAR
         for column in range(first, stop):
+            diagonal, above = totals[last + column], totals[last + column + 1]
+            before, here = totals[this + column], totals[this + column + 1]
             for each in range(count):
-                product = products[each, row, column]
-                costs[each] = row_squares[each, row] + column_squares[column] - product - product
-            for each in range(count):
-                cost = np.sqrt(costs[each])
-                best = min(above[column, each] + cost, above[column + 1, each], totals[column, each])
-                totals[column + 1, each] = best + cost
-        above, totals = totals, above
-    return above[moments].astype(np.float64) / (2 * moments)
+                cost = math.sqrt(squares[column, each] + square - np.float32(2) * products[row, column, each])
+                best = above[each] if above[each] < before[each] else before[each]
+                here[each] = cost + (best if best < diagonal[each] + cost else diagonal[each] + cost)
+        last, this = this, last
+    return totals[last + moments]

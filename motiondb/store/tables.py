@@ -8,7 +8,7 @@ catches up by adding the rows past its last and dropping those that the log call
 from __future__ import annotations
 
 import secrets
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,6 +19,7 @@ from motiondb.motion import Motion
 from motiondb.signatures.base import Code, Codes, Model
 from motiondb.store import codec, postings
 from motiondb.store.entries import MOST_NAME_BYTES, Entry, Label
+from motiondb.store.stacking import stacked
 
 FORMAT = 2
 
@@ -101,6 +102,10 @@ class Snapshot:
 
     def codes(self, row: int) -> Codes:
         return {block: Code(*arrays) for block, arrays in codec.unpack(self._get(_key(CODES, row))).items()}
+
+    def stacked_codes(self, rows: Iterable[int], block: str, like: Code) -> tuple[list[int], Code]:
+        """The positions among ``rows`` of those that have the block, and their codes, which are ``like`` this one."""
+        return stacked([self._get(CODES + row.to_bytes(8)) for row in rows], block, like)
 
     def left_out(self) -> Iterator[tuple[int, tuple[str, ...]]]:
         """The rows that have streams without codes, such as dead ones, and those streams."""

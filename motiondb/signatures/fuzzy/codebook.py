@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
+from motiondb.errors import InputError
 from motiondb.signatures.base import Code
-from motiondb.signatures.cmeans import FuzzyCMeans, memberships
+from motiondb.signatures.cmeans import FuzzyCMeans, _padded
+from motiondb.signatures.cmeans_kernels import fill_memberships
 from motiondb.signatures.fuzzy.columns import Columns
 from motiondb.signatures.fuzzy.descriptors import MOVEMENT, MUSCLES, Describer
 from motiondb.signatures.fuzzy.tracks import Track
@@ -48,8 +52,18 @@ class Codebook:
     def encode(self, track: Track) -> Code:
         rounds = min(1 + len(track.values) // (2 * MOMENTS), _MOST_ROUNDS)
         descriptors = self.describer.describe(self.columns.series(track), rounds * MOMENTS)
-        frames = np.rint(descriptors[rounds // 2 :: rounds] / FRAME_STEP).clip(-127, 127).astype(np.int8)
-        return Code(signature(memberships(descriptors, self.centres, self.fuzzifier)), frames)
+        steps = descriptors[rounds // 2 :: rounds] / np.float32(FRAME_STEP)
+        frames = np.rint(np.maximum(np.minimum(steps, 127, out=steps), -127, out=steps), out=steps).astype(np.int8)
+        shares = np.empty((len(descriptors), len(self.centres)), np.float32)
+        fill_memberships(descriptors, self._padded_centres, self.fuzzifier, shares)
+        found = signature(shares)
+        if not math.isfinite(found[0]):
+            raise InputError("The recording's values are too large to compare. Check its unit, and how it was read.")
+        return Code(found, frames)
+
+    @cached_property
+    def _padded_centres(self) -> np.ndarray:
+        return _padded(self.centres)
 
     def state(self) -> dict[str, Any]:
         return asdict(self)
@@ -62,10 +76,15 @@ class Codebook:
 
 def signature(shares: np.ndarray) -> np.ndarray:
     """From memberships in time order, (moments, clusters): each cluster's early and late share, at unit length."""
-    lateness = np.arange(0.5, len(shares), dtype=np.float32) / len(shares)
-    late = lateness @ shares
-    totals = np.concatenate([(1 - lateness) @ shares, late])
-    return np.sqrt(totals / totals.sum())
+    totals = (_earliness_and_lateness(len(shares)) @ shares).ravel()
+    return np.sqrt(totals, out=totals)
+
+
+@lru_cache(maxsize=_MOST_ROUNDS)
+def _earliness_and_lateness(moments: int) -> np.ndarray:
+    """Weights with a sum of 1, as each moment's memberships have."""
+    lateness = np.arange(0.5, moments, dtype=np.float32) / moments
+    return np.stack([1 - lateness, lateness]) / moments
 
 
 def find_centres(points: np.ndarray, clusters: int, seed: int) -> tuple[np.ndarray, float]:

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from motiondb._kernels import kernel
-from motiondb.body.standard import velocity
 from motiondb.signatures.fuzzy.columns import Series
 from motiondb.signatures.fuzzy.tracks import RATE
 
@@ -40,15 +39,6 @@ MOVEMENT = Recipe(pose=0.6, shape=1.0, velocity=1.15, level=0.0, stillness=0.1)
 MUSCLES = Recipe(pose=1.0, shape=1.0, velocity=0.5, level=0.45, stillness=0.5)
 
 
-class Views(NamedTuple):
-    """Moments of a clip, each (moments, features)."""
-
-    pose: np.ndarray
-    shape: np.ndarray  # The pose less the clip's mean pose, over the clip's amplitude.
-    velocity: np.ndarray  # Over the clip's typical speed.
-    level: np.ndarray  # How strong the EMG is. It is the same at every moment.
-
-
 @dataclass(frozen=True, eq=False)
 class Describer:
     """Makes descriptors whose mean square length over the fitted clips is 1."""
@@ -63,11 +53,11 @@ class Describer:
         poses = np.concatenate([clip.pose for clip in clips])
         spread = max(math.sqrt(poses.var(axis=0, dtype=np.float64).sum()), _LEAST_SPREAD)
         still = recipe.stillness * spread
-        seen = Views(*map(np.concatenate, zip(*(views(clip, still, moments) for clip in clips), strict=True)))
-        level_spread = max(math.sqrt(seen.level.var(axis=0).sum()), _LEAST_LEVEL_SPREAD)
+        features = np.concatenate([views(clip, still, moments) for clip in clips])
+        level_spread = max(math.sqrt(features[:, -2:].var(axis=0).sum()), _LEAST_LEVEL_SPREAD)
         weights = (recipe.pose / spread, recipe.shape, recipe.velocity, recipe.level / level_spread)
-        scales = np.repeat(np.array(weights, np.float32), [view.shape[1] for view in seen])
-        features = np.hstack(seen)
+        width = poses[0].size
+        scales = np.repeat(np.array(weights, np.float32), [width, width, features.shape[1] - 2 * width - 2, 2])
         mean = features.mean(axis=0, dtype=np.float64).astype(np.float32)
         features -= mean
         variances, axes = np.linalg.eigh((features.T @ features).astype(np.float64) * np.outer(scales, scales))
@@ -77,32 +67,34 @@ class Describer:
 
     def describe(self, clip: Series, moments: int) -> np.ndarray:
         """The descriptors of ``moments`` moments, spread evenly over the clip's activity."""
-        return (np.concatenate(views(clip, self.still, moments), axis=1) - self.mean) @ self.projection
+        features = views(clip, self.still, moments)
+        features -= self.mean
+        return features @ self.projection
 
 
-def views(clip: Series, still: float, moments: int) -> Views:
-    """The views of ``moments`` moments, spread evenly over the clip's activity, so that idle time gets few."""
-    velocities = velocity(clip.pose, RATE)
+def views(clip: Series, still: float, moments: int) -> np.ndarray:
+    """Four views side by side, of ``moments`` moments spread evenly over the clip's activity, so idle time gets few.
+
+    They are the pose; the pose less the clip's mean pose, over the clip's amplitude; the velocities, over the clip's
+    typical speed; and two numbers for how strong the EMG is, which are the same at every moment.
+    """
+    frames, _, depth = clip.pose.shape
+    pose = np.array(clip.pose, np.float32, order="C").reshape(frames, -1)
+    width = pose.shape[1]
+    velocities = np.empty((frames, width if clip.travel is None else width + depth), np.float32)
     if clip.travel is not None:
-        velocities = np.concatenate([velocities, clip.travel[:, None]], axis=1)
-    activity = _steady_speed(velocities) if clip.effort is None else clip.effort
-    times = _active_times(activity, moments, _IDLE_SPEED)
-    pose, velocities = _at(np.ascontiguousarray(clip.pose), times).reshape(moments, -1), _at(velocities, times)
-    shape = pose - pose.sum(axis=0) / moments
-    shape /= math.hypot(_root_mean_square(shape), still)
-    speed = _root_mean_square(velocities)
-    _compress(velocities, _VELOCITY_POWER)
-    velocities *= speed / math.hypot(speed, still / _STILL_TIME) / (_root_mean_square(velocities) + _TINY)
-    level = np.empty((moments, 2), np.float32)
-    level[:] = _on_circle(clip.level)
-    return Views(pose, shape, velocities.reshape(moments, -1), level)
-
-
-def _steady_speed(velocities: np.ndarray) -> np.ndarray:
-    """The speed of the whole at each frame, up to a factor. Jitter cancels over three frames, and movement does not."""
-    held = np.concatenate([velocities[:1], velocities, velocities[-1:]])
-    steady = held[2:] + held[:-2] + velocities
-    return np.sqrt(np.einsum("tci,tci->t", steady, steady))
+        velocities[:, width:] = clip.travel
+    activity = np.empty(frames, np.float32)
+    _differentiate(pose, velocities, activity)
+    if clip.effort is not None:
+        activity[:] = clip.effort
+    features = np.empty((moments, 2 * width + velocities.shape[1] + 2), np.float32)
+    squares = np.empty((moments, velocities.shape[1] // depth), np.float32)
+    _sample(pose, velocities, activity, _IDLE_SPEED, features, squares)
+    _normalise(
+        features, squares, squares ** np.float32((_VELOCITY_POWER - 1) / 2), depth, still, *_on_circle(clip.level)
+    )
+    return features
 
 
 def _on_circle(level: float) -> tuple[float, float]:
@@ -114,57 +106,84 @@ def _on_circle(level: float) -> tuple[float, float]:
     return LEVEL_RADIUS * math.cos(angle), LEVEL_RADIUS * math.sin(angle)
 
 
-def _root_mean_square(values: np.ndarray) -> float:
-    return math.sqrt(float(np.vdot(values, values)) / len(values))
+@kernel
+def _differentiate(pose: np.ndarray, velocities: np.ndarray, speeds: np.ndarray) -> None:
+    """Fill in the velocities of the pose's columns, and the speed of the whole at each frame, up to a factor."""
+    frames, width = pose.shape
+    for frame in range(frames):
+        before, after = frame - (frame > 0), frame + (frame + 1 < frames)
+        for at in range(width):
+            velocities[frame, at] = (pose[after, at] - pose[before, at]) * np.float32(RATE / 2)
+    for frame in range(frames):
+        before, after, square = frame - (frame > 0), frame + (frame + 1 < frames), np.float32(0)
+        for at in range(velocities.shape[1]):  # Jitter cancels over three frames, and movement does not.
+            steady = velocities[before, at] + velocities[frame, at] + velocities[after, at]
+            square += steady * steady
+        speeds[frame] = math.sqrt(square)
 
 
 @kernel
-def _active_times(activity: np.ndarray, moments: int, idle: float) -> np.ndarray:
-    """Times, in frames, that divide the clip's activity evenly."""
-    frames, total, squares = len(activity), _TINY, 0.0
+def _sample(
+    pose: np.ndarray, velocities: np.ndarray, activity: np.ndarray, idle: float, out: np.ndarray, squares: np.ndarray
+) -> None:
+    """Write the pose and velocities at times that divide the activity evenly, and each column's squared speed."""
+    (frames, width), (moments, columns) = pose.shape, squares.shape
+    depth, total, typical = velocities.shape[1] // columns, _TINY, 0.0
     for frame in range(frames):
         total += activity[frame]
-        squares += np.float64(activity[frame]) ** 2
+        typical += np.float64(activity[frame]) * activity[frame]
     middles, passed = np.empty(frames), 0.0  # How much counted time has passed at the middle of each frame.
     for frame in range(frames):
-        weight = 1 / (1 + (idle * squares / total / (activity[frame] + _TINY)) ** _IDLE_STEEPNESS)
+        weight = 1 / (1 + (idle * typical / total / (activity[frame] + _TINY)) ** _IDLE_STEEPNESS)
         middles[frame] = passed + weight / 2
         passed += weight
-    times, before = np.empty(moments), 0
+    before = 0
     for moment in range(moments):
         target = (moment + 0.5) * passed / moments
         while before + 1 < frames and middles[before + 1] <= target:
             before += 1
-        times[moment] = before
-        if before + 1 < frames and target > middles[before]:
-            times[moment] += (target - middles[before]) / (middles[before + 1] - middles[before])
-    return times
-
-
-@kernel
-def _at(values: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """``values`` between their frames."""
-    frames, columns, depth = values.shape
-    between = np.empty((len(times), columns, depth), np.float32)
-    for moment in range(len(times)):
-        before = int(times[moment])
-        after, share = min(before + 1, frames - 1), times[moment] - before
-        for column in range(columns):
-            for axis in range(depth):
-                first = values[before, column, axis]
-                between[moment, column, axis] = first + share * (values[after, column, axis] - first)
-    return between
-
-
-@kernel
-def _compress(vectors: np.ndarray, power: float) -> None:
-    """In place: raise the length of each vector along the last axis to ``power``."""
-    moments, columns, depth = vectors.shape
-    for moment in range(moments):
+        after, share = before + (before + 1 < frames), np.float32(0)
+        if after > before and target > middles[before]:
+            share = np.float32((target - middles[before]) / (middles[after] - middles[before]))
+        for at in range(width):
+            out[moment, at] = pose[before, at] + share * (pose[after, at] - pose[before, at])
+        moves = out[moment, 2 * width :]
+        for at in range(velocities.shape[1]):
+            moves[at] = velocities[before, at] + share * (velocities[after, at] - velocities[before, at])
         for column in range(columns):
             square = np.float32(_TINY)
-            for axis in range(depth):
-                square += vectors[moment, column, axis] * vectors[moment, column, axis]
-            factor = square ** np.float32((power - 1) / 2)
-            for axis in range(depth):
-                vectors[moment, column, axis] *= factor
+            for at in range(column * depth, column * depth + depth):
+                square += moves[at] * moves[at]
+            squares[moment, column] = square
+
+
+@kernel
+def _normalise(
+    features: np.ndarray, squares: np.ndarray, factors: np.ndarray, depth: int, still: float, x: float, y: float
+) -> None:
+    """Complete the views. ``factors`` compress the velocities, and ``x`` and ``y`` are the level."""
+    moments, columns = squares.shape
+    width = (features.shape[1] - 2 - columns * depth) // 2
+    means, amplitude, speed, compressed = np.empty(width), 0.0, 0.0, 0.0
+    for moment in range(moments):
+        for at in range(width):
+            means[at] = (means[at] if moment else 0.0) + np.float64(features[moment, at]) / moments
+    for moment in range(moments):
+        for at in range(width):
+            amplitude += (features[moment, at] - means[at]) * (features[moment, at] - means[at]) / moments
+        for column in range(columns):
+            square = np.float64(squares[moment, column] - np.float32(_TINY)) / moments
+            speed += square
+            compressed += square * factors[moment, column] * factors[moment, column]
+    least_speed = still / _STILL_TIME
+    to_shape = 1 / math.sqrt(amplitude + still * still)
+    to_velocity = math.sqrt(speed / (speed + least_speed * least_speed)) / (math.sqrt(compressed) + _TINY)
+    for moment in range(moments):
+        shape, moves = features[moment, width:], features[moment, 2 * width :]
+        for at in range(width):
+            shape[at] = (features[moment, at] - means[at]) * to_shape
+        for column in range(columns):
+            factor = np.float32(factors[moment, column] * to_velocity)
+            for at in range(column * depth, column * depth + depth):
+                moves[at] *= factor
+        moves[columns * depth], moves[columns * depth + 1] = x, y

@@ -54,7 +54,8 @@ def make_track(name: str, stream: Stream, mapping: UserMapping | None) -> Track 
     if name == "mocap":
         first = calibration_frames(stream)
         track = _mocap_track(stream, first, mapping)
-        return track and track._replace(start=stream.start + first / stream.rate)
+        start = stream.start + first / stream.rate
+        return track._replace(start=start) if track and start else track
     samples, window = (activity(stream), _EMG_WINDOW) if name == "emg" else (stream.data, 1 / RATE)
     track = _complete(name, match_keys(stream.names), stream.names, resample(samples[:, :, None], stream.rate, window))
     unit = _IN_SI_UNITS.get(plain_unit(stream.unit)) if name == "signals" else None
@@ -78,7 +79,7 @@ def _mocap_track(stream: Stream, first: int, mapping: UserMapping | None) -> Tra
         landmarks = _complete("body", LANDMARKS, stream.names, positions)
         if landmarks and "pelvis" in landmarks.keys:
             pose, travel = retarget(landmarks.values, landmarks.keys, orient(positions), RATE)
-            return landmarks._replace(values=pose, travel=travel)
+            return Track("body", landmarks.keys, stream.names, pose, travel)
     return points_track(stream.names, points, body.problem or "the pelvis is hardly ever seen")
 
 

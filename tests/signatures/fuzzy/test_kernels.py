@@ -1,8 +1,15 @@
+"""Each fused kernel beside a slow, obvious reference."""
+
 import numpy as np
 import pytest
 
 from motiondb.body import LANDMARKS, locate, orient, standard
+from motiondb.body.landmarks import POSITION
+from motiondb.signatures.cmeans import memberships
 from motiondb.signatures.fuzzy import descriptors
+from motiondb.signatures.fuzzy.codebook import FRAME_STEP, Codebook
+from motiondb.signatures.fuzzy.columns import Columns, Series
+from motiondb.signatures.fuzzy.tracks import Track
 from tests.signatures.fuzzy.samples import trial
 
 
@@ -10,22 +17,66 @@ def noise(*shape):
     return np.random.default_rng(0).normal(size=shape).astype(np.float32)
 
 
+def slow_views(clip, still, moments):
+    def size(values):
+        return np.sqrt(np.square(values).sum() / len(values))
+
+    velocities = standard.velocity(clip.pose.astype(float), 15)
+    if clip.travel is not None:
+        velocities = np.concatenate([velocities, clip.travel[:, None]], axis=1)
+    held = np.pad(velocities, [(1, 1), (0, 0), (0, 0)], "edge")
+    speeds = np.sqrt(np.square(held[:-2] + held[1:-1] + held[2:]).sum(axis=(1, 2)))
+    activity, frames = (speeds if clip.effort is None else clip.effort) + 1e-9, np.arange(len(speeds))
+    weights = 1 / (1 + (0.35 * np.average(activity, weights=activity) / activity) ** 3)
+    times = np.interp(np.arange(0.5, moments) / moments * weights.sum(), weights.cumsum() - weights / 2, frames)
+    pose, moves = (np.apply_along_axis(lambda y: np.interp(times, frames, y), 0, x) for x in (clip.pose, velocities))
+    shape = pose - pose.mean(axis=0)
+    compressed = moves / (np.linalg.norm(moves, axis=2, keepdims=True) + 1e-9) ** 0.4
+    compressed *= size(moves) / np.hypot(size(moves), still / 0.3) / (size(compressed) + 1e-9)
+    turns = np.log(clip.level) / np.log(1000)
+    level = np.tile([np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)], (moments, 1)) * descriptors.LEVEL_RADIUS
+    parts = pose, shape / np.hypot(size(shape), still), compressed, level
+    return np.hstack([part.reshape(moments, -1) for part in parts])
+
+
 @pytest.mark.parametrize("frames", [1, 2, 50])
-def test_moments_against_interpolation(frames):
-    activity, values = np.abs(noise(frames)), noise(frames, 4, 3)
-    weights = 1 / (1 + (0.3 * np.average(activity, weights=activity) / activity) ** 3)
-    expected = np.interp(np.arange(0.5, 32) / 32 * weights.sum(), weights.cumsum() - weights / 2, np.arange(frames))
-    times = descriptors._active_times(activity, 32, 0.3)
-    np.testing.assert_allclose(times, expected, atol=1e-3)
-    between = np.apply_along_axis(lambda series: np.interp(times, np.arange(frames), series), 0, values)
-    np.testing.assert_allclose(descriptors._at(values, times), between, atol=1e-5)
+def test_views_against_the_definition(frames):
+    points, channels = noise(frames, 4, 3).cumsum(axis=0), noise(frames, 5, 1)
+    muscles = Series(channels, effort=np.abs(noise(frames)), level=3e-5)
+    for clip in (Series(points), Series(points, noise(frames, 3)), Series(0 * points + 1), Series(channels), muscles):
+        np.testing.assert_allclose(descriptors.views(clip, 0.2, 32), slow_views(clip, 0.2, 32), atol=2e-4)
 
 
-def test_compression_keeps_directions():
-    vectors = noise(5, 4, 3)
-    expected = vectors / np.linalg.norm(vectors, axis=2, keepdims=True) ** 0.4
-    descriptors._compress(vectors, 0.6)
-    np.testing.assert_allclose(vectors, expected, rtol=1e-4)
+def test_codes_against_the_definition():
+    tracks = [Track("signals", ("a", "b"), ("a", "b"), noise(n, 2, 1).cumsum(axis=0)) for n in (20, 30, 40)]
+    book = Codebook.fit(Columns("signals", ("a", "b"), 2), tracks, clusters=7, seed=0)
+    code, moments = book.encode(tracks[1]), book.describer.describe(book.columns.series(tracks[1]), 32)
+    shares, late = memberships(moments, book.centres, book.fuzzifier), np.arange(0.5, 32) / 32
+    totals = np.concatenate([(1 - late) @ shares, late @ shares])
+    np.testing.assert_allclose(code.signature, np.sqrt(totals / totals.sum()), atol=1e-6)
+    np.testing.assert_allclose(code.frames * FRAME_STEP, moments.clip(-127 / 48, 127 / 48), atol=0.501 * FRAME_STEP)
+
+
+@pytest.mark.parametrize("absent", [(), ("neck", "left_knee", "right_hand")])
+def test_retargeting_against_the_definition(absent):
+    stream = trial("walk").mocap
+    positions = locate(stream).positions(stream.data[::4]) + 9 * noise(1, 20, 3)
+    frame, landmarks = orient(positions), tuple(name for name in LANDMARKS if name not in absent)
+    rig, positions = standard._rig(landmarks), positions[:, [POSITION[name] for name in landmarks]]
+    turned = positions @ frame.axes.T / frame.size
+    bones = turned - turned[:, rig.bones[:, 0]]
+    for column in range(1, len(landmarks)):
+        if rig.lengths[column] > 0:
+            bones[:, column] *= rig.lengths[column] / np.sort(np.linalg.norm(bones[:, column], axis=1))[len(bones) // 2]
+        bones[:, column] += rig.chained[column] * bones[:, rig.bones[column, 0]]
+    bones[:, 0] = standard.velocity(turned[:, 0], 5.0)
+    left = rig.leftward @ bones
+    for time in range(len(bones)):
+        x, y, _ = left[max(time - 10, 0) : time + 11].sum(axis=0)
+        bones[time, :, :2] = bones[time, :, :2] @ [[y, x], [-x, y]] / np.hypot(x, y)
+    pose, travel = standard.retarget(positions, landmarks, frame, rate=5.0)
+    np.testing.assert_allclose(np.concatenate([travel[:, None], pose[:, 1:]], axis=1), bones, atol=1e-5)
+    assert not pose[:, 0].any()
 
 
 def test_retargeted_arm_has_standard_bones_in_the_bodys_frame():

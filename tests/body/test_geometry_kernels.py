@@ -1,0 +1,79 @@
+"""The kernels that orient a body, beside slow and obvious references."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from motiondb import Stream, simulate
+from motiondb.body import calibration_frames, geometry, locate, orient
+
+DIRECTIONS = np.vstack([np.eye(3), -np.eye(3)])
+
+
+def median(values):
+    return np.sort(values, axis=0)[len(values) // 2]
+
+
+def unit(vectors):
+    return np.nan_to_num(vectors / np.linalg.norm(vectors, axis=-1, keepdims=True))
+
+
+def directions(positions, pairs):
+    return unit(positions[:, pairs[:, 1]] - positions[:, pairs[:, 0]])
+
+
+def slow_up(positions):
+    uprightness = unit(directions(positions, geometry._UPWARD).sum(axis=1)) @ DIRECTIONS.T
+    postures, usual = 0.3 * uprightness.mean(axis=0) + 0.7 * uprightness.max(axis=0), np.array([0, 1, 1, 0, 0, 0])
+    lowest, pelvis = np.nanmin(positions @ DIRECTIONS.T, axis=1), positions[:, 0] @ DIRECTIONS.T
+    floors, heights, upright = median(lowest), median(pelvis), postures.argmax()
+    above_zero = (floors > -0.02) & (heights > 0.02)
+    is_standing = above_zero[upright] and floors[upright] < (0.3 if usual[upright] else 0.09)
+    lying = (not is_standing and np.ptp(pelvis, axis=0).max() < 0.25) & above_zero & (floors < 0.07) & (heights < 0.11)
+    steadiness = -8 * np.minimum(np.abs(lowest - floors).mean(axis=0), 0.05)
+    return (postures + steadiness + 0.3 * (above_zero & (floors < 0.09)) + usual * (0.1 + 1.2 * lying)).argmax()
+
+
+@given(st.lists(st.sampled_from([1.0, 2.0, np.nan, np.inf]) | st.floats(0, 9), max_size=40))
+def test_median_lengths_against_sorting(lengths):
+    positions = np.zeros((len(lengths), 2, 3))
+    positions[:, 1, 2] = lengths
+    known = [length for length in lengths if length < np.inf] or [np.nan]
+    assert geometry.median_lengths(positions, np.array([[0, 1]]))[0] == pytest.approx(median(known), nan_ok=True)
+
+
+@pytest.mark.parametrize("action", ["walk", "squat", "wave"])
+def test_orientation_against_the_definition(action):
+    stream, chance = simulate.trial(action).mocap, np.random.default_rng(0)
+    whole = locate(stream).positions(geometry.sample(stream.data, 12))
+    for _ in range(60):
+        positions = (whole + chance.normal(0, 30, whole.shape)) @ np.linalg.qr(chance.normal(size=(3, 3))).Q
+        positions -= positions.min(axis=(0, 1)) + chance.choice([0, 0, -100, 500], 3)
+        positions[:, chance.integers(1, 20)] = np.nan
+        found = orient(positions)
+        axis = slow_up(positions / found.size)
+        up, lefts = DIRECTIONS[axis], unit(directions(positions, geometry._LEFTWARD).sum(axis=1))
+        bends = np.cross(directions(positions, geometry._BEFORE_BEND), directions(positions, geometry._AFTER_BEND))
+        mirrored, left = (bends * lefts[:, None]).sum(axis=2).mean() < -0.06, unit(lefts.sum(axis=0) * (up == 0))
+        assert (found.up, found.mirrored) == (geometry.AXES[axis], mirrored)
+        np.testing.assert_allclose(found.axes, [np.cross(left, up) * (1 - 2 * mirrored), left, up], atol=1e-9)
+
+
+def slow_calibration(points):
+    frames, extent = points.reshape(len(points), -1), np.ptp(points[0], axis=0).max()
+    first = (np.abs(frames - frames[0]) > 0.02 * extent).any(axis=1).argmax()
+    sizes = np.sort(np.abs(np.diff(frames[first - 1 : first + 7], axis=0)), axis=1)[:, int(0.9 * frames.shape[1])]
+    cuts = [first + later for later in (1, 0) if sizes[later] > max(0.1 * extent, 5 * sizes[later + 1 :].max())]
+    return cuts[0] if cuts else 0
+
+
+def test_calibration_frames_against_the_definition():
+    chance, outcomes = np.random.default_rng(0), set()
+    for _ in range(200):
+        points = chance.uniform(0, 1, (10, 3)) + chance.normal(0, 0.01, (30, 10, 3)).cumsum(axis=0)
+        held = chance.integers(1, 5)
+        points[:held] = points[0] + chance.uniform(0, 0.5) * (chance.random((10, 3)) < 0.15)
+        outcomes.add(expected := slow_calibration(points))
+        assert calibration_frames(Stream(points, 30)) == expected
+    assert outcomes >= {0, 1, 4}
