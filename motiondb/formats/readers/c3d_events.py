@@ -17,12 +17,16 @@ _GAIT_CODE = "(?:hs|to|fs|fo|ic|fc|hc|ho|td|tc|ms|ff|on|off|(?:heel|toe|foot)[a-
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 
 
-def read_events(header: bytes, processor: Processor, parameters: Parameters, subject: str | None = None) -> list[Event]:
-    """Times count from frame 1, whichever frame the file begins with. Another ``subject``'s events are left out."""
-    events = _in_group(parameters, subject)
-    known = {(round(event.time, 3), event.side) for event in events}
-    events += [event for event in _in_header(header, processor) if (round(event.time, 3), event.side) not in known]
-    return [event for event in dict.fromkeys(events) if math.isfinite(event.time)]
+def read_events(header: bytes, processor: Processor, parameters: Parameters) -> dict[str, list[Event]]:
+    """The events of each subject, with nobody's under "". Times count from frame 1, wherever the file begins."""
+    events = _in_group(parameters)
+    known = {(round(event.time, 3), event.side) for _, event in events}
+    events += [("", own) for own in _in_header(header, processor) if (round(own.time, 3), own.side) not in known]
+    by_subject: dict[str, list[Event]] = {"": []}
+    for subject, event in dict.fromkeys(events):
+        if math.isfinite(event.time):
+            by_subject.setdefault(subject, []).append(event)
+    return by_subject
 
 
 def side_of(text: str) -> str | None:
@@ -40,7 +44,7 @@ def side_of(text: str) -> str | None:
     return sides[0] if len(sides) == 1 else None
 
 
-def _in_group(parameters: Parameters, subject: str | None) -> list[Event]:
+def _in_group(parameters: Parameters) -> list[tuple[str, Event]]:
     times = parameters.numbers("EVENT:TIMES")
     count = len(parameters.texts("EVENT:LABELS")) or len(times) // 2
     if "EVENT:USED" in parameters.values:
@@ -52,9 +56,8 @@ def _in_group(parameters: Parameters, subject: str | None) -> list[Event]:
         padded(parameters.texts(f"EVENT:{name}"), len(seconds)) for name in ("LABELS", "CONTEXTS", "SUBJECTS")
     )
     return [
-        Event(_rounded(time), label or "Event", side_of(context) or side_of(label))
+        (whose, Event(_rounded(time), label or "Event", side_of(context) or side_of(label)))
         for time, label, context, whose in zip(seconds, labels, contexts, subjects, strict=True)
-        if subject is None or whose in ("", subject)
     ]
 
 
@@ -70,4 +73,4 @@ def _in_header(header: bytes, processor: Processor) -> list[Event]:
 
 def _rounded(time: float) -> float:
     """Without the noise of single precision, which would put an event just outside the frame that it marks."""
-    return float(f"{time:.6g}") if abs(time) < 100 else round(float(time), 4)
+    return round(float(time), 5 if abs(time) < 100 else 4)
