@@ -17,10 +17,16 @@ class Role(Enum):
 
 
 VOLTS = {"v": 1.0, "volt": 1.0, "volts": 1.0, "mv": 1e-3, "millivolts": 1e-3, "uv": 1e-6, "microvolts": 1e-6}
-SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "us": 1e-6, "ns": 1e-9}
+SECONDS = {
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds", "秒"), 1.0),
+    **dict.fromkeys(("ms", "msec", "msecs", "millis", "millisecond", "milliseconds"), 1e-3),
+    **dict.fromkeys(("us", "usec", "micros", "microsecond", "microseconds"), 1e-6),
+    **dict.fromkeys(("ns", "nsec", "nanos", "nanosecond", "nanoseconds"), 1e-9),
+}
 COUNTS = "ADC counts"
 LENGTHS = ("mm", "cm", "m", "in", "inch")
-_OTHER_UNITS = ("%", "%mvc", "% mvc", "counts", "a.u.", "au")
+_OTHER_UNITS = ("%", "%mvc", "% mvc", "counts", "a.u.", "au", "px")
+_WIDE_MARKS = str.maketrans("（）［］【】，\u3000\xa0", "()[][],  ")
 
 # Stems of muscles' names, in Latin and the languages near it. They may stand anywhere in a name.
 _MUSCLE_STEMS = (
@@ -90,9 +96,11 @@ def split_unit(heading: str) -> tuple[str, str | None]:
     >>> split_unit("biceps (mV)"), split_unit("biceps (left)")
     (('biceps', 'mV'), ('biceps (left)', None))
     """
-    match = _UNIT_IN_NAME.fullmatch(heading) if len(heading) < 200 else None
+    match = _UNIT_IN_NAME.fullmatch(heading.translate(_WIDE_MARKS)) if len(heading) < 200 else None
     unit = next(filter(None, match.groups()[1:])).strip() if match else ""
-    return (match[1], unit) if match and (match[2] or is_unit(unit)) else (heading, None)
+    # An axis or an index in square brackets is part of the name.
+    is_bracketed = match and match[2] and not re.fullmatch(r"(?i)[xyz]|\d+, ?\d+", unit)
+    return (heading[: match.end(1)], unit) if match and (is_bracketed or is_unit(unit)) else (heading, None)
 
 
 @lru_cache(maxsize=8192)

@@ -19,6 +19,9 @@ _MODEL_OUTPUT = re.compile(
     r"(?i)(angles|normalisedgrf|(hip|knee|ankle|shoulder|elbow|wrist|neck|waist|pelvis|reaction)[ _.]?"
     r"(angle|force|moment|power)s?)(_?\w)?$"
 )
+LEAST_CONFIDENCE = 0.2
+_LEAST_FLAT_POINTS = 5
+_MOST_METRES = 50
 
 
 @dataclass(frozen=True)
@@ -143,12 +146,24 @@ class Contents:
             xyz, names = xyz[:, ~is_output], [name for name, output in zip(names, is_output, strict=True) if not output]
         if not names:
             return
+        if _is_flat(xyz):
+            self.notes.append("Its z is 0 throughout, so its points are taken to be an image's x and y.")
+            xyz = xyz[..., :2]
+            unit = "px" if unit == "m" and np.fmax.reduce(xyz, axis=None) > _MOST_METRES else unit
         self.set_points(xyz, rate, names, unit=unit, start=start)
         assert self.points is not None
         if lost := _blank_lost_markers(self.points.data):
             self.notes.append(f"Took {lost:,} positions of exactly 0, 0, 0 for gaps.")
         if repeated := [name for name, count in Counter(names).items() if count > 1]:
             self.notes.append(f"Several points share a name, and all are kept: {listing(map(_bare, repeated))}.")
+
+    def without_unsure(self, xyz: np.ndarray, confidence: np.ndarray) -> np.ndarray:
+        """Positions with a gap where the confidence, frames × points, is low. One not from 0 to 1 says nothing."""
+        is_scale = 0 < np.fmax.reduce(confidence, axis=None) <= 1.5
+        unsure = (confidence < LEAST_CONFIDENCE) & np.isfinite(xyz[..., 0]) & is_scale
+        if unsure.any():
+            self.notes.append(f"Took {unsure.sum():,} positions with a confidence below {LEAST_CONFIDENCE} for gaps.")
+        return np.where(unsure[..., None], np.nan, xyz)
 
     def leave_out_model_outputs(self, names: Iterable[str]) -> None:
         self.leave_out("angles, forces and other model outputs stored as points", map(_bare, names))
@@ -165,6 +180,12 @@ class Contents:
 def _bare(name: str) -> str:
     """A point's name without its prefix, which may be a patient's name."""
     return name.rpartition(":")[2]
+
+
+def _is_flat(xyz: np.ndarray) -> bool:
+    if xyz.shape[1] < _LEAST_FLAT_POINTS or xyz.shape[2] == 2 or (np.abs(xyz[len(xyz) // 2, :, 2]) > 0).any():
+        return False
+    return not (np.abs(xyz[..., 2]) > 0).any() and all((np.abs(xyz[..., axis]) > 0).any() for axis in (0, 1))
 
 
 def _blank_lost_markers(xyz: np.ndarray) -> int:

@@ -1,24 +1,23 @@
 """Named columns of numbers become a clock, points and channels. Plain tables, MOT and STO share this."""
 
 import re
-from bisect import bisect
+from bisect import bisect, bisect_left
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from motiondb.channels import LENGTHS, SECONDS, Role, is_telling, plain_unit, role_of_name, split_unit, words
+from motiondb.channels import SECONDS, is_telling, split_unit, words
 from motiondb.errors import FormatError
 from motiondb.formats.contents import Channel, Contents
 from motiondb.formats.limits import check_columns
-from motiondb.formats.tables import timing
+from motiondb.formats.tables import clocks, timing
+from motiondb.formats.tables.points import find_points
 
-_TIME = re.compile(rf"(time ?(stamps?)?|t|zeit|temps|tiempo|tempo)( (in )?({'|'.join(SECONDS)}))?|seconds")
-_COUNTER = re.compile(r"(sub ?)?(frames?|samples?|index|row|item|n ?seq|unnamed 0)( (no|nr|num|number|id|index))?")
-_AXIS_LAST = re.compile(r"(?i)(?P<point>.*?)(?P<gap>[ _.:/-]{0,3})(?P<axis>[xyz])(?P<number>\d*)")
-_AXIS_FIRST = re.compile(r"(?i)(?P<axis>[xyz])(?P<gap>[ _.:-])(?P<point>.+)(?P<number>)")
-# No recording of movement is this slow, so times that imply it are not in seconds.
-_LEAST_RATE = 4
+_FRAME = re.compile(r"frames?( (no|nr|num|number|id|idx|index|count))?")
+_COUNTER = re.compile(
+    rf"(sub ?)?({_FRAME.pattern}|(samples?|index|row|item|n ?seq|unnamed 0)( (no|nr|num|number|id|index))?)"
+)
 
 
 @dataclass
@@ -31,9 +30,9 @@ class Column:
 
 def add_columns(contents: Contents, columns: list[Column], values: np.ndarray, stated_rate: float = 0.0) -> None:
     """Sort the columns of ``values`` into ``contents``. Each time column holds for the columns up to the next."""
-    clocks = [i for i, column in enumerate(columns) if _is_clock(column, values[:, i])]
-    times = [i for i in clocks if _time_scale(columns[i]) and np.isfinite(values[:, i]).any()]
-    measured = sorted(set(range(len(columns))) - set(clocks))
+    counting = [i for i, column in enumerate(columns) if _is_clock(column, values[:, i])]
+    times = [i for i in counting if _is_time(columns[i]) and np.isfinite(values[:, i]).any()]
+    measured = sorted(set(range(len(columns))) - set(counting))
     firsts = [
         later
         for earlier, later in pairwise(times)
@@ -43,96 +42,92 @@ def add_columns(contents: Contents, columns: list[Column], values: np.ndarray, s
         part = values[:, first:stop]
         if firsts:
             part = part[: np.flatnonzero(np.isfinite(part).any(axis=1))[-1] + 1]
-        own_clocks = {i - first for i in clocks if first <= i < stop}
-        time = next((i - first for i in times if i >= first), None)
-        _add_on_one_clock(contents, columns[first:stop], part, own_clocks, time, stated_rate)
+        own = (all_of[bisect_left(all_of, first) : bisect_left(all_of, stop)] for all_of in (counting, times))
+        own_counting, own_times = ([i - first for i in positions] for positions in own)
+        _add_on_one_clock(contents, columns[first:stop], part, set(own_counting), own_times, stated_rate)
 
 
 def _add_on_one_clock(
     contents: Contents,
     columns: list[Column],
     values: np.ndarray,
-    clocks: set[int],
-    time: int | None,
+    counting: set[int],
+    timed: list[int],
     stated_rate: float,
 ) -> None:
-    contents.leave_out("counters and clocks", (columns[i].name for i in sorted(clocks) if i != time))
-    kept = [i for i in range(len(columns)) if i not in clocks]
+    time, times = _times(contents, [columns[i] for i in timed], values[:, timed], stated_rate) if timed else (0, None)
+    contents.leave_out("counters and clocks", (columns[i].name for i in sorted(counting - set(timed[time : time + 1]))))
+    kept = [i for i in range(len(columns)) if i not in counting]
     data = values[:, kept].astype(np.float32)
-    times = None if time is None else _seconds(contents, columns[time], values[:, time])
     if times is None:
         contents.has_clock = False
-        slow = "" if time is None else ", and its time column is not in seconds"
+        slow = ", and its time column is not in seconds" if timed else ""
         rate = stated_rate or contents.given_rate(f"It does not state its sampling rate{slow}")
+        frames = [values[:, i] for i in sorted(counting) if is_frame_number(columns[i].name)]
+        data = timing.on_frames(contents, frames[0], data) if frames else data
     elif stated_rate:
         rate = timing.checked_rate(contents, stated_rate, times)
     else:
         data, rate = timing.on_even_times(contents, times, data)
-    _add_points_and_channels(contents, [columns[i] for i in kept], data, rate, timing.first_time(times))
-
-
-def axis_of(name: str) -> re.Match[str] | None:
-    """The ``point`` and ``axis`` in a name such as "LASI_x", "X12" or "x.hip"."""
-    return _AXIS_LAST.fullmatch(name[:200]) or _AXIS_FIRST.fullmatch(name[:200])
+    _add_points_and_channels(contents, [columns[i] for i in kept], data, rate, timing.first_time(times, rate))
 
 
 def is_time(name: str) -> bool:
-    return _time_scale(Column(*split_unit(name))) is not None
+    return _is_time(Column(*split_unit(name)))
+
+
+def is_frame_number(name: str) -> bool:
+    return bool(_FRAME.fullmatch(words(name)))
 
 
 def _is_clock(column: Column, values: np.ndarray) -> bool:
     """Some names count only if the values never fall: "index" is also a finger."""
     name = words(column.name)
-    if name == "index" or ("time" in name.split() and not _TIME.fullmatch(name)):
+    if clocks.names_time(column.name):
+        return True
+    if name == "index" or clocks.mentions_time(column.name):
         return not (np.diff(values) < 0).any()
-    return bool(_TIME.fullmatch(name) or _COUNTER.fullmatch(name))
+    return bool(_COUNTER.fullmatch(name))
 
 
-def _time_scale(column: Column) -> float | None:
-    """Seconds in one unit of a time column, or None for any other column."""
-    name = words(column.name)
-    if not (_TIME.fullmatch(name) or "time" in name.split()):
-        return None
-    return SECONDS.get(_time_unit(column) or "s")
+def _is_time(column: Column) -> bool:
+    return clocks.mentions_time(column.name) and (clocks.stated_unit(column.name, column.unit) or "s") in SECONDS
 
 
-def _time_unit(column: Column) -> str:
-    last = words(column.name).rpartition(" ")[2]
-    return plain_unit(column.unit) or (last if last in SECONDS else "")
-
-
-def _seconds(contents: Contents, column: Column, raw: np.ndarray) -> np.ndarray | None:
-    """The times in seconds. Without a stated unit they are seconds, if that makes a plausible rate."""
-    times = raw * (_time_scale(column) or 1)
-    if _time_unit(column) or len(raw) < 2:
-        return times
-    if np.fmax.reduce(times) - np.fmin.reduce(times) <= (len(raw) - 1) / _LEAST_RATE:
-        return times
-    rises = np.diff(times)
-    if (rises > 0).all() and np.median(rises) < 1 / _LEAST_RATE:
-        return times
-    contents.notes.append(f"Left out {column.name}, whose steps are too long to be in seconds.")
-    return None
+def _times(contents: Contents, columns: list[Column], values: np.ndarray, rate: float) -> tuple[int, np.ndarray | None]:
+    """The first of some time columns that runs and whose unit is known, or else the first, and its seconds."""
+    found = []
+    for position, (column, raw) in enumerate(zip(columns, values.T, strict=True)):
+        found.append(times := clocks.in_seconds(contents, column.name, column.unit, raw, rate))
+        if times is not None and np.fmax.reduce(times) > np.fmin.reduce(times):
+            return position, times
+    return 0, found[0]
 
 
 def _add_points_and_channels(
     contents: Contents, columns: list[Column], data: np.ndarray, rate: float, start: float
 ) -> None:
     kind = contents.options.kind
-    points = [] if kind == "signals" else _points(columns, anything=kind == "mocap")
+    names, stated = [column.name for column in columns], [column.unit for column in columns]
+    points, spare = ([], []) if kind == "signals" else find_points(names, stated, data, anything=kind == "mocap")
     if not points and kind == "mocap" and not any(is_telling(column.name) for column in columns):
         raise FormatError(
             "Its columns are not named in threes like hip_x, hip_y, hip_z, so they are not read as positions. "
             "Rename them, or give another kind= (--kind)."
         )
-    positions = [position for _, own in points for position in own]
+    positions = [position for point in points for position in point.columns]
     if points:
         units = {columns[position].unit for position in positions} - {None}
         if len(units) > 1:
             raise FormatError(f"Its positions are in several units ({', '.join(sorted(map(str, units)))}). Use one.")
-        xyz = data[:, positions].reshape(len(data), -1, 3)
-        contents.set_markers(xyz, rate, [name for name, _ in points], unit=next(iter(units), None), start=start)
-    others = sorted(set(range(len(columns))) - set(positions))
+        xyz = data[:, positions].reshape(len(data), len(points), -1)
+        contents.leave_out("the columns that only say more about the points", (names[i] for i in sorted(spare)))
+        if any(point.confidence is not None for point in points):
+            unknown = np.full(len(data), np.nan, data.dtype)
+            sure = [unknown if point.confidence is None else data[:, point.confidence] for point in points]
+            xyz = contents.without_unsure(xyz, np.column_stack(sure))
+        contents.set_markers(xyz, rate, [point.name for point in points], unit=next(iter(units), None), start=start)
+    others = sorted(set(range(len(columns))) - {*positions, *spare})
     check_columns(len(others), "channels")
     for i in others:
         name, (first, step) = columns[i].name or str(len(contents.channels) + 1), _filled_rows(data[:, i])
@@ -147,23 +142,3 @@ def _filled_rows(values: np.ndarray) -> tuple[int, int]:
     steps = np.diff(filled)
     is_slower = 2 < len(filled) <= (len(values) + 1) / 2 and steps.min() == steps.max() > filled[0]
     return (int(filled[0]), int(steps[0])) if is_slower else (0, 1)
-
-
-def _points(columns: list[Column], *, anything: bool) -> list[tuple[str, list[int]]]:
-    """Each point's name, and the positions of its X, Y and Z columns."""
-    found: list[tuple[str, dict[str, int]]] = []
-    latest: dict[str, dict[str, int]] = {}
-    for position, column in enumerate(columns):
-        match = axis_of(column.name)
-        if not match or (column.unit and plain_unit(column.unit) not in LENGTHS):
-            continue
-        name, axis = match["point"] + match["number"] or "1", match["axis"].lower()
-        # "M1_x" is a marker, while "M1x" and "M_x" are moments.
-        telling = match["point"] if match["gap"] and len(match["point"]) > 1 else column.name
-        if not anything and role_of_name(telling) in (Role.FORCE, Role.MOVEMENT):
-            continue
-        if axis in latest.get(name, axis):
-            latest[name] = {}
-            found.append((name, latest[name]))
-        latest[name][axis] = position
-    return [(name, [axes[axis] for axis in "xyz"]) for name, axes in found if len(axes) == 3]

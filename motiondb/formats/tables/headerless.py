@@ -6,7 +6,8 @@ from motiondb.channels import split_unit
 from motiondb.errors import FormatError
 from motiondb.formats.contents import Contents
 from motiondb.formats.tables import timing
-from motiondb.formats.tables.columns import Column, axis_of
+from motiondb.formats.tables.columns import Column
+from motiondb.formats.tables.points import axis_of
 
 _ROWS_TO_TELL_A_CLOCK = 10
 

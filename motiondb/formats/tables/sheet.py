@@ -4,7 +4,7 @@ import csv
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice, zip_longest
 
 import numpy as np
@@ -14,10 +14,11 @@ from motiondb.formats.limits import MAX_COLUMNS, check_bytes
 
 # In order of preference. None stands for any run of white space.
 _SEPARATORS = ("\t", ";", ",", "|", None)
-_NUMBER = re.compile(r"(?i)[-+−]?((\d++([.,]\d*+)?|[.,]\d++)(e[-+]?\d++)?|nan|inf)")
+_NUMBER = re.compile(r"(?i)[-+]?((\d++([.,]\d*+)?|[.,]\d++)(e[-+]?\d++)?|nan|inf)")
 _GROUPED_NUMBER = re.compile(r"[-+]?\d{1,3}([.,'’ \xa0\u202f]\d{3})+([.,]\d+)?")
 _GAP = re.compile(r"(?i)|-+|\?|\.|#?n/?a|null|none|missing|-?nan\(\w+\)|-?1[.,]#\w+")
-_STARTS_WITH_NUMBER = re.compile(r'[\s",;|]*+[-+−]?\.?\d')
+_STARTS_WITH_NUMBER = re.compile(r'[\s",;|]*+[-+−－＋]?[.．]?\d')
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {ord("−"): ord("-"), 0x3000: ord(" ")}
 _BLANK = re.compile(r'[\s",;|-]*+(#(?![nN]/).*)?')
 _SWAP_MARKS = str.maketrans(",.", ".,")
 _TOLERATED_SHARE_OF_TEXT = 0.001
@@ -28,12 +29,17 @@ _LINES_FOR_A_HEADER = 2 * MAX_COLUMNS
 _MAX_CELLS = 17 * MAX_COLUMNS + 3
 
 
+def plain(text: str) -> str:
+    """With ASCII for the minus sign, and for the full-width forms that East Asian keyboards give."""
+    return text if text.isascii() else text.translate(_FULL_WIDTH)
+
+
 def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell))
+    return bool(_NUMBER.fullmatch(plain(cell)))
 
 
 def is_text(cell: str) -> bool:
-    return not (_NUMBER.fullmatch(cell) or _GAP.fullmatch(cell))
+    return not (is_number(cell) or _GAP.fullmatch(plain(cell)))
 
 
 def is_blank(line: str) -> bool:
@@ -43,7 +49,7 @@ def is_blank(line: str) -> bool:
 
 def to_number(cell: str) -> float:
     """A header cell's value, with either decimal mark, or NaN."""
-    return float(cell.replace(",", ".").replace("−", "-")) if is_number(cell) else math.nan
+    return float(plain(cell).replace(",", ".")) if is_number(cell) else math.nan
 
 
 def split(line: str, separator: str | None) -> list[str]:
@@ -72,8 +78,13 @@ class Sheet:
     """The lines of a text file, with the separator and decimal mark that its rows of numbers use."""
 
     def __init__(self, lines: list[str], *, spaced: bool = False) -> None:
-        self.lines = lines
         sample = _sample(lines)
+        if any("，" in line or "；" in line for line in sample) and not any(
+            re.search("[\t,;]", line) for line in sample
+        ):
+            lines = [line.replace("，", ",").replace("；", ";") for line in lines]
+            sample = _sample(lines)
+        self.lines, sample = lines, list(map(plain, sample))
         self.separator = None if spaced else _separator(sample, lines)
         self.decimal_comma = _has_decimal_comma(sample, lines, self.separator)
 
@@ -83,6 +94,21 @@ class Sheet:
         while cells and not cells[-1]:
             cells.pop()
         return cells
+
+    def width(self, row: int) -> int:
+        """How many cells a row has, filled or not."""
+        return len(split(self.lines[row], self.separator))
+
+    def data_rows(self, first: int, stop: int | None = None) -> Iterator[int]:
+        """The rows that ``numbers`` reads: those that are not blank, up to the last with a number."""
+        stop = len(self.lines) if stop is None else stop
+        while stop > first and not any(map(is_number, self.cells(stop - 1))):
+            stop -= 1
+        return (row for row in range(first, stop) if self.lines[row][:1].isdigit() or not is_blank(self.lines[row]))
+
+    def texts(self, rows: Iterable[int], column: int) -> list[str]:
+        """One column's cells, trimmed."""
+        return ["".join(split(self.lines[row], self.separator)[column : column + 1]).strip() for row in rows]
 
     def filled_rows(self, first: int = 0, stop: int | None = None) -> Iterator[int]:
         """The rows that are not blank, as far as a header may reach."""
@@ -111,7 +137,7 @@ class Sheet:
         text_columns = set()
         for column, count in texts.counts.items():
             numbers = np.isfinite(values[:, column]).sum()
-            if count >= numbers:
+            if count >= numbers or numbers * 10 < len(values):
                 values[:, column] = np.nan
                 text_columns.add(column)
             elif count <= numbers * _TOLERATED_SHARE_OF_TEXT:
@@ -121,13 +147,12 @@ class Sheet:
         return values, text_columns
 
     def _parse(self, first: int, stop: int | None, width: int | None) -> tuple[np.ndarray, _Texts]:
-        stop = len(self.lines) if stop is None else stop
-        while stop > first and not any(map(is_number, self.cells(stop - 1))):
-            stop -= 1
         texts = _Texts()
         blocks = [self._block(rows, width, texts) for rows in self._batches(first, stop)]
         if not blocks:
-            raise FormatError("It holds no rows of numbers. Check that it is a recording, and was copied whole.")
+            raise FormatError(
+                "It has only a header, and no rows of numbers. Check that it was exported and copied whole."
+            )
         shape = sum(map(len, blocks)), width or max(block.shape[1] for block in blocks)
         check_bytes(shape[0] * shape[1] * 2)
         if self.separator is None and len({block.shape[1] for block in blocks}) > 1:
@@ -139,13 +164,11 @@ class Sheet:
             end -= len(block)
         return values, texts
 
-    def _batches(self, first: int, stop: int) -> Iterator[list[int]]:
+    def _batches(self, first: int, stop: int | None) -> Iterator[list[int]]:
         rows, size = [], 0
-        for row in range(first, stop):
-            line = self.lines[row]
-            if line[:1].isdigit() or not is_blank(line):
-                rows.append(row)
-                size += len(line)
+        for row in self.data_rows(first, stop):
+            rows.append(row)
+            size += len(self.lines[row])
             if size > _CHARACTERS_AT_ONCE:
                 yield rows
                 rows, size = [], 0
@@ -155,10 +178,10 @@ class Sheet:
     def _block(self, rows: list[int], width: int | None, texts: _Texts) -> np.ndarray:
         lines = [self.lines[row] for row in rows]
         if not (self.decimal_comma and self.separator == ","):
-            plain = (line.rstrip(self.separator) for line in lines)
-            plain = (line.translate(_SWAP_MARKS) for line in plain) if self.decimal_comma else plain
+            bare = (line.rstrip(self.separator) for line in lines)
+            bare = (line.translate(_SWAP_MARKS) for line in bare) if self.decimal_comma else bare
             try:
-                return _regular(list(plain), self.separator)[:, :width]
+                return _regular(list(bare), self.separator)[:, :width]
             except ValueError:
                 pass
         cells = [split(line, self.separator)[:width] for line in lines]
@@ -169,13 +192,13 @@ class Sheet:
         return np.array([self._column(column, position, rows, texts) for position, column in enumerate(columns)]).T
 
     def _column(self, cells: Sequence[str], position: int, rows: list[int], texts: _Texts) -> np.ndarray:
-        plain = "\n".join(cells).translate(_SWAP_MARKS).split("\n") if self.decimal_comma else cells
+        dotted = "\n".join(cells).translate(_SWAP_MARKS).split("\n") if self.decimal_comma else cells
         try:
-            return np.array([float(cell) if cell and cell != " " else math.nan for cell in plain])
+            return np.array([float(cell) if cell and cell != " " else math.nan for cell in dotted])
         except ValueError:
             pass
         values = np.full(len(cells), np.nan)
-        for index, cell in enumerate(map(str.strip, cells)):
+        for index, cell in enumerate(map(plain, map(str.strip, cells))):
             if is_number(cell) and ("." if self.decimal_comma else ",") not in cell:
                 values[index] = to_number(cell)
             elif is_number(cell) or _GROUPED_NUMBER.fullmatch(cell):

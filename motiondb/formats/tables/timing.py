@@ -71,14 +71,37 @@ def check_frame_numbers(contents: Contents, numbers: np.ndarray) -> None:
         _doubt(contents, "Its frame numbers jump; the frames are read as if they followed one another.")
 
 
-def first_time(times: np.ndarray | None) -> float:
-    return float(times[0]) if times is not None and np.isfinite(times[0]) else 0.0
+def on_frames(contents: Contents, numbers: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Rows of values with a gap for each frame that their numbers skip, as where a tracker saw nobody."""
+    rises = np.diff(numbers)
+    if (rises < 0).any():
+        _doubt(contents, "Its frame numbers go back; the rows are read as if they followed one another.")
+    if not len(rises) or not (rises > 0).all() or (rises == rises[0]).all():
+        return values
+    places = (numbers - numbers[0]) / rises.min()
+    if (places % 1).any() or np.median(rises) > rises.min() or not places[-1] < _MOST_GROWTH * len(values):
+        _doubt(contents, "Its frame numbers jump; the frames are read as if they followed one another.")
+        return values
+    check_bytes(places[-1] * values.shape[1] * 8)
+    even = np.full((int(places[-1]) + 1, values.shape[1]), np.nan, values.dtype)
+    even[places.astype(int)] = values
+    contents.notes.append(f"Its frame numbers skip {len(even) - len(values):,} frames, which are left as gaps.")
+    return even
+
+
+def first_time(times: np.ndarray | None, rate: float = math.inf) -> float:
+    """The time of the first row, worked back from the first that has one."""
+    if times is None or not (known := np.isfinite(times)).any():
+        return 0.0
+    return float(times[known.argmax()] - known.argmax() / rate)
 
 
 def on_even_times(contents: Contents, times: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, float]:
     """Rows of values at an even rate, and that rate, for a file whose only clock is its time column."""
     if rate := even_rate(times):
         return values, rate
+    if len(times) == 1:
+        return values, contents.given_rate("It has only one row of numbers, which gives no rate")
     rises = np.diff(times)
     if not (np.isfinite(times).all() and (rises >= 0).all() and (rises > 0).any()):
         lack = "Its time column has blanks, stands still or goes backwards, so it gives no rate"
