@@ -4,9 +4,12 @@ from pathlib import Path
 from types import ModuleType
 
 from motiondb.errors import FormatError
+from motiondb.formats import unread
 from motiondb.formats.readers import (
     amc,
+    anc,
     asf,
+    bids,
     bvh,
     c3d,
     delsys,
@@ -15,6 +18,7 @@ from motiondb.formats.readers import (
     motive,
     noraxon,
     npz,
+    ntu,
     opensignals,
     opensim,
     qualisys,
@@ -33,8 +37,11 @@ _READERS: dict[str, ModuleType] = {
     "MAT": mat,
     "NPZ": npz,
     "BVH": bvh,
+    "MOT/STO": opensim,  # Before TRC, whose fields an STO may carry.
     "TRC": trc,
-    "MOT/STO": opensim,
+    "ANC": anc,
+    "Motion-BIDS": bids,
+    "NTU skeleton": ntu,
     "OpenSignals": opensignals,
     "Motive CSV": motive,
     "Qualisys TSV": qualisys,
@@ -57,6 +64,8 @@ FORMAT_OF_SUFFIX = {
     ".trc": "TRC",
     ".mot": "MOT/STO",
     ".sto": "MOT/STO",
+    ".anc": "ANC",
+    ".skeleton": "NTU skeleton",
     ".asf": "ASF",
     ".amc": "AMC",
 }
@@ -65,6 +74,11 @@ FORMAT_OF_SUFFIX = {
 def is_recording_folder(path: Path) -> bool:
     """Whether a folder is one recording, such as a file for each frame, rather than a folder of recordings."""
     return path.is_dir() and any(reader.recognises(Source(path)) for reader in _FOLDER_READERS.values())
+
+
+def side_files(path: Path) -> list[Path]:
+    """The other files that reading ``path`` uses, which are no recordings themselves."""
+    return bids.side_files(path)
 
 
 def identify(source: Source) -> tuple[str, ModuleType]:
@@ -79,6 +93,8 @@ def identify(source: Source) -> tuple[str, ModuleType]:
     for name, reader in _READERS.items():
         if reader.recognises(source):
             return name, reader
+    if known := unread.describe(source):
+        raise FormatError(known)
     if by_suffix := FORMAT_OF_SUFFIX.get(stem_and_suffix(source.path.name)[1]):
         return by_suffix, _READERS[by_suffix]
     if "\0" in source.opening.rstrip("\0") or not source.opening.strip("\0"):

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from motiondb._types import PathLike
-from motiondb.channels import says_emg
+from motiondb.channels import Role, role_of_name, says_emg
 from motiondb.errors import FormatError, InputError, MotionDBWarning
 from motiondb.formats import people, workbook
 from motiondb.formats.contents import Contents, Options
 from motiondb.formats.detection import identify
-from motiondb.formats.source import Source, stem_and_suffix
+from motiondb.formats.readers import table
+from motiondb.formats.source import HEAD_BYTES, Source, stem_and_suffix
 from motiondb.formats.streams import assemble
 from motiondb.motion import STREAMS, Motion, finite_number, whole_number
 
@@ -135,9 +136,14 @@ def _workbook_contents(source: Source, options: Options) -> Contents:
     names = [page.name for page in pages]
     read: dict[int, Contents] = {}
     errors = {}
+    stated = (table.stated_rate(page.opening) for page in pages if len(page.text()) < HEAD_BYTES)
+    rate = options.rate or next(filter(None, stated), None)  # On a sheet of facts about the take.
     for number in range(len(pages)) if options.sheet is None else [Contents(options).choose("sheet", names)]:
         try:
-            contents = _contents(pages[number], options)
+            # A sheet of angles or accelerations may name its columns just as one of positions does.
+            is_derived = role_of_name(names[number]) in (Role.MOVEMENT, Role.FORCE)
+            kind = options.kind or ("signals" if is_derived else None)
+            contents = _contents(pages[number], replace(options, kind=kind, rate=rate), says_emg(names[number]))
             if contents.points is not None or contents.people:
                 read = {number: contents}
                 break
@@ -153,11 +159,11 @@ def _workbook_contents(source: Source, options: Options) -> Contents:
     return contents
 
 
-def _contents(source: Source, options: Options) -> Contents:
+def _contents(source: Source, options: Options, is_emg: bool = False) -> Contents:
     name, reader = identify(source)
     if source.path.name.lower().endswith(".signals.csv"):  # As write names it.
         options = replace(options, kind=options.kind or "signals")
-    contents = Contents(options, header={"format": name}, named_as_emg=says_emg(source.path.name))
+    contents = Contents(options, header={"format": name}, named_as_emg=is_emg or says_emg(source.path.name))
     if source.has_unknown_code_page:
         contents.doubts.append("Its text is in an unknown code page, so names may be garbled. Save it as UTF-8.")
     reader.read(source, contents)

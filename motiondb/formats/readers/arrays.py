@@ -1,13 +1,16 @@
 """The named arrays of a MAT or NPZ file become points and channels."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from motiondb.channels import Role, role_of_name, says_emg, words
 from motiondb.errors import FormatError, listing
 from motiondb.formats.contents import Channel, Contents
-from motiondb.formats.limits import check_columns
+from motiondb.formats.limits import MAX_COLUMNS, check_columns
+from motiondb.formats.readers import point_arrays, smpl
+from motiondb.formats.source import decode_field
 from motiondb.formats.tables import timing
 from motiondb.formats.tables.columns import add_columns, is_time
 from motiondb.formats.tables.headerless import name_columns
@@ -17,18 +20,40 @@ _NAME_WORDS = {"names", "labels", "channels", "joints", "muscles", "columns"}
 _UNIT_WORDS = {"unit", "units"}
 # These words do not tie a rate, names or unit to any one array.
 _GENERAL_WORDS = {"sampling", "sample", "samp", "channel", "ch", "column", "data"}
-_POINT_WORDS = {"mocap", "marker", "markers", "joint", "point", "points", "frame", "xyz", "positions", "skeleton"}
+_NOT_POINTS = (Role.MOVEMENT, Role.FORCE, Role.EMG)
+_POINT_WORDS = {
+    "joints",
+    "keypoint",
+    "mocap",
+    "marker",
+    "markers",
+    "joint",
+    "point",
+    "points",
+    "frame",
+    "xyz",
+    "positions",
+    "skeleton",
+}
 
 
 def add_arrays(contents: Contents, arrays: dict[str, np.ndarray]) -> None:
     check_columns(len(arrays), "variables")
     contents.has_clock = False
+    arrays = {name: _decoded(array) for name, array in _by_field(arrays)}
     facts = {name: array for name, array in arrays.items() if array.dtype.kind == "U" or array.size == 1}
     facts = {name: array.ravel() for name, array in facts.items() if array.dtype.kind in "Ufiu" and array.size}
     contents.header.update(
         {name: str(array[0]) for name, array in facts.items() if len(array) == 1 and name != "format"}
     )
-    series = _series(contents, {name: array for name, array in arrays.items() if name not in facts})
+    # Where a file has a body model's joints as well as its rotations, the joints are the more exact.
+    rotations = smpl.parameters(arrays)
+    others = {name: array for name, array in arrays.items() if name not in facts and name not in rotations}
+    if rotations and not any(array.ndim > 2 and _is_joints(name) for name, array in others.items()):
+        stated = _fact(facts, _RATE_WORDS, "", np.empty((0, 0, 0)))
+        return smpl.add_body(contents, arrays, float(stated[0]) if stated else contents.given_rate())
+    contents.leave_out("the joint rotations", rotations)
+    series = _series(contents, others)
     clocks = [series.pop(name).ravel().astype(float) for name in list(series) if _is_clock(name, series[name])]
     rates = _rates(contents, series, facts, clocks)
     for name, rate in rates.items():
@@ -44,6 +69,26 @@ def add_arrays(contents: Contents, arrays: dict[str, np.ndarray]) -> None:
             _add(contents, name if len(rates) > 1 or _role(name) else "", values, rate, names or own, unit, clock)
 
 
+def _by_field(arrays: dict[str, np.ndarray]) -> Iterator[tuple[str, np.ndarray]]:
+    """Each field of a structured array counts as an array."""
+    for name, array in arrays.items():
+        check_columns(len(array.dtype.names or ()), "variables")
+        yield from ((f"{name}.{field}", array[field]) for field in array.dtype.names or ())
+        if not array.dtype.names:
+            yield name, array
+
+
+def _decoded(array: np.ndarray) -> np.ndarray:
+    """Names that are stored as bytes become text."""
+    if array.dtype.kind != "S" or array.size > MAX_COLUMNS:
+        return array
+    return np.array([decode_field(item[:4000]).strip() for item in array.ravel().tolist()], str)
+
+
+def _is_joints(name: str) -> bool:
+    return bool(set(words(name).split()) & (_POINT_WORDS | {"keypoints", "kp", "kpts"}))
+
+
 def _add(
     contents: Contents,
     name: str,
@@ -56,9 +101,8 @@ def _add(
     check_columns(values.shape[1], "points or channels")
     numbers, start = [str(number) for number in range(1, values.shape[1] + 1)], timing.first_time(clock)
     values = _compact(values)
-    if values.ndim == 3:
-        contents.set_markers(values, rate, names or numbers, unit=unit, start=start)
-        return
+    if values.ndim > 2:
+        return point_arrays.add_points(contents, values, rate, list(names or numbers), unit, start)
     names = names or (
         (name,) if name and len(numbers) == 1 else tuple(f"{name} {number}".strip() for number in numbers)
     )
@@ -76,23 +120,24 @@ def _is_clock(name: str, values: np.ndarray) -> bool:
 
 
 def _series(contents: Contents, arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """The arrays that can be samples, with time along the first axis and X, Y, Z along the last."""
+    """The arrays that can be samples, with time along the first axis. One may hold points, and has more axes."""
+    numeric = {name: array for name, array in arrays.items() if array.dtype.kind in "fiu" and array.size}
     series: dict[str, np.ndarray] = {}
-    for name, array in arrays.items():
-        if array.dtype.kind not in "fiu" or not array.size:
-            continue
-        if array.ndim == 3 and 3 in array.shape and not any(other.ndim == 3 for other in series.values()):
-            is_laid_out = array.shape[2] == 3
-            array = array if is_laid_out else np.moveaxis(array, array.shape.index(3), 2)
-        elif array.ndim in (1, 2) and _role(name) is not Role.OTHER:
-            array, is_laid_out = array.reshape(len(array), -1), False
-        else:
-            continue
-        if array.shape[1] > len(array) and not is_laid_out:
-            array = array.swapaxes(0, 1)
-            if array.shape[1] > 1:
-                contents.notes.append(f"Took the longer axis of {name} for time.")
-        series[name] = array
+    deep = [name for name, array in numeric.items() if array.ndim > 2 and _role(name) not in _NOT_POINTS]
+    for name in sorted(deep, key=lambda name: (not _is_joints(name), 3 not in numeric[name].shape)):
+        if (points := point_arrays.lay_out(contents, name, numeric[name])) is not None:
+            series[name] = points
+            break
+    for name, array in numeric.items():
+        # Such as frames × sensors × 3 of accelerations or of angles.
+        is_sensors = array.ndim == 3 and array.shape[2] in (3, 4) and _role(name) in (Role.MOVEMENT, Role.FORCE)
+        if is_sensors or (array.ndim in (1, 2) and _role(name) is not Role.OTHER):
+            array = array.reshape(len(array), -1)
+            if array.shape[1] > len(array) and not is_sensors:
+                array = array.T
+                if array.shape[1] > 1:
+                    contents.notes.append(f"Took the longer axis of {name} for time.")
+            series[name] = array
     contents.leave_out("the arrays of labels, or of another shape", (name for name in arrays if name not in series))
     return series
 
@@ -108,7 +153,7 @@ def _rates(
         if rate := float(own[0]) if own else None if times is None else timing.even_rate(times):
             rates[name] = rate
     others = {name: values for name, values in series.items() if name not in rates}
-    main = {name: len(values) for name, values in others.items() if values.ndim == 3 or _role(name) is Role.EMG}
+    main = {name: len(values) for name, values in others.items() if values.ndim > 2 or _role(name) is Role.EMG}
     lengths = main or {
         name: len(values) for name, values in others.items() if not rates or _role(name) is Role.MOVEMENT
     }
@@ -130,7 +175,7 @@ def _fact(
     facts: dict[str, np.ndarray], keys: set[str], name: str, values: np.ndarray, *, count: int = 1, alone: bool = True
 ) -> tuple[str, ...]:
     """The rate, names or unit of one array, as in "emg_rate". With ``alone``, a bare "rate" will do."""
-    own = set(words(name).split()) | (_POINT_WORDS if values.ndim == 3 else set())
+    own = set(words(name).split()) | (_POINT_WORDS if values.ndim > 2 else set())
     found = []
     for fact, array in facts.items():
         said = set(words(fact).split())

@@ -1,4 +1,4 @@
-"""MATLAB MAT files of versions 5 to 7, decoded here because scipy's reader crashes the process on damaged ones."""
+"""MATLAB MAT files. Versions 5 to 7 are decoded here, because scipy's reader crashes on damaged ones."""
 
 import math
 import struct
@@ -9,7 +9,8 @@ import numpy as np
 
 from motiondb.errors import FormatError
 from motiondb.formats.contents import Contents
-from motiondb.formats.limits import check_bytes
+from motiondb.formats.limits import MAX_COLUMNS, check_unpacked
+from motiondb.formats.readers import mat_hdf5, qualisys_mat
 from motiondb.formats.readers.arrays import add_arrays
 from motiondb.formats.source import Source
 
@@ -39,26 +40,33 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source, contents: Contents) -> None:
-    if not recognises(source) or source.head.startswith(b"MATLAB 7.3"):
-        raise FormatError("It is not a MAT file of version 5 to 7. In MATLAB, save it again with save(..., '-v7').")
-    decoder = _Decoder("<" if source.head[126:_HEADER] == b"IM" else ">")
+    if not recognises(source):
+        raise FormatError("It is not a MAT file of version 5 or later. In MATLAB, save it again with save(..., '-v7').")
+    arrays, unread = (mat_hdf5.variables if source.head.startswith(b"MATLAB 7.3") else _variables)(source.data)
+    if qualisys_mat.takes(arrays):
+        return qualisys_mat.add_take(contents, arrays)
+    contents.leave_out("the variables that are not real numbers or text", unread)
+    add_arrays(contents, arrays)
+
+
+def _variables(file: bytes) -> tuple[dict[str, np.ndarray], list[str]]:
+    decoder = _Decoder("<" if file[126:_HEADER] == b"IM" else ">", len(file))
     try:
-        for kind, data in decoder.elements(memoryview(source.data)[_HEADER:]):
+        for kind, data in decoder.elements(memoryview(file)[_HEADER:]):
             if kind == _MATRIX:
                 decoder.matrix(data)
-    except (ValueError, LookupError, struct.error, zlib.error, OverflowError) as error:
+    except (ValueError, LookupError, struct.error, zlib.error, ArithmeticError) as error:
         if isinstance(error, FormatError):
             raise
         raise FormatError("Its variables are cut short or damaged. Copy or save it again.") from error
-    contents.leave_out("the variables that are not real numbers or text", decoder.unread)
-    add_arrays(contents, decoder.arrays)
+    return decoder.arrays, decoder.unread
 
 
 class _Decoder:
     """Collects arrays by name. The fields of a struct are named "struct.field"."""
 
-    def __init__(self, order: str) -> None:
-        self.order = order
+    def __init__(self, order: str, size: int = 0) -> None:
+        self.order, self.size = order, size
         self.arrays: dict[str, np.ndarray] = {}
         self.unread: list[str] = []
         self.unpacked = 0
@@ -94,11 +102,12 @@ class _Decoder:
             self.arrays[name] = self._texts(*parts[3], rows=shape[0])
         elif depth < _DEEPEST_STRUCT and kind == _CELL:
             self._cell([data for _, data in parts[3:]], name, depth)
-        elif depth < _DEEPEST_STRUCT and math.prod(shape) == 1:
+        elif depth < _DEEPEST_STRUCT and (math.prod(shape) == 1 or name.rpartition(".")[2] in qualisys_mat.LISTS):
             width, names = int(self._numbers(*parts[3])[0]), bytes(parts[4][1])
             for position, (_, field) in enumerate(parts[5:]):
-                own = names[position * width : (position + 1) * width].partition(b"\0")[0].decode("latin-1")
-                self.matrix(field, f"{name}.{own}", depth + 1)
+                item, place = divmod(position * width, len(names))
+                own = names[place : place + width].partition(b"\0")[0].decode("latin-1")
+                self.matrix(field, f"{name}.{own}" if math.prod(shape) == 1 else f"{name}.{item}.{own}", depth + 1)
         else:
             self.unread.append(name)
 
@@ -124,13 +133,13 @@ class _Decoder:
             if kind == _UTF8
             else "".join(map(chr, map(int, self._numbers(kind, data))))
         )
-        return np.array([text[row::rows].strip() for row in range(min(rows, len(text)))], str)
+        return np.array([text[row::rows].strip() for row in range(min(rows, len(text), MAX_COLUMNS))], str)
 
     def _inflate(self, data: memoryview) -> memoryview:
         """One variable, whose own tag says how large it is."""
         size = 8 + struct.unpack(self.order + "II", zlib.decompressobj().decompress(data, 8))[1]
         self.unpacked += size
-        check_bytes(self.unpacked)
+        check_unpacked(self.unpacked, self.size)
         inflater = zlib.decompressobj()
         inflated = inflater.decompress(data, size + 8)
         if not inflater.eof:

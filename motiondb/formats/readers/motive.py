@@ -4,6 +4,7 @@ import numpy as np
 
 from motiondb.errors import FormatError
 from motiondb.formats.contents import Contents
+from motiondb.formats.limits import MAX_COLUMNS
 from motiondb.formats.source import Source
 from motiondb.formats.tables import timing
 from motiondb.formats.tables.sheet import Sheet, to_number
@@ -33,9 +34,15 @@ def read(source: Source, contents: Contents) -> None:
     if fields.get("coordinate space", "").lower() == "local" and "bone" in types:
         contents.notes.append("Left out the bones, which are relative to their parents. Export in Global coordinates.")
         firsts = [i for i in firsts if types[i] != "bone"]
+    # Motive starts a new marker each time that it loses one, so a long take has thousands.
+    if len(firsts) > MAX_COLUMNS and (named := [i for i in firsts if not names[i].lower().startswith("unlabeled")]):
+        contents.notes.append(f"Left out {len(firsts) - len(named):,} unlabeled markers.")
+        firsts = named
     if "rotation" in map(str.lower, measures):
         contents.notes.append("Left out the rotations of bones and rigid bodies.")
     values, _ = sheet.numbers_among_text(axes_row + 1, contents.doubts, width=len(axes))
+    if (claimed := to_number(fields.get("total exported frames", ""))) > len(values) + 1:
+        contents.doubts.append(f"Its header claims {claimed:g} frames, but it holds {len(values):,}.")
     stated = to_number(fields.get("export frame rate") or fields.get("capture frame rate", ""))
     rate = timing.checked_rate(contents, stated, values[:, 1])
     xyz = values[:, np.add.outer(np.array(firsts, int), range(3))].astype(np.float32)

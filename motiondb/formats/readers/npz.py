@@ -8,7 +8,7 @@ import numpy as np
 
 from motiondb.errors import FormatError
 from motiondb.formats.contents import Contents
-from motiondb.formats.limits import check_bytes
+from motiondb.formats.limits import check_unpacked
 from motiondb.formats.readers.arrays import add_arrays
 from motiondb.formats.source import Source
 
@@ -37,7 +37,7 @@ def read(source: Source, contents: Contents) -> None:
 def _unzip(data: bytes) -> dict[str, bytes]:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
-        check_bytes(sum(member.file_size for member in members))
+        check_unpacked(sum(member.file_size for member in members), len(data))
         found = {member.filename.removesuffix(".npy"): archive.read(member) for member in members}
     return {name: member for name, member in found.items() if member.startswith(_NPY)}
 
