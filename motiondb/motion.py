@@ -143,8 +143,7 @@ class Motion:
         end = self.duration if end is None else finite_number(end, "end")
         parts: dict[str, Any] = {}
         for kind, stream in self.streams.items():
-            delay = stream.start - self.start
-            first, stop = (samples_before(time - delay, stream.rate, len(stream.data)) for time in (start, end))
+            first, stop = clock_of(self, stream).frames(start, end)
             parts[kind] = _part(stream, first, stop) if first < stop else None
         if start < 0 or not any(parts.values()):
             raise InputError(
@@ -195,10 +194,24 @@ def whole_number(value: Any, argument: str, least: int = 1) -> int:
     return int(value)
 
 
-def samples_before(time: float, rate: float, count: int) -> int:
-    """How many of a stream's ``count`` samples lie before ``time``, in seconds from its first."""
-    # The allowance keeps a time that names a sample from being rounded up past it.
-    return math.ceil(min(max(time * rate - 1e-6, 0), count))
+class Clock(NamedTuple):
+    """The frames of a stream that begins ``delay`` seconds into its motion."""
+
+    rate: float
+    delay: float
+    length: int
+
+    def frames(self, start: float, end: float) -> tuple[int, int]:
+        """The slice of them that ``crop`` keeps."""
+        # The allowance keeps a time that names a sample from being rounded up past it.
+        first, stop = (min(max((time - self.delay) * self.rate - 1e-6, 0), self.length) for time in (start, end))
+        return math.ceil(first), math.ceil(stop)
+
+
+def clock_of(motion: Motion, stream: Stream | None = None) -> Clock:
+    """That of the first stream, unless another is named."""
+    stream = stream or next(iter(motion.streams.values()))
+    return Clock(stream.rate, stream.start - motion.start, len(stream.data))
 
 
 def _part(stream: Stream, first: int, stop: int) -> Stream:

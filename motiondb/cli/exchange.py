@@ -1,7 +1,7 @@
 """Commands that move data between a database and other programs."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -18,20 +18,48 @@ Target = Annotated[Path, typer.Argument(metavar="FILE", help="The file to write.
 def export(
     database: shared.DatabasePath,
     target: Target,
-    id: Annotated[str | None, shared.option("--id", "ID", "Write this motion alone, as .trc or .csv.")] = None,
+    id: Annotated[str | None, shared.option("--id", "ID", "Write one motion, as .bvh, .c3d, .trc or .csv.")] = None,
+    start: Annotated[float | None, shared.option("--start", "SECONDS", "With --id: from this time on.")] = None,
+    end: Annotated[float | None, shared.option("--end", "SECONDS", "With --id: up to this time.")] = None,
+    unit: Annotated[
+        str | None, shared.option("--unit", "UNIT", "With --id: the unit of points that have none.")
+    ] = None,
+    landmarks: shared.Landmarks = None,
     where: shared.Filters = None,
     as_json: shared.Json = False,
 ) -> None:
-    """Write the database as a ZIP file, or one motion as TRC and CSV."""
-    if id is None and target.suffix.lower() in (".trc", ".csv"):
+    """Write the database as a ZIP file, or a motion or span as BVH, C3D, TRC or CSV."""
+    from motiondb.formats.writing import SUFFIXES
+    from motiondb.present.clips import cut, suited
+
+    if id is None and target.suffix.lower() in SUFFIXES:
         raise InputError(f"{target} can hold one motion: name it with --id, or export to a .zip file.")
     if id is not None and where:
         raise InputError("Give --id or --where, not both.")
+    given = {"--start": start, "--end": end, "--unit": unit, "--landmarks": landmarks}
+    shared.refuse("needs --id", {flag: id is None and value is not None for flag, value in given.items()})
     with shared.existing(database) as db, output.progress("Exporting") as progress:
         if id is None:
             db.export(target, where=shared.where(where), progress=progress)
-        written = [target] if id is None else motiondb.write(db.get(id).motion, target)
+            written = [target]
+        else:
+            span = cut(db.get(id).motion, start, end)
+            mapping = shared.mapping(landmarks) or suited(span, _own_landmarks(db))
+            written = motiondb.write(span, target, unit=unit, landmarks=mapping)
     _print_written(written, as_json)
+
+
+def save_spans(db: Any, spans: list[Any], folder: Path, format: str | None) -> None:
+    """``find --save``."""
+    from motiondb.present import clips
+
+    if spans:
+        written = clips.save(spans, db.get, folder, format, _own_landmarks(db))
+        output.note(f"Wrote {output.counted(len(written), 'file')} to {folder}.")
+
+
+def _own_landmarks(db: Any) -> Any:
+    return db.info()["encoder_options"].get("landmarks")
 
 
 @app.command("import")
