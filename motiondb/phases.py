@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -78,15 +79,14 @@ class Timeline:
 
     def __init__(self, motion: Motion, landmarks: UserMapping | None) -> None:
         frozen_mapping(landmarks)
-        self.motion, self.body, self.problem, self.delay = motion, None, None, 0.0
+        self.motion, self.delay = motion, 0.0
+        self.body: Figure | None = None
         if stream := motion.mocap:
             if first := calibration_frames(stream):
                 stream = replace(stream, data=stream.data[first:], start=stream.start + first / stream.rate)
             self.delay = stream.start - motion.start
-            try:
+            with suppress(InputError):  # The points are no person.
                 self.body = figure(stream, landmarks, rate=_RATE)
-            except InputError as error:
-                self.problem = str(error)
 
     @cached_property
     def steps(self) -> gait.Steps | None:

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motiondb.body import series
+from motiondb.body import series, views
 from motiondb.body.geometry import orient
 from motiondb.body.landmarks import POSITION, SIDES
+from motiondb.body.pictures import Picture
 from motiondb.body.recognition import locate
 from motiondb.body.systems import UserMapping, mapping_for
 from motiondb.channels import plain_unit
@@ -19,6 +20,9 @@ METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "inch": 0.0254}
 
 _HEIGHTS = (0.5, 2.6)  # Metres. A body outside them shows that the stream's unit is not to be trusted.
 _HEADING_BLUR = 0.6  # Seconds: enough to even out the pelvis's swing in a stride, and little enough to follow a turn.
+_SIDE_VIEW = 0.6  # The width of a body in an image, as a share of its width from in front.
+_PELVIS, _NECK = POSITION["pelvis"], POSITION["neck"]
+_LEFT, _RIGHT = ([POSITION[f"{side}_{joint}"] for joint in ("hip", "shoulder")] for side in SIDES)
 
 
 class Figure(NamedTuple):
@@ -47,6 +51,8 @@ def figure(stream: Stream, landmarks: UserMapping | None = None, *, rate: float 
             "a landmarks mapping."
         )
     step = max(int(stream.rate // rate), 1) if rate else 1
+    if body.flat:
+        return _filmed(body.picture(stream), stream.rate, step)
     frames, rate = stream.data[::step], stream.rate / step
     points, heels = body.positions(frames), np.full((len(frames), 2, 3), np.nan)
     for column, side in enumerate(SIDES):
@@ -59,6 +65,30 @@ def figure(stream: Stream, landmarks: UserMapping | None = None, *, rate: float 
     leftward = _leftward(points)
     known = height if _HEIGHTS[0] < height < _HEIGHTS[1] else None
     return Figure(points, heels, leftward, _heading(leftward[:, 0], rate), rate, known, None)
+
+
+def _filmed(picture: Picture, rate: float, step: int) -> Figure:
+    """The image becomes the body's side plane or its front plane, whichever is nearer, with no depth."""
+    positions, sizes, seen = picture.positions[::step], picture.sizes[::step], picture.seen[::step].copy()
+    rate, pelvis = rate / step, positions[:, _PELVIS]
+    seen[:, _PELVIS], seen[:, _NECK] = True, seen[:, [_NECK, _LEFT[1], _RIGHT[1]]].any(axis=1)
+    course = np.cumsum(np.diff(pelvis, axis=0, prepend=pelvis[:1]) / sizes[:, None], axis=0)
+    flat = np.where(seen[..., None], (positions - pelvis[:, None]) / sizes[:, None, None] + course[:, None], np.nan)
+    front, left = views.facing(positions, sizes)
+    ways, reach = np.full(len(flat), np.copysign(1, front)), max(round(rate), 1)
+    if len(flat) > 5 * reach:  # Long enough to turn and come back.
+        for first in range(0, len(flat), reach):
+            around = slice(max(first - reach, 0), first + 2 * reach)
+            if abs(now := views.facing(positions[around], sizes[around])[0]) > 0.7:
+                ways[first:] = np.sign(now)
+    none, nothing = np.zeros(flat.shape[:2]), np.zeros(len(flat))
+    if abs(left) < _SIDE_VIEW:
+        view, points = "side", np.stack([flat[..., 0], none, flat[..., 1]], axis=2)
+        leftward, heading = ways[:, None, None] * np.array([[0.0, 1, 0]] * 2), np.column_stack([ways, nothing])
+    else:  # From a slant the feet still swing along the image, so that is the heading.
+        view, points = "front", np.stack([none, np.sign(left) * flat[..., 0], flat[..., 1]], axis=2)
+        leftward, heading = _leftward(points), np.column_stack([nothing, np.sign(left) * ways])
+    return Figure(points, np.full((len(flat), 2, 3), np.nan), leftward, heading, rate, None, view)
 
 
 def _leftward(points: np.ndarray) -> np.ndarray:
@@ -74,6 +104,3 @@ def _heading(leftward: np.ndarray, rate: float) -> np.ndarray:
     coarse = series.smoothed(series.bridged(leftward[::step, :2]), _HEADING_BLUR * rate / step)
     left = series.at(coarse, np.arange(len(leftward)) / step)
     return left[:, ::-1] * [1, -1] / np.maximum(np.hypot(left[:, 0], left[:, 1]), 1e-9)[:, None]
-
-
-_LEFT, _RIGHT = ([POSITION[f"{side}_{joint}"] for joint in ("hip", "shoulder")] for side in SIDES)

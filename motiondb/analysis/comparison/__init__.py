@@ -1,0 +1,1 @@
+"""How a motion differs from another, or from a group: ``profiles``, then ``alignment``, then ``differences``."""

@@ -1,0 +1,193 @@
+"""Profiles are laid over one cycle: stride by stride where they walk, and by warping in time where not."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from motiondb._kernels import kernel
+from motiondb.analysis.comparison.profiles import PHASES, POINTS, Column, Pieces, Profile, guide
+from motiondb.body import series
+from motiondb.body.mirroring import opposite_names
+
+_BAND = 15  # Of the 51 points that are warped.
+_STIFFNESS = 0.1  # The cost of an uneven step, as a share of the mean square of the movement.
+# A member is mirrored where that leaves less than this share of the distance, and gains this share of the movement.
+_MIRROR_SHARE, _MIRROR_GAIN = 0.55, 0.3
+_SIGNED = ("trunk_side_bend", "trunk_rotation", "pelvis_obliquity", "pelvis_rotation")
+
+
+class Aligned(NamedTuple):
+    """The query comes first in each, and then the members of the reference."""
+
+    cycle: str
+    shapes: np.ndarray  # (motions, POINTS, columns)
+    facts: list[dict[str, float]]
+    times: list[np.ndarray]  # (cycles, POINTS): the seconds at each phase
+    mirrored: np.ndarray
+
+
+def by_strides(columns: tuple[Column, ...], profiles: Sequence[Profile]) -> Aligned:
+    gaits = [(each.gait, each.columns) for each in profiles if each.gait]
+    shapes = np.array([_chosen(gait.shape, own, columns) for gait, own in gaits])
+    times = [gait.strides[:, :1] + PHASES * np.diff(gait.strides) for gait, _ in gaits]
+    return Aligned("stride", shapes, [gait.facts for gait, _ in gaits], times, np.zeros(len(gaits), bool))
+
+
+def by_warping(columns: tuple[Column, ...], profiles: Sequence[Profile]) -> Aligned:
+    chosen = _pieces(profiles)
+    is_cut = [pieces is each.repetitions for pieces, each in zip(chosen, profiles, strict=True)]
+    counts = np.array([len(pieces.spans) for pieces in chosen])
+    firsts, owners = np.cumsum(counts) - counts, np.repeat(np.arange(len(counts)), counts)
+    spans = np.concatenate([pieces.spans for pieces in chosen])
+    shapes = np.concatenate(
+        [_chosen(p.shapes, each.columns, columns) for p, each in zip(chosen, profiles, strict=True)]
+    )
+    guides = guide(columns, shapes[:, ::2])
+
+    mirrored = np.zeros(len(profiles), bool)
+    if mirror := _mirror(columns):
+        images = shapes[..., mirror[0]] * mirror[1]
+        reflected = guide(columns, images[:, ::2])
+        own, direct, opposite = guides[: counts[0]].mean(axis=0), *(_means(g, counts) for g in (guides, reflected))
+        direct, opposite = (np.square(each - own).sum(axis=(1, 2)) for each in (direct, opposite))
+        mirrored = (opposite < _MIRROR_SHARE * direct) & (direct - opposite > _MIRROR_GAIN * np.square(own).sum())
+        shapes[mirrored[owners]], guides[mirrored[owners]] = images[mirrored[owners]], reflected[mirrored[owners]]
+
+    members = guides[counts[0] :]
+    template = members[np.square(members - members.mean(axis=0)).sum(axis=(1, 2)).argmin()]
+    shifts = np.zeros(len(shapes))
+    for piece in np.flatnonzero(np.array(is_cut)[owners]):
+        if shift := _shift(guides[piece], template):
+            shifts[piece] = shift / (len(template) - 1)
+            guides[piece], shapes[piece] = _rolled(guides[piece], shift), _rolled(shapes[piece], 2 * shift)
+    paths = _paths(guides, template)
+    if len(members) > 2:  # The mean is a fairer template than any one member.
+        paths = _paths(guides, _along(members, paths[counts[0] :] * (len(template) - 1)).mean(axis=0))
+    paths = series.at(paths.T, PHASES * (paths.shape[1] - 1)).T
+    shapes = _along(shapes, np.ascontiguousarray(paths) * (POINTS - 1))
+    durations = np.diff(spans)
+    times = np.split(spans[:, :1] + (paths + shifts[:, None]) * durations, firsts[1:])
+    if counts.max() > 1:
+        shapes = np.array([series.mean(own) for own in np.split(shapes, firsts[1:])])
+    lasting = np.exp(_means(np.log(durations[:, 0] + 1e-3), counts))
+    facts = [{"duration": each} for each in lasting.tolist()]
+    return Aligned("repetition" if any(is_cut) else "movement", shapes, facts, times, mirrored)
+
+
+def _pieces(profiles: Sequence[Profile]) -> list[Pieces]:
+    """The repetitions of each, unless its whole is more like the length of those that have none."""
+    cut = [
+        each.repetitions or (each.gait and Pieces(each.gait.strides[:1], each.gait.shape[None])) for each in profiles
+    ]
+    plain = [np.ptp(each.whole.spans) for each, pieces in zip(profiles, cut, strict=True) if not pieces]
+    if 4 * len(plain) < len(profiles) and cut[0]:
+        return [pieces or each.whole for each, pieces in zip(profiles, cut, strict=True)]
+    usual = np.median(plain) + 1e-3
+
+    def misfit(pieces: Pieces) -> float:
+        return abs(np.log(np.diff(pieces.spans).mean() / usual + 1e-9))
+
+    return [
+        min(each.whole, pieces, key=misfit) if pieces else each.whole
+        for each, pieces in zip(profiles, cut, strict=True)
+    ]
+
+
+def _chosen(values: np.ndarray, own: tuple[Column, ...], wanted: tuple[Column, ...]) -> np.ndarray:
+    """The ``wanted`` columns, with NaN for one that is absent."""
+    if own == wanted:
+        return values
+    positions = {column.key: at for at, column in enumerate(own)}
+    padded = np.concatenate([values, np.full((*values.shape[:-1], 1), np.nan)], axis=-1)
+    chosen = [positions.get(column.key, -1) for column in wanted]
+    # Where only one of the two has a unit, the other is taken to have it too.
+    scales = [
+        1.0 if at < 0 or own[at].family == column.family else column.scale / own[at].scale
+        for at, column in zip(chosen, wanted, strict=True)
+    ]
+    return padded[..., chosen] * scales
+
+
+@lru_cache(maxsize=64)
+def _mirror(columns: tuple[Column, ...]) -> tuple[list[int], np.ndarray] | None:
+    """Each column's counterpart and its sign there, if there are angles to judge by."""
+    if columns[0].kind != "angle":
+        return None
+    places = {(column.kind, column.name): at for at, column in enumerate(columns)}
+    others = [
+        next((places[key] for name in opposite_names(column.name) if (key := (column.kind, name)) in places), at)
+        for at, column in enumerate(columns)
+    ]
+    return others, np.array([-1.0 if column.name in _SIGNED else 1.0 for column in columns])
+
+
+def _means(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Of each motion's pieces."""
+    return values if counts.max() == 1 else (np.add.reduceat(values, np.cumsum(counts) - counts).T / counts).T
+
+
+def _shift(piece: np.ndarray, template: np.ndarray) -> int:
+    """A movement with no rest may be cut anywhere in its cycle. This is how much later the template was cut."""
+    products = np.fft.irfft((np.fft.rfft(piece[:-1], axis=0) * np.fft.rfft(template[:-1], axis=0).conj()).sum(axis=1))
+    return int(products.argmax()) if products[0] < 0.4 * products.max() else 0
+
+
+def _rolled(values: np.ndarray, shift: int) -> np.ndarray:
+    return values[(np.arange(len(values)) + shift) % (len(values) - 1)]
+
+
+def _paths(guides: np.ndarray, template: np.ndarray) -> np.ndarray:
+    """For each point of the template, the phase of each piece, from 0 to 1."""
+    # Ranges are made alike first, or a joint that moves less would pass for one that moves later.
+    sizes = template.std(axis=0)
+    floor = 0.2 * sizes.max() + 1e-30
+    scaled = guides * ((sizes + floor) / (guides.std(axis=1, keepdims=True) + floor)).clip(0.5, 2)
+    penalty = _STIFFNESS * np.square(sizes).sum() + 1e-30
+    lags = _warp(np.ascontiguousarray(scaled), np.ascontiguousarray(template), penalty, _BAND)
+    lags = series.smoothed(lags.T, 1.5).T
+    lags[:, [0, -1]] = 0
+    return np.maximum.accumulate(np.linspace(0, 1, len(template)) + lags / (len(template) - 1), axis=1).clip(0, 1)
+
+
+@kernel
+def _warp(pieces: np.ndarray, template: np.ndarray, penalty: float, band: int) -> np.ndarray:
+    """Dynamic time warping. For each piece and point of the template: how many points later the piece gets there."""
+    count, length, width = pieces.shape
+    lags, totals = np.zeros((count, length)), np.full((length + 1, length + 1), 1e300)
+    totals[0, 0] = 0
+    for piece in range(count):
+        for row in range(length):
+            for column in range(max(row - band, 0), min(row + band + 1, length)):
+                cost = 0.0
+                for feature in range(width):
+                    cost += (template[row, feature] - pieces[piece, column, feature]) ** 2
+                uneven = min(totals[row, column + 1], totals[row + 1, column]) + penalty
+                totals[row + 1, column + 1] = cost + min(totals[row, column], uneven)
+        row, column, last = length - 1, length - 1, length - 1
+        while row >= 0:
+            lags[piece, row] = (column + last) / 2 - row
+            even, up, left = totals[row, column], totals[row, column + 1], totals[row + 1, column]
+            if column > 0 and (row == 0 or (left < up and left + penalty < even)):
+                column -= 1
+            else:
+                column -= 1 if column > 0 and even <= up + penalty else 0
+                row, last = row - 1, column
+    return lags
+
+
+@kernel
+def _along(shapes: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """Each piece at its own fractional rows."""
+    result = np.empty((len(shapes), positions.shape[1], shapes.shape[2]))
+    for piece in range(len(shapes)):
+        for row in range(positions.shape[1]):
+            before = min(int(positions[piece, row]), shapes.shape[1] - 2)
+            share = positions[piece, row] - before
+            for column in range(shapes.shape[2]):
+                first = shapes[piece, before, column]
+                result[piece, row, column] = first + share * (shapes[piece, before + 1, column] - first)
+    return result

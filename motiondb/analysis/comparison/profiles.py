@@ -1,0 +1,205 @@
+"""A motion becomes a profile: its curves over each cycle, and the numbers of its gait. Profiles are small, and kept."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+import threading
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from motiondb.analysis.comparison import strides
+from motiondb.body import series
+from motiondb.body.figure import METRES
+from motiondb.body.joints import Angle, measure
+from motiondb.body.parts import muscle
+from motiondb.body.systems import UserMapping
+from motiondb.channels import VOLTS, plain_unit
+from motiondb.motion import Motion, Stream, match_keys
+from motiondb.phases import Timeline
+
+POINTS = 101
+PHASES = np.linspace(0, 1, POINTS)
+
+_RATE = 50.0  # Hz, at the least, where there are channels.
+_ANGLE_BLUR = 0.02  # Seconds.
+_MOST_REPETITIONS = 12
+_STILL, _MARGIN = 0.12, 0.1  # Shares of the largest departure from the first or last pose, and of the active time.
+_MOST_KEPT = 256
+# Each unit's family, and its size there.
+_UNITS = {
+    **{unit: ("V", size) for unit, size in VOLTS.items()},
+    **{unit: ("m", size) for unit, size in METRES.items()},
+    **dict.fromkeys(("deg", "degree", "degrees", "°"), ("deg", 1.0)),
+    **dict.fromkeys(("rad", "radian", "radians"), ("deg", 180 / math.pi)),
+    **{"deg/s": ("deg/s", 1.0), "rad/s": ("deg/s", 180 / math.pi), "n": ("N", 1.0), "kn": ("N", 1000.0)},
+    **{"m/s^2": ("m/s2", 1.0), "m/s2": ("m/s2", 1.0), "g": ("m/s2", 9.80665)},
+}
+
+
+class Column(NamedTuple):
+    key: tuple[str, str]  # The kind, and the name by which it is matched.
+    name: str
+    part: str
+    side: str | None
+    unit: str  # As the recording has it, or "".
+    family: str  # Values of one family can be compared, once they are multiplied by ``scale``. "" where it is unknown.
+    scale: float = 1.0
+
+    @property
+    def kind(self) -> str:
+        return self.key[0]
+
+
+class Pieces(NamedTuple):
+    spans: np.ndarray  # (pieces, 2), in seconds
+    shapes: np.ndarray  # (pieces, POINTS, columns)
+
+
+class Profile(NamedTuple):
+    columns: tuple[Column, ...]
+    whole: Pieces  # Less the stillness at either end.
+    repetitions: Pieces | None
+    gait: strides.Gait | None
+    view: str | None
+    skeleton: frozenset[str]  # The points' names. Angles from different skeletons have different zeros.
+
+
+_kept: dict[bytes, Profile] = {}
+_lock = threading.Lock()
+
+
+def profile(motion: Motion, landmarks: UserMapping | None) -> Profile:
+    """The latest profiles are kept by their motions' contents, since one group is compared with again and again."""
+    digest = hashlib.sha1(repr((motion.events, landmarks)).encode(), usedforsecurity=False)
+    for kind, stream in motion.streams.items():
+        facts = kind, stream.data.shape, stream.rate, stream.start, stream.unit, stream.parents, hash(stream.names)
+        digest.update(repr(facts).encode())
+        digest.update(np.ascontiguousarray(stream.data).data)
+    key = digest.digest()
+    found = _kept.get(key) or _made(Timeline(motion, landmarks))
+    with _lock:
+        _kept.pop(key, None)
+        _kept[key] = found
+        if len(_kept) > _MOST_KEPT:
+            del _kept[next(iter(_kept))]
+    return found
+
+
+def forget() -> None:
+    with _lock:
+        _kept.clear()
+
+
+def guide(columns: tuple[Column, ...], values: np.ndarray) -> np.ndarray:
+    """The columns that best tell how far a movement has come, on like scales and without gaps: (..., time, some)."""
+    kinds = [column.kind for column in columns]
+    kind = next(kind for kind in ("angle", "point", "signal", "emg") if kind in kinds)
+    values = values[..., [at for at, each in enumerate(kinds) if each == kind]]
+    level = series.mean(values, axis=-2)[..., None, :]
+    values = np.sqrt(values / (level + 1e-30)) if kind == "emg" else values
+    values = values - series.mean(values, axis=-2)[..., None, :]
+    values[np.isnan(values)] = 0
+    return values / (values.std(axis=-2, keepdims=True) + 1e-30) if kind == "signal" else values
+
+
+def _made(timeline: Timeline) -> Profile:
+    body, duration = timeline.body, timeline.motion.duration
+    groups = list(_curves(timeline))
+    columns = tuple(column for own, *_ in groups for column in own)
+    if len(groups) == 1:
+        _, values, rate, start = groups[0]
+    else:
+        rate, start = max(body.rate if body else 0, _RATE), 0.0
+        times = np.arange(max(round(duration * rate), 1)) / rate
+        parts = [series.at(data, (times - first) * own) for _, data, own, first in groups]
+        values = np.hstack([np.empty((len(times), 0)), *parts])
+    if np.isnan(values).any():
+        seen = np.isfinite(values).mean(axis=0)
+        kept = np.flatnonzero(seen > 0.4 * seen.max())
+        columns, values = tuple(columns[at] for at in kept), values[:, kept]
+
+    def sample(times: np.ndarray) -> np.ndarray:
+        return series.at(values, (times - start) * rate)
+
+    def pieces(spans: np.ndarray) -> Pieces:
+        times = spans[:, :1] + PHASES * (spans[:, 1:] - spans[:, :1])
+        if (step := (times[0, 1] - times[0, 0]) * rate) < 2:
+            return Pieces(spans, sample(times))
+        return Pieces(spans, series.at(series.smoothed(values, step / 2), (times - start) * rate))
+
+    gait = repeated = None
+    active = _active(guide(columns, values)) if columns else (0, 0)
+    if timeline.steps:
+        gait = strides.gait(timeline, timeline.steps, sample, [column.side for column in columns], PHASES)
+    elif spans := timeline.repetitions:
+        repeated = pieces(np.array(spans[:: math.ceil(len(spans) / _MOST_REPETITIONS)]))
+    whole = pieces(start + np.array([active]) / rate)
+    skeleton = _skeleton(timeline.motion.mocap.names if timeline.motion.mocap else ())
+    return Profile(columns, whole, repeated, gait, body and body.view, skeleton)
+
+
+@lru_cache(maxsize=64)
+def _skeleton(names: tuple[str, ...]) -> frozenset[str]:
+    return frozenset(match_keys(names))
+
+
+def _curves(timeline: Timeline) -> Iterator[tuple[tuple[Column, ...], np.ndarray, float, float]]:
+    """For each stream: its columns, their values, their rate and their start."""
+    if body := timeline.body:
+        angles, values = measure(body)
+        yield _angle_columns(angles), series.smoothed(values, _ANGLE_BLUR * body.rate), body.rate, timeline.delay
+    elif (mocap := timeline.motion.mocap) and len(mocap.names) > 1:
+        yield _reaches(mocap), _distances(mocap.data), mocap.rate, mocap.start - timeline.motion.start
+    for kind, stream in (("emg", timeline.envelopes), ("signal", timeline.signals)):
+        if stream:
+            columns = _channels(kind, stream.names, stream.unit)
+            yield columns, stream.data * columns[0].scale, stream.rate, stream.start
+
+
+@lru_cache(maxsize=64)
+def _angle_columns(angles: tuple[Angle, ...]) -> tuple[Column, ...]:
+    return tuple(Column(("angle", each.name), each.name, each.part, each.side, "deg", "deg") for each in angles)
+
+
+@lru_cache(maxsize=64)
+def _channels(kind: str, names: tuple[str, ...], unit: str | None) -> tuple[Column, ...]:
+    family, scale = _UNITS.get(plain_unit(unit), (plain_unit(unit), 1.0))
+    if kind == "emg" and family != "V" and "mvc" not in family:
+        family = ""
+    if family == "deg":  # Shown in degrees.
+        unit = "deg"
+    return tuple(
+        Column((kind, key), name, name, muscle(name)[0] or None, unit or "", family, scale)
+        for name, key in zip(names, match_keys(names), strict=True)
+    )
+
+
+def _reaches(mocap: Stream) -> tuple[Column, ...]:
+    keys = match_keys(mocap.names)
+    return tuple(
+        Column(("point", key), name, name, None, "%", "%") for name, key in zip(mocap.names, keys, strict=True)
+    )
+
+
+def _distances(points: np.ndarray) -> np.ndarray:
+    """Of points that are no person: each one's distance from their centre, in per cent of the mean distance."""
+    seen = np.isfinite(points).all(axis=2).mean(axis=0)
+    centre = points[:, seen >= 0.9 * seen.max()].mean(axis=1, keepdims=True, dtype=np.float64)
+    distances = np.linalg.norm(points - centre, axis=2)
+    return 100 * distances / (series.mean(distances.ravel()) + 1e-30)
+
+
+def _active(values: np.ndarray) -> tuple[float, float]:
+    """The first and last frame of the movement, with a margin."""
+    last, ends = len(values) - 1, []
+    for frames in (values, values[::-1]):
+        away = np.linalg.norm(frames - frames[0], axis=1)
+        level = _STILL * away.max()
+        after = int((away > level).argmax())
+        ends.append(after - (away[after] - level) / (away[after] - away[after - 1]) if after else 0.0)
+    margin = _MARGIN * (last - sum(ends))
+    return (max(ends[0] - margin, 0), min(last - ends[1] + margin, last)) if margin > 0 else (0, last)
