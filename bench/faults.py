@@ -1,10 +1,10 @@
 """Kill writers with SIGKILL at random points of ingest, refit and compact, and check what is left.
 
-    python -m bench.faults --kills 1000
+    python -m bench.faults --kills 1000 --rounds 1000
 
 Each round forks a writer. It makes a few writes, acknowledging each through a pipe, and starts the long operation. It
 is killed after a random share of the time that this operation takes. Rounds in which it finished first are checked but
-not counted. The recordings are simulated.
+not counted. The recordings are simulated. Then come the ``--rounds`` of competing writers in ``bench/rivals.py``.
 """
 
 import argparse
@@ -21,6 +21,7 @@ from pathlib import Path
 import numpy as np
 
 import motiondb
+from bench import rivals
 from motiondb import Motion, Stream
 from motiondb.ingest import loader
 
@@ -38,7 +39,7 @@ def recording(version: int) -> Motion:
 
 def run(folder: Path, kills: int, seed: int = 0) -> Counter[str]:
     """The kills that landed in each operation. Raises ``AssertionError`` at the first loss or damage."""
-    path, files = folder / "faults.mdb", folder / "files"
+    path, files = folder / "files/faults.mdb", folder / "files"
     files.mkdir()
     for number in range(_FILES):
         motiondb.write(recording(number), files / f"file{number}.csv")
@@ -121,11 +122,15 @@ def _verify(path: Path, stored: dict[str, int], *, ingested: bool) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--kills", type=int, default=1000)
+    parser.add_argument("--rounds", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         landed = run(Path(folder), arguments.kills, arguments.seed)
     print(f"{landed.total()} kills ({dict(landed)}): no acknowledged write was lost, and check was clean after each.")
+    with tempfile.TemporaryDirectory() as folder:
+        done = rivals.run(Path(folder), arguments.rounds, arguments.seed)
+    print(f"{done.total()} rounds of competing writers ({dict(done)}): no acknowledged write was lost.")
 
 
 if __name__ == "__main__":

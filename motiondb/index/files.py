@@ -1,20 +1,19 @@
 """The file of a saved index: arrays, a table of contents in JSON, and a checksum over both."""
 
-import contextlib
 import hashlib
 import json
 import math
 import mmap
 import os
 import struct
-import uuid
+import sys
 from collections.abc import Mapping, Sequence
 from io import BufferedIOBase
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from motiondb._files import replacing
 from motiondb._kernels import kernel
 from motiondb.errors import DamageError, InputError, NotFoundError, StorageError
 
@@ -30,24 +29,17 @@ _LANES = 256
 
 def write(path: str | os.PathLike[str], facts: Mapping[str, Any], arrays: Mapping[str, Sequence[np.ndarray]]) -> None:
     """Replace the file at once. Each array comes in parts, which are joined along the first axis."""
-    temporary = Path(f"{os.fspath(path)}.{uuid.uuid4().hex[:8]}.tmp")
     try:
-        with temporary.open("w+b") as file:
+        with replacing(path) as temporary, temporary.open("w+b") as file:
             file.write(_MAGIC)
             places = {name: _write_array(file, name, parts) for name, parts in arrays.items()}
             contents = json.dumps({"version": _VERSION, "facts": facts, "arrays": places}).encode()
             file.write(contents + _FOOTER.pack(len(contents)))
             file.write(_digest(file, file.tell()))
-            file.flush()
-            os.fsync(file.fileno())
-        temporary.replace(path)
     except OSError as error:
         raise StorageError(
             f"The index cannot be saved to {path}: {error.strerror}. Check the folder, and the free space on its disk."
         ) from error
-    finally:
-        with contextlib.suppress(OSError):
-            temporary.unlink()
 
 
 def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
@@ -61,7 +53,7 @@ def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, np.nda
             # A private map is writable in name, so the kernels need not be compiled again for read-only arrays.
             data = (
                 np.frombuffer(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY), np.uint8)
-                if size >= _MAP_FROM
+                if size >= _MAP_FROM and sys.platform != "win32"  # It could not be replaced or erased there.
                 else np.fromfile(file, np.uint8)
             )
     except FileNotFoundError as error:

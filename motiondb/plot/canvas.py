@@ -7,6 +7,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from motiondb._files import replacing
 from motiondb._lazy import require
 from motiondb._types import PathLike
 from motiondb.errors import InputError
@@ -40,7 +41,8 @@ def new_figure(width: float, height: float) -> Figure:
 def saved(figure: Figure, path: PathLike | None) -> Figure:
     if path is not None:
         try:
-            figure.savefig(Path(path).expanduser())
+            with replacing(Path(path).expanduser()) as temporary:
+                figure.savefig(temporary, format=Path(path).suffix[1:].lower() or None)
         except OSError as error:
             raise InputError(f"Cannot draw to {path}: {error.strerror}. Choose another file.") from error
     return figure

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from motiondb._files import replacing
 from motiondb.errors import InputError
 from motiondb.formats.writers.table import csv_cell
 from motiondb.store.entries import Label
@@ -15,16 +16,16 @@ def write_signatures(path: Path, ids: Sequence[str], labels: Sequence[Label], ma
     """A CSV file, the arrays ids, labels and signatures in an .npz file, or the matrix alone in an .npy file."""
     texts, suffix = ["" if label is None else str(label) for label in labels], path.suffix.lower()
     if suffix == ".csv":
-        with open(path, "w", newline="", encoding="utf-8-sig") as text:
+        with replacing(path) as temporary, open(temporary, "w", newline="", encoding="utf-8-sig") as text:
             writer = csv.writer(text)
             writer.writerow(["id", "label", *(f"s{number}" for number in range(1, matrix.shape[1] + 1))])
             for id, label, signature in zip(ids, texts, matrix, strict=True):
                 writer.writerow([csv_cell(id), csv_cell(label), *map(str, signature)])
     elif suffix == ".npz":
-        with open(path, "wb") as file:
+        with replacing(path) as temporary, open(temporary, "wb") as file:
             np.savez(file, ids=np.array(ids, str), labels=np.array(texts, str), signatures=matrix)
     elif suffix == ".npy":
-        with open(path, "wb") as file:
+        with replacing(path) as temporary, open(temporary, "wb") as file:
             np.save(file, matrix)
     else:
         raise InputError(f"Cannot tell how to write {path}. End its name in .csv, .npz or .npy.")

@@ -12,7 +12,7 @@ import os
 import threading
 import weakref
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -20,12 +20,13 @@ import lmdb
 
 from motiondb.errors import DamageError, StorageError
 from motiondb.store.datafile import DataFile
-from motiondb.store.folder import latest_generation
+from motiondb.store.folder import data_file, latest_generation
 from motiondb.store.gate import Gate
 
 T = TypeVar("T")
 
 _FORK_PATIENCE = 30.0  # Seconds that a fork waits for other threads' transactions.
+_ANY_TIME = nullcontext()
 _DAMAGE = (
     lmdb.CorruptedError,
     lmdb.InvalidError,
@@ -49,28 +50,36 @@ class Environment:
         self._writing = threading.RLock()
         self._file: DataFile | None = None
         self._room = 0
+        self._writes = False  # Whether any handle may write. Until one does, the file is opened for reading alone.
+        self._writers: set[int] = set()  # The threads that write, or wait to.
         self._forked_mid_transaction = False
         self._shut_for_fork = False
 
     @staticmethod
-    def of(folder: Path) -> Environment:
+    def of(folder: Path, *, write: bool) -> Environment:
         with _registry_lock:
-            return _environments.setdefault(folder, Environment(folder))
+            same = [each for each in _environments.values() if _is_same_folder(each.folder, folder)]
+            environment = same[0] if same else _environments.setdefault(folder, Environment(folder))
+            environment._writes |= write
+            return environment
 
     @contextmanager
     def transaction(self, *, write: bool = False) -> Iterator[tuple[DataFile, lmdb.Transaction]]:
         """A transaction on the latest commit. It is aborted on leaving, unless it was committed."""
+        if write and threading.get_ident() in self._writers:
+            raise self._from_inside()
         with explained(self.folder):
             while True:
                 with self._gate:
                     file = self._file
-                    transaction = self._begin(file, write) if file and not self._forked_mid_transaction else None
-                    if file and transaction is not None:
-                        try:
-                            yield file, transaction
-                        finally:
-                            transaction.abort()
-                        return
+                    if file and not self._forked_mid_transaction and file.is_in_place():
+                        with self._turn(file) if write else _ANY_TIME:
+                            if (transaction := self._begin(file, write)) is not None:
+                                try:
+                                    yield file, transaction
+                                finally:
+                                    transaction.abort()
+                                return
                 self._reopen(file)
 
     def write(self, work: Callable[[DataFile, lmdb.Transaction], T], size: int = 0) -> T:
@@ -81,6 +90,8 @@ class Environment:
                 with self.transaction(write=True) as (file, transaction):
                     try:
                         result = work(file, transaction)
+                        if not (file.is_next(transaction) and file.is_in_place()):
+                            raise self._unguarded(file)
                         transaction.commit()
                     except lmdb.MapFullError:
                         self._room = 2 * file.room() + (1 << 20)
@@ -89,60 +100,105 @@ class Environment:
                     file.pad()
                     return result
 
-    def release(self) -> None:
+    def release(self) -> bool:
         """Close the file, unless a transaction is using it. It opens again on the next use."""
-        if not self._forked_mid_transaction and self._gate.shut(timeout=0):
-            try:
-                self._close()
-            finally:
-                self._gate.reopen()
+        if self._forked_mid_transaction or not self._gate.shut(timeout=0):
+            return False
+        try:
+            self._close()
+        finally:
+            self._gate.reopen()
+        return True
+
+    def shed(self) -> bool:
+        """Let go of the touched pages. Outside Linux, that has to wait until no transaction runs."""
+        with self._gate:
+            if self._file is None or self._file.shed():
+                return True
+        return self.release()
+
+    @contextmanager
+    def _turn(self, file: DataFile) -> Iterator[None]:
+        if not file.may_write:
+            raise StorageError(f"{self.folder} is read-only for this user. Change its permissions, or copy it.")
+        self._writers.add(threading.get_ident())
+        try:
+            with file.locks.writing:
+                yield
+        finally:
+            self._writers.discard(threading.get_ident())
 
     def _begin(self, file: DataFile, write: bool) -> lmdb.Transaction | None:
         """None where the file has to be opened again first."""
-        if not file.is_current() or (write and file.room() < self._room):
-            return None
         if write:
-            if not file.writable:
-                raise StorageError(f"{self.folder} is read-only for this user. Change its permissions, or copy it.")
-            file.lmdb.reader_check()  # A killed reader would pin its pages for good.
+            if not file.writable or file.room() < self._room:
+                return None
+            file.drop_dead_readers()
         try:
-            transaction = file.lmdb.begin(write=write)
+            transaction = file.begin(write=write)
         except lmdb.MapResizedError:
             return None
         except lmdb.ReadersFullError:
-            file.lmdb.reader_check()
-            transaction = file.lmdb.begin()
-        if write and not file.is_current():  # It was compacted while this writer waited for the lock.
+            file.drop_dead_readers()
+            transaction = file.begin()
+        # Asked only now, because a writer may have waited, and `compact` spares just the readers that it can see.
+        if file.is_superseded() or (write and not file.is_in_place()):
             transaction.abort()
             return None
+        if write and not file.is_next(transaction):  # The data file has a second name, with a lock file of its own.
+            transaction.abort()
+            raise self._unguarded(file)
         return transaction
+
+    def _from_inside(self) -> StorageError:
+        return StorageError(f"{self.folder} cannot be used from inside an encoder or progress callback of its own.")
+
+    def _unguarded(self, file: DataFile) -> StorageError:
+        file.distrust()
+        return StorageError(
+            f"The files of {self.folder} were changed behind its locks, so this write was refused. "
+            "Close the other programs that use it, and write again. What was committed is unharmed."
+        )
 
     def _reopen(self, stale: DataFile | None) -> None:
         if self._forked_mid_transaction:
             raise StorageError(f"This process was forked while {self.folder} was busy. Use the 'spawn' start method.")
         if not self._gate.shut():
-            raise StorageError(f"{self.folder} cannot be used from inside an encoder or progress callback of its own.")
+            raise self._from_inside()
         try:
             if self._file is stale:
                 self._close()
-                self._file = _latest_file(self.folder, self._room)
+                self._file = _latest_file(self.folder, self._room, self._writes)
         finally:
             self._gate.reopen()
 
     def _close(self) -> None:
         file, self._file = self._file, None
         if file:
-            file.lmdb.close()
+            file.close()
 
 
-def _latest_file(folder: Path, room: int) -> DataFile:
+def _latest_file(folder: Path, room: int, write: bool) -> DataFile:
     while True:
         generation = latest_generation(folder)
+        for other in (each() for each in _environments.valuerefs()):
+            # A handle from before the folder was renamed still has the file open.
+            if other and (held := other._file) and held.is_at(data_file(folder, generation)):
+                other.release()
         try:
-            return DataFile(folder, room)
+            return DataFile(folder, room, write=write)
+        except lmdb.MapResizedError:
+            continue
         except (OSError, lmdb.Error, DamageError):
             if latest_generation(folder) == generation:  # Otherwise it was compacted away while being opened.
                 raise
+
+
+def _is_same_folder(one: Path, other: Path) -> bool:
+    """Another letter case, drive letter or mount point may lead to the same folder."""
+    with suppress(OSError):
+        return one == other or (os.stat(one).st_ino != 0 and os.path.samefile(one, other))
+    return False
 
 
 @contextmanager
@@ -183,6 +239,8 @@ def _after_fork_in_child() -> None:
     for environment in list(_environments.values()):
         environment._forked_mid_transaction |= not environment._shut_for_fork
         environment._gate, environment._writing = Gate(), threading.RLock()
+        if environment._file and environment._forked_mid_transaction:
+            environment._file.locks.abandon()
         environment.release()
     _registry_lock.release()
 

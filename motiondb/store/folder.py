@@ -6,13 +6,13 @@ that still has an older file open can tell. Every file gets its name only once i
 
 import os
 import re
-import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import lmdb
 
+from motiondb._files import inherit, rename, sync_folder, temporary_beside
 from motiondb.errors import InputError
 
 ENGINE = 0  # LMDB 0.9's file format, whatever the environment asks for.
@@ -32,12 +32,16 @@ def index_file(folder: Path, epoch: str, key: str) -> Path:
     return folder / f"index-{epoch}-{key}.bin"
 
 
+def generations(folder: Path) -> list[int]:
+    try:
+        return sorted(int(match[1]) for match in map(_DATA.fullmatch, os.listdir(folder)) if match)
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+
+
 def latest_generation(folder: Path) -> int:
     """The number of the current data file, or 0 where there is no database."""
-    try:
-        return max((int(match[1]) for match in map(_DATA.fullmatch, os.listdir(folder)) if match), default=0)
-    except (FileNotFoundError, NotADirectoryError):
-        return 0
+    return max(generations(folder), default=0)
 
 
 def create(folder: Path, items: Iterable[tuple[bytes, bytes]], size: int = 0) -> bool:
@@ -55,7 +59,7 @@ def create(folder: Path, items: Iterable[tuple[bytes, bytes]], size: int = 0) ->
             if latest_generation(folder):
                 return False
             temporary.rename(target)  # The file system has no hard links.
-    _sync(folder.parent)
+    sync_folder(folder.parent)
     return True
 
 
@@ -63,25 +67,40 @@ def supersede(folder: Path, generation: int, items: Iterable[tuple[bytes, bytes]
     """Write the data file that follows ``generation``, with its owner and permissions."""
     target, old = data_file(folder, generation + 1), data_file(folder, generation).stat()
     with _written(target, items, size) as temporary:
-        temporary.chmod(old.st_mode)
-        with suppress(PermissionError, AttributeError):
-            os.chown(temporary, old.st_uid, old.st_gid)
-        temporary.replace(target)
+        inherit(temporary, old)
+        rename(temporary, target)
 
 
 def sweep(folder: Path, generation: int, epoch: str) -> None:
     """Delete older data files, and the indexes of other epochs. The caller holds the write lock of ``generation``."""
-    current = data_file(folder, generation).name
+    # Windows keeps a file that another process has open. The later ones then stay too, to show it that it is behind.
+    with suppress(OSError):
+        for older in generations(folder):
+            if older < generation:
+                data_file(folder, older).unlink()
+    kept = {data_file(folder, each).name + end for each in generations(folder) for end in ("", "-lock")}
     for name in os.listdir(folder):
-        if _OURS.match(name) and name not in (current, f"{current}-lock") and not name.startswith(f"index-{epoch}-"):
-            with suppress(OSError):  # Windows keeps a file that is mapped. The next sweep takes it.
+        if _OURS.match(name) and name not in kept and not name.startswith(f"index-{epoch}-"):
+            with suppress(OSError):  # The next sweep takes it.
                 (folder / name).unlink()
+
+
+def blank(path: Path, start: int) -> None:
+    """Overwrite a file with zeros from ``start`` on, which even Windows allows while others have it open."""
+    with open(path, "rb+") as file:
+        file.seek(start)
+        while chunk := file.read(1 << 20):
+            if chunk != (zeros := bytes(len(chunk))):
+                file.seek(-len(chunk), os.SEEK_CUR)
+                file.write(zeros)
+        file.flush()
+        os.fsync(file.fileno())
 
 
 @contextmanager
 def _written(target: Path, items: Iterable[tuple[bytes, bytes]], size: int) -> Iterator[Path]:
     # Records are copied one by one because LMDB's own compacting copy keeps whole pages, stale bytes and all.
-    temporary = target.with_name(f"{target.name}.{secrets.token_hex(4)}.tmp")
+    temporary = temporary_beside(target)
     try:
         room = 2 * size + (16 << 20)
         options = {"subdir": False, "lock": False, "sync": False, "mode": 0o666, "lib_version": ENGINE}
@@ -96,8 +115,9 @@ def _written(target: Path, items: Iterable[tuple[bytes, bytes]], size: int) -> I
         os.truncate(temporary, length + MARGIN)
         yield temporary
     finally:
-        temporary.unlink(missing_ok=True)
-    _sync(target.parent)
+        with suppress(OSError):
+            temporary.unlink()
+    sync_folder(target.parent)
 
 
 def _about(size: int, items: Iterator[tuple[bytes, bytes]]) -> Iterator[tuple[bytes, bytes]]:
@@ -106,13 +126,3 @@ def _about(size: int, items: Iterator[tuple[bytes, bytes]]) -> Iterator[tuple[by
         size -= len(value) + 200
         if size <= 0:
             return
-
-
-def _sync(folder: Path) -> None:
-    """Make the names in ``folder`` durable, where the system can."""
-    with suppress(OSError):
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -19,6 +20,8 @@ from motiondb.store.tables import Draft, Header, Snapshot, first_items
 
 T = TypeVar("T")
 
+_ERASE_PATIENCE = 10.0  # Seconds that `compact` waits for the readers of a file that it cannot delete.
+
 
 class Store:
     """``new`` gives the header with which to create the database if there is none."""
@@ -29,7 +32,7 @@ class Store:
         with explained(self.folder):
             if new and not files.latest_generation(self.folder):
                 files.create(self.folder, first_items(new()))
-        self._environment: Environment | None = Environment.of(self.folder)
+        self._environment: Environment | None = Environment.of(self.folder, write=not readonly)
 
     @contextmanager
     def read(self) -> Iterator[Snapshot]:
@@ -61,6 +64,27 @@ class Store:
             draft.seal()
             files.supersede(self.folder, file.generation, _verified(draft), file.used())
         self.sweep()
+        with explained(self.folder):
+            self._erase_leftovers(file.generation)
+
+    def _erase_leftovers(self, last: int) -> None:
+        """Blank the data files up to ``last`` that could not be deleted, or else say that they are still there."""
+        deadline = time.monotonic() + _ERASE_PATIENCE
+        for generation in (each for each in files.generations(self.folder) if each <= last):
+            path = files.data_file(self.folder, generation)
+            try:
+                with closing(DataFile(self.folder, write=False, generation=generation)) as old:
+                    while old.has_readers():
+                        if time.monotonic() > deadline:
+                            raise TimeoutError("another program is in the middle of reading it")
+                        time.sleep(0.05)
+                    files.blank(path, old.head())
+            except (OSError, lmdb.Error, DamageError) as error:
+                if path.exists():
+                    raise StorageError(
+                        f"{self.folder} was compacted, but removed motions are still in {path.name} ({error}). "
+                        "Close the other programs that use the database, and compact again."
+                    ) from error
 
     def backup(self, path: str | os.PathLike[str]) -> None:
         """Copy the latest commit into a new database."""
@@ -78,18 +102,17 @@ class Store:
             return pages or list(integrity.faults(Snapshot(transaction), progress))
 
     def size(self) -> int:
-        """The bytes of all files in the folder."""
-        total = 0
-        for file in os.scandir(self.folder):
-            try:
-                total += file.stat().st_size
-            except FileNotFoundError:
-                continue
+        """The bytes of all files in the folder, less the room to grow that Windows keeps at a data file's end."""
+        with self._open().transaction() as (file, _):
+            current, total = os.path.basename(file.path), file.used() + files.MARGIN
+        for entry in os.scandir(self.folder):
+            with suppress(FileNotFoundError):
+                total += entry.stat().st_size if entry.name != current else 0
         return total
 
-    def unmap(self) -> None:
-        """Let go of the pages that have been touched, which otherwise count as this process's memory."""
-        self._open().release()
+    def unmap(self) -> bool:
+        """Let go of the pages that have been touched, which otherwise count as this process's memory, if possible."""
+        return self._open().shed()
 
     def close(self) -> None:
         environment, self._environment = self._environment, None

@@ -1,0 +1,80 @@
+"""One writer at a time, and readers left in peace, after a process's POSIX locks have been dropped."""
+
+import os
+import shutil
+import sys
+
+import pytest
+
+import motiondb
+from bench import rivals
+from motiondb.errors import StorageError
+from motiondb.store import locks
+from motiondb.store.datafile import DataFile
+from tests.database.samples import FirstSample, output_of, point, python, same_motion
+from tests.store.systems import forks, posix_only
+
+pytestmark = [posix_only, forks]
+
+
+def test_competing_writers_lose_nothing(tmp_path):
+    assert rivals.run(tmp_path, 12) == dict.fromkeys(rivals.DROPS, 4)
+
+
+def test_they_lose_nothing_where_only_flock_holds(tmp_path, monkeypatch):
+    monkeypatch.setattr(locks, "_lock_for_open_file", lambda *arguments: None)
+    assert rivals.run(tmp_path, 6).total() == 6
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the imitation of no locks is for Linux's LMDB")
+@pytest.mark.parametrize("drop", rivals.DROPS)
+def test_each_way_of_dropping_the_locks_loses_writes_without_ours(drop, tmp_path, monkeypatch):
+    monkeypatch.setattr(rivals, "DROPS", {drop: rivals.DROPS[drop]})
+    monkeypatch.setattr(rivals, "_HEAD_START", 5)
+    monkeypatch.setattr(rivals.random.Random, "choice", lambda self, victims: None)
+    monkeypatch.setattr(locks, "_lock_for_open_file", lambda *arguments: None)
+    monkeypatch.setattr(locks._Turn, "_flock", lambda self, operation: None)
+    monkeypatch.setattr(DataFile, "is_next", lambda self, transaction: True)
+    with pytest.raises(AssertionError, match="update was lost"):
+        rivals.run(tmp_path, 1)
+
+
+def test_a_reader_keeps_its_pages(plain, path):
+    plain.add(point(1, samples=5000), "a")
+    code = """
+    db = motiondb.open(argv[0], encoder=FirstSample())
+    for number in range(2, 12):
+        db.add(point(number, samples=5000), "a", replace=True)
+    """
+    with plain._store.read() as snapshot:
+        shutil.copytree(path, path.with_name("copy"))
+        output_of(python(code, path))
+        assert same_motion(snapshot.motion(snapshot.row("a")), point(1, samples=5000))
+
+
+def test_a_deleted_lock_file(plain, path):
+    plain.add(point(1), "a")
+    (path / "data-1.mdb-lock").unlink()
+    output_of(python("motiondb.open(argv[0]).update('a', label='theirs')", path))
+    plain.update("a", meta={"ours": 1})
+    assert (plain.get("a").label, plain.get("a").meta) == ("theirs", {"ours": 1})
+    with pytest.raises(StorageError, match="refused"):
+        plain._store.write(lambda draft: (path / "data-1.mdb-lock").unlink())
+    assert plain.check() == []
+
+
+def test_a_commit_through_another_lock_file_is_not_overwritten(plain, path):
+    plain.add(point(1), "a")
+    (linked := path.with_name("linked")).mkdir()
+    os.link(path / "data-1.mdb", linked / "data-1.mdb")
+    output_of(python("motiondb.open(argv[0]).update('a', label='theirs')", linked))
+    with pytest.raises(StorageError, match=r"refused.*write again"):
+        plain.update("a", meta={"ours": 1})
+    plain.update("a", meta={"ours": 1})
+    assert (plain.get("a").label, plain.get("a").meta) == ("theirs", {"ours": 1})
+
+
+def test_a_write_from_inside_a_write_is_an_error_and_no_deadlock(plain, path):
+    plain.add(point(1), "a")
+    with motiondb.open(path, encoder=FirstSample()) as other, pytest.raises(StorageError, match="from inside"):
+        plain._store.write(lambda draft: other.update("a", label="inner"))
