@@ -35,7 +35,7 @@ def _power(base: float, exponent: float) -> float:
     series = 0.0
     for coefficient in _EXP2_SERIES:
         series = series * (log2 - whole) + coefficient
-    scale = np.int64((np.int32(whole) + 1023) << _MANTISSA_BITS).view(np.float64)
+    scale = np.int64(np.int64(np.int32(whole) + 1023) << _MANTISSA_BITS).view(np.float64)
     return series * scale if (log2 > _NEGLIGIBLE_LOG2) & (base > 0) else 0.0
 
 

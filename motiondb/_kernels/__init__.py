@@ -5,19 +5,17 @@ abort when two threads call in or die after a fork. A kernel calls only kernels 
 does not notice a change in another one.
 """
 
-import logging
 import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from itertools import pairwise
 from typing import Any, TypeVar
 
 import numba
-from numba.core import event
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
+import numpy as np
+
+from motiondb._kernels.cache import attach
 
 T = TypeVar("T")
 
@@ -33,21 +31,16 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
     if function is None:
         return lambda function: kernel(function, **options)
     options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", **options}
+    if getattr(numba.config, "DISABLE_JIT", False):
+        return _interpreted(function)
     compiled = numba.njit(**options)(function)
-    with suppress(RuntimeError):  # No cache folder is writable.
-        if hasattr(compiled, "_cache") and hasattr(FunctionCache, "_load_overload"):
-            compiled._cache = _QuickCache(function)
-        else:  # A numba whose insides differ from those that were tried.
-            return numba.njit(cache=True, **options)(function)
+    attach(compiled)
     return compiled
 
 
-class _QuickCache(FunctionCache):
-    """numba's cache, but it loads a kernel without first loading the whole compiler, which takes half a second."""
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        rtsys.initialize(target_context)
-        return self._load_overload(sig, target_context)
+def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
+    """With NUMBA_DISABLE_JIT=1, overflow and division by zero stay as silent as in compiled code."""
+    return np.errstate(all="ignore")(function)
 
 
 def thread_count() -> int:
@@ -77,23 +70,6 @@ def for_each(work: Callable[[Any], T], items: Sequence[Any], grain: int) -> list
     """``work`` on each item, in order, with at least ``grain`` of them to a thread."""
     slices = in_slices(lambda start, stop: [work(item) for item in items[start:stop]], len(items), grain)
     return [result for results in slices for result in results]
-
-
-class _CompileNotice(event.Listener):
-    """Logs, once, why the first run is slow."""
-
-    is_given = False
-
-    def on_start(self, started: event.Event) -> None:
-        if not self.is_given and str(started.data["dispatcher"].py_func.__module__).startswith("motiondb."):
-            self.is_given = True
-            logging.getLogger("motiondb").info("Compiling kernels for this machine. Later runs start at once.")
-
-    def on_end(self, ended: event.Event) -> None:
-        pass
-
-
-event.register("numba:compile", _CompileNotice())
 
 
 def _forget_pool() -> None:
