@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import multiprocessing
 import os
+import pickle
 import subprocess
 import sys
 import threading
@@ -17,9 +18,8 @@ from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
-from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import IO, Any, TypeVar
 
 from motiondb._kernels import thread_count
 
@@ -30,7 +30,8 @@ _WORTH_SECONDS = 4.0  # Of work that is left. A helper takes about one to start.
 _TIMED_ITEMS = 8
 _MOST_LANES = 8  # One writer keeps up with no more.
 _AHEAD_BYTES, _AHEAD_ITEMS = 64 << 20, 512  # Helpers go on this far while the caller commits.
-_START = "import sys; sys.path[:] = sys.argv[2:]; from motiondb.ingest.processes import serve; serve(int(sys.argv[1]))"
+_START = "import sys; sys.path[:] = sys.argv[1:]; from motiondb.ingest.processes import serve; serve()"
+_READY = b"motiondb helper\n"
 
 
 def spread(
@@ -51,8 +52,8 @@ def spread(
                     lane.helper = _start_helper(helpers)
                 if helper := lane.helper:
                     lane.helper = None
-                    helper.send((work, item))
-                    result, warned = helper.recv()
+                    _send((work, item), helper.stdin)
+                    result, warned = pickle.load(helper.stdout)
                     lane.helper = helper
                     for warning in warned:
                         warnings.warn(warning, stacklevel=1)
@@ -76,34 +77,45 @@ def spread(
             yield result
 
 
-def serve(descriptor: int) -> None:
-    """A helper's life. It ends, by an error, when its parent closes the connection or dies."""
-    connection: Any = Connection(descriptor)
-    while True:
-        work, item = connection.recv()
-        with warnings.catch_warnings(record=True, action="always") as warned:
-            result = work(item)
-        connection.send((result, [each.message for each in warned or ()]))
+def serve() -> None:
+    """A helper's life, over its standard streams. It ends, by an error, when its parent closes them or dies."""
+    with open(os.dup(1), "wb") as answers:
+        os.dup2(2, 1)  # Whatever else prints must not get among the answers.
+        answers.write(_READY)
+        answers.flush()
+        while True:
+            work, item = pickle.load(sys.stdin.buffer)
+            with warnings.catch_warnings(record=True, action="always") as warned:
+                result = work(item)
+            _send((result, [each.message for each in warned or ()]), answers)
+
+
+def _send(message: Any, pipe: IO[bytes]) -> None:
+    pipe.write(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
+    pipe.flush()
 
 
 def _can_start_helpers() -> bool:
     """Not in a program that embeds Python, nor in a worker of some other pool, whose siblings have the other cores."""
-    is_python = Path(sys.executable or "").name.startswith("python") and not hasattr(sys, "frozen")
-    return is_python and os.name == "posix" and multiprocessing.parent_process() is None
+    is_python = Path(sys.executable or "").name.lower().startswith("python") and not hasattr(sys, "frozen")
+    return is_python and multiprocessing.parent_process() is None
 
 
 def _start_helper(cleanup: ExitStack) -> Any:
-    ours, theirs = multiprocessing.Pipe()
-    cleanup.enter_context(ours)
-    with theirs:
-        process = subprocess.Popen(
-            [sys.executable, "-c", _START, str(theirs.fileno()), *map(str, sys.path)],
-            pass_fds=[theirs.fileno()],
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            env={**os.environ, "MOTIONDB_THREADS": "1", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
-        )
-    cleanup.callback(process.wait)
-    cleanup.callback(process.kill)
-    return ours
+    """None if it ends before it is ready."""
+    process: Any = subprocess.Popen(
+        [sys.executable, "-c", _START, *map(str, sys.path)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        env={**os.environ, "MOTIONDB_THREADS": "1", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
+        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+    )
+    cleanup.callback(_end, process)
+    return process if any(line.endswith(_READY) for line in process.stdout) else None
+
+
+def _end(process: subprocess.Popen[bytes]) -> None:
+    process.kill()
+    with suppress(OSError), process:  # Closes the pipes, and waits.
+        pass
