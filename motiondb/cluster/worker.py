@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-import asyncio
 import json
 import os
+import pickle
 import threading
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import motiondb
+from motiondb._files import replacing
+from motiondb.cluster.memory import Watch
 from motiondb.cluster.shard import Shard
 from motiondb.errors import DamageError, InputError, MotionDBError, MotionDBWarning
 from motiondb.store.folder import latest_generation
@@ -23,17 +25,21 @@ _MARKER = "cluster.json"
 
 _shards: dict[Path, Shard] = {}
 _opening = threading.Lock()
+_watch = Watch(lambda: all([shard._store.unmap() for shard in list(_shards.values())]))  # noqa: C419
 
 
-async def run(function: Callable[..., Any], *arguments: Any, dask_worker: Any) -> Any:
-    """The result of ``function``, or the user's error that it raised. The worker goes on answering meanwhile."""
-    os.environ.setdefault("MOTIONDB_THREADS", str(dask_worker.state.nthreads))
+def serve(call: bytes, threads: int, memory_limit: int | None) -> bytes:
+    """The result of a pickled function and arguments, or the user's error that it raised."""
+    os.environ.setdefault("MOTIONDB_THREADS", str(threads))
     # One shard may well lack a field that the others have.
     warnings.filterwarnings("ignore", "No stored motion has the field", MotionDBWarning)
-    try:
-        return await asyncio.to_thread(function, *arguments)
-    except MotionDBError as error:
-        return error
+    with _watch.during_call(memory_limit):
+        function, arguments = pickle.loads(call)
+        try:
+            result = function(*arguments)
+        except MotionDBError as error:
+            result = error
+    return pickle.dumps(result, pickle.HIGHEST_PROTOCOL)  # Anything but bytes, the scheduler would unpack on the way.
 
 
 def survey(path: str) -> tuple[dict[str, Any] | None, dict[int, tuple[int, int]]]:
@@ -57,12 +63,8 @@ def create(path: str, numbers: Sequence[int], settings: Mapping[str, Any]) -> No
 def mark(path: str, marker: Mapping[str, Any]) -> None:
     root = resolved(path)
     root.mkdir(parents=True, exist_ok=True)
-    temporary = root / f"{_MARKER}.{os.getpid()}.{threading.get_ident()}.tmp"
-    with open(temporary, "w") as file:
-        json.dump(marker, file)
-        file.flush()
-        os.fsync(file.fileno())
-    temporary.replace(root / _MARKER)
+    with replacing(root / _MARKER) as temporary:
+        temporary.write_text(json.dumps(marker))
 
 
 def call(path: str, calls: Mapping[int, Call]) -> dict[int, Any]:

@@ -1,0 +1,42 @@
+"""Workers that are short of memory, or frozen."""
+
+import os
+import signal
+
+import dask
+import pytest
+
+import motiondb
+from bench import big_shard
+from motiondb.errors import ShardError
+from tests.database.samples import ids, wave
+from tests.store.systems import linux_only, posix_only
+
+
+@linux_only
+def test_a_worker_serves_a_shard_three_times_its_memory_limit(tmp_path):
+    limit = 400 << 20
+    size, peak = big_shard.serve(tmp_path, limit)
+    assert size > 3 * limit and peak < 0.95 * limit
+
+
+@posix_only
+def test_a_frozen_worker(client):
+    db = motiondb.cluster.open(client, "lab.mdb")
+    for number in range(6):
+        db.add(wave(number), str(number))
+    expected = ids(db.search(wave(0), k=6))
+    address, process = max(client.run(os.getpid).items())
+    os.kill(process, signal.SIGSTOP)
+    try:
+        with dask.config.set({"distributed.comm.timeouts.connect": "6s"}):
+            with pytest.warns(motiondb.MotionDBWarning, match=f"{address} is frozen"):
+                assert set(ids(db.search(wave(0), k=6, partial=True))) < set(expected)
+            with pytest.raises(ShardError, match="is frozen") as error:
+                db.search(wave(0))
+            assert "backup" not in str(error.value)
+    finally:
+        os.kill(process, signal.SIGCONT)
+    for question in db._placement._calls.silent.values():
+        question.result(60)
+    assert ids(db.search(wave(0), k=6)) == expected
