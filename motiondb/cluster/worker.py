@@ -48,7 +48,7 @@ def survey(path: str) -> tuple[dict[str, Any] | None, dict[int, tuple[int, int]]
     if latest_generation(root):
         raise InputError(f"{root} is a local database. Split it into another folder with `motiondb copy`.")
     try:
-        marker = json.loads((root / _MARKER).read_text()) if (root / _MARKER).exists() else None
+        marker = json.loads((root / _MARKER).read_bytes()) if (root / _MARKER).exists() else None
     except ValueError as error:
         raise DamageError(f"{root / _MARKER} is damaged. Copy it from another worker.") from error
     folders = [folder for folder in root.glob("shard-*") if folder.name[6:].isdecimal() and latest_generation(folder)]
@@ -64,7 +64,7 @@ def mark(path: str, marker: Mapping[str, Any]) -> None:
     root = resolved(path)
     root.mkdir(parents=True, exist_ok=True)
     with replacing(root / _MARKER) as temporary:
-        temporary.write_text(json.dumps(marker))
+        temporary.write_text(json.dumps(marker), encoding="utf-8")
 
 
 def call(path: str, calls: Mapping[int, Call]) -> dict[int, Any]:

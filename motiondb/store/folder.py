@@ -21,6 +21,7 @@ MARGIN = 2 << 16
 
 _DATA = re.compile(r"data-(\d+)\.mdb")
 _OURS = re.compile(r"(data-\d+\.mdb|index-\w+-\w+\.bin)")
+_CLUTTER = re.compile(r"\.|(desktop\.ini|thumbs\.db)$", re.IGNORECASE)  # What Finder and Explorer leave behind.
 _COPY_BYTES = 32 << 20
 
 
@@ -49,7 +50,7 @@ def create(folder: Path, items: Iterable[tuple[bytes, bytes]], size: int = 0) ->
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, but a database is a folder. Choose another path.")
     folder.mkdir(parents=True, exist_ok=True)
-    if any(not _OURS.match(name) and not name.startswith(".") for name in os.listdir(folder)):
+    if any(not _OURS.match(name) and not _CLUTTER.match(name) for name in os.listdir(folder)):
         raise InputError(f"{folder} holds other files and no database. Give the database a new or empty folder.")
     target = data_file(folder, 1)
     with _written(target, items, size) as temporary:

@@ -1,8 +1,8 @@
 import os
 import shutil
-import signal
 import time
 
+import psutil
 import pytest
 
 import motiondb
@@ -18,7 +18,7 @@ def die_in(method, after):
 
     def dying(*arguments):
         if len(calls) == after:
-            os.kill(os.getpid(), signal.SIGKILL)
+            psutil.Process().kill()
         calls.append(None)
         return original(*arguments)
 

@@ -1,11 +1,11 @@
 import os
-import signal
 import subprocess
 import sys
 import time
 import warnings
 from functools import partial
 
+import psutil
 import pytest
 
 import motiondb
@@ -30,9 +30,14 @@ def with_process(item):
     return item, os.getpid()
 
 
+def chatty(item):
+    print("noise", flush=True)
+    return with_process(item)
+
+
 def dying_in_a_helper(parent, item):
     if item == 40 and os.getpid() != parent:
-        os.kill(os.getpid(), signal.SIGKILL)
+        psutil.Process().kill()
     return item
 
 
@@ -44,9 +49,8 @@ def troubled(item):
 
 def is_running(process):
     try:
-        with open(f"/proc/{process}/stat") as status:
-            return status.read().rpartition(") ")[2][0] != "Z"
-    except (FileNotFoundError, ProcessLookupError):
+        return psutil.Process(process).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
         return False
 
 
@@ -54,6 +58,17 @@ def test_long_work_moves_to_helpers_which_end_with_it():
     items, processes = zip(*spread(with_process), strict=True)
     assert list(items) == ITEMS and processes[0] == os.getpid() != processes[-1]
     assert not any(map(is_running, set(processes) - {os.getpid()}))
+
+
+def test_helpers_start_as_windows_requires_and_may_print(monkeypatch, save):
+    def start(*arguments, pass_fds=(), **options):
+        assert not pass_fds, "pass_fds not supported on Windows"
+        return popen(*arguments, **options)
+
+    popen = subprocess.Popen
+    monkeypatch.setattr(subprocess, "Popen", start)
+    monkeypatch.setenv("PYTHONPATH", str(save("sitecustomize.py", "print('Hello', end='', flush=True)").parent))
+    assert spread(chatty)[-1][1] != os.getpid()
 
 
 def test_other_work_stays_here(monkeypatch):
@@ -75,7 +90,6 @@ def test_warnings_and_errors_reach_the_caller():
         spread(troubled)
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="Reads /proc")
 def test_helpers_end_when_their_parent_is_killed(request):
     script = (
         "import os, time; from tests.ingest.test_processes import *; processes._WORTH_SECONDS = 0\n"

@@ -12,7 +12,7 @@ import pytest
 
 from motiondb.store import locks
 
-posix_only = pytest.mark.skipif(os.name != "posix", reason="needs fork, signals or permission bits")
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs fork, signals, or POSIX's files")
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's /proc")
 forks = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 

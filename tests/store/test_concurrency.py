@@ -6,12 +6,12 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-import pytest
 
 import motiondb
 from motiondb.search.derived import Derived
 from motiondb.store import datafile
 from tests.database.samples import FirstSample, ids, output_of, point, python, wave
+from tests.store.systems import forks, linux_only, posix_only
 
 # Each writer keeps a pair of motions at one version, and acknowledges a version by naming a file after it.
 WRITER = """
@@ -104,6 +104,7 @@ def test_opening_twice_and_closing_one(tmp_path):
     assert ids(first.search(point(1))) == ["a"]
 
 
+@posix_only
 def test_a_folder_that_is_deleted_and_made_again(plain, path):
     plain.add(point(1), "old")
     assert ids(plain.search(point(1))) == ["old"]
@@ -113,7 +114,8 @@ def test_a_folder_that_is_deleted_and_made_again(plain, path):
     assert ids(plain.search(point(1))) == ["new"]
 
 
-@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@posix_only
+@forks
 def test_a_forked_child_uses_the_inherited_handle(waves):
     def child(number):
         waves.add(wave(100 + number), f"child{number}")
@@ -154,6 +156,7 @@ def test_a_killed_reader_does_not_pin_pages(plain, path):
     assert plain.info()["bytes"] < 20 * 160_000
 
 
+@posix_only
 def test_a_read_only_folder(waves):
     code = """
     with motiondb.open(argv[1]) as warm:  # The code itself may not be readable once root is given up.
@@ -176,6 +179,7 @@ def test_a_read_only_folder(waves):
         assert (hits, os.listdir(copy)) == (str(ids(waves.search(wave(3)))), ["data-1.mdb"]) and "read-only" in error
 
 
+@linux_only
 def test_a_limited_address_space(path):
     code = """
     import resource
@@ -187,8 +191,6 @@ def test_a_limited_address_space(path):
     db.add(point(2), "b")
     print(ids(db.search(point(2))))
     """
-    if not os.path.exists("/proc/self/statm"):
-        pytest.skip("needs Linux's /proc")
     assert output_of(python(code, path)) == "['b', 'a']\n"
 
 

@@ -10,6 +10,7 @@ from motiondb.errors import DamageError, StorageError
 from motiondb.store import codec
 from motiondb.store.folder import MARGIN
 from tests.database.samples import FirstSample, ids, output_of, point, python, wave
+from tests.store.systems import forks, posix_only
 
 
 def data_file(path):
@@ -22,11 +23,13 @@ def edit(path, key, value):
         transaction.delete(key) if value is None else transaction.put(key, value)
 
 
-@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@posix_only
+@forks
 def test_killed_writers_lose_nothing(tmp_path):
     assert faults.run(tmp_path, kills=30) == dict.fromkeys(faults.OPERATIONS, 10)
 
 
+@posix_only  # Windows does not let a mapped file be cut.
 @pytest.mark.parametrize("share", [0, 0.001, 0.3, 0.9])
 def test_a_truncated_file(waves, path, share):
     waves.compact()
@@ -37,6 +40,7 @@ def test_a_truncated_file(waves, path, share):
             use()
 
 
+@posix_only
 def test_a_file_that_lacks_only_free_pages_opens(path):
     motiondb.open(path).close()
     with lmdb.open(str(data_file(path)), subdir=False, map_size=1 << 28) as environment:
@@ -78,13 +82,12 @@ def test_check_notices_a_lost_record(waves, path, key):
 
 
 def test_a_bad_sector_gives_right_answers_or_an_error(waves, path):
-    waves.compact()
-    waves.close()
+    waves.backup(path := path.with_name("source"))  # Never opened for writing, so it has no spare room on Windows.
     code = """
     import random, shutil
     from pathlib import Path
     source, copy = map(Path, argv[:2])
-    with motiondb.open(source) as db:
+    with motiondb.open(source, readonly=True) as db:
         expected = db.search(wave(1), k=12)
     chance, noticed = random.Random(0), 0
     for _ in range(150):
@@ -151,6 +154,7 @@ def test_a_stored_encoder_name_is_never_imported(waves, path):
         db.search(wave(0))
 
 
+@posix_only
 def test_a_full_disk_keeps_what_was_committed(path):
     code = """
     import resource, signal

@@ -112,6 +112,13 @@ def test_a_folder_that_an_access_list_makes_read_only(plain, path, monkeypatch):
     assert os.listdir(copy) == ["data-1.mdb"]
 
 
+def test_a_new_folder_may_hold_what_a_file_manager_left(save, path):
+    for name in (".DS_Store", "desktop.ini", "Thumbs.db"):
+        save(f"{path.name}/{name}", "")
+    with motiondb.open(path) as db:
+        assert db.check() == []
+
+
 @linux_only
 def test_semaphores_that_killed_processes_held_are_freed(plain, path, monkeypatch, request):
     plain.add(point(1), "a")
