@@ -9,11 +9,11 @@ _WIDEST_CONFUSION = 30
 
 
 def print_hits(hits: list[Any]) -> None:
-    facts = ["distance", "id", "start", "end", "label", "meta"]
+    facts = ["distance", "id", "start", "end", "start_frame", "end_frame", "label", "meta"]
     rows = [
         (rank, *map(vars(hit).get, facts), "mirrored" if hit.mirrored else None) for rank, hit in enumerate(hits, 1)
     ]
-    output.table(["rank", *facts, ""], rows)
+    output.table(["rank", *(fact.replace("_", " ") for fact in facts), ""], rows)
 
 
 def print_guess(guess: Any) -> None:

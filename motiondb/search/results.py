@@ -28,10 +28,15 @@ class Hit:
 
 @dataclass(frozen=True)
 class Span(Hit):
-    """A part of a stored take like the query, in seconds from the take's first sample."""
+    """A part of a stored take like the query, in seconds from the take's first sample.
+
+    Its frames are ``data[start_frame:end_frame]`` of the take's points, or else of its first stream.
+    """
 
     start: float
     end: float
+    start_frame: int = field(default=0, kw_only=True)
+    end_frame: int = field(default=0, kw_only=True)
 
 
 H = TypeVar("H", bound=Hit)

@@ -128,6 +128,8 @@ class Hits(Noted):
 class Span(Hit):
     start: float
     end: float
+    start_frame: int
+    end_frame: int
 
 
 class Spans(Noted):
