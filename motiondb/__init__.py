@@ -6,12 +6,32 @@ from motiondb._lazy import exports
 from motiondb.errors import MotionDBError, MotionDBWarning
 
 if TYPE_CHECKING:
+    from motiondb.analysis.comparison.comparing import compare
     from motiondb.database import Database, open
     from motiondb.formats import read, write
     from motiondb.motion import Motion, Stream
+    from motiondb.phases import cycles
 
 __version__ = "0.1.0"
-__all__ = ["Database", "Motion", "MotionDBError", "MotionDBWarning", "Stream", "open", "read", "write"]
+__all__ = [
+    "Database",
+    "Motion",
+    "MotionDBError",
+    "MotionDBWarning",
+    "Stream",
+    "compare",
+    "cycles",
+    "open",
+    "read",
+    "write",
+]
 __getattr__ = exports(
-    __name__, {"database": ["Database", "open"], "formats": ["read", "write"], "motion": ["Motion", "Stream"]}
+    __name__,
+    {
+        "database": ["Database", "open"],
+        "formats": ["read", "write"],
+        "motion": ["Motion", "Stream"],
+        "phases": ["cycles"],
+        "analysis.comparison.comparing": ["compare"],
+    },
 )

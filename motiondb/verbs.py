@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from motiondb._types import PathLike, Progress
 from motiondb.commit.changes import KEEP, Put, Remove, Update, ids_to_remove
@@ -13,6 +13,12 @@ from motiondb.motion import Motion
 from motiondb.search.where import Where
 from motiondb.signatures.base import Encoder
 from motiondb.store.entries import Entry, Label
+
+if TYPE_CHECKING:
+    from motiondb.analysis.comparison.results import Comparison
+    from motiondb.analysis.outliers import Outlier
+    from motiondb.search.request import Recording
+    from motiondb.search.results import Hits
 
 
 class Verbs:
@@ -78,6 +84,18 @@ class Verbs:
         chosen = ids_to_remove(ids, where, self.entries)
         self._submit([Remove(id) for id in chosen])
         return chosen
+
+    def compare(self, query: Recording, reference: Any = None, *, where: Where | None = None) -> Comparison:
+        """How the query differs from the stored motions that pass ``where``, or from ``reference``: ids or motions."""
+        from motiondb.analysis.comparison import comparing, stored
+
+        return comparing.warned(stored.compare(self, query, reference, where))
+
+    def outliers(self, k: int = 10, *, where: Where | None = None, progress: Progress | None = None) -> Hits[Outlier]:
+        """The ``k`` motions most unusual within their label, among those that pass ``where``, each with its reason."""
+        from motiondb.analysis.outliers import outliers
+
+        return outliers(self, k, where, progress)
 
     def __enter__(self) -> Self:
         return self

@@ -4,6 +4,7 @@ Each is also saved, if ``path`` names a file such as a PNG, SVG or PDF.
 """
 
 from motiondb.plot.charts import benchmark, confusion, map_motions
+from motiondb.plot.curves import comparison
 from motiondb.plot.motions import hits
 
-__all__ = ["benchmark", "confusion", "hits", "map_motions"]
+__all__ = ["benchmark", "comparison", "confusion", "hits", "map_motions"]
