@@ -23,7 +23,7 @@ from bench import datasets
 from bench.report import print_table
 from bench.timing import best_of, linked_copies, sample_bytes, seconds
 from motiondb._kernels import kernel
-from motiondb.ingest.processes import spread
+from motiondb._kernels.processes import spread
 from motiondb.motion import Motion, Stream
 
 _MOTIONS = 10_000

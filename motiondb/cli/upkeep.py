@@ -14,7 +14,7 @@ from motiondb.errors import InputError
 def update(
     database: shared.DatabasePath,
     id: Annotated[str, typer.Argument(metavar="ID")],
-    label: Annotated[str | None, shared.option("--label", "LABEL", "The new label; '' for none.")] = None,
+    label: Annotated[str | None, shared.option("--label", "LABEL", "The new label; --label= removes it.")] = None,
     meta: Annotated[
         list[str] | None, shared.option("--meta", "FIELD=TEXT", "Set a field; FIELD= deletes it. Repeatable.")
     ] = None,

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from enum import Enum, auto
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from motiondb._kernels import for_each
 from motiondb._types import Progress
 from motiondb.errors import InputError, MismatchError
-from motiondb.search.space import Space
 from motiondb.signatures.base import Codes, Encoder, Model
 from motiondb.store import codec
 from motiondb.store.sampling import SAMPLE, fitting_sample
 from motiondb.store.tables import Draft, Header
 
-_CHUNK = 64
+_CHUNK, _CHUNK_BYTES = 64, 32 << 20
 
 
 class Refusal(MismatchError):
@@ -30,15 +28,13 @@ class Refusal(MismatchError):
         return Refusal, (self.causes,)
 
 
-class Refit(Enum):
-    WHEN_OUTGROWN = auto()
-    WHEN_NEEDED = auto()  # Only for a motion that the present fit cannot encode.
-    NEVER = auto()
-
-
 def mark_fitted(header: Header, total: int) -> None:
     header.fitted_for, header.uncovered_since_fit = total, 0
     header.added_since_fit = header.count - total  # The motions that the fit was told to expect do not count.
+
+
+def forget_weights(header: Header) -> None:
+    header.weights, header.relabelled_since_weights = None, header.labelled
 
 
 def is_outgrown(header: Header) -> bool:
@@ -53,27 +49,35 @@ class Fitting:
     def __init__(self, draft: Draft, encoder: Encoder, prepared: Mapping[int, Any]) -> None:
         self._draft, self._encoder, self._prepared = draft, encoder, dict(prepared)
 
-    def admit(self, rows: list[int], space: Space | None, policy: Refit, expected: int) -> None:
-        """Encode new rows. ``expected`` is the size that the collection is about to reach."""
+    def admit(self, rows: list[int], model: Model) -> dict[int, str]:
+        """Encode new rows, and return the cause for each that only another fit could encode."""
         header = self._draft.header
-        if space is None:
-            return self.refit(expected if policy is Refit.WHEN_OUTGROWN else header.count)
         header.added_since_fit += len(rows)
-        header.uncovered_since_fit += sum(not space.model.covers(self._prepared_one(row)) for row in rows)
-        if policy is Refit.WHEN_OUTGROWN and is_outgrown(header):
-            return self.refit(expected)
-        if strays := self._encode(space.model, rows):
-            if policy is Refit.NEVER:
-                raise self._refusal(strays)
-            self.refit(header.count, first=list(strays))
+        header.uncovered_since_fit += sum(not model.covers(self._prepared_one(row)) for row in rows)
+        return self._encode(model, rows)
+
+    def encode(self, model: Model, rows: list[int]) -> None:
+        if strays := self._encode(model, rows):
+            raise self.refusal(strays)
+
+    def widen(self, model: Model, strays: list[int]) -> bool:
+        """Give the strays blocks of their own, and leave all other codes as they are. False if the model cannot."""
+        wider = model.widened([self._prepared_one(row) for row in strays[:SAMPLE]])
+        if wider is None or self._encode(wider, strays):
+            return False
+        self._draft.put_model(wider, same_codes=True)
+        self._draft.header.uncovered_since_fit -= len(strays)
+        forget_weights(self._draft.header)
+        return True
+
+    def fit(self, sample: list[int], total: int) -> Model:
+        if strays := self._prepare(sample):
+            raise self.refusal(strays)
+        return self._encoder.fit([self._prepared[row] for row in sample], total)
 
     def refit(self, total: int, *, first: Sequence[int] = (), progress: Progress | None = None) -> None:
         """Fit on a sample that includes ``first``, for a collection of ``total``, and encode every row."""
-        sample = fitting_sample(self._draft, first)
-        if strays := self._prepare(sample):
-            raise self._refusal(strays)
-        model = self._encoder.fit([self._prepared[row] for row in sample], total)
-        self.switch(model, total, first=first, progress=progress)
+        self.switch(self.fit(fitting_sample(self._draft, first), total), total, first=first, progress=progress)
 
     def switch(
         self,
@@ -89,13 +93,12 @@ class Fitting:
         # Rows that gave trouble go first, so that a fit that does not help them is dropped early.
         rows = list(dict.fromkeys([*first, *draft.rows()]))
         for start in range(0, len(rows), _CHUNK):
-            if strays := self._encode(model, rows[start : start + _CHUNK]):
-                raise self._refusal(strays)
+            self.encode(model, rows[start : start + _CHUNK])
             if progress:
                 progress(min(start + _CHUNK, len(rows)), len(rows))
         draft.put_model(model, fit)
         mark_fitted(draft.header, total)
-        draft.header.weights, draft.header.relabelled_since_weights = None, draft.header.labelled
+        forget_weights(draft.header)
 
     def resample(self, model: Model) -> None:
         """Rid the model of the pieces that it keeps of motions that have been removed."""
@@ -105,23 +108,30 @@ class Fitting:
 
     def _prepared_one(self, row: int) -> Any:
         if strays := self._prepare([row]):
-            raise self._refusal(strays)
+            raise self.refusal(strays)
         return self._prepared[row]
 
     def _prepare(self, rows: list[int]) -> dict[int, str]:
         """Prepare the rows that are not at hand, and return the cause for each that cannot be."""
-        rows = [row for row in rows if row not in self._prepared]
         strays = {}
-        for start in range(0, len(rows), _CHUNK):
-            chunk = rows[start : start + _CHUNK]
-            packed = [self._draft.packed_motion(row) for row in chunk]
-            results = _attempts(lambda raw: self._encoder.prepare(codec.unpack_motion(raw)), packed)
-            for row, result in zip(chunk, results, strict=True):
+        for packed in self._chunks([row for row in rows if row not in self._prepared]):
+            results = _attempts(lambda raw: self._encoder.prepare(codec.unpack_motion(raw)), list(packed.values()))
+            for row, result in zip(packed, results, strict=True):
                 if isinstance(result, InputError):
                     strays[row] = str(result)
                 else:
                     self._prepared[row] = result
         return strays
+
+    def _chunks(self, rows: list[int]) -> Iterator[dict[int, bytes | None]]:
+        """The packed samples of a few rows at a time."""
+        chunk, size = {}, 0
+        for row in rows:
+            chunk[row] = packed = self._draft.packed_motion(row)
+            size += len(packed or b"")
+            if len(chunk) == _CHUNK or size > _CHUNK_BYTES or row == rows[-1]:
+                yield chunk
+                chunk, size = {}, 0
 
     def _encode(self, model: Model, rows: list[int]) -> dict[int, str]:
         """Store the codes of rows, and return the cause for each that has none."""
@@ -143,7 +153,7 @@ class Fitting:
         lacking = {block.stream for block in model.blocks} - {b.stream for b in model.blocks if b.name in codes}
         return [stream for stream in self._draft.entry(row).streams if stream in lacking] if lacking else []
 
-    def _refusal(self, strays: Mapping[int, str]) -> Refusal:
+    def refusal(self, strays: Mapping[int, str]) -> Refusal:
         return Refusal({self._draft.entry(row).id: cause for row, cause in strays.items()})
 
 

@@ -7,25 +7,30 @@ from contextlib import suppress
 from typing import Any
 
 from motiondb._types import Progress
+from motiondb.commit import staging
 from motiondb.commit.changes import Change, Put
-from motiondb.commit.fitting import Fitting, Refit, Refusal, mark_fitted
+from motiondb.commit.fitting import Fitting, Refusal, is_outgrown, mark_fitted
+from motiondb.commit.saving import Saver
 from motiondb.commit.settings import Choice
 from motiondb.errors import InputError, StorageError
 from motiondb.search import training
-from motiondb.search.derived import Derived, allowed_lag
+from motiondb.search.derived import allowed_lag
 from motiondb.search.space import Encoders
-from motiondb.search.view import block_source
 from motiondb.signatures.base import Encoder
 from motiondb.store.sampling import SAMPLE
 from motiondb.store.store import Store
-from motiondb.store.tables import Draft, Snapshot
+from motiondb.store.tables import Draft
 
 Prepared = Mapping[int, tuple[Encoder, Any]]  # By row, with the encoder that prepared it.
+
+_LAG_OF_A_LOAD = 4  # Times the usual.
 
 
 class Writer:
     def __init__(self, store: Store, encoders: Encoders, *, auto_refit: bool) -> None:
         self.store, self._encoders, self._auto_refit = store, encoders, auto_refit
+        self._saver = Saver(store)
+        self._loaded = 0  # Motions in the earlier commits of the load that is going on.
 
     def adopt(self, choice: Choice) -> None:
         """Check a choice against the database's settings. One that has never held a motion takes it instead."""
@@ -63,9 +68,7 @@ class Writer:
                 prepared |= {row: put.prepared for row, put in added.items() if put.encoder == encoder}
                 # A long load refits once, as soon as it has a full sample, and for the size that it will reach.
                 due = not to_come or count < SAMPLE <= header.count
-                policy = Refit.NEVER if not may_refit else Refit.WHEN_OUTGROWN if due else Refit.WHEN_NEEDED
-                fitting = Fitting(draft, encoder, prepared)
-                fitting.admit(list(added), self._encoders.space(draft), policy, header.count + to_come)
+                self._encode(draft, encoder, prepared, list(added), may_refit, header.count + to_come if due else None)
 
         def keeping_the_fit(draft: Draft) -> None:
             work(draft, False)
@@ -79,6 +82,7 @@ class Writer:
                 raise
             # A new fit would leave some motion out. The old one stays, and only a new motion can be refused.
             self._write(keeping_the_fit, size, settle=not to_come)
+        self._loaded = self._loaded + len(added) if to_come else 0
         return added
 
     def refit(self, choice: Choice, progress: Progress | None = None) -> None:
@@ -108,6 +112,10 @@ class Writer:
     def compact(self) -> None:
         def forget_removed(draft: Draft) -> None:
             header = draft.header
+            if header.staged:  # It too keeps pieces of motions. The next add stages another.
+                draft.drop_staged()
+                header.uncovered_since_fit = header.count
+            draft.clear_spare()
             if (
                 header.removed_since_fit
                 and self._encoders.can_encode(header)
@@ -115,31 +123,68 @@ class Writer:
             ):
                 Fitting(draft, space.encoder, {}).resample(space.model)
 
+        self._saver.wait()
         self._write(forget_removed)
+        self._saver.wait()
         self.store.compact()
         with self.store.read() as snapshot:
-            self._save_indexes(snapshot)
+            self._saver.now(snapshot)
+
+    def close(self) -> None:
+        """Wait for the indexes that are being saved."""
+        self._saver.wait()
+
+    def _encode(
+        self,
+        draft: Draft,
+        encoder: Encoder,
+        prepared: dict[int, Any],
+        rows: list[int],
+        may_fit: bool,
+        total: int | None,
+    ) -> None:
+        """Give new rows their codes. ``total`` is the size to fit for, or None while refits are put off."""
+        header, space, fitting = draft.header, self._encoders.space(draft), Fitting(draft, encoder, prepared)
+        if space is None:
+            return fitting.refit(total if total and may_fit else header.count)
+        is_small = header.count <= max(SAMPLE, staging.budget(self._loaded + len(rows)))
+        if strays := fitting.admit(rows, space.model):
+            if not may_fit:
+                raise fitting.refusal(strays)
+            if is_small or not fitting.widen(space.model, list(strays)):
+                fitting.refit(total or header.count, first=list(strays))
+        elif may_fit and header.staged:
+            # A lagging index has both fits' indexes saved.
+            if staging.advance(draft, self._encoders, prepared, len(rows) + staging.budget(len(rows))):
+                header.changed_since_index = 2 * header.count + allowed_lag(header)
+        elif may_fit and total and is_outgrown(header):
+            if not staging.would_change(draft, space.model):
+                mark_fitted(header, header.count)
+            elif is_small:
+                fitting.refit(total)
+            else:
+                staging.begin(draft, fitting, total)
+        draft.clear_spare(8 * staging.budget(len(rows)))
 
     def _write(self, work: Callable[[Draft], Any], size: int = 0, *, settle: bool = True) -> None:
-        def complete(draft: Draft) -> tuple[bool, bool]:
-            header, epoch = draft.header, draft.header.epoch
+        def complete(draft: Draft) -> tuple[bool, bool, int]:
+            header, epoch, fit = draft.header, draft.header.epoch, draft.header.fit
             work(draft)
             if settle:
                 self._tune(draft)
-            lagging = settle and header.changed_since_index > allowed_lag(header)
+            lagging = header.changed_since_index > allowed_lag(header) * (1 if settle else _LAG_OF_A_LOAD)
             if lagging:
                 header.changed_since_index = 0
-            if header.epoch != epoch:  # Saved before the commit, so that no reader has to build them.
-                self._save_indexes(draft)
-            return header.epoch != epoch, lagging
+            if (header.epoch, header.fit) != (epoch, fit):  # Saved before the commit, so that no reader builds them.
+                self._saver.now(draft, if_missing=True)
+            return header.epoch != epoch, lagging, header.count
 
-        new_epoch, lagging = self.store.write(complete, size)
+        new_epoch, lagging, count = self.store.write(complete, size)
         with suppress(StorageError):  # The commit stands, whatever becomes of this tidying.
             if new_epoch:
                 self.store.sweep()
-            elif lagging:
-                with self.store.read() as snapshot:
-                    self._save_indexes(snapshot)
+        if lagging:
+            self._saver.soon(count)
 
     def _tune(self, draft: Draft) -> None:
         header = draft.header
@@ -147,12 +192,6 @@ class Writer:
             space = self._encoders.space(draft)
             header.weights = training.tuned_weights(space.model, training.stored_examples(draft)) if space else None
             header.relabelled_since_weights = 0
-
-    def _save_indexes(self, snapshot: Snapshot) -> None:
-        space = self._encoders.space(snapshot) if self._encoders.can_encode(snapshot.header) else None
-        if space:
-            for block in space.model.blocks:
-                Derived(self.store.folder, block_source(space, block), save=True).build(snapshot)
 
 
 def _apply(draft: Draft, change: Change, added: dict[int, Put]) -> None:

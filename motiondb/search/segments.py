@@ -1,15 +1,16 @@
 """The derived indexes behind ``find``: every stored frame's trace, and signatures of segments of several lengths.
 
-They are built on the first ``find`` that needs them, and from then on saved and kept up like any other index.
+They are built by ``prepare`` or the first ``find`` that needs them, and then saved and kept up like any other.
 """
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
-from motiondb.errors import InputError
 from motiondb.motion import Motion
-from motiondb.search.derived import Source
+from motiondb.search.sources import FromSamples, InBulk, Source
 from motiondb.search.space import Space
 from motiondb.search.view import View
 from motiondb.signatures.base import TRACE_RATE, Trace
@@ -18,6 +19,7 @@ from motiondb.store.tables import Snapshot
 _SHORTEST = 6  # Frames. The other lengths are twice, four times, and so on.
 _STEPS_A_SEGMENT = 6
 _DRIFT_DIMENSIONS, _DRIFT_WEIGHT = 16, 1.4
+_FRAMES_AT_ONCE = 1 << 15
 
 
 def traces(space: Space, motion: Motion) -> dict[str, Trace]:
@@ -35,15 +37,8 @@ class Takes:
     """The stored takes in one block."""
 
     def __init__(self, view: View, space: Space, block: str, size: int) -> None:
-        def frames(snapshot: Snapshot, row: int) -> np.ndarray | None:
-            try:
-                trace = traces(space, snapshot.motion(row)).get(block)
-            except InputError:  # This motion has none of the parts.
-                return None
-            return None if trace is None else trace.frames
-
         self._view, self._name, self._size = view, ("trace", block, *space.parts), size
-        self._frames = view.index(Source(repr(self._name), size, frames, kind="flat"))
+        self._frames = view.index(Source(repr(self._name), size, FromSamples(partial(_frames, space, block)), "flat"))
 
     def extents(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The position of each row's first frame, and how many it has: none, where it lacks this block."""
@@ -56,7 +51,7 @@ class Takes:
 
     def likely(self, query: np.ndarray, allowed: np.ndarray | None, count: int) -> tuple[np.ndarray, np.ndarray, bool]:
         """The rows and middles of the ``count`` segments of each length most like ``query``, and if those are all."""
-        signature = _signatures(query, len(query))
+        signature = _signatures(query[None])
         rows, middles, is_all = [], [], True
         for length in _lengths(len(query)):
             derived = self._view.index(self._segments(length))
@@ -67,12 +62,35 @@ class Takes:
             is_all &= len(positions) < count
         return np.concatenate(rows), np.concatenate(middles), is_all
 
-    def _segments(self, length: int) -> Source:
-        def signatures(snapshot: Snapshot, row: int) -> np.ndarray | None:
-            (first,), (count,) = self.extents(np.array([row]))
-            return _signatures(self.frames(np.arange(first, first + count)), length) if count else None
+    def sources(self) -> list[Source]:
+        """The segments of every length that a query no longer than the longest take can ask for."""
+        longest = int(np.unique(self._frames.owners, return_counts=True)[1].max(initial=1))
+        return [self._segments(_SHORTEST << power) for power in range((2 * longest // _SHORTEST).bit_length() or 1)]
 
-        return Source(repr((*self._name, length)), self._size + min(self._size, _DRIFT_DIMENSIONS), signatures)
+    def _segments(self, length: int) -> Source:
+        """A take shorter than ``length`` is one segment."""
+
+        def signatures(snapshot: Snapshot, rows: list[int]) -> tuple[np.ndarray, np.ndarray]:
+            firsts, counts = self.extents(np.array(rows))
+            widths = np.minimum(counts, length)
+            numbers = np.where(counts > 0, (counts - widths) // _step(length) + 1, 0)
+            within = np.arange(numbers.sum()) - (np.cumsum(numbers) - numbers).repeat(numbers)
+            starts, widths = firsts.repeat(numbers) + within * _step(length), widths.repeat(numbers)
+            found = np.empty((len(starts), size), np.float32)
+            for width in np.unique(widths).tolist():
+                alike = np.flatnonzero(widths == width)
+                for some in np.array_split(alike, 1 + len(alike) * width // _FRAMES_AT_ONCE):
+                    wanted, places = np.unique(starts[some, None] + np.arange(width), return_inverse=True)
+                    found[some] = _signatures(self.frames(wanted)[places.reshape(-1, width)])
+            return found, np.repeat(rows, numbers)
+
+        size = self._size + min(self._size, _DRIFT_DIMENSIONS)
+        return Source(repr((*self._name, length)), size, InBulk(signatures))
+
+
+def _frames(space: Space, block: str, motion: Motion) -> np.ndarray | None:
+    trace = traces(space, motion).get(block)
+    return None if trace is None else trace.frames
 
 
 def _lengths(frames: int) -> list[int]:
@@ -85,13 +103,12 @@ def _step(length: int) -> int:
     return max(length // _STEPS_A_SEGMENT, 2)
 
 
-def _signatures(frames: np.ndarray, length: int) -> np.ndarray:
-    """Each segment's mean frame, and its drift from early to late. A take shorter than ``length`` is one segment.
+def _signatures(segments: np.ndarray) -> np.ndarray:
+    """Of (segments, frames, features): each one's mean frame, and its drift from early to late.
 
     The ends count for little, so that a segment which is somewhat out of place still has nearly the same signature.
     """
-    segments = np.lib.stride_tricks.sliding_window_view(frames, min(length, len(frames)), axis=0)[:: _step(length)]
-    angles = np.arange(0.5, segments.shape[2], dtype=np.float32) * (np.pi / segments.shape[2])
+    angles = np.arange(0.5, segments.shape[1], dtype=np.float32) * (np.pi / segments.shape[1])
     taper = np.sin(angles) ** 2
     taper /= taper.sum()
-    return np.hstack([segments @ taper, segments[:, :_DRIFT_DIMENSIONS] @ (taper * np.cos(angles) * _DRIFT_WEIGHT)])
+    return np.hstack([taper @ segments, (taper * np.cos(angles) * _DRIFT_WEIGHT) @ segments[..., :_DRIFT_DIMENSIONS]])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from motiondb.errors import InputError
 from motiondb.motion import Motion
@@ -31,16 +32,24 @@ class Space:
         except InputError:  # This motion has none of the parts.
             return {}
 
+    def only(self, stream: str, motion: Motion) -> Motion:
+        """The motion less its other streams, where they make no difference to the codes of this one."""
+        streams = motion.streams
+        if len(streams) == 1 or stream not in streams or self.encoder.notes(motion):
+            return motion
+        kept: dict[str, Any] = {stream: streams[stream]}
+        return Motion(**kept)
+
     def restricted(self, parts: Sequence[str]) -> Space:
         return Space(*self.model.restricted(parts), tuple(parts))
 
 
 class Encoders:
-    """Finds a snapshot's encoder, and keeps the latest fit loaded. ``own`` is the program's encoder, if it has one."""
+    """Finds a snapshot's encoder, and keeps the last two fits loaded. ``own`` is the program's encoder, if any."""
 
     def __init__(self, own: custom.Custom | None) -> None:
         self.own = own
-        self._latest: tuple[str, Space] | None = None
+        self._loaded: dict[str, Space] = {}
 
     def can_encode(self, header: Header) -> bool:
         own = self.own.stored_name if self.own else None
@@ -58,10 +67,11 @@ class Encoders:
 
     def space(self, snapshot: Snapshot) -> Space | None:
         """None until the first motion is stored."""
-        fit, latest = snapshot.header.fit, self._latest
+        fit, loaded = snapshot.header.fit, self._loaded
         if fit is None:
             return None
-        if latest is None or latest[0] != fit:
+        if fit not in loaded:
             encoder = self.encoder(snapshot.header)
-            self._latest = latest = fit, Space(encoder, encoder.load(snapshot.model_state()))
-        return latest[1]
+            space = Space(encoder, encoder.load(snapshot.model_state()))
+            self._loaded = loaded = dict([*list(loaded.items())[-1:], (fit, space)])
+        return loaded[fit]

@@ -8,15 +8,18 @@ import weakref
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import lru_cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
 
 from motiondb.errors import InputError
+from motiondb.motion import Motion
 from motiondb.search import where as filters
-from motiondb.search.derived import Derived, Source
+from motiondb.search.derived import Derived
+from motiondb.search.sources import FromSamples, InBulk, Source
 from motiondb.search.space import Encoders, Space
-from motiondb.signatures.base import Block
+from motiondb.signatures.base import Block, Code
 from motiondb.store.store import Store
 from motiondb.store.tables import Snapshot
 
@@ -28,11 +31,25 @@ _all_views: weakref.WeakSet[Views] = weakref.WeakSet()
 
 
 def block_source(space: Space, block: Block) -> Source:
-    def signature(snapshot: Snapshot, row: int) -> np.ndarray | None:
-        code = space.codes(snapshot, row).get(block.name)
-        return None if code is None else code.signature
+    if not space.parts:
+        return stored_source(block.name, block.size)
+    return Source(repr((block.name, *space.parts)), block.size, FromSamples(partial(_signature, space, block)))
 
-    return Source(repr((block.name, *space.parts)), block.size, signature)
+
+@lru_cache(maxsize=64)
+def stored_source(block: str, size: int) -> Source:
+    """The signatures of whole motions."""
+
+    def signatures(snapshot: Snapshot, rows: list[int]) -> tuple[np.ndarray, np.ndarray]:
+        having, codes = snapshot.stacked_codes(rows, block, Code(np.zeros(size, np.float32)))
+        return codes.signature, np.array(rows, np.int64)[having]
+
+    return Source(repr((block,)), size, InBulk(signatures), saved_by_writers=True)
+
+
+def _signature(space: Space, block: Block, motion: Motion) -> np.ndarray | None:
+    code = space.encode(space.only(block.stream, motion)).get(block.name)
+    return None if code is None else code.signature
 
 
 class Memory:
@@ -96,8 +113,8 @@ class Views:
                     self._turn.wait()
                     continue
                 self._token, self.of_commit = header.token, Memory()
-                if self._epoch != header.epoch:
-                    self._epoch, self.of_epoch = header.epoch, Memory()
+                if self._epoch != (epoch := f"{header.epoch} {header.fit}"):
+                    self._epoch, self.of_epoch = epoch, Memory()
             self._users += 1
             return True
 

@@ -86,6 +86,13 @@ class Model(ABC):
         """A model that gives the same codes, with any pieces of motion that it keeps taken from ``prepared``."""
         return self
 
+    def widened(self, prepared: Sequence[Any]) -> Model | None:
+        """A model that gives the same codes, and has further blocks for ``prepared``, which this one cannot encode."""
+        return None
+
+    def sizes(self) -> dict[str, int]:
+        return {block.name: int(block.size) for block in self.blocks}
+
     def signature(self, codes: Mapping[str, Code]) -> np.ndarray:
         """The blocks side by side."""
         return np.concatenate(

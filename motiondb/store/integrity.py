@@ -9,11 +9,11 @@ from motiondb.store.tables import Snapshot
 
 
 def faults(snapshot: Snapshot, progress: Callable[[int, int], None] | None = None) -> Iterator[str]:
-    header = snapshot.header
+    header, (codes, _, model) = snapshot.header, snapshot.fit_tables
     expected: Counter[bytes] = Counter()
     labelled = 0
     for row in snapshot.rows():
-        expected.update([tables.ENTRY, tables.ID, tables.MOTION, tables.CODES])
+        expected.update([tables.ENTRY, tables.ID, tables.MOTION, codes])
         name = f"Row {row}"
         try:
             entry = snapshot.entry(row)
@@ -27,6 +27,8 @@ def faults(snapshot: Snapshot, progress: Callable[[int, int], None] | None = Non
             snapshot.motion(row)
             if not snapshot.codes(row):
                 yield f"{name} has no signature."
+            if header.staged and row < header.staged["row"] and not snapshot.staged().codes(row):
+                yield f"{name} has no signature from the fit that is to come."
         except MotionDBError as error:
             yield f"{name} is damaged: {error}."
         if progress:
@@ -35,12 +37,12 @@ def faults(snapshot: Snapshot, progress: Callable[[int, int], None] | None = Non
     found: Counter[bytes] = Counter()
     for key, raw in snapshot.scan():
         found[key[:1]] += 1
-        if key[:1] not in (tables.ENTRY, tables.MOTION, tables.CODES) and not codec.is_intact(raw):
+        if key[:1] not in (tables.ENTRY, tables.MOTION, codes) and not codec.is_intact(raw):
             yield f"A record of the table {key[:1].decode(errors='replace')} does not match its checksum."
-    for table in (tables.ID, tables.MOTION, tables.CODES, tables.FIELD):
+    for table in (tables.ID, tables.MOTION, codes, tables.FIELD):
         if found[table] != expected[table]:
             yield f"The table {table.decode()} has {found[table]} records, not {expected[table]}."
     if (header.count, header.labelled) != (found[tables.ENTRY], labelled):
         yield f"The header counts {header.count} motions, {header.labelled} labelled, not {found[tables.ENTRY]}."
-    if header.count and not (header.fit and found[tables.MODEL]):
+    if header.count and not (header.fit and found[model]):
         yield "The fitted encoder is missing."

@@ -10,12 +10,16 @@ import hashlib
 import heapq
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from itertools import islice
+from typing import TypeVar
 
 import numpy as np
 
 from motiondb.store import postings
 from motiondb.store.entries import Entry
-from motiondb.store.tables import Snapshot
+from motiondb.store.tables import FIELD, Snapshot
+
+T = TypeVar("T")
 
 SAMPLE = 600
 _SAMPLE_SECONDS = 20 * 3600
@@ -38,19 +42,46 @@ def fitting_sample(snapshot: Snapshot, first: Sequence[int] = ()) -> list[int]:
     return [rows[id] for id in chosen]
 
 
+def quick_sample(snapshot: Snapshot) -> list[int]:
+    """Like ``fitting_sample``, in a time that does not grow with the collection. It does depend on the order."""
+    rows = scattered_rows(snapshot, SAMPLE, 0, snapshot.header.next_row)
+    if len(rows) < SAMPLE // 2:  # Most rows have been removed.
+        return fitting_sample(snapshot)
+    prefix, start, rare = FIELD + postings.field_key(postings.LAYOUT), b"", list[int]()
+    while len(rare) < SAMPLE // 3 and (found := next(snapshot.scan(prefix, start), None)):
+        layout = found[0][:-8]
+        rare += [int.from_bytes(key[-8:]) for key, _ in islice(snapshot.scan(layout), _EACH_LAYOUT)]
+        start = layout[len(prefix) :] + b"\xff"
+    return _bounded([*rare, *rows], lambda row: snapshot.entry(row).duration)
+
+
+def scattered_rows(snapshot: Snapshot, most: int, start: int, stop: int) -> list[int]:
+    """Up to ``most`` rows from ``start`` to below ``stop``, drawn repeatably."""
+    count, found = stop - start, dict[int, None]()
+    for offset in np.random.default_rng(stop).choice(count, min(count, 2 * most), replace=False).tolist():
+        if len(found) < most and (row := next(snapshot.encoded_rows(start + offset), stop)) < stop:
+            found[row] = None
+    return list(found)
+
+
 def choose_for_fit(
     layouts: Mapping[str, Hashable], duration: Callable[[str], float], first: Sequence[str] = ()
 ) -> list[str]:
     """Of the ids in ``layouts``: ``first``, a few of each layout of points and channels, however rare, and then any."""
     rare = [id for turn, id in _in_turns(layouts)[: SAMPLE // 3] if turn < _EACH_LAYOUT]
-    sample: list[str] = []
+    ids = [*first[: SAMPLE // 3], *rare, *heapq.nsmallest(SAMPLE, layouts, key=shuffle_key)]
+    return sorted(_bounded(ids, duration), key=shuffle_key)
+
+
+def _bounded(candidates: Sequence[T], duration: Callable[[T], float]) -> list[T]:
+    sample: list[T] = []
     seconds = 0.0
-    for id in dict.fromkeys([*first[: SAMPLE // 3], *rare, *heapq.nsmallest(SAMPLE, layouts, key=shuffle_key)]):
+    for each in dict.fromkeys(candidates):
         if len(sample) == SAMPLE or seconds > _SAMPLE_SECONDS:
             break
-        sample.append(id)
-        seconds += duration(id)
-    return sorted(sample, key=shuffle_key)
+        sample.append(each)
+        seconds += duration(each)
+    return sample
 
 
 def labelled_sample(snapshot: Snapshot, most: int, allowed: np.ndarray | None = None) -> dict[int, Entry]:

@@ -9,8 +9,10 @@ from __future__ import annotations
 
 import secrets
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from copy import copy
+from dataclasses import dataclass, field, replace
+from itertools import islice
+from typing import Any, Self
 
 import lmdb
 
@@ -25,6 +27,8 @@ FORMAT = 2
 
 ATTACHMENT, CODES, ENTRY, FIELD, HEADER, ID, LOG, MOTION, VERSION, MODEL = (bytes([c]) for c in b"ACEFHILMVX")
 LEFT_OUT = b"O"
+# What a fit gives is kept in one of two sets of tables, so that the next fit can be staged in the other.
+FIT_TABLES = (CODES, LEFT_OUT, MODEL), (b"D", b"P", b"Y")
 
 
 def new_token() -> str:
@@ -56,6 +60,10 @@ class Header:
     weights: dict[str, float] | None = None  # Of the streams, where labels chose them.
     relabelled_since_weights: int = 0
     changed_since_index: int = 0
+    side: int = 0  # Which of FIT_TABLES are in use.
+    # The next fit: its ``fit``, ``epoch`` and ``blocks``, the first ``row`` that has no codes from it yet, and the
+    # ``next_row`` at which it is ``due``.
+    staged: dict[str, Any] | None = None
 
 
 class Snapshot:
@@ -70,6 +78,19 @@ class Snapshot:
                 f"This database has format {version}, and this motiondb reads up to {FORMAT}. Upgrade motiondb."
             )
         self.header = Header(**codec.unpack(self._get(HEADER)))
+
+    def staged(self) -> Self:
+        """This commit as it would be with the staged fit."""
+        header, twin = self.header, copy(self)
+        assert header.staged
+        names = {name: header.staged[name] for name in ("fit", "epoch", "blocks")}
+        twin.header = replace(header, side=1 - header.side, staged=None, **names)
+        return twin
+
+    @property
+    def fit_tables(self) -> tuple[bytes, bytes, bytes]:
+        """The tables of the codes, of the streams left out, and of the model."""
+        return FIT_TABLES[self.header.side]
 
     def row(self, id: object) -> int | None:
         key = id.encode(errors="surrogatepass") if isinstance(id, str) else b""
@@ -86,7 +107,7 @@ class Snapshot:
 
     def encoded_rows(self, first: int) -> Iterator[int]:
         """The rows from ``first`` on. The entries' pages lie among the samples, and this leaves them unmapped."""
-        return (_row(key) for key, _ in self.scan(CODES, first.to_bytes(8)))
+        return (_row(key) for key, _ in self.scan(self.fit_tables[0], first.to_bytes(8)))
 
     def has_row(self, row: int) -> bool:
         return self._get(_key(ENTRY, row)) is not None
@@ -101,18 +122,21 @@ class Snapshot:
         return codec.unpack_motion(self.packed_motion(row))
 
     def codes(self, row: int) -> Codes:
-        return {block: Code(*arrays) for block, arrays in codec.unpack(self._get(_key(CODES, row))).items()}
+        return {
+            block: Code(*arrays) for block, arrays in codec.unpack(self._get(_key(self.fit_tables[0], row))).items()
+        }
 
     def stacked_codes(self, rows: Iterable[int], block: str, like: Code) -> tuple[list[int], Code]:
         """The positions among ``rows`` of those that have the block, and their codes, which are ``like`` this one."""
-        return stacked([self._get(CODES + row.to_bytes(8)) for row in rows], block, like)
+        table = self.fit_tables[0]
+        return stacked([self._get(table + row.to_bytes(8)) for row in rows], block, like)
 
     def left_out(self) -> Iterator[tuple[int, tuple[str, ...]]]:
         """The rows that have streams without codes, such as dead ones, and those streams."""
-        return ((_row(key), tuple(codec.unpack(raw))) for key, raw in self.scan(LEFT_OUT))
+        return ((_row(key), tuple(codec.unpack(raw))) for key, raw in self.scan(self.fit_tables[1]))
 
     def model_state(self) -> dict[str, Any]:
-        return codec.unpack(self._get(MODEL))
+        return codec.unpack(self._get(self.fit_tables[2]))
 
     def attachment(self, name: str) -> Any | None:
         raw = self._get(ATTACHMENT + name.encode())
@@ -194,7 +218,7 @@ class Draft(Snapshot):
 
     def delete(self, row: int) -> None:
         self._undescribe(row)
-        for table in (ENTRY, MOTION, CODES, LEFT_OUT):
+        for table in (ENTRY, MOTION, *FIT_TABLES[0][:2], *FIT_TABLES[1][:2]):
             self._transaction.delete(_key(table, row))
         self._removed.append(row)
         self.header.removed_since_fit += 1
@@ -202,19 +226,39 @@ class Draft(Snapshot):
         self.header.changed_since_index += 1
 
     def put_codes(self, row: int, codes: Codes, left_out: Sequence[str] = ()) -> None:
-        self._put(_key(CODES, row), codes)
+        self._put(_key(self.fit_tables[0], row), codes)
         if left_out:
-            self._put(_key(LEFT_OUT, row), left_out)
+            self._put(_key(self.fit_tables[1], row), left_out)
         else:
-            self._transaction.delete(_key(LEFT_OUT, row))
+            self._transaction.delete(_key(self.fit_tables[1], row))
 
-    def put_model(self, model: Model | None, fit: str | None = None) -> None:
-        """``fit`` is the model's name, where it has one already."""
-        self._put(MODEL, model and model.state())
+    def put_model(self, model: Model | None, fit: str | None = None, *, same_codes: bool = False) -> None:
+        """``fit`` is the model's name, where it has one already. With the ``same_codes``, the indexes stay."""
+        self.drop_staged()
+        self.put_model_state(model)
         self.header.fit = (fit or fit_after(self.header.fit)) if model else None
-        self.header.blocks = {block.name: int(block.size) for block in model.blocks} if model else {}
-        self.header.removed_since_fit = 0
-        self.start_epoch()
+        self.header.blocks = model.sizes() if model else {}
+        if not same_codes:
+            self.header.removed_since_fit = 0
+            self.start_epoch()
+
+    def put_model_state(self, model: Model | None) -> None:
+        self._put(self.fit_tables[2], model and model.state())
+
+    def switch_to_staged(self) -> None:
+        """The log stays, since the staged indexes were saved some commits ago."""
+        vars(self.header).update(vars(self.staged().header))
+        self.drop_staged()
+
+    def drop_staged(self) -> None:
+        self.header.staged = None
+        self._transaction.delete(FIT_TABLES[1 - self.header.side][2])
+
+    def clear_spare(self, most: int | None = None) -> None:
+        """Delete codes that no fit uses any more."""
+        for table in () if self.header.staged else FIT_TABLES[1 - self.header.side][:2]:
+            for key in [key for key, _ in islice(self.scan(table), most)]:
+                self._transaction.delete(key)
 
     def put_attachment(self, name: str, state: Any | None) -> None:
         if state is None:
