@@ -30,12 +30,15 @@ class Request:
     rerank: bool = True
     radius: float | None = None
     mirror: bool = False
+    by: str = "action"
 
     @staticmethod
     def of(k: int | None = None, **options: Any) -> Request:
         given = Request(k, **options)
         if given.radius is not None and finite_number(given.radius, "radius") < 0:
             raise InputError(f"radius must be 0 or more, not {given.radius!r}.")
+        if not isinstance(given.by, str) or not given.by.strip():
+            raise InputError(f"by must be 'action', 'manner', 'label' or a field of meta, not {given.by!r}.")
         k = whole_number(k, "k") if k is not None else 5 if given.radius is None else None
         return replace(given, k=k, using=stream_weights(given.using))
 

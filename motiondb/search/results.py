@@ -39,11 +39,47 @@ class Span(Hit):
     end_frame: int = field(default=0, kw_only=True)
 
 
+@dataclass(frozen=True)
+class Predictability:
+    """How well a field was predicted for ``examples`` stored motions, each without itself or its whole ``hold_out``.
+
+    Classes have an ``accuracy``, and ``chance`` is that of always guessing the commonest. Numbers have a mean absolute
+    ``error``, and ``chance_error`` is that of always guessing the median. ``skill`` runs from 0, for no better than
+    that, to 1. Where the prediction is not ``reliable``, a search by the field gives the default search's hits.
+    """
+
+    field: str
+    examples: int
+    hold_out: str | None
+    skill: float = 0.0
+    reliable: bool = False
+    accuracy: float | None = None
+    chance: float | None = None
+    error: float | None = None
+    chance_error: float | None = None
+
+    @property
+    def summary(self) -> str:
+        tried = f"{self.examples:,} motions" + (f", each with its {self.hold_out} held out" if self.hold_out else "")
+        if self.accuracy is not None:
+            score = f"right for {self.accuracy:.0%} of {tried}; guessing gets {self.chance:.0%}"
+        elif self.error is not None:
+            score = f"off by {self.error:.3g} on average over {tried}; guessing is off by {self.chance_error:.3g}"
+        else:
+            return f"Too few motions share a value of {self.field} to tell whether it can be predicted."
+        return f"The prediction of {self.field} is {score}." + ("" if self.reliable else " That may well be luck.")
+
+    def __str__(self) -> str:
+        return self.summary
+
+
 H = TypeVar("H", bound=Hit)
 
 
 class Hits(Results[H]):
-    """Nearest first."""
+    """Nearest first. After a search by a field, ``predictability`` says how well that field can be predicted."""
+
+    predictability: Predictability | None = None
 
     def _rows(self) -> list[dict[str, Any]]:
         return [{"rank": rank, **row} for rank, row in enumerate(super()._rows(), 1)]
@@ -70,6 +106,7 @@ class Guess:
     label: Label
     probabilities: dict[Label, float]
     entropy: float
+    predictability: Predictability | None = field(default=None, repr=False, compare=False, kw_only=True)
 
     @staticmethod
     def of(probabilities: Mapping[Label, float]) -> Guess:
