@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from motiondb import simulate
+from motiondb._files import replacing
 from motiondb.formats import write
 
 QUERY_LABEL = "lift_heavy"
@@ -27,7 +28,7 @@ def write_recordings(root: Path) -> Recordings:
         (folder / id).parent.mkdir(parents=True, exist_ok=True)
         files = [file.relative_to(folder).as_posix() for file in write(motion, folder / f"{id}.trc")]
         rows.append([*files, id, label, meta["subject"], "yes"])
-    with open(folder / "labels.csv", "w", newline="", encoding="utf-8") as file:
+    with replacing(folder / "labels.csv") as sheet, open(sheet, "w", newline="", encoding="utf-8") as file:
         csv.writer(file).writerows(rows)
     query, query_emg = write(simulate.trial(QUERY_LABEL, person=_PEOPLE), root / "query.trc")
     return Recordings(folder, folder / "labels.csv", query, query_emg)

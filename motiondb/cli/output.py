@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import logging
+import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from typing import Any
 
 # Ids and labels come from files, and must not be able to steer the terminal.
 _CONTROLS = {code: f"\\x{code:02x}" for code in (*range(32), *range(127, 160))}
+_HAS_BOLD = os.name != "nt" or "WT_SESSION" in os.environ  # The old console of cmd.exe would print the codes.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,7 +62,7 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
         if number:
             print(line)
         elif line:
-            print(f"\x1b[1m{line}\x1b[0m" if sys.stdout.isatty() else line)
+            print(f"\x1b[1m{line}\x1b[0m" if sys.stdout.isatty() and _HAS_BOLD else line)
 
 
 def facts(values: Mapping[str, Any]) -> None:

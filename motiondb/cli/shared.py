@@ -56,7 +56,7 @@ def _drawable(path: Path | None) -> Path | None:
 DatabasePath = Annotated[Path, typer.Argument(metavar="DB", help="The database's folder.")]
 JSON = typer.Option("--json", help="Print JSON alone on standard output.")
 Json = Annotated[bool, JSON]
-WHERE = option("--where", "TEST", "Such as 'subject!=s01', 'age>=60' or 'label=walk,run'. Repeatable.")
+WHERE = option("--where", "TEST", 'Such as "subject!=s01", "age>=60" or "label=walk,run". Repeatable.')
 Filters = Annotated[list[str] | None, WHERE]
 Recogniser = Annotated[str | None, option("--recogniser", "NAME", "Use an EMG recogniser that `train` has kept.")]
 Plot = Annotated[
