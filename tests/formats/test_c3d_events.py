@@ -6,6 +6,7 @@ import pytest
 from motiondb import read
 from motiondb.formats.readers.c3d_events import side_of
 from tests.formats.files import c3d
+from tests.formats.rig_files import NAMES, TAKE
 
 GROUP = {
     "EVENT:USED": 3,
@@ -43,3 +44,12 @@ def test_sides_as_labs_spell_them():
         assert side_of(text.replace("LEFT", "RIGHT").replace("Left", "Right").replace("L", "R").replace("lto", "rto"))
     assert [side_of(text) for text in ("Gauche", "rechts", "RIC", "FootOffRight")] == ["left"] + ["right"] * 3
     assert not any(map(side_of, ["REST", "LOAD", "Lift", "Release", "General", "BALL", "Left to Right", ""]))
+
+
+def test_each_person_has_their_own_events(save):
+    labels = [f"{who}:{name}" for who in ("Ann", "Bob") for name in NAMES]
+    group = GROUP | {"POINT:LABELS": labels, "EVENT:SUBJECTS": ["Bob", "Ann", ""]}
+    path = save("two.c3d", c3d(np.hstack([TAKE.xyz, TAKE.xyz + 2]), parameters=group))
+    assert [event.label for event in read(path).events] == ["Beep", "RTO"]
+    assert [event.label for event in read(path, person="Bob").events] == ["Foot Strike"]
+    np.testing.assert_allclose(read(path, person=1).mocap.data, TAKE.xyz + 2, rtol=1e-6)

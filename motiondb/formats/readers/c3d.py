@@ -104,8 +104,9 @@ def _read_analogs(raw: np.ndarray, parameters: Parameters, contents: Contents, *
         padded(parameters.texts(f"ANALOG:{name}"), count) for name in ("LABELS", "UNITS", "DESCRIPTIONS")
     )
     plates = set(parameters.numbers("FORCE_PLATFORM:CHANNEL") if parameters.count("FORCE_PLATFORM:USED") else ())
+    is_ours = parameters.text("MANUFACTURER:SOFTWARE") == "motiondb"
     for i in range(count):
-        role = Role.FORCE if i + 1 in plates else None
+        role = Role.FORCE if i + 1 in plates else Role.EMG if is_ours and descriptions[i] == "EMG" else None
         name = labels[i] or str(i + 1)
         contents.channels.append(Channel(name, values[:, i], rate, units[i] or None, start, descriptions[i], role))
 

@@ -14,7 +14,7 @@ _SIDES = {
 }
 # What a gait lab runs together with a side's letter: LHS, rto, RON, HSL. "REST" and "LOAD" have no side.
 _GAIT_CODE = "(?:hs|to|fs|fo|ic|fc|hc|ho|td|tc|ms|ff|on|off|(?:heel|toe|foot)[a-z]*|strike|contact)"
-_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
+_WORD = re.compile(r"[A-Z]+(?![^\W\dA-Z_])|[A-Z]?[^\W\dA-Z_]+")  # Any other letter counts as a small one.
 
 
 def read_events(header: bytes, processor: Processor, parameters: Parameters) -> dict[str, list[Event]]:

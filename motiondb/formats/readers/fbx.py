@@ -18,6 +18,7 @@ from motiondb.formats import rig_scenes as scenes
 from motiondb.formats.contents import Contents
 from motiondb.formats.source import Source
 
+_MAGIC = b"Kaydara FBX Binary"
 _HELPER = Path(__file__).with_name("fbx_helper.py")
 _LEAST_SECONDS, _SECONDS_A_BYTE, _SECONDS_A_POSE = 30, 2e-6, 1e-4
 _LEAST_MEMORY, _MEMORY_A_BYTE = 2**28, 64
@@ -25,13 +26,16 @@ _MEND = "Copy it again, or open it in Blender and export it as BVH or glTF."
 
 
 def recognises(source: Source) -> bool:
-    return source.head.startswith(b"Kaydara FBX Binary") or b"FBXHeaderExtension:" in source.head
+    return source.head.startswith(_MAGIC) or b"FBXHeaderExtension:" in source.head
 
 
 def read(source: Source, contents: Contents) -> None:
     if importlib.util.find_spec("ufbx") is None:
         require("ufbx", "fbx")
     size = len(source.data)
+    # ufbx reads text as far as it goes, and the links that come last would be missed in silence.
+    if not source.head.startswith(_MAGIC) and source.data.count(b"{") > source.data.count(b"}"):
+        raise FormatError("Its last block is never closed, so it is cut short. Copy or export it again.")
     with _helper() as helper:
         opening = {"path": list(map(str, sys.path)), "size": size, "memory": _LEAST_MEMORY + _MEMORY_A_BYTE * size}
         with _within(_LEAST_SECONDS + _SECONDS_A_BYTE * size, helper, opening, source.data) as answer:

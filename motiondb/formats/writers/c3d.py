@@ -120,6 +120,7 @@ def _parameters(
             "LABELS": channels,
             "DESCRIPTIONS": ["EMG"] * len(channels),
         },
+        "MANUFACTURER": {"SOFTWARE": "motiondb"},
         "FORCE_PLATFORM": {"USED": 0},
         "TRIAL": {
             "ACTUAL_START_FIELD": np.array(divmod(first, 2**16)[::-1]),
