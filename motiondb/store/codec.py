@@ -31,15 +31,29 @@ def is_intact(raw: bytes) -> bool:
 
 
 def unpack(raw: bytes | None) -> Any:
-    """The value that ``pack`` was given, with lists for tuples. Arrays are read-only."""
+    """The value that ``pack`` was given, with lists for tuples other than keys. Arrays are read-only."""
     if raw is None:
         raise DamageError("a record is missing")
     if not is_intact(raw):
         raise DamageError("a record does not match its checksum")
     try:
-        return msgpack.unpackb(memoryview(raw)[4:], ext_hook=_unpack_array, strict_map_key=False)
+        return _unpacked(memoryview(raw)[4:])
     except (TypeError, ValueError, IndexError, struct.error) as error:
         raise DamageError(f"a record cannot be decoded ({error})") from error
+
+
+def _unpacked(body: memoryview) -> Any:
+    try:
+        return msgpack.unpackb(body, ext_hook=_unpack_array, strict_map_key=False)
+    except TypeError:  # A tuple that was a key has come back as a list. Keeping keys apart is slower.
+        return msgpack.unpackb(body, ext_hook=_unpack_array, strict_map_key=False, object_pairs_hook=_with_tuple_keys)
+
+
+def _with_tuple_keys(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
+    def as_key(key: Any) -> Any:
+        return tuple(map(as_key, key)) if isinstance(key, list) else key
+
+    return {as_key(key): value for key, value in pairs}
 
 
 def pack_motion(motion: Motion) -> bytes:
