@@ -155,6 +155,19 @@ class FuzzyModel(Model):
             blocks[name] = block.keeping(tracks, excerpts.for_fitting(tracks, self._encoder.seed) if tracks else [])
         return FuzzyModel(self._encoder, blocks)
 
+    def widened(self, prepared: Sequence[Prepared]) -> FuzzyModel | None:
+        if self._encoder.clusters is not None:  # The blocks share a fixed number.
+            return None
+        blocks = dict(self._fitted)
+        for block in self._encoder.fit(prepared, len(prepared))._fitted.values():
+            kind = block.codebook.columns.kind
+            if earlier := sum(each.codebook.columns.kind == kind for each in blocks.values()):
+                if kind in BODIES:
+                    return None
+                kind = f"{kind}-{earlier + 1}"
+            blocks[kind] = block
+        return FuzzyModel(self._encoder, blocks)
+
     def covers(self, prepared: Prepared) -> bool:
         return all(any(book.columns.covers(track) for book in self.codebooks.values()) for track in prepared)
 
