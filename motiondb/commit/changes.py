@@ -9,7 +9,7 @@ from enum import Enum, auto
 from typing import Any
 
 from motiondb.errors import DuplicateError, InputError, NotFoundError
-from motiondb.motion import Motion, match_keys
+from motiondb.motion import Motion, clock_of, match_keys
 from motiondb.signatures.base import Encoder
 from motiondb.store import codec
 from motiondb.store.entries import Entry, checked_label, checked_meta, checked_name
@@ -34,7 +34,7 @@ class Put:
     def of(motion: Motion, encoder: Encoder, id: Any, label: Any, meta: Any, *, replace: bool) -> Put:
         layout = digest([(kind, sorted(match_keys(stream.names))) for kind, stream in motion.streams.items()])
         facts = checked_name(id), checked_label(label), checked_meta(meta)
-        entry = Entry(*facts, motion.duration, list(motion.streams), layout)
+        entry = Entry(*facts, motion.duration, list(motion.streams), layout, _clock=list(clock_of(motion)))
         return Put(entry, codec.pack_motion(motion), encoder, encoder.prepare(motion), replace)
 
     @property

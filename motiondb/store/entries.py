@@ -28,6 +28,7 @@ class Entry:
     streams: list[str]
     _layout: str = field(default="", repr=False)  # A hash of the point and channel names.
     _source: dict[str, Any] | None = field(default=None, repr=False, compare=False)  # Hashes that let ingest resume.
+    _clock: list[Any] | None = field(default=None, repr=False, compare=False)  # A motion.Clock. Format 1 has none.
 
 
 def checked_name(name: Any, argument: str = "id") -> str:
