@@ -241,6 +241,7 @@ class Database(Verbs):
         )
 
     def close(self) -> None:
+        self._writer.close()
         self._store.close()
         self._views.forget()
 
