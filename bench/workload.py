@@ -4,6 +4,9 @@ The clips are thinned to about 30 Hz, and each variant is cropped, stretched, sc
 encoded. Every tenth clip is kept out of the fit and of the vectors, and its variants are the queries. Signatures are
 cached a chunk at a time under ``bench/results/workload``, so an interrupted run resumes. Delete that folder after a
 change to an encoder.
+
+The mixed workloads cluster far less. Each vector is a real signature moved up to half way towards one of its ten
+nearest, with every number then multiplied by 0.7 to 1.3. The queries are made alike from 100 that are kept out.
 """
 
 import argparse
@@ -26,7 +29,14 @@ _SOURCES: dict[str, tuple[Encoder, tuple[str, ...]]] = {
     "default": (Fuzzy(), ("hdm05-11", "msr-action3d", "ui-prmd")),
     "classic": (Classic(clusters=20), ("hdm05-11",)),
 }
-NAMES = (*_SOURCES, "uniform")
+MIXED = {
+    "mixed-gist": ("gist-gait",),
+    "mixed-hdm05": ("hdm05-11",),
+    "mixed-five": ("gist-gait", "hdm05-11", "msr-action3d", "ui-prmd", "utd-mhad"),
+    "mixed-utd": ("utd-mhad",),
+}
+NAMES = (*MIXED, *_SOURCES, "uniform")
+_KEPT_OUT = 100
 _CHUNK = 5000
 _RATE = 30
 
@@ -36,11 +46,35 @@ def load(name: str, size: int) -> tuple[np.ndarray, np.ndarray]:
     if name == "uniform":
         vectors = np.random.default_rng(0).random((size + QUERIES, 256), np.float32)
         return vectors[:size], vectors[size:]
+    if name in MIXED:
+        rng = np.random.default_rng(0)
+        real = rng.permutation(_cached(name, _real_signatures, MIXED[name]))
+        return _mixed(real[_KEPT_OUT:], size, rng), _mixed(real[:_KEPT_OUT], QUERIES, np.random.default_rng(1))
     queries = _cached(f"{name}-queries", _signatures, name, 0, QUERIES)
     vectors = np.empty((size, queries.shape[1]), np.float32)
     for seed, start in enumerate(range(0, size, _CHUNK), 1):
         vectors[start : start + _CHUNK] = _cached(f"{name}-{seed}", _signatures, name, seed, _CHUNK)[: size - start]
     return vectors, queries
+
+
+def _real_signatures(sets: tuple[str, ...]) -> np.ndarray:
+    encoder = Fuzzy()
+    clips = [clip.motion.streams["mocap"] for source in sets for clip in datasets.load(source)]
+    prepared = [encoder.prepare(Motion(mocap=clip)) for clip in clips]
+    model = encoder.fit(prepared[:: len(prepared) // 600 + 1], total=200_000)
+    return np.stack([model.signature(model.encode(each)) for each in prepared])
+
+
+def _mixed(real: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    squares = np.square(real).sum(axis=1)
+    nearest = np.argsort(squares - 2 * real @ real.T, axis=1)[:, 1:11]
+    vectors = np.empty((count, real.shape[1]), np.float32)
+    for part in np.split(vectors, range(_CHUNK, count, _CHUNK)):
+        own = rng.integers(len(real), size=len(part))
+        other = nearest[own, rng.integers(10, size=len(part))]
+        part[:] = real[own] + rng.uniform(0, 0.5, (len(part), 1)) * (real[other] - real[own])
+        part *= rng.uniform(0.7, 1.3, part.shape)
+    return vectors
 
 
 def _cached(stem: str, make: Callable[..., np.ndarray], *arguments: object) -> np.ndarray:
