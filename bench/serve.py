@@ -1,4 +1,4 @@
-"""The HTTP API on loopback: 16 clients during an ingest, and browsing a large collection. All data is simulated."""
+"""The HTTP API on loopback: clients during an ingest, and browsing a large collection. All data is simulated."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
@@ -22,7 +22,6 @@ import motiondb
 from bench.report import RESULTS, print_table
 from motiondb import simulate
 
-CLIENTS = 16
 _COMMAND = [sys.executable, "-m", "motiondb"]
 
 
@@ -52,12 +51,13 @@ def timed(client: httpx.Client, name: str, path: str, **arguments: Any) -> Timin
     return Timing(name, 1000 * (time.perf_counter() - start), ok)
 
 
-def under_load(folder: Path, people: int) -> list[Timing]:
-    """Each client sends its next request as soon as it has an answer, until the ingest of ``people`` is over."""
-    path, new = folder / "load.mdb", folder / "new"
+def under_load(folder: Path, people: int, clients: int) -> list[Timing]:
+    """Each client sends its next request as soon as it has an answer: first to an idle server, and then until the
+    ingest of ``people`` is over."""
+    path, new = folder / f"load-{clients}.mdb", folder / "new"
     with motiondb.open(path) as db, db.batch():
         ids = [db.add(motion, id, label=label, meta=meta) for id, motion, label, meta in simulate.collection(people=8)]
-    for person, action in itertools.product(range(people), simulate.ACTIONS):
+    for person, action in () if new.exists() else itertools.product(range(people), simulate.ACTIONS):
         (new / action).mkdir(parents=True, exist_ok=True)
         motiondb.write(simulate.trial(action, person=100 + person), new / action / f"{person}.trc")
     trc, emg = motiondb.write(simulate.trial("walk", person=99), folder / "query.trc")
@@ -77,25 +77,30 @@ def under_load(folder: Path, people: int) -> list[Timing]:
             name, route, arguments = requests[turn % len(requests)]
             return timed(client, name, route, **arguments)
 
-        alone = [ask(turn) for turn in range(6 * len(requests))][len(requests) :]
-        with subprocess.Popen([*_COMMAND, "ingest", path, new], stdout=sys.stderr) as ingest:
-
+        def asking(goes_on: Callable[[int], bool]) -> list[Timing]:
             def keep_asking(first: int) -> list[Timing]:
-                return list(map(ask, itertools.takewhile(lambda _: ingest.poll() is None, itertools.count(first))))
+                return list(map(ask, itertools.takewhile(goes_on, itertools.count(first))))
 
-            with ThreadPoolExecutor(CLIENTS) as clients:
-                loaded = list(itertools.chain(*clients.map(keep_asking, range(CLIENTS))))
+            with ThreadPoolExecutor(clients) as pool:
+                return list(itertools.chain(*pool.map(keep_asking, range(clients))))
+
+        for turn in range(len(requests)):
+            ask(turn)
+        idle = asking(lambda turn: turn < 40)
+        with subprocess.Popen([*_COMMAND, "ingest", path, new], stdout=sys.stderr) as ingest:
+            loaded = asking(lambda _: ingest.poll() is None)
         total = client.get("/api/motions").json()["total"]
     if ingest.returncode or total != len(ids) + people * len(simulate.ACTIONS):
         raise SystemExit(f"The ingest ended with status {ingest.returncode}, and the server sees {total} motions.")
-    print(f"{CLIENTS} clients, while the collection grows from {len(ids)} to {total} motions. Times are in ms.\n")
+    print(f"{clients} clients, while the collection grows from {len(ids)} to {total} motions. Times are in ms.\n")
     rows = []
     for name in [*(name for name, *_ in requests), "all"]:
-        quiet, busy = ([each for each in timings if name in (each.request, "all")] for timings in (alone, loaded))
+        quiet, busy = ([each for each in timings if name in (each.request, "all")] for timings in (idle, loaded))
         usual = np.median([each.milliseconds for each in quiet])
         p50, p99 = np.percentile([each.milliseconds for each in busy], [50, 99])
-        rows.append([name, round(usual), len(busy), sum(not each.ok for each in busy), round(p50), round(p99)])
-    print_table(["Request", "Alone, p50", "Count", "Errors", "p50", "p99"], rows)
+        errors = sum(not each.ok for each in busy)
+        rows.append([name, f"{usual:.1f}", len(busy), errors, round(p50), round(p99), f"{p99 / usual:.1f}×"])
+    print_table(["Request", "Idle, p50", "Count", "Errors", "p50", "p99", "p99 ÷ idle"], rows)
     return loaded
 
 
@@ -128,11 +133,14 @@ def browsing(folder: Path, motions: int) -> list[Timing]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--people", type=int, default=60, help="how many people's trials are ingested under load")
+    parser.add_argument("--people", type=int, default=200, help="how many people's trials are ingested under load")
     parser.add_argument("--motions", type=int, default=100_000, help="the size of the collection that is browsed")
+    parser.add_argument("--clients", type=int, nargs="+", default=[1, 16])
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        timings = under_load(Path(folder), arguments.people) if arguments.people else []
+        timings = []
+        for clients in arguments.clients if arguments.people else ():
+            timings += under_load(Path(folder), arguments.people, clients)
         timings += browsing(Path(folder), arguments.motions) if arguments.motions else []
     RESULTS.mkdir(exist_ok=True)
     (RESULTS / "serve.json").write_text(json.dumps(timings))

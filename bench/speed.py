@@ -1,6 +1,6 @@
-"""The whole product beside its floors and peers: start-up, ingest, disk, and a search against a DTW scan.
+"""The whole product beside its floors and peers: start-up, ingest, disk, and searches and pauses against a DTW scan.
 
-python -m bench.speed [startup] [ingest] [search]
+python -m bench.speed [startup] [ingest] [search] [growth]
 """
 
 import argparse
@@ -19,14 +19,14 @@ import numpy as np
 from dtaidistance import dtw_ndim
 
 import motiondb
-from bench import datasets
+from bench import datasets, varied
 from bench.report import print_table
 from bench.timing import best_of, linked_copies, sample_bytes, seconds
 from motiondb._kernels import kernel
 from motiondb._kernels.processes import spread
-from motiondb.motion import Motion, Stream
+from motiondb.motion import Motion
 
-_MOTIONS = 10_000
+_MOTIONS = 20_000
 _SCAN_RATE = 15
 
 
@@ -84,44 +84,64 @@ def ingest(folder: Path) -> None:
 
 def search(folder: Path) -> None:
     os.environ["MOTIONDB_THREADS"] = "1"
-    clips, chance = datasets.load("hdm05-11"), np.random.default_rng(0)
-    held_out = clips[0].subject
-    queries = [clip.motion for clip in clips if clip.subject == held_out][::2]
-    sources = [clip.motion for clip in clips if clip.subject != held_out]
-    motions = (_varied(sources[number % len(sources)], chance) for number in range(_MOTIONS))
-    poses: list[np.ndarray] = []
-    with motiondb.open(folder / "search.mdb") as db:
-        while chunk := list(islice(motions, 2000)):
-            with db.batch():
-                for motion in chunk:
-                    db.add(motion, str(len(poses)))
-                    poses.append(_poses(motion))
-        db.search(queries[0])
-        ours = median(min(seconds(partial(db.search, query)) for _ in range(3)) for query in queries)
+    queries = varied.queries()
+    with motiondb.open(folder / "small.mdb") as db:  # Loads the kernels, which a process does once.
+        varied.load(db, varied.clips(2000), 2000)
+        db.classify(queries[0]), db.find(queries[0]), db.search(queries[0])
+    poses = [_poses(clip.motion) for clip in varied.clips(_MOTIONS)]
     joined, ends = np.concatenate(poses), np.cumsum([len(each) for each in poses])
     doubles = [each.astype(np.float64) for each in poses]
-    scans: dict[str, Callable[[np.ndarray], object]] = {
-        "A vectorised numba DTW scan": lambda query: _scan(query, joined, ends),
-        "dtaidistance's DTW in C": lambda query: [
-            dtw_ndim.distance_fast(doubled, each) for doubled in [query.astype(np.float64)] for each in doubles
-        ],
-    }
-    one, other = (np.asarray(scan(poses[1])) for scan in scans.values())
-    np.testing.assert_allclose(one, other, rtol=1e-3)
-    rows = [("`db.search`", f"{1000 * ours:.2f}", "")]
-    for name, scan in scans.items():
-        time = median(seconds(partial(scan, _poses(query))) for query in queries)
-        rows.append((name, f"{1000 * time:.0f}", f"{time / ours:.0f}×"))
-    print_table([f"{_MOTIONS:,} motions, one thread", "Median ms a query", "motiondb is faster by"], rows)
+
+    def peer(query: np.ndarray) -> list[float]:
+        query = query.astype(np.float64)
+        return [dtw_ndim.distance_fast(query, each) for each in doubles]
+
+    np.testing.assert_allclose(_scan(poses[1], joined, ends), peer(poses[1]), rtol=1e-3)
+    with motiondb.open(folder / "search.mdb") as db:
+        clips = varied.clips(_MOTIONS + 9)
+        adds, commits = varied.load(db, islice(clips, _MOTIONS), 100).T
+        db._writer.close()
+        searches, scans, own_scans = [], [], []
+        for query in queries[5::15]:  # They take turns, so that a busy moment hits them alike.
+            searches += [seconds(partial(db.search, each)) for each in queries]
+            scans.append(seconds(partial(peer, _poses(query))))
+            own_scans.append(seconds(partial(_scan, _poses(query), joined, ends)))
+        ours, scan = median(searches), median(scans)
+        rows = [("`db.search`", ours), ("dtaidistance's DTW, in C", scan), ("A DTW scan in numba", median(own_scans))]
+        rows = [(name, f"{1000 * time:.4g}", f"{time / ours:,.0f}×") for name, time in rows]
+        print_table([f"{_MOTIONS:,} motions, one thread", "Median ms a query", "Over `db.search`"], rows)
+
+        rows = [
+            (name, f"{1000 * median(times):.0f}", f"{1000 * max(times):.0f}", f"{max(times) / median(times):.1f}×")
+            for name, times in [("With their `add` calls", adds + commits), ("The commit alone", commits)]
+        ]
+        print_table(["Batches of 100", "Median, ms", "Slowest, ms", "Ratio"], rows)
+
+        waits = {"The first `classify`": seconds(partial(db.classify, queries[0]))}
+        waits["`classify` just after a commit"] = median(
+            seconds(partial(db.classify, query)) for query in queries[:9] if len(varied.load(db, islice(clips, 1), 1))
+        )
+        for name, verb in [("search with `parts=`", partial(db.search, parts="right arm")), ("`find`", db.find)]:
+            waits[f"The first {name}"] = seconds(partial(verb, queries[0]))
+            waits[f"A later {name}"] = median(seconds(partial(verb, queries[0])) for _ in range(5))
+        rows = [(name, f"{1000 * time:.0f}", f"{time / scan:.3f}") for name, time in waits.items()]
+        print_table(["Work", "ms", "In dtaidistance's scans"], rows)
 
 
-def _varied(motion: Motion, chance: np.random.Generator) -> Motion:
-    """Cropped by up to a tenth at each end, stretched, scaled, noisy, and thinned to about 30 Hz."""
-    stream = motion.streams["mocap"]
-    first, last = (len(stream.data) * chance.uniform(0, 0.1, 2)).astype(int)
-    data = stream.data[first : len(stream.data) - last : 4] * chance.uniform(0.9, 1.1)
-    data = (data + chance.normal(0, 0.03, data.shape)).astype(np.float32)
-    return Motion(mocap=Stream(data, stream.rate / 4 * chance.uniform(0.8, 1.25), stream.names, parents=stream.parents))
+def growth(folder: Path) -> None:
+    sizes, queries = (10_000, 100_000), varied.queries()
+    with motiondb.open(folder / "small.mdb") as small, motiondb.open(folder / "large.mdb") as large:
+        commits = [
+            varied.load(db, varied.clips(size), 1000)[:, 1] for db, size in zip((small, large), sizes, strict=True)
+        ]
+        large._writer.close()
+        times = [[[seconds(partial(db.search, query)) for query in queries] for db in (small, large)] for _ in range(9)]
+    medians = np.median(times[1:], axis=(0, 2))
+    rows = [
+        (f"{size:,}", f"{1000 * time:.2f}", f"{time / medians[0]:.2f}×", f"{1000 * median(each[-5:]):.0f}")
+        for size, time, each in zip(sizes, medians, commits, strict=True)
+    ]
+    print_table(["Motions", "Median ms a search", "Ratio", "A late commit of 1,000, ms"], rows)
 
 
 def _poses(motion: Motion) -> np.ndarray:
@@ -149,7 +169,7 @@ def _scan(query: np.ndarray, poses: np.ndarray, ends: np.ndarray) -> np.ndarray:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (startup, ingest, search)}
+    parts = {part.__name__: part for part in (startup, ingest, search, growth)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", default=list(parts))
     for name in parser.parse_args().parts:

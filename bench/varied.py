@@ -1,6 +1,7 @@
 """The workload of the speed benchmarks: any number of varied clips of utd-mhad, and another person's as queries."""
 
 from collections.abc import Iterator
+from contextlib import ExitStack
 from functools import cache
 from itertools import islice
 
@@ -38,15 +39,16 @@ def clips(count: int) -> Iterator[Clip]:
         yield Clip(f"{number:06}", Motion(mocap=varied), source.label, source.subject)
 
 
-def load(db: Database, motions: Iterator[Clip], size: int) -> list[float]:
-    """Store clips in batches of ``size``, and give the seconds of each, from its first ``add`` to the commit's end."""
+def load(db: Database, motions: Iterator[Clip], size: int) -> np.ndarray:
+    """Store clips in batches of ``size``. Gives the seconds of each, (batches, 2): for its adds, and for its commit."""
 
-    def commit() -> None:
-        with db.batch():
-            for clip in chunk:
-                db.add(clip.motion, clip.id, label=clip.label, meta=clip.meta)
+    def add() -> None:
+        for clip in chunk:
+            db.add(clip.motion, clip.id, label=clip.label, meta=clip.meta)
 
     times = []
     while chunk := list(islice(motions, size)):
-        times.append(seconds(commit))
-    return times
+        with ExitStack() as batch:
+            batch.enter_context(db.batch())
+            times.append((seconds(add), seconds(batch.close)))
+    return np.array(times)
