@@ -12,7 +12,7 @@ import numpy as np
 from motiondb._types import PathLike
 from motiondb.channels import Role, role_of_name, says_emg
 from motiondb.errors import FormatError, InputError, MotionDBWarning
-from motiondb.formats import people, workbook
+from motiondb.formats import evidence, people, workbook
 from motiondb.formats.contents import Contents, Options
 from motiondb.formats.detection import identify
 from motiondb.formats.readers import table
@@ -125,7 +125,10 @@ def _read_source(source: Source, options: Options, *, everyone: bool) -> list[tu
     with np.errstate(all="ignore"):
         contents = _workbook_contents(source, options) if workbook.is_workbook(source) else _contents(source, options)
         found = people.each_person(contents)
-        return [(assemble(each), each) for each in (found if everyone else [people.choose(found, options.person)])]
+        found = found if everyone else [people.choose(found, options.person)]
+        for each in found:
+            evidence.check(each)
+        return [(assemble(each), each) for each in found]
 
 
 def _workbook_contents(source: Source, options: Options) -> Contents:
