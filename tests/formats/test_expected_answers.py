@@ -1,0 +1,75 @@
+"""Every file with known answers: the small ones beside this module, and the public recordings."""
+
+import json
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from motiondb import MotionDBError, MotionDBWarning, body, read
+
+INPUTS = Path(__file__).with_name("inputs")
+METRES = {"m": 1, "cm": 0.01, "mm": 0.001}
+
+
+def entries(folder):
+    return json.loads((folder / "expected.json").read_text(encoding="utf-8"))["files"]
+
+
+def check_stream(motion, right):
+    stream = motion.streams[right["stream"]]
+    assert len(stream.data) == right.get("frames", len(stream.data))
+    assert len(stream.names) == right.get("count", len(stream.names))
+    assert stream.rate == pytest.approx(right.get("rate", stream.rate), rel=2e-3)
+    if sample := right.get("sample"):
+        near = np.isclose(stream.data[sample["frame"]], sample["value"], rtol=1e-4, atol=1e-4)
+        assert near.reshape(len(near), -1).all(axis=1).any()
+
+
+def check_body(stream, right):
+    facts = body.describe(stream)
+    assert facts["recognised"], facts["problem"]
+    for landmark, points in right.get("landmarks", {}).items():
+        found = set(facts["mapping"][landmark])
+        assert found == set(points) if right.get("only") else found >= set(points), landmark
+    if apart := right.get("apart"):
+        bare = [name.rpartition(":")[2] for name in stream.names]
+        one, other = stream.data[round(apart["time"] * stream.rate), [bare.index(name) for name in apart["points"]]]
+        assert np.linalg.norm(one - other) * METRES[stream.unit] == pytest.approx(apart["metres"], abs=0.01)
+
+
+def check_not_positions(path):
+    try:
+        points = read(path).mocap.data
+    except MotionDBError:
+        return
+    angles = np.load(path)["poses"]
+    assert points.shape != angles.shape or not np.allclose(points, angles, atol=0.01)
+
+
+def check(path, right, *, may_warn=False):
+    if right.get("not_positions"):
+        return check_not_positions(path)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore" if may_warn else "error", MotionDBWarning)
+        motion = read(path, **right.get("options", {}))
+    check_stream(motion, right)
+    if "also" in right:
+        check_stream(motion, right["also"])
+    if right.get("body"):
+        check_body(motion.mocap, right)
+    assert not (right.get("no_emg") and motion.emg)
+
+
+@pytest.mark.parametrize("name", entries(INPUTS))
+def test_the_small_inputs(name):
+    check(INPUTS / name, entries(INPUTS)[name]["right"], may_warn="header_counts" in name)
+
+
+def test_the_recordings_of_other_systems(real_data, subtests):
+    files = {name: entry for name, entry in entries(real_data / "sources").items() if not entry["video"]}
+    assert len(files) >= 18
+    for name, entry in files.items():
+        with subtests.test(name):
+            check(real_data / "sources" / name, entry["right"], may_warn="MotionMonitor" in name)
