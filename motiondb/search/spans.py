@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from motiondb.motion import Clock, clock_of
 from motiondb.search.nearest import ABSENT
 from motiondb.search.query import without_dead
 from motiondb.search.results import Span
@@ -150,4 +151,6 @@ def _span(
     shares = {block.stream: distance * part / sum(along) for block, part in zip(pattern.weights, along, strict=True)}
     start, end = float(stretches.frames[first] / TRACE_RATE), float((stretches.frames[stop - 1] + step) / TRACE_RATE)
     end = min(end, entry.duration)
-    return Span(entry.id, distance, entry.label, entry.meta, shares, start, end, mirrored=pattern.mirrored)
+    clock = Clock(*entry._clock) if entry._clock else clock_of(view.snapshot.motion(int(stretches.rows[first])))
+    facts, (low, high) = (entry.id, distance, entry.label, entry.meta, shares, start, end), clock.frames(start, end)
+    return Span(*facts, start_frame=low, end_frame=high, mirrored=pattern.mirrored)
