@@ -19,7 +19,7 @@ from motiondb.commit.writer import Writer
 from motiondb.errors import InputError
 from motiondb.ingest import archives, trials
 from motiondb.search import lookup
-from motiondb.search.request import Recording, Request
+from motiondb.search.request import Recording, Request, as_example
 from motiondb.search.space import Encoders
 from motiondb.search.view import Views
 from motiondb.store import archive
@@ -29,6 +29,7 @@ from motiondb.verbs import Verbs
 
 if TYPE_CHECKING:
     from motiondb._types import Progress
+    from motiondb.analysis.annotation import Annotations
     from motiondb.ingest.loader import Report
     from motiondb.search.query import Using
     from motiondb.search.results import Guess, Hit, Hits, Record, Span
@@ -146,6 +147,22 @@ class Database(Verbs):
         request = Request.of(k, where=where, using=using, parts=parts, rerank=rerank)
         with self._views.latest() as view:
             return evaluation.evaluate(view, request, hold_out, progress)
+
+    def annotate(
+        self,
+        take: Recording,
+        *,
+        where: Where | None = None,
+        using: Using | None = None,
+        parts: str | Sequence[str] | None = None,
+        progress: Progress | None = None,
+    ) -> Annotations:
+        """What happens when in an uncut take, by the labelled motions that pass ``where``. The rest gets no span."""
+        from motiondb.analysis.annotation import annotate
+
+        example, request = as_example(take, "take"), Request.of(where=where, using=using, parts=parts)
+        with self._views.latest() as view:
+            return annotate(view, example, request, progress)
 
     # Reading
 

@@ -16,6 +16,7 @@ from motiondb.store.entries import Entry, Label
 
 if TYPE_CHECKING:
     from motiondb.analysis.comparison.results import Comparison
+    from motiondb.analysis.duplicates import Groups
     from motiondb.analysis.outliers import Outlier
     from motiondb.search.request import Recording
     from motiondb.search.results import Hits
@@ -96,6 +97,15 @@ class Verbs:
         from motiondb.analysis.outliers import outliers
 
         return outliers(self, k, where, progress)
+
+    def duplicates(self, *, where: Where | None = None, progress: Progress | None = None) -> Groups:
+        """The ids of each performance that is stored more than once, whatever its format, rate, unit or trimming.
+
+        Each group's ``pairs`` say how its motions are related. Nothing is removed.
+        """
+        from motiondb.analysis.duplicates import duplicates
+
+        return duplicates(self, where, progress)
 
     def __enter__(self) -> Self:
         return self

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -50,6 +50,7 @@ class Example(NamedTuple):
     id: str | None = None
     duration: float = 0.0  # Of the whole stored motion. It tells a record of another database from its namesake here.
     span: tuple[float, float] | None = None
+    files: Mapping[str, PathLike] = {}  # Its ``path`` and ``emg_path``, where it was read from files.
 
     def crop(self, start: float | None, end: float | None) -> Example:
         if start is None and end is None:
@@ -77,8 +78,8 @@ def as_example(value: Any, argument: str = "query") -> Example:
     if isinstance(value, Record):
         return Example(value.motion, value.id, value.motion.duration)
     if not isinstance(value, Motion | str | os.PathLike):
-        raise InputError(f"The {argument} must be a Motion, a path or a record from get, not {type(value).__name__}.")
-    return Example(value if isinstance(value, Motion) else formats.read(value))
+        raise InputError(f"The {argument} must be a Motion or a path, or a stored record, not {type(value).__name__}.")
+    return Example(value) if isinstance(value, Motion) else Example(formats.read(value), files={"path": value})
 
 
 def as_motion(value: Any, argument: str = "query") -> Motion:

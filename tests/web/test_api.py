@@ -65,7 +65,8 @@ def test_a_stored_motion_is_a_query(client):
 
 def test_a_radius_gives_all_within_it_unless_k_is_given(client):
     body = {"id": "s0/wave", "radius": 10}
-    assert len(client.post("/api/search", json=body).json()["hits"]) == client.get("/api/info").json()["motions"] > 5
+    others = client.get("/api/info").json()["motions"] - 1
+    assert len(client.post("/api/search", json=body).json()["hits"]) == others > 5
     assert len(client.post("/api/search", json=body | {"k": 5}).json()["hits"]) == 5
 
 

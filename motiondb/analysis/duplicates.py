@@ -1,0 +1,216 @@
+"""The same performance stored twice. Anchors name the candidates through an index, and the fine detail decides."""
+
+from __future__ import annotations
+
+import hashlib
+from collections import ChainMap, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from motiondb import catalogue, index
+from motiondb._kernels import for_each
+from motiondb._types import Progress
+from motiondb.analysis import fingerprints
+from motiondb.analysis.fingerprints import Detail, Match
+from motiondb.analysis.relations import relation
+from motiondb.motion import STREAMS, Motion
+from motiondb.search.where import Where
+from motiondb.store.tables import Snapshot
+from motiondb.tabular import Results, Row, flat
+
+_PAGE = 1000
+_NEIGHBOURS, _FARTHEST = 8, 0.25
+# A copy's anchor is far nearer than the other neighbours. All such pairs are checked, and a budget of the others.
+_SURE_RATIO, _BLUR = 0.3, 0.02
+_LEAST_BUDGET, _MOTIONS_A_CHECK = 2000, 4
+_SAME_EXTENT = 0.5  # A copy of at least this share of a motion stands for all of it.
+
+
+@dataclass(frozen=True)
+class Pair:
+    """``id`` is a copy of ``original``, the longer one, and begins ``offset`` seconds into it."""
+
+    id: str
+    original: str
+    offset: float
+    relation: str
+
+
+class Group(list[str]):
+    """The ids of one performance. ``pairs`` say how they are related."""
+
+    pairs: Results[Pair]
+
+
+class Groups(Results[Group]):
+    def _rows(self) -> list[Row]:
+        return [{"group": number, **flat(pair)} for number, group in enumerate(self, 1) for pair in group.pairs]
+
+    def _empty_columns(self) -> list[str]:
+        return ["group", *Pair.__dataclass_fields__]
+
+
+class _Print(NamedTuple):
+    id: str
+    duration: float
+    digest: bytes
+    profiles: dict[str, np.ndarray]
+
+
+class _Candidate(NamedTuple):
+    first: _Print
+    second: _Print
+    stream: str
+    lag: int
+
+
+def duplicates(db: Any, where: Where | None, progress: Progress | None) -> Groups:
+    """``db`` is local or on a cluster."""
+    ids = sorted(chain(*db._ask_all(_ids, where)))
+    report = progress or (lambda done, total: None)
+    distinct: dict[bytes, _Print] = {}
+    found: list[tuple[_Print, _Print, Pair]] = []
+    for start in range(0, len(ids), _PAGE):
+        for each in sorted(chain(*db._ask_all(_prints, ids[start : start + _PAGE])), key=lambda each: each.id):
+            if (first := distinct.setdefault(each.digest, each)) is not each:
+                found.append((first, each, Pair(each.id, first.id, 0.0, "identical samples")))
+        report(start, 2 * len(ids))
+    candidates = _candidates(list(distinct.values()))
+    for start in range(0, len(candidates), _PAGE // 4):
+        some = candidates[start : start + _PAGE // 4]
+        wanted = {(each.id, stream) for first, second, stream, _ in some for each in (first, second)}
+        for (first, second, stream, _), match in _confirmed(some, ChainMap(*db._ask_all(_details, wanted))):
+            offset, words = relation(db.get(first.id).motion, db.get(second.id).motion, stream, match.lag)
+            found.append((first, second, Pair(second.id, first.id, offset, words)))
+        report(len(ids) + len(ids) * start // len(candidates), 2 * len(ids))
+    report(2 * len(ids), 2 * len(ids))
+    return _grouped(found)
+
+
+def are_copies(snapshot: Snapshot, first: int, second: int) -> bool:
+    """Whether two rows hold one performance."""
+    motions = snapshot.motion(first), snapshot.motion(second)
+    if _digest(motions[0]) == _digest(motions[1]):
+        return True
+    stream = _chief_stream(*(list(motion.streams) for motion in motions))
+    a, b = (stream and Detail.of(stream, motion.streams[stream], _mapping(snapshot)) for motion in motions)
+    if not (a and b) or (lag := fingerprints.likely_lag(fingerprints.profile(a), fingerprints.profile(b))) is None:
+        return False
+    return fingerprints.confirmed(a, b, lag) is not None
+
+
+def _ids(db: Any, where: Where | None) -> list[str]:
+    return [entry.id for entry in catalogue.entries(db._views, where)]
+
+
+def _motions(db: Any, ids: Iterable[str]) -> Iterator[tuple[str, Motion, Any]]:
+    """Those of the ids that this shard has, with its mapping of landmarks."""
+    for id in ids:
+        with db._store.read() as snapshot:
+            row = snapshot.row(id)
+            found = None if row is None else (id, snapshot.motion(row), _mapping(snapshot))
+        if found:
+            yield found
+
+
+def _prints(db: Any, ids: Sequence[str]) -> list[_Print]:
+    def made(id: str) -> Iterator[_Print]:
+        for _, motion, mapping in _motions(db, [id]):
+            details = {name: Detail.of(name, stream, mapping) for name, stream in motion.streams.items()}
+            profiles = {name: fingerprints.profile(each).astype(np.float16) for name, each in details.items() if each}
+            yield _Print(id, motion.duration, _digest(motion), profiles)
+
+    return list(chain(*for_each(lambda id: list(made(id)), ids, grain=64)))
+
+
+def _details(db: Any, wanted: Iterable[tuple[str, str]]) -> dict[tuple[str, str], Detail | None]:
+    return {
+        (id, name): Detail.of(name, motion.streams[name], mapping)
+        for id, name in wanted
+        for _, motion, mapping in _motions(db, [id])
+        if name in motion.streams
+    }
+
+
+def _mapping(snapshot: Snapshot) -> Any:
+    return snapshot.header.encoder_options.get("landmarks")
+
+
+def _digest(motion: Motion) -> bytes:
+    digest = hashlib.blake2b(digest_size=16)
+    for name, stream in motion.streams.items():
+        digest.update(repr((name, stream.data.shape, stream.rate)).encode())
+        digest.update(stream.data.tobytes())
+    return digest.digest()
+
+
+def _chief_stream(first: Sequence[str], second: Sequence[str]) -> str | None:
+    return next((name for name in STREAMS if name in first and name in second), None)
+
+
+def _candidates(prints: list[_Print]) -> list[_Candidate]:
+    """The pairs worth a close look, each with the longer motion first."""
+    offers = sorted(chain(*(_neighbours(prints, stream) for stream in STREAMS)))
+    budget, candidates = max(_LEAST_BUDGET, len(prints) // _MOTIONS_A_CHECK), []
+    for tried, (ratio, a, b, stream) in enumerate(offers):
+        if ratio > _SURE_RATIO and (len(candidates) >= budget or tried >= 8 * budget):
+            break
+        first, second = sorted((prints[a], prints[b]), key=lambda each: (-round(each.duration, 1), each.id))
+        if stream == _chief_stream(list(first.profiles), list(second.profiles)):
+            lag = fingerprints.likely_lag(first.profiles[stream], second.profiles[stream])
+            candidates += [] if lag is None else [_Candidate(first, second, stream, lag)]
+    return sorted(candidates, key=lambda candidate: (candidate.first.id, candidate.second.id))
+
+
+def _neighbours(prints: list[_Print], stream: str) -> Iterator[tuple[float, int, int, str]]:
+    """Each pair with anchors near each other, after its best ratio of that distance to the usual one there."""
+    anchors = {
+        n: fingerprints.anchors(each.profiles[stream]) for n, each in enumerate(prints) if stream in each.profiles
+    }
+    if len(anchors) < 2:
+        return
+    owners, vectors = np.repeat(list(anchors), list(map(len, anchors.values()))), np.concatenate(list(anchors.values()))
+    distances, found = index.build("auto", vectors, copy=False).search(vectors, min(_NEIGHBOURS, len(vectors)))
+    ratios, others = distances / (distances[:, -1:] + _BLUR), owners[found]
+    own = np.broadcast_to(owners[:, None], others.shape)
+    near = (found >= 0) & (others != own) & (distances < _FARTHEST)
+    order = np.argsort(ratios[near], kind="stable")
+    pairs = (np.minimum(own, others) * len(prints) + np.maximum(own, others))[near][order]
+    firsts = np.sort(np.unique(pairs, return_index=True)[1])[: 16 * max(_LEAST_BUDGET, len(prints) // _MOTIONS_A_CHECK)]
+    for ratio, pair in zip(ratios[near][order][firsts].tolist(), pairs[firsts].tolist(), strict=True):
+        yield ratio, *divmod(pair, len(prints)), stream
+
+
+def _confirmed(candidates: list[_Candidate], details: Any) -> list[tuple[_Candidate, Match]]:
+    def match(candidate: _Candidate) -> Match | None:
+        a, b = (details.get((each.id, candidate.stream)) for each in (candidate.first, candidate.second))
+        return a and b and fingerprints.confirmed(a, b, candidate.lag)
+
+    return [(each, found) for each, found in zip(candidates, for_each(match, candidates, 32), strict=True) if found]
+
+
+def _grouped(found: list[tuple[_Print, _Print, Pair]]) -> Groups:
+    """Copies of copies are one group. Two clips of one long take are not: each has a group with that take."""
+    roots: dict[str, str] = {}
+
+    def root(id: str) -> str:
+        while (above := roots.setdefault(id, id)) != id:
+            roots[id], id = roots[above], above
+        return id
+
+    for first, second, _ in found:
+        if second.duration > _SAME_EXTENT * first.duration:
+            roots[root(second.id)] = root(first.id)
+    pairs = defaultdict(list)
+    for _, second, pair in found:
+        pairs[root(second.id)].append(pair)
+    groups = Groups()
+    for own in pairs.values():
+        groups.append(group := Group(sorted({id for pair in own for id in (pair.id, pair.original)})))
+        group.pairs = Results(sorted(own, key=lambda pair: (pair.original, pair.id)))
+    groups.sort()
+    return groups
