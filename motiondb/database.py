@@ -18,7 +18,7 @@ from motiondb.commit.settings import Choice
 from motiondb.commit.writer import Writer
 from motiondb.errors import InputError
 from motiondb.ingest import archives, trials
-from motiondb.search import lookup
+from motiondb.search import lookup, preparing
 from motiondb.search.request import Recording, Request, as_example
 from motiondb.search.space import Encoders
 from motiondb.search.view import Views
@@ -233,6 +233,17 @@ class Database(Verbs):
     def reindex(self, index: str | None = None) -> None:
         """Build the index again, or switch to another kind."""
         self._outside_batch("reindex").reindex(Choice.of(index=index))
+
+    def prepare(
+        self,
+        *,
+        find: bool = False,
+        parts: str | Sequence[str] | None = None,
+        by: str = "action",
+        progress: Progress | None = None,
+    ) -> None:
+        """Build now, on all cores, the indexes that the first search with ``parts`` or ``by``, or ``find``, would."""
+        preparing.prepare(self._views, Request.of(parts=parts, by=by), find, progress)
 
     def compact(self) -> None:
         """Give free space back, and erase the bytes of removed motions from the folder."""
