@@ -8,6 +8,7 @@ import typer
 from motiondb.cli import flags, output, shared
 from motiondb.cli.shared import app
 from motiondb.errors import InputError
+from motiondb.present.options import parsed
 
 
 @app.command()
@@ -68,6 +69,21 @@ def reindex(database: shared.DatabasePath, index: shared.Index = None, as_json: 
         db.reindex(index)
         facts = db.info()
     _done(f"Built the {facts['index']} index.", facts, as_json)
+
+
+@app.command()
+def prepare(
+    database: shared.DatabasePath,
+    find: Annotated[bool, typer.Option("--find", help="For find and annotate too.")] = False,
+    parts: Annotated[str | None, shared.option("--parts", "NAMES", "For searches with these parts.")] = None,
+    by: Annotated[str, shared.option("--by", "WHAT", "For searches by this, such as manner.")] = "action",
+    as_json: shared.Json = False,
+) -> None:
+    """Build ahead of time the indexes that a first search or find would wait for."""
+    with shared.existing(database) as db, output.progress("Indexing") as progress:
+        db.prepare(find=find, by=by, progress=progress, **parsed({"parts": parts} if parts else {}))
+        facts = db.info()
+    _done("The indexes are built, and will follow later changes.", facts, as_json)
 
 
 @app.command()

@@ -1,0 +1,62 @@
+import logging
+
+import numpy as np
+import pytest
+
+import motiondb
+from motiondb import Motion
+from motiondb.errors import InputError
+from motiondb.search import segments, sources
+from motiondb.search.derived import Derived
+from tests.database.samples import wave
+
+
+@pytest.mark.parametrize("parts", [None, ["hip", "knee"]])
+def test_after_prepare_no_process_builds_an_index(waves, path, parts, monkeypatch):
+    waves.add(muscles := Motion(emg=wave(40).signals), "muscles")
+    waves.remove("w00")
+    steps = []
+    waves.prepare(find=True, parts=parts, progress=lambda *step: steps.append(step))
+    assert steps == sorted(steps) and steps[-1][0] == steps[-1][1] > 12
+    waves.add(wave(20), "later")
+    monkeypatch.setattr(Derived, "build", None)
+    with motiondb.open(path, readonly=True) as reader:
+        for seconds in (0.3, 1, 2):
+            assert reader.find(wave(20).crop(0, seconds), 1, parts=parts)[0].id == "later"
+        assert reader.search(wave(20), 1, parts=parts)[0].id == "later"
+        assert reader.search(muscles, 1, parts=parts)[0].id == reader.find(muscles, 1, parts=parts)[0].id == "muscles"
+
+
+def test_the_command(waves, path, run):
+    before = set(path.glob("index-*"))
+    assert run("prepare", path, "--find", "--parts", "hip,knee").status == 0
+    assert set(path.glob("index-*")) > before
+    with pytest.raises(InputError, match="tail"):
+        waves.prepare(parts="tail")
+
+
+def test_an_empty_database_has_nothing_to_prepare(plain):
+    plain.prepare(find=True)
+    assert len(plain) == 0
+
+
+def test_a_long_build_is_shared_out_and_tells_the_log(waves, monkeypatch, caplog):
+    monkeypatch.setattr(sources, "_BYTES_A_PIECE", 1)
+    monkeypatch.setattr(sources, "_QUIET_SECONDS", 0)
+    with caplog.at_level(logging.INFO, "motiondb"):
+        hit = waves.search(wave(7), 1, parts="knee")[0]
+    assert (hit.id, hit.distance) == ("w07", 0) and "11 of 12 motions" in caplog.text
+
+
+@pytest.mark.parametrize("length", [6, 24, 48])
+def test_segments_made_in_bulk_against_the_definition(waves, length, monkeypatch):
+    monkeypatch.setattr(segments, "_FRAMES_AT_ONCE", 100)
+    waves.add(wave(30, samples=400))
+    with waves._views.latest() as view:
+        traces = [segments.traces(view.space(), view.snapshot.motion(row))["signals"].frames for row in range(13)]
+        source = segments.Takes(view, view.space(), "signals", traces[0].shape[1])._segments(length)
+        vectors, owners = source.read(view.snapshot)
+    starts = [range(0, max(len(frames) - length, 0) + 1, segments._step(length)) for frames in traces]
+    pieces = [(row, traces[row][start : start + length]) for row in range(13) for start in starts[row]]
+    assert owners.tolist() == [row for row, _ in pieces]
+    np.testing.assert_allclose(vectors, [segments._signatures(piece[None])[0] for _, piece in pieces], atol=1e-6)
