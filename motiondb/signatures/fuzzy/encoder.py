@@ -133,11 +133,20 @@ class FuzzyModel(Model):
             Block(name, stream_of(book.columns.kind), 2 * len(book.centres)) for name, book in self.codebooks.items()
         )
 
+    def kept(self, block: str) -> list[Track]:
+        """The excerpts that a block keeps."""
+        return [excerpts.unpack(packed) for packed in self._fitted[block].kept]
+
+    def replacing(self, block: str, fitted: Fitted | None) -> FuzzyModel:
+        """A model with this as its only block of points, or with none."""
+        others = {each.name: self._fitted[each.name] for each in self.blocks if each.stream != "mocap"}
+        return FuzzyModel(self._encoder, ({block: fitted} if fitted else {}) | others)
+
     def block_of(self, track: Track) -> str | None:
         """The name of the block that fits the track best, if any does."""
         likeness = {name: book.columns.likeness(track) for name, book in self.codebooks.items()}
-        best = max(likeness, key=likeness.__getitem__)
-        return best if likeness[best] else None
+        best = max(likeness, key=likeness.__getitem__, default=None)
+        return best if best and likeness[best] else None
 
     def encode(self, prepared: Prepared) -> Codes:
         return {name: self.codebooks[name].encode(track) for name, track in self._by_block(prepared).items()}

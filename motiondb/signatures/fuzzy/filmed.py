@@ -1,6 +1,8 @@
-"""The track of a body in video."""
+"""The track of a body in video, and the pictures of a track from other sides."""
 
 from __future__ import annotations
+
+import math
 
 import numpy as np
 
@@ -12,6 +14,8 @@ from motiondb.motion import Stream
 from motiondb.signatures.fuzzy.tracks import RATE, Track, make_track, points_track, resample
 
 FILMED = "body-2d"  # The kind of these tracks, and the name of their block.
+
+_SIDES = 8
 
 
 def video_track(stream: Stream, mapping: UserMapping | None) -> Track | None:
@@ -42,3 +46,26 @@ def filmed_track(stream: Stream, body: Body) -> Track | None:
         travel[:, 1] *= -1
     keys = tuple(landmark for landmark, found in zip(LANDMARKS, present.tolist(), strict=True) if found)
     return Track(FILMED, keys, stream.names, np.ascontiguousarray(values[:, present]), travel, start=stream.start)
+
+
+def sides(is_flat: bool, count: int = _SIDES) -> list[float]:
+    """The angles from which a body can be shown. Of a picture there is only itself, and itself turned over."""
+    count = 2 if is_flat else count
+    return [math.tau * side / count for side in range(count)]
+
+
+def seen_from(angle: float) -> np.ndarray:
+    """The matrix from forward, left and up to a picture's coordinates, for a camera so far to the left of the front."""
+    return np.array([[0, -round(math.sin(angle), 9), 0], [0, round(math.cos(angle), 9), 0], [0, 0, 1]], np.float32)
+
+
+def picture_of(track: Track, angle: float) -> Track:
+    """A body's track as a level, distant camera at ``angle`` would give it."""
+    matrix = seen_from(angle)
+    values = (track.values.reshape(-1, 3) @ matrix).reshape(track.values.shape)
+    return track._replace(kind=FILMED, values=values, travel=None if track.travel is None else track.travel @ matrix)
+
+
+def all_round(track: Track) -> list[Track]:
+    """A body's pictures from all its ``sides``."""
+    return [picture_of(track, angle) for angle in sides(track.kind == FILMED)]
