@@ -13,7 +13,7 @@ from motiondb.search.nearest import ABSENT, nearest
 from motiondb.search.query import Query, without_dead
 from motiondb.search.results import Hit
 from motiondb.search.view import View
-from motiondb.signatures.base import Code
+from motiondb.signatures.base import Code, Codes
 
 
 class Ranking(NamedTuple):
@@ -71,17 +71,19 @@ def by_signature(view: View, query: Query, allowed: np.ndarray | None, count: in
 def refined(view: View, query: Query, rows: np.ndarray) -> Ranking:
     """The distances of ``rows`` by signature and alignment together."""
     shares = np.full((len(rows), len(query.weights)), ABSENT)
-    for column, (block, (having, others)) in enumerate(_candidates(view, query, rows.tolist()).items()):
-        if having:
-            at = slice(None) if len(having) == len(rows) else having
-            shares[at, column] = reranking.refine_stacked(query.codes[block], others)
+    found = query.space.refined(view, query.codes, rows)
+    own = {block.name: query.codes[block.name] for block in query.weights if block.name not in found}
+    for name, (having, others) in _candidates(view, query, own, rows.tolist()).items() if own else ():
+        found[name] = having, reranking.refine_stacked(own[name], others) if having else np.empty(0)
+    for column, block in enumerate(query.weights):
+        having, distances = found[block.name]
+        shares[slice(None) if len(having) == len(rows) else having, column] = distances
     shares *= list(query.weights.values())
     return Ranking(rows, shares, shares.sum(axis=1))
 
 
-def _candidates(view: View, query: Query, rows: list[int]) -> dict[str, tuple[list[int], Code]]:
-    """For each of the query's blocks, the positions of the rows that have it, and their codes, stacked."""
-    own = {block.name: query.codes[block.name] for block in query.weights}
+def _candidates(view: View, query: Query, own: Codes, rows: list[int]) -> dict[str, tuple[list[int], Code]]:
+    """For each block of ``own``, the positions of the rows that have it, and their codes, stacked."""
     if not query.space.parts:
         return {name: view.snapshot.stacked_codes(rows, name, code) for name, code in own.items()}
     codes, found = [query.space.codes(view.snapshot, row) for row in rows], {}

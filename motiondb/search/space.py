@@ -6,10 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from motiondb.errors import InputError
 from motiondb.motion import Motion
+from motiondb.search.sources import Source
 from motiondb.signatures import custom, registry
-from motiondb.signatures.base import Codes, Encoder, Model
+from motiondb.signatures.base import Block, Codes, Encoder, Model
 from motiondb.store.tables import Header, Snapshot
 
 
@@ -31,6 +34,18 @@ class Space:
             return self.encode(snapshot.motion(row))
         except InputError:  # This motion has none of the parts.
             return {}
+
+    def converted(self, codes: Codes) -> Codes:
+        """A row's stored codes, as a space that is derived from those has them."""
+        return codes
+
+    def source(self, block: Block) -> Source | None:
+        """What a block's index holds, where that is neither the stored signatures nor those of the samples."""
+        return None
+
+    def refined(self, view: Any, codes: Codes, rows: np.ndarray) -> dict[str, tuple[list[int], np.ndarray]]:
+        """For the blocks that it re-ranks itself: the positions of the rows that have each, and their distances."""
+        return {}
 
     def only(self, stream: str, motion: Motion) -> Motion:
         """The motion less its other streams, where they make no difference to the codes of this one."""

@@ -33,7 +33,8 @@ _all_views: weakref.WeakSet[Views] = weakref.WeakSet()
 def block_source(space: Space, block: Block) -> Source:
     if not space.parts:
         return stored_source(block.name, block.size)
-    return Source(repr((block.name, *space.parts)), block.size, FromSamples(partial(_signature, space, block)))
+    from_samples = FromSamples(partial(_signature, space, block))
+    return space.source(block) or Source(repr((block.name, *space.parts)), block.size, from_samples)
 
 
 @lru_cache(maxsize=64)
