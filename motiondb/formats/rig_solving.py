@@ -131,14 +131,20 @@ def _add_limb(
             continue
         skeleton.aim(joint, rest, far)
         if name == limb[1] and others[1] is not None:
-            bend, carried = (
-                np.cross(_unit(far - near, rest), _unit(others[1] - far, rest)),
-                skeleton.turns[joint] @ hinge,
-            )
-            trust = np.clip((np.linalg.norm(bend, axis=1, keepdims=True) - _STRAIGHT) / (_BENT - _STRAIGHT), 0, 1)
-            skeleton.twist(joint, rest, hinge, trust * _unit(bend, carried) + (1 - trust) * carried)
+            bend, turns = np.cross(_unit(far - near, rest), _unit(others[1] - far, rest)), skeleton.turns[joint]
+            axis = _hinge_axis(np.einsum("fij,fi->fj", turns, bend), hinge, is_knee=limb is LEG)
+            skeleton.twist(joint, rest, hinge, np.einsum("fij,fj->fi", turns, axis))
         joint = skeleton.add(side.title() + _JOINTS[name], joint, rest * _length(near, far), far)
         near = far
+
+
+def _hinge_axis(bend: np.ndarray, hinge: np.ndarray, *, is_knee: bool) -> np.ndarray:
+    """The axis of a bend, in the upper bone's frame. A straight limb shows none, so it has that of before and after."""
+    # A thigh cannot twist far, so a knee that seems to bend sideways or forwards is only straight.
+    sine = bend @ hinge if is_knee else np.linalg.norm(bend, axis=1)
+    trust, axis = np.clip((sine[:, None] - _STRAIGHT) / (_BENT - _STRAIGHT), 0, 1), _unit(bend, hinge)
+    otherwise = _bridged(np.where(trust == 1, axis, np.nan)) if (trust == 1).any() else hinge
+    return trust * axis + (1 - trust) * otherwise
 
 
 def _upright_landmarks(stream: Stream, mapping: UserMapping | None) -> tuple[dict[str, np.ndarray], float]:
