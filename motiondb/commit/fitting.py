@@ -13,6 +13,7 @@ from motiondb.store import codec
 from motiondb.store.sampling import SAMPLE, fitting_sample
 from motiondb.store.tables import Draft, Header
 
+_MOST_TRIES = 4
 _CHUNK, _CHUNK_BYTES = 64, 32 << 20
 
 
@@ -77,7 +78,16 @@ class Fitting:
 
     def refit(self, total: int, *, first: Sequence[int] = (), progress: Progress | None = None) -> None:
         """Fit on a sample that includes ``first``, for a collection of ``total``, and encode every row."""
-        self.switch(self.fit(fitting_sample(self._draft, first), total), total, first=first, progress=progress)
+        first = list(first)
+        for tries_left in reversed(range(_MOST_TRIES)):
+            model = self.fit(fitting_sample(self._draft, first), total)
+            try:
+                return self.switch(model, total, first=first, progress=progress)
+            except Refusal as refusal:  # A rare kind of recording may have missed the sample.
+                missed = [row for row in map(self._draft.row, refusal.causes) if row is not None and row not in first]
+                if not (missed and tries_left):
+                    raise
+                first += missed
 
     def switch(
         self,
