@@ -42,7 +42,8 @@ class Saver:
     def _save_latest(self, earlier: threading.Thread | None) -> None:
         if earlier:
             earlier.join()
-        with suppress(MotionDBError):  # The commits stand, and whoever needs an index that is missing builds it.
+        # The commits stand, and whoever needs a missing index builds it. An ending interpreter starts no threads.
+        with suppress(MotionDBError, RuntimeError):
             with self._store.read() as snapshot:
                 staged = snapshot.header.staged
                 renewals = self._renewals(snapshot)

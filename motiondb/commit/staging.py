@@ -7,7 +7,7 @@ is committed like anything else, so another process goes on with it after a kill
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import islice
 from typing import Any
 
@@ -21,6 +21,7 @@ from motiondb.store.tables import Draft, Snapshot, fit_after, new_token
 
 _ROWS_A_MOTION = 4  # A commit encodes so many old rows for each motion that it adds,
 _FEWEST_ROWS = 16  # and at least so many.
+_MOST_MISSED = 8
 _COMPARED = 256
 _MOST_KINSHIP = 0.6  # By chance it is 0.5, give or take 0.03.
 
@@ -53,11 +54,12 @@ def would_change(snapshot: Snapshot, model: Model) -> bool:
     return bool((is_new[distances.argmin(axis=1)] == is_new).mean() > _MOST_KINSHIP)
 
 
-def begin(draft: Draft, fitting: Fitting, total: int) -> None:
+def begin(draft: Draft, fitting: Fitting, total: int, first: Sequence[int] = ()) -> None:
+    """Stage a fit on a sample that includes the rows ``first``."""
     header = draft.header
-    model = fitting.fit(quick_sample(draft), total)
+    model = fitting.fit(quick_sample(draft, [row for row in first if draft.has_row(row)]), total)
     names = {"fit": fit_after(header.fit), "epoch": new_token(), "blocks": model.sizes()}
-    header.staged = {**names, "row": 0, "due": None}
+    header.staged = {**names, "row": 0, "due": None, "first": list(first)}
     draft.staged().put_model_state(model)
     mark_fitted(header, total)
 
@@ -70,8 +72,11 @@ def advance(draft: Draft, encoders: Encoders, prepared: Mapping[int, Any], rows:
     waiting = list(islice(draft.encoded_rows(staged["row"]), rows + 1))
     try:
         Fitting(spare, space.encoder, prepared).encode(space.model, waiting[:rows])
-    except Refusal:  # The new fit would leave some motion out, so the old one stays.
+    except Refusal as refusal:  # A rare kind of recording may have missed the sample. Or else the old fit stays.
         draft.drop_staged()
+        missed = [row for row in map(draft.row, refusal.causes) if row is not None and row not in staged["first"]]
+        if missed and len(staged["first"]) < _MOST_MISSED:
+            begin(draft, Fitting(draft, space.encoder, prepared), header.count, staged["first"] + missed)
         return False
     if len(waiting) > rows:
         staged["row"] = waiting[-1]

@@ -42,17 +42,17 @@ def fitting_sample(snapshot: Snapshot, first: Sequence[int] = ()) -> list[int]:
     return [rows[id] for id in chosen]
 
 
-def quick_sample(snapshot: Snapshot) -> list[int]:
+def quick_sample(snapshot: Snapshot, first: Sequence[int] = ()) -> list[int]:
     """Like ``fitting_sample``, in a time that does not grow with the collection. It does depend on the order."""
     rows = scattered_rows(snapshot, SAMPLE, 0, snapshot.header.next_row)
     if len(rows) < SAMPLE // 2:  # Most rows have been removed.
-        return fitting_sample(snapshot)
+        return fitting_sample(snapshot, first)
     prefix, start, rare = FIELD + postings.field_key(postings.LAYOUT), b"", list[int]()
     while len(rare) < SAMPLE // 3 and (found := next(snapshot.scan(prefix, start), None)):
         layout = found[0][:-8]
         rare += [int.from_bytes(key[-8:]) for key, _ in islice(snapshot.scan(layout), _EACH_LAYOUT)]
         start = layout[len(prefix) :] + b"\xff"
-    return _bounded([*rare, *rows], lambda row: snapshot.entry(row).duration)
+    return _bounded([*first[: SAMPLE // 3], *rare, *rows], lambda row: snapshot.entry(row).duration)
 
 
 def scattered_rows(snapshot: Snapshot, most: int, start: int, stop: int) -> list[int]:

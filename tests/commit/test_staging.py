@@ -8,6 +8,7 @@ import pytest
 import motiondb
 from motiondb import Motion, Stream
 from motiondb.commit import saving, staging, writer
+from motiondb.errors import MismatchError
 from motiondb.search.derived import Derived
 from motiondb.store import sampling, tables
 from tests.commit.test_fitting import Centred
@@ -129,6 +130,28 @@ def test_a_new_kind_of_recording_leaves_the_other_codes_alone(path):
         assert ids(db.search(glove)) == ids(db.find(glove, 1)) == ["glove"]
         assert (db.search(wave(50)), db.find(wave(50)), db.check()) == (hits, spans, [])
         np.testing.assert_array_equal(db.signatures()[1][:30, : before.shape[1]], before)
+
+
+class Picky(Centred):
+    """Takes a negative point only if it was fitted on one."""
+
+    def fit(self, motions):
+        self.mean = np.array([min(motion.signals.data[0, 0] for motion in motions)])
+
+    def transform(self, motions):
+        if motions[0].signals.data[0, 0] < 0 <= self.mean[0]:
+            raise MismatchError("It is negative.")
+        return super().transform(motions)
+
+
+def test_a_rare_kind_that_missed_the_sample_is_fitted_on(path, monkeypatch):
+    with motiondb.open(path, encoder=Picky()) as db:
+        fill(db, [-1])
+        monkeypatch.setattr(staging, "quick_sample", lambda snapshot, first: [*first, 5, 6])
+        numbers, old = stage(db), header(db).fit
+        while header(db).staged:
+            fill(db, [next(numbers)])
+        assert header(db).fit != old and db.search(point(-1), 1)[0].distance == 0 and db.check() == []
 
 
 def test_a_quick_sample_has_the_rare_layout(waves):
