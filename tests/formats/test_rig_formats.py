@@ -44,6 +44,15 @@ def test_a_file_that_is_cut_off_is_called_so(save, name):
             read(save(name, content[: int(len(content) * share)]))
 
 
+def test_a_word_after_the_frames_of_a_bvh_is_no_cut(save):
+    assert len(read(save("a.bvh", bvh() + "END\n")).mocap.data) == 12
+
+
+def test_fbx_with_thousands_of_other_nodes(save):
+    props = "".join(f'Model: {10**6 + number}, "Model::prop", "Null" {{\n}}\n' for number in range(8000))
+    assert read(save("a.fbx", fbx().replace("Objects: {\n", "Objects: {\n" + props))).mocap.names == NAMES
+
+
 @pytest.mark.parametrize("name", ["a.glb", "a.fbx"])
 def test_the_longest_animation_is_read_unless_another_is_asked_for(save, name):
     takes = [("walk", TAKE), ("dance", LONGER)]

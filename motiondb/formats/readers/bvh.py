@@ -114,7 +114,7 @@ def _add_channels(joint: _Joint, channels: list[str], count: int, width: int) ->
 
 
 def _frames(lines: list[str], width: int, claimed: float, contents: Contents) -> np.ndarray:
-    while lines and not lines[-1].strip():
+    while lines and not re.search(r"\d", lines[-1]):
         lines.pop()
     if not lines or (len(lines[-1].split()) < width and (len(lines) < 2 or len(lines[-2].split()) in (0, width))):
         held = max(sum(map(bool, map(str.strip, lines))) - 1, 0)
