@@ -18,7 +18,6 @@ from motiondb.commit.settings import Choice
 from motiondb.errors import InputError, ShardError
 from motiondb.search import training
 from motiondb.search.space import Space
-from motiondb.search.where import Where
 from motiondb.signatures import registry
 from motiondb.store import sampling
 from motiondb.store.tables import Header, fit_after
@@ -32,9 +31,9 @@ class Agreement:
         self._placement, self._readonly = placement, readonly
         self._loaded: tuple[str, Space] | None = None
 
-    def header(self) -> Header:
+    def header(self, *, partial: bool = False) -> Header:
         """The shards' headers as one, once they are on the same fit. Its token names the commits of them all."""
-        headers = self._placement.everywhere("header")
+        headers = self._placement.everywhere("header", partial=partial)
         if len({header.fit for header in headers}) > 1:
             self._finish_switch()
             headers = self._placement.everywhere("header")
@@ -57,17 +56,18 @@ class Agreement:
             self.settle(refit=False)
         raise ShardError(f"The shards of {self._placement.path} keep changing their fit. Try again after the refit.")
 
-    def space(self, header: Header) -> Space | None:
+    def space(self, header: Header, *, partial: bool = False) -> Space | None:
         if header.fit and (self._loaded is None or self._loaded[0] != header.fit):
-            fit = self._placement.call({0: ("fit", ())})[0]
+            placement = self._placement
+            fit = placement.everywhere("fit", partial=True)[0] if partial else placement.call({0: ("fit", ())})[0]
             self._loaded = fit.name, fit.space()
         return self._loaded[1] if header.fit and self._loaded else None
 
-    def examples(self, header: Header, where: Where | None = None) -> training.Examples:
+    def examples(self, header: Header) -> training.Examples:
         """Labelled motions from all shards, encoded under the fit of ``header``."""
 
         def gathered(most: int) -> list[training.Example]:
-            offers = self._placement.everywhere("examples", most, where)
+            offers = self._placement.everywhere("examples", most)
             if any(fit != header.fit for fit, _ in offers):
                 raise ShardError(f"{self._placement.path} was fitted again during this call. Try it again.")
             examples = {each[0].id: each for _, offer in offers for each in offer}

@@ -6,13 +6,16 @@ import functools
 import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from heapq import merge
 from typing import TYPE_CHECKING, Any
 
+from motiondb._kernels import for_each
 from motiondb._lazy import require
 from motiondb._types import PathLike
 from motiondb.cluster import merging
 from motiondb.cluster.agreement import Agreement
+from motiondb.cluster.collection import Memories, Shards
 from motiondb.cluster.loading import Ingest
 from motiondb.cluster.placement import Placement
 from motiondb.cluster.shard import can_encode
@@ -21,14 +24,10 @@ from motiondb.commit.settings import Choice
 from motiondb.database import Database
 from motiondb.errors import InputError, StorageError
 from motiondb.motion import whole_number
-from motiondb.search import lookup, training
-from motiondb.search.query import narrowed
-from motiondb.search.request import Recording, Request, as_example, as_motion
+from motiondb.search import lookup
+from motiondb.search.request import Example, Recording, Request, as_example
 from motiondb.search.results import Guess, Hits
-from motiondb.search.view import Memory
 from motiondb.signatures import registry
-from motiondb.store.codec import pack
-from motiondb.store.entries import plain
 from motiondb.verbs import Verbs
 
 if TYPE_CHECKING:
@@ -85,7 +84,7 @@ class ShardedDatabase(Verbs):
     def __init__(self, placement: Placement, *, readonly: bool, auto_refit: bool) -> None:
         self._placement, self._readonly, self._auto_refit = placement, readonly, auto_refit
         self._agreement = Agreement(placement, readonly=readonly)
-        self._classifiers = Memory()
+        self._memories = Memories()
 
     def search(self, query: Recording, k: int | None = None, *, partial: bool = False, **options: Any) -> Hits[Hit]:
         return self.search_many([query], k, partial=partial, **options)[0]
@@ -94,28 +93,25 @@ class ShardedDatabase(Verbs):
         self, queries: Iterable[Recording], k: int | None = None, *, partial: bool = False, **options: Any
     ) -> list[Hits[Hit]]:
         request, motions = Request.of(k, **options), list(map(as_example, lookup.listed(queries)))
-        found = []
-        for start in range(0, len(motions), _QUERIES_A_CALL):
-            chunk = motions[start : start + _QUERIES_A_CALL]
-            offers = self._agreement.ask(merging.short_lists, chunk, request, partial=partial)
-            found += [merging.best(lists, request) for lists in zip(*offers, strict=True)]
-        return found
+        if request.by == "action":
+            return self._by_action(motions, request, partial)
+        shards, request = self._shards(partial), lookup.settled(request)
+
+        def searched(example: Example) -> Hits[Hit]:
+            plain = replace(request, by="action")
+            return lookup.search_by(shards, example, request, lambda: self._by_action([example], plain, partial)[0])
+
+        return for_each(searched, motions, grain=4)
 
     def find(self, query: Recording, k: int = 5, *, partial: bool = False, **options: Any) -> Hits[Span]:
         find = functools.partial(Database.find, k=k, **options)
         spans = (span for offer in self._agreement.ask(find, as_example(query), partial=partial) for span in offer)
         return Hits(sorted(spans, key=lambda span: (span.distance, span.id, span.start))[:k])
 
-    def classify(self, query: Recording, *, where: Where | None = None) -> Guess:
-        motion, header = as_motion(query), self._agreement.header()
-        if not header.count or not (space := self._agreement.space(header)):
-            raise training.unlabelled()
-        examples = self._agreement.examples(header, where)
-        classifier = self._classifiers.recall(
-            (header.token, pack(plain(where, "where"))),
-            lambda: training.classifier(space.model, examples, header.weights, bool(where)),
-        )
-        return Guess.of(classifier.probabilities(space.encode(narrowed(space, motion))))
+    def classify(self, query: Recording, *, field: str = "label", **options: Any) -> Guess:
+        if unknown := sorted(set(options) - {"where", "using", "parts", "mirror"}):
+            raise TypeError(f"classify() got an unexpected keyword argument {unknown[0]!r}")
+        return lookup.classify_on(self._shards(), as_example(query), field, Request.of(**options))
 
     def get(self, id: str) -> Record:
         return self._ask_owner(Database.get, id)
@@ -161,6 +157,17 @@ class ShardedDatabase(Verbs):
 
     def __repr__(self) -> str:
         return f"ShardedDatabase({self._placement.path!r}, shards={self._placement.count})"
+
+    def _by_action(self, examples: Sequence[Example], request: Request, partial: bool) -> list[Hits[Hit]]:
+        found = []
+        for start in range(0, len(examples), _QUERIES_A_CALL):
+            chunk = examples[start : start + _QUERIES_A_CALL]
+            offers = self._agreement.ask(merging.short_lists, chunk, request, partial=partial)
+            found += [merging.best(lists, request) for lists in zip(*offers, strict=True)]
+        return found
+
+    def _shards(self, partial: bool = False) -> Shards:
+        return Shards(self._agreement, self._memories, partial=partial)
 
     def _ask_all(self, verb: Callable[..., Any], *arguments: Any) -> list[Any]:
         return self._placement.everywhere("ask", verb, *arguments)

@@ -7,6 +7,7 @@ distances, and the short list of the whole is picked from those before it is ran
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import chain, zip_longest
 
 from motiondb._kernels import for_each
 from motiondb.database import Database
@@ -15,21 +16,22 @@ from motiondb.search.request import Example, Request
 from motiondb.search.rerank import SHORTLIST
 from motiondb.search.results import Hit, Hits
 
-Offer = list[tuple[float, Hit]]  # Hits, each after the distance of its signature.
+Offer = list[list[tuple[float, Hit]]]  # For each space: hits, each after the distance of its signature.
 
 
 def short_lists(db: Database, examples: Sequence[Example], request: Request) -> list[Offer]:
     """Runs on a shard."""
     if not _has_short_list(request):
-        return [[(0.0, hit) for hit in hits] for hits in lookup.search_many(db._views, examples, request)]
+        return [[[(0.0, hit) for hit in hits]] for hits in lookup.search_many(db._views, examples, request)]
     return for_each(lambda example: lookup.short_list(db._views, example, request), examples, grain=4)
 
 
 def best(offers: Sequence[Offer], request: Request) -> Hits[Hit]:
-    pairs = [pair for offer in offers for pair in offer]
-    if _has_short_list(request):
-        pairs = sorted(pairs, key=lambda pair: (pair[0], pair[1].id))[: max(request.k or 0, SHORTLIST)]
-    return lookup.nearest_of_each((hit for _, hit in pairs), request.k)
+    hits: list[Hit] = []
+    for lists in zip_longest(*offers, fillvalue=()):  # Those of one space, from each shard that is not empty.
+        pairs = sorted(chain(*lists), key=lambda pair: (pair[0], pair[1].id))
+        hits += [hit for _, hit in pairs[: max(request.k or 0, SHORTLIST) if _has_short_list(request) else None]]
+    return lookup.nearest_of_each(hits, request.k)
 
 
 def _has_short_list(request: Request) -> bool:

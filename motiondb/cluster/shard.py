@@ -18,7 +18,6 @@ from motiondb.ingest.trials import Options, ingest
 from motiondb.motion import Motion
 from motiondb.search import training
 from motiondb.search.space import Space
-from motiondb.search.where import Where
 from motiondb.signatures import registry
 from motiondb.store import codec, sampling
 from motiondb.store.entries import Entry
@@ -147,9 +146,9 @@ class Shard:
                 found.append((put.entry, put.prepared))
         return found
 
-    def examples(self, most: int, where: Where | None) -> tuple[str | None, list[training.Example]]:
-        with self._db._views.latest() as view:
-            return view.snapshot.header.fit, training.stored_examples(view.snapshot, view.mask(where))(most)
+    def examples(self, most: int) -> tuple[str | None, list[training.Example]]:
+        with self._store.read() as snapshot:
+            return snapshot.header.fit, training.stored_examples(snapshot)(most)
 
     # Copying
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from motiondb.search.classify import softmax
+from motiondb.search.fields.calibration import softmax
 
 Step = Callable[[np.ndarray], np.ndarray]
 

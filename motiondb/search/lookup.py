@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any
 
 from motiondb._kernels import for_each
-from motiondb.body.mirroring import opposite_names
-from motiondb.errors import InputError, MismatchError
+from motiondb.errors import InputError
 from motiondb.motion import Motion
-from motiondb.search import ranking, segments, spans, training
-from motiondb.search.query import Query, block_weights, narrowed
+from motiondb.search import across, manner, ranking, segments, spans
+from motiondb.search.collection import Collection, Local
+from motiondb.search.fields import learner
+from motiondb.search.fields import ranking as by_field
+from motiondb.search.observing import observe, traits_of
+from motiondb.search.query import Query, block_weights
 from motiondb.search.request import Example, Request, as_example
 from motiondb.search.results import Guess, Hit, Hits, Span
+from motiondb.search.roll import field_key
+from motiondb.search.sides import each_side, own_space
 from motiondb.search.space import Space
 from motiondb.search.view import View, Views
 from motiondb.search.where import Where
-
-T = TypeVar("T")
 
 
 def listed(queries: Any) -> list[Any]:
@@ -32,23 +36,59 @@ def search(views: Views, example: Any, request: Request) -> Hits[Hit]:
         hits = ranking.search(
             view, _query(view, space, motion, request), allowed, request.k, request.radius, request.rerank
         )
-        return [replace(hit, mirrored=True) for hit in hits] if mirrored else hits
+        return _marked(hits, mirrored)
 
-    example = as_example(example)
+    def by_action() -> Hits[Hit]:
+        sides = each_side(view, example.motion, request, ranked)
+        return nearest_of_each([hit for hits in sides for hit in hits], request.k)
+
+    example, request = as_example(example), request if request.by == "action" else settled(request)
     with views.latest() as view:
-        motion, allowed = example.motion, example.others(view.snapshot, view.mask(request.where))
-        return nearest_of_each([hit for hits in _each_side(view, motion, request, ranked) for hit in hits], request.k)
+        allowed = example.others(view.snapshot, view.mask(request.where))
+        return by_action() if request.by == "action" else search_by(Local(view), example, request, by_action)
 
 
-def short_list(views: Views, example: Example, request: Request) -> list[tuple[float, Hit]]:
-    """``ranking.short_list``, for a request with no radius and no mirror image."""
+def search_by(collection: Collection, example: Example, request: Request, by_action: Callable[[], Hits]) -> Hits[Hit]:
+    """A search by manner or by a field. ``by_action`` gives the hits where the field cannot be predicted."""
+    if request.by != "manner":
+        return _by_field(collection, example, request, by_action)
+
+    def ranked(space: Space, motion: Motion, mirrored: bool) -> list[Hit]:
+        probe = manner.probe(collection, space, traits_of(space, space.encoder.prepare(motion)), request)
+        return _marked([hit for hits in collection.ask(manner.hits, probe, name, request) for hit in hits], mirrored)
+
+    name = _named(example)
+    return nearest_of_each(
+        [hit for hits in each_side(collection, example.motion, request, ranked, own_space) for hit in hits], request.k
+    )
+
+
+def _by_field(collection: Collection, example: Example, request: Request, by_action: Callable[[], Hits]) -> Hits[Hit]:
+    def believed(space: Space, motion: Motion, mirrored: bool) -> tuple[by_field.Belief, bool]:
+        query = observe(space, motion)
+        return by_field.Belief(learner.learned(collection, field, space, query, name, request), space, query), mirrored
+
+    field, name = field_key(request.by, "by"), _named(example)
+    learner.require_variety(learner.census(collection, field, request.where).values, field, request.where)
+    sides = each_side(collection, example.motion, request, believed, own_space)
+    if any(belief.strength for belief, _ in sides):
+        found = (_marked(by_field.hits(collection, belief, name, request), mirrored) for belief, mirrored in sides)
+        hits = nearest_of_each([hit for each in found for hit in each], request.k)
+    else:
+        hits = by_action()
+    hits.predictability = sides[0][0].learned.classifier.predictability
+    return hits
+
+
+def short_list(views: Views, example: Example, request: Request) -> list[list[tuple[float, Hit]]]:
+    """``ranking.short_list`` in each space that is searched, for a request with no radius and no mirror image."""
 
     def offered(space: Space, motion: Motion, mirrored: bool) -> list[tuple[float, Hit]]:
         return ranking.short_list(view, _query(view, space, motion, request), allowed, request.k or 1)
 
     with views.latest() as view:
         allowed = example.others(view.snapshot, view.mask(request.where))
-        return next(iter(_each_side(view, example.motion, request, offered)), [])
+        return each_side(view, example.motion, request, offered)
 
 
 def find(views: Views, example: Any, request: Request) -> Hits[Span]:
@@ -59,7 +99,8 @@ def find(views: Views, example: Any, request: Request) -> Hits[Span]:
 
     example, k = as_example(example), request.k or 1
     with views.latest() as view:
-        allowed, patterns = view.mask(request.where), _each_side(view, example.motion, request, pattern)
+        allowed = view.mask(request.where)
+        patterns = each_side(view, example.motion, request, pattern, partial(across.spaces, inside=True))
         if not patterns:
             return Hits()
         if example.span is None or example.row(view.snapshot) is None:
@@ -82,51 +123,52 @@ def search_many(views: Views, examples: Iterable[Any], request: Request) -> list
     return for_each(lambda example: search(views, example, request), listed(examples), grain=4)
 
 
-def classify(views: Views, example: Any, where: Where | None) -> Guess:
-    example = as_example(example)
+def classify(views: Views, example: Any, where: Where | None, field: str = "label", **options: Any) -> Guess:
+    example, request = as_example(example), Request.of(where=where, **options)
     with views.latest() as view:
-        motion, space, allowed = example.motion, view.space(), example.others(view.snapshot, view.mask(where))
-        if space is None:
-            raise training.unlabelled()
-        key = "classifier", None if allowed is None else hash(allowed.tobytes())
-        examples, weights = training.stored_examples(view.snapshot, allowed), view.snapshot.header.weights
-        classifier = view.remembered(
-            key, lambda: training.classifier(space.model, examples, weights, allowed is not None)
+        return classify_on(Local(view), example, field, request)
+
+
+def classify_on(collection: Collection, example: Example, field: str, request: Request) -> Guess:
+    """With ``mirror``, the side that is more like some example decides."""
+
+    def guessed(space: Space, motion: Motion, mirrored: bool) -> tuple[float, Guess]:
+        query = observe(space, motion)
+        learned = learner.learned(collection, field, space, query, example, request)
+        probabilities, likeness = learned.classifier.predict([query], learned.without)
+        chances = learned.by_value(probabilities[0])
+        return likeness[0], replace(Guess.of(chances), predictability=learned.classifier.predictability)
+
+    field, request = field_key(field), settled(request)
+    values = learner.census(collection, field, request.where).values
+    if field != "label":  # Where every motion has the same label, that is the guess.
+        learner.require_variety(values, field, request.where)
+    return max(each_side(collection, example.motion, request, guessed, own_space), key=lambda side: side[0])[1]
+
+
+def settled(request: Request) -> Request:
+    """The request with a filter that can be read again and again, and whose text shows all its values."""
+
+    def plain(value: Any, depth: int) -> Any:
+        if isinstance(value, str | bytes) or not isinstance(value, Iterable) or depth > 80:
+            return value
+        if isinstance(value, Mapping):
+            return {key: plain(item, depth + 1) for key, item in value.items()}
+        return (
+            plain(value.tolist(), depth + 1) if hasattr(value, "tolist") else [plain(item, depth + 1) for item in value]
         )
-        return Guess.of(classifier.probabilities(space.encode(narrowed(space, motion))))
+
+    return request if request.where is None else replace(request, where=plain(request.where, 0))
+
+
+def _named(example: Example) -> Example:
+    """The example without its samples, which a shard does not need to leave it out."""
+    return example._replace(motion=None)  # type: ignore[arg-type]
+
+
+def _marked(hits: list[Hit], mirrored: bool) -> list[Hit]:
+    return [replace(hit, mirrored=True) for hit in hits] if mirrored else hits
 
 
 def _query(view: View, space: Space, motion: Motion, request: Request) -> Query:
     return Query.of(space, space.encode(motion), request.using, view.snapshot.header.weights)
-
-
-def _each_side(view: View, motion: Motion, request: Request, work: Callable[[Space, Motion, bool], T]) -> list[T]:
-    """``work`` on the query, and on its mirror image if that is asked for. A side that nothing matches is left out."""
-    space = view.space()
-    if space is None:
-        return []
-    motion = narrowed(space, motion, request.using)
-    sides = [(request.parts, motion, False)]
-    if request.mirror:
-        sides.append((_opposite_parts(view, request.parts), space.encoder.mirrored(motion), True))
-    results, errors = [], []
-    for parts, version, mirrored in sides:
-        try:
-            results.append(work(view.space(parts) or space, version, mirrored))
-        except MismatchError as error:
-            errors.append(error)
-    if not results:
-        raise errors[0]
-    return results
-
-
-def _opposite_parts(view: View, parts: str | Sequence[str] | None) -> Sequence[str] | None:
-    def is_known(part: str) -> bool:
-        try:
-            return view.space(part) is not None
-        except InputError:
-            return False
-
-    view.space(parts)  # Raises where they are not valid.
-    listed = [parts] if isinstance(parts, str) else parts
-    return listed and [next(filter(is_known, opposite_names(part)), part) for part in listed]

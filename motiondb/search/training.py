@@ -1,4 +1,4 @@
-"""What is learned from the stored labels: the weights of the streams, and the classifier."""
+"""What a commit learns from the stored labels: the weights of the streams."""
 
 from __future__ import annotations
 
@@ -7,8 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from motiondb.errors import InputError
-from motiondb.search.classify import Classifier
-from motiondb.search.weights import default_weights, tune_weights
+from motiondb.search.weights import tune_weights
 from motiondb.signatures.base import Codes, Model
 from motiondb.store.entries import Entry, Label
 from motiondb.store.sampling import labelled_sample
@@ -17,7 +16,6 @@ from motiondb.store.tables import Header, Snapshot
 GROUP = "subject"  # The field of meta by which cross-validation holds motions out together.
 
 _WEIGHTS_SAMPLE = 400
-_CLASSIFIER_SAMPLE = 2000
 
 Example = tuple[Entry, Codes]
 Examples = Callable[[int], list[Example]]  # Gives at most so many labelled motions.
@@ -41,15 +39,6 @@ def tuned_weights(model: Model, examples: Examples) -> dict[str, float] | None:
     if not 1 < len(set(labels)) < len(labels):
         return None
     return {stream: float(weight) for stream, weight in tune_weights(model, codes, labels, groups).items()}
-
-
-def classifier(model: Model, examples: Examples, stored_weights: dict[str, float] | None, filtered: bool) -> Classifier:
-    """Where the examples are ``filtered``, the stored weights are not used, since they have seen the other labels."""
-    codes, labels, groups = _columns(examples(_CLASSIFIER_SAMPLE))
-    if not labels:
-        raise unlabelled(filtered)
-    weights = tuned_weights(model, examples) if filtered else stored_weights
-    return Classifier.fit(model, codes, labels, groups, weights or default_weights(model))
 
 
 def unlabelled(filtered: bool = False) -> InputError:

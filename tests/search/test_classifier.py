@@ -1,0 +1,132 @@
+"""The regression against slow, obvious versions of itself."""
+
+import numpy as np
+import pytest
+
+from motiondb.search.fields import classifier as regression
+from motiondb.search.fields.aspects import Lens
+from motiondb.search.fields.classifier import Case, Classifier
+from motiondb.search.fields.scale import Scale
+from motiondb.search.observing import Seen
+from motiondb.signatures.base import Block, Code
+
+BLOCKS = (Block("all", "all", 2),)
+
+
+def seen(points):
+    return [Seen({"all": Code(point)}, {}) for point in np.asarray(points, np.float32)]
+
+
+def cases(values, first=0):
+    return [Case(str(at), at, at, value, at % 7) for at, value in enumerate(values, first)]
+
+
+def fitted(points, values, field="label"):
+    examples = seen(points)
+    lens = Lens.fit(BLOCKS, {}, examples)
+    return Classifier.fit(field, Scale.of(field, values), lens, cases(values), examples, {"all": 1.0}, False)
+
+
+def overlapping(count):
+    labels = np.arange(count) % 3
+    return np.random.default_rng(0).normal(size=(count, 2)) + 1.5 * np.eye(3, 2)[labels], labels.tolist()
+
+
+def solved(classifier, examples, cases, queries):
+    """The probabilities of a regression with the classifier's kernel, solved from nothing."""
+    own, others = classifier.lens.vectors(queries), classifier.lens.vectors(examples)
+    subjects = np.array([case.subject for case in cases])
+    kernel = classifier.lens.kernel(0, others, others) + 1 + regression._RIDGE * np.eye(len(cases))
+    kernel += regression._PERSONAL * (subjects[:, None] == subjects)
+    targets = classifier.scale.targets(classifier.scale.places([case.value for case in cases]))
+    scores = (classifier.lens.kernel(0, own, others) + 1) @ np.linalg.solve(kernel, targets)
+    return classifier.calibration.probabilities(classifier.scale, scores)
+
+
+def test_confidence_and_the_report_match_accuracy_where_classes_overlap():
+    points, labels = overlapping(900)
+    classifier = fitted(points[:300], labels[:300])
+    chances = classifier.predict(seen(points[300:]))[0]
+    accuracy = np.mean(chances.argmax(axis=1) == labels[300:])
+    assert 0.55 < accuracy < 0.85
+    assert chances.max(axis=1).mean() == pytest.approx(accuracy, abs=0.06)
+    report = classifier.predictability
+    assert report.reliable and report.hold_out == "subject" and report.chance == pytest.approx(1 / 3)
+    assert report.accuracy == pytest.approx(accuracy, abs=0.1)  # Three standard errors.
+
+
+def test_one_class_and_one_example_a_class():
+    points = np.eye(2)
+    assert fitted(points[:1], ["a"]).predict(seen(points[1:]))[0].tolist() == [[1.0]]
+    classifier = fitted(points, ["a", 7])
+    own, between = classifier.predict(seen([[0, 1], [0.5, 0.5]]))[0][:, 1]
+    assert 0.8 < own < 1 and between == pytest.approx(0.5)
+    assert not classifier.predictability.reliable and "Too few" in str(classifier.predictability)
+
+
+def test_one_by_one_and_all_at_once_agree():
+    points, labels = overlapping(60)
+    classifier = fitted(points[:40], labels[:40])
+    singly = np.vstack([classifier.predict([query])[0] for query in seen(points[40:])])
+    np.testing.assert_allclose(singly, classifier.predict(seen(points[40:]))[0], atol=1e-4)
+
+
+def test_an_update_gives_what_solving_again_would():
+    points, labels = overlapping(100)
+    labels[75] = "new"
+    examples, everyone, kept = seen(points), cases(labels), np.arange(60) % 5 > 0
+    rows = [*np.flatnonzero(kept), *range(60, 80)]
+    scale = Scale.of("label", [labels[row] for row in rows])
+    updated = fitted(points[:60], labels[:60]).updated(scale, kept, everyone[60:80], examples[60:80])
+    expected = solved(updated, [examples[row] for row in rows], [everyone[row] for row in rows], examples[80:])
+    np.testing.assert_allclose(updated.predict(examples[80:])[0], expected, atol=1e-4)
+
+
+def test_leaving_an_example_out_gives_what_solving_without_it_would():
+    points, labels = overlapping(60)
+    classifier, examples = fitted(points, labels), seen(points)
+    expected = solved(classifier, examples[1:], classifier.cases[1:], examples)
+    np.testing.assert_allclose(classifier.predict(examples, without=0)[0], expected, atol=1e-4)
+
+
+def test_held_out_scores_are_those_of_a_regression_without_the_fold():
+    generator = np.random.default_rng(1)
+    points, targets, folds = generator.normal(size=(12, 20)), generator.normal(size=(12, 2)), np.arange(12).clip(4) // 2
+    folds[-1] = 9
+    kernel = points @ points.T + np.eye(12)
+    scores = regression._held_out(np.linalg.inv(kernel), targets, folds)
+    for inside in (folds == fold for fold in set(folds)):
+        expected = kernel[inside][:, ~inside] @ np.linalg.solve(kernel[~inside][:, ~inside], targets[~inside])
+        np.testing.assert_allclose(scores[inside], expected)
+
+
+def test_useless_values_are_seldom_trusted():
+    generator, trusted = np.random.default_rng(2), []
+    for count in [12, 30, 90] * 10:
+        values = generator.integers(2, size=count).tolist()
+        trusted.append(fitted(generator.normal(size=(count, 2)), values).calibration.trust)
+    assert np.mean(trusted) < 0.07
+
+
+@pytest.mark.parametrize(
+    ("field", "values", "numbers"),
+    [
+        ("meta.age", ["31", 7, 7.0, "n/a", 50.5], [7, 31, 50.5]),
+        ("meta.age", [31, 7, "old", 50], None),
+        ("meta.load", [1, 7, 1], None),
+        ("meta.subject", [1, 2, 3], None),
+        ("label", [1, 2, 3], None),
+    ],
+)
+def test_which_fields_are_ordered(field, values, numbers):
+    found = Scale.of(field, values).numbers
+    assert numbers == (found if found is None else found.tolist())
+
+
+def test_a_number_is_predicted_although_no_two_motions_share_one():
+    points = np.random.default_rng(3).normal(size=(150, 2))
+    ages = (50 + 10 * points[:, 0]).tolist()
+    classifier = fitted(points[:100], ages[:100], "meta.age")
+    found = classifier.scale.numbers[classifier.predict(seen(points[100:]))[0].argmax(axis=1)]
+    assert np.abs(found - ages[100:]).mean() < 1
+    assert classifier.predictability.error < 1 < 6 < classifier.predictability.chance_error
