@@ -101,14 +101,20 @@ class Database(Verbs):
         mirror: bool = False,
         rerank: bool = True,
         radius: float | None = None,
+        by: str = "action",
     ) -> Hits[Hit]:
         """The ``k`` most similar motions that pass ``where``, nearest first: 5 by default, or all within ``radius``.
 
         ``using`` picks streams ("emg") or weights them ({"mocap": 1, "emg": 3}). ``parts`` limits the comparison to
         body parts ("right arm"), points and channels. ``mirror`` finds the other side's version too.
         ``rerank=False`` compares signatures alone, without aligning them in time.
+
+        ``by`` is what is to be alike: the "action", the "manner" in which it is done, the "label", or a field of meta.
+        A label or field is learned from the motions that pass ``where``; the hits' ``predictability`` says how well.
         """
-        request = Request.of(k, where=where, using=using, parts=parts, rerank=rerank, radius=radius, mirror=mirror)
+        request = Request.of(
+            k, where=where, using=using, parts=parts, rerank=rerank, radius=radius, mirror=mirror, by=by
+        )
         return lookup.search(self._views, query, request)
 
     def search_many(self, queries: Iterable[Recording], k: int | None = None, **options: Any) -> list[Hits[Hit]]:
@@ -128,25 +134,37 @@ class Database(Verbs):
         """The ``k`` spans of stored takes in which the query occurs, at half to twice its speed. No two overlap."""
         return lookup.find(self._views, query, Request.of(k, where=where, using=using, parts=parts, mirror=mirror))
 
-    def classify(self, query: Recording, *, where: Where | None = None) -> Guess:
-        """The query's likely label, learned from the labelled motions that pass ``where`` and from no others."""
-        return lookup.classify(self._views, query, where)
+    def classify(
+        self,
+        query: Recording,
+        *,
+        field: str = "label",
+        where: Where | None = None,
+        using: Using | None = None,
+        parts: str | Sequence[str] | None = None,
+        mirror: bool = False,
+    ) -> Guess:
+        """The query's likely label, or value of a ``field`` of meta, learned from the motions that pass ``where``."""
+        return lookup.classify(self._views, query, where, field, using=using, parts=parts, mirror=mirror)
 
     def evaluate(
         self,
         *,
+        field: str = "label",
+        by: str = "action",
         hold_out: str | None = None,
         k: int = 5,
         where: Where | None = None,
         using: Using | None = None,
         parts: str | Sequence[str] | None = None,
+        mirror: bool = False,
         rerank: bool = True,
         progress: Progress | None = None,
     ) -> evaluation.Evaluation:
-        """Search with each labelled motion, leaving out itself or all that share its ``hold_out`` field of meta."""
-        request = Request.of(k, where=where, using=using, parts=parts, rerank=rerank)
+        """Search ``by`` with each motion that has ``field``, leaving out itself or all that share its ``hold_out``."""
+        request = Request.of(k, where=where, using=using, parts=parts, rerank=rerank, mirror=mirror, by=by)
         with self._views.latest() as view:
-            return evaluation.evaluate(view, request, hold_out, progress)
+            return evaluation.evaluate(view, request, hold_out, progress, field)
 
     def annotate(
         self,

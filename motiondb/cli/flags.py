@@ -44,6 +44,8 @@ _FLAGS: dict[str, tuple[Any, ...]] = {
     "using": (str, option("--using", "STREAMS", 'Such as emg, or with weights: "mocap=1,emg=3".')),
     "parts": (str, option("--parts", "NAMES", 'Compare only these, such as "right arm" or "LKNE,LANK".')),
     "mirror": (bool, typer.Option("--mirror", help="Also match with left and right exchanged."), False),
+    "by": (str, option("--by", "WHAT", "What is to be alike: action (the default), manner, label or a field.")),
+    "field": (str, option("--field", "NAME", "A field of the metadata, in place of the label.")),
     "radius": (float, option("--radius", "DISTANCE", "All hits as near as this, or at most -k of them.")),
     "rerank": (bool, typer.Option("--rerank/--no-rerank", help="Align the best candidates in time."), True),
     "encoder": (str, option("--encoder", "NAME", "fuzzy (the default) or classic.")),

@@ -85,7 +85,7 @@ def search(db: Db, body: Annotated[Posted[SearchRequest], posted(SearchRequest)]
         request["k"] = schemas.MOST_HITS
     with notes.collected() as warned:
         hits = db.search(body.example(db), **request)
-    return {"hits": hits, "notes": warned}
+    return {"hits": hits, "predictability": hits.predictability, "notes": warned}
 
 
 @router.post("/find", response_model=schemas.Spans, openapi_extra=described(FindRequest))
@@ -98,7 +98,7 @@ def find(db: Db, body: Annotated[Posted[FindRequest], posted(FindRequest)]) -> A
 
 @router.post("/classify", response_model=schemas.Guess, openapi_extra=described(ClassifyRequest))
 def classify(db: Db, body: Annotated[Posted[ClassifyRequest], posted(ClassifyRequest)]) -> Any:
-    """The example's likely label, learned from the labelled motions."""
+    """The example's likely label, or value of another field, learned from the motions that have it."""
     with notes.collected() as warned:
         guess = db.classify(body.example(db), **body.request())
     return vars(guess) | {"notes": warned}

@@ -40,19 +40,24 @@ class SignatureRequest(PartialExample):
     mirror: bool = Field(False, description="Exchange left and right first.")
 
 
-class ClassifyRequest(Example):
+class Comparing(PartialExample):
     where: Filter = Field(None, description=FILTER_HELP)
-
-
-class FindRequest(PartialExample, ClassifyRequest):
-    k: Annotated[
-        int, Field(ge=1, le=MOST_HITS, description="How many hits. With a radius, the default is the most.")
-    ] = 5
     using: dict[str, float] | list[str] | str | None = Field(None, description="Such as 'emg' or 'mocap=1,emg=3'.")
     mirror: bool = Field(False, description="Also match with left and right exchanged.")
 
 
+class ClassifyRequest(Comparing):
+    field: str = Field("label", description="What to guess: the label, or a field of the metadata.")
+
+
+class FindRequest(Comparing):
+    k: Annotated[
+        int, Field(ge=1, le=MOST_HITS, description="How many hits. With a radius, the default is the most.")
+    ] = 5
+
+
 class SearchRequest(FindRequest):
+    by: str = Field("action", description="What is to be alike: action, manner, label, or a field of the metadata.")
     rerank: bool = Field(True, description="Align the best candidates in time.")
     radius: float | None = Field(None, description="Only hits as near as this.")
 
@@ -121,8 +126,24 @@ class Hit(Answer):
     mirrored: bool = Field(description="Whether it matched with left and right exchanged.")
 
 
+class Predictability(Answer):
+    """How well the field was predicted for held-out motions: accuracy for classes, and error for numbers."""
+
+    field: str
+    examples: int
+    hold_out: str | None
+    skill: float = Field(description="From 0, for no better than guessing, to 1.")
+    reliable: bool = Field(description="If not, a search by the field gives the hits of the default search.")
+    accuracy: float | None
+    chance: float | None
+    error: float | None
+    chance_error: float | None
+    summary: str = Field(description="The same as a sentence.")
+
+
 class Hits(Noted):
     hits: list[Hit]
+    predictability: Predictability | None = Field(None, description="After a search by a field.")
 
 
 class Span(Hit):
@@ -137,9 +158,10 @@ class Spans(Noted):
 
 
 class Guess(Noted):
-    label: Label
-    probabilities: dict[str | int, float]
+    label: Label | float | bool
+    probabilities: dict[str | int | float | bool, float]
     entropy: float
+    predictability: Predictability | None = None
 
 
 class Block(Answer):
