@@ -44,6 +44,13 @@ def test_a_file_that_is_cut_off_is_called_so(save, name):
             read(save(name, content[: int(len(content) * share)]))
 
 
+@pytest.mark.parametrize("name", ["a.gltf", "a.fbx", "a.mvnx"])
+def test_text_that_an_editor_saved_again(save, name):
+    text = MAKERS[name]()
+    again = read(save(name, text.replace("\n", "\r").encode("utf-16")))
+    np.testing.assert_array_equal(again.mocap.data, read(save(name, text)).mocap.data)
+
+
 def test_a_word_after_the_frames_of_a_bvh_is_no_cut(save):
     assert len(read(save("a.bvh", bvh() + "END\n")).mocap.data) == 12
 

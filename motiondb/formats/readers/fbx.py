@@ -32,13 +32,14 @@ def recognises(source: Source) -> bool:
 def read(source: Source, contents: Contents) -> None:
     if importlib.util.find_spec("ufbx") is None:
         require("ufbx", "fbx")
-    size = len(source.data)
+    is_text = not source.head.startswith(_MAGIC)
+    size = len(data := source.text().encode() if is_text else source.data)
     # ufbx reads text as far as it goes, and the links that come last would be missed in silence.
-    if not source.head.startswith(_MAGIC) and source.data.count(b"{") > source.data.count(b"}"):
+    if is_text and data.count(b"{") > data.count(b"}"):
         raise FormatError("Its last block is never closed, so it is cut short. Copy or export it again.")
     with _helper() as helper:
         opening = {"path": list(map(str, sys.path)), "size": size, "memory": _LEAST_MEMORY + _MEMORY_A_BYTE * size}
-        with _within(_LEAST_SECONDS + _SECONDS_A_BYTE * size, helper, opening, source.data) as answer:
+        with _within(_LEAST_SECONDS + _SECONDS_A_BYTE * size, helper, opening, data) as answer:
             scene = json.loads(answer.readline())
         if "error" in scene:
             raise FormatError(f"It is damaged, cut short or not FBX ({scene['error'][:200]}). {_MEND}")
