@@ -17,16 +17,19 @@ from motiondb.body.landmarks import ARM, LANDMARKS, LEG, POSITION, SEGMENTS, SID
 _PELVIS, _TRUNK, _NECK, _HEAD = (POSITION[name] for name in ("pelvis", "trunk", "neck", "head"))
 _LEGS, _ARMS = (np.array([[POSITION[f"{side}_{joint}"] for joint in limb] for side in SIDES]) for limb in (LEG, ARM))
 _JOINTS = np.array([_HEAD, *_LEGS[:, :3].ravel(), *_ARMS[:, :3].ravel()])  # What every pose estimator gives.
-_SEGMENTS = np.array([[POSITION[name] for name in pair] for pair in SEGMENTS])
-_FRACTIONS = np.array(list(SEGMENTS.values()))
+# Besides the bones, each side of the trunk, which is all that a side view may show of it.
+_SPANS = SEGMENTS | {(f"{side}_hip", f"{side}_shoulder"): 0.3 for side in SIDES}
+_SEGMENTS = np.array([[POSITION[name] for name in pair] for pair in _SPANS])
+_FRACTIONS = np.array(list(_SPANS.values()))
 # In a gap, each landmark keeps its place beside this one.
 _CARRIERS = np.full(len(LANDMARKS), _PELVIS)
 _CARRIERS[[_HEAD, *_ARMS[:, 0]]] = _NECK
 _CARRIERS[_LEGS[:, 1:]], _CARRIERS[_ARMS[:, 1:]] = _LEGS[:, :-1], _ARMS[:, :-1]
 
-_FEWEST_JOINTS = 5
+_FEWEST_JOINTS = 4
 _LEAST_SEEN = 0.25  # A landmark counts as absent below this share of the frames that show the person.
 _MOST_DISTORTION = 3.5  # How many times longer than usual a segment may look, in proportion to the rest.
+_LARGEST_FACE = 0.35  # From ear to ear or nose, as a share of the height. A person's is about 0.1.
 _ZOOM_TIME = 1.0  # The standard deviation, in seconds, of the smoothing of the size.
 _ASPECTS = np.array([16 / 9, 4 / 3, 1, 3 / 4, 9 / 16])
 _ASPECT_DOUBTS = np.array([0.0, 0.01, 0.005, 0.015, 0.0])  # Most video is 16 by 9, one way up or the other.
@@ -54,22 +57,23 @@ def has_guessed_depth(positions: np.ndarray) -> bool:
     pelvis, neck = positions[:, _PELVIS], positions[:, _NECK]
     torso = np.abs(neck - pelvis)[:, :2].max(axis=1)
     known = torso > 0
-    if not known.any() or (np.abs(pelvis[known, 2]) > 0.1 * np.median(torso[known])).any():
+    if not known.any():  # Only the upper body is in view. In metres from the hips, it would have y below 0.
+        shown = positions[:, _ARMS[:, 0], :2]
+        return bool(np.isfinite(shown).any() and 0 < np.nanmin(shown[..., 1]) <= np.nanmax(shown) < 1.2)
+    if (np.abs(pelvis[known, 2]) > 0.1 * np.median(torso[known])).any():
         return False
-    if np.median((neck - pelvis)[known, 1] / torso[known]) > 0.9:  # Upright, with y up.
-        return False
+    is_y_up = np.median((neck - pelvis)[known, 1] / torso[known]) > 0.9
     depths = np.fmax.reduce(np.abs(positions[known, :, 2]), axis=None)
-    return bool(depths > 0.2 * np.median(torso[known]) and np.median(pelvis[known, :2], axis=0).min() > 0.02)
+    return bool(not is_y_up and depths > 0 and np.median(pelvis[known, :2], axis=0).min() > 0.02)
 
 
-def implausible(positions: np.ndarray, *, trusted: bool = False) -> str | None:
-    """Why these landmarks cannot be a person's, if they cannot. ``trusted`` ones may have any proportions."""
+def implausible(positions: np.ndarray, face: np.ndarray, *, trusted: bool = False) -> str | None:
+    """Why these landmarks, and points of the face, cannot be a person's. ``trusted`` ones may have any proportions."""
     found = np.isfinite(positions[:, :, 0]).any(axis=0)
     if found[_JOINTS].sum() < _FEWEST_JOINTS or not (found[_LEGS[:, 0]].any() or found[_ARMS[:, 0]].any()):
         seen = ", ".join(LANDMARKS[joint] for joint in _JOINTS if found[joint]) or "nothing"
         return f"a body in video needs {_FEWEST_JOINTS} joints, with a hip or shoulder, but this shows {seen}"
-    with np.errstate(all="ignore"):
-        ratios = np.sort(_ratios(positions), axis=0)
+    ratios = np.sort(_ratios(positions), axis=0)  # Gaps sort last.
     counts = np.isfinite(ratios).sum(axis=0)
     if not counts.any():
         return "no two neighbouring joints were found"
@@ -78,9 +82,15 @@ def implausible(positions: np.ndarray, *, trusted: bool = False) -> str | None:
     size = np.sort(reach)[np.count_nonzero(counts) // 2]
     if size == 0:
         return "the points coincide"
-    if (ratio := np.fmax.reduce(usual) / size) > _MOST_DISTORTION and not trusted:
-        near, far = list(SEGMENTS)[np.nanargmax(usual)]
+    if trusted:
+        return None
+    if (ratio := np.fmax.reduce(usual) / size) > _MOST_DISTORTION:
+        near, far = list(_SPANS)[np.nanargmax(usual)]
         return f"the distance from {near} to {far} is {ratio:.1f} times what the other segments suggest for a person"
+    if face.shape[1] > 1:
+        widths = np.fmax.reduce(np.fmax.reduce(face, axis=1) - np.fmin.reduce(face, axis=1), axis=1)
+        if 2 * np.count_nonzero(widths > _LARGEST_FACE * size) > len(widths):
+            return "the nose, eyes and ears are too far apart for a person's"
     return None
 
 

@@ -34,6 +34,7 @@ class Body:
     layout: Layout = field(repr=False)
     lost: frozenset[int] = frozenset()  # the points that are hardly ever seen
     flat: bool = False  # whether it is seen by one camera, so that it has no depth, or only a guessed one
+    mended: bool = False  # whether a badly tracked limb is among the lost
 
     @property
     def recognised(self) -> bool:
@@ -46,12 +47,12 @@ class Body:
         return tuple(landmark for landmark, found in zip(LANDMARKS, self.present, strict=True) if not found)
 
     def positions(self, frames: np.ndarray) -> np.ndarray:
-        """The landmarks (frames × landmarks × 3, or 2) in any frames of the stream, resampled or not.
+        """The landmarks (frames × landmarks × 3, or 2 if flat) in any frames of the stream, resampled or not.
 
         Where a point has a gap, others stand in if they can. What cannot be placed is NaN.
         """
         if self.flat:
-            frames = pictures.unparked(frames)
+            frames = pictures.unparked(frames[:, :, :2])
         if np.isfinite(frames).all():
             return _apply(self.weights, frames)
         gaps = ~np.isfinite(frames).all(axis=2)
@@ -95,11 +96,10 @@ def locate(stream: Stream, mapping: UserMapping | None = None) -> Body:
     for layout in readings(stream, mapping):
         body = _named_body(layout, lost)
         problem = f"the point {animal!r} is an animal's" if animal else body.problem
+        if _is_mediapipe(layout.names) and pictures.has_guessed_depth(body.positions(_shown(stream.data))):
+            return _locate_flat(stream, mapping)
         if problem is None and not mapping:
-            positions = body.positions(frames)
-            if _is_mediapipe(layout.names) and pictures.has_guessed_depth(positions):
-                return _locate_flat(stream, mapping)
-            problem = implausible(positions)
+            problem = implausible(body.positions(frames))
         if problem is None:
             return body
         rejected.append(Body(body.weights, body.present, problem, layout, lost))
@@ -111,19 +111,35 @@ def _locate_flat(stream: Stream, mapping: UserMapping | None) -> Body:
     data = pictures.unparked(stream.data)
     is_whole = bool(np.isfinite(data).all())
     lost = frozenset() if is_whole else _lost_points(data)
-    shown = data if is_whole else data[np.isfinite(data[:, :, 0]).any(axis=1)]
-    frames = sample(shown if len(shown) else data, _CHECKED_PICTURES)
+    frames = sample(data, _CHECKED_PICTURES) if is_whole else _shown(data)
     animal = None if mapping else animal_point(stream.names)
     rejected = []
     for layout in readings(stream if is_whole else replace(stream, data=data), mapping):
-        named, body = _named_body(layout, frozenset()), replace(_named_body(layout, lost), problem=None, flat=True)
-        problem = None if _has_both(named.present, ARM) else named.problem
-        if animal:
-            problem = f"the point {animal!r} is an animal's"
-        if not (problem := problem or pictures.implausible(body.positions(frames), trusted=bool(mapping))):
+        body, face = _flat_body(layout, lost)
+        problem = f"the point {animal!r} is an animal's" if animal else body.problem
+        problem = problem or pictures.implausible(body.positions(frames), frames[:, face, :2], trusted=bool(mapping))
+        if problem is None:
             return body
         rejected.append(replace(body, problem=problem))
     return rejected[0]
+
+
+def _shown(frames: np.ndarray) -> np.ndarray:
+    """A spread of the frames that show anybody."""
+    shown = np.flatnonzero(np.isfinite(frames[:, :, 0]).any(axis=1))
+    return frames[sample(shown, _CHECKED_PICTURES)] if len(shown) else frames[:1]
+
+
+@lru_cache(maxsize=256)
+def _flat_body(layout: Layout, lost: frozenset[int]) -> tuple[Body, np.ndarray]:
+    """The body, and the points of its face. Both arms will do for the names, and so will one side."""
+    named = _named_body(layout, frozenset())
+    has_a_side = any(
+        named.present[[*leg[:3], arm[0]]].all() for leg, arm in zip(_LIMBS[::2], _LIMBS[1::2], strict=True)
+    )
+    problem = None if has_a_side or _has_both(named.present, ARM) else named.problem
+    face = [point for point, place in layout.places.items() if place.endswith(("nose", "_eye", "_ear"))]
+    return replace(_named_body(layout, lost), problem=problem, flat=True), np.array(face, np.intp)
 
 
 def _without_a_limb(body: Body, frames: np.ndarray) -> Body | None:
@@ -136,7 +152,7 @@ def _without_a_limb(body: Body, frames: np.ndarray) -> Body | None:
             points = np.flatnonzero(body.weights[limb[first:]].any(axis=0) & ~inner)
             rest = _named_body(body.layout, body.lost.union(points.tolist()))
             if rest.recognised and not implausible(rest.positions(frames)):
-                return rest
+                return replace(rest, mended=True)
     return None
 
 

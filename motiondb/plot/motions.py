@@ -77,6 +77,8 @@ def _draw_poses(axes: Axes, figure: playback.Figure, start: float) -> None:
     """Evenly spaced moments side by side, each above its time."""
     toward, right = np.array([[np.cos(_TURN), np.sin(_TURN), 0], [-np.sin(_TURN), np.cos(_TURN), 0]])
     screen = np.column_stack([right, np.cos(_TILT) * np.array([0, 0, 1]) - np.sin(_TILT) * toward])
+    if figure.flat:  # As its own camera saw it.
+        screen = np.eye(3)[:, 1:]
     counts = np.isfinite(figure.points[..., 0]).sum(axis=1)
     in_view = np.flatnonzero(counts > counts.max() / 2)  # A walk often starts and ends outside the cameras' view.
     frames = in_view[np.linspace(0, len(in_view) - 1, _POSES).round().astype(int)]

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import pairwise
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 
 from motiondb import body
+from motiondb.body import pictures
 from motiondb.body.geometry import sample
-from motiondb.body.landmarks import CHAINS, POSITION, SIDES
+from motiondb.body.landmarks import CHAINS, POSITION, SIDES, SPINE
 from motiondb.body.systems import UserMapping, mapping_for
 from motiondb.errors import InputError
 from motiondb.motion import Motion, Stream
@@ -24,7 +27,10 @@ _TRACK_SMOOTHING = 0.6  # seconds
 
 
 class Figure(NamedTuple):
-    """Points in body heights: x is the mean facing, y left, and z up from the floor. A gap is NaN."""
+    """Points in body heights: x is the mean facing, y left, and z up from the floor. A gap is NaN.
+
+    A ``flat`` figure is a video's: x is 0, and y points to the image's right.
+    """
 
     start: float  # seconds from the start of the span
     rate: float
@@ -32,6 +38,8 @@ class Figure(NamedTuple):
     track: np.ndarray  # (frames, 2): a smooth path of the body over the floor, for a camera to follow
     bones: list[tuple[int, int]]
     sides: list[str]  # of each point: "left", "right" or ""
+    flat: bool = False
+    joints: Mapping[str, int] = MappingProxyType({})  # the point that stands for each landmark
 
 
 class Traces(NamedTuple):
@@ -71,34 +79,55 @@ def playback(
 
 def _figure(whole: Stream, span: Stream, zero: float, landmarks: UserMapping | None) -> Figure | None:
     step = math.ceil(max(span.rate / _FASTEST_RATE, span.data.size / _MOST_COORDINATES))
-    thinned = body.fill_gaps(replace(span, data=span.data[::step], rate=span.rate / step))[0]
-    if not np.isfinite(thinned.data).any():
-        return None
     mapping = mapping_for(whole.names, landmarks)
     found = body.locate(whole, mapping)
-    points, bones, sides = _skeleton(whole, mapping, found, thinned.data)
-    axes, size = _body_frame(found, whole.data, thinned.data) or _cloud_frame(thinned.data)
+    frames = pictures.unparked(span.data[::step, :, :2]) if found.flat else span.data[::step]
+    thinned = body.fill_gaps(replace(span, data=frames, rate=span.rate / step))[0]
+    if not np.isfinite(thinned.data).any():
+        return None
+    if found.flat:
+        places, axes, size = _in_picture(found, thinned)
+    else:
+        places = found.positions(thinned.data) if found.recognised else None
+        axes, size = _body_frame(found, whole.data, thinned.data) or _cloud_frame(thinned.data)
+    points, bones, sides, joints = _skeleton(whole, mapping, found, thinned.data, places)
     points = points @ axes.T / size
     track = _track(points[..., :2], round(_TRACK_SMOOTHING * thinned.rate / 2))
     points -= (*track[0], np.nanpercentile(np.fmin.reduce(points[..., 2], axis=1), 10))
-    return Figure(span.start - zero, thinned.rate, points, track - track[0], bones, sides)
+    return Figure(span.start - zero, thinned.rate, points, track - track[0], bones, sides, found.flat, joints)
 
 
 def _skeleton(
-    stream: Stream, mapping: UserMapping | None, found: body.Body, frames: np.ndarray
-) -> tuple[np.ndarray, list[tuple[int, int]], list[str]]:
-    """The points, bones and sides. Markers on a body are drawn loose, around a skeleton of its landmarks."""
+    stream: Stream, mapping: UserMapping | None, found: body.Body, frames: np.ndarray, places: np.ndarray | None
+) -> tuple[np.ndarray, list[tuple[int, int]], list[str], dict[str, int]]:
+    """The points, bones, sides and joints. Loose points are drawn around a skeleton of the landmarks, at ``places``."""
     sides = [""] * len(stream.names)
     for side in SIDES:
         limbs = [f"{side} arm", f"{side} leg"]
         for point in body.select(limbs, points=stream.names, parents=stream.parents, mapping=mapping).points:
             sides[point] = side
-    if not found.recognised or max(stream.parents or [-1]) >= 0:
-        return frames, body.bones(stream, mapping), sides
-    chains = ([len(sides) + POSITION[name] for name in chain if name not in found.missing] for chain in CHAINS)
+    if places is None or max(stream.parents or [-1]) >= 0:
+        rows = zip(body.LANDMARKS, found.weights, strict=True)
+        joints = {name: int(row.argmax()) for name, row in rows if row.any() and found.recognised}
+        return frames, body.bones(stream, mapping), sides, joints
+    shown = found.present | np.isfinite(places[..., 0]).any(axis=0)
+    joints = {name: len(sides) + at for name, at in POSITION.items() if shown[at]}
+    chains = ([joints[name] for name in chain if name in joints] for chain in CHAINS)
     bones = [bone for chain in chains for bone in pairwise(chain)]
     sides += [name.partition("_")[0] if name.startswith(SIDES) else "" for name in body.LANDMARKS]
-    return np.concatenate([frames, found.positions(frames)], axis=1), bones, sides
+    return np.concatenate([frames, places], axis=1), bones, sides, joints
+
+
+def _in_picture(found: body.Body, span: Stream) -> tuple[np.ndarray | None, np.ndarray, float]:
+    """A video's steadied landmarks in its own coordinates, the axes that stand it upright, and the height."""
+    seen = pictures.picture(found.positions(span.data), span.rate) if found.recognised else None
+    if seen is None:
+        spread = np.fmax.reduce(span.data, axis=(0, 1)) - np.fmin.reduce(span.data, axis=(0, 1))
+        return None, np.array([[0, 0], [1, 0], [0, -1.0]]), float(spread.max() or 1.0)
+    shown = seen.seen.copy()
+    shown[:, [POSITION[name] for name in SPINE[:3]]] = shown.any(axis=1, keepdims=True)
+    places = np.where(shown[:, :, None], seen.positions / seen.axes, np.nan)
+    return places, np.vstack([[0, 0], np.diag(seen.axes)]), float(np.median(seen.sizes))
 
 
 def _body_frame(found: body.Body, whole: np.ndarray, span: np.ndarray) -> tuple[np.ndarray, float] | None:

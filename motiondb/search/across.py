@@ -32,7 +32,6 @@ from motiondb.store.tables import Snapshot
 Keep = Callable[[Hashable, Callable[[], Any]], Any]  # Makes a thing once for each fit.
 
 _ACROSS = "\0across"  # Among a space's parts, this names its indexes. No part of the body is spelt so.
-_STRETCH = 1.0
 
 
 class _Meeting(NamedTuple):
@@ -163,7 +162,7 @@ class Bridged(Space):
             for side in set(chosen.tolist()):
                 at, own = chosen == side, Code(query.signature, query.frames[side])
                 distances[at] = rerank.refine_stacked(own, Code(signatures[at], frames[at]))
-        return {block.name: (having, _STRETCH * distances)}
+        return {block.name: (having, distances)}
 
     def _frames(self, snapshot: Snapshot, rows: list[int]) -> tuple[list[int], Any]:
         having, codes = snapshot.stacked_codes(rows, self.model.name, self.model.bridge.like)
