@@ -66,23 +66,36 @@ def spaces(view: View, space: Space, motion: Motion, *, inside: bool = False) ->
     if not meeting.other:
         return found
     if not inside:
-        return [*found, meeting.given(_bridged(view.kept, meeting), track)]
+        return [*found, meeting.given(_bridged(view.kept, meeting.whole, space, meeting.other), track)]
     filmed = (
         [space] if meeting.other == FILMED else view.kept((_ACROSS, "takes", space.parts), lambda: _filmed(meeting))
     )
     return found + [meeting.given(each, picture) for each in filmed for picture in pictures]
 
 
-def for_labels(keep: Keep, space: Space, motion: Motion, labels_in: Callable[[str], int]) -> Space:
-    """The one space in which to learn labels. ``labels_in(block)`` is how many the labelled motions have there.
+def own_spaces(view: View, space: Space, motion: Motion) -> list[Space]:
+    """Those of ``spaces`` that stay in the query's dimension: none where no stored motion is of it."""
+    return [each for each in spaces(view, space, motion) if not isinstance(each, Bridged)]
 
-    It is the query's own, unless the other dimension has over twice as many.
+
+def for_labels(view: View, space: Space, motion: Motion, labels_in: Callable[[str], int]) -> list[Space]:
+    """Those of ``spaces`` in which to learn labels. ``labels_in(block)`` is how many the labelled motions have there.
+
+    They are the query's own, unless the other dimension has over twice as many.
     """
-    if (meeting := _meeting(space, space, motion)) is None:
-        return space
-    if meeting.other and labels_in(meeting.other) > 2 * labels_in(meeting.track.kind):
-        space = _bridged(keep, meeting)
-    return meeting.given(space, meeting.track)
+    *own, last = spaces(view, space, motion)
+    if not own or not isinstance(last, Bridged):
+        return [*own, last]
+    (kind,) = set(BODIES) - {last.model.name}
+    return [last] if labels_in(last.model.name) > 2 * labels_in(kind) else own
+
+
+def named(view: View, parts: tuple[str, ...]) -> Space:
+    """The space that has these ``parts``, as one of ``spaces`` has them: how a shard finds its own copy."""
+    is_bridged = parts[:1] == (_ACROSS,)
+    whole, space = view.space(), view.space(parts[2 * is_bridged :] or None)
+    assert whole and space
+    return _bridged(view.kept, whole.model, space, parts[1]) if is_bridged else space
 
 
 def _meeting(whole: Space, space: Space, motion: Motion) -> _Meeting | None:
@@ -169,14 +182,14 @@ class Bridged(Space):
         return having, codes.frames
 
 
-def _bridged(keep: Keep, meeting: _Meeting) -> Bridged:
+def _bridged(keep: Keep, whole: Model, space: Space, name: str) -> Bridged:
     def make() -> Bridged:
-        chosen = meeting.model.codebooks[name].columns.keys
-        bridge = Bridge(meeting.whole.codebooks[name], meeting.whole.kept(name), chosen)
-        return Bridged(space.encoder, _BridgedModel(meeting.model, name, bridge), (_ACROSS, *space.parts), base=space)
+        assert isinstance(whole, FuzzyModel) and isinstance(space.model, FuzzyModel)
+        bridge = Bridge(whole.codebooks[name], whole.kept(name), space.model.codebooks[name].columns.keys)
+        return Bridged(space.encoder, _BridgedModel(space.model, name, bridge), parts, base=space)
 
-    name, space = str(meeting.other), meeting.space
-    return keep((_ACROSS, name, space.parts), make)
+    parts = _ACROSS, name, *space.parts
+    return keep(parts, make)
 
 
 @dataclass(frozen=True, eq=False)
