@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from motiondb._kernels import kernel
+from motiondb.body import series
 from motiondb.body.figure import Figure, figure
 from motiondb.body.landmarks import POSITION, SIDES
 from motiondb.body.systems import UserMapping
@@ -40,6 +41,7 @@ _PAIRED = (
     ("shoulder_flexion", "side"),
     ("shoulder_abduction", "front"),
     ("elbow_flexion", "side"),
+    ("shoulder_rotation", None),
 )
 # In the order of the kernel's columns.
 ANGLES = (
@@ -48,6 +50,8 @@ ANGLES = (
 )
 
 _PELVIS, _NECK, _FIRST_HIP = POSITION["pelvis"], POSITION["neck"], POSITION["left_hip"]
+_TWISTS = [column for column, angle in enumerate(ANGLES) if angle.name.endswith("shoulder_rotation")]
+_BENT = 50.0  # Degrees.
 _ARCH = math.radians(20)  # How far the line from the ankle to the ball of a flat foot points down.
 
 
@@ -74,6 +78,13 @@ def measure(body: Figure) -> tuple[tuple[Angle, ...], np.ndarray]:
     values = np.degrees(_angles(points, body.heels, body.leftward, body.heading, has_trunk))
     if np.isnan(points[:, _FIRST_HIP, 0]).all():
         values[:, 2:5] = np.nan
+    for twist in _TWISTS:  # It shows only in the forearm of a bent elbow.
+        is_straight = ~(values[:, twist - 1] > _BENT)
+        if is_straight.mean() > 0.2:
+            values[:, twist] = np.nan
+        elif is_straight.any():
+            bridged = series.bridged(np.where(is_straight, np.nan, values[:, twist]))
+            values[:, twist] = np.where(np.isnan(values[:, twist]), np.nan, bridged)
     seen = (~np.isnan(values).all(axis=0)).tolist()
     kept = [column for column, angle in enumerate(ANGLES) if seen[column] and body.view in (None, angle.view)]
     return tuple(ANGLES[column] for column in kept), values[:, kept]
@@ -83,7 +94,7 @@ def measure(body: Figure) -> tuple[tuple[Angle, ...], np.ndarray]:
 def _angles(
     points: np.ndarray, heels: np.ndarray, leftward: np.ndarray, heading: np.ndarray, has_trunk: bool
 ) -> np.ndarray:
-    result = np.empty((len(points), 21))
+    result = np.empty((len(points), 23))
     has_heel = not np.isnan(heels[:, 0, 0]).all(), not np.isnan(heels[:, 1, 0]).all()
     for frame in range(len(points)):
         at, row = points[frame], result[frame]
@@ -98,7 +109,7 @@ def _angles(
         row[4] = math.atan2(_cross(course, ahead)[2], _dot(course, ahead))
         front = lap if has_trunk else ahead
         for side in range(2):
-            hip, column, outward = _FIRST_HIP + 8 * side, 5 + 8 * side, 1.0 - 2 * side
+            hip, column, outward = _FIRST_HIP + 8 * side, 5 + 9 * side, 1.0 - 2 * side
             thigh, shank = _bone(at[hip], at[hip + 1]), _bone(at[hip + 1], at[hip + 2])
             # Counted from 60°, so that the cut in the circle lies where no thigh goes.
             row[column] = _around(math.atan2(_dot(thigh, front), _dot(thigh, _cross(hips, front))), 1.05)
@@ -121,6 +132,10 @@ def _angles(
             scale = (math.pi / 2 + _arcsine(_dot(arm, spine))) / max(math.hypot(forward, out), 1e-9)
             row[column + 5], row[column + 6] = scale * forward, scale * out
             row[column + 7] = math.pi / 2 - _arcsine(_dot(arm, forearm))
+            # With no twist, a bent forearm points where the chest's front is carried by the arm's shortest way up.
+            slant = forward / max(1 - _dot(arm, spine), 1e-9)
+            plain = _less(chest, slant, _less(arm, 1.0, spine))
+            row[column + 8] = outward * math.atan2(_dot(forearm, _cross(plain, arm)), _dot(forearm, plain))
     return result
 
 
@@ -149,6 +164,11 @@ def _unit(vector: Vector) -> Vector:
     """NaN where the vector is zero."""
     length = math.sqrt(_dot(vector, vector))
     return vector[0] / length, vector[1] / length, vector[2] / length
+
+
+@kernel
+def _less(a: Vector, share: float, b: Vector) -> Vector:
+    return a[0] - share * b[0], a[1] - share * b[1], a[2] - share * b[2]
 
 
 @kernel

@@ -26,6 +26,7 @@ _GRID = (
     ("hip_flexion", "pelvis_obliquity", "pelvis_rotation", "shoulder_abduction"),
     ("knee_flexion", "hip_abduction", "knee_valgus", "elbow_flexion"),
     ("ankle_dorsiflexion", None, None, None),
+    (None, None, None, "shoulder_rotation"),
 )
 _ENDS = {
     "flexion": ("ext", "flex"),
@@ -34,6 +35,7 @@ _ENDS = {
     "valgus": ("varus", "valgus"),
     "bend": ("left", "right"),
     "rotation": ("right", "left"),
+    "shoulder_rotation": ("in", "out"),
     "obliquity": ("right up", "left up"),
 }
 _COLOURS = {"left": "#d9772b", "right": "#2f78c4", None: "#26323a"}
@@ -143,7 +145,7 @@ def _panel(axes: Axes, curves: list[Curve], result: Comparison) -> None:
                 axes.text(each.phase[0] + 1, height + 0.02, str(rank), color=colour, fontsize=7.5, transform=along)
     if first.kind == "angle":
         name = sideless(first.name).replace("_", " ").capitalize()
-        unit = "{}  ←  °  →  {}".format(*_ENDS[first.name.rpartition("_")[2]])
+        unit = "{}  ←  °  →  {}".format(*_ENDS.get(sideless(first.name)) or _ENDS[first.name.rpartition("_")[2]])
         low, high = axes.get_ylim()
         margin = max(_LEAST_SPAN - (high - low), 0) / 2
         axes.set_ylim(low - margin - 0.08 * (high - low), high + margin)

@@ -15,8 +15,9 @@ from motiondb.body.mirroring import opposite_names
 
 _BAND = 15  # Of the 51 points that are warped.
 _STIFFNESS = 0.1  # The cost of an uneven step, as a share of the mean square of the movement.
-# A member is mirrored where that leaves less than this share of the distance, and gains this share of the movement.
-_MIRROR_SHARE, _MIRROR_GAIN = 0.55, 0.3
+# A motion is one-sided where it departs from its mirror image by this share of its movement, and by so many heights.
+_SIDED_SHARE, _LEAST_SWING, _LEAST_POSTURE = 0.6, 0.05, 0.15
+_OPPOSITE = -0.5  # The correlation of two such departures below which they are of opposite sides.
 _SIGNED = ("trunk_side_bend", "trunk_rotation", "pelvis_obliquity", "pelvis_rotation")
 
 
@@ -46,17 +47,12 @@ def by_warping(columns: tuple[Column, ...], profiles: Sequence[Profile]) -> Alig
     shapes = np.concatenate(
         [_chosen(p.shapes, each.columns, columns) for p, each in zip(chosen, profiles, strict=True)]
     )
-    guides = guide(columns, shapes[:, ::2])
 
     mirrored = np.zeros(len(profiles), bool)
     if mirror := _mirror(columns):
-        images = shapes[..., mirror[0]] * mirror[1]
-        reflected = guide(columns, images[:, ::2])
-        own, direct, opposite = guides[: counts[0]].mean(axis=0), *(_means(g, counts) for g in (guides, reflected))
-        direct, opposite = (np.square(each - own).sum(axis=(1, 2)) for each in (direct, opposite))
-        mirrored = (opposite < _MIRROR_SHARE * direct) & (direct - opposite > _MIRROR_GAIN * np.square(own).sum())
-        shapes[mirrored[owners]], guides[mirrored[owners]] = images[mirrored[owners]], reflected[mirrored[owners]]
-
+        mirrored = _are_opposite(columns, _means(shapes[:, ::5], counts), *mirror)
+        shapes[mirrored[owners]] = shapes[mirrored[owners]][..., mirror[0]] * mirror[1]
+    guides = guide(columns, shapes[:, ::2])
     members = guides[counts[0] :]
     template = members[np.square(members - members.mean(axis=0)).sum(axis=(1, 2)).argmin()]
     shifts = np.zeros(len(shapes))
@@ -122,7 +118,26 @@ def _mirror(columns: tuple[Column, ...]) -> tuple[list[int], np.ndarray] | None:
         next((places[key] for name in opposite_names(column.name) if (key := (column.kind, name)) in places), at)
         for at, column in enumerate(columns)
     ]
-    return others, np.array([-1.0 if column.name in _SIGNED else 1.0 for column in columns])
+    is_signed = [each.name in _SIGNED or (each.kind == "place" and each.name.endswith("_y")) for each in columns]
+    return others, np.where(is_signed, -1.0, 1.0)
+
+
+def _are_opposite(columns: tuple[Column, ...], shapes: np.ndarray, others: list[int], signs: np.ndarray) -> np.ndarray:
+    """Which motions are one-sided the other way from the first: in how far each part moves, or else in posture."""
+    places = [at for at, column in enumerate(columns) if column.kind == "place"]
+    postures = series.mean(shapes, axis=1)
+    swings = np.nan_to_num(np.sqrt(series.mean(np.square(shapes - postures[:, None]), axis=1)))
+    moved, opposite, decided = np.linalg.norm(swings[:, places], axis=1), False, False
+    for lopsided, least in (
+        (swings - swings[:, others], _LEAST_SWING),
+        (np.nan_to_num(postures - postures[:, others] * signs), _LEAST_POSTURE),
+    ):
+        sizes = np.linalg.norm(lopsided := lopsided[:, places], axis=1)
+        is_sided = sizes > np.maximum(_SIDED_SHARE * moved, least)
+        is_sided &= is_sided[0] & ~np.asarray(decided)
+        opposite |= is_sided & (lopsided @ lopsided[0] < _OPPOSITE * sizes * sizes[0])
+        decided |= is_sided
+    return np.asarray(opposite)
 
 
 def _means(values: np.ndarray, counts: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import warnings
 from collections import Counter
@@ -11,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from motiondb.analysis.comparison import alignment, differences, measures, wording
+from motiondb.analysis.comparison import alignment, differences, measures, score, wording
 from motiondb.analysis.comparison.differences import Band
-from motiondb.analysis.comparison.profiles import Column, Profile, guide, profile
+from motiondb.analysis.comparison.profiles import Column, Profile, profile
 from motiondb.analysis.comparison.results import Comparison, Curve, Difference, Differences
 from motiondb.body import series
 from motiondb.body.systems import UserMapping
@@ -25,7 +26,7 @@ Named = tuple[str | int, Motion]
 
 UNLIKE = "These seem to be different actions, so their phases do not match, and the differences are only rough."
 
-_LEAST_LIKENESS = 0.35
+_OTHER_SIDE = 0.1  # The score of a motion against its own mirror image.
 _MOST_ROUGH = 3
 _SECOND_SHARE = 0.6  # A part's further differences must be this strong beside its first.
 _VIEWS = {
@@ -88,25 +89,28 @@ def against(motion: Motion, members: Sequence[Named], landmarks: UserMapping | N
         middles = series.mean(shapes[..., ankles], axis=1)
         shapes[..., ankles] += (middles[0] - middles)[:, None]
     found, shown, judged, level_scores = _muscles(columns, shapes, profiles, notes)
-    band, least = Band.of(judged), differences.floors(columns, judged, is_mixed)
-    found += differences.of_curves(columns, judged, band, least, cycle)
+    least = differences.floors(columns, judged, is_mixed)
+    squares = score.distances(judged[:, ::2], least)
+    typical = int(np.nan_to_num(series.mean(squares[1:], axis=1), nan=np.inf).argmin()) + 1
+    alike = score.is_alike(columns, judged)
     heights = [each.gait and each.gait.height for each in profiles]
     numbers, more, number_scores = measures.compared(aligned.facts, heights, cycle)
+    is_mirrored = 2 * aligned.mirrored.sum() > len(names)
+    total = score.total(columns, squares[0], level=level_scores, measure=number_scores)
 
-    units = np.hypot(band.spread, least)
-    distances = series.mean(np.square((judged - band.mean) / units), axis=1)
-    typical = int(np.nan_to_num(series.mean(distances[1:], axis=1), nan=np.inf).argmin()) + 1
-    if 2 * aligned.mirrored.sum() > len(names):
-        more.append(_other_side(columns, shapes[0]))
+    told = [at for at, column in enumerate(columns) if column.kind != "place"]
+    columns, band = tuple(columns[at] for at in told), Band.of(judged[..., told])
+    found += more + differences.of_curves(columns, judged[..., told], band, least[told], cycle)
+    if is_mirrored:
+        found.append(_other_side(columns, band.own))
     elif aligned.mirrored.any():
         notes.append(f"{aligned.mirrored.sum():,} of the reference use the other side, and were mirrored.")
-    ranked, alike = _ranked(found + more), _likeness(columns, band) >= _LEAST_LIKENESS
+    ranked = _ranked(found)
     if not alike:
         ranked = [replace(each, sentence=f"Roughly: {each.sentence}") for each in ranked[:_MOST_ROUGH]]
         notes.insert(0, UNLIKE)
-    others = [*level_scores, *number_scores, *[differences.NOTABLE] * bool(2 * aligned.mirrored.sum() > len(names))]
     return Comparison(
-        score=float(np.sqrt(np.nan_to_num(series.mean(np.concatenate([distances[0], np.square(others)]))))),
+        score=math.hypot(total, _OTHER_SIDE * is_mirrored),
         differences=Differences(ranked),
         cycle=cycle,
         group=len(names),
@@ -115,7 +119,7 @@ def against(motion: Motion, members: Sequence[Named], landmarks: UserMapping | N
         mirrored=bool(aligned.mirrored[typical]),
         notes=notes,
         measures=numbers,
-        curves=_curves(columns, band if shown is judged else Band.of(shown), len(names) > 1),
+        curves=_curves(columns, band if shown is judged else Band.of(shown[..., told]), len(names) > 1),
         times=_pairs(
             aligned.times[0], aligned.times[typical], motion.duration, dict(members)[names[typical - 1]].duration
         ),
@@ -141,6 +145,8 @@ def _common(
     shared = {layout: _shared(own.columns, layout) for layout in layouts}
     counts = sum((Counter(dict.fromkeys(shared[layout], count)) for layout, count in layouts.items()), Counter())
     columns = tuple(column for column in own.columns if 2 * counts[column] >= max(counts.values(), default=1))
+    if not any(column.kind == "angle" for column in columns):
+        columns = tuple(column for column in columns if column.kind != "place")
     if not columns:
         raise MismatchError(
             f"The motions have nothing in common to compare. One has {_contents(own)}, and the reference has "
@@ -152,9 +158,10 @@ def _common(
     if left_out := len(profiles) - len(kept):
         notes.append(f"{left_out:,} of the reference had too little in common with the motion, and were left out.")
     unshared = [kind for kind in motion.streams if kind not in streams]
-    unshared += [
-        column.name for column in own.columns if column not in columns and not any(n in notes for n in _VIEWS.values())
-    ]
+    # A view's note says what it hides, and the shoulder's rotation comes and goes with the bend of the elbow.
+    hidden = {"place", "angle"} if any(each.view for each in (own, *profiles)) else {"place"}
+    lacking = [each.name for each in own.columns if each not in columns and each.kind not in hidden]
+    unshared += [name for name in lacking if not name.endswith("shoulder_rotation")]
     if unshared:
         notes.append(f"Not compared, since the reference lacks them: {listing(unshared)}.")
     return columns, [members[at][0] for at in kept], [own, *(profiles[at] for at in kept)], notes
@@ -203,15 +210,6 @@ def _muscles(
             notes.append("The EMG has no unit in common, so each muscle's level is judged beside the others'.")
     scores = Band.of(np.log(levels) - gains[:, None] * (not is_calibrated)).scores(2 * differences.LEVEL_FLOOR)
     return found, shown, judged, scores.tolist()
-
-
-def _likeness(columns: tuple[Column, ...], band: Band) -> float:
-    """The correlation of the two movements. Two that hardly move are alike."""
-    own, usual = guide(columns, np.array([band.own, band.mean]))
-    still = own.size * {"angle": 2.0, "point": 1.0, "signal": 0.3, "emg": 0.2}[columns[0].kind] ** 2
-    return float(
-        ((own * usual).sum() + still) / np.sqrt((np.square(own).sum() + still) * (np.square(usual).sum() + still))
-    )
 
 
 def _other_side(columns: tuple[Column, ...], shape: np.ndarray) -> Difference:

@@ -21,6 +21,7 @@ _STRETCH = 0.6  # A difference lasts while it is above this share of its peak.
 _BRIEF = 15  # Points. A shorter difference counts for less.
 # The least spreads: of log EMG level, of EMG timing in points, of envelope over mean, and of signal over range.
 LEVEL_FLOOR, _TIMING_FLOOR, _ENVELOPE_FLOOR, _SIGNAL_FLOOR = 0.15, 2.5, 0.35, 0.06
+_PLACE_FLOOR = 0.02  # Body heights.
 _MOST_SHIFT = 30  # Points.
 
 
@@ -57,7 +58,7 @@ def floors(columns: tuple[Column, ...], shapes: np.ndarray, is_mixed: bool) -> n
             return wording.ANGLES[wording.sideless(column.name)][0] * (1.5 if is_mixed else 1)
         if column.kind == "signal" and column.family != "deg":
             return _SIGNAL_FLOOR * series.mean(_extents(values)) + 1e-4 * series.mean(abs(values).ravel()) + 1e-30
-        return _ENVELOPE_FLOOR if column.kind == "emg" else 3.0
+        return {"emg": _ENVELOPE_FLOOR, "place": _PLACE_FLOOR}.get(column.kind, 3.0)
 
     return np.array([floor(column, shapes[..., at]) for at, column in enumerate(columns)])
 

@@ -13,8 +13,9 @@ import numpy as np
 
 from motiondb.analysis.comparison import strides
 from motiondb.body import series
-from motiondb.body.figure import METRES
+from motiondb.body.figure import METRES, Figure
 from motiondb.body.joints import Angle, measure
+from motiondb.body.landmarks import POSITION, SIDES
 from motiondb.body.parts import muscle
 from motiondb.body.systems import UserMapping
 from motiondb.channels import VOLTS, plain_unit
@@ -52,6 +53,22 @@ class Column(NamedTuple):
     @property
     def kind(self) -> str:
         return self.key[0]
+
+
+# Places guide the warping and weigh in the score. They are not reported, as the angles say the same more plainly.
+_LIMBS = [(side, f"{side}_{joint}") for side in SIDES for joint in ("knee", "ankle", "shoulder", "elbow", "wrist")]
+_PLACED = [POSITION[landmark] for landmark in ("pelvis", "head", *(landmark for _, landmark in _LIMBS))]
+_PLACES = [
+    Column(("place", f"{landmark}_{axis}"), f"{landmark}_{axis}", landmark, side, "heights", "heights")
+    for side, landmark in ((None, "pelvis"), (None, "head"), *_LIMBS)
+    for axis in "xyz"
+]
+_IN_VIEW = {
+    view: np.array(
+        [each.name[-1] in axes and (each.part != "pelvis" or (at == 2 and not view)) for at, each in enumerate(_PLACES)]
+    )
+    for view, axes in ((None, "xyz"), ("side", "xz"), ("front", "yz"))
+}
 
 
 class Pieces(NamedTuple):
@@ -97,7 +114,7 @@ def forget() -> None:
 def guide(columns: tuple[Column, ...], values: np.ndarray) -> np.ndarray:
     """The columns that best tell how far a movement has come, on like scales and without gaps: (..., time, some)."""
     kinds = [column.kind for column in columns]
-    kind = next(kind for kind in ("angle", "point", "signal", "emg") if kind in kinds)
+    kind = next(kind for kind in ("place", "point", "signal", "emg") if kind in kinds)
     values = values[..., [at for at, each in enumerate(kinds) if each == kind]]
     level = series.mean(values, axis=-2)[..., None, :]
     values = np.sqrt(values / (level + 1e-30)) if kind == "emg" else values
@@ -151,7 +168,14 @@ def _curves(timeline: Timeline) -> Iterator[tuple[tuple[Column, ...], np.ndarray
     """For each stream: its columns, their values, their rate and their start."""
     if body := timeline.body:
         angles, values = measure(body)
-        yield _angle_columns(angles), series.smoothed(values, _ANGLE_BLUR * body.rate), body.rate, timeline.delay
+        names = [angle.name for angle in angles]
+        for at, name in enumerate(names):  # A thigh that points sideways has no flexion to speak of.
+            if name.endswith("hip_abduction") and body.view is None:
+                values[np.abs(values[:, at]) > 65, at - 1] = np.nan
+        places = _places(body, bool(timeline.steps))
+        shown = tuple(np.flatnonzero(~np.isnan(places).all(axis=0) & _IN_VIEW[body.view]).tolist())
+        values = series.smoothed(np.hstack([values, places[:, shown]]), _ANGLE_BLUR * body.rate)
+        yield _body_columns(angles, shown), values, body.rate, timeline.delay
     elif (mocap := timeline.motion.mocap) and len(mocap.names) > 1:
         yield _reaches(mocap), _distances(mocap.data), mocap.rate, mocap.start - timeline.motion.start
     for kind, stream in (("emg", timeline.envelopes), ("signal", timeline.signals)):
@@ -161,8 +185,19 @@ def _curves(timeline: Timeline) -> Iterator[tuple[tuple[Column, ...], np.ndarray
 
 
 @lru_cache(maxsize=64)
-def _angle_columns(angles: tuple[Angle, ...]) -> tuple[Column, ...]:
-    return tuple(Column(("angle", each.name), each.name, each.part, each.side, "deg", "deg") for each in angles)
+def _body_columns(angles: tuple[Angle, ...], places: tuple[int, ...]) -> tuple[Column, ...]:
+    own = (Column(("angle", each.name), each.name, each.part, each.side, "deg", "deg") for each in angles)
+    return *own, *(_PLACES[at] for at in places)
+
+
+def _places(body: Figure, may_turn: bool) -> np.ndarray:
+    """Landmarks about the pelvis, forward, left and up. The pelvis's own columns hold its height."""
+    places = body.points[:, _PLACED] - body("pelvis")[:, None]
+    places[:, 0, 2] = body("pelvis")[:, 2] - series.mean(body("pelvis")[:, 2])
+    if body.view == "side" or (may_turn and body.view is None):
+        (cos, sin), x, y = body.heading.T[..., None], places[..., 0], places[..., 1]
+        places[..., 0], places[..., 1] = cos * x + sin * y, cos * y - sin * x
+    return places.reshape(len(places), -1)
 
 
 @lru_cache(maxsize=64)

@@ -14,6 +14,7 @@ from motiondb.body.gait import Steps, leads, lowest_joints, within
 from motiondb.body.landmarks import OTHER_SIDE, SIDES
 from motiondb.phases import Timeline
 
+_SHORTEST = 0.12  # Body heights. A shorter stride is on the spot.
 _MID_STANCE = np.array([0.12, 0.28])  # Of a stride. The foot is flat then, in running too.
 
 
@@ -86,4 +87,6 @@ def _lengths(body: Figure, delay: float, steps: Steps, period: float) -> dict[st
             speeds += (np.where(np.linalg.norm(slide, axis=1) > ground, belt, ground) / durations[:, 0]).tolist()
     speed, both = median([each for each in speeds if each == each] or [np.nan]), sum(lengths.values())
     asymmetry = 200 * (lengths["left"] - lengths["right"]) / both if both > 0 else np.nan
+    if not speed * period > _SHORTEST:
+        return {}
     return {"speed": speed, "stride_length": speed * period, "step_length_asymmetry": asymmetry}

@@ -19,11 +19,10 @@ ANGLES = {
     "ankle_dorsiflexion": (4.5, "lifts the toes {} more", "points the toes {} more"),
     "shoulder_flexion": (5.0, "takes the arm {} further forward", "takes the arm {} further back"),
     "shoulder_abduction": (5.0, "takes the arm {} further out", "keeps the arm {} further in"),
+    "shoulder_rotation": (7.0, "turns the arm {} further outward", "turns the arm {} further inward"),
     "elbow_flexion": (5.0, "bends {} more", "bends {} less"),
 }
 WHOLE = (0, 100)
-
-_PLURALS = {"bends": "bend", "flexes": "flex", "takes": "take", "points": "point", "lifts": "lift", "keeps": "keep"}
 
 
 def sideless(name: str) -> str:
@@ -50,7 +49,7 @@ def value(column: Column, change: float, unit: str, phase: tuple[int, int], cycl
     if column.kind == "angle":
         _, higher, lower = ANGLES[sideless(column.name)]
         verb, _, rest = (higher if is_more else lower).format(size).partition(" ")
-        does = f"{_PLURALS[verb] if both else verb} {rest}"
+        does = f"{verb.replace('xes', 'xs')[:-1] if both else verb} {rest}"
     elif column.kind == "point":
         does = f"is {size} {'further from' if is_more else 'nearer to'} the centre of the points"
     elif column.kind == "emg":
