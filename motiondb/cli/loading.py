@@ -1,6 +1,7 @@
 """Commands that put recordings into a database."""
 
-from collections import Counter
+import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,9 +10,11 @@ import typer
 import motiondb
 from motiondb.cli import flags, output, results, shared
 from motiondb.cli.shared import app
-from motiondb.errors import InputError
+from motiondb.errors import InputError, listing
 
-_MOST_NOTES = 8
+_COUNTED = "added", "updated", "moved", "unchanged", "failed", "missing"
+_MOST_KINDS = 12
+_PARTICULARS = re.compile(r"(?<!EMG file): .*|'[^']*'|\"[^\"]*\"|[-+]?\d[\d.,e+-]*|s\b", re.DOTALL)
 
 
 @app.command()
@@ -44,7 +47,14 @@ def ingest(
     database: shared.DatabasePath,
     paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Recordings, or folders of them.")],
     labels: Annotated[
-        Path | None, shared.option("--labels", "CSV", "A table of path, and any of label, id, emg_path and metadata.")
+        Path | None, shared.option("--labels", "SHEET", "A CSV or .xlsx table of path, label and any metadata.")
+    ] = None,
+    label_column: Annotated[
+        str | None, shared.option("--label-column", "NAME", "The column of SHEET that holds the labels.")
+    ] = None,
+    prune: Annotated[bool, typer.Option("--prune", help="Remove the motions whose files are gone from PATH.")] = False,
+    split: Annotated[
+        str | None, shared.option("--split", "cycles", "Store each stride or repetition as a motion.")
     ] = None,
     index: shared.Index = None,
     replace: shared.Replace = False,
@@ -61,45 +71,58 @@ def ingest(
 ) -> None:
     """Store the recordings that are new or changed, creating the database if need be.
 
-    Without --labels, a recording's label is its folder below PATH. A file that cannot be read is named, the others are
-    stored, and the exit status is 1.
+    Without --labels, a recording's label is its folder below PATH. A sheet changes only what it lists, and a file that
+    has moved keeps its label and metadata. A file that cannot be read is named, the others are stored, and the exit
+    status is 1.
     """
     for path in (*paths, *([labels] if labels else [])):
         if not path.exists():
             raise InputError(f"{path} does not exist. Check the path.")
-    with (
-        shared.opened(
-            database, scheduler, shards=shards, create=True, index=index, auto_refit=auto_refit, **encoding
-        ) as db,
-        output.progress("Ingesting") as progress,
-    ):
-        report = db.ingest(paths, labels=labels, replace=replace, keep_header=keep_header, progress=progress, **reading)
-    finish(report, database, as_json)
+    options = {"labels": labels, "label_column": label_column, "prune": prune, "split": split, "replace": replace}
+    with shared.opened(
+        database, scheduler, shards=shards, create=True, index=index, auto_refit=auto_refit, **encoding
+    ) as db:
+        try:
+            with output.progress("Ingesting") as progress:
+                report = db.ingest(paths, **options, keep_header=keep_header, progress=progress, **reading)
+        except KeyboardInterrupt:
+            held = output.counted(len(db), "motion")
+            output.note(f"Interrupted. What was read is kept, and {database} holds {held}.")
+            output.note("Run the same command again to go on from there.")
+            raise typer.Exit(130) from None
+    finish(report, database, as_json, pruned=prune)
 
 
-def finish(report: Any, database: Path, as_json: bool) -> None:
+def finish(report: Any, database: Path, as_json: bool, *, pruned: bool = False) -> None:
     """Print the report of an ingest or import, and exit with 1 if anything failed or nothing was found."""
+    counts = {name: len(getattr(report, name)) for name in _COUNTED}
     if as_json:
         output.as_json(report)
     else:
-        _print_some([f"Passed over {path}: {cause}" for path, cause in report.skipped.items()])
-        notes = Counter(note for notes in report.notes.values() for note in notes)
-        examples = {note: id for id, notes in report.notes.items() for note in notes}
-        _print_some(
-            [f"Note ({examples[note] if n == 1 else f'{n} motions'}): {note}" for note, n in notes.most_common()]
-        )
-        counts = {name: len(getattr(report, name)) for name in ("added", "updated", "unchanged", "failed")}
-        output.say(f"{database}: {', '.join(f'{n:,} {name}' for name, n in counts.items() if n or name == 'added')}.")
+        _print_kinds("Passed over", "file", report.skipped.items())
+        _print_kinds("Note on", "motion", ((id, note) for id, notes in report.notes.items() for note in notes))
+        if report.missing:
+            fate = "Removed" if pruned else "Missing, and kept until you give --prune"
+            output.note(f"{fate} (the file or its row is gone): {listing(report.missing)}.")
+        words = {"missing": "removed"} if pruned else {}
+        told = [f"{n:,} {words.get(name, name)}" for name, n in counts.items() if n or name == "added"]
+        output.say(f"{database}: {', '.join(told)}.")
     for id, cause in report.failed.items():
         output.note(f"Not stored: {cause}" if Path(id).name in cause else f"Not stored: {id}: {cause}")
-    if not (report.added or report.updated or report.unchanged or report.failed):
+    if not any(counts.values()):
         raise InputError("No recording was found. `motiondb inspect FILE` tells why a file is not read.")
     if report.failed:
         raise typer.Exit(1)
 
 
-def _print_some(lines: list[str]) -> None:
-    for line in lines[:_MOST_NOTES]:
-        output.note(line)
-    if len(lines) > _MOST_NOTES:
-        output.note(f"... and {len(lines) - _MOST_NOTES:,} more like these, which --json lists.")
+def _print_kinds(verb: str, noun: str, notes: Iterable[tuple[str, str]]) -> None:
+    """A line for each kind of note, with the first as its example. Its numbers and names are no part of its kind."""
+    kinds: dict[str, list[tuple[str, str]]] = {}
+    for name, note in notes:
+        kinds.setdefault(_PARTICULARS.sub("", note), []).append((name, note))
+    for alike in sorted(kinds.values(), key=len, reverse=True)[:_MOST_KINDS]:
+        (name, note), others = alike[0], len({name for name, _ in alike}) - 1
+        more = f" (and {output.counted(others, f'other {noun}')} like it)" if others else ""
+        output.note(f"{verb} {name}{more}: {note}")
+    if len(kinds) > _MOST_KINDS:
+        output.note(f"... and {len(kinds) - _MOST_KINDS:,} more kinds, which --json lists.")

@@ -22,6 +22,10 @@ class _Default(Enum):
 KEEP: Any = _Default.KEEP  # The default of an argument for which None has a meaning of its own.
 
 
+class Overtaken(InputError):
+    """A motion has changed since it was looked at."""
+
+
 @dataclass(frozen=True)
 class Put:
     entry: Entry
@@ -29,6 +33,7 @@ class Put:
     encoder: Encoder
     prepared: Any  # By that encoder.
     replace: bool
+    patch: Update | None = None  # With it, the label and metadata are those of the replaced motion, so updated.
 
     @staticmethod
     def of(motion: Motion, encoder: Encoder, id: Any, label: Any, meta: Any, *, replace: bool) -> Put:
@@ -43,7 +48,9 @@ class Put:
 
     def outcome(self, old: Entry | None) -> Entry:
         if old and not self.replace:
-            raise DuplicateError(f"The id {self.id!r} is taken. Choose another, or pass replace=True (--replace).")
+            raise taken(self.id)
+        if old and self.patch:
+            return self.patch.outcome(replace(self.entry, label=old.label, meta=old.meta))
         return self.entry
 
 
@@ -72,10 +79,13 @@ class Update:
 @dataclass(frozen=True)
 class Remove:
     id: str
+    expected: Entry | None = None
 
     def outcome(self, old: Entry | None) -> None:
         if old is None:
             raise missing(self.id)
+        if self.expected and old != self.expected:
+            raise Overtaken(f"Another writer keeps changing {self.id!r}. Try again when it has finished.")
 
 
 Change = Put | Update | Remove
@@ -91,6 +101,10 @@ def ids_to_remove(ids: Any, where: Any, entries: Callable[[Any], list[Entry]]) -
 
 def missing(id: object) -> NotFoundError:
     return NotFoundError(f"There is no motion with the id {id!r}. `motiondb list`, or list(db), shows the ids.")
+
+
+def taken(id: str) -> DuplicateError:
+    return DuplicateError(f"The id {id!r} is taken. Choose another, or pass replace=True (--replace).")
 
 
 def digest(value: Any) -> str:

@@ -21,18 +21,17 @@ def import_archive(writer: Writer, path: Path, *, replace: bool, progress: Progr
     with closing(archive.Reader(path)) as reader:
         _adopt_settings(writer, reader)
         encoder, report = writer.encoder(), Report()
-        loader = Loader(writer, None, report, len(reader.items))
-        for done, item in enumerate(sorted(reader.items, key=lambda item: shuffle_key(item["id"])), 1):
-            try:
-                put = Put.of(reader.motion(item), encoder, item["id"], item["label"], item["meta"], replace=replace)
-            except InputError as error:
-                report.failed[item["id"]] = str(error)
-                loader.pass_over()
-            else:
-                _load(writer, put, loader, report)
-            if progress:
-                progress(done, len(reader.items))
-        loader.finish()
+        with Loader(writer, None, report, len(reader.items)) as loader:
+            for done, item in enumerate(sorted(reader.items, key=lambda item: shuffle_key(item["id"])), 1):
+                try:
+                    put = Put.of(reader.motion(item), encoder, item["id"], item["label"], item["meta"], replace=replace)
+                except InputError as error:
+                    report.failed[item["id"]] = str(error)
+                    loader.load([])
+                else:
+                    _load(writer, put, loader, report)
+                if progress:
+                    progress(done, len(reader.items))
         attachments = Attachments(writer.store)
         for name in reader.attachments.keys() - (() if replace else attachments.names()):
             attachments.put(name, reader.attachments[name])
@@ -54,6 +53,6 @@ def _load(writer: Writer, put: Put, loader: Loader, report: Report) -> None:
         same = row is not None and snapshot.entry(row) == put.entry and snapshot.packed_motion(row) == put.packed
     if same:
         report.unchanged.append(put.id)
-        loader.pass_over()
+        loader.load([])
     else:
-        loader.load(put, report.added if row is None else report.updated)
+        loader.load([(put, report.added if row is None else report.updated)])

@@ -7,40 +7,53 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from motiondb.channels import says_emg
-from motiondb.errors import FormatError, MotionDBError
+from motiondb.errors import FormatError, InputError, MotionDBError
+from motiondb.formats import workbook
 from motiondb.formats.contents import Options
-from motiondb.formats.detection import FORMAT_OF_SUFFIX, TABLE, identify
+from motiondb.formats.detection import FORMAT_OF_SUFFIX, TABLE, identify, is_recording_folder
 from motiondb.formats.readers import c3d
 from motiondb.formats.readers.table import share_of_numbers
 from motiondb.formats.reading import read_source
-from motiondb.formats.source import Excerpt, Source, stem_and_suffix
+from motiondb.formats.source import Excerpt, Source, decode_field, stem_and_suffix
 from motiondb.ingest.labels import is_labels_file
+from motiondb.ingest.trails import as_listed
 
 # How much of a table must be numbers. Notes, too, are kept in .txt files, so those must show more.
 _LEAST_SHARE_OF_NUMBERS = {".csv": 0.4, ".tsv": 0.4, ".txt": 0.7, ".dat": 0.7, ".asc": 0.7, ".emg": 0.7, ".tab": 0.7}
+RECORDING_SUFFIXES = {*FORMAT_OF_SUFFIX, *_LEAST_SHARE_OF_NUMBERS}
+_DATABASE_FILE = re.compile(r"(?i)data-\d+\.mdb|index-\w+-\w+\.bin")
+_BIDS_TABLE = re.compile(r"^participants\.tsv$|^sub-.*_(scans|sessions|channels|events|electrodes)\.tsv$")
 _SYSTEM_NAMES = ("__macosx", "__pycache__", "thumbs.db", "desktop.ini")
 _STREAM_WORD = re.compile(r"s?emg|analogs?|mocap|markers?|trajectories|motion|kinematics|(?<=_)a$")
 _POINTS_OR_CHANNELS = ("C3D", "Qualisys TSV")
 _ONLY_POINTS = ("BVH", "AMC", "TRC", "Motive CSV")
 
 
-def walk(folder: Path, skipped: list[tuple[Path, str]], seen: set[str]) -> Iterator[Path]:
-    """The files below a folder, in order of name, less the hidden ones. A linked folder is entered once."""
-    waiting = [folder]
-    while waiting:
-        current = waiting.pop()
-        if (real := os.path.realpath(current)) in seen:
-            continue
-        seen.add(real)
-        try:
-            with os.scandir(current) as listing:
-                entries = sorted((entry.name, entry.is_dir()) for entry in listing)
-        except OSError as error:
-            skipped.append((current, f"the folder cannot be opened: {error.strerror}"))
-            continue
-        shown = [(name, is_dir) for name, is_dir in entries if name[0] != "." and name.lower() not in _SYSTEM_NAMES]
-        yield from (current / name for name, is_dir in shown if not is_dir)
-        waiting += [current / name for name, is_dir in reversed(shown) if is_dir]
+def find_files(roots: list[Path], skipped: list[tuple[Path, str]], seen: set[str]) -> dict[Path, str]:
+    """Every file, with its path relative to the root that it was found in. ``seen`` gets the folders."""
+    found: dict[Path, str] = {}
+    for root in roots:
+        absolute = Path(os.path.abspath(root))
+        if not os.path.lexists(absolute):
+            raise InputError(f"There is no file or folder {root}. Check the path.")
+        if os.path.isdir(absolute):
+            length = len(os.path.join(absolute, ""))
+            for path in _walk(absolute, skipped, seen):
+                found.setdefault(path, printable(str(path)[length:].replace(os.sep, "/") or path.name))
+        elif not is_database_file(absolute):
+            absolute = as_listed(absolute)
+            found.setdefault(absolute, printable(absolute.name))
+    return found
+
+
+def printable(name: str) -> str:
+    """A file's name as valid text, even where its bytes are in a legacy code page."""
+    return name if name.isascii() else decode_field(os.fsencode(name))
+
+
+def is_database_file(path: Path) -> bool:
+    """Such a file must not even be opened: closing LMDB's lock file again drops this process's locks."""
+    return bool(_DATABASE_FILE.match(os.path.basename(os.path.realpath(path))))
 
 
 def why_stray(path: Path) -> str | None:
@@ -50,16 +63,61 @@ def why_stray(path: Path) -> str | None:
         return None
     try:
         source = Source(path)
-        if identify(source)[0] != TABLE:
-            return None
+        if workbook.is_workbook(source):
+            reasons = [_why_not_data(page, ".csv") for page in workbook.pages(source)]
+            return None if None in reasons else min(map(str, reasons), default="an empty workbook")
+        return _why_not_data(source, suffix)
     except FormatError:
         is_damaged = suffix in (".csv", ".tsv") or (suffix in _LEAST_SHARE_OF_NUMBERS and path.suffix.lower() == ".gz")
         return None if is_damaged else "not in a known format"
+
+
+def _why_not_data(source: Source, suffix: str) -> str | None:
+    if identify(source)[0] != TABLE:
+        return None
     if suffix not in _LEAST_SHARE_OF_NUMBERS:
         return "not in a known format"
+    if _BIDS_TABLE.search(source.path.name):
+        return "a BIDS table that describes recordings"
     if is_labels_file(source):
         return "a labels file; to use it, give labels= (--labels)"
     return None if share_of_numbers(source) >= _LEAST_SHARE_OF_NUMBERS[suffix] else "text with no table of numbers"
+
+
+def _walk(folder: Path, skipped: list[tuple[Path, str]], seen: set[str]) -> Iterator[Path]:
+    """The files below a folder, in order of name, less the hidden ones and those of any database.
+
+    A linked folder is entered once. A folder with a file for each frame stands for those files.
+    """
+    waiting = [folder]
+    while waiting:
+        current = waiting.pop()
+        if (real := os.path.realpath(current)) in seen:
+            continue
+        seen.add(real)
+        try:
+            with os.scandir(current) as listing:
+                entries = sorted((entry.name, entry.is_dir()) for entry in listing if _is_shown(entry))
+        except OSError as error:
+            skipped.append((current, f"the folder cannot be opened: {error.strerror}"))
+            continue
+        files = [name for name, is_dir in entries if not is_dir]
+        if files and is_recording_folder(current):
+            yield current
+            files = [name for name in files if stem_and_suffix(name)[1] != ".json"]
+        yield from (current / name for name in files)
+        waiting += [current / name for name, is_dir in reversed(entries) if is_dir]
+
+
+def _is_shown(entry: os.DirEntry[str]) -> bool:
+    name = entry.name
+    if name.startswith((".", "~$")) or name.lower() in _SYSTEM_NAMES or _DATABASE_FILE.match(name):
+        return False
+    return not (entry.is_symlink() and is_database_file(Path(entry.path)))
+
+
+def side_files(path: Path) -> list[Path]:
+    return []
 
 
 def pair_emg(files: Iterable[tuple[Path, str]]) -> dict[Path, Path]:
@@ -91,7 +149,9 @@ def _main_stream(path: Path) -> str | None:
             return "mocap"
         if name == "EDF/BDF" or (name not in _POINTS_OR_CHANNELS and says_emg(path.name)):
             return "emg"
-        source = Source(path) if name in ("C3D", "MAT", "NPZ") else Excerpt(path)
+        source = Source(path)
+        if b"\0" not in source.head and name not in ("C3D", "MAT", "NPZ"):
+            source = Excerpt(path)
         kind = "emg" if says_emg(f"{path.parent.name} {path.name}") else None
         return next(iter(read_source(source, Options(kind=kind, rate=1000))[0].streams))
     except MotionDBError:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,7 +17,9 @@ from motiondb.store.sampling import SAMPLE
 
 _COMMIT_BYTES = 32 << 20
 _COMMIT_SECONDS = 5.0
+_SMALL_CHANGE_BYTES = 2000
 _KEPT_SECONDS = 4 * 3600  # Of prepared motion, kept for the refit.
+_OUTCOMES = "added", "updated", "unchanged", "moved"
 
 
 @dataclass
@@ -24,7 +27,8 @@ class Report:
     """What became of each motion of an ingest or import.
 
     ``failed`` gives the cause for each id that was not stored, ``skipped`` for each file that is no recording, and
-    ``notes`` what was left out of a stored motion, assumed, or filled in.
+    ``notes`` what was left out of a stored motion, assumed, or filled in. ``moved`` has the present ids of the motions
+    whose files have moved, and ``missing`` those whose files, or whose rows in the labels sheet, are gone.
     """
 
     added: list[str] = field(default_factory=list)
@@ -33,10 +37,13 @@ class Report:
     failed: dict[str, str] = field(default_factory=dict)
     skipped: dict[str, str] = field(default_factory=dict)
     notes: dict[str, list[str]] = field(default_factory=dict)
+    moved: list[str] = field(default_factory=list)
+    missing: list[str] = field(default_factory=list)
 
     def _include(self, part: Report) -> None:
-        for name in ("added", "updated", "unchanged"):
-            setattr(self, name, sorted(vars(self)[name] + vars(part)[name]))
+        told = {id for name in _OUTCOMES for id in vars(self)[name]}
+        for name in _OUTCOMES:
+            setattr(self, name, sorted(vars(self)[name] + [id for id in vars(part)[name] if id not in told]))
         self.failed |= part.failed
         self.notes |= part.notes
 
@@ -45,7 +52,7 @@ class Report:
 
 
 class Loader:
-    """Takes one call of ``load`` or ``pass_over`` for each of ``total`` motions, and then ``finish``."""
+    """Takes one call of ``load`` for each of ``total`` recordings. Leaving it commits the rest."""
 
     def __init__(self, writer: Writer, batch: Batch | None, report: Report, total: int) -> None:
         self._writer, self._batch, self._report, self._to_come = writer, batch, report, total
@@ -55,27 +62,39 @@ class Loader:
         self._earlier_seconds = 0.0
         self._is_unsettled = False
 
-    def load(self, change: Change, outcome: list[str]) -> None:
-        """``outcome`` is the list of the report that gets the id once it is committed."""
-        self._waiting[change.id] = change, outcome
+    def load(self, changes: Sequence[tuple[Change, list[str]]]) -> None:
+        """Changes that go in one commit, each with the list of the report that gets its id afterwards."""
+        for change, outcome in changes:
+            self._waiting[change.id] = change, outcome
+            self._bytes += len(change.packed) if isinstance(change, Put) else _SMALL_CHANGE_BYTES
         self._to_come -= 1
-        self._bytes += len(change.packed) if isinstance(change, Put) else 0
-        if self._to_come and (self._bytes > _COMMIT_BYTES or time.monotonic() - self._since > _COMMIT_SECONDS):
+        is_due = self._bytes > _COMMIT_BYTES or time.monotonic() - self._since > _COMMIT_SECONDS
+        if changes and self._to_come and is_due:
             self._commit()
 
-    def pass_over(self) -> None:
-        self._to_come -= 1
+    def __enter__(self) -> Loader:
+        return self
 
-    def finish(self) -> Report:
+    def __exit__(self, kind: type[BaseException] | None, *rest: object) -> None:
+        """Ctrl-C keeps what was read. A second one does not wait for that."""
+        if kind is None:
+            try:
+                self._finish()
+            except KeyboardInterrupt:
+                self._finish()
+                raise
+        elif issubclass(kind, KeyboardInterrupt):
+            self._finish()
+
+    def _finish(self) -> None:
         self._to_come = 0
         if self._waiting or self._is_unsettled:
             self._commit()
         report = self._report
-        for ids in (report.added, report.updated, report.unchanged):
-            ids.sort()
+        for name in _OUTCOMES:
+            vars(report)[name].sort()
         report.failed = dict(sorted(report.failed.items()))
         report.notes = {id: notes for id, notes in sorted(report.notes.items()) if id not in report.failed}
-        return report
 
     def _commit(self) -> None:
         while causes := self._attempt():

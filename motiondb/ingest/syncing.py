@@ -1,18 +1,45 @@
-"""An ingest from end to end, for a local database and for one on a cluster."""
+"""An ingest from end to end, for a local database and for one on a cluster.
+
+Each step leaves the database sound, and the next ingest goes on from wherever this one is stopped.
+"""
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
 from motiondb._types import PathLike, Progress
+from motiondb.errors import MotionDBWarning
+from motiondb.ingest.jobs import Options
 from motiondb.ingest.loader import Report
+from motiondb.ingest.matching import Matching
 from motiondb.ingest.plan import plan_folder
-from motiondb.ingest.trials import Options
+from motiondb.ingest.renaming import Rename, remove, rename, settle_ids
 
 
 def ingest(db: Any, paths: PathLike | Iterable[PathLike], options: Options, progress: Progress | None) -> Report:
-    plan = plan_folder(paths, labels=options.labels)
-    report: Report = db._ingest(plan.trials, options, progress)
-    report.skipped = {str(path): cause for path, cause in plan.skipped}
+    db._encoder()  # Raises if the database cannot be written.
+    plan = plan_folder(paths, labels=options.labels, label_column=options.label_column)
+    matching = Matching(db, plan, options)
+    pairs, missing, skipped, failed = matching.jobs, matching.missing, plan.skipped, plan.unclear
+    if (listed := [job.file for job, _ in pairs if job.trial.sheet]) and not any(file.state for file in listed):
+        message = f"No row of {options.labels} matches a file. Write the files' names, or their paths relative to it."
+        warnings.warn(message, MotionDBWarning, stacklevel=3)
+    recut = [(job, old, old.id) for job, old in pairs if old and old.origin.span not in (None, job.trial.span)]
+    failed |= settle_ids(db, pairs, missing, matching.displaced, may_replace=options.replace)
+    jobs = [job for job, _ in pairs]
+    del plan, matching, pairs, listed
+    try:
+        report: Report = db._ingest(jobs, options, progress)
+    except KeyboardInterrupt as interrupt:
+        interrupt.add_note("What was read is stored. The same ingest goes on from here.")
+        raise
+    # A segment whose new bounds are of no use stays as it was.
+    rename(db, [Rename(old, id) for job, old, id in recut if job.trial.id in report.failed and id not in db])
+    report.missing = sorted(id for family in missing for id in family.ids)
+    if options.prune:
+        remove(db, report.missing)
+    report.failed = dict(sorted((report.failed | failed).items()))
+    report.skipped = {str(path): cause for path, cause in skipped}
     return report

@@ -1,60 +1,57 @@
-"""Files become stored motions. Only what is new or changed is read."""
+"""Jobs become stored motions. Only what is new or changed is read."""
 
 from __future__ import annotations
 
-import inspect
 import os
 import uuid
-from collections.abc import Mapping, Sequence
-from contextlib import closing
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import replace
 from functools import partial
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
-from motiondb import formats
+import numpy as np
+
+from motiondb._kernels.processes import spread
 from motiondb._types import Progress
 from motiondb.commit.batch import Batch
-from motiondb.commit.changes import Put, Update, digest
+from motiondb.commit.changes import KEEP, Put, Remove, Update
 from motiondb.commit.writer import Writer
-from motiondb.errors import InputError, MotionDBError
-from motiondb.ingest import inspection
+from motiondb.errors import MotionDBError
+from motiondb.ingest.jobs import Job as Job
+from motiondb.ingest.jobs import Options as Options
+from motiondb.ingest.jobs import Reading, anonymous, files_digest, read_take
 from motiondb.ingest.loader import Loader, Report
-from motiondb.ingest.plan import Trial, read_trials
-from motiondb.ingest.processes import spread
+from motiondb.ingest.origins import Origin, Place, stored
+from motiondb.ingest.rows import said
 from motiondb.motion import Motion
 from motiondb.search.request import as_motion
 from motiondb.search.results import Record
-from motiondb.signatures.base import Encoder
 from motiondb.signatures.custom import Custom
-from motiondb.store.entries import Entry, Label, checked_label, checked_meta
+from motiondb.store import codec
+from motiondb.store.entries import Entry, checked_label, checked_meta
 from motiondb.store.sampling import shuffle_key
 
-
-@dataclass(frozen=True)
-class Options:
-    labels: str | os.PathLike[str] | None  # Without a labels file, stored labels are left as they are.
-    replace: bool
-    keep_header: bool
-    reading: Mapping[str, Any]
-    label_column: str | None = None
-    prune: bool = False
-    split: str | None = None
-
-    def __post_init__(self) -> None:
-        known = inspect.signature(formats.read).parameters.keys() - {"path", "emg"}
-        if unknown := sorted(self.reading.keys() - known):
-            raise InputError(f"ingest has no option {unknown[0]!r}. For reading, it takes {', '.join(sorted(known))}.")
+_FORMER_TRAILS = 3
+_NO_EMG = "Its EMG file is gone, so it stays as it was stored. With prune (--prune), it is read again without."
+_VAGUE = "It was cut or paired by a labels file, so it stays as it was stored. Give that file to read it again."
 
 
-Job = Trial
+class Piece(NamedTuple):
+    """What becomes of one motion of a job. With no ``put``, its samples stay."""
 
+    job: Job
+    part: str
+    files: str | None = None  # None where the files are not those that it was read from.
+    parts: int = 0
+    put: Put | Remove | None = None
+    notes: Sequence[str] = ()
+    kin: Entry | None = None  # A stored motion of the same trial, whose label and metadata a new one takes.
 
-@dataclass(frozen=True)
-class _Job:
-    trial: Trial
-    source: dict[str, Any]
-    old: Entry | None
+    @property
+    def id(self) -> str:
+        return self.job.trial.id + self.part
 
 
 def named(recording: Any, id: str | None) -> tuple[Motion, str]:
@@ -63,133 +60,167 @@ def named(recording: Any, id: str | None) -> tuple[Motion, str]:
         return recording.motion, recording.id if id is None else id
     if isinstance(recording, Motion):
         return recording, uuid.uuid4().hex if id is None else id
-    return _anonymous(as_motion(recording, "motion")), os.path.basename(recording) if id is None else id
-
-
-def _anonymous(motion: Motion) -> Motion:
-    """Without the subject's name that some systems put before every marker's."""
-    prefix = motion.header.get("point_prefix")
-    if not prefix or not motion.mocap:
-        return motion
-    names = tuple(name.removeprefix(prefix) for name in motion.mocap.names)
-    return replace(motion, mocap=replace(motion.mocap, names=names))
+    return anonymous(as_motion(recording, "motion")), os.path.basename(recording) if id is None else id
 
 
 def ingest(
-    writer: Writer, batch: Batch | None, trials: Sequence[Trial], options: Options, progress: Progress | None
+    writer: Writer,
+    batch: Batch | None,
+    jobs: Sequence[Job],
+    options: Options,
+    progress: Progress | None,
+    elsewhere: list[Piece] | None = None,
 ) -> Report:
-    encoder, report = writer.encoder(), Report()
-    with writer.store.read() as snapshot:
-        stored = (batch or Batch()).entry
-        jobs = [_Job(trial, _source(trial, options), stored(snapshot, trial.id)) for trial in trials]
-    loader = Loader(writer, batch, report, len(jobs))
-    takes: dict[Any, list[_Job]] = {}
-    for job in jobs:
-        if job.old and job.old._source and job.old._source["files"] == job.source["files"]:
-            _retag(job, options, loader, report)
-        else:
-            takes.setdefault((job.trial.path, job.trial.emg_path), []).append(job)
-    # In a shuffled order, the first motions are a fair sample to fit on.
-    shuffled = sorted(takes.values(), key=lambda take: shuffle_key(take[0].trial.id))
-    done = len(jobs) - sum(map(len, shuffled))
-    read = partial(_read_take, encoder, options)
-    with closing(spread(read, shuffled, _file_bytes, portable=not isinstance(encoder, Custom))) as outcomes:
-        for (result, notes), job in zip(chain.from_iterable(outcomes), chain(*shuffled), strict=True):
-            if isinstance(result, str):
-                report.failed[job.trial.id] = result
-                loader.pass_over()
-            elif job.old and _has_samples(writer, result):
-                _retag(job, options, loader, report)
+    """On a shard, ``elsewhere`` gets the pieces whose ids may belong to another."""
+    encoder = writer.encoder()
+    takes: dict[Any, list[Job]] = {}
+    with _intake(writer, batch, len(jobs), elsewhere) as intake:
+        for job in jobs:
+            if job.lacks_emg:
+                intake.take([Piece(job, part, notes=[_NO_EMG]) for part in job.parts])
+            elif job.files and job.files == files_digest(job.trial, options, is_split=job.is_split):
+                intake.take([Piece(job, part, job.files, len(job.parts)) for part in job.parts])
             else:
-                loader.load(result, report.updated if job.old else report.added)
-                if notes:
-                    report.notes[job.trial.id] = notes
-            done += 1
-            if progress:
-                progress(done, len(jobs))
-    return loader.finish()
+                takes.setdefault((job.file, job.emg), []).append(job)
+        # In a shuffled order, the first motions are a fair sample to fit on.
+        shuffled = sorted(takes.values(), key=lambda take: shuffle_key(take[0].trial.id))
+        done = len(jobs) - sum(map(len, shuffled))
+        del takes
+        read = partial(_read, encoder, options)
+        with closing(spread(read, shuffled, file_bytes, portable=not isinstance(encoder, Custom))) as outcomes:
+            for (files, readings), job in zip(chain.from_iterable(outcomes), chain(*shuffled), strict=True):
+                intake.take(intake.pieces(job, files, readings))
+                done += 1
+                if progress:
+                    progress(done, len(jobs))
+    return intake.report
 
 
-def _source(trial: Trial, options: Options) -> dict[str, Any]:
-    """Hashes of where a trial came from, of the state of its files, and of its label and metadata."""
-    paths = [os.path.abspath(file) for file in trial.files]
-    try:
-        states = [(status.st_size, status.st_mtime_ns, status.st_ctime_ns) for status in map(os.stat, paths)]
-    except OSError:  # Reading it will name the cause.
-        states = []
-    how = trial.start, trial.end, options.keep_header, sorted(options.reading.items())
-    return {
-        "origin": digest(os.path.abspath(trial.path)),
-        "files": digest([paths, states, how]),
-        "tags": digest([trial.label, sorted(trial.meta.items())]),
-        "fields": sorted(trial.meta),
-    }
+def accept(writer: Writer, pieces: Sequence[Piece]) -> Report:
+    """Store the pieces that other shards have read."""
+    with _intake(writer, None, 1, None) as intake:
+        intake.take(pieces)
+    return intake.report
 
 
-def _tags(job: _Job, options: Options) -> Update:
-    """What the trial changes of a stored label and metadata: nothing, unless its row in a labels file changed."""
-    assert job.old
-    before = job.old._source or {"tags": None, "fields": []}
-    if options.labels is None or before["tags"] == job.source["tags"]:
-        return Update(job.trial.id, source={**job.source, "tags": before["tags"], "fields": before["fields"]})
-    meta = {**dict.fromkeys(before["fields"]), **job.trial.meta}
-    return Update(job.trial.id, checked_label(job.trial.label), checked_meta(meta), job.source)
-
-
-def _retag(job: _Job, options: Options, loader: Loader, report: Report) -> None:
-    assert job.old
-    try:
-        update = _tags(job, options)
-        new = update.outcome(job.old)
-    except MotionDBError as error:
-        report.failed[job.trial.id] = str(error)
-        return loader.pass_over()
-    if new._source != job.old._source:
-        return loader.load(update, report.unchanged if new == job.old else report.updated)
-    report.unchanged.append(job.trial.id)
-    loader.pass_over()
-
-
-def _has_samples(writer: Writer, put: Put) -> bool:
-    """Whether the very same motion is stored already, as when a folder was copied or touched."""
-    with writer.store.read() as snapshot:
-        row = snapshot.row(put.id)
-        same = row is not None and snapshot.packed_motion(row) == put.packed
-        return same and (row is None or "header" not in put.entry.meta or "header" in snapshot.entry(row).meta)
-
-
-def _file_bytes(take: list[_Job]) -> int:
+def file_bytes(take: Sequence[Job]) -> int:
     try:
         return sum(map(os.path.getsize, take[0].trial.files))
     except OSError:
         return 0
 
 
-def _read_take(encoder: Encoder, options: Options, take: list[_Job]) -> list[tuple[Put | str, list[str]]]:
-    """For each trial of one file, what to store or else the cause, and the notes."""
-
-    def outcome(job: _Job, motion: Motion | MotionDBError) -> tuple[Put | str, list[str]]:
-        if isinstance(motion, MotionDBError):
-            return str(motion), []
-        try:
-            return _put(job, motion, encoder, options), inspection.notes(motion)
-        except MotionDBError as error:
-            return f"{job.trial.path}: {error}", []
-
-    return list(map(outcome, take, read_trials([job.trial for job in take], **options.reading)))
+def _read(encoder: Any, options: Options, take: list[Job]) -> list[tuple[str, list[Reading]]]:
+    """The state of the files is taken first, so that a change while they are read shows at the next ingest."""
+    states = [files_digest(job.trial, options, is_split=job.is_split) for job in take]
+    return list(zip(states, read_take(encoder, options, take), strict=True))
 
 
-def _put(job: _Job, motion: Motion, encoder: Encoder, options: Options) -> Put:
-    label: Label = job.trial.label
-    meta, source = dict[str, Any](job.trial.meta), job.source
-    # A changed file replaces its own earlier version, but another file with the same id does so only on request.
-    is_own = bool(job.old and job.old._source and job.old._source["origin"] == source["origin"])
-    if is_own:
-        kept = _tags(job, options).outcome(job.old)
-        label, meta, source = kept.label, kept.meta, kept._source or source
-    if options.keep_header:
-        meta["header"] = motion.header
-    else:
-        motion = _anonymous(motion)
-    put = Put.of(motion, encoder, job.trial.id, label, meta, replace=is_own or options.replace)
-    return replace(put, entry=replace(put.entry, _source=source))
+@contextmanager
+def _intake(writer: Writer, batch: Batch | None, total: int, elsewhere: list[Piece] | None) -> Iterator[_Intake]:
+    report = Report()
+    with Loader(writer, batch, report, total) as loader:
+        yield _Intake(writer, batch, loader, report, elsewhere)
+
+
+class _Intake(NamedTuple):
+    writer: Writer
+    batch: Batch | None
+    loader: Loader
+    report: Report
+    elsewhere: list[Piece] | None
+
+    def pieces(self, job: Job, files: str, readings: list[Reading]) -> list[Piece]:
+        kin, first = self._entry(job.id) if job.parts else None, readings[0].put
+        if kin and isinstance(first, Put) and Origin.of(kin._source).is_vague and not job.is_split:
+            has_streams = job.is_paired or set(kin.streams) <= set(first.entry.streams)
+            if not (has_streams and (job.has_span or kin.duration == first.entry.duration)):
+                return [Piece(job, "", notes=[_VAGUE])]
+        pieces = []
+        for part, put, notes in readings:
+            if isinstance(put, str):
+                self.report.failed[job.trial.id + part] = put
+            else:
+                pieces.append(Piece(job, part, files, len(readings), put, notes, kin))
+        spare = sorted(set(job.parts) - {each.part for each in readings}) if pieces else []
+        return pieces + [Piece(job, part, put=Remove(job.trial.id + part)) for part in spare]
+
+    def take(self, pieces: Iterable[Piece]) -> None:
+        """The pieces of one job."""
+        changes = []
+        for piece in pieces:
+            if self.elsewhere is not None and piece.id != piece.job.id:
+                self.elsewhere.append(piece)
+                continue
+            try:
+                change, outcome = self._change(piece)
+            except MotionDBError as error:
+                self.report.failed[piece.id] = f"{piece.job.trial.path}: {error}"
+                continue
+            if notes := [*piece.job.notes, *(() if piece.put and not isinstance(change, Put) else piece.notes)]:
+                self.report.notes[piece.id] = notes
+            if change:
+                changes.append((change, outcome))
+            else:
+                outcome.append(piece.id)
+        self.loader.load(changes)
+
+    def _entry(self, id: str) -> Entry | None:
+        with self.writer.store.read() as snapshot:
+            return (self.batch or Batch()).entry(snapshot, id)
+
+    def _change(self, piece: Piece) -> tuple[Put | Update | Remove | None, list[str]]:
+        """The change, if any, and the list of the report that it belongs in."""
+        job, put, report, old = piece.job, piece.put, self.report, self._entry(piece.id)
+        if isinstance(put, Remove) or not (put or old):
+            return put if old else None, []
+        is_own, own_meta = old is not None and piece.part in job.parts, put.entry.meta if put else {}
+        if put and old:
+            with self.writer.store.read() as snapshot:
+                packed = (stored(snapshot, self.batch, piece.id) or (old, b""))[1]
+            # Another file with this id takes the motion over if it has the same samples, and else only on request.
+            is_own = is_own or _has_same_samples(packed, put.packed)
+            put = None if packed == put.packed else put
+        base = old if is_own else piece.kin
+        update = _update(piece, base, own_meta)
+        moved = job.is_moved and (job.is_renamed or job.is_named or job.trial.is_named)
+        if put:
+            entry = update.outcome(replace(put.entry, label=base.label, meta=base.meta) if base else put.entry)
+            put = replace(put, entry=entry, replace=put.replace or is_own, patch=update if is_own else None)
+            return put, report.moved if moved and old else report.updated if old else report.added
+        assert old
+        new = update.outcome(old)
+        outcome = report.moved if moved else report.updated if job.is_renamed or new != old else report.unchanged
+        return update if new != old or new._source != old._source else None, outcome
+
+
+def _update(piece: Piece, base: Entry | None, own_meta: dict[str, Any]) -> Update:
+    job, trial, file = piece.job, piece.job.trial, piece.job.file
+    origin = Origin.of(base._source) if base else Origin(is_bare=True)
+    label, fields, origin.cells = said(trial, origin, base)
+    own_meta = {name: value for name, value in own_meta.items() if name == "header" or name not in (origin.cells or ())}
+    origin.is_bare &= not (trial.label or trial.sheet)
+    if origin.file and origin.file.trail != file.trail:
+        origin.was = [origin.file.trail, *origin.was][:_FORMER_TRAILS]
+    origin.file, origin.state = Place(file.trail, file.inode, file.mark), file.state
+    origin.part, origin.is_named, origin.twin, origin.origin = piece.part, job.is_named or trial.is_named, "", ""
+    if job.has_span:
+        origin.span = trial.span
+    if trial.sheet and trial.sheet.has_spans:
+        origin.sheet = trial.sheet.key
+    if piece.files:
+        origin.files, origin.parts, origin.is_split, origin.span = piece.files, piece.parts, job.is_split, trial.span
+        origin.emg = Place(job.emg.trail, job.emg.inode, job.emg.mark) if job.emg else None
+        origin.is_paired, origin.is_vague = bool(job.emg and job.is_paired), False
+    label = label if label is KEEP else checked_label(label)
+    return Update(piece.id, label, checked_meta({**own_meta, **fields}), origin.source())
+
+
+def _has_same_samples(first: bytes, second: bytes) -> bool:
+    if first == second or not first:
+        return bool(first)
+    one, other = (codec.unpack_motion(packed).streams for packed in (first, second))
+    return one.keys() == other.keys() and all(
+        one[kind].rate == other[kind].rate and np.array_equal(one[kind].data, other[kind].data, equal_nan=True)
+        for kind in one
+    )

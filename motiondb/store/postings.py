@@ -13,7 +13,8 @@ from typing import Any
 
 from motiondb.store.entries import Entry
 
-LAYOUT = "layout"  # No filter can name it: the fields of meta all start with "meta.".
+# No filter can name these: the fields of meta all start with "meta.". Ingest finds its files by the last two.
+LAYOUT, TRAIL, MARK = "layout", "trail", "mark"
 
 _DECIMAL = re.compile(r"[+-]?(\d{1,30}\.?\d{0,30}|\.\d{1,30})([eE][+-]?\d{1,3})?", re.ASCII)
 
@@ -27,6 +28,12 @@ def of(entry: Entry) -> Iterator[tuple[bytes, Any]]:
         # A labels file holds only text, and "31" should still pass a filter for ages above 30.
         if isinstance(value, str) and name != LAYOUT and (number := as_number(value)) is not None:
             yield field_key(name) + value_key(number), number
+    if (source := entry._source) and "file" in source:
+        trail, _, mark = source["file"]
+        for each in (trail, *source.get("emg", ())[:1], *source.get("was", ())):
+            yield field_key(TRAIL) + value_key(each), each
+        if mark:
+            yield field_key(MARK) + value_key(mark), mark
 
 
 def as_number(text: str) -> int | float | None:

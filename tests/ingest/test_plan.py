@@ -93,9 +93,9 @@ def test_segments_are_cut_from_one_reading_of_the_take(save, tmp_path, monkeypat
     labels = "path;start;end;id\ntake.c3d;0;0,05\ngone.c3d\ntake.c3d;0,05;;rest\ntake.c3d;5;12\ntake.c3d;0,1;0,02\n"
     trials = plan_folder([tmp_path], labels=save("labels.csv", labels)).trials
     assert [trial.id for trial in trials[:3]] == ["take.c3d@0-0.05", "rest", "take.c3d@5-12"]
-    reads, read = [], plan.read
-    monkeypatch.setattr(plan, "read", lambda path, **options: reads.append(path.name) or read(path, **options))
-    first, rest, beyond, backwards, gone = read_trials(trials)
+    reads, read = [], plan.read_people
+    monkeypatch.setattr(plan, "read_people", lambda path, **options: reads.append(path.name) or read(path, **options))
+    (first,), (rest,), beyond, backwards, gone = read_trials(trials)
     np.testing.assert_array_equal(first.mocap.data, XYZ[:5])
     np.testing.assert_array_equal(rest.emg.data, EMG[50:])
     assert "lasts 0.12 s" in str(beyond) and "start and then end" in str(backwards) and "no such file" in str(gone)

@@ -4,7 +4,7 @@ import pytest
 
 import motiondb
 from motiondb import Motion, simulate
-from motiondb.ingest import loader, trials
+from motiondb.ingest import jobs, loader
 from tests.database.samples import ids, wave
 
 READING = {"kind": "signals"}
@@ -26,8 +26,8 @@ def db(path):
 
 @pytest.fixture
 def parsed(monkeypatch):
-    seen, read = [], trials.read_trials
-    monkeypatch.setattr(trials, "read_trials", lambda some, **how: seen.extend(ids(some)) or read(some, **how))
+    seen, read = [], jobs.read_trials
+    monkeypatch.setattr(jobs, "read_trials", lambda some, **how: seen.extend(ids(some)) or read(some, **how))
     return seen
 
 

@@ -1,0 +1,141 @@
+"""A trial with what is stored of it, and how reading it gives motions. This runs on helper processes too."""
+
+from __future__ import annotations
+
+import inspect
+import os
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from motiondb import formats
+from motiondb._types import PathLike
+from motiondb.commit.changes import Put, digest
+from motiondb.errors import InputError, MotionDBError
+from motiondb.ingest import inspection
+from motiondb.ingest.plan import Trial, read_trials
+from motiondb.ingest.trails import File, states
+from motiondb.motion import Motion
+from motiondb.signatures.base import Encoder
+
+_PERSON = "#person-"
+
+
+@dataclass(frozen=True)
+class Options:
+    labels: PathLike | None
+    replace: bool
+    keep_header: bool
+    reading: Mapping[str, Any]
+    label_column: str | None = None
+    prune: bool = False
+    split: str | None = None
+
+    def __post_init__(self) -> None:
+        known = inspect.signature(formats.read).parameters.keys() - {"path", "emg"}
+        if unknown := sorted(self.reading.keys() - known):
+            raise InputError(f"ingest has no option {unknown[0]!r}. For reading, it takes {', '.join(sorted(known))}.")
+        if self.split not in (None, "cycles"):
+            raise InputError(f'split (--split) can only be "cycles", not {self.split!r}.')
+        if self.label_column is not None and (self.labels is None or not isinstance(self.label_column, str)):
+            raise InputError("label_column (--label-column) is the name of a column, and needs labels= (--labels).")
+
+
+@dataclass(slots=True, eq=False)
+class Job:
+    """``parts`` are those of its motions that are stored, each by what its id has after the trial's."""
+
+    trial: Trial
+    file: File
+    emg: File | None = None
+    parts: tuple[str, ...] = ()
+    files: str = ""  # The ``files_digest`` of those motions, if they are complete.
+    notes: tuple[str, ...] = ()
+    is_split: bool = False
+    is_named: bool = False  # An earlier sheet gave the id.
+    is_paired: bool = False  # A sheet gave the EMG file.
+    is_moved: bool = False
+    is_renamed: bool = False
+    lacks_emg: bool = False  # The EMG file that it was stored with is gone.
+    has_span: bool = True  # False where format 1 did not record it.
+
+    @property
+    def id(self) -> str:
+        """That of its first motion, whose shard does the job."""
+        return self.trial.id + "".join(self.parts[:1])
+
+
+class Reading(NamedTuple):
+    """One motion of a trial, with only its own metadata, or else the cause."""
+
+    part: str
+    put: Put | str
+    notes: list[str]
+
+
+def files_digest(trial: Trial, options: Options, *, is_split: bool) -> str:
+    """A hash of the state of a trial's files and of how they are read, as format 1 had it."""
+    paths = [os.path.abspath(file) for file in trial.files]
+    try:
+        found = states(paths)
+    except OSError:  # Reading it will name the cause.
+        found = []
+    how = trial.start, trial.end, options.keep_header, sorted(options.reading.items()), *["cycles"] * is_split
+    return digest([paths, found, how])
+
+
+def read_take(encoder: Encoder, options: Options, take: Sequence[Job]) -> Iterator[list[Reading]]:
+    """For each job, its motions. A file is read once for the jobs that are side by side."""
+
+    def readings(job: Job, people: list[Motion] | MotionDBError) -> list[Reading]:
+        if isinstance(people, MotionDBError):
+            return [Reading("", str(people), [])]
+        return [_reading(job, *each, encoder, options) for each in _parts(job, people, encoder)]
+
+    return map(readings, take, read_trials([job.trial for job in take], **options.reading))
+
+
+def anonymous(motion: Motion) -> Motion:
+    """Without the subject's name that some systems put before every marker's."""
+    prefix = motion.header.get("point_prefix")
+    if not prefix or not motion.mocap:
+        return motion
+    names = tuple(name.removeprefix(prefix) for name in motion.mocap.names)
+    return replace(motion, mocap=replace(motion.mocap, names=names))
+
+
+def _parts(job: Job, people: list[Motion], encoder: Encoder) -> Iterator[tuple[str, Motion, dict[str, Any]]]:
+    for motion in people:
+        person = "" if motion is people[0] else f"{_PERSON}{motion.header['person']}"
+        if len(people) > 1:
+            others = [note for note in motion.notes if "person= (--person)" not in note]
+            note = f"Its file holds {len(people)} people. Each is stored, the others as ID{_PERSON}1 and so on."
+            motion = replace(motion, notes=(*others, note))
+        cycles = []
+        if job.is_split:
+            from motiondb.phases import split
+
+            cycles = list(split(motion, getattr(encoder, "landmarks", None)))
+            if not cycles:
+                motion = replace(
+                    motion, notes=(*motion.notes, "No whole cycle was found in it, so it is stored uncut.")
+                )
+        if not cycles or person in job.parts:
+            yield person, motion, {}
+        counts = Counter[str | None]()
+        for cycle, part in cycles:
+            counts[cycle.side] += 1
+            meta = {"cycle": counts[cycle.side], **({"side": cycle.side} if cycle.side else {})}
+            yield f"{person}#{cycle.side or 'cycle'}-{meta['cycle']}", part, meta
+
+
+def _reading(job: Job, part: str, motion: Motion, meta: dict[str, Any], encoder: Encoder, options: Options) -> Reading:
+    if options.keep_header:
+        meta["header"] = motion.header
+    try:
+        kept = motion if options.keep_header else anonymous(motion)
+        put = Put.of(kept, encoder, job.trial.id + part, None, meta, replace=options.replace)
+        return Reading(part, put, inspection.notes(kept, encoder))
+    except MotionDBError as error:
+        return Reading(part, f"{job.trial.path}: {error}", [])

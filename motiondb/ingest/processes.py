@@ -1,3 +1,0 @@
-"""The old place of ``spread``."""
-
-from motiondb._kernels.processes import spread as spread
