@@ -8,7 +8,7 @@ from pathlib import Path
 
 from motiondb.channels import says_emg
 from motiondb.errors import FormatError, InputError, MotionDBError
-from motiondb.formats import workbook
+from motiondb.formats import unread, workbook
 from motiondb.formats.contents import Options
 from motiondb.formats.detection import FORMAT_OF_SUFFIX, TABLE, identify, is_recording_folder
 from motiondb.formats.readers import c3d
@@ -61,6 +61,7 @@ def why_stray(path: Path) -> str | None:
     suffix = stem_and_suffix(path.name)[1]
     if suffix in FORMAT_OF_SUFFIX:
         return None
+    source = None
     try:
         source = Source(path)
         if workbook.is_workbook(source):
@@ -68,6 +69,8 @@ def why_stray(path: Path) -> str | None:
             return None if None in reasons else min(map(str, reasons), default="an empty workbook")
         return _why_not_data(source, suffix)
     except FormatError:
+        if source and (known := unread.describe(source)):
+            return known
         is_damaged = suffix in (".csv", ".tsv") or (suffix in _LEAST_SHARE_OF_NUMBERS and path.suffix.lower() == ".gz")
         return None if is_damaged else "not in a known format"
 
@@ -114,10 +117,6 @@ def _is_shown(entry: os.DirEntry[str]) -> bool:
     if name.startswith((".", "~$")) or name.lower() in _SYSTEM_NAMES or _DATABASE_FILE.match(name):
         return False
     return not (entry.is_symlink() and is_database_file(Path(entry.path)))
-
-
-def side_files(path: Path) -> list[Path]:
-    return []
 
 
 def pair_emg(files: Iterable[tuple[Path, str]]) -> dict[Path, Path]:

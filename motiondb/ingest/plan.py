@@ -14,10 +14,11 @@ from typing import Any
 
 from motiondb._types import PathLike
 from motiondb.errors import DuplicateError, InputError, MotionDBError, MotionDBWarning, listing
+from motiondb.formats.detection import side_files
 from motiondb.formats.readers.asf import find_skeleton, skeletons_in
 from motiondb.formats.reading import as_path, read_people
 from motiondb.formats.source import stem_and_suffix
-from motiondb.ingest.folders import find_files, is_database_file, pair_emg, printable, side_files, why_stray
+from motiondb.ingest.folders import find_files, is_database_file, pair_emg, printable, why_stray
 from motiondb.ingest.labels import Row, Sheet, read_labels
 from motiondb.ingest.locating import Locator
 from motiondb.motion import Motion

@@ -8,7 +8,8 @@ from typing import Any
 from motiondb.errors import InputError
 
 _TEST = re.compile(r"(.+?)(!=|<=|>=|==|=|<|>)(.*)", re.DOTALL)
-_ORDERINGS = {"<": "$lt", "<=": "$lte", ">": "$gt", ">=": "$gte"}
+_CONTAINS = re.compile(r"(.+?)(~)(.+)", re.DOTALL)
+_OPERATORS = {"<": "$lt", "<=": "$lte", ">": "$gt", ">=": "$gte", "~": "$contains"}
 
 
 def parsed(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -36,19 +37,21 @@ def using(text: Any) -> Any:
 
 
 def _filter(test: str) -> Any:
+    from motiondb.search.spelling import Typed
+
+    test = test.strip()
+    if len(test) > 1 and test[0] == test[-1] == "'":  # Windows' cmd.exe passes these on.
+        test = test[1:-1]
     if test.lstrip().startswith("{"):
         return value(test)
-    if not (match := _TEST.fullmatch(test.strip())):
-        raise InputError(f"A filter takes a field, one of = != < <= > >=, and a value, as in 'age>60', not {test!r}.")
+    if not (match := _TEST.fullmatch(test) or _CONTAINS.fullmatch(test)):
+        raise InputError(f'A filter takes a field, one of = != < <= > >= ~, and a value, as in "age>60", not {test!r}.')
     field, sign, text = map(str.strip, match.groups())
-    if sign in _ORDERINGS:
-        from motiondb.store.postings import as_number
-
-        number = as_number(text)
-        return {field: {_ORDERINGS[sign]: text if number is None else number}}
+    if sign in _OPERATORS:
+        return {field: {_OPERATORS[sign]: Typed(text)}}
     # The shell cannot tell text from numbers, so a value stands for both. No value stands for an absent field.
-    items = dict.fromkeys([text, *listed(text)])
-    return {field: {"$nin" if sign == "!=" else "$in": [v for item in items for v in (item or None, _scalar(item))]}}
+    items = [each for item in dict.fromkeys([text, *listed(text)]) for each in (item or None, _scalar(item))]
+    return {field: {"$nin" if sign == "!=" else "$in": [Typed(text), *items[1:]] if text else items}}
 
 
 def _scalar(text: str) -> Any:

@@ -1,5 +1,6 @@
 """What is known of a stored motion besides its samples, and the limits on it."""
 
+import datetime
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -41,6 +42,8 @@ def checked_name(name: Any, argument: str = "id") -> str:
 
 
 def checked_label(label: Any) -> Label:
+    if _is_blank(label):
+        return None
     if isinstance(label, int | np.integer) and not isinstance(label, bool):
         return plain(label, "label")
     if label is not None and not isinstance(label, str):
@@ -49,11 +52,15 @@ def checked_label(label: Any) -> Label:
 
 
 def checked_meta(meta: Any) -> dict[str, Any]:
-    """A copy of ``meta`` made of plain JSON values."""
+    """A copy of ``meta`` made of plain JSON values. A row of a pandas table gives its cells that are not blank."""
     if meta is None:
         return {}
+    if hasattr(meta, "iloc") and meta.ndim == 1:
+        meta = {str(name): value for name, value in meta.dropna().items()}
+    elif hasattr(meta, "_asdict"):
+        meta = {name: value for name, value in meta._asdict().items() if not _is_blank(value)}
     if not isinstance(meta, Mapping):
-        raise InputError(f"meta must be a dict, not {type(meta).__name__}.")
+        raise InputError(f"meta must be a dict or one row of a table, not {type(meta).__name__}.")
     meta = plain(meta, "meta")
     if (size := len(codec.pack(meta))) > MOST_META_BYTES:
         raise InputError(f"meta takes {size:,} bytes, and the limit is 1 MiB. Store long series as `signals`.")
@@ -61,7 +68,7 @@ def checked_meta(meta: Any) -> dict[str, Any]:
 
 
 def plain(value: Any, place: str, depth: int = 0) -> Any:
-    """``value`` as JSON's types. NumPy's numbers become Python's, and tuples and arrays become lists."""
+    """``value`` as JSON's types. NumPy's numbers become Python's, tuples and arrays lists, and dates ISO text."""
     if isinstance(value, np.generic | np.ndarray) and value.dtype.kind in "biufU":
         value = value.tolist()
     if value is None or isinstance(value, bool):
@@ -72,10 +79,16 @@ def plain(value: Any, place: str, depth: int = 0) -> Any:
         return int(value)
     if isinstance(value, float) and math.isfinite(value):
         return float(value)
+    if isinstance(value, np.datetime64):
+        value = value.astype("datetime64[us]").item()
+    if not isinstance(value, float) and _is_blank(value):
+        return None
+    if isinstance(value, datetime.date | datetime.time):
+        return value.isoformat().removesuffix("T00:00:00")
     if not isinstance(value, Mapping | list | tuple):
         raise InputError(
-            f"{place} is {value!r:.60}, which cannot be stored. Use text, a finite number of up to 64 bits, "
-            "True, False, None, a list or a dict."
+            f"{place} is {value!r:.60}, which cannot be stored. Use text, a finite number of up to 64 bits, a date, "
+            "True, False, None, a list or a dict. A pandas row may have blanks, if it is given as it is."
         )
     if depth >= MOST_META_DEPTH:
         raise InputError(f"{place} is nested more than {MOST_META_DEPTH} deep. Flatten it.")
@@ -85,6 +98,13 @@ def plain(value: Any, place: str, depth: int = 0) -> Any:
         if not isinstance(key, str):
             raise InputError(f"{place} has the key {key!r}, but keys must be text.")
     return {_text(key, place): plain(item, f"{place}[{key!r}]", depth + 1) for key, item in value.items()}
+
+
+def _is_blank(value: Any) -> bool:
+    """As pandas has a blank cell."""
+    if isinstance(value, float | np.floating):
+        return math.isnan(value)
+    return value is None or type(value).__name__ in ("NAType", "NaTType")
 
 
 def _text(text: str, place: str) -> str:

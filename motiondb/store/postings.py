@@ -21,7 +21,7 @@ _DECIMAL = re.compile(r"[+-]?(\d{1,30}\.?\d{0,30}|\.\d{1,30})([eE][+-]?\d{1,3})?
 
 def of(entry: Entry) -> Iterator[tuple[bytes, Any]]:
     """The keys of an entry, less the row, with their exact values."""
-    fields = [("id", entry.id), ("label", entry.label), (LAYOUT, entry._layout), *_flattened("meta", entry.meta)]
+    fields = [("id", entry.id), ("label", entry.label), (LAYOUT, entry._layout), *flattened("meta", entry.meta)]
     for name, value in fields:
         if value is not None:
             yield field_key(name) + value_key(value), value
@@ -59,9 +59,9 @@ def value_key(value: Any) -> bytes:
     return b"o"
 
 
-def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+def flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     if isinstance(value, dict):
         for key, item in value.items():
-            yield from _flattened(f"{name}.{key}", item)
+            yield from flattened(f"{name}.{key}", item)
     else:
         yield name, value

@@ -9,6 +9,8 @@ from motiondb.errors import InputError
 from motiondb.store.tables import Snapshot
 from tests.database.samples import FirstSample, ids, point
 
+pytestmark = pytest.mark.filterwarnings("ignore:No stored motion passes|Some values")
+
 LONG = "x" * 300
 VALUES = [None, True, False, 0, -0.0, 1, 1.0, -3, 2.5, 2**53, 2**53 + 1, -1e300, "", "a", "a\0b", "ab", "é", "1", "007"]
 VALUES += ["10", "2.5", LONG + "a", LONG + "b", [1], ["a", "b"]]
