@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
-from itertools import product
 
 from motiondb._types import Progress
 from motiondb.errors import MismatchError
@@ -29,9 +28,14 @@ def prepare(views: Views, request: Request, find: bool, progress: Progress | Non
                     for block, trace in segments.traces(space, motion).items():
                         for source in segments.Takes(view, space, block, trace.frames.shape[1]).sources():
                             view.index(source)
-        for verb, motion in product([lookup.search, lookup.find] if find else [lookup.search], examples):
+        usual = replace(request, by="action")
+        for motion in examples:
             with suppress(MismatchError):
-                verb(views, motion, request if verb is lookup.search else replace(request, by="action"))
+                lookup.search(views, motion, usual)
+                if request != usual:
+                    lookup.search(views, motion, request)
+                if find:
+                    lookup.find(views, motion, usual)
 
 
 def _examples(view: View, space: Space) -> list[Motion]:

@@ -12,8 +12,8 @@ from motiondb.search import rerank as reranking
 from motiondb.search.nearest import ABSENT, nearest
 from motiondb.search.query import Query, without_dead
 from motiondb.search.results import Hit
+from motiondb.search.shelf import Shelf, Stacked
 from motiondb.search.view import View
-from motiondb.signatures.base import Code, Codes
 
 
 class Ranking(NamedTuple):
@@ -70,27 +70,27 @@ def by_signature(view: View, query: Query, allowed: np.ndarray | None, count: in
 
 def refined(view: View, query: Query, rows: np.ndarray) -> Ranking:
     """The distances of ``rows`` by signature and alignment together."""
-    shares = np.full((len(rows), len(query.weights)), ABSENT)
-    found = query.space.refined(view, query.codes, rows)
-    own = {block.name: query.codes[block.name] for block in query.weights if block.name not in found}
-    for name, (having, others) in _candidates(view, query, own, rows.tolist()).items() if own else ():
-        found[name] = having, reranking.refine_stacked(own[name], others) if having else np.empty(0)
-    for column, block in enumerate(query.weights):
-        having, distances = found[block.name]
-        shares[slice(None) if len(having) == len(rows) else having, column] = distances
-    shares *= list(query.weights.values())
-    return Ranking(rows, shares, shares.sum(axis=1))
+    shares, found = np.empty((len(rows), len(query.weights))), query.space.refined(view, query.codes, rows)
+    for column, (block, weight) in enumerate(query.weights.items()):
+        having, distances = found.get(block.name) or _refined_block(view, query, block.name, rows.tolist())
+        if len(having) < len(rows):
+            shares[:, column] = weight * ABSENT
+        shares[slice(None) if len(having) == len(rows) else having, column] = weight * distances
+    return Ranking(rows, shares, shares[:, 0] if len(query.weights) == 1 else shares.sum(axis=1))
 
 
-def _candidates(view: View, query: Query, own: Codes, rows: list[int]) -> dict[str, tuple[list[int], Code]]:
-    """For each block of ``own``, the positions of the rows that have it, and their codes, stacked."""
-    if not query.space.parts:
-        return {name: view.snapshot.stacked_codes(rows, name, code) for name, code in own.items()}
-    codes, found = [query.space.codes(view.snapshot, row) for row in rows], {}
-    for name, code in own.items():
-        having = [at for at, each in enumerate(codes) if name in each]
-        found[name] = having, reranking.stack([codes[at][name] for at in having] or [code])
-    return found
+def _refined_block(view: View, query: Query, block: str, rows: list[int]) -> tuple[list[int], np.ndarray]:
+    """The positions of the rows that have the block, and their distances in it."""
+    space, own = query.space, query.codes[block]
+
+    def fetch(rows: list[int]) -> Stacked:
+        if not space.parts:
+            return view.snapshot.stacked_codes(rows, block, own)
+        codes = {at: code for at, row in enumerate(rows) if (code := space.codes(view.snapshot, row).get(block))}
+        return list(codes), reranking.stack(list(codes.values()) or [own])
+
+    having, others = view.kept(("shelf", block, *space.parts), lambda: Shelf(own)).take(rows, fetch)
+    return having, reranking.refine_stacked(own, others) if having else np.empty(0)
 
 
 def _best(view: View, query: Query, ranking: Ranking, k: int, radius: float) -> list[Hit]:

@@ -122,7 +122,8 @@ class Views:
     def _leave(self) -> None:
         with self._turn:
             self._users -= 1
-            self._turn.notify_all()
+            if not self._users:
+                self._turn.notify_all()
 
 
 class View:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import lru_cache
+from zlib import crc32
 
 import numpy as np
 
@@ -16,26 +17,26 @@ _Form = tuple[tuple[tuple[int, ...], np.dtype], ...]
 
 def stacked(records: Iterable[bytes | None], block: str, like: Code) -> tuple[list[int], Code]:
     """The positions of the records that have the block, and their codes along a new first axis."""
-    head, layout = _layout(block, tuple((array.shape, array.dtype) for array in like if array is not None))
-    having, pieces, skip, size = [], [], len(head), layout.itemsize
+    head, spans = _layout(block, tuple((array.shape, array.dtype) for array in like if array is not None))
+    having, found = [], []
     for position, record in enumerate(records):
-        if record is None or not codec.is_intact(record):
+        if record is None or crc32((view := memoryview(record))[4:]) != int.from_bytes(record[:4], "little"):
             raise DamageError("a record is missing" if record is None else "a record does not match its checksum")
-        if (start := record.find(head) + skip) >= skip:
+        if (start := record.find(head)) >= 0:
             having.append(position)
-            pieces.append(record[start : start + size])
-    table = np.frombuffer(b"".join(pieces), layout)
-    return having, Code(table["signature"], None if like.frames is None else table["frames"])
+            found.append((view, start))
+    arrays = [
+        np.ndarray((len(found), *shape), dtype, bytearray().join([view[at + a : at + b] for view, at in found]))
+        for a, b, shape, dtype in spans
+    ]
+    return having, Code(*arrays)
 
 
 @lru_cache(maxsize=64)
-def _layout(block: str, form: _Form) -> tuple[bytes, np.dtype]:
-    """The bytes that lead up to the signature's numbers, from the block's name on, and where the arrays then lie."""
-    arrays = [np.zeros(shape, dtype) for shape, dtype in form]
-    whole = codec.pack({block: Code(*arrays)})
-    bare = codec.pack({block: Code(arrays[0])})[:-1]  # Less the nil that stands for the frames.
-    first = len(bare) - arrays[0].nbytes
-    offsets = [0, len(whole) - arrays[-1].nbytes - first][: len(form)]
-    formats = [(dtype.newbyteorder("<"), shape) for shape, dtype in form]
-    layout = np.dtype({"names": Code._fields[: len(form)], "formats": formats, "offsets": offsets})
-    return whole[5:first], layout  # A record opens with its checksum and the number of its blocks.
+def _layout(block: str, form: _Form) -> tuple[bytes, list[tuple[int, int, tuple[int, ...], np.dtype]]]:
+    """The bytes that lead from the block's name up to its signature's numbers, and where from there each array lies."""
+    arrays = [np.zeros(shape, dtype.newbyteorder("<")) for shape, dtype in form]
+    # A record opens with its checksum and the number of its blocks. One without frames ends in a nil.
+    bare, whole = codec.pack({block: Code(arrays[0])})[5:-1], codec.pack({block: Code(*arrays)})[5:]
+    ends = zip((len(bare), len(whole)), arrays, strict=False)
+    return bare[: -arrays[0].nbytes], [(end - array.nbytes, end, array.shape, array.dtype) for end, array in ends]

@@ -16,7 +16,7 @@ def test_after_prepare_no_process_builds_an_index(waves, path, parts, monkeypatc
     waves.add(muscles := Motion(emg=wave(40).signals), "muscles")
     waves.remove("w00")
     steps = []
-    waves.prepare(find=True, parts=parts, progress=lambda *step: steps.append(step))
+    waves.prepare(find=True, parts=parts, by="manner", progress=lambda *step: steps.append(step))
     assert steps == sorted(steps) and steps[-1][0] == steps[-1][1] > 12
     waves.add(wave(20), "later")
     monkeypatch.setattr(Derived, "build", None)
@@ -24,6 +24,7 @@ def test_after_prepare_no_process_builds_an_index(waves, path, parts, monkeypatc
         for seconds in (0.3, 1, 2):
             assert reader.find(wave(20).crop(0, seconds), 1, parts=parts)[0].id == "later"
         assert reader.search(wave(20), 1, parts=parts)[0].id == "later"
+        assert reader.search_many([wave(20)], 1, parts=parts, by="manner")[0][0].id == "later"
         assert reader.search(muscles, 1, parts=parts)[0].id == reader.find(muscles, 1, parts=parts)[0].id == "muscles"
 
 
