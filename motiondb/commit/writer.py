@@ -148,10 +148,12 @@ class Writer:
         if space is None:
             return fitting.refit(total if total and may_fit else header.count)
         is_small = header.count <= max(SAMPLE, staging.budget(self._loaded + len(rows)))
-        if strays := fitting.admit(rows, space.model):
+        # A fit of the first release reads some motions in its own way.
+        admitting = fitting if space.encoder == encoder else Fitting(draft, space.encoder, {})
+        if strays := admitting.admit(rows, space.model):
             if not may_fit:
                 raise fitting.refusal(strays)
-            if is_small or not fitting.widen(space.model, list(strays)):
+            if is_small or not admitting.widen(space.model, list(strays)):
                 fitting.refit(total or header.count, first=list(strays))
         elif may_fit and header.staged:
             # A lagging index has both fits' indexes saved.

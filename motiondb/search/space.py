@@ -87,6 +87,7 @@ class Encoders:
             return None
         if fit not in loaded:
             encoder = self.encoder(snapshot.header)
-            space = Space(encoder, encoder.load(snapshot.model_state()))
+            model = encoder.load(snapshot.model_state())
+            space = Space(model.reader(encoder), model)
             self._loaded = loaded = dict([*list(loaded.items())[-1:], (fit, space)])
         return loaded[fit]

@@ -67,6 +67,10 @@ class Model(ABC):
         """The facts of the fit that a person may want to see, as JSON values."""
         return {}
 
+    def reader(self, encoder: Encoder) -> Encoder:
+        """What prepares queries and stored motions for this fit: ``encoder``, unless the fit is older than its ways."""
+        return encoder
+
     def covers(self, prepared: Any) -> bool:
         """False where the motion has a stream, or many columns, that only a new fit could take in."""
         return True
