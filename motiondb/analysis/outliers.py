@@ -18,9 +18,10 @@ import numpy as np
 from motiondb import catalogue
 from motiondb._types import Progress
 from motiondb.analysis.comparison.comparing import against
-from motiondb.analysis.comparison.stored import mapping
+from motiondb.analysis.comparison.members import Member
+from motiondb.analysis.comparison.stored import members, state
 from motiondb.body.systems import UserMapping
-from motiondb.errors import InputError
+from motiondb.errors import InputError, MismatchError
 from motiondb.motion import whole_number
 from motiondb.search.rerank import refine
 from motiondb.search.results import Hit, Hits
@@ -65,17 +66,17 @@ def _encoded(db: Any, where: Where | None) -> list[tuple[Entry, Codes]]:
 
 
 def outliers(db: Any, k: int, where: Where | None, progress: Progress | None) -> Hits[Outlier]:
-    k, landmarks = whole_number(k, "k"), mapping(db)
+    k, (landmarks, commit) = whole_number(k, "k"), state(db)
     stored = sorted(chain(*db._ask_all(_encoded, where)), key=lambda each: shuffle_key(each[0].id))
     entries, codes = [entry for entry, _ in stored], [own for _, own in stored]
     signatures, by_label = _side_by_side(codes), defaultdict(list)
     for at, entry in enumerate(entries):
         by_label[entry.label].append(at)
     groups = [
-        _Group(label, members, sample, np.square(sample).sum(axis=1))
-        for label, members in by_label.items()
-        if len(members) >= _FEWEST
-        for sample in [signatures[members[:_MOST_SAMPLED]]]
+        _Group(label, places, sample, np.square(sample).sum(axis=1))
+        for label, places in by_label.items()
+        if len(places) >= _FEWEST
+        for sample in [signatures[places[:_MOST_SAMPLED]]]
     ]
     if entries and not groups:
         raise InputError(f"Outliers are judged within a label, and none has {_FEWEST} motions. Add more of each.")
@@ -109,7 +110,7 @@ def outliers(db: Any, k: int, where: Where | None, progress: Progress | None) ->
 
     found = Hits[Outlier]()
     for score, at, far, rival, group in sorted(scored, key=lambda each: (-each[0], entries[each[1]].id))[:k]:
-        others = [entries[other].id for other in group.members[: _MOST_COMPARED + 1] if other != at]
+        others = members(db, (entries[other] for other in group.members[: _MOST_COMPARED + 1] if other != at), commit)
         entry, (part, reason) = entries[at], _reason(db, entries[at].id, others, rival, landmarks)
         found.append(Outlier(entry.id, far, entry.label, entry.meta, {}, score, rival, part, reason))
     return found
@@ -135,11 +136,12 @@ def _distances(own: Codes, others: Sequence[Codes]) -> np.ndarray:
     return np.sqrt(np.where(shared, total, 1) / np.maximum(shared, 1))
 
 
-def _reason(db: Any, id: str, others: list[str], rival: Label, landmarks: UserMapping | None) -> tuple[str | None, str]:
+def _reason(
+    db: Any, id: str, others: list[Member], rival: Label, landmarks: UserMapping | None
+) -> tuple[str | None, str]:
     part, reason = None, "It has no angle or channel in common with the others."
-    with contextlib.suppress(InputError):
-        members = [(other, db.get(other).motion) for other in others if other in db]
-        result = against(db.get(id).motion, members, landmarks)
+    with contextlib.suppress(MismatchError):
+        result = against(db.get(id).motion, others, landmarks)
         reason = "No single difference stands out."
         if result.differences:
             part, reason = result.differences[0].part, result.differences[0].sentence

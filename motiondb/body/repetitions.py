@@ -22,7 +22,7 @@ def repetitions(values: np.ndarray, least: float) -> Spans:
     """Two or more, or none. ``values`` is frames × columns without gaps, and a swing below ``least`` is noise."""
     none = np.empty((0, 2))
     away = _distance(values, values[0])
-    if away.max() < least or len(series.peaks(away, 0.15 * away.max())) < 2:
+    if away.max() < least or len(series.peaks(away, 0.2 * away.max())) < 2:
         return none
     steps = np.linalg.norm(np.diff(values, axis=0), axis=1)
     travelled = np.concatenate([[0], np.cumsum(np.maximum(steps - np.quantile(steps, 0.2), 0) + 1e-12)])

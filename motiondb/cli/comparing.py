@@ -21,11 +21,11 @@ def _optional(database: Path | None, landmarks: Path | None, scheduler: str | No
         shared.refuse("needs --db", {"--scheduler": scheduler})
         yield _NoDatabase(), shared.mapping(landmarks)
         return
-    from motiondb.analysis.comparison.stored import mapping
+    from motiondb.analysis.comparison.stored import state
 
     shared.refuse("cannot go with --db, since a database has its own mapping", {"--landmarks": landmarks})
     with shared.opened(database, scheduler) as db:
-        yield db, mapping(db)
+        yield db, state(db)[0]
 
 
 class _NoDatabase:

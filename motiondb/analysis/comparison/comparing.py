@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import os
 import warnings
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,26 +12,22 @@ from typing import Any
 import numpy as np
 
 from motiondb.analysis.comparison import alignment, differences, measures, score, wording
+from motiondb.analysis.comparison.common import common
 from motiondb.analysis.comparison.differences import Band
-from motiondb.analysis.comparison.profiles import Column, Profile, profile
+from motiondb.analysis.comparison.members import Member
+from motiondb.analysis.comparison.profiles import Column, Profile
 from motiondb.analysis.comparison.results import Comparison, Curve, Difference, Differences
 from motiondb.body import series
 from motiondb.body.systems import UserMapping
-from motiondb.errors import InputError, MismatchError, MotionDBWarning, listing
+from motiondb.errors import InputError, MotionDBWarning
 from motiondb.motion import Motion
 from motiondb.phases import given_motion
-
-Named = tuple[str | int, Motion]
 
 UNLIKE = "These seem to be different actions, so their phases do not match, and the differences are only rough."
 
 _OTHER_SIDE = 0.1  # The score of a motion against its own mirror image.
 _MOST_ROUGH = 3
 _SECOND_SHARE = 0.6  # A part's further differences must be this strong beside its first.
-_VIEWS = {
-    "side": "A video from the side shows only flexion, so nothing sideways was compared.",
-    "front": "A video from the front or back shows only sideways angles, so no flexion was compared.",
-}
 
 
 def compare(motion: Any, reference: Any, *, landmarks: UserMapping | None = None) -> Comparison:
@@ -57,9 +52,9 @@ def listed(reference: Any) -> list[Any]:
     return members
 
 
-def named(member: Any, place: int) -> Named:
+def named(member: Any, place: int) -> Member:
     name = os.fspath(member) if isinstance(member, str | os.PathLike) else getattr(member, "id", None)
-    return name or place, given_motion(member, "reference")
+    return Member.of(given_motion(member, "reference"), name or place)
 
 
 def warned(result: Comparison) -> Comparison:
@@ -68,23 +63,19 @@ def warned(result: Comparison) -> Comparison:
     return result
 
 
-def against(motion: Motion, members: Sequence[Named], landmarks: UserMapping | None) -> Comparison:
-    columns, names, profiles, notes = _common(motion, members, landmarks)
-    walkers = [at for at, each in enumerate(profiles) if each.gait]
-    if profiles[0].gait and 2 * len(walkers) > len(profiles):
-        if left_out := len(profiles) - len(walkers):
-            notes.append(f"{left_out:,} of the reference had no whole stride, and were left out.")
-        names, profiles = [names[at - 1] for at in walkers[1:]], [profiles[at] for at in walkers]
-        aligned = alignment.by_strides(columns, profiles)
+def against(motion: Motion, reference: Sequence[Member], landmarks: UserMapping | None) -> Comparison:
+    shared = common(Member.of(motion, ""), reference, landmarks)
+    walks = [each.gait is not None for each in shared.profiles]
+    if walks[0] and 2 * sum(walks) > len(walks):
+        shared = shared.keeping(walks, "no whole stride")
+        aligned = alignment.by_strides(shared.columns, shared.profiles)
     else:
-        aligned = alignment.by_warping(columns, profiles)
-    shapes, cycle = aligned.shapes, aligned.cycle
+        aligned = alignment.by_warping(shared.columns, shared.profiles)
+    (columns, members, profiles, notes), shapes, cycle = shared, aligned.shapes, aligned.cycle
+    group = len(members) - 1
 
-    is_mixed = 2 * sum(_is_other_skeleton(profiles[0], each) for each in profiles) > len(names)
-    if is_mixed and columns[0].kind == "angle":
-        notes.append(
-            "The skeletons differ, so small offsets are not reported, and ankles are compared about their mean."
-        )
+    if is_mixed := shared.is_mixed:
+        notes.append("The skeletons differ, so small offsets are not told, and ankles are compared about their mean.")
         ankles = [at for at, column in enumerate(columns) if column.name.endswith("_dorsiflexion")]
         middles = series.mean(shapes[..., ankles], axis=1)
         shapes[..., ankles] += (middles[0] - middles)[:, None]
@@ -95,7 +86,7 @@ def against(motion: Motion, members: Sequence[Named], landmarks: UserMapping | N
     alike = score.is_alike(columns, judged)
     heights = [each.gait and each.gait.height for each in profiles]
     numbers, more, number_scores = measures.compared(aligned.facts, heights, cycle)
-    is_mirrored = 2 * aligned.mirrored.sum() > len(names)
+    is_mirrored = 2 * aligned.mirrored.sum() > group
     total = score.total(columns, squares[0], level=level_scores, measure=number_scores)
 
     told = [at for at, column in enumerate(columns) if column.kind != "place"]
@@ -113,82 +104,15 @@ def against(motion: Motion, members: Sequence[Named], landmarks: UserMapping | N
         score=math.hypot(total, _OTHER_SIDE * is_mirrored),
         differences=Differences(ranked),
         cycle=cycle,
-        group=len(names),
-        typical=names[typical - 1],
+        group=group,
+        typical=members[typical].name,
         alike=alike,
         mirrored=bool(aligned.mirrored[typical]),
         notes=notes,
         measures=numbers,
-        curves=_curves(columns, band if shown is judged else Band.of(shown[..., told]), len(names) > 1),
-        times=_pairs(
-            aligned.times[0], aligned.times[typical], motion.duration, dict(members)[names[typical - 1]].duration
-        ),
+        curves=_curves(columns, band if shown is judged else Band.of(shown[..., told]), group > 1),
+        times=_pairs(aligned.times[0], aligned.times[typical], motion.duration, members[typical].duration),
     )
-
-
-def _common(
-    motion: Motion, members: Sequence[Named], landmarks: UserMapping | None
-) -> tuple[tuple[Column, ...], list[str | int], list[Profile], list[str]]:
-    """The columns that most have, the names of the members that have any, and the profiles, with the query's first."""
-    held = Counter(kind for _, member in members for kind in member.streams if kind in motion.streams)
-    streams = {kind for kind, count in held.items() if 2 * count >= max(held.values())}
-
-    def narrowed(each: Motion) -> Profile:
-        if others := set(each.streams) - streams if streams & set(each.streams) else ():
-            lead = min(each.streams[kind].start for kind in streams & set(each.streams)) - each.start
-            events = [event._replace(time=event.time - lead) for event in each.events]
-            each = replace(each, **dict.fromkeys(others), events=events)  # type: ignore[arg-type]
-        return profile(each, landmarks)
-
-    own, profiles = narrowed(motion), [narrowed(member) for _, member in members]
-    layouts = Counter(each.columns for each in profiles)
-    shared = {layout: _shared(own.columns, layout) for layout in layouts}
-    counts = sum((Counter(dict.fromkeys(shared[layout], count)) for layout, count in layouts.items()), Counter())
-    columns = tuple(column for column in own.columns if 2 * counts[column] >= max(counts.values(), default=1))
-    if not any(column.kind == "angle" for column in columns):
-        columns = tuple(column for column in columns if column.kind != "place")
-    if not columns:
-        raise MismatchError(
-            f"The motions have nothing in common to compare. One has {_contents(own)}, and the reference has "
-            f"{_contents(profiles[0])}. Give recordings of a person, or give the same channels the same names."
-        )
-    usable = {layout: 2 * len(shared[layout] & set(columns)) >= len(columns) for layout in layouts}
-    kept = [at for at, each in enumerate(profiles) if usable[each.columns] or not any(usable.values())]
-    notes = [_VIEWS[view] for view in _VIEWS if any(each.view == view for each in (own, *profiles))]
-    if left_out := len(profiles) - len(kept):
-        notes.append(f"{left_out:,} of the reference had too little in common with the motion, and were left out.")
-    unshared = [kind for kind in motion.streams if kind not in streams]
-    # A view's note says what it hides, and the shoulder's rotation comes and goes with the bend of the elbow.
-    hidden = {"place", "angle"} if any(each.view for each in (own, *profiles)) else {"place"}
-    lacking = [each.name for each in own.columns if each not in columns and each.kind not in hidden]
-    unshared += [name for name in lacking if not name.endswith("shoulder_rotation")]
-    if unshared:
-        notes.append(f"Not compared, since the reference lacks them: {listing(unshared)}.")
-    return columns, [members[at][0] for at in kept], [own, *(profiles[at] for at in kept)], notes
-
-
-def _is_other_skeleton(own: Profile, other: Profile) -> bool:
-    fewest = min(len(own.skeleton), len(other.skeleton))
-    return own.view != other.view or len(own.skeleton & other.skeleton) < 0.7 * fewest
-
-
-def _shared(own: tuple[Column, ...], others: tuple[Column, ...]) -> set[Column]:
-    families = {column.key: column.family for column in others}
-    return {
-        column
-        for column in own
-        if (family := families.get(column.key)) is not None
-        and (family == column.family or not (family and column.family) or column.kind == "emg")
-    }
-
-
-def _contents(each: Profile) -> str:
-    kinds = {"angle": "joint angles", "emg": "EMG", "signal": "signals", "point": "points that are no person"}
-    if each.view:
-        kinds["angle"] += f" seen from the {each.view}"
-    names = {kind: [column.name for column in each.columns if column.kind == kind] for kind in kinds}
-    listed = [f"{kinds[kind]} ({listing(own, most=4)})" for kind, own in names.items() if own]
-    return " and ".join(listed) or "nothing but gaps, or a single point"
 
 
 def _muscles(

@@ -1,10 +1,8 @@
-"""A motion becomes a profile: its curves over each cycle, and the numbers of its gait. Profiles are small, and kept."""
+"""A motion becomes a profile: its curves over each cycle, and the numbers of its gait."""
 
 from __future__ import annotations
 
-import hashlib
 import math
-import threading
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
@@ -17,9 +15,8 @@ from motiondb.body.figure import METRES, Figure
 from motiondb.body.joints import Angle, measure
 from motiondb.body.landmarks import POSITION, SIDES
 from motiondb.body.parts import muscle
-from motiondb.body.systems import UserMapping
 from motiondb.channels import VOLTS, plain_unit
-from motiondb.motion import Motion, Stream, match_keys
+from motiondb.motion import Stream, match_keys
 from motiondb.phases import Timeline
 
 POINTS = 101
@@ -29,7 +26,6 @@ _RATE = 50.0  # Hz, at the least, where there are channels.
 _ANGLE_BLUR = 0.02  # Seconds.
 _MOST_REPETITIONS = 12
 _STILL, _MARGIN = 0.12, 0.1  # Shares of the largest departure from the first or last pose, and of the active time.
-_MOST_KEPT = 256
 # Each unit's family, and its size there.
 _UNITS = {
     **{unit: ("V", size) for unit, size in VOLTS.items()},
@@ -85,32 +81,6 @@ class Profile(NamedTuple):
     skeleton: frozenset[str]  # The points' names. Angles from different skeletons have different zeros.
 
 
-_kept: dict[bytes, Profile] = {}
-_lock = threading.Lock()
-
-
-def profile(motion: Motion, landmarks: UserMapping | None) -> Profile:
-    """The latest profiles are kept by their motions' contents, since one group is compared with again and again."""
-    digest = hashlib.sha1(repr((motion.events, landmarks)).encode(), usedforsecurity=False)
-    for kind, stream in motion.streams.items():
-        facts = kind, stream.data.shape, stream.rate, stream.start, stream.unit, stream.parents, hash(stream.names)
-        digest.update(repr(facts).encode())
-        digest.update(np.ascontiguousarray(stream.data).data)
-    key = digest.digest()
-    found = _kept.get(key) or _made(Timeline(motion, landmarks))
-    with _lock:
-        _kept.pop(key, None)
-        _kept[key] = found
-        if len(_kept) > _MOST_KEPT:
-            del _kept[next(iter(_kept))]
-    return found
-
-
-def forget() -> None:
-    with _lock:
-        _kept.clear()
-
-
 def guide(columns: tuple[Column, ...], values: np.ndarray) -> np.ndarray:
     """The columns that best tell how far a movement has come, on like scales and without gaps: (..., time, some)."""
     kinds = [column.kind for column in columns]
@@ -123,7 +93,8 @@ def guide(columns: tuple[Column, ...], values: np.ndarray) -> np.ndarray:
     return values / (values.std(axis=-2, keepdims=True) + 1e-30) if kind == "signal" else values
 
 
-def _made(timeline: Timeline) -> Profile:
+def profile(timeline: Timeline, repeated: bool) -> Profile:
+    """``repeated`` says whether to look for repetitions."""
     body, duration = timeline.body, timeline.motion.duration
     groups = list(_curves(timeline))
     columns = tuple(column for own, *_ in groups for column in own)
@@ -148,15 +119,20 @@ def _made(timeline: Timeline) -> Profile:
             return Pieces(spans, sample(times))
         return Pieces(spans, series.at(series.smoothed(values, step / 2), (times - start) * rate))
 
-    gait = repeated = None
+    gait = repetitions = None
     active = _active(guide(columns, values)) if columns else (0, 0)
     if timeline.steps:
         gait = strides.gait(timeline, timeline.steps, sample, [column.side for column in columns], PHASES)
-    elif spans := timeline.repetitions:
-        repeated = pieces(np.array(spans[:: math.ceil(len(spans) / _MOST_REPETITIONS)]))
+    elif repeated and (spans := timeline.repetitions):
+        repetitions = pieces(np.array(spans[:: math.ceil(len(spans) / _MOST_REPETITIONS)]))
     whole = pieces(start + np.array([active]) / rate)
     skeleton = _skeleton(timeline.motion.mocap.names if timeline.motion.mocap else ())
-    return Profile(columns, whole, repeated, gait, body and body.view, skeleton)
+    return Profile(_interned(columns), whole, repetitions, gait, body and body.view, skeleton)
+
+
+@lru_cache(maxsize=256)
+def _interned(columns: tuple[Column, ...]) -> tuple[Column, ...]:
+    return columns
 
 
 @lru_cache(maxsize=64)

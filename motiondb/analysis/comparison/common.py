@@ -1,0 +1,110 @@
+"""What a motion and the members of a reference have in common."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from motiondb.analysis.comparison.members import Member
+from motiondb.analysis.comparison.profiles import Column, Profile
+from motiondb.body.systems import UserMapping
+from motiondb.errors import MismatchError, listing
+
+_ROOM = 1.6  # A member that lasts this many times as long as the motion's movement may hold it more than once.
+_VIEWS = {
+    "side": "A video from the side shows only flexion, as the camera sees it, so nothing sideways was compared.",
+    "front": "A video from the front or back shows only sideways angles, so no flexion was compared.",
+}
+
+
+class Common(NamedTuple):
+    """The motion comes first among the members and the profiles."""
+
+    columns: tuple[Column, ...]  # The motion's own, where most of the reference has them.
+    members: list[Member]
+    profiles: list[Profile]
+    notes: list[str]
+
+    def keeping(self, kept: Sequence[bool], cause: str) -> Common:
+        if all(kept):
+            return self
+        chosen, note = np.flatnonzero(kept), f"Left out {kept.count(False):,} of the reference, with {cause}."
+        members, profiles = [self.members[at] for at in chosen], [self.profiles[at] for at in chosen]
+        return Common(self.columns, members, profiles, [*self.notes, note])
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether most of the reference is of another skeleton, or seen otherwise."""
+        own, *others = self.profiles
+
+        def differs(other: Profile) -> bool:
+            fewest = min(len(own.skeleton), len(other.skeleton))
+            return own.view != other.view or len(own.skeleton & other.skeleton) < 0.7 * fewest
+
+        return self.columns[0].kind == "angle" and 2 * sum(map(differs, others)) > len(others)
+
+
+def common(query: Member, members: Sequence[Member], landmarks: UserMapping | None) -> Common:
+    held = Counter(kind for member in members for kind in member.streams if kind in query.streams)
+    streams = frozenset(kind for kind, count in held.items() if 2 * count >= max(held.values()))
+    own = query.profile(streams, landmarks, repeated=True)
+    longest = 0.0 if own.repetitions or own.gait else _ROOM * float(np.ptp(own.whole.spans))
+    profiles = [member.profile(streams, landmarks, repeated=member.duration > longest) for member in members]
+
+    # Profiles with the same columns share one tuple of them, which is quicker to know by its identity.
+    layouts = {id(each.columns): each.columns for each in profiles}
+    shared, counts = {key: _shared(own.columns, layout) for key, layout in layouts.items()}, np.zeros(len(own.columns))
+    for each in profiles:
+        counts += shared[id(each.columns)]
+    wanted = (counts > 0) & (2 * counts >= counts.max(initial=0))
+    if not any(column.kind == "angle" and is_wanted for column, is_wanted in zip(own.columns, wanted, strict=True)):
+        wanted &= np.array([column.kind != "place" for column in own.columns], bool)
+    if not wanted.any():
+        raise MismatchError(
+            f"The motions have nothing in common to compare. One has {_contents(own)}, and the reference has "
+            f"{_contents(profiles[0])}. Give recordings of a person, or give the same channels the same names."
+        )
+    columns = own.columns if wanted.all() else tuple(own.columns[at] for at in np.flatnonzero(wanted))
+
+    views = {each.view for each in (own, *profiles)} if columns[0].kind == "angle" else set()
+    notes = [note for view, note in _VIEWS.items() if view in views and (view == own.view or not wanted.all())]
+    # A view's note says what it hides, and the shoulder's rotation comes and goes with the bend of the elbow.
+    lacking = [
+        column.name
+        for column in (own.columns[at] for at in np.flatnonzero(~wanted))
+        if column.kind not in ("place", "angle" if notes else "") and not column.name.endswith("shoulder_rotation")
+    ]
+    if lacking := [kind for kind in query.streams if kind not in streams] + lacking:
+        notes.append(f"Not compared, since the reference lacks them: {listing(lacking)}.")
+    overlaps = {key: int((mask & wanted).sum()) for key, mask in shared.items()}
+    usable = [2 * overlaps[id(each.columns)] >= max(overlaps.values()) for each in profiles]
+    whole = Common(columns, [query, *members], [own, *profiles], notes)
+    return whole.keeping([True, *usable], "too little in common with the motion")
+
+
+def _shared(own: tuple[Column, ...], others: tuple[Column, ...]) -> np.ndarray:
+    """Which of ``own`` are among ``others``, in units that can be compared."""
+    families = {column.key: column.family for column in others}
+
+    def is_shared(column: Column) -> bool:
+        family = families.get(column.key)
+        return family is not None and (family == column.family or "" in (family, column.family) or column.kind == "emg")
+
+    return np.array([is_shared(column) for column in own], bool)
+
+
+def _contents(each: Profile) -> str:
+    kinds = {"angle": "joint angles", "emg": "EMG", "signal": "signals", "point": "points that are no person"}
+    if each.view:
+        kinds["angle"] += f" seen from the {each.view}"
+    names = {kind: [column for column in each.columns if column.kind == kind] for kind in kinds}
+    listed = [
+        f"{kinds[kind]}{f' in {own[0].unit}' if kind == 'signal' and own[0].unit else ''} "
+        f"({listing((column.name for column in own), most=4)})"
+        for kind, own in names.items()
+        if own
+    ]
+    return " and ".join(listed) or "nothing but gaps, or a single point"
