@@ -6,10 +6,9 @@ MAX_BYTES = 4 * 2**30
 MAX_COLUMNS = 4096
 MAX_SECONDS = 24 * 3600
 MAX_DEPTH = 512
-MAX_CELLS = 50_000_000
 MAX_PEOPLE = 256
 _HIGHEST_RATE = 1e7
-_ALWAYS_UNPACKED = 2**26
+_ALWAYS_UNPACKED = 2**24
 _MOST_SHRINKAGE = 200
 
 
@@ -25,13 +24,6 @@ def check_unpacked(count: float, packed: int) -> None:
         raise FormatError(
             f"It unpacks to over {_MOST_SHRINKAGE} times its size, which is the limit. "
             "If it is a recording, save it without compression."
-        )
-
-
-def check_cells(count: int) -> None:
-    if count > MAX_CELLS:
-        raise FormatError(
-            f"A sheet spans {count:,} cells, over the limit of {MAX_CELLS:,}. Delete stray cells, or save it as CSV."
         )
 
 

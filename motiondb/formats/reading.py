@@ -133,7 +133,7 @@ def _read_source(source: Source, options: Options, *, everyone: bool) -> list[tu
 
 def _workbook_contents(source: Source, options: Options) -> Contents:
     """Unless a sheet is chosen: the first with points, or else the first that can be read."""
-    pages = list(workbook.pages(source))
+    pages = workbook.pages(source)
     if not pages:
         raise FormatError("Its sheets are empty. Copy or export it again.")
     names = [page.name for page in pages]

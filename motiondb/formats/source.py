@@ -10,11 +10,11 @@ from functools import cached_property
 from pathlib import Path
 
 from motiondb.errors import FormatError
-from motiondb.formats.limits import check_bytes
+from motiondb.formats.limits import check_bytes, check_unpacked
 
 HEAD_BYTES = 16384
 _GZIP = b"\x1f\x8b"
-_UNCOUNTED_BYTES = 2**26
+_UNCOUNTED_BYTES = 2**24
 _NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 # Western words have an accent here and there. Cyrillic and East Asian code pages give runs of such bytes.
 _NOT_WESTERN = re.compile("[\udc80-\udcff]{4}|(?:[\udc81-\udc90].){3}")
@@ -53,7 +53,9 @@ class Source:
         """Whether the head is text in a legacy code page other than the Western one."""
         if self.head.isascii() or re.search(b"[\0-\x08]", self.head):  # Binary files and UTF-16 have such bytes.
             return False
-        return bool(_NOT_WESTERN.search(self.head.decode(errors="surrogateescape")))
+        # Such a run may begin as UTF-8 does, by chance.
+        runs = (run.decode(errors="surrogateescape") for run in re.findall(rb"[\x80-\xff]{6,}+(?!\Z)", self.head))
+        return bool(_NOT_WESTERN.search(self.head.decode(errors="surrogateescape")) or any(map(_NOT_UTF8.search, runs)))
 
     def text(self) -> str:
         return unify_line_ends(decode(_load(self.path))).rstrip("\x1a\0")
@@ -128,7 +130,7 @@ def _load(path: Path, count: int = -1) -> bytes:
         with path.open("rb") as file:
             zipped = file.read(2) == _GZIP
             file.seek(0)
-            return _unzip(gzip.GzipFile(fileobj=file), count) if zipped else file.read(count)
+            return _unzip(gzip.GzipFile(fileobj=file), count, status.st_size) if zipped else file.read(count)
     except FileNotFoundError:
         raise FormatError("There is no such file. Check the path.") from None
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
@@ -137,7 +139,7 @@ def _load(path: Path, count: int = -1) -> bytes:
         raise FormatError(f"It cannot be opened: {error.strerror}. Check the path and its permissions.") from error
 
 
-def _unzip(file: gzip.GzipFile, count: int) -> bytes:
+def _unzip(file: gzip.GzipFile, count: int, packed: int) -> bytes:
     if count >= 0:
         return file.read(count)
     data = file.read(_UNCOUNTED_BYTES)
@@ -145,7 +147,7 @@ def _unzip(file: gzip.GzipFile, count: int) -> bytes:
         return data
     # gzip records the size only modulo 4 GiB, so a large file is measured before any more of it is kept.
     while file.read(2**20):
-        check_bytes(file.tell())
+        check_unpacked(file.tell(), packed)
     size = file.tell()
     file.seek(0)
     return file.read(size)

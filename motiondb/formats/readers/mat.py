@@ -1,5 +1,7 @@
 """MATLAB MAT files. Versions 5 to 7 are decoded here, because scipy's reader crashes on damaged ones."""
 
+import importlib.util
+import io
 import math
 import struct
 import zlib
@@ -7,10 +9,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from motiondb._lazy import require
 from motiondb.errors import FormatError
+from motiondb.formats import isolation
 from motiondb.formats.contents import Contents
 from motiondb.formats.limits import MAX_COLUMNS, check_unpacked
-from motiondb.formats.readers import mat_hdf5, qualisys_mat
+from motiondb.formats.readers import qualisys_mat
 from motiondb.formats.readers.arrays import add_arrays
 from motiondb.formats.source import Source
 
@@ -42,11 +46,20 @@ def recognises(source: Source) -> bool:
 def read(source: Source, contents: Contents) -> None:
     if not recognises(source):
         raise FormatError("It is not a MAT file of version 5 or later. In MATLAB, save it again with save(..., '-v7').")
-    arrays, unread = (mat_hdf5.variables if source.head.startswith(b"MATLAB 7.3") else _variables)(source.data)
+    arrays, unread = (_hdf5_variables if source.head.startswith(b"MATLAB 7.3") else _variables)(source.data)
     if qualisys_mat.takes(arrays):
         return qualisys_mat.add_take(contents, arrays)
     contents.leave_out("the variables that are not real numbers or text", unread)
     add_arrays(contents, arrays)
+
+
+def _hdf5_variables(file: bytes) -> tuple[dict[str, np.ndarray], list[str]]:
+    if importlib.util.find_spec("h5py") is None:
+        require("h5py", "mat")
+    damage = "Its variables are cut short or damaged. Copy it again, or save it with '-v7'."
+    with np.load(io.BytesIO(isolation.convert("readers/mat_hdf5.py", file, 4 * len(file), damage))) as found:
+        names, *arrays, unread = found.values()
+    return dict(zip(names.tolist(), arrays, strict=True)), unread.tolist()
 
 
 def _variables(file: bytes) -> tuple[dict[str, np.ndarray], list[str]]:

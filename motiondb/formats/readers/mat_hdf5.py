@@ -1,12 +1,12 @@
-"""The variables of a MAT file of version 7.3, which is HDF5."""
+"""The variables of a MAT file of version 7.3, which is HDF5. It runs in a child process."""
 
 import io
 import math
 from typing import Any
 
+import h5py
 import numpy as np
 
-from motiondb._lazy import require
 from motiondb.errors import FormatError
 from motiondb.formats.limits import MAX_COLUMNS, check_columns, check_unpacked
 from motiondb.formats.readers.qualisys_mat import LISTS
@@ -15,22 +15,18 @@ _DEEPEST_STRUCT = 8
 _NUMERIC = ("double", "single", "logical", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)))
 
 
-def variables(data: bytes) -> tuple[dict[str, np.ndarray], list[str]]:
-    """The arrays, named as those of the older versions are, and the names of whatever else there is."""
-    decoder = _Decoder(require("h5py", "mat"), len(data))
-    try:
-        with decoder.h5py.File(io.BytesIO(data), "r") as file:
-            decoder.struct(file, "", 0)
-    except FormatError:
-        raise
-    except Exception as error:  # h5py turns the library's failures into half a dozen built-in types.
-        raise FormatError("Its variables are cut short or damaged. Copy it again, or save it with '-v7'.") from error
-    return decoder.arrays, decoder.unread
+def convert(data: bytes) -> bytes:
+    """NPZ: the arrays' names, as the older versions give them; the arrays; and the names of whatever else there is."""
+    decoder, file = _Decoder(len(data)), io.BytesIO()
+    with h5py.File(io.BytesIO(data), "r") as root:
+        decoder.struct(root, "", 0)
+    np.savez(file, np.array(list(decoder.arrays), str), *decoder.arrays.values(), np.array(decoder.unread, str))
+    return file.getvalue()
 
 
 class _Decoder:
-    def __init__(self, h5py: Any, size: int) -> None:
-        self.h5py, self.size = h5py, size
+    def __init__(self, size: int) -> None:
+        self.size = size
         self.arrays: dict[str, np.ndarray] = {}
         self.unread: list[str] = []
         self.unpacked = self.visits = 0
@@ -38,15 +34,15 @@ class _Decoder:
     def struct(self, group: Any, prefix: str, depth: int) -> None:
         for key in group:
             # A link may lead to another file, and "#refs#" is reached through the cells that refer to it.
-            if not key.startswith("#") and isinstance(group.get(key, getlink=True), self.h5py.HardLink):
+            if not key.startswith("#") and isinstance(group.get(key, getlink=True), h5py.HardLink):
                 self._variable(group[key], prefix + key, depth)
 
     def _variable(self, node: Any, name: str, depth: int) -> None:
         kind = self._class(node)
         owner, _, field = name.rpartition(".")
-        if isinstance(node, self.h5py.Group) and kind == "struct" and depth < _DEEPEST_STRUCT:
+        if isinstance(node, h5py.Group) and kind == "struct" and depth < _DEEPEST_STRUCT:
             self.struct(node, f"{name}.", depth + 1)
-        elif not isinstance(node, self.h5py.Dataset):
+        elif not isinstance(node, h5py.Dataset):
             self.unread.append(name)
         elif kind == "char":
             self.arrays[name] = np.array(self._texts(node), str)
