@@ -80,9 +80,10 @@ def _groupings(names: Sequence[str]) -> Iterator[list[tuple[str, list[int]]]]:
         yield list(groups.items())
     # With no prefix at all, the second point of each name is the second person's.
     turns: Counter[str] = Counter()
-    repeats = defaultdict(list)
+    repeats, counts = defaultdict(list), Counter(names)
     for position, name in enumerate(names):
-        repeats[turns[name]].append(position)
+        if counts[name] > 1:
+            repeats[turns[name]].append(position)
         turns[name] += 1
     yield [("", group) for group in repeats.values()]
 

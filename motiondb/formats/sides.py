@@ -83,7 +83,7 @@ def _follow_the_other_side(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     spans[:, range(count), :, range(count)] = np.nan
     least = np.fmin.reduce(spans, axis=3, initial=np.nan)
     own, other = least[[0, 1], :, [0, 1]], least[[0, 1], :, [1, 0]]
-    return (own > 4 * other + 0.03).all(axis=0)
+    return (own > 3 * other + 0.02).all(axis=0)
 
 
 def _crossed_bones(positions: np.ndarray) -> list[str]:

@@ -68,8 +68,8 @@ def test_the_small_inputs(name):
 
 
 def test_the_recordings_of_other_systems(real_data, subtests):
-    files = {name: entry for name, entry in entries(real_data / "sources").items() if not entry["video"]}
-    assert len(files) >= 18
+    files = entries(real_data / "sources")
+    assert len(files) >= 24
     for name, entry in files.items():
         with subtests.test(name):
             check(real_data / "sources" / name, entry["right"], may_warn="MotionMonitor" in name)

@@ -40,8 +40,14 @@ def read(source: Source, contents: Contents) -> None:
     else:
         names = list(filter(None, sheet.cells(names_row)))
         names = names[0].split() if len(names) == 1 else names
-    values = sheet.numbers(names_row + 1)
-    if not np.isnan(values[:, len(names) :]).all() or len(names) > values.shape[1]:
+    values, text_columns = sheet.numbers_among_text(names_row + 1, contents.doubts)
+    if text_columns:
+        contents.leave_out("the columns of text", (name for i, name in enumerate(names) if i in text_columns))
+        names, values = (
+            [name for i, name in enumerate(names) if i not in text_columns],
+            np.delete(values, [*text_columns], 1),
+        )
+    if not np.isnan(values[:, len(names) :]).all() or not 0 < len(names) <= values.shape[1]:
         raise FormatError(f"It names {len(names)} columns but its rows have {values.shape[1]}. Export it again.")
     claimed = re.search(r"(?:nrows|datarows)\W{1,3}(\d{1,12})", header)
     if claimed and int(claimed[1]) > len(values) + 1:

@@ -54,10 +54,22 @@ def read(source: Source, contents: Contents) -> None:
         len(heading or (last if segments else [])),
         *(len(sheet.cells(row)) for row in sheet.filled_rows(first, first + 500)),
     )
-    values, _ = sheet.numbers_among_text(first, contents.doubts)
+    values, text_columns = sheet.numbers_among_text(first, contents.doubts)
     values = np.pad(values, ((0, 0), (0, max(width - values.shape[1], 0))), constant_values=np.nan)
     types = sum(cell.lower().endswith(" type") for cell in rows[-1]) == len(names)
-    firsts = _first_columns(width, len(names), *((4, (4,)) if types else _LAYOUTS[layout]))
+    # Where the heading says which columns are X, they need not be counted out.
+    is_heading = bool(last) and last[0].lower() not in _LAYOUTS
+    firsts = np.flatnonzero([is_heading and cell.upper().rpartition(" ")[2] == "X" for cell in last])
+    if (
+        layout != "channel_names"
+        and len(firsts) == len(names) > 1
+        and not all("".join(last[i + 1 : i + 2]).upper().endswith("Y") for i in firsts)
+    ):
+        raise FormatError("Its columns are not in the order X, Y, Z. Export it again.")
+    if layout == "channel_names" or len(firsts) != len(names) or firsts[-1] + 3 > width:
+        while width - 1 in text_columns and not types:
+            width -= 1
+        firsts = _first_columns(width, len(names), *((4, (4,)) if types else _LAYOUTS[layout]))
     times = values[:, 1] if firsts[0] >= 2 else None
     contents.has_clock = times is not None
     rate = timing.checked_rate(contents, to_number("".join(fields.get("frequency", [])[:1])), times)
@@ -83,6 +95,6 @@ def read(source: Source, contents: Contents) -> None:
 def _first_columns(width: int, count: int, cells: int, steps: tuple[int, ...]) -> np.ndarray:
     """Where each item begins. What the items leave over at the left is the frame, the time and a timecode."""
     for step in steps:
-        if 0 <= (clocks := width - step * (count - 1) - cells) <= 3 + (step == 8):
+        if 0 <= (clocks := width - step * (count - 1) - cells) <= 3:
             return clocks + step * np.arange(count)
     raise FormatError(f"Its {width} columns do not fit the {count} names in its header. Export it again.")

@@ -55,6 +55,8 @@ def read(source: Source, contents: Contents) -> None:
             remarks = contents.notes if has_axes else contents.doubts
             remarks.append("Some rows have more cells than the header has names; the extra cells are left out.")
         table = _named_table(sheet, first, columns, values, text_columns, clock)
+        if not (stated_rate(title) or contents.options.rate):
+            _check_times(table, first)
         return add_table(contents, table, stated_rate(title))
     used = counts * 10 > counts.max()
     used[:width] |= contents.options.kind == "mocap"
@@ -89,6 +91,16 @@ def _read_clock(sheet: Sheet, first: int, values: np.ndarray, text_columns: set[
         text_columns.remove(column)
         return column
     return None
+
+
+def _check_times(table: Table, first: int) -> None:
+    """Times that cannot be read are the cause, and not the want of a rate."""
+    timed = [i for i, column in enumerate(table.columns) if clocks.mentions_time(column.name)]
+    if timed and table.text_columns.issuperset(timed):
+        raise FormatError(
+            f"Line {first + 1} has {table.text(timed[0])[0][:40]!r} for {table.columns[timed[0]].name[:60]}, which "
+            "gives no rate. Write the times as bare numbers or as 10:00:00.125, or give rate= (--rate)."
+        )
 
 
 def _described_columns(title: str, width: int, contents: Contents) -> list[Column]:

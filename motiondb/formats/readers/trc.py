@@ -21,7 +21,10 @@ def read(source: Source, contents: Contents) -> None:
     names_row = sheet.find("Frame# row", lambda cell: cell.startswith("frame"), keys_row)
     names = _names(sheet.cells(names_row)[2:])
     check_columns(len(names), "markers")
-    values = sheet.numbers(sheet.find("rows of numbers", is_number, names_row))
+    first = sheet.find("rows of numbers", is_number, names_row)
+    values, text_columns = sheet.numbers_among_text(first, contents.doubts)
+    if len(names) > 1 and 3 * len(names) - 1 in text_columns:  # Someone's remarks, beside the last marker.
+        contents.leave_out("the columns of text", [names.pop()])
     # Markers that nobody identified follow the named ones, and a row may stop at its last marker that was seen.
     width = 2 + 3 * len(names)
     if not np.isnan(values[:, width:]).all():

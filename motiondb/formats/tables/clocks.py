@@ -12,9 +12,9 @@ from motiondb.formats.contents import Contents
 _WORDS = "time|timestamps?|timecode|datetime|zeit|temps|tiempo|tempo|tijd|время|時間|時刻|时间|시간"
 _UNITS = "|".join(SECONDS)
 _TIME = re.compile(rf"(time ?stamps?|t|{_WORDS})( (in )?({_UNITS}))?|seconds|millis(econds)?|micros(econds)?")
-_TIME_AMONG = re.compile(rf"\b({_WORDS}|epoch|utc|unix|elapsed|ts)\b")
+_TIME_AMONG = re.compile(rf"time|epoch|\b({_WORDS}|utc|unix|elapsed|ts)\b")
 _CLOCK = re.compile(
-    r"(?i)(?:(?P<days>\d{1,5}) days?,? |\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4},?[ T_] ?)?"
+    r"(?i)(?:(?P<days>\d{1,5}) days?,? |(?=[^:]{0,40}\d\d)[\w ,./-]{6,40}?[ T_])?"
     r"(?:(?P<hours>\d{1,3}):)?(?P<minutes>\d\d?):(?P<seconds>\d\d?(?:[.,]\d{1,12})?)(?:[:;](?P<part>\d{1,6}))?"
     r" ?(?P<half>[ap]m)? ?(?:z|utc|[-+]\d\d:?\d\d)?"
 )

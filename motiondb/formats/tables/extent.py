@@ -1,7 +1,7 @@
 """Where a plain table's rows of numbers begin and end."""
 
 import re
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 from motiondb.errors import FormatError
 from motiondb.formats.contents import Contents
@@ -13,6 +13,7 @@ STATED_RATE = re.compile(
 )
 _NUMBER_FIRST = re.compile(r'[\s",;|]*+[-+−]?\.?\d')
 _NUMBER_LAST = re.compile(r'[\d.][\s",;|]*$')
+_SUMMARY = re.compile(r"(?i)(grand )?totals?|sum|mean|average|median|min(imum)?|max(imum)?|sd|std(ev)?")
 _FEW_ROWS = 10
 
 
@@ -36,6 +37,10 @@ class _Model:
         spare = [cells[position] for position in self.empty if position < len(cells)]
         numbers, words = sum(map(is_number, own + spare)), sum(map(is_text, spare))
         return numbers, sum(map(is_text, own)) + (words if words > numbers else 0)
+
+    def is_timed(self, row: int) -> bool:
+        """Whether a row has the first of the numbers, which is mostly a time or a frame's number."""
+        return any(is_number(cell) for position in self.numeric[:1] for cell in self.sheet.cells(row)[position:][:1])
 
     def is_data(self, row: int) -> bool:
         numbers, words = self.counts(row)
@@ -87,14 +92,19 @@ def _with_bad_cells(model: _Model, first: int) -> int:
         row = above.pop()
         (numbers, words), cells = model.counts(row), sheet.cells(row)
         values = [cell for cell in cells if is_number(cell)]
-        if not words or numbers < words or _counts_up(values) or STATED_RATE.match(sheet.lines[row]):
+        is_numbering = _counts_up(values) and not model.is_timed(row)
+        if is_numbering or STATED_RATE.match(sheet.lines[row]) or (numbers < words and not model.is_timed(row)):
             break
-        is_under_names = bool(above) and model.counts(above[-1])[1] * 2 > len(model.numeric)
+        is_under_names = any(model.counts(other)[1] >= max(len(model.numeric) - 1, 1) for other in above[:20])
         has_fractions = any(to_number(cell) % 1 for cell in values)
         if numbers + words < len(model.numeric) or not (is_under_names or (has_fractions and numbers > words)):
             break
         first = row
     return first
+
+
+def _last_rows(sheet: Sheet, first: int) -> list[int]:
+    return [row for row in sheet.filled_rows(max(len(sheet.lines) - 12, first + 1)) if sheet.cells(row)][::-1]
 
 
 def _end(model: _Model, first: int, contents: Contents) -> int:
@@ -106,10 +116,15 @@ def _end(model: _Model, first: int, contents: Contents) -> int:
         undigited = (row for row in range(first + 1, len(lines)) if not lines[row][:1].isdigit())
         suspects = (row for row in undigited if not _NUMBER_FIRST.match(lines[row]))
     end = next((row for row in suspects if not is_blank(lines[row]) and model.counts(row)[1]), None)
+    if end is None:  # Where the first column is text, nothing else tells a row of totals from the others.
+        totals = takewhile(lambda row: _SUMMARY.fullmatch(sheet.cells(row)[0]), _last_rows(sheet, first))
+        end = min(totals, default=None)
+    elif model.is_timed(end):
+        return len(lines)
     if end is None or not any(model.is_data(row) for row in sheet.filled_rows(first, min(end, first + 100))):
         return len(lines)
     rest = list(sheet.filled_rows(end))
-    resumed = next((row for row in rest if model.is_data(row)), None)
+    resumed = next((row for row in rest if model.is_data(row) and not _SUMMARY.fullmatch(sheet.cells(row)[0])), None)
     if resumed is not None:
         is_alike = sheet.width(resumed) == sheet.width(first)
         is_heading = any(words > max(numbers, 1) for numbers, words in map(model.counts, rest[: rest.index(resumed)]))

@@ -12,6 +12,7 @@ from motiondb.formats.tables.sheet import Sheet, is_blank, is_text, split
 DESCRIBED_COLUMN = re.compile(
     r"(?im)^[^\w\n]*+channel \d+: '([^'\n]*)'.{0,60}?units: ([^,;\s]+)|^[^\w\n]*+(digitals) combined"
 )
+_ROWS_IN_REACH = 8
 _AXIS = re.compile(r"(?i)([xyz])\d*")
 _MEASURE = re.compile(r"(?i)(pos(ition)?|translation|location)s?|rot(ation)?s?|orientation|velocity|acceleration|")
 
@@ -21,33 +22,39 @@ def read_headings(sheet: Sheet, first: int, width: int) -> tuple[list[Column], s
     above = [line for line in sheet.lines[:first] if not is_blank(line.replace("#", ""))]
     if DESCRIBED_COLUMN.search("\n".join(above)):
         return [], "\n".join(above), False
-    rows = [[cell.strip() for cell in split(line.lstrip("#% "), sheet.separator)] for line in above[-4:]]
-    units: list[str] = []
-    if len(rows) > 1 and _is_unit_row(rows[-1]):
-        units, _ = rows.pop(), above.pop()
-    if not rows or STATED_RATE.match(above[-1]):
+    cells = {row: _cells(above[row], sheet) for row in range(len(above))[-_ROWS_IN_REACH:]}
+    # In a wide table, a row with nothing past its second cell is someone's note, wherever it stands.
+    rows = [row for row, own in cells.items() if width < 5 or any(own[2:]) or _is_unit_row(own)]
+    units = rows.pop() if len(rows) > 1 and _is_unit_row(cells[rows[-1]]) else None
+    if not rows or STATED_RATE.match(above[rows[-1]]):
         return [], "\n".join(above), False
-    columns = [Column(*split_unit(name)) for name in rows.pop()]
-    if has_axes := bool(rows) and _are_axes(columns, rows[-1]):
-        upper, measures = rows.pop(), []
-        if rows and sum(bool(_MEASURE.fullmatch(cell)) for cell in upper[2:]) > 0.8 * len(upper[2:]):
-            upper, measures, _ = rows.pop(), upper, above.pop()
-        _join_points(upper, measures, columns)
-        above.pop()
+    used = [names := rows.pop(), units]
+    columns = [Column(*split_unit(name)) for name in cells[names]]
+    if has_axes := bool(rows) and _are_axes(columns, cells[rows[-1]]):
+        upper = cells[rows[-1]]
+        has_measures = len(rows) > 1 and sum(bool(_MEASURE.fullmatch(cell)) for cell in upper[2:]) > 0.8 * len(
+            upper[2:]
+        )
+        _join_points(cells[rows[-1 - has_measures]], upper if has_measures else [], columns)
+        used += rows[-1 - has_measures :]
     elif not _is_name_row(columns, width):
         return [], "\n".join(above), False
-    for column, unit in zip(columns, units, strict=False):
+    for column, unit in zip(columns, [] if units is None else cells[units], strict=False):
         column.unit = column.unit or _bare_unit(unit) or None
-    return columns, "\n".join(above[:-1]), has_axes
+    return columns, "\n".join(line for row, line in enumerate(above) if row not in used), has_axes
+
+
+def _cells(line: str, sheet: Sheet) -> list[str]:
+    return [cell.strip() for cell in split(line.lstrip("#% "), sheet.separator)]
 
 
 def _bare_unit(cell: str) -> str:
-    return cell.strip("()[]（）［］【】")
+    return cell.strip("()[]（）［］【】-")
 
 
 def _is_unit_row(cells: list[str]) -> bool:
-    units = [_bare_unit(cell) for cell in cells if cell]
-    return sum(map(is_unit, units)) * 2 > len(units)
+    units = list(filter(None, map(_bare_unit, cells)))
+    return sum(map(is_unit, units)) * 2 > len(units) or all(_bare_unit(cell) == cell[1:-1] for cell in cells if cell)
 
 
 def _is_name_row(columns: list[Column], width: int) -> bool:
@@ -67,8 +74,12 @@ def _are_axes(columns: list[Column], upper: list[str]) -> bool:
 def _join_points(points: list[str], measures: list[str], columns: list[Column]) -> None:
     """Put before each axis its point, which the row above may name only once, and what it measures if not position."""
     point, unit, measure = "", None, ""
+    points = [*points, *[""] * len(columns)]
+    axes = "".join(match[1].lower() if (match := _AXIS.fullmatch(column.name)) else " " for column in columns)
+    for three in re.finditer("xyz|zyx|xzy", axes):  # The name may be centred above them.
+        points[three.start() : three.end()] = sorted(points[three.start() : three.end()], key=lambda name: not name)
     for position, column in enumerate(columns):
-        own = points[position] if position < len(points) else ""
+        own = points[position]
         point, unit = split_unit(own) if own else (point, unit)
         measure = (measures[position] if position < len(measures) else "") or measure
         said = _MEASURE.fullmatch(measure)

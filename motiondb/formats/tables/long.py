@@ -1,6 +1,8 @@
 """Tables with several rows to a frame: one for each point, each channel or each person."""
 
 import re
+import unicodedata
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import combinations
@@ -43,8 +45,13 @@ class Table:
         if column not in self.text_columns:
             distinct, codes = np.unique(self.values[:, column], return_inverse=True)
             return [f"{number:.17g}" for number in distinct[: 2**16]], codes
+        cells = self.text(column)
+        spellings: dict[str, list[str]] = defaultdict(list)
+        for cell, _ in sorted(Counter(cells).items(), key=lambda item: -item[1]):
+            spellings[unicodedata.normalize("NFKC", cell).casefold().rstrip(".")].append(cell)
+        keys = {cell: own[0] for own in spellings.values() for cell in own}  # The most common stands for the others.
         places: dict[str, int] = {}
-        codes = np.array([places.setdefault(cell, len(places)) for cell in self.text(column)])
+        codes = np.array([places.setdefault(keys[cell], len(places)) for cell in cells])
         return list(places), codes
 
 

@@ -19,7 +19,7 @@ _GROUPED_NUMBER = re.compile(r"[-+]?\d{1,3}([.,'’ \xa0\u202f]\d{3})+([.,]\d+)?
 _GAP = re.compile(r"(?i)|-+|\?|\.|#?n/?a|null|none|missing|-?nan\(\w+\)|-?1[.,]#\w+")
 _STARTS_WITH_NUMBER = re.compile(r'[\s",;|]*+[-+−－＋]?[.．]?\d')
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {ord("−"): ord("-"), 0x3000: ord(" ")}
-_BLANK = re.compile(r'[\s",;|-]*+(#(?![nN]/).*)?')
+_BLANK = re.compile(r'[\s",;|-]*+(#(?![nN]/|[A-Z/0]+[!?]|#+[\t",;|]).*)?')
 _SWAP_MARKS = str.maketrans(",.", ".,")
 _TOLERATED_SHARE_OF_TEXT = 0.001
 _CHARACTERS_AT_ONCE = 2**17
@@ -43,7 +43,7 @@ def is_text(cell: str) -> bool:
 
 
 def is_blank(line: str) -> bool:
-    """Whether a line holds only separators, dashes or a comment."""
+    """Whether a line holds only separators, dashes or a comment. A spreadsheet's #DIV/0! is no comment."""
     return bool(_BLANK.fullmatch(line))
 
 
@@ -118,7 +118,7 @@ class Sheet:
     def find(self, what: str, test: Callable[[str], object], first: int = 0, stop: int | None = None) -> int:
         """The first row whose first filled cell, in lower case, passes ``test``."""
         for row in self.filled_rows(first, stop):
-            if test(next(filter(None, self.cells(row)), "").lower()):
+            if test(plain(next(filter(None, self.cells(row)), "")).lower().removesuffix(".")):
                 return row
         raise FormatError(f"It has no {what}, so it is cut short or was edited. Export it again.")
 
@@ -254,6 +254,8 @@ def _separator(sample: list[str], lines: list[str]) -> str | None:
         return sum(1 if is_number(cell) else -is_text(cell) for cell in cells)
 
     present = [mark for mark in _SEPARATORS if mark is None or any(mark in line for line in sample)]
+    if len(present) > 1 and any(re.search(r"\d[\xa0\u202f]\d", line) for line in sample):  # Grouped digits.
+        present.remove(None)
     best = max(present, key=score)
     # "3,07" and "-0,5" are each one number: no pair of integers is written so.
     pairs = best == "," and all(re.fullmatch(r"(?i)\s*-?\d+(,\d+)?(e[-+]?\d+)?\s*", line) for line in sample)

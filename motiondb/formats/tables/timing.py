@@ -27,8 +27,11 @@ def even_rate(times: np.ndarray) -> float | None:
         return None
     if rises.min() < 0 or (error > allowed and not _is_rounded(elapsed, error, 1 / rate)):
         return None
+    last_bit = 2 * np.spacing(abs(times[known[-1]]))  # Of a Unix stamp, it is a quarter of a microsecond.
     for decimals in range(-2, 7):
-        if (rounded := round(rate, decimals)) and abs(steps[-1] / rounded - span) <= max(2 * error, span * 1e-9):
+        if (rounded := round(rate, decimals)) and abs(steps[-1] / rounded - span) <= max(
+            2 * error, span * 1e-9, last_bit
+        ):
             return float(rounded)
     return float(rate)
 
