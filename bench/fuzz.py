@@ -1,0 +1,151 @@
+"""Feeds every reader changed files, under caps on memory and time. Anything but a motion or our own error is a finding.
+
+Run as ``python -m bench.fuzz [READER ...] --seconds 600 --jobs 4``, on Linux. The valid files come from each
+``tests/formats/seeds_*.py``, whose ``SEEDS`` maps a reader's name to a function that writes some into a folder. A case
+depends only on its reader and number, so ``--first N --cases 1`` repeats it. Findings go to ``bench/results/fuzz``.
+"""
+
+import argparse
+import importlib
+import multiprocessing
+import os
+import shutil
+import signal
+import sys
+import tempfile
+import time
+import traceback
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from random import Random
+from typing import Any
+
+import numpy as np
+
+from bench.mutations import mutate
+from motiondb import MotionDBError, MotionDBWarning
+from motiondb.formats.reading import read_people
+
+CPU_SECONDS, MEMORY = 10, 2**30  # For one case, whose seed is a few kilobytes.
+RESULTS = Path(__file__).parent / "results" / "fuzz"
+_OPTIONS: list[dict[str, Any]] = [{}, {"rate": 30}, {"rate": 30}, {"rate": 30}]
+_OPTIONS += [{"rate": 100, "kind": kind} for kind in ("mocap", "emg", "signals")]
+
+
+def all_seeds() -> dict[str, Callable[[Path], list[Path]]]:
+    modules = sorted((Path(__file__).parents[1] / "tests" / "formats").glob("seeds_*.py"))
+    found = (importlib.import_module(f"tests.formats.{module.stem}").SEEDS for module in modules)
+    return {name: seeds for each in found for name, seeds in each.items()}
+
+
+class Corpus:
+    """One reader's valid files. Whatever else its function wrote is a side file, and is changed too."""
+
+    def __init__(self, name: str, folder: Path) -> None:
+        self.name, self.folder = name, folder
+        self.paths = all_seeds()[name](folder)
+        self.files = {path: path.read_bytes() for path in sorted(folder.rglob("*")) if path.is_file()}
+
+    @contextmanager
+    def case(self, number: int) -> Iterator[tuple[Path, dict[str, Any]]]:
+        """A recording with one file changed, and the options to read it with."""
+        random = Random(f"{self.name} {number}")
+        path = random.choice(self.paths)
+        others = [file for file in self.files if file not in self.paths and path.parent in file.parents]
+        inside = [file for file in others if path in file.parents]
+        target = random.choice(inside or (others if others and random.random() < 0.5 else [path]))
+        target.write_bytes(mutate(self.files[target], random))
+        try:
+            yield path, random.choice(_OPTIONS)
+        finally:
+            target.write_bytes(self.files[target])
+
+
+def is_read(path: Path, options: dict[str, Any]) -> bool:
+    """True for sound motions and False for a refusal. Anything else, a stray warning too, raises."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        warnings.simplefilter("ignore", MotionDBWarning)
+        try:
+            motions = read_people(path, **options)
+        except MotionDBError as error:
+            assert path.name in str(error) and "not fit in memory" not in str(error), str(error)
+            return False
+    assert not any(np.isinf(stream.data).any() for motion in motions for stream in motion.streams.values())
+    return True
+
+
+def _work(corpus: Corpus, counts: Any, last: int, deadline: float) -> None:
+    """``counts`` has the next case's number, and how many were read and were findings."""
+    import resource
+
+    size = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+    resource.setrlimit(resource.RLIMIT_AS, (size + MEMORY, size + MEMORY))
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    seen = set()
+    while counts[0] < last and time.monotonic() < deadline:
+        with corpus.case(counts[0]) as (path, options):
+            signal.setitimer(signal.ITIMER_PROF, CPU_SECONDS)  # Its signal ends the process, even in native code.
+            try:
+                counts[1] += is_read(path, options)
+            except Exception as error:
+                counts[2] += 1
+                frames = [frame for frame in traceback.extract_tb(error.__traceback__) if "motiondb" in frame.filename]
+                place = f"{Path(frames[-1].filename).name}:{frames[-1].lineno}" if frames else ""
+                if (place, type(error)) not in seen:
+                    seen.add((place, type(error)))
+                    _keep(corpus, counts[0], f"{path.name} {options} {place} {error!r:.200}")
+            signal.setitimer(signal.ITIMER_PROF, 0)
+        counts[0] += 1
+
+
+def _keep(corpus: Corpus, number: int, what: str) -> None:
+    shutil.copytree(corpus.folder, RESULTS / f"{corpus.name.replace('/', ' ')} {number}", dirs_exist_ok=True)
+    print(f"{corpus.name} {number}: {what}", file=sys.stderr, flush=True)
+
+
+def fuzz(name: str, first: int, cases: int, seconds: float) -> tuple[str, int]:
+    """A row of the table, and the number of findings. The cases run in a child, which is started again if it dies."""
+    context = multiprocessing.get_context("fork")
+    with tempfile.TemporaryDirectory() as folder:
+        corpus, counts = Corpus(name, Path(folder)), context.RawArray("q", [first, 0, 0])
+        assert all(is_read(path, {"rate": 30}) for path in corpus.paths), f"A seed of {name} is not read."
+        start, before = time.monotonic(), sum(os.times()[2:4])
+        while counts[0] < first + cases and time.monotonic() < start + seconds:
+            worker = context.Process(target=_work, args=(corpus, counts, first + cases, start + seconds))
+            worker.start()
+            worker.join()
+            if worker.exitcode:
+                cause = "over the time cap" if worker.exitcode == -signal.SIGPROF else f"exit code {worker.exitcode}"
+                _keep(corpus, counts[0], cause)
+                counts[0], counts[2] = counts[0] + 1, counts[2] + 1
+                for path, content in corpus.files.items():
+                    path.write_bytes(content)
+    wall, cpu = time.monotonic() - start, sum(os.times()[2:4]) - before
+    return f"| {name} | {wall:.0f} | {cpu:.0f} | {counts[0] - first:,} | {counts[1]:,} | {counts[2]} |", counts[2]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("readers", nargs="*", default=list(all_seeds()))
+    parser.add_argument("--seconds", type=float, default=600, help="by the clock, for each reader")
+    parser.add_argument("--cases", type=int, default=10**9, help="at most, for each reader")
+    parser.add_argument("--first", type=int, default=0, help="the number of the first case")
+    parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="readers side by side")
+    given, findings = parser.parse_args(), 0
+    print("| Reader | Seconds | CPU seconds | Cases | Read | Findings |\n" + "| --- " * 6 + "|", flush=True)
+    with ProcessPoolExecutor(given.jobs, multiprocessing.get_context("fork")) as pool:
+        for row, count in pool.map(
+            partial(fuzz, first=given.first, cases=given.cases, seconds=given.seconds), given.readers
+        ):
+            print(row, flush=True)
+            findings += count
+    sys.exit(bool(findings))
+
+
+if __name__ == "__main__":
+    main()
