@@ -30,6 +30,7 @@ from motiondb.formats.readers import (
     vicon,
 )
 from motiondb.formats.source import Source, stem_and_suffix
+from motiondb.formats.video import deeplabcut, frames, keypoints
 
 TABLE = "table"
 
@@ -42,6 +43,8 @@ _READERS: dict[str, ModuleType] = {
     "FBX": fbx,
     "glTF": gltf,
     "MVNX": mvnx,
+    "Keypoints JSON": keypoints,
+    "DeepLabCut CSV": deeplabcut,
     "BVH": bvh,
     "MOT/STO": opensim,  # Before TRC, whose fields an STO may carry.
     "TRC": trc,
@@ -58,7 +61,7 @@ _READERS: dict[str, ModuleType] = {
     "AMC": amc,
 }
 # These readers take a whole folder for one recording.
-_FOLDER_READERS: dict[str, ModuleType] = {}
+_FOLDER_READERS: dict[str, ModuleType] = {"Keypoints JSON, a file for each frame": frames}
 FORMAT_OF_SUFFIX = {
     ".c3d": "C3D",
     ".edf": "EDF/BDF",
