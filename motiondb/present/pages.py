@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_right
+from collections import defaultdict
 from collections.abc import Sequence
 from itertools import islice
 from typing import NamedTuple
@@ -16,7 +17,10 @@ from motiondb.search.view import View, Views
 from motiondb.search.where import Where
 from motiondb.signatures.base import Block
 from motiondb.store.entries import Entry
+from motiondb.store.sampling import scattered_rows
 from motiondb.store.store import Store
+
+_SAMPLED = 500
 
 
 class Page(NamedTuple):
@@ -58,6 +62,22 @@ def signature_blocks(
         return []
     codes = space.encode(space.encoder.mirrored(motion) if mirror else motion)
     return [(block, codes[block.name].signature) for block in space.model.blocks if block.name in codes]
+
+
+def fields(views: Views) -> list[str]:
+    """The fields of meta whose values vary, and repeat or are numbers, among a sample of the motions."""
+
+    def found() -> list[str]:
+        values = defaultdict(list)
+        for row in scattered_rows(view.snapshot, _SAMPLED, 0, view.snapshot.header.next_row):
+            for name, value in view.snapshot.entry(row).meta.items():
+                if isinstance(value, str | int | float):
+                    values[name].append(value)
+        varied = {name: own for name, own in values.items() if len(set(own)) > 1}
+        return sorted(name for name, own in varied.items() if len(set(own)) < len(own) or not isinstance(own[0], str))
+
+    with views.latest() as view:
+        return view.remembered("fields of a sample", found)
 
 
 def landmarks(store: Store) -> UserMapping | None:

@@ -23,7 +23,13 @@ class _AnyText(PathConvertor):
 
 
 register_url_convertor("motion_id", _AnyText())
-router = APIRouter(prefix="/api", responses={"4XX": {"model": schemas.Refusal, "description": "Refused"}})
+
+
+def new_router() -> APIRouter:
+    return APIRouter(prefix="/api", responses={"4XX": {"model": schemas.Refusal, "description": "Refused"}})
+
+
+router = new_router()
 
 
 async def _database(request: Request) -> Database:
@@ -40,8 +46,8 @@ def info(db: Db, request: Request) -> Any:
     """The database's size and labels."""
     facts = db.info()
     labels = [{"label": label, "motions": count} for label, count in facts["labels"].items()]
-    limit = request.app.state.access.upload_limit
-    return facts | {"name": db._store.folder.name, "labels": labels, "upload_limit": limit}
+    limit, fields = request.app.state.access.upload_limit, pages.fields(db._views)
+    return facts | {"name": db._store.folder.name, "labels": labels, "upload_limit": limit, "fields": fields}
 
 
 @router.get("/motions", response_model=schemas.Page)

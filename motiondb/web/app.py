@@ -15,7 +15,7 @@ from starlette.requests import ClientDisconnect
 import motiondb
 from motiondb.database import Database
 from motiondb.errors import InputError, MotionDBError, NotFoundError
-from motiondb.web import api, notes
+from motiondb.web import api, downloads, findings, notes
 from motiondb.web.guards import Access, Guard
 
 # Not from ``mimetypes``, which on Windows may call a script plain text.
@@ -36,7 +36,8 @@ def create(database: Database, access: Access) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.database, app.state.access = database, access
-    app.include_router(api.router)
+    for routes in (api, findings, downloads):
+        app.include_router(routes.router)
     _add_page(app)
     app.add_exception_handler(MotionDBError, _explain)
     app.add_exception_handler(RequestValidationError, _explain_invalid)

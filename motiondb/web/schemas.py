@@ -83,6 +83,7 @@ class Info(Answer):
     name: str
     motions: int
     labels: list[LabelCount]
+    fields: list[str] = Field(description="Of the metadata: those that are worth searching by.")
     encoder: str
     upload_limit: int = Field(description="The most bytes in one request.")
 
@@ -183,6 +184,8 @@ class Figure(Answer):
     track: list[list[float]] = Field(description="For each frame, x and y of a smooth path of the body.")
     bones: list[tuple[int, int]]
     sides: list[Literal["left", "right", ""]]
+    joints: dict[str, int] = Field({}, description="The point at each landmark.")
+    flat: bool = Field(False, description="Of a 2D recording: x is 0, and y runs towards the image's right.")
 
 
 class Traces(Answer):

@@ -1,22 +1,20 @@
 // The list of stored motions, with its filters and pages.
 
+import { change, pick, state, watch } from "./address.js";
 import { get, latestOnly } from "./api.js";
 import { ARROWS, byId, element, idLine, message } from "./dom.js";
-import { STREAM_NAMES, count, labelText, tests } from "./format.js";
+import { STREAM_NAMES, count, tests } from "./format.js";
 import { labelDot } from "./labels.js";
 
 const PAGE = 50;
 const TYPING_PAUSE = 250; // milliseconds
 
-export class Collection extends EventTarget {
+export class Collection {
   #starts = [""]; // The "after" of each page up to this one.
   #page = null;
   #picked = null;
 
-  /** `pick` is called with an id. It sends "filter" when the filters change. */
-  constructor(pick) {
-    super();
-    this.pick = pick;
+  constructor() {
     this.refresh = latestOnly(
       async (signal) => this.#show(await get("motions", this.#request, signal)),
       (cause) => this.#fail(cause),
@@ -25,24 +23,25 @@ export class Collection extends EventTarget {
     const filterChanged = (event) => {
       event.preventDefault();
       clearTimeout(timer);
-      timer = setTimeout(() => {
-        this.#turnTo([""]);
-        this.dispatchEvent(new Event("filter"));
-      }, TYPING_PAUSE);
+      const typed = { filter: byId("filter").value, label: byId("label-filter").value };
+      timer = setTimeout(() => change(typed), TYPING_PAUSE);
     };
     for (const type of ["input", "submit"]) byId("filters").addEventListener(type, filterChanged);
+    watch(["filter", "label"], ({ filter = "", label = "" }) => {
+      if (document.activeElement !== byId("filter")) byId("filter").value = filter;
+      byId("label-filter").value = label;
+      this.#turnTo([""]);
+    });
     byId("previous").addEventListener("click", () => this.#turnTo(this.#starts.slice(0, -1)));
     byId("next").addEventListener("click", () => this.#turnTo([...this.#starts, this.#page.next]));
     byId("motions").addEventListener("keydown", moveFocus);
     byId("collection-status").append(message("busy", "Loading the collection…"));
   }
 
-  /** The filters as the API takes them. Text with a comparison in it is a test, and other text is part of an id. */
+  /** The filters as the API takes them. */
   get filter() {
-    const text = byId("filter").value.trim();
-    const hasTests = /[=<>{]/.test(text);
-    const where = [...(hasTests ? tests(text) : []), byId("label-filter").value].filter(Boolean);
-    return { where, contains: hasTests ? "" : text };
+    const { filter, label } = state();
+    return { where: [...tests(filter), label].filter(Boolean) };
   }
 
   showLabels(labels) {
@@ -87,9 +86,8 @@ export class Collection extends EventTarget {
     byId("page-range").textContent = page.motions.length ? range : "";
     byId("previous").disabled = !first;
     byId("next").disabled = page.next === null;
-    const { where, contains } = this.filter;
     const advice =
-      where.length || contains
+      this.filter.where.length
         ? "No motion passes. Try part of an id, or tests such as subject=s01; age>60."
         : "No motions yet. Add some with: motiondb ingest DB FOLDER. They will show up here.";
     const messages = page.notes.map((note) => message("note", note));
@@ -106,11 +104,10 @@ export class Collection extends EventTarget {
     const facts = element(
       "span.facts",
       {},
-      labelDot(label),
-      element("span.clipped", {}, labelText(label)),
+      ...(label === null ? [] : [labelDot(label), element("span.clipped", {}, label)]),
       element("span", { title }, `${duration.toFixed(1)} s`),
     );
-    const properties = { type: "button", value: id, onclick: () => this.pick(id) };
+    const properties = { type: "button", value: id, onclick: () => pick(id) };
     return element("li", {}, element("button.plain", properties, idLine("span", id), facts));
   }
 }

@@ -1,80 +1,74 @@
 // Searching, and showing the hits.
 
-import { latestOnly, post } from "./api.js";
+import { NO_COMPARISON, change, pick } from "./address.js";
+import { download, latestOnly, post } from "./api.js";
 import { action, card } from "./card.js";
 import { byId, element, message } from "./dom.js";
-import { showShares, showSignatures } from "./why.js";
 
 export class Hits {
-  /** `pick` is called with the id and span of a hit that is to be the next query. */
-  constructor(stage, pick) {
+  found = [];
+
+  constructor(stage) {
     this.stage = stage;
-    this.pick = pick;
     /** `search(query, options)` takes the API's fields, and `search(null)` clears the hits. */
     this.search = latestOnly(this.#search.bind(this), (cause) => this.showStatus("error", cause));
-    this.explain = latestOnly(this.#explain.bind(this), (cause) => {
-      byId("signatures").replaceChildren(message("error", cause));
-    });
   }
 
   showStatus(kind, text) {
     byId("search-status").replaceChildren(message(kind, text));
   }
 
-  async #search(signal, query, { k, inside, ...options } = {}) {
+  showNotes(notes, kind = "note") {
+    byId("search-notes").replaceChildren(...[...new Set(notes)].map((note) => message(kind, note)));
+  }
+
+  /** Save what a route gives, or say why not. */
+  save(path, fields, stem) {
+    download(path, fields, stem).catch((error) => this.showNotes([error.message], "error"));
+  }
+
+  async #search(signal, query, { inside, by, ...options } = {}) {
     for (const id of ["hits", "search-notes"]) byId(id).replaceChildren();
-    byId("why").hidden = true;
+    byId("download-hits").hidden = true;
+    this.found = [];
     if (!query) return;
-    const slowOnce = inside || options.parts ? " The first search of this kind builds an index." : "";
+    const slowOnce = inside || options.parts || by ? " The first search of this kind builds an index." : "";
     this.showStatus("busy", `Searching…${slowOnce}`);
-    const answer = await post(inside ? "find" : "search", { ...query, ...options, k: k + 1 }, signal);
-    const hits = answer.hits.filter((hit) => !isQueryItself(hit, query)).slice(0, k);
-    byId("search-notes").replaceChildren(...[...new Set(answer.notes)].map((note) => message("note", note)));
+    const [route, fields] = [inside ? "find" : "search", { ...query, ...options, ...(!inside && { by }) }];
+    const { hits, notes, predictability } = await post(route, fields, signal);
+    const fallback = predictability?.reliable === false ? " So these are the hits by action." : "";
+    this.showNotes([...notes, ...(predictability ? [predictability.summary + fallback] : [])]);
     if (!hits.length) {
       return this.showStatus("empty", "No other motion was found. Loosen the filter, or add more recordings.");
     }
-    const compared = { ...query, parts: options.parts };
-    const cards = hits.map((hit, at) => this.#card(hit, at + 1, compared));
+    this.found = hits;
+    const onclick = () => this.save(`${route}.csv`, fields, `hits_${query.id ?? query.file.name}`);
+    Object.assign(byId("download-hits"), { hidden: false, onclick });
+    const cards = hits.map((hit, at) => this.#card(hit, at + 1));
     byId("search-status").replaceChildren();
     byId("hits").replaceChildren(...cards.map((each) => element("li", {}, each.element)));
-    this.explain(hits[0], 1, cards[0], compared);
     await Promise.all(hits.map((hit, at) => this.#play(hit, cards[at], signal)));
   }
 
-  #card(hit, rank, compared) {
-    const explain = () => made.element.matches(".chosen") || this.explain(hit, rank, made, compared);
-    const { id, ...span } = example(hit);
-    const made = card(
+  #card(hit, rank) {
+    const { id, start, end } = hit;
+    const explain = () => change({ ...NO_COMPARISON, why: id, whyStart: start, whyEnd: end }, { step: true });
+    const save = () => this.save("export", { id, start, end }, `${id}_${hit.start_frame}-${hit.end_frame}`);
+    return card(
       { ...hit, rank },
-      action("Why?", () => byId("why").scrollIntoView({ block: "nearest" })),
-      action("Use as query", () => this.pick(id, hit.start === undefined ? null : span)),
+      action("Why?", explain),
+      ...(start === undefined ? [] : [action("Download", save)]),
+      action("Use as query", () => pick(id, start === undefined ? null : { start, end })),
     );
-    made.element.addEventListener("click", explain, { capture: true });
-    return made;
   }
 
-  async #play(hit, { holder, showTime }, signal) {
+  async #play({ id, start, end }, { holder, showTime }, signal) {
     try {
-      const playback = await post("playback", example(hit), signal);
-      showTime(playback, hit.start !== undefined);
+      const playback = await post("playback", { id, start, end }, signal);
+      showTime(playback, start !== undefined);
       this.stage.add(playback, holder);
     } catch (error) {
       holder.replaceChildren(message("error", error.message));
     }
   }
-
-  async #explain(signal, hit, rank, chosen, compared) {
-    for (const each of byId("hits").querySelectorAll(".card")) each.classList.toggle("chosen", each === chosen.element);
-    showShares(hit, rank);
-    const examples = [{ ...compared, mirror: hit.mirrored }, { ...example(hit), parts: compared.parts }];
-    showSignatures(hit, ...(await Promise.all(examples.map((fields) => post("signature", fields, signal)))));
-  }
-}
-
-const example = ({ id, start, end }) => ({ id, start, end });
-
-/** A stored query finds itself, which tells nothing. Other spans of its take do count. */
-function isQueryItself(hit, { id, start = 0, end = Infinity }) {
-  if (hit.id !== id) return false;
-  return hit.start === undefined || Math.min(hit.end, end) - Math.max(hit.start, start) > (hit.end - hit.start) / 2;
 }

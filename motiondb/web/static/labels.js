@@ -2,9 +2,10 @@
 
 import { coloured, element } from "./dom.js";
 
+// All of a middling lightness, so that each shows on the light page and on the dark one.
 const PALETTE = [
-  "#3b7dc4", "#e0812f", "#3f9e62", "#d14f4f", "#8e66bd", "#96654b", "#dd7fbb", "#b0ad2a", "#27b0c0", "#27468f",
-  "#f0be3c", "#8fce73", "#9c2b62", "#8fb8e8", "#1f6b55", "#f3a58d", "#c3a6e6", "#6b6d1f", "#7fd8c6", "#5b3a8c",
+  "#3b7dc4", "#d97a26", "#3f9e62", "#d14f4f", "#8e66bd", "#a5714f", "#d468ad", "#96941f", "#1f9fae", "#6c7fe8",
+  "#b8860b", "#5fa035", "#c9407e", "#5b95b8", "#2b8a72", "#d9785c", "#a67fd4", "#7d8a45", "#3aa38f", "#b055c9",
 ];
 const OTHER = "#9aa5a9";
 

@@ -1,5 +1,6 @@
-// Joins the parts of the page, and keeps the address and the view in step.
+// Joins the parts of the page.
 
+import { NO_COMPARISON, announce, change, state, watch } from "./address.js";
 import { get } from "./api.js";
 import { Collection } from "./collection.js";
 import { byId } from "./dom.js";
@@ -7,51 +8,31 @@ import { mebibytes } from "./format.js";
 import { assignColours } from "./labels.js";
 import { MotionMap } from "./map.js";
 import { Query } from "./query.js";
+import { Review } from "./review.js";
 import { onFiles, sortFiles } from "./upload.js";
 
 const REFRESH_PERIOD = 10_000; // milliseconds
 
-const collection = new Collection(pick);
-const map = new MotionMap(pick);
-const query = new Query(pick);
+const collection = new Collection();
+const query = new Query();
+const overviews = { map: new MotionMap(), review: new Review() };
+const stale = new Set();
 let info = null;
-let isMapStale = true;
 
-function showView(view) {
+function showView({ view, id }) {
+  view ??= id || query.source.file ? "compare" : "collection";
   document.body.dataset.view = view;
   for (const tab of document.querySelectorAll("nav button")) tab.ariaCurrent = tab.dataset.view === view;
-  if (view === "map" && isMapStale) {
-    isMapStale = false;
-    map.load(collection.filter);
-  }
-}
-
-function showQuery(id) {
-  collection.mark(id);
-  map.mark(id);
-  showView("compare");
-}
-
-/** A stored query is named in the address, so that it can be bookmarked and the back button works. */
-function pick(id, span = null) {
-  history.pushState(null, "", `#${new URLSearchParams({ id, ...span })}`);
-  followAddress();
-}
-
-function followAddress() {
-  const { id, start, end } = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
-  if (!id) return;
-  showQuery(id);
-  query.open({ id }, start && end ? { start: Number(start), end: Number(end) } : null);
+  if (stale.delete(view)) overviews[view].load(collection.filter);
 }
 
 function takeFiles(files) {
-  history.pushState(null, "", location.pathname);
-  showQuery(null);
+  const before = query.source;
+  change({ id: null, start: null, end: null, inside: null, view: "compare", ...NO_COMPARISON }, { step: true });
   byId("reading-options").reset();
   byId("reading").open = false;
   try {
-    query.open(sortFiles(files, query.source, info?.upload_limit));
+    query.open(sortFiles(files, before, info?.upload_limit));
   } catch (error) {
     query.refuse(files[0].name, error.message);
   }
@@ -61,6 +42,7 @@ function takeFiles(files) {
 async function refresh() {
   const latest = await get("info").catch(() => null);
   if (latest && JSON.stringify(latest) === JSON.stringify(info)) return;
+  const isChange = Boolean(info);
   info = latest;
   if (info) {
     document.title = `${info.name} · motiondb`;
@@ -68,20 +50,18 @@ async function refresh() {
     byId("upload-limit").textContent = mebibytes(info.upload_limit);
     assignColours(info.labels);
     collection.showLabels(info.labels);
-    query.hasLabels = info.labels.length > 1;
-    isMapStale = true;
+    query.learnOf(info);
+    if (isChange) Object.keys(overviews).forEach((view) => stale.add(view));
   }
-  collection.refresh();
+  if (isChange) collection.refresh();
 }
 
-for (const tab of document.querySelectorAll("nav button")) tab.onclick = () => showView(tab.dataset.view);
-collection.addEventListener("filter", () => {
-  isMapStale = true;
-  showView(document.body.dataset.view);
-});
-addEventListener("popstate", followAddress);
+for (const tab of document.querySelectorAll("nav button")) tab.onclick = () => change({ view: tab.dataset.view });
+watch(["filter", "label"], () => Object.keys(overviews).forEach((view) => stale.add(view)));
+watch(["view", "id", "filter", "label"], showView);
+watch(["id"], ({ id }) => [collection, overviews.map].forEach((part) => part.mark(id)));
 onFiles(takeFiles);
-showView("collection");
-followAddress();
-refresh();
+showView(state());
+await refresh();
+announce();
 setInterval(() => document.hidden || refresh(), REFRESH_PERIOD);

@@ -1,9 +1,10 @@
 // The map of the collection. It can be zoomed and moved, and each place leads to its motion.
 
+import { pick } from "./address.js";
 import { get, latestOnly } from "./api.js";
 import { colour, disc, painter } from "./canvas.js";
 import { ARROWS, byId, element, idLine, message, onDrag } from "./dom.js";
-import { clamp, count, labelText } from "./format.js";
+import { clamp, count, titleOf } from "./format.js";
 import { hasColour, labelColour, labelDot } from "./labels.js";
 
 const MARGIN = 28;
@@ -17,8 +18,8 @@ export class MotionMap {
   #picked = null;
   #paint = painter(this.#canvas, (context) => this.#draw(context));
 
-  /** `load(filter)` fetches the map, and `pick` is called with an id. */
-  constructor(pick) {
+  /** `load(filter)` fetches the map. */
+  constructor() {
     const canvas = this.#canvas;
     const fail = (cause) => byId("map-status").replaceChildren(message("error", cause));
     this.load = latestOnly(this.#load.bind(this), fail);
@@ -113,7 +114,7 @@ export class MotionMap {
     tip.hidden = !place;
     this.#paint();
     if (!place) return;
-    tip.replaceChildren(element("strong.clipped", {}, labelText(place.label)), idLine("span", place.id));
+    tip.replaceChildren(element("strong.clipped", {}, titleOf(place)), idLine("span", place.id));
     const [x, y] = this.#screen(place);
     tip.style.left = "0"; // So that it is measured with room to spare.
     tip.style.left = `${clamp(x - tip.offsetWidth / 2, 4, this.#canvas.clientWidth - tip.offsetWidth - 4)}px`;

@@ -14,11 +14,12 @@ export class Player extends EventTarget {
     byId("play").addEventListener("click", () => this.toggle());
     byId("matched").addEventListener("change", () => this.seek(this.time));
     document.addEventListener("keydown", (event) => {
-      const usesSpace = event.target.closest("button, select, summary, input:not([type=range])");
-      if (event.key !== " " || usesSpace || !byId("transport").offsetParent) return;
+      if (!playsOnSpace(event)) return;
       event.preventDefault();
-      this.toggle();
+      if (byId("why").open) byId("overlay-play").click();
+      else this.toggle();
     });
+    document.addEventListener("keyup", (event) => playsOnSpace(event) && event.preventDefault());
   }
 
   /** Where a motion of this length is now: stretched to the query's length, or at its own pace. */
@@ -61,4 +62,10 @@ export class Player extends EventTarget {
     this.#request = requestAnimationFrame(advance);
     byId("play").ariaLabel = "Pause";
   }
+}
+
+/** Space belongs to the control that has the focus, unless that is the row of the motion on show. */
+function playsOnSpace({ key, target }) {
+  const isTaken = target.closest("button, select, summary, input:not([type=range])");
+  return key === " " && byId("transport").offsetParent && (!isTaken || target.matches("#motions [aria-current=true]"));
 }

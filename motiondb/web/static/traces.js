@@ -4,9 +4,9 @@ import { colour, line, painter } from "./canvas.js";
 import { element } from "./dom.js";
 import { STREAM_NAMES } from "./format.js";
 
-const LEAST_ROW = 10;
+const LEAST_ROW = 28; // Pixels, of which the name takes some.
 const HEADING = 16;
-const NAME_SHARE = 0.38;
+const NAME = 9;
 const MOST_EMG_GAIN = 5; // Over the strongest channel, so that the noise of a resting muscle stays small.
 
 const channelKey = (traces, channel) => JSON.stringify([traces.stream, traces.unit, traces.names[channel]]);
@@ -31,7 +31,7 @@ export function tracesView(traces, duration, now) {
   const moving = element("canvas", { title: traces.names.join("\n") });
   const frame = element("div.frame.traces", {}, still, moving);
   frame.style.flexBasis = `${HEADING + LEAST_ROW * traces.low.length}px`;
-  const xOf = (time, width) => width * (NAME_SHARE + ((1 - NAME_SHARE) * time) / duration);
+  const xOf = (time, width) => (width * time) / duration;
 
   const rescale = painter(still, (context, width, height) => {
     const row = (height - HEADING) / traces.low.length;
@@ -45,10 +45,10 @@ export function tracesView(traces, duration, now) {
     traces.low.forEach((lows, channel) => {
       const top = HEADING + channel * row;
       const [low, high] = limits[channel];
-      const gain = (0.92 * row) / (Math.max(high - low, least) || 1);
-      const yOf = (value) => top + row / 2 - gain * (value - (low + high) / 2);
+      const gain = (row - NAME) / (Math.max(high - low, least) || 1);
+      const yOf = (value) => top + (row + NAME) / 2 - gain * (value - (low + high) / 2);
       context.fillStyle = colour("quiet");
-      context.fillText(shortened(context, traces.names[channel], NAME_SHARE * width - 4), 0, top + row / 2);
+      context.fillText(traces.names[channel].slice(0, 80), 0, top + NAME / 2 + 1, width);
       context.strokeStyle = colour(traces.stream);
       drawChannel(context, lows, traces.high[channel], (bin) => left + ((right - left) * bin) / lows.length, yOf);
     });
@@ -72,16 +72,4 @@ function drawChannel(context, lows, highs, xOf, yOf) {
     context.lineTo(xOf(bin + 0.5), yOf(highs[bin]));
   });
   context.stroke();
-}
-
-/** Names such as "R_gastrocnemius_medialis" differ at both ends, so every word loses its tail, the longest first. */
-function shortened(context, name, width) {
-  const initial = (word) => (/^(left|right)$/i.test(word) ? word[0].toUpperCase() : word);
-  const words = name.slice(0, 60).split(/[\s_]+/).map(initial);
-  while (context.measureText(words.join(" ")).width > width && words.length) {
-    const longest = words.reduce((best, word, at) => (word.length >= words[best].length ? at : best), 0);
-    if (words[longest].length > 2) words[longest] = words[longest].slice(0, -1);
-    else words.pop();
-  }
-  return words.join(" ");
 }

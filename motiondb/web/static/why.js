@@ -1,49 +1,98 @@
-// Why a hit is close: each stream's share of the distance, and the two signatures together.
+// How the query differs from one hit, or from a group: the sentences, the measures and the curves.
 
-import { colour, painter } from "./canvas.js";
-import { byId, coloured, element, message } from "./dom.js";
-import { STREAM_NAMES, metaText, percent } from "./format.js";
+import { NO_COMPARISON, change, spanOf, state } from "./address.js";
+import { latestOnly, post } from "./api.js";
+import { curveView } from "./curves.js";
+import { byId, element, message } from "./dom.js";
+import { STREAM_NAMES, count, labelTest, percent, tests } from "./format.js";
+import { Overlay } from "./overlay.js";
 
-export function showShares(hit, rank) {
-  const row = ([stream, part]) => {
-    const share = hit.distance ? part / hit.distance : 0;
-    const bar = coloured(element("span"), `var(--${stream})`);
-    bar.style.width = percent(share);
-    const figures = element("span", {}, `${part.toFixed(3)} · ${percent(share)}`);
-    return element("li", {}, element("span", {}, STREAM_NAMES[stream]), element("span.bar", {}, bar), figures);
-  };
-  byId("why").hidden = false;
-  byId("why-title").textContent = `Hit ${rank}: what makes up its ${hit.distance.toFixed(3)}`;
-  byId("shares").replaceChildren(...Object.entries(hit.shares).map(row));
-  byId("why-meta").textContent = metaText(hit.meta);
-  byId("signatures").replaceChildren(message("busy", "Loading the signatures…"));
-}
+const MOST_SENTENCES = 6;
 
-/** Of the blocks that both have, those of the streams that were compared. */
-export function showSignatures(hit, ofQuery, ofHit) {
-  const figures = ofQuery.blocks.flatMap((block) => {
-    const other = ofHit.blocks.find(({ name }) => name === block.name);
-    return other && block.stream in hit.shares ? [signatureFigure(block, other)] : [];
-  });
-  byId("signatures").replaceChildren(...figures);
-}
+export class Why {
+  #overlay = new Overlay();
+  #usualGroup = "";
 
-/** The query's numbers rise from the middle and the hit's hang from it, so a close hit looks like a reflection. */
-function signatureFigure(query, hit) {
-  const caption = `${STREAM_NAMES[query.stream]} signature: the query above, the hit below`;
-  const canvas = element("canvas", { role: "img", ariaLabel: caption });
-  const most = Math.max(...[...query.values, ...hit.values].map(Math.abs)) || 1;
-  painter(canvas, (context, width, height) => {
-    const step = width / query.values.length;
-    const drawBars = (values, direction, fill) => {
-      context.fillStyle = colour(fill);
-      values.forEach((value, at) => {
-        const length = Math.max((Math.abs(value) / most) * (height / 2 - 1), 0.5);
-        context.fillRect(at * step, height / 2 + direction / 2, step > 3 ? step - 1 : step, direction * length);
-      });
+  constructor(hits) {
+    this.hits = hits;
+    /** `show(query)` opens or closes the comparison, as the address says. `query` is null until it is loaded. */
+    this.show = latestOnly(this.#show.bind(this), (cause) => byId("why-status").replaceChildren(message("error", cause)));
+    const { kind, group } = byId("against").elements;
+    byId("against").onsubmit = (event) => event.preventDefault();
+    kind.onchange = () => change({ group: kind.value === "group" && this.#usualGroup });
+    group.onchange = () => change({ group: group.value || "{}" });
+    const close = (event) => {
+      event.preventDefault();
+      change(NO_COMPARISON, { step: true });
     };
-    drawBars(query.values, -1, "middle");
-    drawBars(hit.values, 1, "accent");
-  });
-  return element("figure", {}, element("figcaption", {}, caption), element("div.frame", {}, canvas));
+    byId("why-close").onclick = byId("why").oncancel = close;
+  }
+
+  async #show(signal, query) {
+    const { why, whyStart, whyEnd, group, where } = state();
+    this.#overlay.pause();
+    if (!query || !(why || group)) return byId("why").close();
+    const span = spanOf(whyStart, whyEnd);
+    const hit = this.hits.found.find(({ id, start }) => id === why && start === span?.start);
+    const label = hit?.label ?? query.label ?? null;
+    this.#usualGroup = [label === null ? "" : labelTest(label), where].filter(Boolean).join("; ") || "{}";
+    if (this.#usualGroup.startsWith("{")) this.#usualGroup = label === null ? "{}" : labelTest(label);
+    begin(query.name, why, group);
+    const against = group ? { where: tests(group) } : { reference: why, reference_start: whyStart, reference_end: whyEnd };
+    const result = await post("compare", { ...query.fields, ...against }, signal);
+    const other = await post("playback", group ? { id: result.typical } : { id: why, ...span }, signal);
+    byId("why-status").replaceChildren(...result.notes.map((note) => message("note", note)));
+    byId("why-body").hidden = false;
+    byId("why-summary").textContent = summary(result, group ? null : hit);
+    const listed = result.differences.slice(0, MOST_SENTENCES);
+    this.#overlay.show(query.playback, other, result, listed);
+    const curves = new Map(ordered(result.curves, listed).map((curve) => [curve.name, curveView(curve, listed, result)]));
+    byId("curves").replaceChildren(...curves.values());
+    const sentence = (difference, at) => {
+      const onclick = () => {
+        for (const [name, view] of curves) view.classList.toggle("chosen", name === difference.measure);
+        this.#overlay.turnTo(difference);
+      };
+      const parts = [element("span.rank", {}, at + 1), element("span", {}, difference.sentence)];
+      return element("li", {}, element("button.plain", { type: "button", onclick }, ...parts));
+    };
+    const none = element("li.quiet", {}, "No difference stands out.");
+    byId("differences").replaceChildren(...(listed.length ? listed.map(sentence) : [none]));
+    showMeasures(result);
+  }
+}
+
+function begin(name, why, group) {
+  const fields = byId("against").elements;
+  const option = (value, text) => element("option", { value, selected: value === (group ? "group" : "hit") }, text);
+  fields.kind.replaceChildren(...(why ? [option("hit", "Against this hit")] : []), option("group", "Against a group"));
+  Object.assign(fields.group, { hidden: !group, value: group === "{}" ? "" : (group ?? "") });
+  byId("why-title").textContent = group ? `How ${name} differs` : `How ${name} differs from ${why}`;
+  byId("why-status").replaceChildren(message("busy", "Comparing…"));
+  byId("why-body").hidden = true;
+  if (!byId("why").open) byId("why").showModal();
+}
+
+function summary({ group, cycle, score }, hit) {
+  const way = cycle === "movement" ? "aligned in time" : `${cycle} by ${cycle}`;
+  const first = `Score ${score.toFixed(2)} against ${group > 1 ? `a group of ${count(group)}` : "one motion"}, ${way}.`;
+  const shares = Object.entries(hit?.distance ? hit.shares : {});
+  const parts = shares.map(([stream, part]) => `${STREAM_NAMES[stream] ?? stream} ${percent(part / hit.distance)}`);
+  return parts.length > 1 ? `${first} Of the hit's distance of ${hit.distance.toFixed(3)}: ${parts.join(", ")}.` : first;
+}
+
+/** The curves that the sentences speak of come first. */
+function ordered(curves, differences) {
+  const rank = ({ name }) => (differences.findIndex(({ measure }) => measure === name) + 1 || Infinity);
+  return curves.toSorted((a, b) => (rank(a) === rank(b) ? 0 : rank(a) - rank(b)));
+}
+
+function showMeasures({ measures, group }) {
+  const number = (value) => String(Number(value.toPrecision(3)));
+  const row = (tag, ...cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));
+  const line = ({ name, unit, value, mean, spread }) => {
+    const title = name.replaceAll("_", " ") + (unit ? ` (${unit})` : "");
+    return row("td", title, number(value), number(mean) + (spread === null ? "" : ` ± ${number(spread)}`));
+  };
+  byId("measures").replaceChildren(row("th", "", "Query", group > 1 ? "Group" : "Hit"), ...measures.map(line));
 }
