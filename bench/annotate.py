@@ -25,16 +25,15 @@ from motiondb.motion import Motion
 
 def joined(takes: Sequence[Take], idle: float) -> Take:
     """The takes end to end, each followed by up to ``idle`` seconds of its last sample, with a little noise."""
-    random, parts, segments = np.random.default_rng(0), [], []
+    random, parts, segments = np.random.default_rng(0), list[np.ndarray](), []
     name, stream = next(iter(takes[0].motion.streams.items()))
     for take in takes:
         data, lead = take.motion.streams[name].data, sum(map(len, parts)) / stream.rate
         segments += [Segment(label, lead + start, lead + end) for label, start, end in take.segments]
         noise = random.normal(size=(int(random.uniform(0, idle) * stream.rate), *data.shape[1:]))
         parts += [data, (data[-1] + 0.003 * np.nanstd(data[-1]) * noise).astype(data.dtype)]
-    return Take(
-        takes[0].subject, Motion(**{name: replace(stream, data=np.concatenate(parts))}), takes[0].subject, segments
-    )
+    streams: Any = {name: replace(stream, data=np.concatenate(parts))}
+    return Take(takes[0].subject, Motion(**streams), takes[0].subject, segments)
 
 
 def by_subject(takes: Sequence[Take], idle: float) -> list[Take]:
@@ -88,7 +87,7 @@ def cases() -> Iterator[tuple[str, Sequence[Clip], Sequence[Take]]]:
 
 
 def accuracy() -> None:
-    rows, spans = [], []
+    rows, spans = [], list[tuple[float, bool]]()
     for name, clips, takes in cases():
         found, true = list(judged(clips, takes)), sum(len(take.segments) for take in takes)
         right, spans = sum(is_right for _, is_right in found), spans + found

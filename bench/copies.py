@@ -85,7 +85,7 @@ CHANGES: dict[str, Change] = {
 }
 
 
-def found_in(clips: Sequence[tuple[str, Motion]]) -> tuple[list[list[str]], float]:
+def found_in(clips: Sequence[tuple[str, Motion]]) -> tuple[Sequence[list[str]], float]:
     with tempfile.TemporaryDirectory() as folder, motiondb.open(folder) as db:
         for start in range(0, len(clips), 2000):
             with db.batch():

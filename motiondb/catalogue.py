@@ -11,13 +11,12 @@ import numpy as np
 
 from motiondb.commit.batch import Batch
 from motiondb.commit.changes import missing
-from motiondb.search.results import Record
+from motiondb.search.results import Entries, Record
 from motiondb.search.space import Encoders
 from motiondb.search.view import View, Views
 from motiondb.search.weights import default_weights
 from motiondb.search.where import Where
 from motiondb.store import codec
-from motiondb.store.entries import Entry
 from motiondb.store.store import Store
 from motiondb.store.tables import Snapshot
 
@@ -42,9 +41,9 @@ def rows(view: View, where: Where | None) -> list[int]:
     return sorted(few, key=lambda row: snapshot.entry(row).id)
 
 
-def entries(views: Views, where: Where | None) -> list[Entry]:
+def entries(views: Views, where: Where | None) -> Entries:
     with views.latest() as view:
-        return [view.snapshot.entry(row) for row in rows(view, where)]
+        return Entries(view.snapshot.entry(row) for row in rows(view, where))
 
 
 def record(snapshot: Snapshot, batch: Batch, id: str) -> Record:

@@ -20,6 +20,7 @@ from motiondb.errors import InputError
 from motiondb.ingest import archives, trials
 from motiondb.search import lookup, preparing
 from motiondb.search.request import Recording, Request, as_example
+from motiondb.search.results import Answers
 from motiondb.search.space import Encoders
 from motiondb.search.view import Views
 from motiondb.store import archive
@@ -117,9 +118,9 @@ class Database(Verbs):
         )
         return lookup.search(self._views, query, request)
 
-    def search_many(self, queries: Iterable[Recording], k: int | None = None, **options: Any) -> list[Hits[Hit]]:
+    def search_many(self, queries: Iterable[Recording], k: int | None = None, **options: Any) -> Answers[Hit]:
         """``search`` for each of many queries, with the same options, on all cores."""
-        return lookup.search_many(self._views, queries, Request.of(k, **options))
+        return Answers(lookup.search_many(self._views, queries, Request.of(k, **options)))
 
     def find(
         self,

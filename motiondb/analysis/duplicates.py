@@ -155,7 +155,7 @@ def _chief_stream(first: Sequence[str], second: Sequence[str]) -> str | None:
 def _candidates(prints: list[_Print]) -> list[_Candidate]:
     """The pairs worth a close look, each with the longer motion first."""
     offers = sorted(chain(*(_neighbours(prints, stream) for stream in STREAMS)))
-    budget, candidates = max(_LEAST_BUDGET, len(prints) // _MOTIONS_A_CHECK), []
+    budget, candidates = _budget(prints), list[_Candidate]()
     for tried, (ratio, a, b, stream) in enumerate(offers):
         if ratio > _SURE_RATIO and (len(candidates) >= budget or tried >= 8 * budget):
             break
@@ -164,6 +164,10 @@ def _candidates(prints: list[_Print]) -> list[_Candidate]:
             lag = fingerprints.likely_lag(first.profiles[stream], second.profiles[stream])
             candidates += [] if lag is None else [_Candidate(first, second, stream, lag)]
     return sorted(candidates, key=lambda candidate: (candidate.first.id, candidate.second.id))
+
+
+def _budget(prints: list[_Print]) -> int:
+    return max(_LEAST_BUDGET, len(prints) // _MOTIONS_A_CHECK)
 
 
 def _neighbours(prints: list[_Print], stream: str) -> Iterator[tuple[float, int, int, str]]:
@@ -180,9 +184,9 @@ def _neighbours(prints: list[_Print], stream: str) -> Iterator[tuple[float, int,
     near = (found >= 0) & (others != own) & (distances < _FARTHEST)
     order = np.argsort(ratios[near], kind="stable")
     pairs = (np.minimum(own, others) * len(prints) + np.maximum(own, others))[near][order]
-    firsts = np.sort(np.unique(pairs, return_index=True)[1])[: 16 * max(_LEAST_BUDGET, len(prints) // _MOTIONS_A_CHECK)]
+    firsts = np.sort(np.unique(pairs, return_index=True)[1])[: 16 * _budget(prints)]
     for ratio, pair in zip(ratios[near][order][firsts].tolist(), pairs[firsts].tolist(), strict=True):
-        yield ratio, *divmod(pair, len(prints)), stream
+        yield ratio, pair // len(prints), pair % len(prints), stream
 
 
 def _confirmed(candidates: list[_Candidate], details: Any) -> list[tuple[_Candidate, Match]]:

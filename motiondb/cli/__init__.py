@@ -12,7 +12,18 @@ from motiondb.cli import output
 from motiondb.cli.shared import app
 from motiondb.errors import MotionDBError, MotionDBWarning
 
-_COMMANDS = ("loading", "searching", "comparing", "recognise", "browsing", "serving", "upkeep", "exchange", "benchmark")
+_COMMANDS = (
+    "loading",
+    "searching",
+    "comparing",
+    "curating",
+    "recognise",
+    "browsing",
+    "serving",
+    "upkeep",
+    "exchange",
+    "benchmark",
+)
 _MODULES = [importlib.import_module(f"motiondb.cli.{name}").__name__ for name in _COMMANDS]
 app.registered_commands.sort(key=lambda command: _MODULES.index(command.callback.__module__))  # For the help page.
 

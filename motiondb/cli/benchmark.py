@@ -8,13 +8,12 @@ from typing import Annotated, Any
 import typer
 
 import motiondb
-from motiondb.cli import output, shared
-from motiondb.cli.shared import app
+from motiondb.cli import flags, output, shared
 from motiondb.errors import InputError
 from motiondb.present import options
 
 
-@app.command()
+@flags.command
 def bench(
     database: Annotated[
         Path | None, typer.Argument(metavar="[DB]", help="Whose signatures to use; without it, generated vectors.")
@@ -27,7 +26,8 @@ def bench(
     ] = None,
     k: Annotated[int, typer.Option("-k", metavar="N", help="How many neighbours.")] = 10,
     plot: shared.Plot = None,
-    as_json: shared.Json = False,
+    *,
+    out: flags.Out,
 ) -> None:
     """Compare indexes by recall, speed, build time and memory."""
     vectors, sweeps = None, _sweeps(sweep or [])
@@ -44,10 +44,8 @@ def bench(
         rows = motiondb.index.benchmark(vectors, indexes=index or motiondb.index.NAMES, k=k, sweeps=sweeps)
     if plot:
         motiondb.plot.benchmark(rows, plot)
-    if as_json:
-        return output.as_json(rows)
     headings = ["index", "setting", "recall", "queries/s", "p50 ms", "p99 ms", "build s", "MB", "touched"]
-    output.table(headings, map(_cells, rows))
+    out.give(rows, lambda: output.table(headings, map(_cells, rows)))
 
 
 def _sweeps(texts: list[str]) -> dict[str, dict[str, list[Any]]]:

@@ -56,20 +56,19 @@ def info(database: shared.DatabasePath, scheduler: shared.Scheduler = None, as_j
     output.facts({name.replace("_", " ").capitalize(): value for name, value in facts.items()})
 
 
-@app.command("list")
+@flags.command
 def list_(
     database: shared.DatabasePath,
     where: shared.Filters = None,
     scheduler: shared.Scheduler = None,
-    as_json: shared.Json = False,
+    *,
+    out: flags.Out,
 ) -> None:
     """List the stored motions."""
     with shared.opened(database, scheduler) as db:
         entries = db.entries(shared.where(where))
-    if as_json:
-        return output.as_json(entries)
     rows = [(entry.id, entry.label, entry.duration, entry.streams, entry.meta) for entry in entries]
-    output.table(["id", "label", "seconds", "streams", "meta"], rows)
+    out.give(entries, lambda: output.table(["id", "label", "seconds", "streams", "meta"], rows))
 
 
 def _print_stream(name: str, stream: dict[str, Any]) -> None:

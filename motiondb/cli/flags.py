@@ -8,8 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-import motiondb
-from motiondb.cli import shared
+from motiondb.cli import queries, shared
 from motiondb.cli.output import Destination
 from motiondb.cli.shared import option
 from motiondb.present.options import parsed
@@ -25,7 +24,8 @@ def _saveable(path: Path | None) -> Path | None:
 
 # Each flag's type, its declaration and, unless that is None, its default.
 _FLAGS: dict[str, tuple[Any, ...]] = {
-    "query": (Path, typer.Argument(metavar="[QUERY]", help="A recording.", show_default=False)),
+    "query": (list[Path], typer.Argument(metavar="[QUERY]...", help="Recordings, or folders of them.")),
+    "recording": (Path, typer.Argument(metavar="[QUERY]", help="A recording.", show_default=False)),
     "id": (str, option("--id", "ID", "A stored motion in place of QUERY. It is left out of the answer.")),
     "emg": (Path, option("--emg", "FILE", "The trial's EMG, where it is in a file of its own.")),
     "start": (float, option("--start", "SECONDS", "Use QUERY from this time on.")),
@@ -51,6 +51,9 @@ _FLAGS: dict[str, tuple[Any, ...]] = {
     "encoder": (str, option("--encoder", "NAME", "fuzzy (the default) or classic.")),
     "clusters": (int, option("--clusters", "C", "The number of clusters. A signature has 2C numbers.")),
     "encoder_option": (list[str], option("--encoder-option", "NAME=VALUE", "Such as window=0.15. Repeatable.")),
+    "scheduler": (str, shared.SCHEDULER),
+    "partial": (bool, typer.Option("--partial", help="On a cluster, do without the shards that are missing."), False),
+    "plot": (Path, shared.PLOT),
     "as_json": (bool, shared.JSON, False),
     "output": (Path, typer.Option(metavar="FILE", help="Save the table as .csv or .xlsx.", callback=_saveable)),
     "landmarks": (Path, shared.LANDMARKS),
@@ -73,7 +76,9 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(function)
     def run(**arguments: Any) -> None:
         for name, group in groups.items():
-            given = {n: value for n, flag in group.flags.items() if (value := arguments.pop(n)) != flag.default}
+            given = {
+                n: value for n, flag in group.flags.items() if (value := arguments.pop(n)) not in (flag.default, [])
+            }
             arguments[name] = group.build(**parsed(given))
         function(**arguments)
 
@@ -88,21 +93,6 @@ def _parameter(name: str, kind: Any, declaration: Any, default: Any = None) -> i
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
 
-def _query(
-    query: Path | None = None, id: str | None = None, start: Any = None, end: Any = None, **reading: Any
-) -> Callable[[Any], Any]:
-    if (query is None) == (id is None):
-        raise typer.BadParameter("Give a recording as QUERY, or a stored motion with --id, but not both.")
-    shared.refuse("is for a file, and cannot go with --id", {f"--{name}": id is not None for name in reading})
-
-    def example(db: Any) -> Any:
-        from motiondb.search.request import as_example
-
-        return as_example(db.get(id) if query is None else motiondb.read(query, **reading)).crop(start, end)
-
-    return example
-
-
 def _encoding(encoder_option: list[str] | None = None, landmarks: Path | None = None, **named: Any) -> dict[str, Any]:
     mapping = {"landmarks": shared.mapping(landmarks)} if landmarks else {}
     return {**named, "encoder_options": shared.named_values(encoder_option, "--encoder-option") | mapping}
@@ -111,7 +101,9 @@ def _encoding(encoder_option: list[str] | None = None, landmarks: Path | None = 
 Options = dict[str, Any]
 Reading = Annotated[Options, Group(*_READING)]  # Of ``motiondb.read``.
 PairReading = Annotated[Options, Group("emg", *_READING)]
-# Gives the query, as the verbs of the database that it is called with take it. The motion itself is its ``motion``.
-Query = Annotated[Callable[[Any], Any], Group("query", "id", "emg", "start", "end", *_READING, build=_query)]
+Queries = Annotated[queries.Queries, Group("query", "id", "emg", "start", "end", *_READING, build=queries.Queries)]
+# Gives the one query, as the verbs of the database that it is called with take it.
+Query = Annotated[Callable[[Any], Any], Group("recording", "id", "emg", "start", "end", *_READING, build=queries.one)]
+Listing = Annotated[Options, Group("scheduler", "partial", "plot")]
 Out = Annotated[Destination, Group("as_json", "output", build=Destination)]
 Encoding = Annotated[Options, Group("encoder", "clusters", "encoder_option", "landmarks", build=_encoding)]

@@ -88,9 +88,9 @@ def counted(number: int, noun: str) -> str:
 
 
 @contextmanager
-def progress(description: str) -> Iterator[Callable[[int, int], None] | None]:
+def progress(description: str, *, quiet: bool = False) -> Iterator[Callable[[int, int], None] | None]:
     """A callback that draws a bar, or None where nobody is watching."""
-    if not sys.stderr.isatty():
+    if quiet or not sys.stderr.isatty():
         yield None
         return
     from rich.console import Console

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import motiondb
-from motiondb.cli import output, results, shared
+from motiondb.cli import flags, output, results, shared
 from motiondb.cli.shared import app, option
 
 
@@ -34,9 +34,9 @@ def train(
     as_json: shared.Json = False,
 ) -> None:
     """Train an EMG recogniser, and keep it in the database."""
-    flags = {"classifier": classifier, "features": features, "window": window, "step": step}
-    flags |= {"mains": mains, "rate": rate}
-    given: dict[str, Any] = {flag: value for flag, value in flags.items() if value is not None}
+    named = {"classifier": classifier, "features": features, "window": window, "step": step}
+    named |= {"mains": mains, "rate": rate}
+    given: dict[str, Any] = {flag: value for flag, value in named.items() if value is not None}
     given |= {"options": shared.named_values(options, "--option"), **shared.named_values(settings, "--set")}
     with shared.existing(database) as db:
         recogniser = motiondb.learn.train(db, **{**given, "where": shared.where(where)})
@@ -47,31 +47,32 @@ def train(
     output.note(f"Test it with `motiondb evaluate {database} --recogniser {name}`.")
 
 
-@app.command()
+@flags.command
 def recognisers(
     database: shared.DatabasePath,
     forget: Annotated[str | None, option("--forget", "NAME", "Remove this one first.")] = None,
-    as_json: shared.Json = False,
+    *,
+    out: flags.Out,
 ) -> None:
     """List the kept EMG recognisers."""
     with shared.existing(database) as db:
         if forget is not None:
             motiondb.learn.forget(db, forget)
         kept = [_describe(name, motiondb.learn.load(db, name)) for name in motiondb.learn.recognisers(db)]
-    if as_json:
-        return output.as_json(kept)
     if not kept:
         output.note(f"{database} has no recogniser. `motiondb train` makes one.")
     headings = ["name", "classifier", "features", "window", "labels"]
-    output.table(headings, ([{**facts, **facts["settings"]}[heading] for heading in headings] for facts in kept))
+    rows = [[{**facts, **facts["settings"]}[heading] for heading in headings] for facts in kept]
+    out.give(kept, lambda: output.table(headings, rows))
 
 
-@app.command("map")
+@flags.command
 def map_(
     database: shared.DatabasePath,
     plot: shared.Plot = None,
     where: shared.Filters = None,
-    as_json: shared.Json = False,
+    *,
+    out: flags.Out,
 ) -> None:
     """Lay the motions out in two dimensions."""
     with shared.existing(database) as db:
@@ -84,32 +85,33 @@ def map_(
     labels = [label_of.get(id) for id in ids]
     if plot:
         output.note(f"Drew {output.counted(len(ids), 'motion')} in {plot}.")
-    headings, rows = ["id", "label", "x", "y"], zip(ids, labels, *places.T.tolist(), strict=True)
-    if as_json:
-        output.as_json([dict(zip(headings, row, strict=True)) for row in rows])
-    elif not plot:
-        output.table(headings, rows)
+    headings, rows = ["id", "label", "x", "y"], list(zip(ids, labels, *places.T.tolist(), strict=True))
+    out.give(
+        [dict(zip(headings, row, strict=True)) for row in rows], lambda: output.table(headings, [] if plot else rows)
+    )
 
 
-def classify(database: Path, name: str, query: Any, windows: dict[str, Any] | None, as_json: bool) -> None:
+def classify(database: Path, name: str, queries: Any, windows: dict[str, Any] | None, out: Any) -> None:
     """``classify --recogniser``. ``windows`` holds the options of a decision for each window, where that is asked."""
     with shared.existing(database) as db:
-        recogniser, motion = motiondb.learn.load(db, name), query(db).motion
-    if windows is None:
-        guess = recogniser.classify(motion)
-        return output.as_json(guess) if as_json else results.print_guess(guess)
-    decisions = recogniser.classify_windows(motion, **windows)
-    if as_json:
-        return output.as_json(decisions)
-    rows = [
-        (d.start, d.end, d.label, d.guess and d.guess.entropy, "gap" if not d.guess else "rejected" * d.rejected)
-        for d in decisions
-    ]
-    output.table(["start", "end", "label", "entropy", "note"], rows)
+        recogniser = motiondb.learn.load(db, name)
+        if windows is None:
+            return results.give_guesses(
+                queries, queries.answers(db, lambda each: recogniser.classify(each.motion)), out
+            )
+        found = queries.answers(db, lambda each: recogniser.classify_windows(each.motion, **windows))
+
+    def row(decision: Any) -> dict[str, Any]:
+        facts = {name: getattr(decision, name) for name in ("start", "end", "label")}
+        note = "rejected" * decision.rejected if decision.guess else "gap"
+        return {**facts, "entropy": decision.guess and decision.guess.entropy, "note": note}
+
+    rows = {name: list(map(row, decisions)) for name, decisions in found.items()}
+    results.give_each(queries, found, out, "windows", ["start", "end", "label", "entropy", "note"], rows)
 
 
 def evaluate(
-    database: Path, name: str, hold_out: str | None, folds: int | None, where: Any, plot: Path | None, as_json: bool
+    database: Path, name: str, hold_out: str | None, folds: int | None, where: Any, plot: Path | None, out: Any
 ) -> None:
     """``evaluate --recogniser``: its settings are trained afresh for each fold, so that no tested trial was seen."""
     with shared.existing(database) as db, output.progress("Testing") as progress:
@@ -119,8 +121,14 @@ def evaluate(
         )
     if plot:
         motiondb.plot.confusion(scores, plot)
-    if as_json:
-        return output.as_json(scores)
+    rows = [
+        {"label": str(label), **{f"as {n}": count for n, count in row.items()}}
+        for label, row in scores.confusion.items()
+    ]
+    out.give(scores, lambda: _print_scores(scores, hold_out), rows)
+
+
+def _print_scores(scores: Any, hold_out: str | None) -> None:
     protocol = f"one {hold_out} held out in each" if hold_out else "of whole trials"
     output.facts(
         {

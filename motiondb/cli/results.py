@@ -4,17 +4,56 @@ from typing import Any
 
 from motiondb.cli import output
 
+HIT_COLUMNS = ["rank", "distance", "id", "start", "end", "start_frame", "end_frame", "label", "meta", ""]
+
 _MOST_GUESSES = 8
 _MOST_MISSES = 10
 _WIDEST_CONFUSION = 30
 
 
 def print_hits(hits: list[Any]) -> None:
-    facts = ["distance", "id", "start", "end", "start_frame", "end_frame", "label", "meta"]
-    rows = [
-        (rank, *map(vars(hit).get, facts), "mirrored" if hit.mirrored else None) for rank, hit in enumerate(hits, 1)
-    ]
-    output.table(["rank", *(fact.replace("_", " ") for fact in facts), ""], rows)
+    output.table(_headings(HIT_COLUMNS), ([row.get(name) for name in HIT_COLUMNS] for row in hit_rows(hits)))
+
+
+def hit_rows(hits: list[Any]) -> list[dict[str, Any]]:
+    return [{**vars(hit), "rank": n, "": "mirrored" if hit.mirrored else None} for n, hit in enumerate(hits, 1)]
+
+
+def give_each(queries: Any, found: dict[str, Any], out: Any, kind: str, columns: list[str], rows: Any = None) -> None:
+    """The lists of results that were ``found`` for the queries, as one table. ``rows`` are how they are printed."""
+    from motiondb.tabular import Results
+
+    printed = rows or {name: list(map(vars, results)) for name, results in found.items()}
+    saved = {name: own._rows() if isinstance(own, Results) else printed[name] for name, own in found.items()}
+    if queries.is_many:
+        result: Any = [{"query": name, kind: own} for name, own in found.items()]
+        # A table that names its files already is a labels sheet, and stays one.
+        table = [row if kind == "spans" else {"query": n, **row} for n in saved for row in saved[n]]
+        columns = ["query", *columns]
+    else:
+        (result,), (table,) = found.values(), saved.values()
+    cells = ([{**row, "query": name}.get(column) for column in columns] for name in printed for row in printed[name])
+    out.give(result, lambda: output.table(_headings(columns), cells), table or (result if not queries.is_many else []))
+    queries.finish()
+
+
+def give_guesses(queries: Any, found: dict[str, Any], out: Any) -> None:
+    if not queries.is_many:
+        (guess,) = found.values()
+        rows = [{"label": label, "probability": share} for label, share in guess.probabilities.items()]
+        return out.give(guess, lambda: print_guess(guess), rows)
+    columns = ["query", "label", "probability", "entropy"]
+    cells = [(name, each.label, each.probabilities.get(each.label), each.entropy) for name, each in found.items()]
+    shares = ({"p": each.probabilities} for each in found.values())
+    rows = [dict(zip(columns, own, strict=True)) | more for own, more in zip(cells, shares, strict=True)]
+    out.give(
+        [{"query": name, **vars(each)} for name, each in found.items()], lambda: output.table(columns, cells), rows
+    )
+    queries.finish()
+
+
+def _headings(columns: list[str]) -> list[str]:
+    return [name.replace("_", " ") for name in columns]
 
 
 def print_guess(guess: Any) -> None:

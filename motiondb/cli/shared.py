@@ -59,18 +59,17 @@ Json = Annotated[bool, JSON]
 WHERE = option("--where", "TEST", 'Such as "subject!=s01", "age>=60" or "label=walk,run". Repeatable.')
 Filters = Annotated[list[str] | None, WHERE]
 Recogniser = Annotated[str | None, option("--recogniser", "NAME", "Use an EMG recogniser that `train` has kept.")]
-Plot = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Draw it to a PNG, SVG or PDF file.", callback=_drawable)
-]
+PLOT = typer.Option(metavar="FILE", help="Draw it to a PNG, SVG or PDF file.", callback=_drawable)
+Plot = Annotated[Path | None, PLOT]
 Replace = Annotated[bool, typer.Option("--replace", help="Replace other motions that have the same ids.")]
 
 LANDMARKS = option("--landmarks", "FILE", "A JSON file that maps landmarks to point names.")
 Landmarks = Annotated[Path | None, LANDMARKS]
 Index = Annotated[str | None, option("--index", "NAME", "auto (the default), flat, idistance, ivf, hnsw or ivfpq.")]
 
-Scheduler = Annotated[str | None, option("--scheduler", "ADDRESS", "A Dask scheduler whose workers hold DB.")]
+SCHEDULER = option("--scheduler", "ADDRESS", "A Dask scheduler whose workers hold DB.")
+Scheduler = Annotated[str | None, SCHEDULER]
 Shards = Annotated[int | None, option("--shards", "N", "The shards of a new database on a cluster: one a worker.")]
-Partial = Annotated[bool, typer.Option("--partial", help="On a cluster, do without the shards that are missing.")]
 
 
 def existing(path: Path) -> Database:
@@ -94,11 +93,6 @@ def opened(
         raise InputError(f"Cannot reach a Dask scheduler at {scheduler} ({error}). Check the address.") from error
     with client, motiondb.cluster.open(client, path, shards=shards, create=create, **settings) as sharded:
         yield sharded
-
-
-def partial(asked: bool, scheduler: str | None) -> dict[str, bool]:
-    refuse("needs --scheduler", {"--partial": asked and scheduler is None})
-    return {"partial": True} if asked else {}
 
 
 def refuse(reason: str, given: dict[str, Any]) -> None:

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from motiondb.motion import Motion
-from motiondb.store.entries import Label
+from motiondb.store.entries import Entry, Label
 from motiondb.tabular import Results
 
 
@@ -86,6 +86,20 @@ class Hits(Results[H]):
 
     def _empty_columns(self) -> list[str]:
         return ["rank", "id", "distance", "label"]
+
+
+class Entries(Results[Entry]):
+    """In the order of their ids."""
+
+    def _empty_columns(self) -> list[str]:
+        return ["id", "label", "duration", "streams"]
+
+
+class Answers(Results[Hits[H]]):
+    """The hits of each of many queries, which the table numbers from 0."""
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return [{"query": number, **row} for number, hits in enumerate(self) for row in hits._rows()]
 
 
 @dataclass(frozen=True, eq=False)
