@@ -25,3 +25,12 @@ def film(motion, degrees=0.0):
     distance = 2.5 - forward * cos - left * sin
     pixels = np.stack([left * cos - forward * sin, -up], axis=2) * 1000 / distance[:, :, None] + (960, 540)
     return Motion(mocap=Stream(pixels, stream.rate, COCO, "px"))
+
+
+def as_mediapipe(motion, degrees=20.0, aspect=16 / 9):
+    """x and y as shares of the image's width and height, and a depth from the hips that is only roughly right."""
+    pixels, beside = (film(motion, degrees + turn).mocap.data for turn in (0, 90))
+    depth = 1.5 * (beside[:, :, :1] - beside[:, 11:13, :1].mean(axis=1, keepdims=True))
+    points = np.concatenate([pixels, depth], axis=2) / (1080 * aspect, 1080, 1080 * aspect)
+    toes = points[:, 15:] + (0, 0.02, 0)
+    return Motion(mocap=Stream(np.hstack([points, toes]), motion.mocap.rate, [*COCO, "LFootIndex", "RFootIndex"]))

@@ -96,7 +96,7 @@ def locate(stream: Stream, mapping: UserMapping | None = None) -> Body:
     for layout in readings(stream, mapping):
         body = _named_body(layout, lost)
         problem = f"the point {animal!r} is an animal's" if animal else body.problem
-        if _is_mediapipe(layout.names) and pictures.has_guessed_depth(body.positions(_shown(stream.data))):
+        if is_mediapipe(layout.names) and pictures.has_guessed_depth(body.positions(_shown(stream.data))):
             return _locate_flat(stream, mapping)
         if problem is None and not mapping:
             problem = implausible(body.positions(frames))
@@ -112,16 +112,14 @@ def _locate_flat(stream: Stream, mapping: UserMapping | None) -> Body:
     is_whole = bool(np.isfinite(data).all())
     lost = frozenset() if is_whole else _lost_points(data)
     frames = sample(data, _CHECKED_PICTURES) if is_whole else _shown(data)
-    animal = None if mapping else animal_point(stream.names)
-    rejected = []
-    for layout in readings(stream if is_whole else replace(stream, data=data), mapping):
-        body, face = _flat_body(layout, lost)
-        problem = f"the point {animal!r} is an animal's" if animal else body.problem
-        problem = problem or pictures.implausible(body.positions(frames), frames[:, face, :2], trusted=bool(mapping))
-        if problem is None:
-            return body
-        rejected.append(replace(body, problem=problem))
-    return rejected[0]
+    options = [
+        _flat_body(layout, lost) for layout in readings(stream if is_whole else replace(stream, data=data), mapping)
+    ]
+    body, face = next((option for option in options if option[0].recognised), options[0])
+    if animal := None if mapping else animal_point(stream.names):
+        return replace(body, problem=f"the point {animal!r} is an animal's")
+    problem = body.problem or pictures.implausible(body.positions(frames), frames[:, face, :2], trusted=bool(mapping))
+    return replace(body, problem=problem) if problem else body
 
 
 def _shown(frames: np.ndarray) -> np.ndarray:
@@ -158,11 +156,11 @@ def _without_a_limb(body: Body, frames: np.ndarray) -> Body | None:
 
 def may_be_flat(stream: Stream) -> bool:
     """False where the shape and names alone show that ``locate`` gives no flat body."""
-    return stream.data.shape[2] == 2 or len(stream.names) == _MEDIAPIPE_POINTS or _is_mediapipe(stream.names)
+    return stream.data.shape[2] == 2 or len(stream.names) == _MEDIAPIPE_POINTS or is_mediapipe(stream.names)
 
 
 @lru_cache(maxsize=256)
-def _is_mediapipe(names: tuple[str, ...]) -> bool:
+def is_mediapipe(names: tuple[str, ...]) -> bool:
     """Whether a point has a name that MediaPipe alone uses."""
     return any("".join(words(name)).endswith(("footindex", "eyeinner", "leftpinky")) for name in names)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
 from motiondb.body import LANDMARKS, mirror, select
@@ -18,6 +18,7 @@ from motiondb.signatures.fuzzy import dead, excerpts
 from motiondb.signatures.fuzzy.codebook import Codebook
 from motiondb.signatures.fuzzy.columns import Columns, sort_into_kinds
 from motiondb.signatures.fuzzy.filmed import video_track
+from motiondb.signatures.fuzzy.first_release import OldReading
 from motiondb.signatures.fuzzy.traces import Tracer
 from motiondb.signatures.fuzzy.tracks import BODIES, Track, make_track, stream_of
 
@@ -103,7 +104,12 @@ class Fuzzy(Encoder):
             )
             for block in state["blocks"]
         }
-        return FuzzyModel(self, blocks)
+        bodies, points = (
+            [names for block in blocks.values() if block.codebook.columns.kind == kind for names in block.name_lists]
+            for kind in ("body", "points")
+        )
+        old = None if state.get("reading") else OldReading.of(bodies, points)
+        return FuzzyModel(_AsFirstRelease(self.clusters, self.seed, self.landmarks, old=old) if old else self, blocks)
 
     def _track(self, name: str, stream: Stream) -> Track | None:
         if name == "mocap" and may_be_flat(stream):
@@ -123,6 +129,19 @@ class Fuzzy(Encoder):
         return [each + (block < left_over) for block in range(len(clips))]
 
 
+@dataclass(frozen=True)
+class _AsFirstRelease(Fuzzy):
+    """The encoder of a fit that the first release made."""
+
+    old: OldReading = field(kw_only=True)
+
+    def fit(self, prepared: Sequence[Prepared], total: int) -> FuzzyModel:
+        return Fuzzy(self.clusters, self.seed, self.landmarks).fit(prepared, total)
+
+    def _track(self, name: str, stream: Stream) -> Track | None:
+        return (self.old.track(stream, self.landmarks) if name == "mocap" else None) or super()._track(name, stream)
+
+
 class FuzzyModel(Model):
     """A codebook for each kind of stream."""
 
@@ -132,6 +151,9 @@ class FuzzyModel(Model):
         self.blocks = tuple(
             Block(name, stream_of(book.columns.kind), 2 * len(book.centres)) for name, book in self.codebooks.items()
         )
+
+    def reader(self, encoder: Encoder) -> Encoder:
+        return self._encoder
 
     def kept(self, block: str) -> list[Track]:
         """The excerpts that a block keeps."""
@@ -182,10 +204,11 @@ class FuzzyModel(Model):
 
     def state(self) -> dict[str, Any]:
         return {
+            "reading": None if isinstance(self._encoder, _AsFirstRelease) else 2,  # Which bodies are recognised.
             "blocks": [
                 {**block._asdict(), "name": name, "codebook": block.codebook.state(), "tracer": vars(block.tracer)}
                 for name, block in self._fitted.items()
-            ]
+            ],
         }
 
     def describe(self) -> dict[str, Any]:
@@ -234,6 +257,9 @@ class FuzzyModel(Model):
                 f"The stored motions are of human bodies, and the recording's points are not recognised as one: "
                 f"{track.problem}. Name the points as a known skeleton does, or give the database a landmarks mapping."
             )
+        if nearest.kind != track.kind and nearest.kind in BODIES:
+            own, stored = ("in 3D", "in video") if track.kind == "body" else ("in video", "in 3D")
+            return f"The recording is of a body {own}, and the stored ones are {stored}. A plain search compares those."
         if nearest.kind != track.kind:
             return (
                 f"The recording is of a human body, and the stored motions are of other points: "
