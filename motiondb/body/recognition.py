@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -54,7 +54,7 @@ class Body:
         if self.flat:
             frames = pictures.unparked(frames[:, :, :2])
         if np.isfinite(frames).all():
-            return _apply(self.weights, frames)
+            return self._placing @ frames
         gaps = ~np.isfinite(frames).all(axis=2)
         frames = np.where(gaps[:, :, None], 0.0, frames)
         placed = _apply(self.weights, frames)
@@ -67,6 +67,10 @@ class Body:
             lost = self.lost.union(known[gaps[rows[0], known]].tolist())
             placed[rows] = _apply(weights(self.layout, lost), frames[rows])
         return placed
+
+    @cached_property
+    def _placing(self) -> np.ndarray:
+        return np.where(self.present[:, None], self.weights, np.nan)
 
     def picture(self, stream: Stream) -> pictures.Picture:
         """The steadied landmarks of a flat body's stream, with y up, and the body's size at each frame."""
