@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from motiondb._types import PathLike, Progress
 from motiondb.commit.changes import KEEP, Put, Remove, Update, ids_to_remove
-from motiondb.ingest import syncing, trials
+from motiondb.ingest import inspection, syncing, trials
 from motiondb.ingest.loader import Report
 from motiondb.motion import Motion
 from motiondb.search.where import Where
@@ -48,6 +48,7 @@ class Verbs:
         motion, id = trials.named(motion, id)
         put = Put.of(motion, self._encoder(), id, label, meta, replace=replace)
         self._submit([put])
+        inspection.warn(put.id, motion, put.encoder)
         return put.id
 
     def ingest(
