@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import inspect
-import os
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -50,7 +49,7 @@ class Job:
     file: File
     emg: File | None = None
     parts: tuple[str, ...] = ()
-    files: str = ""  # The ``files_digest`` of those motions, if they are complete.
+    files: str = ""  # One of the ``files_digests`` of those motions, if they are complete.
     notes: tuple[str, ...] = ()
     is_split: bool = False
     is_named: bool = False  # An earlier sheet gave the id.
@@ -74,15 +73,16 @@ class Reading(NamedTuple):
     notes: list[str]
 
 
-def files_digest(trial: Trial, options: Options, *, is_split: bool) -> str:
-    """A hash of the state of a trial's files and of how they are read, as format 1 had it."""
-    paths = [os.path.abspath(file) for file in trial.files]
+def files_digests(trial: Trial, options: Options, *, is_split: bool = False) -> Iterator[str]:
+    """A hash of a trial's files, by name and state, and of how they are read. Then format 1's, of their whole paths."""
+    paths = trial.files
     try:
         found = states(paths)
     except OSError:  # Reading it will name the cause.
         found = []
     how = trial.start, trial.end, options.keep_header, sorted(options.reading.items()), *["cycles"] * is_split
-    return digest([paths, found, how])
+    yield digest([[path.name for path in paths], found, how])
+    yield digest([list(map(str, paths)), found, how])
 
 
 def read_take(encoder: Encoder, options: Options, take: Sequence[Job]) -> Iterator[list[Reading]]:

@@ -39,7 +39,7 @@ class Locator:
             homes[()] = self._folder
         matches = {cell: self._alike(cell, names, paths[cell][0]) for cell, names in vague.items()}
         for cell, (depth, files) in matches.items():
-            if len(files) == 1:
+            if len(files) == 1 and len(vague[cell]) > 1:
                 homes.setdefault(vague[cell][:-depth], files[0].parents[depth - 1])
         for cell, (depth, files) in matches.items():
             names = vague[cell]

@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 import filecmp
-import os
 from collections import defaultdict
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
-from itertools import groupby
 from typing import Any
 
 from motiondb.errors import InputError
 from motiondb.formats.readers.asf import skeletons_in
 from motiondb.ingest import format_1
-from motiondb.ingest.jobs import Job, Options, files_digest
-from motiondb.ingest.moves import UNSEEN, Files, is_link_to
+from motiondb.ingest.aliases import Aliases
+from motiondb.ingest.jobs import Job, Options, files_digests
+from motiondb.ingest.moves import UNSEEN, Files
 from motiondb.ingest.origins import Family, Place, Wanted, by_file, look_up
 from motiondb.ingest.plan import WHOLE, Plan, Trial, span_suffix, with_companions
 from motiondb.ingest.renaming import without_twins
 from motiondb.ingest.rows import pair_up
-from motiondb.ingest.trails import STEP, File
+from motiondb.ingest.trails import File
 
 
 class Matching:
@@ -91,7 +91,7 @@ class Matching:
         for place, take in self._takes.items():
             if (file := self._now[place]) and file is not UNSEEN:
                 stored[file] += take
-        rows = self._rows(stored)
+        rows = Aliases(self._plan, self._files, self._takes, self._now, self._is_missing).by_file(stored)
         for file, take in stored.items():  # It may be reached by its EMG file alone.
             if file not in rows and any(self._files.is_given(self._emg_of(family)) for family in take):
                 rows[file] = [with_companions(Trial(file.path.name, file.path), None, self._skeletons)]
@@ -105,55 +105,6 @@ class Matching:
         partners = {job.emg for job, _ in self.jobs}
         partners |= set() if self._options.prune else set(map(self._emg_of, self.missing))
         self.jobs = [(job, old) for job, old in self.jobs if old or job.trial.sheet or job.file not in partners]
-
-    def _rows(self, stored: dict[File, list[Family]]) -> dict[File, list[Trial]]:
-        """The trials of each file. A row that names a file by its former path, or by a link, is about that file."""
-        files, rows = self._files, dict[File, list[Trial]]()
-        for path, trials in groupby(self._plan.trials, lambda trial: trial.path):
-            rows.setdefault(files.of(path), []).extend(trials)
-        first: dict[tuple[int, int], File] = {}
-        for file in [*stored, *sorted(rows, key=lambda file: os.path.islink(file.path))]:
-            other = first.setdefault((file.inode, file.mark), file)
-            if other is not file and file.state and file not in stored and is_link_to(file, other):
-                self._redirect(rows, file, other)
-        former = self._former_places() if not all(file.state for file in rows) else {}
-        for file in [file for file in rows if not file.state]:
-            is_bare = self._plan.labels and file.path.parent == self._plan.labels.parent
-            places = former.get(file.trail) or (is_bare and former.get(file.trail[-STEP:])) or []
-            now = {self._now[place] for place in places}
-            if places and all(map(self._is_missing, places)):
-                del rows[file]
-            elif len(now) == 1 and (target := now.pop()) and files.is_given(target):
-                self._redirect(rows, file, target)
-        return rows
-
-    def _former_places(self) -> dict[str, list[Place]]:
-        former = defaultdict(list)
-        for place, take in self._takes.items():
-            trails = {place.trail, *(trail for family in take for trail in family.origin.was)}
-            for key in trails | {trail[-STEP:] for trail in trails}:
-                former[key].append(place)
-        return former
-
-    def _redirect(self, rows: dict[File, list[Trial]], file: File, target: File) -> None:
-        own, others = rows.get(target, []), rows.pop(file)
-        if own and (own[0].sheet or not others[0].sheet):
-            spans = {trial.span for trial in own}
-            others = [trial for trial in others if trial.sheet and trial.span not in spans]
-        model = own[0] if own else others[0]
-        stem = target.path.name if model.is_named else model.id.removesuffix(span_suffix(model.span))
-        rows[target] = [trial for trial in own if trial.sheet or not others] + [
-            replace(
-                trial,
-                id=trial.id if trial.is_named else stem + span_suffix(trial.span),
-                path=target.path,
-                emg_path=trial.emg_path if trial.emg_path and trial.emg_path.exists() else model.emg_path,
-                skeleton=model.skeleton,
-            )
-            for trial in others
-        ]
-        if own and file.state:
-            self._plan.skipped.append((file.path, "a link to a file that is stored once"))
 
     def _originals(self, rows: dict[File, list[Trial]], stored: dict[File, list[Family]]) -> dict[File, str]:
         """For each new or changed file that is a true copy, the id of its original."""
@@ -194,7 +145,7 @@ class Matching:
         return job
 
     def _was_read_as(self, trial: Trial, family: Family) -> bool:
-        return family.origin.files == files_digest(trial, self._options, is_split=False)
+        return family.origin.files in files_digests(trial, self._options)
 
     def _refuse_empty_roots(self) -> None:
         """A disk that is not mounted looks like a folder whose files were all deleted."""
@@ -218,7 +169,7 @@ def _trail(family: Family) -> str:
     return family.origin.file.trail if family.origin.file else ""
 
 
-def _outermost(trails: Any) -> tuple[str, ...]:
+def _outermost(trails: Iterable[str]) -> tuple[str, ...]:
     kept: list[str] = []
     for trail in sorted(trails):
         if not (kept and trail.startswith(kept[-1])):

@@ -71,6 +71,18 @@ class Plan:
     folders: set[str]
     labels: Path | None
 
+    def pass_over_rows(self, cells: list[str], *, are_all: bool) -> None:
+        """The rows with these paths are about no file of this ingest."""
+        assert self.labels
+        if cells and are_all and not self.unclear:
+            raise InputError(
+                f"No row of {self.labels} matches a file in the given paths: its first is {cells[0]}. "
+                "Write the files' names, or their paths relative to the labels file."
+            )
+        if cells:
+            cause = f"{len(cells):,} of its rows name no file in the given paths, such as {cells[0]}"
+            self.skipped.append((self.labels, cause))
+
 
 def plan_folder(
     paths: PathLike | Iterable[PathLike], *, labels: PathLike | None = None, label_column: str | None = None
@@ -163,7 +175,7 @@ def _recordings(plan: Plan, found: dict[Path, str], taken: set[Path]) -> dict[Pa
 
 
 def _listed_trials(plan: Plan, rows: list[Row], sheet: Sheet, locator: Locator, found: dict[Path, str]) -> list[Trial]:
-    """The rows that lie within the roots, whether or not their files exist."""
+    """The rows that lie within the roots, whether or not their files exist, and the bare names that fit no file."""
     assert plan.labels
     folder, inside, elsewhere = plan.labels.parent, set(plan.roots), []
     places = locator.locate(cell for row in rows for cell in (row.path, row.emg_path) if cell)
@@ -177,7 +189,7 @@ def _listed_trials(plan: Plan, rows: list[Row], sheet: Sheet, locator: Locator, 
             )
         elif any(each and each not in found and is_database_file(each) for each in (path, emg_path)):
             plan.unclear[row.id or row.path] = f"{row.path} in {plan.labels.name} names a file of a database."
-        elif path in found or not inside.isdisjoint(path.parents):
+        elif path in found or not inside.isdisjoint(path.parents) or (path.parent == folder and not path.exists()):
             is_below = path.is_relative_to(folder) and locator.is_as_written(row.path, path)
             below = printable(path.relative_to(folder).as_posix()) if is_below else None
             id = row.id or (below or found.get(path, row.path)) + span_suffix((row.start, row.end))
@@ -185,14 +197,7 @@ def _listed_trials(plan: Plan, rows: list[Row], sheet: Sheet, locator: Locator, 
             takes.setdefault(path, []).append(trial)
         else:
             elsewhere.append(row.path)
-    if elsewhere and not takes and not plan.unclear:
-        raise InputError(
-            f"No row of {plan.labels} matches a file in the given paths: its first is {elsewhere[0]}. "
-            "Write the files' names, or their paths relative to the labels file."
-        )
-    if elsewhere:
-        cause = f"{len(elsewhere):,} of its rows name no file in the given paths, such as {elsewhere[0]}"
-        plan.skipped.append((plan.labels, cause))
+    plan.pass_over_rows(elsewhere, are_all=not takes)
     if not rows:
         _warn(f"{plan.labels} has no rows below its header, so it matches no file.")
     elif "label" not in sheet.columns:

@@ -5,12 +5,10 @@ Each step leaves the database sound, and the next ingest goes on from wherever t
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
 from motiondb._types import PathLike, Progress
-from motiondb.errors import MotionDBWarning
 from motiondb.ingest.jobs import Options
 from motiondb.ingest.loader import Report
 from motiondb.ingest.matching import Matching
@@ -23,13 +21,10 @@ def ingest(db: Any, paths: PathLike | Iterable[PathLike], options: Options, prog
     plan = plan_folder(paths, labels=options.labels, label_column=options.label_column)
     matching = Matching(db, plan, options)
     pairs, missing, skipped, failed = matching.jobs, matching.missing, plan.skipped, plan.unclear
-    if (listed := [job.file for job, _ in pairs if job.trial.sheet]) and not any(file.state for file in listed):
-        message = f"No row of {options.labels} matches a file. Write the files' names, or their paths relative to it."
-        warnings.warn(message, MotionDBWarning, stacklevel=3)
     recut = [(job, old, old.id) for job, old in pairs if old and old.origin.span not in (None, job.trial.span)]
     failed |= settle_ids(db, pairs, missing, matching.displaced, may_replace=options.replace)
     jobs = [job for job, _ in pairs]
-    del plan, matching, pairs, listed
+    del plan, matching, pairs
     try:
         report: Report = db._ingest(jobs, options, progress)
     except KeyboardInterrupt as interrupt:

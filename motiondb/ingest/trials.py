@@ -21,7 +21,7 @@ from motiondb.commit.writer import Writer
 from motiondb.errors import MotionDBError
 from motiondb.ingest.jobs import Job as Job
 from motiondb.ingest.jobs import Options as Options
-from motiondb.ingest.jobs import Reading, anonymous, files_digest, read_take
+from motiondb.ingest.jobs import Reading, anonymous, files_digests, read_take
 from motiondb.ingest.loader import Loader, Report
 from motiondb.ingest.origins import Origin, Place, stored
 from motiondb.ingest.rows import said
@@ -78,8 +78,8 @@ def ingest(
         for job in jobs:
             if job.lacks_emg:
                 intake.take([Piece(job, part, notes=[_NO_EMG]) for part in job.parts])
-            elif job.files and job.files == files_digest(job.trial, options, is_split=job.is_split):
-                intake.take([Piece(job, part, job.files, len(job.parts)) for part in job.parts])
+            elif job.files and (files := _if_unchanged(job, options)):
+                intake.take([Piece(job, part, files, len(job.parts)) for part in job.parts])
             else:
                 takes.setdefault((job.file, job.emg), []).append(job)
         # In a shuffled order, the first motions are a fair sample to fit on.
@@ -110,9 +110,14 @@ def file_bytes(take: Sequence[Job]) -> int:
         return 0
 
 
+def _if_unchanged(job: Job, options: Options) -> str | None:
+    digests = files_digests(job.trial, options, is_split=job.is_split)
+    return files if (files := next(digests)) == job.files or job.files in digests else None
+
+
 def _read(encoder: Any, options: Options, take: list[Job]) -> list[tuple[str, list[Reading]]]:
     """The state of the files is taken first, so that a change while they are read shows at the next ingest."""
-    states = [files_digest(job.trial, options, is_split=job.is_split) for job in take]
+    states = [next(files_digests(job.trial, options, is_split=job.is_split)) for job in take]
     return list(zip(states, read_take(encoder, options, take), strict=True))
 
 

@@ -1,11 +1,12 @@
 """Tiny recordings that each carry a number, by which a test tells which one a motion is."""
 
+import os
+
 import numpy as np
 
 import motiondb
 from motiondb import Motion, Stream, simulate
 from motiondb.commit.changes import Update, digest
-from motiondb.ingest.jobs import Options, files_digest
 from motiondb.ingest.plan import plan_folder
 
 
@@ -31,9 +32,10 @@ def ingest_in_format_1(db, paths, labels=None):
     for trial in plan_folder(paths, labels=labels).trials:
         motion = motiondb.read(trial.path, emg=trial.emg_path).crop(trial.start, trial.end)
         db.add(motion, trial.id, label=trial.label, meta=trial.meta)
+        states = [(each.st_size, each.st_mtime_ns, each.st_ctime_ns) for each in map(os.stat, trial.files)]
         source = {
             "origin": digest(str(trial.path)),
-            "files": files_digest(trial, Options(labels, False, False, {}), is_split=False),
+            "files": digest([list(map(str, trial.files)), states, (trial.start, trial.end, False, [])]),
             "tags": digest([trial.label, sorted(trial.meta.items())]),
             "fields": sorted(trial.meta),
         }
