@@ -28,6 +28,7 @@ from motiondb.motion import Motion
 
 _MOTIONS = 20_000
 _SCAN_RATE = 15
+_TURNS = 9
 
 
 def startup(folder: Path) -> None:
@@ -98,18 +99,26 @@ def search(folder: Path) -> None:
 
     np.testing.assert_allclose(_scan(poses[1], joined, ends), peer(poses[1]), rtol=1e-3)
     with motiondb.open(folder / "search.mdb") as db:
-        clips = varied.clips(_MOTIONS + 9)
+        clips = varied.clips(_MOTIONS + 10)
         adds, commits = varied.load(db, islice(clips, _MOTIONS), 100).T
         db._writer.close()
-        searches, scans, own_scans = [], [], []
-        for query in queries[5::15]:  # They take turns, so that a busy moment hits them alike.
-            searches += [seconds(partial(db.search, each)) for each in queries]
-            scans.append(seconds(partial(peer, _poses(query))))
-            own_scans.append(seconds(partial(_scan, _poses(query), joined, ends)))
-        ours, scan = median(searches), median(scans)
-        rows = [("`db.search`", ours), ("dtaidistance's DTW, in C", scan), ("A DTW scan in numba", median(own_scans))]
-        rows = [(name, f"{1000 * time:.4g}", f"{time / ours:,.0f}×") for name, time in rows]
-        print_table([f"{_MOTIONS:,} motions, one thread", "Median ms a query", "Over `db.search`"], rows)
+        db.search(next(clips).motion)  # Loads the index.
+        firsts, searches, scans, own_scans = [], [], [], []
+        for turn in range(_TURNS):  # They take turns, so that a busy moment hits them alike.
+            own = queries[turn::_TURNS]
+            firsts += [seconds(partial(db.search, query)) for query in own]
+            searches += [seconds(partial(db.search, query)) for query in own]
+            scans.append(seconds(partial(peer, _poses(own[turn]))))
+            own_scans.append(seconds(partial(_scan, _poses(own[turn]), joined, ends)))
+        scan = median(scans)
+        times = {
+            "`db.search`, with a query that is new to the process": median(firsts),
+            "`db.search`, with its candidates in memory": median(searches),
+            "dtaidistance's DTW, in C": scan,
+            "A vectorised float32 DTW scan, in numba": median(own_scans),
+        }
+        rows = [(name, f"{1000 * time:.4g}", f"{scan / time:,.0f}×") for name, time in times.items()]
+        print_table([f"{_MOTIONS:,} motions, one thread", "Median ms a query", "Faster than dtaidistance"], rows)
 
         rows = [
             (name, f"{1000 * median(times):.0f}", f"{1000 * max(times):.0f}", f"{max(times) / median(times):.1f}×")
@@ -135,13 +144,17 @@ def growth(folder: Path) -> None:
             varied.load(db, varied.clips(size), 1000)[:, 1] for db, size in zip((small, large), sizes, strict=True)
         ]
         large._writer.close()
-        times = [[[seconds(partial(db.search, query)) for query in queries] for db in (small, large)] for _ in range(9)]
-    medians = np.median(times[1:], axis=(0, 2))
+        times = [[seconds(partial(db.search, query)) for db in (small, large)] for query in queries * 5]
+    first, again = np.median(times[: len(queries)], axis=0), np.median(times[len(queries) :], axis=0)
     rows = [
-        (f"{size:,}", f"{1000 * time:.2f}", f"{time / medians[0]:.2f}×", f"{1000 * median(each[-5:]):.0f}")
-        for size, time, each in zip(sizes, medians, commits, strict=True)
+        (name, f"{1000 * few:.3g}", f"{1000 * many:.3g}", f"{many / few:.2f}×")
+        for name, (few, many) in [
+            ("A search with a new query", first),
+            ("The same search again", again),
+            ("A late commit of 1,000 motions", [median(each[-5:]) for each in commits]),
+        ]
     ]
-    print_table(["Motions", "Median ms a search", "Ratio", "A late commit of 1,000, ms"], rows)
+    print_table(["Median ms", *(f"{size:,} motions" for size in sizes), "Ratio"], rows)
 
 
 def _poses(motion: Motion) -> np.ndarray:

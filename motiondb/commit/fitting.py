@@ -7,6 +7,7 @@ from typing import Any
 
 from motiondb._kernels import for_each
 from motiondb._types import Progress
+from motiondb.commit.changes import Put
 from motiondb.errors import InputError, MismatchError
 from motiondb.signatures.base import Codes, Encoder, Model
 from motiondb.store import codec
@@ -44,11 +45,34 @@ def is_outgrown(header: Header) -> bool:
     return header.added_since_fit >= growth * header.fitted_for or header.uncovered_since_fit > header.count // 20
 
 
+class Recent:
+    """The prepared motions of a young collection, which is fitted again and again, by their samples' checksums."""
+
+    def __init__(self) -> None:
+        self._puts: dict[tuple[int, bytes], tuple[Encoder, Any]] = {}
+        self._bytes = 0
+
+    def keep(self, added: Mapping[int, Put]) -> None:
+        for row, put in added.items():
+            self._bytes += len(put.packed)
+            if row > 2 * SAMPLE:
+                self._puts = {}
+            elif self._bytes < _CHUNK_BYTES:
+                self._puts[row, put.packed[:4]] = put.encoder, put.prepared
+
+    def prepared(self, encoder: Encoder, row: int, packed: bytes | None) -> Any:
+        by, prepared = self._puts.get((row, (packed or b"")[:4]), (None, None))
+        return prepared if by == encoder else encoder.prepare(codec.unpack_motion(packed))
+
+
 class Fitting:
     """Encodes rows of a draft. ``prepared`` holds the prepared motions that are at hand, by row."""
 
-    def __init__(self, draft: Draft, encoder: Encoder, prepared: Mapping[int, Any]) -> None:
+    def __init__(
+        self, draft: Draft, encoder: Encoder, prepared: Mapping[int, Any], recent: Recent | None = None
+    ) -> None:
         self._draft, self._encoder, self._prepared = draft, encoder, dict(prepared)
+        self._recent = recent or Recent()
 
     def admit(self, rows: list[int], model: Model) -> dict[int, str]:
         """Encode new rows, and return the cause for each that only another fit could encode."""
@@ -125,7 +149,7 @@ class Fitting:
         """Prepare the rows that are not at hand, and return the cause for each that cannot be."""
         strays = {}
         for packed in self._chunks([row for row in rows if row not in self._prepared]):
-            results = _attempts(lambda raw: self._encoder.prepare(codec.unpack_motion(raw)), list(packed.values()))
+            results = _attempts(lambda item: self._recent.prepared(self._encoder, *item), list(packed.items()))
             for row, result in zip(packed, results, strict=True):
                 if isinstance(result, InputError):
                     strays[row] = str(result)

@@ -19,7 +19,7 @@ from motiondb.signatures.base import Model
 from motiondb.store.sampling import SAMPLE, quick_sample, scattered_rows
 from motiondb.store.tables import Draft, Snapshot, fit_after, new_token
 
-_ROWS_A_MOTION = 4  # A commit encodes so many old rows for each motion that it adds,
+_ROWS_A_MOTION = 2  # A commit encodes so many old rows for each motion that it adds,
 _FEWEST_ROWS = 16  # and at least so many.
 _MOST_MISSED = 8
 _COMPARED = 256

@@ -9,7 +9,7 @@ from typing import Any
 from motiondb._types import Progress
 from motiondb.commit import staging
 from motiondb.commit.changes import Change, Put
-from motiondb.commit.fitting import Fitting, Refusal, is_outgrown, mark_fitted
+from motiondb.commit.fitting import Fitting, Recent, Refusal, is_outgrown, mark_fitted
 from motiondb.commit.saving import Saver
 from motiondb.commit.settings import Choice
 from motiondb.errors import InputError, StorageError
@@ -23,6 +23,7 @@ from motiondb.store.tables import Draft
 
 Prepared = Mapping[int, tuple[Encoder, Any]]  # By row, with the encoder that prepared it.
 
+_AT_ONCE = 4  # A commit or load may encode a collection of so many times its own size all at once.
 _LAG_OF_A_LOAD = 4  # Times the usual.
 
 
@@ -30,6 +31,7 @@ class Writer:
     def __init__(self, store: Store, encoders: Encoders, *, auto_refit: bool) -> None:
         self.store, self._encoders, self._auto_refit = store, encoders, auto_refit
         self._saver = Saver(store)
+        self._recent = Recent()
         self._loaded = 0  # Motions in the earlier commits of the load that is going on.
 
     def adopt(self, choice: Choice) -> None:
@@ -82,6 +84,8 @@ class Writer:
                 raise
             # A new fit would leave some motion out. The old one stays, and only a new motion can be refused.
             self._write(keeping_the_fit, size, settle=not to_come)
+        if self._auto_refit and not (to_come or earlier):
+            self._recent.keep(added)
         self._loaded = self._loaded + len(added) if to_come else 0
         return added
 
@@ -144,22 +148,28 @@ class Writer:
         total: int | None,
     ) -> None:
         """Give new rows their codes. ``total`` is the size to fit for, or None while refits are put off."""
-        header, space, fitting = draft.header, self._encoders.space(draft), Fitting(draft, encoder, prepared)
+        header, space, fitting = (
+            draft.header,
+            self._encoders.space(draft),
+            Fitting(draft, encoder, prepared, self._recent),
+        )
         if space is None:
             return fitting.refit(total if total and may_fit else header.count)
-        is_small = header.count <= max(SAMPLE, staging.budget(self._loaded + len(rows)))
+        is_small = header.count <= max(SAMPLE, _AT_ONCE * (self._loaded + len(rows)))
         # A fit of the first release reads some motions in its own way.
         admitting = fitting if space.encoder == encoder else Fitting(draft, space.encoder, {})
-        if strays := admitting.admit(rows, space.model):
+        strays = admitting.admit(rows, space.model)
+        is_due = total is not None and is_outgrown(header)
+        if strays:
             if not may_fit:
                 raise fitting.refusal(strays)
             if is_small or not admitting.widen(space.model, list(strays)):
                 fitting.refit(total or header.count, first=list(strays))
-        elif may_fit and header.staged:
+        elif may_fit and header.staged and not (is_small and is_due):
             # A lagging index has both fits' indexes saved.
             if staging.advance(draft, self._encoders, prepared, len(rows) + staging.budget(len(rows))):
                 header.changed_since_index = 2 * header.count + allowed_lag(header)
-        elif may_fit and total and is_outgrown(header):
+        elif may_fit and total and is_due:
             if not staging.would_change(draft, space.model):
                 mark_fitted(header, header.count)
             elif is_small:
