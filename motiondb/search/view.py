@@ -163,12 +163,7 @@ class View:
         return self.remembered("left out", masks)
 
     def mask(self, where: filters.Where | None) -> np.ndarray | None:
-        if where is None:
-            return None
-        text = repr(where)
-        if "..." in text or " at 0x" in text:  # A long array or a generator does not show its values.
-            return filters.mask(self.snapshot, where)
-        return self.remembered(("mask", text), lambda: filters.mask(self.snapshot, where))
+        return None if where is None else filters.mask(self.snapshot, where, self.remembered)
 
 
 def _after_fork() -> None:
