@@ -17,7 +17,7 @@ from motiondb.ingest.aliases import Aliases
 from motiondb.ingest.jobs import Job, Options, files_digests
 from motiondb.ingest.moves import UNSEEN, Files
 from motiondb.ingest.origins import Family, Place, Wanted, by_file, look_up
-from motiondb.ingest.plan import WHOLE, Plan, Trial, span_suffix, with_companions
+from motiondb.ingest.plan import WHOLE, Plan, Span, Trial, span_suffix, with_companions
 from motiondb.ingest.renaming import without_twins
 from motiondb.ingest.rows import pair_up
 from motiondb.ingest.trails import File
@@ -99,9 +99,23 @@ class Matching:
         for file, trials in rows.items():
             pairs, dropped = pair_up(trials, stored[file], self._was_read_as) if file in stored else ([], [])
             self.missing += dropped
+            first: dict[Span, str] = {}
             for trial, family in pairs or [(trial, None) for trial in trials]:
-                if not (self._options.prune and family in dropped):
-                    self.jobs.append((self._job(trial, file, family, originals.get(file)), family))
+                if self._options.prune and family in dropped:
+                    continue
+                job = self._job(trial, file, family)
+                if file in originals:
+                    job.notes = (f"It is a copy of a file that is stored too: {originals[file]}.",)
+                if (
+                    family
+                    and job.has_span
+                    and first.setdefault(trial.span, family.id) != family.id
+                    and not trial.is_named
+                ):
+                    job.notes = (
+                        f"An earlier ingest stored its file twice. Remove this or the other: {first[trial.span]}.",
+                    )
+                self.jobs.append((job, family))
         partners = {job.emg for job, _ in self.jobs}
         partners |= set() if self._options.prune else set(map(self._emg_of, self.missing))
         self.jobs = [(job, old) for job, old in self.jobs if old or job.trial.sheet or job.file not in partners]
@@ -122,10 +136,9 @@ class Matching:
     def _emg_of(self, family: Family) -> File | None:
         return self._emg_now[family.origin.emg] if family.origin.emg else None
 
-    def _job(self, trial: Trial, file: File, family: Family | None, original: str | None) -> Job:
+    def _job(self, trial: Trial, file: File, family: Family | None) -> Job:
         is_stated = bool(trial.sheet and "emg_path" in trial.sheet.columns)
         job = Job(trial, file, self._files.of(trial.emg_path).marked() if trial.emg_path else None, is_paired=is_stated)
-        job.notes = (f"It is a copy of a file that is stored too: {original}.",) if original else ()
         job.is_split = bool(self._options.split)
         if family is None:
             return job

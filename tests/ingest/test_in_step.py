@@ -231,6 +231,12 @@ def test_a_folder_of_format_1_is_recognised_in_another_place(plain, root):
     assert (report.moved, report.unchanged, len(plain)) == (["run/d.csv"], IDS[1:], 3)
 
 
+def test_a_file_that_format_1_stored_twice_is_noted(plain, root):
+    ingest_in_format_1(plain, root)
+    ingest_in_format_1(plain, root / "run")
+    assert "twice. Remove this or the other: run/c.csv" in plain.ingest(root).notes["c.csv"][0]
+
+
 def test_a_rename_loses_no_other_writers_update(plain, root, monkeypatch):
     def overtaken(db, chunk, *, is_repeated, changes=renaming._changes):
         made = changes(db, chunk, is_repeated=is_repeated)
