@@ -46,10 +46,3 @@ class Local:
 
     def kept(self, key: Hashable, make: Callable[[], T]) -> T:
         return self._view.kept(key, make)
-
-
-def space_on(view: View, parts: tuple[str, ...]) -> Space:
-    """A shard's own copy of the space that has these ``parts``."""
-    space = view.space(parts or None)
-    assert space is not None
-    return space

@@ -14,7 +14,8 @@ from motiondb.search import across, manner, ranking, segments, spans
 from motiondb.search.collection import Collection, Local
 from motiondb.search.fields import learner
 from motiondb.search.fields import ranking as by_field
-from motiondb.search.observing import observe, traits_of
+from motiondb.search.fields.belief import Belief
+from motiondb.search.observing import traits_of
 from motiondb.search.query import Query, block_weights
 from motiondb.search.request import Example, Request, as_example
 from motiondb.search.results import Guess, Hit, Hits, Span
@@ -59,20 +60,25 @@ def search_by(collection: Collection, example: Example, request: Request, by_act
 
     name = _named(example)
     return nearest_of_each(
-        [hit for hits in each_side(collection, example.motion, request, ranked, own_space) for hit in hits], request.k
+        [hit for hits in each_side(collection, example.motion, request, ranked, manner.spaces) for hit in hits],
+        request.k,
     )
 
 
 def _by_field(collection: Collection, example: Example, request: Request, by_action: Callable[[], Hits]) -> Hits[Hit]:
-    def believed(space: Space, motion: Motion, mirrored: bool) -> tuple[by_field.Belief, bool]:
-        query = observe(space, motion)
-        return by_field.Belief(learner.learned(collection, field, space, query, name, request), space, query), mirrored
+    def believed(space: Space, motion: Motion, mirrored: bool) -> tuple[Belief, list[by_field.Wish], bool]:
+        belief = Belief.of(collection, field, space, motion, name, request)
+        return belief, by_field.wishes(collection, belief, space, motion, request), mirrored
 
     field, name = field_key(request.by, "by"), _named(example)
     learner.require_variety(learner.census(collection, field, request.where).values, field, request.where)
     sides = each_side(collection, example.motion, request, believed, own_space)
-    if any(belief.strength for belief, _ in sides):
-        found = (_marked(by_field.hits(collection, belief, name, request), mirrored) for belief, mirrored in sides)
+    if any(belief.strength for belief, _, _ in sides):
+        found = [
+            _marked(by_field.hits(collection, belief, wish, name, request), mirrored)
+            for belief, wishes, mirrored in sides
+            for wish in wishes
+        ]
         hits = nearest_of_each([hit for each in found for hit in each], request.k)
     else:
         hits = by_action()
@@ -132,18 +138,15 @@ def classify(views: Views, example: Any, where: Where | None, field: str = "labe
 def classify_on(collection: Collection, example: Example, field: str, request: Request) -> Guess:
     """With ``mirror``, the side that is more like some example decides."""
 
-    def guessed(space: Space, motion: Motion, mirrored: bool) -> tuple[float, Guess]:
-        query = observe(space, motion)
-        learned = learner.learned(collection, field, space, query, example, request)
-        probabilities, likeness = learned.classifier.predict([query], learned.without)
-        chances = learned.by_value(probabilities[0])
-        return likeness[0], replace(Guess.of(chances), predictability=learned.classifier.predictability)
+    def believed(space: Space, motion: Motion, mirrored: bool) -> Belief:
+        return Belief.of(collection, field, space, motion, example, request)
 
     field, request = field_key(field), settled(request)
     values = learner.census(collection, field, request.where).values
     if field != "label":  # Where every motion has the same label, that is the guess.
         learner.require_variety(values, field, request.where)
-    return max(each_side(collection, example.motion, request, guessed, own_space), key=lambda side: side[0])[1]
+    sides = each_side(collection, example.motion, request, believed, own_space)
+    return max(sides, key=lambda belief: belief.likeness).guess()
 
 
 def settled(request: Request) -> Request:

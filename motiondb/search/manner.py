@@ -10,12 +10,14 @@ import hashlib
 import math
 import threading
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from motiondb.errors import InputError
-from motiondb.search.collection import Collection, Parts, space_on
+from motiondb.errors import InputError, MismatchError
+from motiondb.motion import Motion
+from motiondb.search import across
+from motiondb.search.collection import Collection, Parts
 from motiondb.search.nearest import ABSENT
 from motiondb.search.observing import StoredTraits, Traits, layouts
 from motiondb.search.query import block_weights, without_dead
@@ -54,6 +56,15 @@ def build(view: View, parts: Parts = None) -> None:
         StoredTraits.of(view, space).index(view)
 
 
+def spaces(view: Any, space: Space, motion: Motion) -> list[Space]:
+    if found := across.own_spaces(view, space, motion):
+        return found
+    raise MismatchError(
+        "How a motion is done is compared within video or within 3D, and no stored motion is of the query's kind. "
+        "Search by action, or by a label."
+    )
+
+
 def probe(collection: Collection, space: Space, traits: Traits, request: Request) -> Probe:
     if not traits:
         raise InputError("This database's encoder cannot search by manner. Refit it with the default encoder.")
@@ -67,7 +78,7 @@ def hits(view: View, query: Probe, example: Example, request: Request) -> list[H
     """One shard's best, in no order."""
     allowed = example.others(view.snapshot, view.mask(request.where))
     radius = math.inf if request.radius is None else request.radius
-    model, found = space_on(view, query.parts).model, []
+    model, found = across.named(view, query.parts).model, []
     for rows, weights in without_dead(view, allowed, model, query.vectors, query.weights):
         rough = distances(view, query._replace(weights=weights), rows)
         cut = np.partition(rough, request.k - 1)[request.k - 1] if request.k and request.k < len(rough) else np.inf
@@ -142,7 +153,8 @@ class _Table:
 def _table(view: View, query: Probe, block: str) -> _Table:
     key, measure = ("manner table", query.parts, block), query.measures[block]
     return view.remembered(
-        (key, measure.name), lambda: view.kept(key, _Table).following(view, space_on(view, query.parts), block, measure)
+        (key, measure.name),
+        lambda: view.kept(key, _Table).following(view, across.named(view, query.parts), block, measure),
     )
 
 
@@ -164,7 +176,7 @@ def _measure(collection: Collection, space: Space, block: str) -> Sequence[Measu
 
 def _sample(view: View, parts: tuple[str, ...], block: str) -> tuple[np.ndarray, np.ndarray]:
     """The keys and traits of the shard's first few motions that have the block."""
-    stored, roll = StoredTraits.of(view, space_on(view, parts)), Roll.of(view)
+    stored, roll = StoredTraits.of(view, across.named(view, parts)), Roll.of(view)
     derived = stored.index(view)
     order = np.flatnonzero(roll.alive[derived.owners])
     order = order[np.argsort(roll.keys[derived.owners[order]])]

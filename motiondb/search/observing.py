@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motiondb._kernels import for_each
 from motiondb.errors import InputError
 from motiondb.motion import Motion
+from motiondb.search.across import Bridged
 from motiondb.search.derived import Derived
 from motiondb.search.sources import FromSamples, Source
 from motiondb.search.space import Space
 from motiondb.search.view import View
-from motiondb.signatures.base import Codes
+from motiondb.signatures.base import Code, Codes
 from motiondb.signatures.fuzzy import traits
 from motiondb.signatures.fuzzy.encoder import FuzzyModel, Prepared
 from motiondb.store.tables import Snapshot
@@ -78,7 +78,10 @@ class StoredTraits:
         return vectors[:, self.places[block].start - 1] > 0
 
     def seen(self, view: View, rows: Sequence[int]) -> list[Seen]:
-        codes = for_each(lambda row: self._space.codes(view.snapshot, row), rows, grain=64)
+        codes = [self._space.codes(view.snapshot, row) for row in rows]
+        if isinstance(self._space, Bridged):  # Only its signatures are the same from every side.
+            converted = map(self._space.converted, codes)
+            return [Seen({name: Code(code.signature) for name, code in each.items()}, {}) for each in converted]
         if not self.places or not rows:
             return [Seen(each, {}) for each in codes]
         return [
@@ -92,7 +95,7 @@ class StoredTraits:
         if self._is_indexed or is_saved:
             derived, (wanted, order) = self.index(view), np.unique(rows, return_inverse=True)
             return derived.index._take(np.searchsorted(derived.owners, wanted))[order]
-        vectors = for_each(lambda row: self._measured(view.snapshot, row), rows, grain=16)
+        vectors = [self._measured(view.snapshot, row) for row in rows]
         with self._lock:
             if len(self._few) > _MOST_KEPT:
                 self._few = {}

@@ -48,6 +48,7 @@ def each_side(
 
 
 def own_space(view: Any, space: Space, motion: Motion) -> list[Space]:
+    """For work that looks at the other spaces itself."""
     return [space]
 
 

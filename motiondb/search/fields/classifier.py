@@ -7,7 +7,7 @@ answer without one example, and the regression after examples come and go.
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -50,7 +50,7 @@ class Classifier:
     scale: Scale
     cases: list[Case]
     vectors: Vectors
-    inverse: np.ndarray
+    _coefficients: np.ndarray = field(init=False)
 
     @staticmethod
     def fit(
@@ -89,7 +89,7 @@ class Classifier:
         scores, places, folds = scores[testable], places[testable], folds[testable]
         calibration = Calibration.fit(scale, scores, places, folds)
         report = _report(field, scale, calibration, scores, places, by_subject)
-        return Classifier(lens, weights, by_subject, calibration, report, scale, list(cases), vectors, inverse)
+        return Classifier(lens, weights, by_subject, calibration, report, scale, list(cases), vectors)._with(inverse)
 
     def updated(self, scale: Scale, kept: np.ndarray, cases: Sequence[Case], examples: Sequence[Seen]) -> Classifier:
         """The regression on the ``kept`` examples and on new ones, with the same kernel and calibration."""
@@ -110,7 +110,7 @@ class Classifier:
             inverse[count:, :count], inverse[count:, count:] = -last @ link, last
             inverse[:count, count:] = inverse[count:, :count].T
             corner -= link.T @ inverse[count:, :count]
-        return replace(self, scale=scale, cases=[*old, *cases], vectors=vectors, inverse=inverse)
+        return replace(self, scale=scale, cases=[*old, *cases], vectors=vectors)._with(inverse)
 
     def predict(self, motions: Sequence[Seen], without: int | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The probabilities (motions, levels), and each motion's greatest likeness to an example.
@@ -132,6 +132,19 @@ class Classifier:
         return probabilities, likeness.max(axis=1)
 
     @cached_property
+    def inverse(self) -> np.ndarray:
+        kernel = self.lens.likeness(self.weights, self.vectors, self.vectors)
+        return np.linalg.inv(kernel + _fixed(self.cases, self.cases, self.by_subject) + _RIDGE * np.eye(len(kernel)))
+
+    def shed(self) -> None:
+        """Free the inverse, which is most of the memory. Only an update or a stored query would need it again."""
+        vars(self).pop("inverse", None)
+
+    def _with(self, inverse: np.ndarray) -> Classifier:
+        vars(self).update(inverse=inverse, _coefficients=inverse @ self.scale.targets(self._places))
+        return self
+
+    @cached_property
     def positions(self) -> dict[str, int]:
         return {case.id: at for at, case in enumerate(self.cases)}
 
@@ -144,10 +157,6 @@ class Classifier:
     @cached_property
     def _places(self) -> np.ndarray:
         return self.scale.places([case.value for case in self.cases])
-
-    @cached_property
-    def _coefficients(self) -> np.ndarray:
-        return self.inverse @ self.scale.targets(self._places)
 
 
 def _folds(scale: Scale, cases: Sequence[Case], places: np.ndarray) -> tuple[np.ndarray, bool]:

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from motiondb.errors import InputError, MismatchError, listing
-from motiondb.search import training
-from motiondb.search.collection import Collection, space_on
+from motiondb.search import across, training
+from motiondb.search.collection import Collection
 from motiondb.search.fields.aspects import Lens
 from motiondb.search.fields.classifier import Case, Classifier
 from motiondb.search.fields.scale import Scale
@@ -20,7 +20,7 @@ from motiondb.search.observing import Seen, StoredTraits, layouts
 from motiondb.search.request import Example, Request
 from motiondb.search.roll import Roll, Value, evenly
 from motiondb.search.space import Space
-from motiondb.search.view import View
+from motiondb.search.view import View, block_source
 from motiondb.search.weights import default_weights, numbered
 from motiondb.search.where import Where
 from motiondb.signatures.base import Block
@@ -31,8 +31,8 @@ _FEW = 128  # So few examples are learned anew after any change, which takes som
 # More are tuned anew when this share of them has changed: the first below so many examples, and the second from there.
 _DRIFT, _MANY, _DRIFT_OF_MANY = 0.1, 500, 0.5
 _EXCHANGED = 0.1  # A full sample is left as it is until a new one would differ from it by this share.
-_ROOM = 4 * MOST_EXAMPLES**2  # For the inverses that are kept, in numbers.
-_MOST_KEPT = 256
+# What is kept of earlier lessons, in examples, and in the numbers of their inverses: about 150 and 130 MB.
+_ROOM, _ROOM_FOR_INVERSES = 32 * MOST_EXAMPLES, 4 * MOST_EXAMPLES**2
 
 
 class Census(NamedTuple):
@@ -121,16 +121,24 @@ def learned(
         census(collection, field, request.where),
     )
     key = field, repr(request.where), space.parts, blocks, repr(request.using)
-    found = collection.kept("lessons", _Shelf).current(key, collection, subject, counted)
+    shelf = collection.kept("lessons", _Shelf)
+    found = shelf.current(key, collection, subject, counted)
     position = found.classifier.positions.get(example.id) if example.id else None
     if position is None or not any(collection.ask(_is_stored, example.id, example.duration)):
         return found
     if len(found.classifier.cases) > _FEW:
+        shelf.put(key, found)  # Its inverse is in use.
         return replace(found, without=position, predicted={})
     others = [case for case in counted.cases if case.id != example.id]
     if not others:
         raise InputError(f"No stored motion but the query itself has the field {field.removeprefix('meta.')!r}.")
     return _anew(collection, subject, counted._replace(cases=others, values=Counter(case.value for case in others)))
+
+
+def values_in(collection: Collection, field: str, where: Where | None, block: str) -> int:
+    """How many values the field has among the motions that have a block of the whole fit."""
+    key = "values in", field, repr(where), block
+    return len(collection.remembered(key, lambda: set().union(*collection.ask(_values_in, field, where, block))))
 
 
 def observed(collection: Collection, space: Space, ids: Sequence[str]) -> list[Seen]:
@@ -145,7 +153,7 @@ class _Shelf:
     """The latest of each thing that was learned, while there is room."""
 
     def __init__(self) -> None:
-        self._lock, self._learning = threading.Lock(), threading.Lock()
+        self._lock = threading.Lock()
         self._kept: dict[Hashable, Learned] = {}
 
     def current(self, key: Hashable, collection: Collection, subject: Subject, counted: Census) -> Learned:
@@ -156,17 +164,20 @@ class _Shelf:
                     found = _anew(collection, subject, counted)
                 elif found.census is not counted:
                     found = _followed(collection, subject, counted, found)
-                with self._lock:
-                    self._kept.pop(key, None)
-                    self._kept[key] = found
-                    while len(self._kept) > _MOST_KEPT or self._size() > _ROOM:
-                        del self._kept[next(iter(self._kept))]
+                self.put(key, found)
         return found
 
-    def _size(self) -> int:
-        return sum(
-            each.classifier.inverse.size + each.classifier.vectors.numbers.size // 8 for each in self._kept.values()
-        )
+    def put(self, key: Hashable, latest: Learned) -> None:
+        with self._lock:
+            self._kept = kept = {**{each: old for each, old in self._kept.items() if each != key}, key: latest}
+            examples = numbers = 0
+            for each, found in reversed(list(kept.items())):
+                count = len(found.classifier.cases)
+                examples, numbers = examples + max(count, _FEW), numbers + count**2
+                if examples > _ROOM:
+                    del kept[each]
+                elif numbers > _ROOM_FOR_INVERSES:
+                    found.classifier.shed()
 
 
 def _anew(collection: Collection, subject: Subject, counted: Census) -> Learned:
@@ -254,7 +265,16 @@ def _cases(view: View, field: str, rows: np.ndarray) -> list[Case]:
 
 def _seen(view: View, parts: tuple[str, ...], ids: Sequence[str]) -> dict[str, Seen]:
     rows = {id: row for id in ids if (row := view.snapshot.row(id)) is not None}
-    return dict(zip(rows, StoredTraits.of(view, space_on(view, parts)).seen(view, list(rows.values())), strict=True))
+    return dict(
+        zip(rows, StoredTraits.of(view, across.named(view, parts)).seen(view, list(rows.values())), strict=True)
+    )
+
+
+def _values_in(view: View, field: str, where: Where | None, name: str) -> set[Value]:
+    roll, allowed, space = Roll.of(view), view.mask(where), across.named(view, ())
+    (block,) = (block for block in space.model.blocks if block.name == name)
+    rows = view.index(block_source(space, block)).owners
+    return set(roll.column(view.snapshot, field).at(rows if allowed is None else rows[allowed[rows]])) - {None}
 
 
 def _is_stored(view: View, id: str, duration: float) -> bool:

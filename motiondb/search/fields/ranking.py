@@ -4,29 +4,28 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from motiondb.search import manner, ranking
-from motiondb.search.collection import Collection, space_on
-from motiondb.search.fields.learner import Learned, observed
-from motiondb.search.observing import Seen
+from motiondb.errors import MismatchError
+from motiondb.motion import Motion
+from motiondb.search import across, ranking
+from motiondb.search.collection import Collection
+from motiondb.search.fields.belief import Belief
+from motiondb.search.fields.learner import observed
+from motiondb.search.observing import StoredTraits
 from motiondb.search.query import Query, block_weights, without_dead
 from motiondb.search.request import Example, Request
 from motiondb.search.rerank import SHORTLIST
 from motiondb.search.results import Hit
-from motiondb.search.roll import Roll, Value, field_key, number
+from motiondb.search.roll import Roll, Value, field_key
 from motiondb.search.space import Space
 from motiondb.search.view import View
 from motiondb.signatures.base import Block, Codes
 
-_STRENGTH = 2.0  # The cost of a wrong value, where the field is predicted perfectly. Unrelated motions lie 1 apart.
-_UNKNOWN_STRENGTH = 0.1  # The share of it that is left where hardly any motion has the field.
 _FAVOURED = 10  # At least so many motions with the likeliest value are candidates, however far they are.
-_NEAR_NUMBERS = 0.15  # In the field's standard deviations: numbers this near the likeliest count as it.
 _INDEXED = 0.05  # Where more than this share of the motions lack the field, the traits of all are indexed.
 
 Among = Example | np.ndarray  # The rows that pass the filter but for this example's, or a mask of one shard's rows.
@@ -40,7 +39,7 @@ class Wish(NamedTuple):
     weights: dict[Block, float]
     field: str
     favoured: Any  # A value, or the least and the greatest number.
-    needs_traits: bool
+    indexed: tuple[str, ...] | None  # The parts of the space whose traits are to be indexed.
 
 
 class Candidate(NamedTuple):
@@ -54,62 +53,27 @@ class Candidate(NamedTuple):
     shares: list[float]
 
 
-@dataclass(frozen=True, eq=False)
-class Belief:
-    """What the query's value seems to be."""
-
-    learned: Learned
-    space: Space
-    query: Seen
-
-    @cached_property
-    def probabilities(self) -> np.ndarray:
-        return self.learned.classifier.predict([self.query], self.learned.without)[0][0]
-
-    @property
-    def strength(self) -> float:
-        calibration, census = self.learned.classifier.calibration, self.learned.census
-        coverage = census.having / census.total
-        share = _UNKNOWN_STRENGTH + (1 - _UNKNOWN_STRENGTH) * coverage**2
-        return _STRENGTH * calibration.trust * calibration.explained * share
-
-    def favoured(self) -> Any:
-        scale, best = self.learned.classifier.scale, int(self.probabilities.argmax())
-        if scale.numbers is None:
-            return scale.levels[best]
-        return scale.numbers[best] - _NEAR_NUMBERS * scale.spread, scale.numbers[best] + _NEAR_NUMBERS * scale.spread
-
-    def costs(self, values: Sequence[Value]) -> np.ndarray:
-        """Of motions that have these values: 0 for the likeliest, and about 1 for one that is out of the question."""
-        scale = self.learned.classifier.scale
-        odds = np.append(self.probabilities / self.probabilities.max(), 0.0)[scale.places(values)]
-        return self._mixed(1 - odds, None if scale.numbers is None else np.array(list(map(number, values)), float))
-
-    def costs_of_predicted(self, probabilities: np.ndarray) -> np.ndarray:
-        """Likewise, of motions whose values are themselves predicted."""
-        scale = self.learned.classifier.scale
-        sizes = np.sqrt(np.square(probabilities).sum(axis=1) * (self.probabilities @ self.probabilities))
-        numbers = None if scale.numbers is None else scale.numbers[probabilities.argmax(axis=1)]
-        return self._mixed(np.maximum(1 - probabilities @ self.probabilities / sizes, 0), numbers)
-
-    def _mixed(self, as_classes: np.ndarray, numbers: np.ndarray | None) -> np.ndarray:
-        scale = self.learned.classifier.scale
-        if numbers is None or scale.numbers is None:
-            return as_classes
-        apart = np.abs(numbers - scale.numbers[self.probabilities.argmax()]) / scale.spread
-        return (apart + as_classes) / 2 if scale.has_classes else apart
+def wish(belief: Belief, space: Space, codes: Codes, request: Request) -> Wish:
+    """For the query with these ``codes`` in ``space``, which need not be the one that it was learned in."""
+    classifier, census = belief.learned.classifier, belief.learned.census
+    weights = block_weights(space.model, codes, request.using, classifier.streams)
+    indexed = belief.space.parts if census.total - census.having > _INDEXED * census.total else None
+    return Wish(space.parts, codes, weights, field_key(request.by), belief.favoured(), indexed)
 
 
-def wish(belief: Belief, request: Request) -> Wish:
-    classifier, census, codes = belief.learned.classifier, belief.learned.census, belief.query.codes
-    # A stream in which no example was seen has no weight.
-    weights = block_weights(belief.space.model, codes, request.using, classifier.streams)
-    needs_traits = census.total - census.having > _INDEXED * census.total
-    return Wish(belief.space.parts, codes, weights, field_key(request.by), belief.favoured(), needs_traits)
+def wishes(collection: Any, belief: Belief, space: Space, motion: Motion, request: Request) -> list[Wish]:
+    """One for each space in which the query meets the stored motions. ``space`` is its own."""
+    if belief.space is space:
+        return [wish(belief, space, belief.query.codes, request)]
+    found = []
+    for each in across.spaces(collection, space, motion):
+        with suppress(MismatchError):
+            found.append(wish(belief, each, each.encode(motion), request))
+    return found
 
 
-def hits(collection: Collection, belief: Belief, example: Example, request: Request) -> list[Hit]:
-    best = ranked(collection, belief, example, request)
+def hits(collection: Collection, belief: Belief, wanted: Wish, example: Example, request: Request) -> list[Hit]:
+    best = ranked(collection, belief, wanted, example, request)
     ids = [candidate.id for _, candidate in best]
     entries = {entry.id: entry for answer in collection.ask(_entries, ids) for entry in answer}
     found = []
@@ -121,10 +85,11 @@ def hits(collection: Collection, belief: Belief, example: Example, request: Requ
     return found
 
 
-def ranked(collection: Collection, belief: Belief, among: Among, request: Request) -> list[tuple[float, Candidate]]:
+def ranked(
+    collection: Collection, belief: Belief, wanted: Wish, among: Among, request: Request
+) -> list[tuple[float, Candidate]]:
     """The best candidates, each after its distance. For a radius, the lists grow until their far halves miss it."""
     radius, count = math.inf if request.radius is None else request.radius, request.k or 2 * SHORTLIST
-    wanted = wish(belief, request)
     while True:
         most, favoured = max(count, SHORTLIST), max(count, _FAVOURED)
         offers = collection.ask(_candidates, wanted, among, request, most, favoured)
@@ -158,9 +123,9 @@ def _costs(collection: Collection, belief: Belief, candidates: Sequence[Candidat
 
 def _candidates(view: View, wanted: Wish, among: Among, request: Request, most: int, fewest: int) -> list[Candidate]:
     """The ``most`` nearest signatures, and the ``fewest`` nearest of those with the favoured value."""
-    space, roll = space_on(view, wanted.parts), Roll.of(view)
-    if wanted.needs_traits:
-        manner.build(view, wanted.parts or None)
+    space, roll = across.named(view, wanted.parts), Roll.of(view)
+    if wanted.indexed is not None and (stored := StoredTraits.of(view, across.named(view, wanted.indexed))).places:
+        stored.index(view)
     column, found = roll.column(view.snapshot, wanted.field), list[Candidate]()
     favoured = (
         column.between(*wanted.favoured) if isinstance(wanted.favoured, tuple) else column.equal_to(wanted.favoured)
