@@ -16,6 +16,7 @@ from motiondb._types import PathLike
 from motiondb.cluster import merging
 from motiondb.cluster.agreement import Agreement
 from motiondb.cluster.collection import Memories, Shards
+from motiondb.cluster.filters import agreeing_on_filters
 from motiondb.cluster.loading import Ingest
 from motiondb.cluster.placement import Placement
 from motiondb.cluster.shard import can_encode
@@ -24,7 +25,7 @@ from motiondb.commit.settings import Choice
 from motiondb.database import Database
 from motiondb.errors import InputError, StorageError
 from motiondb.motion import whole_number
-from motiondb.search import lookup
+from motiondb.search import batches, lookup
 from motiondb.search.request import Example, Recording, Request, as_example
 from motiondb.search.results import Guess, Hits
 from motiondb.signatures import registry
@@ -73,6 +74,7 @@ def open(
     return ShardedDatabase(placement, readonly=readonly, auto_refit=auto_refit)
 
 
+@agreeing_on_filters
 class ShardedDatabase(Verbs):
     """The verbs of ``motiondb.Database``, with its results. Get one from ``motiondb.cluster.open``.
 
@@ -92,7 +94,11 @@ class ShardedDatabase(Verbs):
     def search_many(
         self, queries: Iterable[Recording], k: int | None = None, *, partial: bool = False, **options: Any
     ) -> list[Hits[Hit]]:
-        request, motions = Request.of(k, **options), list(map(as_example, lookup.listed(queries)))
+        request = Request.of(k, **options)
+        return batches.together(lambda some: self._search_all(some, request, partial), lookup.listed(queries))
+
+    def _search_all(self, queries: Sequence[Recording], request: Request, partial: bool) -> list[Hits[Hit]]:
+        motions = list(map(as_example, queries))
         if request.by == "action":
             return self._by_action(motions, request, partial)
         shards, request = self._shards(partial), lookup.settled(request)

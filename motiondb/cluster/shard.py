@@ -12,10 +12,6 @@ from motiondb.commit.fitting import Fitting
 from motiondb.commit.writer import Writer
 from motiondb.database import Database
 from motiondb.errors import InputError, MismatchError
-from motiondb.ingest.loader import Report
-from motiondb.ingest.plan import Trial, read_trials
-from motiondb.ingest.trials import Options, ingest
-from motiondb.motion import Motion
 from motiondb.search import training
 from motiondb.search.space import Space
 from motiondb.signatures import registry
@@ -101,9 +97,6 @@ class Shard:
     def commit(self, changes: Sequence[Any]) -> None:
         self._writer.commit(changes)
 
-    def ingest(self, trials: Sequence[Trial], options: Options) -> Report:
-        return ingest(self._writer, None, trials, options, None)
-
     def write(self, verb: Callable[..., Any], *arguments: Any) -> Any:
         """Call ``verb(writer, ...)``."""
         return verb(self._writer, *arguments)
@@ -131,20 +124,6 @@ class Shard:
         prepare = registry.create(encoder, options).prepare
         with self._store.read() as snapshot:
             return {id: prepare(snapshot.motion(row)) for id in ids if (row := snapshot.row(id)) is not None}
-
-    def strays(self, trials: Sequence[Trial], reading: Mapping[str, Any]) -> list[Candidate]:
-        """Those of the trials that can be read, but that only a new fit could encode."""
-        with self._store.read() as snapshot:
-            encoder, space = self._db._encoders.encoder(snapshot.header), self._db._encoders.space(snapshot)
-        found = []
-        for trial, motion in zip(trials, read_trials(trials, **reading), strict=True):
-            try:
-                put = isinstance(motion, Motion) and Put.of(motion, encoder, trial.id, None, None, replace=False)
-            except InputError:  # The ingest itself reports it.
-                continue
-            if put and not can_encode(space, put.prepared):
-                found.append((put.entry, put.prepared))
-        return found
 
     def examples(self, most: int) -> tuple[str | None, list[training.Example]]:
         with self._store.read() as snapshot:

@@ -7,10 +7,9 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from motiondb._kernels import for_each
 from motiondb.errors import InputError
 from motiondb.motion import Motion
-from motiondb.search import across, manner, ranking, segments, spans
+from motiondb.search import across, batches, manner, ranking, segments, spans
 from motiondb.search.collection import Collection, Local
 from motiondb.search.fields import learner
 from motiondb.search.fields import ranking as by_field
@@ -126,7 +125,7 @@ def nearest_of_each(hits: Iterable[Hit], k: int | None) -> Hits[Hit]:
 
 
 def search_many(views: Views, examples: Iterable[Any], request: Request) -> list[Hits[Hit]]:
-    return for_each(lambda example: search(views, example, request), listed(examples), grain=4)
+    return batches.one_by_one(lambda example: search(views, example, request), listed(examples))
 
 
 def classify(views: Views, example: Any, where: Where | None, field: str = "label", **options: Any) -> Guess:
