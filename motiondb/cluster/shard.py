@@ -36,7 +36,8 @@ class Fit:
 
     def space(self) -> Space:
         encoder = registry.create(self.encoder, self.options)
-        return Space(encoder, encoder.load(self.state))
+        model = encoder.load(self.state)
+        return Space(model.reader(encoder), model)
 
 
 class Follower(Writer):
