@@ -81,6 +81,14 @@ def test_openposes_own_joints_are_named(tmp_path):
     assert body.describe(stream)["recognised"]
 
 
+def test_openposes_two_models_of_25_points_are_told_apart(tmp_path):
+    usual = [0, 5, 6, 8, 10, 5, 7, 9, 11, 12, 14, 16, 11, 13, 15, 2, 1, 4, 3, 15, 15, 15, 16, 16, 16]
+    for name, order in (("usual", usual), ("25B", [*range(17), 5, 0, 15, 15, 15, 16, 16, 16])):
+        (tmp_path / name).mkdir()
+        stream = motiondb.read(write("openpose", tmp_path / name, [[each] for each in MAIN[:, order]]), rate=30).mocap
+        assert [order[stream.names.index(joint)] for joint in COCO] == list(range(17))
+
+
 def test_seventeen_points_of_an_animal_do_not_get_a_persons_names(tmp_path):
     legs = [(x + 5 * side, y) for x in (200, 500) for side in (0, 1) for y in (220, 300, 380)]
     dog = np.array([(110, 100), (120, 100), (80, 130), (190, 170), (520, 180), *legs], float)
@@ -94,6 +102,7 @@ def test_seventeen_points_of_an_animal_do_not_get_a_persons_names(tmp_path):
     [
         ('[{"image_id": 1, "keypoints": [1, 2, 0.9, 4', "cut short"),
         ('[{"image_id": 1, "keypoints": [1, 2, 0.9, 4]}]', "not lists of numbers"),
+        ('{"people": [{"pose_keypoints_2d": [1, 2, 0.9]}]}', "name their folder"),
         (json.dumps([{"people": []}] * 3), "Nobody"),
     ],
 )

@@ -26,6 +26,7 @@ _EXTRAS = ("face_keypoints_2d", "hand_left_keypoints_2d", "hand_right_keypoints_
 # The joints of a file that does not name them, by their number: OpenPose's own models, and those that begin as COCO's.
 _OPENPOSE = {25: "OpenPose", 18: "OpenPose COCO", 15: "OpenPose MPI"}
 _AS_COCO = {17: "COCO", 23: "COCO with feet", 133: "COCO with feet", 26: "Halpe", 136: "Halpe"}
+_BODY_25B = ["UpperNeck", "HeadTop", "LBigToe", "LSmallToe", "LHeel", "RBigToe", "RSmallToe", "RHeel"]
 _MOST_PEOPLE, _MOST_AT_ONCE = 32, 256
 _SPARSEST = 200  # Numbers further apart than this, on average, are not those of frames.
 
@@ -152,9 +153,15 @@ class Detections:
             raise FormatError(f"names= (--names) has {len(contents.options.names)} entries, but it has {count} points.")
         if contents.options.names or (isinstance(self.names, list) and len(self.names) == count):
             return [str(name) for name in contents.options.names or self.names]
-        if self._is_openpose and count in _OPENPOSE:
+        if (
+            self._is_openpose
+            and count in (25, 135)
+            and _spread(points[:, :5]) < _spread(points[:, [0, 15, 16, 17, 18]])
+        ):
+            joints = joints_of("COCO") + _BODY_25B  # Its face comes first, and that of the usual model later.
+        elif self._is_openpose and count in _OPENPOSE:
             joints = joints_of(_OPENPOSE[count])
-        elif count in _AS_COCO and _begins_with_a_face(points):
+        elif count in _AS_COCO and _spread(points[:, :5]) < 0.45 * _spread(points):  # An animal's fifth is its tail.
             joints = joints_of(_AS_COCO[count])
         return [*joints, *map(str, range(len(joints) + 1, count + 1))]
 
@@ -240,9 +247,7 @@ def _values(points: Any, person: dict[str, Any]) -> np.ndarray:
     return values
 
 
-def _begins_with_a_face(points: np.ndarray) -> bool:
-    """Whether the first five points lie as close as a nose, eyes and ears, which sets of as many for animals do not."""
-    face, whole = (
-        np.linalg.norm(np.fmax.reduce(p, axis=1) - np.fmin.reduce(p, axis=1), axis=1) for p in (points[:, :5], points)
-    )
-    return bool(2 * np.count_nonzero(face > 0.45 * whole) < len(points))
+def _spread(points: np.ndarray) -> float:
+    """The usual diagonal of the box round each detection's points."""
+    boxes = np.fmax.reduce(points, axis=1) - np.fmin.reduce(points, axis=1)
+    return float(np.median(np.nan_to_num(np.linalg.norm(boxes, axis=1))))

@@ -2,6 +2,7 @@
 
 import re
 
+from motiondb.errors import FormatError
 from motiondb.formats.contents import Contents
 from motiondb.formats.source import Source, decode
 from motiondb.formats.video.detections import POINTS, Detections, documents
@@ -15,6 +16,8 @@ _WEAK_SIGNS = re.compile(r'"(people|instances|predictions)"\s*:\s*\[\s*\]|"(imag
 
 
 def recognises(source: Source) -> bool:
+    if re.search(r"(?i)\.json(?!l?(\.gz)?$)", source.path.name):  # A spare copy, such as frame.json.old.
+        return False
     if not re.match(r"\s*[\[{]", source.opening) or not _OPENS.match(head := decode(source.head)):
         return False
     if _SIGNS.search(head):
@@ -25,6 +28,6 @@ def recognises(source: Source) -> bool:
 def read(source: Source, contents: Contents) -> None:
     values, detections = documents(source.text()), Detections()
     detections.add(values[0] if len(values) == 1 else values)
-    detections.fill(contents)
     if len(detections.frames) == 1:
-        contents.notes.append("It holds one frame. Where a video has a file for each frame, name their folder.")
+        raise FormatError("It holds one frame. Where a video has a file for each frame, name their folder.")
+    detections.fill(contents)
