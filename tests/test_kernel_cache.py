@@ -21,7 +21,8 @@ def double(save, tmp_path, monkeypatch):
     """Defines the kernel anew, as another run would."""
     monkeypatch.setattr(numba.config, "CACHE_DIR", "")
     monkeypatch.setattr("numba.core.caching.AppDirs.user_cache_dir", str(tmp_path / "home/cache"))
-    monkeypatch.setattr(cache._notice, "is_unsaved", False)
+    for name in ("is_unsaved", "has_no_folder"):
+        monkeypatch.setattr(cache._notice, name, False)
     spec = importlib.util.spec_from_file_location("motiondb.made_up", save("installed/made_up.py", SOURCE))
 
     def define():

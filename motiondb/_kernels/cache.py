@@ -14,11 +14,13 @@ _log = logging.getLogger("motiondb")
 
 
 def attach(kernel: Any) -> None:
-    with suppress(RuntimeError):  # No cache folder is writable.
+    try:
         if hasattr(kernel, "_cache") and hasattr(caching.FunctionCache, "_load_overload"):
             kernel._cache = _Cache(kernel.py_func)
         else:  # A numba whose insides differ from those that were tried.
             kernel.enable_caching()
+    except RuntimeError:
+        _notice.has_no_folder = True
 
 
 @cache
@@ -72,12 +74,12 @@ class _Cache(caching.FunctionCache):
 class _Notice(event.Listener):
     """Logs, once, why a run is slow."""
 
-    is_given = is_unsaved = False
+    is_given = is_unsaved = has_no_folder = False
 
     def on_start(self, started: event.Event) -> None:
         kernel = started.data["dispatcher"]
         if str(kernel.py_func.__module__).startswith("motiondb."):
-            if isinstance(getattr(kernel, "_cache", None), caching.NullCache):
+            if self.has_no_folder:
                 self.say_unsaved("no cache folder is writable")
             elif not self.is_given:
                 self.is_given = True
