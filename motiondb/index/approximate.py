@@ -2,17 +2,18 @@
 
 FAISS only nominates candidates, from compressed copies, and their distances are then measured on the true vectors. Its
 ids are our rows, because nothing is ever removed from it: removed rows are filtered out like any others.
+
+The codes span the range of the ordinary vectors. The few that lie far outside it are *strays*, which every search
+measures itself.
 """
 
 from __future__ import annotations
 
 import math
-import os
-import threading
-import weakref
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from typing import Any, ClassVar
 
 import faiss
@@ -20,116 +21,90 @@ import numpy as np
 
 from motiondb.index.base import Index, Structure
 from motiondb.index.kernels import Heaps, offer_rows
+from motiondb.index.partitions import without_outliers
 from motiondb.index.scan import heaps_between, over_queries, scan
+from motiondb.index.turns import Turns, WithoutOpenMP
 from motiondb.index.vectors import Vectors
 
 _BYTE_CODES = faiss.ScalarQuantizer.QT_8bit_uniform  # One range for all dimensions, so that later vectors fit it too.
 _SAMPLE_A_LIST = 24
 _SMALLEST_SAMPLE = 4096
+_COUNTERS = faiss.cvar.indexIVF_stats, faiss.cvar.hnsw_stats
+_NO_ROWS = np.empty(0, np.int64)
+_STRAY_REACH = 2  # Times that of the furthest vector that the codes were made for.
 _BUILDING_BREADTH = 200  # With less, tight groups of signatures link only among themselves.
 
 
-class Turns:
-    """Lets in many searches or one add, since FAISS crashes when the two meet."""
-
-    _all: ClassVar[weakref.WeakSet[Turns]] = weakref.WeakSet()
-
-    def __init__(self) -> None:
-        self.reset()
-        self._all.add(self)
-
-    def reset(self) -> None:
-        self._door, self._quiet, self._searches = threading.Lock(), threading.Condition(), 0
-
-    @contextmanager
-    def shared(self) -> Iterator[None]:
-        with self._door, self._quiet:
-            self._searches += 1
-        try:
-            yield
-        finally:
-            with self._quiet:
-                self._searches -= 1
-                self._quiet.notify()
-
-    @contextmanager
-    def alone(self) -> Iterator[None]:
-        with self._door:
-            with self._quiet:
-                self._quiet.wait_for(lambda: not self._searches)
-            yield
-
-    @classmethod
-    def reset_all(cls) -> None:
-        """A forked child has none of the threads that were searching."""
-        for turns in cls._all:
-            turns.reset()
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=Turns.reset_all)
-
-
-@contextmanager
-def _without_openmp() -> Iterator[None]:
-    """OpenMP's threads hang a forked child, so FAISS runs on the calling thread, and ours share out the queries."""
-    before = faiss.omp_get_max_threads()
-    faiss.omp_set_num_threads(1)
-    try:
-        yield
-    finally:
-        faiss.omp_set_num_threads(before)
-
-
+@dataclass(frozen=True)
 class Nominator(Structure):
     """A FAISS index of the vectors less ``origin``. It may hold more rows than a given search's snapshot covers."""
 
-    def __init__(self, index: Any, origin: np.ndarray, params: Mapping[str, Any], covered: int, turns: Turns) -> None:
-        self._index, self._origin, self._params, self._turns = index, origin, params, turns
-        self.covered = covered
+    index: Any
+    origin: np.ndarray
+    reach: float  # A vector with a coordinate further than this from the origin is a stray.
+    strays: np.ndarray
+    params: Mapping[str, Any]
+    covered: int
+    turns: Turns
 
     def extended(self, vectors: Vectors) -> Nominator:
-        for _, block in vectors.blocks(np.arange(self._index.ntotal, vectors.total), 16384):
-            with self._turns.alone(), _without_openmp():
-                self._index.add(block - self._origin)
-        return Nominator(self._index, self._origin, self._params, vectors.total, self._turns)
+        strays = [self.strays]
+        for rows, block in vectors.blocks(np.arange(self.covered, vectors.total), 16384):
+            block -= self.origin
+            strays.append(rows[np.abs(block).max(axis=1) > self.reach])
+            with self.turns.alone(), WithoutOpenMP():
+                self.index.add(block[rows >= self.index.ntotal].clip(-self.reach, self.reach))
+        return replace(self, strays=np.concatenate(strays), covered=vectors.total)
 
     def offer(self, vectors: Vectors, mask: np.ndarray, queries: np.ndarray, heaps: Heaps) -> int:
-        is_whole = mask is vectors.alive and vectors.live == vectors.total
-        mask, k = mask[: self.covered], heaps.rows.shape[1]
-        passing = len(mask) if is_whole else int(np.count_nonzero(mask))
-
-        def work(queries: np.ndarray, heaps: Heaps) -> int:
-            candidates, touched = self._nominate(queries, min(k * self._params["refine"], self.covered), mask, passing)
-            short = (candidates[:, min(k, self.covered) - 1] < 0).nonzero()[0]
-            candidates[short] = -1
-            offer_rows(vectors.base, vectors.tail, candidates, queries, heaps)
-            for q in short.tolist():
-                scan(vectors, np.flatnonzero(mask), queries[q : q + 1], heaps_between(heaps, q, q + 1))
-            return touched + len(short) * self.covered
-
-        return sum(over_queries(work, queries, heaps))
+        if mask is vectors.alive and vectors.live == vectors.total and not len(self.strays):
+            mask, passing = mask[: self.covered], self.covered
+        else:
+            offer_rows(vectors.base, vectors.tail, self.strays[mask[self.strays]][None], queries, heaps)
+            mask = mask[: self.covered].copy()
+            mask[self.strays] = False
+            passing = int(np.count_nonzero(mask))
+        touched = over_queries(partial(self._offer, vectors, mask, passing), queries, heaps)
+        return sum(touched) + len(self.strays) * len(queries)
 
     def arrays(self) -> dict[str, np.ndarray]:
-        with self._turns.shared():
-            return {"faiss": faiss.serialize_index(self._index), "origin": self._origin}
+        with self.turns:
+            saved = faiss.serialize_index(self.index)
+        return {"faiss": saved, "origin": self.origin, "reach": np.array(self.reach), "strays": self.strays}
+
+    def _offer(self, vectors: Vectors, mask: np.ndarray, passing: int, queries: np.ndarray, heaps: Heaps) -> int:
+        k = min(heaps.rows.shape[1], self.covered)
+        candidates, touched = self._nominate(queries, min(k * self.params["refine"], self.covered), mask, passing)
+        for q, last in enumerate(candidates[:, k - 1].tolist()):
+            if last < 0:  # FAISS came back short.
+                candidates[q], touched = -1, touched + self.covered
+                scan(vectors, np.flatnonzero(mask), queries[q : q + 1], heaps_between(heaps, q, q + 1))
+        offer_rows(vectors.base, vectors.tail, candidates, queries, heaps)
+        return touched
 
     def _nominate(self, queries: np.ndarray, count: int, mask: np.ndarray, passing: int) -> tuple[np.ndarray, int]:
         """Up to ``count`` rows for each query, and how many FAISS compared (if no other search ran)."""
-        widening = len(mask) / max(passing, 1)  # A filter thins the candidates, so look that much further.
-        if isinstance(self._index, faiss.IndexHNSW):
-            options, counter = faiss.SearchParametersHNSW(), faiss.cvar.hnsw_stats
-            options.efSearch = min(round(max(self._params["ef"], count) * widening), len(mask))
-        else:
-            options, counter = faiss.SearchParametersIVF(), faiss.cvar.indexIVF_stats
-            options.nprobe = min(round(self._params["probes"] * widening), len(mask))
-        with self._turns.shared(), _without_openmp():
-            if passing < self._index.ntotal:
+        is_graph = "ef" in self.params
+        effort = max(self.params["ef"], count) if is_graph else self.params["probes"]
+        effort = min(round(effort * len(mask) / max(passing, 1)), len(mask))  # A filter thins the candidates.
+        offsets, counter, point = queries - self.origin, _COUNTERS[is_graph], faiss.swig_ptr
+        distances, candidates = np.empty((len(queries), count), np.float32), np.empty((len(queries), count), np.int64)
+        with self.turns, WithoutOpenMP():
+            options = _shared_options(is_graph, effort)
+            if passing < self.index.ntotal:
+                options = _options(is_graph, effort)
                 bits = np.packbits(mask, bitorder="little")  # These two names keep alive what FAISS points to.
-                options.sel = selector = faiss.IDSelectorBitmap(len(bits), faiss.swig_ptr(bits))  # noqa: F841
+                options.sel = selector = faiss.IDSelectorBitmap(len(bits), point(bits))  # noqa: F841
             before = counter.ndis
-            _, candidates = self._index.search(queries - self._origin, count, params=options)
+            self.index.search_c(len(queries), point(offsets), count, point(distances), point(candidates), options)
             return candidates, counter.ndis - before
+
+
+def _options(is_graph: bool, effort: int) -> Any:
+    return faiss.SearchParametersHNSW(efSearch=effort) if is_graph else faiss.SearchParametersIVF(nprobe=effort)
+
+
+_shared_options = lru_cache(64)(_options)  # Making them takes a tenth of a search.
 
 
 class Approximate(Index, ABC):
@@ -140,10 +115,13 @@ class Approximate(Index, ABC):
     def _train(self, vectors: Vectors) -> Structure:
         index = self._untrained(vectors)
         sample = vectors.sample(max(_SMALLEST_SAMPLE, _SAMPLE_A_LIST * getattr(index, "nlist", 0)))
+        sample = np.resize(without_outliers(sample), sample.shape)  # FAISS may need every one.
         origin = sample.mean(axis=0)
-        with _without_openmp():
-            index.train(sample - origin)
-        return Nominator(index, origin, self.params, 0, Turns()).extended(vectors)
+        sample -= origin
+        with WithoutOpenMP():
+            index.train(sample)
+        reach = _STRAY_REACH * float(np.abs(sample).max())
+        return Nominator(index, origin, reach, _NO_ROWS, self.params, 0, Turns()).extended(vectors)
 
     def _restore(self, arrays: Mapping[str, np.ndarray], covered: int) -> Structure:
         unread = arrays["faiss"].data
@@ -153,9 +131,13 @@ class Approximate(Index, ABC):
             piece, unread = unread[:size], unread[size:]
             return bytes(piece)
 
-        with _without_openmp():  # deserialize_index would hold a third copy.
+        with WithoutOpenMP():  # deserialize_index would hold a third copy.
             index = faiss.read_index(faiss.PyCallbackIOReader(read))
-        return Nominator(index, arrays["origin"], self.params, covered, Turns())
+        reach, strays = (
+            float(arrays.get("reach", np.inf)),
+            arrays.get("strays", _NO_ROWS),
+        )  # The first release had none.
+        return Nominator(index, arrays["origin"], reach, strays, self.params, covered, Turns())
 
 
 class HNSW(Approximate):

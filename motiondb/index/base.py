@@ -18,8 +18,8 @@ from numpy.typing import ArrayLike
 
 from motiondb.errors import InputError
 from motiondb.index import files
-from motiondb.index.kernels import Heaps, sort_heaps
-from motiondb.index.scan import empty_heaps, scan
+from motiondb.index.kernels import Heaps, finish
+from motiondb.index.scan import MANY_QUERIES, empty_heaps, scan
 from motiondb.index.vectors import Vectors, as_matrix
 
 _BATCH = 128  # Added rows wait until they are this many,
@@ -27,6 +27,7 @@ _BATCH_SHARE = 1 / 500  # and this share of all rows.
 _SELECTIVE_SHARE = 1 / 64  # A filter that passes less is answered by a scan of what it passes.
 _OUTGROWN = 1.5
 _FIRST_RADIUS_K = 128
+_WHOLE = int, Integral  # The first is far quicker to test.
 
 
 class Structure(ABC):
@@ -184,20 +185,19 @@ class Index:
         """The sorted hits, and how many vectors were looked at."""
         vectors, structure, _ = state
         queries = as_matrix(queries, "queries", vectors.dimension)
-        if not isinstance(k, int | Integral) or k < 1:
+        if not isinstance(k, _WHOLE) or k < 1:
             raise InputError(f"k is {k!r}. Give a whole number of 1 or more.")
         mask = vectors.alive if allowed is None else _passing(allowed, vectors)
         passing = vectors.live if allowed is None else np.count_nonzero(mask)
         heaps, touched, covered = empty_heaps(len(queries), k, radius), 0, 0
         if structure and len(queries) and passing > max(4 * k, _SELECTIVE_SHARE * vectors.total):
             touched, covered = structure.offer(vectors, mask, queries, heaps), structure.covered
-        if covered < vectors.total:
+        if covered < vectors.total and (len(queries) >= MANY_QUERIES or passing < _SELECTIVE_SHARE * vectors.total):
             rows = mask[covered:].nonzero()[0]
             rows += covered
             scan(vectors, rows, queries, heaps)
-            touched += len(rows) * len(queries)
-        sort_heaps(heaps)
-        return heaps, touched
+            touched, covered = touched + len(rows) * len(queries), vectors.total
+        return heaps, touched + finish(vectors.base, vectors.tail, mask, covered, queries, heaps)
 
 
 def _passing(allowed: ArrayLike, vectors: Vectors) -> np.ndarray:

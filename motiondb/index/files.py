@@ -18,7 +18,7 @@ from motiondb._kernels import kernel
 from motiondb.errors import DamageError, InputError, NotFoundError, StorageError
 
 _MAGIC = b"MDBINDEX"
-_VERSION = 1
+_VERSION = 2  # The first release would take a partition's coordinates for the axes, and builds anew instead.
 _FOOTER = struct.Struct("<Q")  # The length of the table of contents, which the digest follows.
 _DIGEST_SIZE = 16
 _ALIGNMENT = 64

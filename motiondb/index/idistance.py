@@ -9,14 +9,14 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
 
 from motiondb.index.base import Index, Structure
-from motiondb.index.kernels import Entries, Heaps, Space, offer_by_keys
-from motiondb.index.partitions import choose_space, no_entries, with_rows
+from motiondb.index.kernels import Entries, Heaps, Space, offer_by_keys, scratch_for
+from motiondb.index.partitions import choose_space, homes_of, no_entries, on_axes, overview_of, reaches, with_rows
 from motiondb.index.scan import MANY_QUERIES, empty_heaps, heaps_between, over_queries, scan
 from motiondb.index.vectors import Vectors
 
@@ -24,7 +24,7 @@ _SKETCH_UNIT = 32  # The kernel's loop takes this many codes at a time.
 _DIMENSIONS_A_CODE = 4
 
 # Costs, as multiples of what one vector costs in a scan for one query.
-_ENTRY_COST = 0.15
+_ENTRY_COST = 0.1
 _LOOKUP_COST = 3.0
 _BATCHED_COST = 0.1
 _WORTHWHILE = 0.5
@@ -41,11 +41,22 @@ class Keys(Structure):
 
     def extended(self, vectors: Vectors) -> Keys:
         rows = np.arange(self.covered, vectors.total)
-        return replace(self, entries=with_rows(self.entries, self.space, vectors, rows), covered=vectors.total)
+        entries = with_rows(self.entries, self.space, vectors, rows, homes_of(vectors, rows, self.space.references))
+        return replace(self, entries=entries, covered=vectors.total)
 
     def offer(self, vectors: Vectors, mask: np.ndarray, queries: np.ndarray, heaps: Heaps) -> int:
-        work = partial(offer_by_keys, vectors.base, vectors.tail, mask, self.space, self.entries)
-        return sum(read for read, _ in over_queries(work, queries, heaps))
+        if len(queries) == 1:
+            return self.search(vectors, mask, queries, heaps)[0]
+        return sum(read for read, _ in over_queries(partial(self.search, vectors, mask), queries, heaps))
+
+    def search(self, vectors: Vectors, mask: np.ndarray, queries: np.ndarray, heaps: Heaps) -> tuple[int, int]:
+        """How many entries were read, and how many of their vectors."""
+        space, entries, scratch = self.space, self.entries, scratch_for(self.space)
+        return offer_by_keys(vectors.base, vectors.tail, mask, space, entries, self._overview, scratch, queries, heaps)
+
+    @cached_property
+    def _overview(self) -> tuple[Space, Entries]:
+        return overview_of(self.space)
 
     def arrays(self) -> dict[str, np.ndarray]:
         return self.space._asdict() | self.entries._asdict()
@@ -67,8 +78,10 @@ class KeysOrScan(Keys):
 
     def trial(self, vectors: Vectors, mask: np.ndarray, queries: np.ndarray, heaps: Heaps) -> tuple[float, int]:
         """Search by the keys. Returns the cost of one query, as the length of a scan, and the entries read."""
-        read, offered = offer_by_keys(vectors.base, vectors.tail, mask, self.space, self.entries, queries, heaps)
-        return (_ENTRY_COST * read + _LOOKUP_COST * offered) / len(queries) + len(self.space.references), read
+        read, offered = self.search(vectors, mask, queries, heaps)
+        return (_ENTRY_COST * (read + len(self.space.references) * len(queries)) + _LOOKUP_COST * offered) / len(
+            queries
+        ), read
 
 
 class IDistance(Index):
@@ -77,8 +90,7 @@ class IDistance(Index):
     _smallest = 16
 
     def _train(self, vectors: Vectors) -> Structure | None:
-        space = _space(vectors, **self.params)
-        return Keys(space, no_entries(space), 0).extended(vectors)
+        return Keys(*_built(vectors, **self.params), vectors.total)
 
     def _restore(self, arrays: Mapping[str, np.ndarray], covered: int) -> Structure:
         return Keys(*_space_and_entries(arrays), covered)
@@ -89,9 +101,7 @@ class Auto(Index):
     _smallest = 2000
 
     def _train(self, vectors: Vectors) -> Structure | None:
-        space = _space(vectors)
-        keys = KeysOrScan(space, no_entries(space), 0).extended(vectors)
-        assert isinstance(keys, KeysOrScan)
+        keys = KeysOrScan(*_built(vectors), vectors.total)
         queries = vectors.sample(2 * _TRIAL_QUERIES)
         cost, _ = keys.trial(vectors, vectors.alive, queries, empty_heaps(len(queries), 20))
         return keys if cost < _WORTHWHILE * vectors.live else None
@@ -100,10 +110,14 @@ class Auto(Index):
         return KeysOrScan(*_space_and_entries(arrays), covered)
 
 
-def _space(vectors: Vectors, partitions: int | None = None, references: str = "kmeans") -> Space:
+def _built(vectors: Vectors, partitions: int | None = None, references: str = "kmeans") -> tuple[Space, Entries]:
     sketch_size = _SKETCH_UNIT * math.ceil(vectors.dimension / _DIMENSIONS_A_CODE / _SKETCH_UNIT)
-    return choose_space(vectors, partitions or 2 * math.isqrt(vectors.live), references, sketch_size)
+    space, homes = choose_space(vectors, partitions or 2 * math.isqrt(vectors.live), references, sketch_size)
+    return space, with_rows(no_entries(space), space, vectors, np.arange(vectors.total), homes)
 
 
 def _space_and_entries(arrays: Mapping[str, np.ndarray]) -> tuple[Space, Entries]:
+    if "directions" not in arrays:  # Saved by the first release.
+        directions = on_axes(len(arrays["references"]), arrays["axes"])
+        arrays = {**arrays, "directions": directions, "reaches": reaches(arrays["starts"], arrays["keys"])}
     return Space(*(arrays[field] for field in Space._fields)), Entries(*(arrays[field] for field in Entries._fields))

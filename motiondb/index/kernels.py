@@ -5,15 +5,18 @@ from ``_offer``, so all indexes agree to the last bit, and so on ties. Bounds on
 and they allow for their own rounding.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from motiondb._kernels import kernel
+from motiondb.index.vector_code import prefetch, whole_product
 
 CODE_RANGE = 127
 _UNDERFLOW = 1e-35  # Squares smaller than this may have been rounded to nothing.
-_RADIUS_STEPS = 2
+_NEAREST_FIRST = 12  # Partitions. After these, the k-th best distance hardly falls any more.
+_AHEAD = 3
+_RUN = 256  # Entries whose bounds are found together.
 _inner = kernel(_nrt=False)  # These allocate nothing, and would otherwise count references to arrays for each row.
 
 
@@ -25,25 +28,46 @@ class Heaps(NamedTuple):
 
 
 class Space(NamedTuple):
-    """iDistance's reference points, and the principal axes that sketches are drawn on."""
+    """iDistance's reference points, and the directions on which each partition draws its sketches.
+
+    The directions are numbered: first the vectors' own coordinates, then the principal axes. A partition takes
+    coordinates or axes but never both, so that its own are orthonormal.
+    """
 
     references: np.ndarray  # float32, (partitions, dimension)
     axes: np.ndarray  # float32, (sketch size, dimension): orthonormal, or zero where the dimension is too small
-    projections: np.ndarray  # float64, (partitions, sketch size): the references on the axes
+    projections: np.ndarray  # float64, (partitions, sketch size): each reference on its own directions
+    directions: np.ndarray  # uint32, (partitions, sketch size)
 
 
 class Entries(NamedTuple):
     """iDistance's entries, sorted by partition and then by key. An *offset* is a vector less its reference point."""
 
     starts: np.ndarray  # int64, (partitions + 1,): where each partition begins
+    reaches: np.ndarray  # float32, (partitions,): the largest key of each, or 0
     rows: np.ndarray  # int64
     keys: np.ndarray  # float32: the length of the offset
-    codes: np.ndarray  # int8, (entries, sketch size): the offset on the axes, in steps
+    codes: np.ndarray  # int8, (entries, sketch size): the offset on its partition's directions, in steps
     steps: np.ndarray  # float32
-    remainders: np.ndarray  # float32: the length of the part of the offset that the axes miss, or a little more
+    remainders: np.ndarray  # float32: the length of the part of the offset that they miss, or a little more
 
 
-@kernel
+class Scratch(NamedTuple):
+    """Room for one thread's iDistance search."""
+
+    floats: np.ndarray
+    whole: np.ndarray
+    placed: np.ndarray  # The query on all directions, and then its offset on those of one partition.
+    sketch: np.ndarray  # That offset, in units.
+
+
+def scratch_for(space: Space) -> Scratch:
+    (partitions, sketch_size), room = space.directions.shape, _NEAREST_FIRST + _RUN
+    floats, placed = np.empty(room + partitions, np.float32), np.empty(space.axes.shape[1] + 2 * sketch_size)
+    return Scratch(floats, np.empty(room, np.int64), placed, np.empty(sketch_size, np.int16))
+
+
+@_inner
 def rounding(dimension: int) -> float:
     """A generous bound on the relative error of a float32 sum of ``dimension`` products."""
     return (dimension + 64) * 2.4e-7
@@ -85,15 +109,26 @@ def _offer(base: np.ndarray, tail: np.ndarray, row: int, query: np.ndarray, best
         _replace_worst(best, rows, len(rows), distance, row)
 
 
-@kernel
-def sort_heaps(heaps: Heaps) -> None:
-    """Turn each heap into a list, nearest first."""
-    for q in range(len(heaps.rows)):
-        distances, rows = heaps.distances[q], heaps.rows[q]
-        for last in range(len(rows) - 1, 0, -1):
-            distance, row = distances[last], rows[last]
-            distances[last], rows[last] = distances[0], rows[0]
-            _replace_worst(distances, rows, last, distance, row)
+@_inner
+def _sort(distances: np.ndarray, rows: np.ndarray) -> None:
+    for last in range(len(rows) - 1, 0, -1):
+        distance, row = distances[last], rows[last]
+        distances[last], rows[last] = distances[0], rows[0]
+        _replace_worst(distances, rows, last, distance, row)
+
+
+@_inner
+def finish(base: np.ndarray, tail: np.ndarray, mask: np.ndarray, first: int, queries: np.ndarray, heaps: Heaps) -> int:
+    """Offer the rows from ``first`` on that ``mask`` passes, and sort each heap, nearest first. Returns the offers."""
+    offered = 0
+    for q in range(len(queries)):
+        query, best, rows = queries[q], heaps.distances[q], heaps.rows[q]
+        for row in range(first, len(mask)):
+            if mask[row]:
+                _offer(base, tail, row, query, best, rows)
+                offered += 1
+        _sort(best, rows)
+    return offered
 
 
 @_inner
@@ -143,102 +178,143 @@ def _first_key_from(keys: np.ndarray, start: int, stop: int, key: float) -> int:
 
 
 @_inner
-def _offer_entries(
-    base: np.ndarray,
-    tail: np.ndarray,
-    mask: np.ndarray,
-    entries: Entries,
-    span: tuple[int, int],
-    seen_from_reference: tuple[float, np.ndarray, float],
-    query: np.ndarray,
-    best: np.ndarray,
-    rows: np.ndarray,
-) -> int:
-    """Offer a span of one partition's entries, but for those that their sketches rule out. Returns how many it offers.
+def _sketch(space: Space, p: int, length: float, floor: float, scratch: Scratch) -> tuple[Any, ...]:
+    """Put the query's offset from reference ``p``, of that ``length``, on its directions, in whole units.
 
-    With u the query's offset and v the entry's, |u - v|² = |u|² + |v|² - 2 u·v. The sketch gives u·v along the axes, to
-    within half a step on each, and off the axes it is at most the product of the two remainders.
+    Returns the terms of ``_bound`` that are the query's, with room for every rounding.
     """
-    length, along, floor = seen_from_reference
-    error = rounding(len(query))
-    along_square = np.float32(0)
+    placed, along, sketch = scratch.placed, scratch.placed[-len(scratch.sketch) :], scratch.sketch
+    square = total = 0.0
     for j in range(len(along)):
-        along_square += along[j] * along[j]
-    remainder = np.sqrt(max(length * length * (1 + error) - along_square, 0.0) + floor)
-    coarseness = np.sqrt(along_square * len(along)) / 2
-    keys, codes, steps, remainders = entries.keys, entries.codes, entries.steps, entries.remainders
-    offered = 0
-    for i in range(np.uint64(span[0]), np.uint64(span[1])):
-        product = np.float32(0)
-        for j in range(len(along)):
-            product += along[j] * np.float32(codes[i, j])
-        overlap = steps[i] * (product + coarseness) + remainder * remainders[i]
-        bound = (length * length + keys[i] * keys[i]) * (1 - 4 * error) - 2 * overlap - floor
-        if bound <= best[0] * best[0] and mask[entries.rows[i]]:
-            _offer(base, tail, entries.rows[i], query, best, rows)
-            offered += 1
-    return offered
+        along[j] = placed[space.directions[p, j]] - space.projections[p, j]
+    for j in range(len(along)):
+        square, total = square + along[j] * along[j], total + abs(along[j])
+    unit = (np.sqrt(square) + 1e-150) / 30_000  # int16 has room, and int32 for sums of up to 300,000 terms.
+    for j in range(len(along)):
+        sketch[j] = np.int32(np.rint(along[j] / unit))
+    error, coarseness = rounding(space.axes.shape[1]), (total + unit * CODE_RANGE * len(along)) / 2
+    missed, shrink = length * length * (1 + error) - square, 1 - 4 * error
+    remainder, own = np.sqrt(floor + (missed if missed > 0 else 0.0)), length * length * shrink - floor
+    return np.float32(own), np.float32(shrink), np.float32(unit), np.float32(coarseness), np.float32(remainder)
 
 
-@kernel
+@_inner
+def _bound(entries: Entries, start: int, sketch: np.ndarray, terms: tuple[Any, ...], bounds: np.ndarray) -> None:
+    """Lower bounds on the squared distances of the entries from ``start`` on.
+
+    With u the query's offset and v an entry's, |u - v|² = |u|² + |v|² - 2 u·v. The sketch gives u·v on the partition's
+    directions, to within half a step on each, and off them it is at most the product of the two remainders.
+    """
+    own, shrink, unit, coarseness, remainder = terms
+    for i in range(len(bounds)):
+        bounds[i] = whole_product(entries.codes, start + i, sketch)
+    for i in range(len(bounds)):
+        at = np.uint64(start + i)
+        overlap = entries.steps[at] * (unit * bounds[i] + coarseness) + remainder * entries.remainders[at]
+        bounds[i] = own + shrink * entries.keys[at] * entries.keys[at] - overlap - overlap
+
+
+@_inner
 def offer_by_keys(
     base: np.ndarray,
     tail: np.ndarray,
     mask: np.ndarray,
     space: Space,
     entries: Entries,
+    overview: tuple[Space, Entries],
+    scratch: Scratch,
     queries: np.ndarray,
     heaps: Heaps,
 ) -> tuple[int, int]:
     """The iDistance search. Returns how many entries it read, and how many of their vectors.
 
-    A vector within r of the query has a key within r of the query's own distance to the same reference point. So the
-    search grows r, widens a range of keys in each partition to match, and stops when r reaches the k-th best distance.
+    A vector within r of the query has a key within r of the query's own distance to the same reference point, and r is
+    the k-th best distance so far. So the nearest partitions come first, and each is read over that range of keys alone.
+    The ``overview`` has the reference points as the entries of one partition, so most need not be measured either.
     """
-    partitions, sketch_size = space.projections.shape
-    starts, keys, error = entries.starts, entries.keys, rounding(queries.shape[1])
-    lengths, low, high = np.empty(partitions), np.empty(partitions, np.int64), np.empty(partitions, np.int64)
-    projection, along = np.empty(sketch_size), np.empty(sketch_size, np.float32)
-    read = offered = 0
+    starts, keys, reaches, error = entries.starts, entries.keys, entries.reaches, rounding(queries.shape[1])
+    near, hopeful, floats = scratch.whole[:_NEAREST_FIRST], scratch.whole[_NEAREST_FIRST:], scratch.floats
+    bounds, near_least, least = floats[:_RUN], floats[_RUN : _RUN + len(near)], floats[_RUN + len(near) :]
+    read = offered = zero = np.int64(0)  # A literal would have each kernel that it is passed to compiled twice.
     for q in range(len(queries)):
         query, best, rows = queries[q], heaps.distances[q], heaps.rows[q]
-        floor = _UNDERFLOW + 1e-20 * _project(space.axes, query, projection)
-        home = 0
-        for p in range(partitions):
-            lengths[p], low[p], high[p] = np.sqrt(_square(space.references, p, query)), -1, -1
-            home = p if lengths[p] < lengths[home] else home
-        # Step 0 reads the nearest partition alone, which sets the scale of the radius.
-        for step in range(_RADIUS_STEPS + 1):
-            share = step / _RADIUS_STEPS if step else 1.0
-            for p in range(partitions) if step else range(home, home + 1):
-                start, stop, length = starts[p], starts[p + 1], lengths[p]
-                radius = share * best[0] + error * (length + best[0]) + np.sqrt(floor)
-                if start == stop or keys[stop - 1] < length - radius:
-                    continue
-                if low[p] < 0:
-                    low[p] = high[p] = _first_key_from(keys, start, stop, length)
-                below = _first_key_from(keys, start, low[p], length - radius), low[p]
-                above = high[p], _first_key_from(keys, high[p], stop, length + radius)
-                low[p], high[p] = below[0], above[1]
-                for j in range(sketch_size):
-                    along[j] = projection[j] - space.projections[p, j]
-                for span in (below, above):
-                    read += span[1] - span[0]
-                    offered += _offer_entries(
-                        base, tail, mask, entries, span, (length, along, floor), query, best, rows
-                    )
-    return read, offered
+        floor = _UNDERFLOW + 1e-20 * _place(space.axes, query, scratch.placed)
+        length = np.float64(np.sqrt(_square(overview[0].references, zero, query)))
+        _bound(overview[1], zero, scratch.sketch, _sketch(overview[0], zero, length, floor, scratch), least)
+        _choose_nearest(least, near_least, near)
+        for turn in range(_NEAREST_FIRST + len(least)):
+            p = near[turn] if turn < _NEAREST_FIRST else turn - _NEAREST_FIRST
+            furthest = (np.float64(best[0]) + reaches[p]) * (1 + 4 * error) + 2 * np.sqrt(floor)
+            if p < 0 or least[p] == np.inf or least[p] > furthest * furthest:
+                continue
+            least[p] = np.inf  # It has had its turn.
+            start, stop, length = starts[p], starts[p + 1], np.float64(np.sqrt(_square(space.references, p, query)))
+            radius = best[0] + error * (length + best[0]) + np.sqrt(floor)
+            if reaches[p] < length - radius:
+                continue
+            start = _first_key_from(keys, start, stop, length - radius)
+            stop = stop if reaches[p] < length + radius else _first_key_from(keys, start, stop, length + radius)
+            read += stop - start
+            terms = _sketch(space, p, length, floor, scratch)
+            while start < stop:
+                run = bounds[: stop - start]
+                _bound(entries, start, scratch.sketch, terms, run)
+                offered += _offer_within(base, tail, mask, entries.rows[start:], run, hopeful, query, best, rows)
+                start += _RUN
+    return int(read), int(offered)
 
 
-@kernel
-def _project(axes: np.ndarray, query: np.ndarray, projection: np.ndarray) -> float:
-    """Put the query on the axes, in float64 because it will be subtracted from its like. Returns its squared length."""
+@_inner
+def _offer_within(
+    base: np.ndarray,
+    tail: np.ndarray,
+    mask: np.ndarray,
+    candidates: np.ndarray,
+    bounds: np.ndarray,
+    hopeful: np.ndarray,
+    query: np.ndarray,
+    best: np.ndarray,
+    rows: np.ndarray,
+) -> int:
+    """Offer the candidates that their bounds do not rule out, and return how many. Their vectors load ahead."""
+    count = offered = 0
+    limit, is_any = best[0] * best[0], False
+    for i in range(len(bounds)):
+        is_any |= bounds[i] <= limit
+    for i in range(len(bounds) if is_any else 0):
+        if bounds[i] <= limit and mask[candidates[i]]:
+            hopeful[count] = i
+            count += 1
+    for at in range(-_AHEAD, count):
+        if at + _AHEAD < count and bounds[hopeful[at + _AHEAD]] <= best[0] * best[0]:
+            prefetch(base, candidates[hopeful[at + _AHEAD]], 4 * len(query))
+        if at >= 0 and bounds[hopeful[at]] <= best[0] * best[0]:
+            _offer(base, tail, candidates[hopeful[at]], query, best, rows)
+            offered += 1
+    return offered
+
+
+@_inner
+def _choose_nearest(values: np.ndarray, smallest: np.ndarray, places: np.ndarray) -> None:
+    """The ``smallest`` few of ``values`` and their ``places``, in order, padded with -1."""
+    for at in range(len(places)):
+        smallest[at], places[at] = np.inf, -1
+    for place in range(len(values)):
+        if values[place] < smallest[0]:
+            _replace_worst(smallest, places, len(places), values[place], place)
+    _sort(smallest, places)
+
+
+@_inner
+def _place(axes: np.ndarray, query: np.ndarray, placed: np.ndarray) -> float:
+    """Put the query on every direction, in float64 because its like will be subtracted. Returns its squared length."""
+    square = 0.0
+    for j in range(len(query)):
+        placed[j] = query[j]
+        square += placed[j] * placed[j]
     for a in range(len(axes)):
         total = 0.0
         for j in range(len(query)):
-            total += np.float64(axes[a, j]) * query[j]
-        projection[a] = total
-    square = 0.0
-    for j in range(len(query)):
-        square += np.float64(query[j]) * query[j]
+            total += axes[a, j] * placed[j]
+        placed[len(query) + a] = total
     return square

@@ -16,7 +16,10 @@ _QUERY_BLOCK = 512
 
 
 def empty_heaps(queries: int, k: int, radius: float = np.inf) -> Heaps:
-    return Heaps(np.full((queries, k), radius, np.float32), np.full((queries, k), -1, np.int64))
+    distances, rows = np.empty((queries, k), np.float32), np.empty((queries, k), np.int64)
+    distances.fill(radius)
+    rows.fill(-1)
+    return Heaps(distances, rows)
 
 
 def heaps_between(heaps: Heaps, start: int, stop: int) -> Heaps:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from motiondb._kernels import kernel
 from motiondb.errors import InputError
 
 _LARGEST = 1e15  # Sums of squares must fit float32.
@@ -80,6 +81,16 @@ def as_matrix(values: ArrayLike, name: str, dimension: int | None = None, *, cop
         matrix = matrix[None]
     if matrix.ndim != 2 or not matrix.shape[1] or dimension not in (None, matrix.shape[1]):
         raise InputError(f"{name} has the shape {matrix.shape}. Give an array of (count, {dimension or 'dimension'}).")
-    if matrix.size and not -_LARGEST < matrix.min() <= matrix.max() < _LARGEST:
+    matrix = matrix if matrix.flags.behaved else matrix.copy()
+    if not _is_moderate(matrix):
         raise InputError(f"{name} holds NaN, infinity or a value beyond {_LARGEST:g}. Drop or rescale those vectors.")
-    return matrix if matrix.flags.writeable and matrix.flags.aligned else matrix.copy()
+    return matrix
+
+
+@kernel(_nrt=False)
+def _is_moderate(matrix: np.ndarray) -> bool:
+    moderate = True
+    for i in range(matrix.shape[0]):
+        for j in range(matrix.shape[1]):
+            moderate &= abs(matrix[i, j]) < np.float32(_LARGEST)
+    return moderate

@@ -8,6 +8,7 @@ import pytest
 from motiondb.errors import DamageError, InputError, NotFoundError, StorageError
 from motiondb.index import build, files, load
 from tests.index.data import clustered
+from tests.store.systems import posix_only
 
 
 @pytest.fixture
@@ -46,6 +47,7 @@ def test_a_change_to_any_byte_or_to_the_length_is_found(path):
             load(path)
 
 
+@posix_only
 def test_a_large_index_is_mapped_checked_and_never_copied(path):
     vectors = clustered(12000, 256)
     build("idistance", vectors).save(path)
