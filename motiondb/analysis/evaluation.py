@@ -3,27 +3,31 @@
 from __future__ import annotations
 
 import dataclasses
+import warnings
 from collections import Counter, defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from motiondb._types import Progress
+from motiondb.analysis.duplicates import are_copies
 from motiondb.analysis.trials import Trials
-from motiondb.errors import InputError
+from motiondb.errors import InputError, MotionDBWarning
 from motiondb.motion import whole_number
 from motiondb.search import lookup
 from motiondb.search.collection import Local
 from motiondb.search.fields import learner
 from motiondb.search.fields.scale import Scale
 from motiondb.search.request import Request
-from motiondb.search.roll import Roll, Value, field_key, number
+from motiondb.search.roll import Roll, Value, number
 from motiondb.search.view import View
 from motiondb.search.weights import numbered
 from motiondb.tabular import Results
 
 _MOST_QUERIES = 2000
+_MOST_CHECKED, _MOST_IN_VAIN = 200, 50  # Pairs that are checked for being copies: in all, and in a row that are none.
 _MOST_GRADES = 12  # Numbers with more distinct values than this need not be equal to agree.
 _TOLERANCE = 0.25  # They agree within so many of their standard deviations.
 
@@ -75,7 +79,7 @@ class Evaluation:
 def evaluate(
     view: View, request: Request, hold_out: str | None, progress: Progress | None, name: str = "label"
 ) -> Evaluation:
-    field, request, k = field_key(name), lookup.settled(request), whole_number(request.k, "k")
+    field, request, k = learner.spelt(Local(view), name), lookup.settled(request), whole_number(request.k, "k")
     counted = learner.census(Local(view), field, request.where)
     if field != "label":
         learner.require_variety(counted.values, field, request.where)
@@ -91,7 +95,9 @@ def evaluate(
     tolerance = _TOLERANCE * scale.spread if scale.numbers is not None and len(scale.levels) > _MOST_GRADES else 0.0
     groups = np.full(len(marks), -1)
     # The label cannot be both sought and held out, so there the name means a field of meta.
-    held = hold_out and field_key("meta.label" if hold_out == field == "label" else hold_out, "hold_out")
+    held = hold_out and learner.spelt(
+        Local(view), "meta.label" if hold_out == field == "label" else hold_out, "hold_out"
+    )
     groups[rows] = _groups(view, rows, held)
 
     trials, queries = Trials(view, request, groups, held), rows[:_MOST_QUERIES]
@@ -112,6 +118,7 @@ def evaluate(
                 )
         if progress:
             progress(done, len(queries))
+    _warn_of_copies(view, trials.neighbours, hold_out)
     if not scores:
         outside = f" outside its own {hold_out}" if hold_out else ""
         noun = "labelled motion" if field == "label" else "motion"
@@ -124,6 +131,27 @@ def evaluate(
     return Evaluation(
         len(scores), k, hold_out, *figures, *((None, None) if scale.numbers is None else (error, tolerance))
     )
+
+
+def _warn_of_copies(view: View, pairs: Mapping[tuple[int, int], float], hold_out: str | None) -> None:
+    """A query that finds a copy of itself is right for nothing. Copies would be among the nearest ``pairs``."""
+    nearest = sorted(pairs, key=pairs.__getitem__)[:_MOST_CHECKED]
+    copies, misses = [], 0
+    for pair in nearest:
+        is_copy = are_copies(view.snapshot, *pair)
+        copies, misses = [*copies, pair] if is_copy else copies, 0 if is_copy else misses + 1
+        if misses == _MOST_IN_VAIN:
+            break
+    if copies:
+        one, other = (Roll.of(view).ids[row] for row in copies[0])
+        warnings.warn(
+            f"At least {len(copies)} {'pair' if len(copies) == 1 else 'pairs'} of motions, such as {one!r} and "
+            f"{other!r}, {'holds' if len(copies) == 1 else 'hold'} one performance twice"
+            f"{f' under different values of {hold_out}' if hold_out else ''}. A query that finds its copy makes the "
+            "score too good. `duplicates` lists them.",
+            MotionDBWarning,
+            stacklevel=4,
+        )
 
 
 def _groups(view: View, rows: np.ndarray, hold_out: str | None) -> np.ndarray:

@@ -17,7 +17,7 @@ from motiondb.search.observing import Seen, StoredTraits, Traits, traits_of
 from motiondb.search.query import Query
 from motiondb.search.request import Example, Request
 from motiondb.search.rerank import SHORTLIST
-from motiondb.search.roll import Roll, field_key
+from motiondb.search.roll import Roll
 from motiondb.search.sides import Spaces, each_side, own_space
 from motiondb.search.space import Space
 from motiondb.search.view import View
@@ -37,6 +37,7 @@ class Trials:
         self._view, self._request, self._groups, self._hold_out = view, request, groups, hold_out
         self._collection, self._roll = Local(view), Roll.of(view)
         self._weights: dict[int, dict[str, float] | None] = {}
+        self.neighbours: dict[tuple[int, int], float] = {}  # The queries with their first hits, and the distances.
         self._lessons: dict[int, Request] = {}
         space = view.space(request.parts)
         assert space is not None
@@ -47,7 +48,7 @@ class Trials:
         if request.by == "manner":
             manner.build(view, request.parts)
         elif request.by != "action":
-            field = field_key(request.by, "by")
+            self._field = field = learner.spelt(self._collection, request.by, "by")
             learner.require_variety(learner.census(self._collection, field, request.where).values, field, request.where)
 
     def in_order(self, rows: np.ndarray) -> np.ndarray:
@@ -66,7 +67,11 @@ class Trials:
         rows, distances = map(np.concatenate, zip(*orders, strict=True))
         order = np.argsort(distances, kind="stable")
         order = order[np.sort(np.unique(rows[order], return_index=True)[1])]
-        return rows[order], float(distances[order[0]]) if len(order) else 0.0
+        if not len(order):
+            return order, 0.0
+        first, distance = int(rows[order[0]]), float(distances[order[0]])
+        self.neighbours[min(row, first), max(row, first)] = distance
+        return rows[order], distance
 
     def _of_stored(self, row: int, others: np.ndarray) -> list[Order]:
         """From the row's stored codes, which spares encoding it."""
@@ -80,7 +85,7 @@ class Trials:
             return []
         if request.by == "manner":
             return [self._by_manner(space, seen.traits, others)]
-        belief = Belief.about(self._collection, field_key(request.by), space, seen, *self._lesson(row))
+        belief = Belief.about(self._collection, self._field, space, seen, *self._lesson(row))
         return [self._by_field(belief, by_field.wish(belief, space, seen.codes, request), row, others)]
 
     def _of_each_side(self, row: int, others: np.ndarray) -> list[Order]:
@@ -89,7 +94,7 @@ class Trials:
                 return [self._by_action(space, space.encode(motion), row, others)]
             if request.by == "manner":
                 return [self._by_manner(space, traits_of(space, space.encoder.prepare(motion)), others)]
-            belief = Belief.of(self._collection, field_key(request.by), space, motion, *self._lesson(row))
+            belief = Belief.of(self._collection, self._field, space, motion, *self._lesson(row))
             wishes = by_field.wishes(self._collection, belief, space, motion, request)
             return [self._by_field(belief, wish, row, others) for wish in wishes]
 
@@ -131,8 +136,8 @@ class Trials:
         rows, _, distances = ranking.by_signature(view, query, others, view.snapshot.header.count)
         column = self._roll.column(view.snapshot, field)
         codes, places = np.unique(column.codes[rows], return_inverse=True)
-        costs = np.nan_to_num(belief.costs([column.values[code] for code in codes.tolist()]), nan=1.0)[places]
-        first = np.array([candidate.row for _, candidate in best], int), [distance for distance, _ in best]
+        costs = belief.costs([column.values[code] for code in codes.tolist()])[places]
+        first = np.array([each.candidate.row for each in best], int), [each.distance for each in best]
         return np.append(first[0], rows), np.append(first[1], distances + belief.strength * costs + _BEHIND)
 
     def _lesson(self, row: int) -> tuple[Example, Request]:

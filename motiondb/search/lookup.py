@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -18,11 +19,10 @@ from motiondb.search.observing import traits_of
 from motiondb.search.query import Query, block_weights
 from motiondb.search.request import Example, Request, as_example
 from motiondb.search.results import Guess, Hit, Hits, Span
-from motiondb.search.roll import field_key
 from motiondb.search.sides import each_side, own_space
 from motiondb.search.space import Space
 from motiondb.search.view import View, Views
-from motiondb.search.where import Where
+from motiondb.search.where import Agreed, Where
 
 
 def listed(queries: Any) -> list[Any]:
@@ -69,7 +69,7 @@ def _by_field(collection: Collection, example: Example, request: Request, by_act
         belief = Belief.of(collection, field, space, motion, name, request)
         return belief, by_field.wishes(collection, belief, space, motion, request), mirrored
 
-    field, name = field_key(request.by, "by"), _named(example)
+    field, name = learner.spelt(collection, request.by, "by"), _named(example)
     learner.require_variety(learner.census(collection, field, request.where).values, field, request.where)
     sides = each_side(collection, example.motion, request, believed, own_space)
     if any(belief.strength for belief, _, _ in sides):
@@ -140,7 +140,7 @@ def classify_on(collection: Collection, example: Example, field: str, request: R
     def believed(space: Space, motion: Motion, mirrored: bool) -> Belief:
         return Belief.of(collection, field, space, motion, example, request)
 
-    field, request = field_key(field), settled(request)
+    field, request = learner.spelt(collection, field), settled(request)
     values = learner.census(collection, field, request.where).values
     if field != "label":  # Where every motion has the same label, that is the guess.
         learner.require_variety(values, field, request.where)
@@ -160,7 +160,10 @@ def settled(request: Request) -> Request:
             plain(value.tolist(), depth + 1) if hasattr(value, "tolist") else [plain(item, depth + 1) for item in value]
         )
 
-    return request if request.where is None else replace(request, where=plain(request.where, 0))
+    if not isinstance(request.where, Agreed):
+        return request if request.where is None else replace(request, where=plain(request.where, 0))
+    (where := copy(request.where)).update(plain(request.where, 0))
+    return replace(request, where=where)
 
 
 def _named(example: Example) -> Example:

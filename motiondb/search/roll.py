@@ -33,6 +33,8 @@ def value_of(entry: Entry, field: str) -> Value:
 
 def number(value: Value) -> float | None:
     """A value as a number, where it is one or spells one."""
+    if type(value) is float:
+        return value
     value = as_number(value.strip()) if isinstance(value, str) else value
     return None if value is None or isinstance(value, bool) else float(value)
 
@@ -67,14 +69,15 @@ class Column:
     def at(self, rows: np.ndarray) -> list[Value]:
         return [self.values[code] for code in self.codes[rows].tolist()]
 
-    def equal_to(self, value: Value) -> np.ndarray:
-        return self.codes == self._codes.get(value, -1)
-
-    def between(self, low: float, high: float) -> np.ndarray:
+    def matches(self, wanted: Value | tuple[float, float], rows: np.ndarray | slice) -> np.ndarray:
+        """Which of the rows have that value, or a number between those two."""
+        if not isinstance(wanted, tuple):
+            return self.codes[rows] == self._codes.get(wanted, -1)
         if len(numbers := self._numbers) < len(self.values):
             more = np.array([number(value) for value in self.values[len(numbers) :]], float)
             self._numbers = numbers = np.concatenate([numbers, more])
-        return ((numbers >= low) & (numbers <= high))[self.codes]
+        own = numbers.take(self.codes[rows])
+        return (own >= wanted[0]) & (own <= wanted[1])
 
 
 class Roll:
@@ -143,6 +146,8 @@ class Roll:
     def _read(self, snapshot: Snapshot, rows: Iterable[int]) -> None:
         entries = {row: snapshot.entry(row) if snapshot.has_row(row) else None for row in rows}
         self.alive[list(entries)] = False
+        for row in entries:
+            self.ids[row] = ""
         self._enrol([(entry.id, row) for row, entry in entries.items() if entry])
         for field, column in self._columns.items():
             for row, entry in entries.items():

@@ -1,6 +1,7 @@
 """Search by manner and by a field, on simulated motions."""
 
 import shutil
+import warnings
 import zipfile
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import pytest
 
 import motiondb
 from motiondb import Motion, simulate
-from motiondb.errors import InputError, MismatchError
+from motiondb.errors import InputError, MismatchError, MotionDBWarning
 from motiondb.search import manner
 from motiondb.search.fields import learner
 from motiondb.search.fields.classifier import Classifier
@@ -96,7 +97,7 @@ def test_a_field_is_learned_and_says_how_well(db):
     hits = db.search(HURRIED, 10, by="pace")
     assert values(hits, "pace") == ["hurried"] * 10 and {hit.label for hit in hits} == {"push"}
     assert hits.predictability.accuracy > 0.95 and "subject held out" in str(hits.predictability)
-    assert db.classify(HURRIED, field="pace").label == db.classify(HURRIED, field="meta.pace").label == "hurried"
+    assert db.classify(HURRIED, field="pace").label == db.classify(HURRIED, field="meta.Pace").label == "hurried"
     assert db.search(HURRIED).predictability is None
 
 
@@ -272,3 +273,14 @@ def test_evaluate_gives_what_searching_would(db):
             others = {"$and": [where, {"subject": {"$ne": entry.meta["subject"]}}]}
             right += [values(db.search(db.get(entry.id), 1, by=by, where=others), "noise") == [entry.meta["noise"]]]
         assert result.precision == pytest.approx(np.mean(right))
+
+
+def test_evaluate_warns_of_a_copy_in_another_fold(lab, path):
+    with motiondb.open(path) as db:
+        for entry in lab.entries({"label": "throw"}):
+            db.add(lab.get(entry.id).motion, entry.id, label=entry.label, meta=entry.meta)
+        db.add(lab.get("throw1").motion, "again", label="throw", meta={"subject": 1})
+        with warnings.catch_warnings(action="error"):
+            db.evaluate(hold_out="subject")
+        with pytest.warns(MotionDBWarning, match=r"1 pair .* 'throw1' and 'again'"):
+            db.evaluate()

@@ -32,7 +32,7 @@ _SIDE_FREE = {
 _DESCRIPTORS = 32  # So many of a frame's features, the chief ones, are multiplied with each other.
 _MOST_DEVIATIONS = 4.0
 _STEPS = 85  # The examples span so many of a byte's 127 steps, which leaves room for what comes later.
-_FEW = 8  # Motions that are compared one by one, and not by a matrix product.
+_FEW = 16  # Motions that are compared one by one, and not by a matrix product.
 
 
 class Aspect(NamedTuple):

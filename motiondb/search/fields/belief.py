@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ _NEAR_NUMBERS = 0.15  # In the field's standard deviations: numbers this near th
 
 @dataclass(frozen=True, eq=False)
 class Belief:
+    field: str
     learned: learner.Learned
     space: Space
     query: Seen
@@ -36,7 +38,7 @@ class Belief:
     def about(collection: Collection, field: str, space: Space, query: Seen, name: Example, request: Request) -> Belief:
         learned = learner.learned(collection, field, space, query, name, request)
         probabilities, likeness = learned.classifier.predict([query], learned.without)
-        return Belief(learned, space, query, probabilities[0], likeness[0])
+        return Belief(field, learned, space, query, probabilities[0], likeness[0])
 
     @staticmethod
     def of(collection: Any, field: str, space: Space, motion: Motion, name: Example, request: Request) -> Belief:
@@ -61,7 +63,7 @@ class Belief:
             guess.label, guess.probabilities, guess.entropy, predictability=self.learned.classifier.predictability
         )
 
-    @property
+    @cached_property
     def strength(self) -> float:
         calibration, census = self.learned.classifier.calibration, self.learned.census
         coverage = census.having / census.total
@@ -75,10 +77,15 @@ class Belief:
         return scale.numbers[best] - _NEAR_NUMBERS * scale.spread, scale.numbers[best] + _NEAR_NUMBERS * scale.spread
 
     def costs(self, values: Sequence[Value]) -> np.ndarray:
-        """Of motions that have these values: 0 for the likeliest, and about 1 for one that is out of the question."""
+        """Of motions with these values: 0 for the likeliest and for none, and about 1 for one out of the question."""
         scale = self.learned.classifier.scale
-        odds = np.append(self.probabilities / self.probabilities.max(), 0.0)[scale.places(values)]
-        return self._mixed(1 - odds, None if scale.numbers is None else np.array(list(map(number, values)), float))
+        costs = np.zeros(len(values))
+        if scale.has_classes:
+            costs = 1 - np.append(self.probabilities / self.probabilities.max(), 0.0)[scale.places(values)]
+        if scale.numbers is None:
+            return costs * [value is not None for value in values]
+        numbers = np.array(list(map(number, values)), float)
+        return np.where(np.isnan(numbers), 0.0, self._mixed(costs, numbers))
 
     def costs_of_predicted(self, probabilities: np.ndarray) -> np.ndarray:
         """Likewise, of motions whose values are themselves predicted."""

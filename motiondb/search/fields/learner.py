@@ -12,14 +12,15 @@ import numpy as np
 
 from motiondb.errors import InputError, MismatchError, listing
 from motiondb.search import across, training
-from motiondb.search.collection import Collection
+from motiondb.search.collection import Collection, Local
 from motiondb.search.fields.aspects import Lens
 from motiondb.search.fields.classifier import Case, Classifier
 from motiondb.search.fields.scale import Scale
 from motiondb.search.observing import Seen, StoredTraits, layouts
 from motiondb.search.request import Example, Request
-from motiondb.search.roll import Roll, Value, evenly
+from motiondb.search.roll import Roll, Value, evenly, field_key
 from motiondb.search.space import Space
+from motiondb.search.values import Fields
 from motiondb.search.view import View, block_source
 from motiondb.search.weights import default_weights, numbered
 from motiondb.search.where import Where
@@ -74,6 +75,17 @@ class Learned:
         return chances
 
 
+def spelt(collection: Collection, name: str, argument: str = "field") -> str:
+    """A field as the postings name it, in the letter case that the stored motions have."""
+
+    def find() -> str:
+        found = sorted({each for answer in collection.ask(_spellings, field) for each in answer})
+        return field if field in found else found[0] if found else "label" if name.lower() == "label" else field
+
+    field = field_key(name, argument)
+    return field if field == "label" else collection.remembered(("spelt", name), find)
+
+
 def census(collection: Collection, field: str, where: Where | None) -> Census:
     """Raises where no motion has the field."""
 
@@ -88,14 +100,14 @@ def census(collection: Collection, field: str, where: Where | None) -> Census:
 
     found = collection.remembered(("census", field, repr(where)), merged)
     if not found.cases:
-        raise absent(field, where, sorted({name for each in collection.ask(_some_fields) for name in each}))
+        raise absent(field, where, sorted({name for each in collection.ask(_field_names) for name in each}))
     return found
 
 
 def absent(field: str, where: Where | None, known: Sequence[str] = ()) -> InputError:
     if field == "label":
         return training.unlabelled(bool(where))
-    others = f"The fields include {listing(known)}. " if known else ""
+    others = f"The fields are {listing(known)}. " if known else ""
     return InputError(
         f"No stored motion {'that passes the filter ' if where else ''}has the field {field.removeprefix('meta.')!r}. "
         f"{others}Give it as a column of the labels file, or pass meta= to add or update."
@@ -258,7 +270,8 @@ def _cases_of(view: View, field: str, where: Where | None, ids: Sequence[str]) -
 
 def _cases(view: View, field: str, rows: np.ndarray) -> list[Case]:
     roll = Roll.of(view)
-    values, subjects = (roll.column(view.snapshot, name).at(rows) for name in (field, f"meta.{training.GROUP}"))
+    group = spelt(Local(view), training.GROUP)
+    values, subjects = (roll.column(view.snapshot, name).at(rows) for name in (field, group))
     ids = [roll.ids[row] for row in rows.tolist()]
     return list(map(Case._make, zip(ids, rows.tolist(), roll.keys[rows].tolist(), values, subjects, strict=True)))
 
@@ -282,6 +295,9 @@ def _is_stored(view: View, id: str, duration: float) -> bool:
     return row is not None and view.snapshot.entry(row).duration == duration
 
 
-def _some_fields(view: View) -> set[str]:
-    rows = np.flatnonzero(Roll.of(view).alive)
-    return {name for row in rows[:: len(rows) // 200 + 1].tolist() for name in view.snapshot.entry(row).meta}
+def _spellings(view: View, field: str) -> list[str]:
+    return Fields(view.snapshot, view.remembered).in_meta(field)
+
+
+def _field_names(view: View) -> list[str]:
+    return Fields(view.snapshot, view.remembered).names()

@@ -29,7 +29,7 @@ class Scale:
         """Numbers are ordered, but for labels and subjects. Among them, a text such as "n/a" is no value."""
         levels = list(dict.fromkeys(values))
         numbers = {level: number(level) for level in levels if str(level).strip().casefold() not in _NO_NUMBER}
-        if field in ("label", f"meta.{GROUP}") or None in numbers.values() or len(set(numbers.values())) < 3:
+        if field.lower() in ("label", f"meta.{GROUP}") or None in numbers.values() or len(set(numbers.values())) < 3:
             return Scale(levels, None, True)
         ordered = dict(sorted({each or 0.0: level for level, each in reversed(numbers.items())}.items()))
         known = np.array([numbers[value] for value in values if value in numbers], float)
