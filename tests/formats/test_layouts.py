@@ -45,6 +45,21 @@ def by_point():
     ("text", "names"),
     [
         (by_point(), POINTS),
+        (
+            ",".join(["frame", *POINTS])
+            + "".join(f"\n{i}," + ",".join(f'"{p}"' for p in XYZ[i].tolist()) for i in FRAMES),
+            POINTS,
+        ),
+        (
+            "".join(f",{name}" * 3 for name in POINTS)
+            + "\n"
+            + ",TARGET" * 9
+            + "\nITEM"
+            + ",X,Y,Z" * 3
+            + "\n"
+            + rows(FRAMES, XYZ),
+            POINTS,
+        ),
         (long().replace("LASI", "lasi.", 1), POINTS),
         (long("joint,frame,x,y,z", "{name},{frame},{x},{y},{z}") + "Total,66,1,2,3\n", POINTS),
         (",," + ",,,".join(POINTS) + "\nA note\nframe" + ",X,Y,Z" * 3 + "\n" + rows(FRAMES, XYZ), POINTS),
@@ -68,6 +83,24 @@ def test_a_long_table_of_channels(save):
     emg = read(save("a.csv", "\n".join(["time,muscle,value (mV)", *lines]))).emg
     np.testing.assert_array_equal(emg.data, EMG)
     assert (emg.names, emg.unit, emg.rate) == (MUSCLES, "mV", 1000)
+
+
+def test_rows_that_share_a_time_are_points_only_if_they_take_turns(save):
+    times, slow = np.repeat(FRAMES / 50, 3), XYZ[:1] + FRAMES[:, None, None]
+    mocap = read(save("a.csv", "time,x,y,z\n" + rows(times, slow.reshape(-1, 3)))).mocap
+    np.testing.assert_array_equal(mocap.data, slow)
+    assert mocap.rate == 50
+    assert read(save("a.csv", "time,x,y,z\n" + rows(times, np.tile(SAMPLES[:36, None], 3)))).mocap.data.shape == (
+        36,
+        1,
+        3,
+    )
+
+
+def test_a_row_for_each_sensor(save):
+    signals = read(save("a.csv", long("time,sensor,acc_x,acc_y,acc_z", "{time},{name},{x},{y},{z}"))).signals
+    np.testing.assert_array_equal(signals.data, XYZ.reshape(12, 9))
+    assert (signals.names[3], signals.rate) == ("R knee acc_x", 100)
 
 
 def test_frames_in_which_nobody_was_seen_are_gaps(save):

@@ -124,6 +124,9 @@ def _series(contents: Contents, arrays: dict[str, np.ndarray]) -> dict[str, np.n
     numeric = {name: array for name, array in arrays.items() if array.dtype.kind in "fiu" and array.size}
     series: dict[str, np.ndarray] = {}
     deep = [name for name, array in numeric.items() if array.ndim > 2 and _role(name) not in _NOT_POINTS]
+    # Beside EMG, an array of another shape is more likely such as samples × muscles × 2 trials.
+    if contents.options.kind in ("emg", "signals") or Role.EMG in map(_role, numeric):
+        deep = [name for name in deep if _is_joints(name) or (numeric[name].ndim == 3 and 3 in numeric[name].shape)]
     for name in sorted(deep, key=lambda name: (not _is_joints(name), 3 not in numeric[name].shape)):
         if (points := point_arrays.lay_out(contents, name, numeric[name])) is not None:
             series[name] = points

@@ -14,7 +14,9 @@ from motiondb.formats.tables.extent import STATED_RATE, find_rows
 from motiondb.formats.tables.headerless import name_columns
 from motiondb.formats.tables.headings import DESCRIBED_COLUMN, read_headings
 from motiondb.formats.tables.long import Table, add_table
-from motiondb.formats.tables.sheet import Sheet, is_text, plain, to_number
+from motiondb.formats.tables.sheet import Sheet, is_number, is_text, plain, to_number
+
+_VECTOR = re.compile(r"[(\[<] *+([-+\w.]++)[, ]++([-+\w.]++)(?:[, ]++([-+\w.]++))? *+[)\]>]")
 
 
 def share_of_numbers(source: Source) -> float:
@@ -120,10 +122,36 @@ def _named_table(
         columns[clock] = Column("time", "s")
     if not columns[0].name and timing.even_rate(values[:, 0]):
         columns[0] = Column("index")
-    kept = [i for i, column in enumerate(columns) if column.name or not np.isnan(values[:, i]).all()]
-    return Table(
+    rows = list(sheet.data_rows(first)) if text_columns else []
+    probes = [sheet.cells(row) for row in rows[:: len(rows) // 8 + 1]]
+    packed = [
+        i for i in sorted(text_columns) if i < len(columns) and any(_is_vector(cells[i : i + 1]) for cells in probes)
+    ]
+    kept = [
+        i for i, column in enumerate(columns) if i not in packed and (column.name or not np.isnan(values[:, i]).all())
+    ]
+    table = Table(
         [columns[i] for i in kept],
         values if len(kept) == values.shape[1] else values[:, kept],
         {position for position, i in enumerate(kept) if i in text_columns},
-        lambda position: sheet.texts(sheet.data_rows(first), kept[position]),
+        lambda position: sheet.texts(rows, kept[position]),
     )
+    if packed:
+        _add_vectors(table, [columns[i] for i in packed], [sheet.cells(row) for row in rows], packed)
+    return table
+
+
+def _is_vector(cells: list[str]) -> bool:
+    return any(is_number(match[1]) for match in map(_VECTOR.fullmatch, cells) if match)
+
+
+def _add_vectors(table: Table, columns: list[Column], rows: list[list[str]], places: list[int]) -> None:
+    """A column whose cells are such as "(0.1, 0.2, 0.3)" becomes one for each axis."""
+    parts = [table.values]
+    for column, place in zip(columns, places, strict=True):
+        found = [_VECTOR.fullmatch(cells[place]) if place < len(cells) else None for cells in rows]
+        axes = "xyz" if any(match and match[3] for match in found) else "xy"
+        numbers = [[to_number(match[i] or "") if match else np.nan for i in (1, 2, 3)] for match in found]
+        parts.append(np.array(numbers)[:, : len(axes)])
+        table.columns += [Column(f"{column.name} {axis}", column.unit) for axis in axes]
+    table.values = np.hstack(parts)

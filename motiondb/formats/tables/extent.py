@@ -8,7 +8,8 @@ from motiondb.formats.contents import Contents
 from motiondb.formats.tables.sheet import Sheet, is_blank, is_number, is_text, to_number
 
 STATED_RATE = re.compile(
-    r"(?im)^[^\w\n]*+(?:sampl\w+[ _]?(?:rate|freq\w*)|frame[ _]?rate|frequency|rate|fs|fps)(?:\W{0,3}hz)?[^\w\n]{1,9}"
+    r"(?im)^[^\w\n]*+(?:sampl\w+[ _]?(?:rate|freq\w*)|(?:(?:frame|update|data|capture)[ _]?)?rate|frequency|fs|fps)"
+    r"(?:\W{0,3}hz)?[^\w\n]{1,9}"
     r"(\d{1,7}(?:\.\d+|,\d\d?(?!\d))?)(?!\d|,\d) *(k?)"
 )
 _NUMBER_FIRST = re.compile(r'[\s",;|]*+[-+−]?\.?\d')

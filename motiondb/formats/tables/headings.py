@@ -31,12 +31,14 @@ def read_headings(sheet: Sheet, first: int, width: int) -> tuple[list[Column], s
     used = [names := rows.pop(), units]
     columns = [Column(*split_unit(name)) for name in cells[names]]
     if has_axes := bool(rows) and _are_axes(columns, cells[rows[-1]]):
-        upper = cells[rows[-1]]
-        has_measures = len(rows) > 1 and sum(bool(_MEASURE.fullmatch(cell)) for cell in upper[2:]) > 0.8 * len(
-            upper[2:]
-        )
-        _join_points(cells[rows[-1 - has_measures]], upper if has_measures else [], columns)
-        used += rows[-1 - has_measures :]
+        # Of several rows above the axes, the one that tells the points apart names them.
+        firsts = [i for i, column in enumerate(columns) if column.name.lower().startswith("x")]
+        lowest = cells[rows[-1]]
+        measures = lowest if sum(bool(_MEASURE.fullmatch(cell)) for cell in lowest[2:]) > 0.8 * len(lowest[2:]) else []
+        named = {row: {cell for i in firsts for cell in cells[row][i : i + 1] if is_text(cell)} for row in rows}
+        upper = max(rows[-4 : -1 if measures and len(rows) > 1 else None][::-1], key=lambda row: len(named[row]))
+        _join_points(cells[upper], measures if upper != rows[-1] else [], columns)
+        used += rows[rows.index(upper) :]
     elif not _is_name_row(columns, width):
         return [], "\n".join(above), False
     for column, unit in zip(columns, [] if units is None else cells[units], strict=False):

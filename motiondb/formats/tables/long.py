@@ -63,7 +63,7 @@ def add_table(contents: Contents, table: Table, stated_rate: float) -> None:
     people = [i for i in table.named(_PERSON) if i not in keys[:1]] if keys or _has_points(table) else []
     names, who = table.codes(people[0]) if people else ([""], np.zeros(len(table.values), int))
     when = None if frame is None else np.unique(table.values[:, frame], return_inverse=True)[1]
-    key = _key(table, keys, people[:1], when, who, frame) if measured else None
+    key = _key(table, keys, people[:1], when, who, measured) if measured else None
     if key is None and not (len(names) > 1 and _has_points(table)):
         contents.leave_out("the columns of text", (table.columns[i].name for i in sorted(table.text_columns)))
         return add_columns(contents, *_without(table, table.text_columns, slice(None)), stated_rate)
@@ -124,11 +124,21 @@ def _measured_columns(table: Table) -> dict[str, int]:
     if {" x", " y"} <= axes.keys():
         qualities = (i for i, column in enumerate(table.columns) if is_quality(column.name))
         return axes | {f" {table.columns[i].name}": i for i in qualities if i not in table.text_columns}
-    return dict(zip([""], table.named(_VALUE), strict=False))
+    if values := table.named(_VALUE):
+        return {"": values[0]}
+    # Such as a row for each time and sensor, with its accelerations.
+    others = {*table.named(_KEY), *table.named(_PERSON), *table.text_columns, *_clock_columns(table)}
+    is_keyed = table.named(_KEY) and _frame_column(table) is not None
+    return {f" {column.name}": i for i, column in enumerate(table.columns) if is_keyed and i not in others}
+
+
+def _clock_columns(table: Table) -> list[int]:
+    named = (i for i, each in enumerate(table.columns) if is_frame_number(each.name) or clocks.mentions_time(each.name))
+    return [i for i in named if i not in table.text_columns]
 
 
 def _key(
-    table: Table, keys: list[int], people: list[int], when: np.ndarray | None, who: np.ndarray, frame: int | None
+    table: Table, keys: list[int], people: list[int], when: np.ndarray | None, who: np.ndarray, measured: dict[str, int]
 ) -> tuple[list[str], np.ndarray] | None:
     """The name of each point or channel, and which of them each row holds. None if a row is a whole frame."""
     count = len(table.values)
@@ -152,19 +162,22 @@ def _key(
             check_columns(len(pairs), "points or channels")
             prefixes = [f"{groups[pair // count]} " if len(chosen) > 1 else "" for pair in pairs]
             return [prefix + names[pair % count] for prefix, pair in zip(prefixes, pairs, strict=True)], codes
+    if not measured.keys() & {"", " x"}:
+        return None
     if any(len(coded[key][0]) > 1 for key in table.named(_KEY) if key in coded):
         raise FormatError(
             "It has a row for each point or channel, but has one twice in a frame. "
             "Put each trial in a file of its own, or tell the people apart in a column named person."
         )
-    sizes = np.bincount(slots)
-    times = [
-        i for i, column in enumerate(table.columns) if clocks.mentions_time(column.name) or "sub" in column.name.lower()
-    ]
-    is_one_moment = all(len(np.unique(table.values[:, i])) <= len(sizes) for i in times)
-    if frame is not None and is_frame_number(table.columns[frame].name) and is_one_moment and np.ptp(sizes) == 0:
-        return [str(number + 1) for number in range(sizes[0])], _turns(slots)
-    return None
+    # With nothing to name them, several rows to a time are points if they take turns, and not if the time is coarse.
+    sizes, values = np.bincount(slots), table.values[:, list(measured.values())[:2]]
+    size = int(sizes[0])
+    if len(sizes) < 2 or np.ptp(sizes[:-1]):
+        return None
+    is_counted = [is_frame_number(table.columns[i].name) for i in _clock_columns(table)] == [True]
+    is_counted &= not any("sub" in column.name.lower() for column in table.columns)
+    near, far = (np.nansum(np.abs(values[step:] - values[:-step])) / (count - step) for step in (size, 1))
+    return ([str(number + 1) for number in range(sizes.max())], _turns(slots)) if is_counted or near < far / 2 else None
 
 
 def _turns(codes: np.ndarray) -> np.ndarray:
@@ -187,8 +200,7 @@ def _pivot(
     check_bytes(len(firsts) * len(names) * len(measured) * 8)
     wide = np.full((len(firsts), len(names), len(measured)), np.nan)
     wide[frames, codes] = table.values[rows[:, None], list(measured.values())]
-    timed = [i for i, each in enumerate(table.columns) if is_frame_number(each.name) or clocks.mentions_time(each.name)]
-    timed = [i for i in timed if i not in table.text_columns]
+    timed = _clock_columns(table)
     columns = [Column(name + part, table.columns[i].unit) for name in names for part, i in measured.items()]
     values = np.hstack([table.values[np.ix_(rows[firsts], np.array(timed, int))], wide.reshape(len(wide), -1)])
     return [table.columns[i] for i in timed] + columns, values
