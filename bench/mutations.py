@@ -138,7 +138,7 @@ def _line(data: bytes, random: Random) -> bytes:
     lines = data.split(b"\n")
     at, other = _place(len(lines), random), _place(len(lines), random)
     line = lines[at][:400]
-    choices = [], [line] * 2, [line] * 300, [lines[other]], [line * 200], [line[: len(line) // 2]], [line, b""]
+    choices = [[line] * 2, [line] * 300, [lines[other]], [line * 200], [line[: len(line) // 2]], [line, b""], []]
     lines[at : at + random.choice((1, 1, 1, 3, len(lines)))] = random.choice(choices)
     return b"\n".join(lines)
 

@@ -20,10 +20,11 @@ import ezc3d
 import numpy as np
 import pybvh
 
+from bench.reader_files import RATE, more_files
 from motiondb import Motion, Stream, read
 from motiondb.formats import write
 
-ROUNDS = 5
+ROUNDS = 3
 # ezc3d refuses or crashes on some real files, so it gets those that it reads.
 C3D_FILES = ("gait/*/*.c3d", "formats/c3d/bts_gait_emg.c3d", "formats/c3d/vicon_plugingait_emg.c3d")
 USUAL_SECONDS = 20
@@ -34,10 +35,15 @@ def best_seconds(*jobs: Callable[[], object]) -> list[float]:
     best = [float("inf")] * len(jobs)
     for _ in range(ROUNDS):
         for position, job in enumerate(jobs):
-            start = time.process_time()
+            start = cpu_seconds()
             job()
-            best[position] = min(best[position], time.process_time() - start)
+            best[position] = min(best[position], cpu_seconds() - start)
     return best
+
+
+def cpu_seconds() -> float:
+    """With those of the child processes in which some formats are read."""
+    return time.process_time() + sum(os.times()[2:4])
 
 
 def read_each(reader: Callable[[str], object], paths: list[Path]) -> None:
@@ -81,12 +87,12 @@ def simulated_files(folder: Path, seconds: int) -> dict[str, Path]:
     np.savetxt(paths["BVH"], xyz.reshape(len(xyz), -1), "%.4f", header=header, comments="")
     signals = [edfio.EdfSignal(values, 1000, label=name) for name, values in zip(muscles, emg.T, strict=True)]
     edfio.Edf(signals).write(paths["EDF"])
-    return paths
+    return paths | more_files(folder, seconds)
 
 
 def peak_bytes(path: Path) -> int:
     tracemalloc.start()
-    read(path)
+    read(path, rate=RATE)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak
@@ -96,11 +102,11 @@ def growth() -> Iterator[dict[str, str]]:
     with tempfile.TemporaryDirectory() as folder:
         usual, large = (simulated_files(Path(folder), USUAL_SECONDS * factor) for factor in (1, 10))
         for name, path in large.items():
-            short, long = best_seconds(partial(read, usual[name]), partial(read, path))
+            short, long = best_seconds(partial(read, usual[name], rate=RATE), partial(read, path, rate=RATE))
             size, peak = path.stat().st_size, peak_bytes(path)
             yield {
                 "Format": name,
-                "Long file, MB": f"{size / 1e6:.0f}",
+                "Long file, MB": f"{size / 1e6:.1f}",
                 "MB/s": f"{size / 1e6 / long:.0f}",
                 "Time, long ÷ usual": f"{long / short:.1f}",
                 "Peak memory, long ÷ usual": f"{peak / peak_bytes(usual[name]):.1f}",
