@@ -82,8 +82,9 @@ def test_a_write_does_not_make_a_reader_rebuild(plain, path, monkeypatch):
     with plain.batch():
         for number in range(2000):
             plain.add(point(number), str(number))
-    builders, build = [], Derived.build
-    monkeypatch.setattr(Derived, "build", lambda self, snapshot: builders.append(self._saves) or build(self, snapshot))
+    builders, savers, build, save = [], [], Derived.build, Derived.save
+    monkeypatch.setattr(Derived, "build", lambda self, *read: builders.append(self) or build(self, *read))
+    monkeypatch.setattr(Derived, "save", lambda self, header: savers.append(self._saves) or save(self, header))
     with motiondb.open(path, encoder=FirstSample(), readonly=True) as reader:
         for round in range(1, 9):
             with plain.batch():
@@ -92,7 +93,8 @@ def test_a_write_does_not_make_a_reader_rebuild(plain, path, monkeypatch):
                     plain.add(point(-1000 * round - number), f"{round}/{number}")
             assert ids(reader.search(point(-1000 * round), k=1)) == [f"{round}/0"]
             assert ids(reader.search(point(round - 0.4), k=1)) != [str(round)]
-    assert builders and all(builders), "only the writer, which saves, builds"
+    plain.close()
+    assert not builders and savers and all(savers), "the writer extends the saved index, and the reader follows"
 
 
 def test_opening_twice_and_closing_one(tmp_path):
