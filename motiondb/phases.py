@@ -27,6 +27,7 @@ _COARSE_RATE = 15.0  # The same, for repetitions.
 _ENVELOPE_BLUR, _COARSE_BLUR, _COARSE_ENVELOPE_BLUR = 0.025, 0.05, 0.15  # Seconds.
 # The least swing that is a movement: in body heights, in a stream's own standard deviations, and in log EMG level.
 _LEAST_POSE, _LEAST_SIGNAL, _LEAST_LEVEL = 0.06, 1.2, 0.7
+_LEAST_OVER_NOISE = 8.0
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ def given_motion(value: Any, argument: str = "motion") -> Motion:
 class Timeline:
     """What a motion does over time. Each stream here starts at its time from the motion's first sample."""
 
-    def __init__(self, motion: Motion, landmarks: UserMapping | None) -> None:
+    def __init__(self, motion: Motion, landmarks: UserMapping | None, view: str | None = None) -> None:
         frozen_mapping(landmarks)
         self.motion, self.delay = motion, 0.0
         self.body: Figure | None = None
@@ -86,7 +87,7 @@ class Timeline:
                 stream = replace(stream, data=stream.data[first:], start=stream.start + first / stream.rate)
             self.delay = stream.start - motion.start
             with suppress(InputError):  # The points are no person.
-                self.body = figure(stream, landmarks, rate=_RATE)
+                self.body = figure(stream, landmarks, rate=_RATE, view=view)
 
     @cached_property
     def steps(self) -> gait.Steps | None:
@@ -122,13 +123,15 @@ class Timeline:
             spread = values.std(axis=0)
             values = values / (np.linalg.norm(spread) + 1e-12 if mocap else (spread + 1e-12) * np.sqrt(len(spread)))
             least /= 1 if mocap else np.sqrt(min(len(spread), 4))
+            noise = np.sqrt(np.square(np.diff(values, axis=0, prepend=values[:1])).mean() / 2)
+            least = max(least, _LEAST_OVER_NOISE * noise / np.sqrt(max(3.5 * blur * rate, 1)))  # What the blur leaves.
         else:
             assert self.envelopes
             values, rate, start = series.bridged(self.envelopes.data), self.envelopes.rate, self.envelopes.start
             values = np.log(values + 0.3 * values.mean(axis=0) + 1e-30) / np.sqrt(min(values.shape[1], 4))
             least, blur = _LEAST_LEVEL, _COARSE_ENVELOPE_BLUR
         step = max(int(rate // _COARSE_RATE), 1)
-        values = series.smoothed(values[::step], blur * rate / step)
+        values = series.smoothed(values, blur * rate)[::step]
         return [(first, last) for first, last in (start + repetitions(values, least) * step / rate).tolist()]
 
     def cycles(self) -> Cycles:

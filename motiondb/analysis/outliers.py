@@ -37,6 +37,7 @@ _NEIGHBOURS = 5
 _RIVALS = 3  # The other labels that each is held against.
 _MISLABELLED = 0.8  # Another label is named where it is nearer than this share of the distance to the own.
 _MOST_COMPARED = 30
+_EMG_WEIGHT = 0.3  # Beside movement. EMG varies far more among people.
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,8 @@ def outliers(db: Any, k: int, where: Where | None, progress: Progress | None) ->
         return [group.members[place] for place in order.tolist() if group.members[place] != at][:count]
 
     def distance(at: int, group: _Group) -> float:
-        distances = np.sort(_distances(codes[at], [codes[other] for other in nearest(at, group, _CANDIDATES)]))
+        others = [codes[other] for other in nearest(at, group, _CANDIDATES)]
+        distances = np.sort(_distances(codes[at], others, group.label != entries[at].label))
         return float(distances[: min(_NEIGHBOURS, (len(distances) + 1) // 2)].mean())
 
     scored, done = [], 0
@@ -126,14 +128,16 @@ def _side_by_side(codes: Sequence[Codes]) -> np.ndarray:
     return signatures
 
 
-def _distances(own: Codes, others: Sequence[Codes]) -> np.ndarray:
-    """The root mean square over the blocks that a pair shares, and 1, as for unrelated motions, where it has none."""
+def _distances(own: Codes, others: Sequence[Codes], is_strict: bool) -> np.ndarray:
+    """The root mean square over the blocks. One that the other lacks counts as unrelated, if strict or if all are."""
     total, shared = np.zeros(len(others)), np.zeros(len(others))
+    weights = {name: _EMG_WEIGHT if name.startswith("emg") else 1.0 for name in own}
     for name, code in own.items():
         having = [at for at, other in enumerate(others) if name in other]
-        total[having] += np.square(refine(code, [others[at][name] for at in having]))
-        shared[having] += 1
-    return np.sqrt(np.where(shared, total, 1) / np.maximum(shared, 1))
+        total[having] += weights[name] * np.square(refine(code, [others[at][name] for at in having]))
+        shared[having] += weights[name]
+    lacking = (sum(weights.values()) - shared) * (is_strict | (shared == 0))
+    return np.sqrt((total + lacking) / np.maximum(shared + lacking, 1e-9))
 
 
 def _reason(

@@ -20,7 +20,9 @@ METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "inch": 0.0254}
 
 _HEIGHTS = (0.5, 2.6)  # Metres. A body outside them shows that the stream's unit is not to be trusted.
 _HEADING_BLUR = 0.6  # Seconds: enough to even out the pelvis's swing in a stride, and little enough to follow a turn.
-_SIDE_VIEW = 0.6  # The width of a body in an image, as a share of its width from in front.
+# A body in an image is seen from the side up to this share of its width from in front, by the view that is asked for.
+_SIDE_VIEW = {None: 0.6, "side": 0.8, "front": 0.4}
+_SLANT = 0.35
 _PELVIS, _NECK = POSITION["pelvis"], POSITION["neck"]
 _LEFT, _RIGHT = ([POSITION[f"{side}_{joint}"] for joint in ("hip", "shoulder")] for side in SIDES)
 
@@ -35,13 +37,19 @@ class Figure(NamedTuple):
     rate: float
     height: float | None  # In metres, where the unit is known.
     view: str | None  # "side" or "front" for points in an image
+    is_slanted: bool = False  # Whether that view is far from square.
 
     def __call__(self, landmark: str) -> np.ndarray:
         return self.points[:, POSITION[landmark]]
 
 
-def figure(stream: Stream, landmarks: UserMapping | None = None, *, rate: float | None = None) -> Figure:
-    """The figure in a stream of points, thinned to no less than ``rate``. ``InputError`` where they are no person."""
+def figure(
+    stream: Stream, landmarks: UserMapping | None = None, *, rate: float | None = None, view: str | None = None
+) -> Figure:
+    """The figure in a stream of points, thinned to no less than ``rate``. ``InputError`` where they are no person.
+
+    ``view`` decides for an image that was taken at a slant.
+    """
     if not isinstance(stream, Stream) or stream.data.ndim != 3:
         raise InputError("Angles need a Stream of points, such as motion.mocap.")
     body = locate(stream, mapping_for(stream.names, landmarks))
@@ -52,7 +60,7 @@ def figure(stream: Stream, landmarks: UserMapping | None = None, *, rate: float 
         )
     step = max(int(stream.rate // rate), 1) if rate else 1
     if body.flat:
-        return _filmed(body.picture(stream), stream.rate, step)
+        return _filmed(body.picture(stream), stream.rate, step, view)
     frames, rate = stream.data[::step], stream.rate / step
     points, heels = body.positions(frames), np.full((len(frames), 2, 3), np.nan)
     for column, side in enumerate(SIDES):
@@ -67,7 +75,7 @@ def figure(stream: Stream, landmarks: UserMapping | None = None, *, rate: float 
     return Figure(points, heels, leftward, _heading(leftward[:, 0], rate), rate, known, None)
 
 
-def _filmed(picture: Picture, rate: float, step: int) -> Figure:
+def _filmed(picture: Picture, rate: float, step: int, view: str | None) -> Figure:
     """The image becomes the body's side plane or its front plane, whichever is nearer, with no depth."""
     positions, sizes, seen = picture.positions[::step], picture.sizes[::step], picture.seen[::step].copy()
     rate, pelvis = rate / step, positions[:, _PELVIS]
@@ -82,13 +90,14 @@ def _filmed(picture: Picture, rate: float, step: int) -> Figure:
             if abs(now := views.facing(positions[around], sizes[around])[0]) > 0.7:
                 ways[first:] = np.sign(now)
     none, nothing = np.zeros(flat.shape[:2]), np.zeros(len(flat))
-    if abs(left) < _SIDE_VIEW:
+    if abs(left) < _SIDE_VIEW[view]:
         view, points = "side", np.stack([flat[..., 0], none, flat[..., 1]], axis=2)
         leftward, heading = ways[:, None, None] * np.array([[0.0, 1, 0]] * 2), np.column_stack([ways, nothing])
     else:  # From a slant the feet still swing along the image, so that is the heading.
         view, points = "front", np.stack([none, np.sign(left) * flat[..., 0], flat[..., 1]], axis=2)
         leftward, heading = _leftward(points), np.column_stack([nothing, np.sign(left) * ways])
-    return Figure(points, np.full((len(flat), 2, 3), np.nan), leftward, heading, rate, None, view)
+    slant = abs(left if view == "side" else front)
+    return Figure(points, np.full((len(flat), 2, 3), np.nan), leftward, heading, rate, None, view, slant > _SLANT)
 
 
 def _leftward(points: np.ndarray) -> np.ndarray:

@@ -89,6 +89,10 @@ def found(body: Figure, delay: float = 0.0) -> Steps | None:
     lifts = series.bridged(-np.diff(lowest_joints(body)[..., 2]))[:, 0]
     rises = np.maximum(0.35 * np.ptp(heels, axis=0), _LEAST_SWING)
     tops = [series.peaks(heels[:, foot], rises[foot]) for foot in range(2)]
+    for foot, own in enumerate(tops):  # A foot that stands beside the other at the start has not just struck.
+        is_first = own and heels[own[0], foot] - heels[: own[0] + 1, foot].min() < rises[foot] / 2
+        if is_first and heels[own[0], foot] - heels[own[0], 1 - foot] < _LEAST_SWING:
+            del own[0]
     if min(map(len, tops)) == 0 or max(map(len, tops)) < 2:
         return None
     strikes = {side: _strikes(heels[:, foot], tops[foot], body.rate) for foot, side in enumerate(SIDES)}

@@ -95,8 +95,9 @@ def _judged(values: np.ndarray, spans: Spans, travelled: np.ndarray) -> tuple[fl
 
 
 def _widened(spans: Spans, frames: int) -> Spans:
-    """With their margins. Two that then overlap meet half way."""
+    """With their margins. Two that then overlap meet half way, and the outer ones take no more than is usual."""
     margins = _MARGIN * (spans[:, 1] - spans[:, 0])
+    outer = margins[[0, -1]].clip(max=max(np.median(spans[1:, 0] - spans[:-1, 1]) / 2, 0))
     middles = (spans[:-1, 1] + spans[1:, 0]) / 2
-    starts = np.maximum(spans[:, 0] - margins, [0, *middles])
-    return np.column_stack([starts, np.minimum(spans[:, 1] + margins, [*middles, frames - 1])])
+    starts = np.maximum(spans[:, 0] - [outer[0], *margins[1:]], [0, *middles])
+    return np.column_stack([starts, np.minimum(spans[:, 1] + [*margins[:-1], outer[1]], [*middles, frames - 1])])

@@ -71,7 +71,7 @@ def comparison(result: Comparison, path: PathLike | None = None, *, title: str =
                 _panel(axes, curves, result)
                 if not any(below[column] for below in rows[row : row + 1]):
                     axes.set_xlabel(f"% of the {result.cycle}", fontsize=8)
-    if rows[0][0] and rows[0][0][0].kind == "angle" and (free := _free(rows)):
+    if rows and rows[0][0] and rows[0][0][0].kind == "angle" and (free := _free(rows)):
         _measures(figure.add_subplot(grid[free, 1:]), result)
     return saved(figure, path)
 

@@ -14,6 +14,8 @@ from motiondb.body.systems import UserMapping
 from motiondb.errors import MismatchError, listing
 
 _ROOM = 1.6  # A member that lasts this many times as long as the motion's movement may hold it more than once.
+_FEWEST_PLACES = 4
+_MIXED_DOUBT, _SLANT_DOUBT = 1.5, 2.5
 _VIEWS = {
     "side": "A video from the side shows only flexion, as the camera sees it, so nothing sideways was compared.",
     "front": "A video from the front or back shows only sideways angles, so no flexion was compared.",
@@ -46,13 +48,22 @@ class Common(NamedTuple):
 
         return self.columns[0].kind == "angle" and 2 * sum(map(differs, others)) > len(others)
 
+    @property
+    def doubt(self) -> float:
+        """How many times larger than usual a difference of angles must be."""
+        own, *others = self.profiles
+        is_askew = 2 * sum(own.is_slanted != other.is_slanted for other in others) > len(others)
+        return (_MIXED_DOUBT if self.is_mixed else 1) * (_SLANT_DOUBT if is_askew else 1)
+
 
 def common(query: Member, members: Sequence[Member], landmarks: UserMapping | None) -> Common:
     held = Counter(kind for member in members for kind in member.streams if kind in query.streams)
     streams = frozenset(kind for kind, count in held.items() if 2 * count >= max(held.values()))
-    own = query.profile(streams, landmarks, repeated=True)
+    own = query.profile(streams, landmarks, None, True)
     longest = 0.0 if own.repetitions or own.gait else _ROOM * float(np.ptp(own.whole.spans))
-    profiles = [member.profile(streams, landmarks, repeated=member.duration > longest) for member in members]
+    profiles = [member.profile(streams, landmarks, own.view, member.duration > longest) for member in members]
+    if own.view and (view := Counter(each.view for each in profiles).most_common(1)[0][0]) not in (None, own.view):
+        own = query.profile(streams, landmarks, view, True)
 
     # Profiles with the same columns share one tuple of them, which is quicker to know by its identity.
     layouts = {id(each.columns): each.columns for each in profiles}
@@ -60,7 +71,8 @@ def common(query: Member, members: Sequence[Member], landmarks: UserMapping | No
     for each in profiles:
         counts += shared[id(each.columns)]
     wanted = (counts > 0) & (2 * counts >= counts.max(initial=0))
-    if not any(column.kind == "angle" and is_wanted for column, is_wanted in zip(own.columns, wanted, strict=True)):
+    kinds = Counter(own.columns[at].kind for at in np.flatnonzero(wanted))
+    if not kinds["angle"] and kinds["place"] < _FEWEST_PLACES:
         wanted &= np.array([column.kind != "place" for column in own.columns], bool)
     if not wanted.any():
         raise MismatchError(
@@ -69,8 +81,14 @@ def common(query: Member, members: Sequence[Member], landmarks: UserMapping | No
         )
     columns = own.columns if wanted.all() else tuple(own.columns[at] for at in np.flatnonzero(wanted))
 
-    views = {each.view for each in (own, *profiles)} if columns[0].kind == "angle" else set()
-    notes = [note for view, note in _VIEWS.items() if view in views and (view == own.view or not wanted.all())]
+    views = {each.view for each in (own, *profiles)}
+    notes = [_VIEWS[view] for view in _VIEWS if view in views and (view == own.view or not wanted.all())]
+    if columns[0].kind == "place":
+        notes = ["The two show no joint angle in common, as from the side and the front, so none was compared."]
+    elif own.view:
+        notes = [_VIEWS[own.view]]
+    if own.is_slanted or 2 * sum(each.is_slanted for each in profiles) > len(profiles):
+        notes.append("The camera is at a slant, which mixes forward with sideways, so take the angles as rough.")
     # A view's note says what it hides, and the shoulder's rotation comes and goes with the bend of the elbow.
     lacking = [
         column.name
@@ -98,8 +116,6 @@ def _shared(own: tuple[Column, ...], others: tuple[Column, ...]) -> np.ndarray:
 
 def _contents(each: Profile) -> str:
     kinds = {"angle": "joint angles", "emg": "EMG", "signal": "signals", "point": "points that are no person"}
-    if each.view:
-        kinds["angle"] += f" seen from the {each.view}"
     names = {kind: [column for column in each.columns if column.kind == kind] for kind in kinds}
     listed = [
         f"{kinds[kind]}{f' in {own[0].unit}' if kind == 'signal' and own[0].unit else ''} "

@@ -74,16 +74,16 @@ def against(motion: Motion, reference: Sequence[Member], landmarks: UserMapping 
     (columns, members, profiles, notes), shapes, cycle = shared, aligned.shapes, aligned.cycle
     group = len(members) - 1
 
-    if is_mixed := shared.is_mixed:
+    if shared.is_mixed:
         notes.append("The skeletons differ, so small offsets are not told, and ankles are compared about their mean.")
         ankles = [at for at, column in enumerate(columns) if column.name.endswith("_dorsiflexion")]
         middles = series.mean(shapes[..., ankles], axis=1)
         shapes[..., ankles] += (middles[0] - middles)[:, None]
     found, shown, judged, level_scores = _muscles(columns, shapes, profiles, notes)
-    least = differences.floors(columns, judged, is_mixed)
+    least = differences.floors(columns, judged, shared.doubt)
     squares = score.distances(judged[:, ::2], least)
     typical = int(np.nan_to_num(series.mean(squares[1:], axis=1), nan=np.inf).argmin()) + 1
-    alike = score.is_alike(columns, judged)
+    alike = cycle == "stride" or score.is_alike(columns, judged, profiles)
     heights = [each.gait and each.gait.height for each in profiles]
     numbers, more, number_scores = measures.compared(aligned.facts, heights, cycle)
     is_mirrored = 2 * aligned.mirrored.sum() > group
@@ -154,7 +154,7 @@ def _ranked(found: list[Difference]) -> list[Difference]:
 
 
 def _curves(columns: tuple[Column, ...], band: Band, is_group: bool) -> list[Curve]:
-    own, usual, spread = (each.T / [[1 if c.family == "deg" else c.scale] for c in columns] for each in band)
+    own, usual, spread = ((each / [column.shown for column in columns]).T for each in band)
     return [
         Curve(
             each.name, each.kind, each.part, each.side, each.unit, own[at], usual[at], spread[at] if is_group else None

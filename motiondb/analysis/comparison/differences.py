@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from motiondb.body import series
 NOTABLE = 2.0  # Spreads.
 
 _STRETCH = 0.6  # A difference lasts while it is above this share of its peak.
-_BRIEF = 15  # Points. A shorter difference counts for less.
+_BRIEF, _SPIKE = 15, 6  # Points. A difference shorter than the first counts for less, and than the second not at all.
 # The least spreads: of log EMG level, of EMG timing in points, of envelope over mean, and of signal over range.
 LEVEL_FLOOR, _TIMING_FLOOR, _ENVELOPE_FLOOR, _SIGNAL_FLOOR = 0.15, 2.5, 0.35, 0.06
 _PLACE_FLOOR = 0.02  # Body heights.
@@ -50,12 +51,12 @@ class Found(NamedTuple):
     values: tuple[float, float]  # The query's and the reference's.
 
 
-def floors(columns: tuple[Column, ...], shapes: np.ndarray, is_mixed: bool) -> np.ndarray:
-    """Each column's least spread. EMG is over its own mean. ``is_mixed`` says that the skeletons differ."""
+def floors(columns: tuple[Column, ...], shapes: np.ndarray, doubt: float) -> np.ndarray:
+    """Each column's least spread. EMG is over its own mean. ``doubt`` is a factor for angles."""
 
     def floor(column: Column, values: np.ndarray) -> float:
         if column.kind == "angle":
-            return wording.ANGLES[wording.sideless(column.name)][0] * (1.5 if is_mixed else 1)
+            return wording.ANGLES[wording.sideless(column.name)][0] * doubt
         if column.kind == "signal" and column.family != "deg":
             return _SIGNAL_FLOOR * series.mean(_extents(values)) + 1e-4 * series.mean(abs(values).ravel()) + 1e-30
         return {"emg": _ENVELOPE_FLOOR, "place": _PLACE_FLOOR}.get(column.kind, 3.0)
@@ -119,7 +120,9 @@ def _level(part: str, subject: str, change: float, score: np.ndarray) -> Differe
 
 
 def _extents(shapes: np.ndarray) -> np.ndarray:
-    return np.fmax.reduce(shapes, axis=1) - np.fmin.reduce(shapes, axis=1)
+    """The range of each curve, in which a spike of up to four points does not count."""
+    runs = [shapes[:, first : first + POINTS - 4] for first in range(5)]
+    return np.fmax.reduce(reduce(np.minimum, runs), axis=1) - np.fmin.reduce(reduce(np.maximum, runs), axis=1)
 
 
 def _way(change: float) -> str:
@@ -128,15 +131,18 @@ def _way(change: float) -> str:
 
 def _shown(column: Column) -> tuple[str, float]:
     """The unit of a difference, and the factor that gives it."""
-    return ("%", 100.0) if column.kind == "emg" else (column.unit, 1 if column.family == "deg" else 1 / column.scale)
+    return ("%", 100.0) if column.kind == "emg" else (column.unit, 1 / column.shown)
 
 
 def _stretch(
     column: Column, values: np.ndarray, usual: np.ndarray, scores: np.ndarray, floor: float, cycle: str
 ) -> Found:
     gaps = np.nan_to_num(values[0] - usual)
-    peak = int((np.abs(scores) * np.sqrt(np.abs(gaps))).argmax())
-    gaps *= np.sign(gaps[peak])
+    lasting = series.smoothed(scores * np.sqrt(np.abs(gaps)), _SPIKE / 2)
+    peak = int(np.abs(lasting).argmax())
+    gaps *= np.sign(lasting[peak])
+    first, last = max(peak - _SPIKE // 2, 0), peak + _SPIKE // 2
+    peak = first + int(gaps[first : last + 1].argmax())
     outside = np.flatnonzero(gaps < _STRETCH * gaps[peak])
     first, last = int(outside[outside < peak].max(initial=-1)) + 1, int(outside[outside > peak].min(initial=POINTS)) - 1
     if len(outside) < 0.15 * POINTS and gaps.min() >= 0:
@@ -144,7 +150,7 @@ def _stretch(
     band = Band.of(series.mean(values[:, first : last + 1], axis=1))
     if column.kind == "emg":  # A burst varies with its height.
         floor *= max(1.0, math.sqrt(max(band.own, band.mean)))
-    strength = float(abs(band.scores(floor))) * math.sqrt(min((last - first + 1) / _BRIEF, 1))
+    strength = float(abs(band.scores(floor))) * math.sqrt(min((last - first) / _BRIEF, 1)) * (last - first >= _SPIKE)
     (unit, factor), phase = _shown(column), (first, last)
     change = float(band.own - band.mean) * factor
     sentence = wording.value(column, change, unit, phase, cycle)

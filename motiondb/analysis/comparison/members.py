@@ -32,14 +32,18 @@ class Member(NamedTuple):
     def of(motion: Motion, name: str | int) -> Member:
         return Member(name, motion.streams, motion.duration, lambda: motion)
 
-    def profile(self, streams: frozenset[str], landmarks: UserMapping | None, *, repeated: bool) -> Profile:
+    def profile(
+        self, streams: frozenset[str], landmarks: UserMapping | None, view: str | None, repeated: bool
+    ) -> Profile:
         """Of those of ``streams`` that it has, if any. ``repeated`` says whether to look for repetitions."""
-        settings = streams.intersection(self.streams) or frozenset(self.streams), repr(landmarks), repeated
+        streams = streams.intersection(self.streams) or frozenset(self.streams)
+        settings = streams, repr(landmarks), view, repeated
 
         def by_contents() -> Profile:
             motion = self.load()
             return _recall(
-                (_digest(motion), settings), lambda: profile(Timeline(_only(motion, settings[0]), landmarks), repeated)
+                (_digest(motion), settings),
+                lambda: profile(Timeline(_only(motion, streams), landmarks, view), repeated),
             )
 
         return by_contents() if self.key is None else _recall((self.key, settings), by_contents)
@@ -70,7 +74,8 @@ def _digest(motion: Motion) -> bytes:
 
 
 def _only(motion: Motion, streams: frozenset[str]) -> Motion:
-    if not (kept := {kind: stream for kind, stream in motion.streams.items() if kind in streams}):
+    kept = {kind: stream for kind, stream in motion.streams.items() if kind in streams}
+    if len(kept) in (0, len(motion.streams)):
         return motion
     lead = min(stream.start for stream in kept.values()) - motion.start
     events = tuple(event._replace(time=event.time - lead) for event in motion.events) if lead else motion.events

@@ -50,6 +50,11 @@ class Column(NamedTuple):
     def kind(self) -> str:
         return self.key[0]
 
+    @property
+    def shown(self) -> float:
+        """The size of ``unit`` in the family."""
+        return 1.0 if self.family == "deg" else self.scale
+
 
 # Places guide the warping and weigh in the score. They are not reported, as the angles say the same more plainly.
 _LIMBS = [(side, f"{side}_{joint}") for side in SIDES for joint in ("knee", "ankle", "shoulder", "elbow", "wrist")]
@@ -74,10 +79,11 @@ class Pieces(NamedTuple):
 
 class Profile(NamedTuple):
     columns: tuple[Column, ...]
-    whole: Pieces  # Less the stillness at either end.
+    whole: Pieces
     repetitions: Pieces | None
     gait: strides.Gait | None
     view: str | None
+    is_slanted: bool
     skeleton: frozenset[str]  # The points' names. Angles from different skeletons have different zeros.
 
 
@@ -90,7 +96,11 @@ def guide(columns: tuple[Column, ...], values: np.ndarray) -> np.ndarray:
     values = np.sqrt(values / (level + 1e-30)) if kind == "emg" else values
     values = values - series.mean(values, axis=-2)[..., None, :]
     values[np.isnan(values)] = 0
-    return values / (values.std(axis=-2, keepdims=True) + 1e-30) if kind == "signal" else values
+    if kind != "signal":
+        return values
+    # Half way to equal weights: the channels may be in different units, but an idle one is mostly noise.
+    spreads = values.std(axis=-2, keepdims=True)
+    return values / (np.sqrt(spreads * spreads.mean(axis=-1, keepdims=True)) + 1e-30)
 
 
 def profile(timeline: Timeline, repeated: bool) -> Profile:
@@ -110,24 +120,32 @@ def profile(timeline: Timeline, repeated: bool) -> Profile:
         kept = np.flatnonzero(seen > 0.4 * seen.max())
         columns, values = tuple(columns[at] for at in kept), values[:, kept]
 
+    if not columns:
+        return Profile((), Pieces(np.zeros((1, 2)), np.empty((1, POINTS, 0))), None, None, None, False, frozenset())
+
     def sample(times: np.ndarray) -> np.ndarray:
         return series.at(values, (times - start) * rate)
 
     def pieces(spans: np.ndarray) -> Pieces:
+        """Each without the stillness at its ends."""
+        frames = ((spans - start) * rate).round().clip(0, len(values) - 1).astype(int).tolist()
+        active = [np.add(_active(guide(columns, values[first : last + 1])), first) for first, last in frames]
+        spans = start + np.array(active) / rate
         times = spans[:, :1] + PHASES * (spans[:, 1:] - spans[:, :1])
         if (step := (times[0, 1] - times[0, 0]) * rate) < 2:
             return Pieces(spans, sample(times))
         return Pieces(spans, series.at(series.smoothed(values, step / 2), (times - start) * rate))
 
     gait = repetitions = None
-    active = _active(guide(columns, values)) if columns else (0, 0)
     if timeline.steps:
         gait = strides.gait(timeline, timeline.steps, sample, [column.side for column in columns], PHASES)
     elif repeated and (spans := timeline.repetitions):
         repetitions = pieces(np.array(spans[:: math.ceil(len(spans) / _MOST_REPETITIONS)]))
-    whole = pieces(start + np.array([active]) / rate)
+    whole = pieces(np.array([[0, duration]]))
     skeleton = _skeleton(timeline.motion.mocap.names if timeline.motion.mocap else ())
-    return Profile(_interned(columns), whole, repetitions, gait, body and body.view, skeleton)
+    return Profile(
+        _interned(columns), whole, repetitions, gait, body and body.view, bool(body and body.is_slanted), skeleton
+    )
 
 
 @lru_cache(maxsize=256)
@@ -145,9 +163,11 @@ def _curves(timeline: Timeline) -> Iterator[tuple[tuple[Column, ...], np.ndarray
     if body := timeline.body:
         angles, values = measure(body)
         names = [angle.name for angle in angles]
-        for at, name in enumerate(names):  # A thigh that points sideways has no flexion to speak of.
-            if name.endswith("hip_abduction") and body.view is None:
+        for at, name in enumerate(names):
+            if name.endswith("hip_abduction") and body.view is None:  # A thigh that points sideways has no flexion.
                 values[np.abs(values[:, at]) > 65, at - 1] = np.nan
+            elif name == "trunk_rotation":  # No trunk turns further: the tracking has exchanged left and right.
+                values[np.abs(values[:, at]) > 100, at] = np.nan
         places = _places(body, bool(timeline.steps))
         shown = tuple(np.flatnonzero(~np.isnan(places).all(axis=0) & _IN_VIEW[body.view]).tolist())
         values = series.smoothed(np.hstack([values, places[:, shown]]), _ANGLE_BLUR * body.rate)

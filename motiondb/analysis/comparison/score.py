@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from motiondb.analysis.comparison.profiles import Column, guide
+from motiondb.analysis.comparison.profiles import Column, Profile, guide
 from motiondb.body import series
 
 # How far a curve swings says most, and its course next. Its mean is largely a person's build and where the markers sit.
 _SWING, _COURSE, _OFFSET = 2.0, 1.0, 0.05
 # Of each kind's mean square. Places are the steadier guide to a body: angles magnify the noise of short segments.
 _KINDS = {"place": 1.0, "angle": 0.05, "point": 1.0, "signal": 1.0, "emg": 0.2, "level": 0.3, "measure": 0.005}
-# The standard deviation below which a kind of curve counts as still, and the correlation of one action's versions.
+# The standard deviation below which a kind of curve counts as still.
 _STILL = {"place": 0.008, "point": 1.0, "signal": 0.3, "emg": 0.2}
-_LEAST_LIKENESS = 0.35
+# The likeness of one action's versions, which is 1.5 at most for a body, and 1 for channels. Cameras lower it.
+_LEAST_FOR_BODIES, _LEAST_IN_VIDEO, _LEAST_FOR_CHANNELS = 0.52, 0.15, 0.2
+_POSTURE, _WALKING = 4.0, 0.15  # What it loses for a body height between the postures, and where only one walks.
 
 
 def distances(shapes: np.ndarray, floors: np.ndarray) -> np.ndarray:
@@ -39,13 +43,21 @@ def total(columns: tuple[Column, ...], squares: np.ndarray, **scores: list[float
     return float(np.sqrt(np.average([*means.values()], weights=[_KINDS[kind] for kind in means]))) if means else 0.0
 
 
-def is_alike(columns: tuple[Column, ...], shapes: np.ndarray) -> bool:
-    return likeness(columns, shapes) >= _LEAST_LIKENESS
+def is_alike(columns: tuple[Column, ...], shapes: np.ndarray, profiles: Sequence[Profile]) -> bool:
+    """Whether the motion moves when and where the reference does, from a like posture. Two still ones move alike."""
+    kind = next(kind for kind in _STILL if any(column.kind == kind for column in columns))
+    pair = np.array([shapes[0], series.mean(shapes[1:])])
+    courses, still = guide(columns, pair), _STILL[kind] ** 2
+    together = _cosine(courses, still)
+    if kind != "place":
+        return together >= _LEAST_FOR_CHANNELS
+    postures = series.mean(pair[..., [column.kind == "place" for column in columns]], axis=1)
+    apart = np.sqrt(series.mean(np.square(postures[0] - postures[1])))
+    likeness = together + 0.5 * _cosine(courses.var(axis=1), still**2) - _POSTURE * apart
+    likeness -= _WALKING * abs(bool(profiles[0].gait) - np.mean([bool(each.gait) for each in profiles[1:]]))
+    return bool(likeness >= (_LEAST_IN_VIDEO if any(each.view for each in profiles) else _LEAST_FOR_BODIES))
 
 
-def likeness(columns: tuple[Column, ...], shapes: np.ndarray) -> float:
-    """The correlation of the two movements. Two that hardly move are alike."""
-    own, usual = guide(columns, np.array([shapes[0], series.mean(shapes[1:])]))
-    still = own.size * next(_STILL[kind] for kind in _STILL if any(each.kind == kind for each in columns)) ** 2
-    squares = (np.square(own).sum() + still) * (np.square(usual).sum() + still)
-    return float(((own * usual).sum() + still) / np.sqrt(squares))
+def _cosine(pair: np.ndarray, floor: float) -> float:
+    (own, other), extra = pair.reshape(2, -1), floor * pair[0].size
+    return float((own @ other + extra) / np.sqrt((own @ own + extra) * (other @ other + extra)))
