@@ -24,7 +24,7 @@ def ingest(db: Any, paths: PathLike | Iterable[PathLike], options: Options, prog
     recut = [(job, old, old.id) for job, old in pairs if old and old.origin.span not in (None, job.trial.span)]
     failed |= settle_ids(db, pairs, missing, matching.displaced, may_replace=options.replace)
     jobs = [job for job, _ in pairs]
-    del plan, matching, pairs
+    del plan, matching, pairs  # The jobs are all that reading needs.
     try:
         report: Report = db._ingest(jobs, options, progress)
     except KeyboardInterrupt as interrupt:

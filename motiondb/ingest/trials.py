@@ -25,6 +25,7 @@ from motiondb.ingest.jobs import Reading, anonymous, files_digests, read_take
 from motiondb.ingest.loader import Loader, Report
 from motiondb.ingest.origins import Origin, Place, stored
 from motiondb.ingest.rows import said
+from motiondb.ingest.shelf import shelved
 from motiondb.motion import Motion
 from motiondb.search.request import as_motion
 from motiondb.search.results import Record
@@ -71,7 +72,7 @@ def ingest(
     progress: Progress | None,
     elsewhere: list[Piece] | None = None,
 ) -> Report:
-    """On a shard, ``elsewhere`` gets the pieces whose ids may belong to another."""
+    """A list of ``jobs`` is emptied, to free it. On a shard, ``elsewhere`` gets the pieces that may be another's."""
     encoder = writer.encoder()
     takes: dict[Any, list[Job]] = {}
     with _intake(writer, batch, len(jobs), elsewhere) as intake:
@@ -83,16 +84,18 @@ def ingest(
             else:
                 takes.setdefault((job.file, job.emg), []).append(job)
         # In a shuffled order, the first motions are a fair sample to fit on.
-        shuffled = sorted(takes.values(), key=lambda take: shuffle_key(take[0].trial.id))
-        done = len(jobs) - sum(map(len, shuffled))
-        del takes
+        shuffled = shelved(sorted(takes.values(), key=lambda take: shuffle_key(take[0].trial.id)))
+        total, done = len(jobs), len(jobs) - sum(map(len, takes.values()))
+        takes.clear()
+        if isinstance(jobs, list):
+            jobs.clear()
         read = partial(_read, encoder, options)
         with closing(spread(read, shuffled, file_bytes, portable=not isinstance(encoder, Custom))) as outcomes:
-            for (files, readings), job in zip(chain.from_iterable(outcomes), chain(*shuffled), strict=True):
+            for (files, readings), job in zip(chain.from_iterable(outcomes), chain.from_iterable(shuffled), strict=True):
                 intake.take(intake.pieces(job, files, readings))
                 done += 1
                 if progress:
-                    progress(done, len(jobs))
+                    progress(done, total)
     return intake.report
 
 

@@ -1,7 +1,12 @@
 import shutil
+import warnings
+
+import pytest
 
 import motiondb
 from motiondb import Motion, simulate
+from motiondb.errors import MismatchError
+from tests.database.samples import ids, wave
 from tests.ingest.labs import record, two_people
 
 
@@ -37,3 +42,16 @@ def test_a_cluster_follows_a_folder_as_a_local_database_does(client, tmp_path):
         assert len(strides) > 1 and both(root / "b/walk.trc").unchanged == strides
         motiondb.write(walk.crop(0, motiondb.cycles(walk)[0].end + 0.2), root / "b/walk.trc")
         assert both().updated and strides[-1] not in sharded
+
+
+def test_what_one_shard_knows_of_a_field_holds_for_all(client):
+    with motiondb.cluster.open(client, "dates", shards=3) as db:
+        for number, date in enumerate(["01/06/2015", "02/06/2015", "03/06/2015", "04/06/2015", "13/01/2015"]):
+            db.add(wave(number), f"w{number}", meta={"seen": date})
+        with warnings.catch_warnings(action="error", category=motiondb.MotionDBWarning):
+            assert ids(db.entries({"Seen": {"$gt": "02/06/2015"}})) == ["w2", "w3"]
+            assert ids(db.search(wave(0), where={"seen": "2015-06-02"})) == ["w1"]
+        with pytest.warns(motiondb.MotionDBWarning, match="No stored motion passes"):
+            assert db.search(wave(0), where={"seen": "2016-06-02"}) == []
+        with pytest.raises(MismatchError, match=r"^The search for queries\[1\] failed"):
+            db.search_many([wave(0), Motion(emg=wave(1).signals), wave(2)])
