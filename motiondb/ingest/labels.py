@@ -28,6 +28,8 @@ _OWN_COLUMNS = {"path": "path", "label": "label", "emg_path": "emg_path", "id": 
 _OWN_COLUMNS |= {"stop": "end", "start_(s)": "start", "end_(s)": "end"}
 _FILE_NAME = re.compile(rf"\w({'|'.join(map(re.escape, [*FORMAT_OF_SUFFIX, '.csv', '.tsv', '.txt']))})\b")
 _CLOCK = re.compile(r"(?:(\d{1,3}):)?(\d{1,3}):([0-5]\d(?:[.,]\d+)?)")
+_UNIT = re.compile(r"(?i)|[(\[].*[)\]]|[-%°]|[kcm]?[mgsv]|secs?|seconds|min|hz|deg|lbs?|years?|units?")
+_FOOTER = re.compile(r"(?i)```|((grand )?total|sum|summe|gesamt|mean|average|mittelwert|moyenne|合計):?")
 _ROWS_TRIED = 2000
 
 
@@ -81,7 +83,7 @@ def read_labels(path: Path, label_column: str | None, names_file: Callable[[str]
         pages = workbook.pages(source) if workbook.is_workbook(source) else [source]
         texts = [unicodedata.normalize("NFC", page.text()).replace("\xa0", " ") for page in pages]
         table = next(filter(None, map(_with_path_heading, texts)), None) or _with_files(texts, names_file)
-        rows, columns, fields = _parse(table, label_column)
+        rows, columns, fields = _parse(table, label_column, names_file)
         return rows, Sheet(step(folded(path.stem))[:8], columns, fields)
     except csv.Error as error:
         raise FormatError(f"Cannot read the labels file {path}. It is not CSV ({error}). Save it as CSV.") from error
@@ -114,7 +116,9 @@ def _with_files(texts: list[str], names_file: Callable[[str], bool]) -> _Table:
     return max(tables, key=lambda each: each[:2])[2]
 
 
-def _parse(table: _Table, label_column: str | None) -> tuple[list[Row], frozenset[str], tuple[str, ...]]:
+def _parse(
+    table: _Table, label_column: str | None, names_file: Callable[[str], bool]
+) -> tuple[list[Row], frozenset[str], tuple[str, ...]]:
     records = _records(table.text, table.separator, table.header)
     header = next(records)[1]
     columns = list(map(_column, header))
@@ -130,7 +134,12 @@ def _parse(table: _Table, label_column: str | None) -> tuple[list[Row], frozense
         if wanted not in places:
             raise FormatError(f"It has no column {label_column!r} to take labels from, only {listing(header, 20)}.")
         own["label"] = places.pop(wanted)
-    rows = [_row(own, places, len(header), cells, line) for line, cells in records if any(cells) and cells != header]
+    rows: list[Row] = []
+    for line, cells in records:
+        first, path = next(filter(None, cells), ""), "".join(cells[own["path"] : own["path"] + 1])
+        is_aside = _FOOTER.fullmatch(first) and path in ("", first) if rows else all(map(_UNIT.fullmatch, cells))
+        if first and cells != header and not (is_aside and not names_file(path)):
+            rows.append(_row(own, places, len(header), cells, line))
     return rows, frozenset(own), tuple(places)
 
 
@@ -149,7 +158,7 @@ def _records(text: str, separator: str, first: int) -> Iterator[tuple[int, list[
 
 def _column(cell: str) -> str:
     name = " ".join(unicodedata.normalize("NFC", cell).lower().strip("'").split())
-    return _OWN_COLUMNS.get(re.sub("[ -]", "_", name), name)
+    return _OWN_COLUMNS.get(re.sub("[ -]", "_", folded(name)), name)
 
 
 def _row(own: dict[str, int], fields: dict[str, int], width: int, cells: list[str], line: int) -> Row:

@@ -91,6 +91,8 @@ class Trails:
 
 
 def step(name: str) -> str:
+    with suppress(UnicodeError):  # As a process with another locale would have it.
+        name = name if name.isascii() else name.encode(errors="surrogateescape").decode()
     text = unicodedata.normalize("NFC", name).encode(errors="surrogatepass")
     return hashlib.blake2b(text, digest_size=STEP // 2).hexdigest()
 

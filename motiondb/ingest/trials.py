@@ -91,7 +91,9 @@ def ingest(
             jobs.clear()
         read = partial(_read, encoder, options)
         with closing(spread(read, shuffled, file_bytes, portable=not isinstance(encoder, Custom))) as outcomes:
-            for (files, readings), job in zip(chain.from_iterable(outcomes), chain.from_iterable(shuffled), strict=True):
+            for (files, readings), job in zip(
+                chain.from_iterable(outcomes), chain.from_iterable(shuffled), strict=True
+            ):
                 intake.take(intake.pieces(job, files, readings))
                 done += 1
                 if progress:

@@ -17,7 +17,7 @@ from motiondb.store.postings import as_number
 
 Readings = dict[str, Any]  # By habit, or under "" where that makes no difference.
 
-POINT, COMMA = "decimal point", "decimal comma"
+POINT, COMMA, UNIT = "decimal point", "decimal comma", "unit "
 
 _NUMBERS = {
     habit: re.compile(
@@ -25,6 +25,8 @@ _NUMBERS = {
     )
     for habit, mark, group in ((POINT, r"\.", ","), (COMMA, ",", "."))
 }
+_WITH_UNIT = re.compile(r"(.*\d)(?: ([^\W\d][^\s\d]{0,9}\d?)|(%|°|[kcm]?[gm]|m?s|hz|lbs?))")
+_SERIAL = re.compile(r"[1-6]\d{4}([.,]\d+)?")  # A spreadsheet's count of days, for the years from 1927 to 2091.
 _CLOCK = r"(?:[ t,]+(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?|uhr)? ?(?:z|utc|[-+]\d\d:?\d\d)?)?"
 _DATE = re.compile(rf"(\d{{1,4}}|[a-z]{{3,10}})([-/., ]+)(\d\d?|[a-z]{{3,10}})[-/., ]+(\d{{1,4}})\.?{_CLOCK}")
 _WEEKDAY = r"^(?:mon|tue|wed|thu|fri|sat|sun|die|mit|don|fre|sam|son)[a-z]*\.?,? "
@@ -49,7 +51,7 @@ def numbers(text: str) -> Readings:
     >>> numbers("72,5"), numbers("1 200"), numbers("1,200")
     ({'decimal comma': 72.5}, {'': 1200}, {'decimal point': 1200, 'decimal comma': 1.2})
     """
-    text, found = _plain(text), {}
+    text, found = folded(text), {}
     for habit, pattern in _NUMBERS.items():
         if match := len(text) < 80 and pattern.fullmatch(text):
             digits = text.replace(match[2] or " ", "").replace(",", ".")
@@ -58,13 +60,24 @@ def numbers(text: str) -> Readings:
     return _merged(found)
 
 
+def without_unit(text: str) -> tuple[str, str]:
+    """
+    >>> without_unit("72,5 kg"), without_unit("3a")
+    (('72,5', 'kg'), ('3a', ''))
+    """
+    match = _WITH_UNIT.fullmatch(folded(text[:80]))
+    return (match[1], match[2] or match[3]) if match else (text, "")
+
+
 def dates(text: str) -> Readings:
     """Each is the year, month and day, and then as much of the time as is written.
 
     >>> dates("1. Juni 2015"), dates("6/13/2015 2:30 PM")
     ({'': (2015, 6, 1)}, {'month first /': (2015, 6, 13, 14, 30)})
     """
-    text = _FILLERS.sub("", re.sub("[年月년월]", "-", _plain(text[:80]))).strip()
+    if _SERIAL.fullmatch(text):
+        return {"": (datetime.date(1899, 12, 30) + datetime.timedelta(int(text[:5]))).timetuple()[:3]}
+    text = _FILLERS.sub("", re.sub("[年月년월]", "-", folded(text[:80]))).strip()
     text = unicodedata.normalize("NFD", text).encode("ascii", "ignore").decode() if _is_latin(text) else text
     if not (match := _DATE.fullmatch(re.sub(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", text))):
         return {}
@@ -96,7 +109,7 @@ def in_words(value: Any) -> str:
     return datetime.date(*value[:3]).isoformat() if isinstance(value, tuple) else f"{value:.15g}"
 
 
-def _plain(text: str) -> str:
+def folded(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).lower().replace("−", "-").split())
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Iterator
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from motiondb.search.spelling import Readings
+from motiondb.search.spelling import UNIT, Readings, folded, numbers, without_unit
 from motiondb.store import postings
 from motiondb.store.tables import FIELD, Snapshot
 
@@ -37,7 +37,7 @@ class Fields:
         found = [f"meta.{each}" for each in dict.fromkeys(cases) if next(self.values(f"meta.{each}"), None)]
         if found or key.lower() in _BUILT_IN:
             return found
-        return [f"meta.{each}" for each in self.names() if each.casefold() == name.casefold()]
+        return [f"meta.{each}" for each in self.names() if folded(each) == folded(name)]
 
     def names(self) -> list[str]:
         """Those of all fields of metadata. A posting has only a hash of its name, so one motion of each is read."""
@@ -68,10 +68,12 @@ class Fields:
             for text, alike in groupby(self.values(field, b"s", b"s"), lambda posting: posting[0]):
                 if not any(map(str.isdigit, text[:80])):
                     continue
-                if not (readings := read(text)):
+                number, unit = without_unit(text) if read is numbers else (text, "")
+                if not (readings := read(number)):
                     spelt.unread.extend([text] * (len(spelt.unread) < 3))
                     continue
                 spelt.habits.update([read.__name__, *(readings if len(readings) == 1 else ())])
+                spelt.habits.update([UNIT + unit] * bool(unit))
                 if list(readings.values()) != [postings.as_number(text)]:
                     spelt.texts.append((text, readings, [row for _, row in alike]))
             return spelt

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import operator
+import re
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
@@ -179,12 +180,18 @@ class _Filter:
         """None for text that is to be compared as text, as a plain number in quotes is."""
         if not any(map(str.isdigit, text)) or (postings.as_number(text) is not None and not isinstance(text, Typed)):
             return None
-        if readings := spelling.numbers(text):
+        number, unit = (text, "") if compare is operator.eq else spelling.without_unit(text)
+        if readings := spelling.numbers(number):
+            self._facts[key].update([spelling.UNIT + unit] * bool(unit))
             return self._as_numbers(key, field, compare, text, readings)
         if not (readings := spelling.dates(text)):
             return None
         passed = self._spelt(key, field, spelling.dates, compare, text, readings, self._rows(()))
-        return passed if spelling.dates.__name__ in self._facts[key] else None
+        # As text, a date that ends in its year never sorts right.
+        if spelling.dates.__name__ in self._facts[key] or re.search(r"\D\d{4}", text):
+            return passed
+        self._doubts.pop(key, None)
+        return None
 
     def _as_numbers(self, key: str, field: str, compare: Compare, text: str, readings: Readings) -> np.ndarray:
         self._facts[key] |= self._fields.spelt(field, spelling.numbers).habits
@@ -207,7 +214,12 @@ class _Filter:
         facts |= spelt.habits
         wanted = spelling.likely(wanted, facts, operand)
         holds = _on_dates(compare) if read is spelling.dates else compare
+        units = sorted(fact.removeprefix(spelling.UNIT) for fact in facts if fact.startswith(spelling.UNIT))
+        if len(units) > 1 and compare is not operator.eq:
+            raise InputError(f"The field {key!r} cannot be compared, as its units differ: {listing(units)}. Use one.")
         for text, readings, rows in spelt.texts:
+            if units and compare is operator.eq and read is spelling.numbers and spelling.without_unit(text)[1]:
+                continue  # "2 hands" is not 2.
             values = spelling.likely(readings, facts, text)
             if len(values) > 1 and values.keys() == wanted.keys():
                 outcomes = {holds(values[habit], wanted[habit]) for habit in values}
@@ -221,7 +233,7 @@ class _Filter:
             elif len(outcomes) > 1:
                 self._refuse(f"The filter's {str(operand)!r}", wanted, "Write it")
             passed[rows] = any(outcomes)
-        if spelt.unread and compare is not operator.eq and (read is spelling.numbers or spelt.texts):
+        if spelt.unread and compare is not operator.eq:
             some = listing(map(repr, spelt.unread))
             self._doubts[key] = f"Some values of {key!r} are not {read.__name__}, and pass no comparison: {some}."
         return passed

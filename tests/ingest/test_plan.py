@@ -8,6 +8,8 @@ from motiondb.ingest import plan
 from motiondb.ingest.plan import plan_folder, read_trials
 from tests.formats.files import ASF, EMG, TEXTS, XYZ, amc, c3d, edf, rows, table, trc, vicon
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*no column named")
+
 
 def test_a_folder_without_labels(save, tmp_path):
     for name, content in {
@@ -72,9 +74,10 @@ LABELS = "path,label,emg_path,subject\ns1/a.trc,Hüpfen,s1/muscles.csv,007\ns1/b
         "sep=;\n" + LABELS.replace(",", ";").replace("\n", ";\r\n"),
         "Study of hopping, 2024\n\n" + LABELS.replace("\n", "\n,,,\n"),
         LABELS.replace("path,label,emg_path,subject", ' Path , "LABEL",EMG Path,Subject '),
+        LABELS.replace("subject\n", "subject\n,,,[-]\n") + "Total,,,2\n",
         LABELS.replace("s1/", ".\\S1\\").replace(",,,", ""),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_labels_files_as_people_save_them(save, tmp_path, content):
     first, second, _ = (save(f"s1/{name}.trc", trc()) for name in "abc")

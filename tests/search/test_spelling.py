@@ -62,6 +62,7 @@ def test_numbers(text, number):
         "2015/6/13",
         "2015.06.13.",
         "20150613",
+        "42168",
         "13.06.2015",
         "13. 6. 15",
         "13/06/2015",
@@ -134,8 +135,17 @@ def test_what_is_ambiguous_is_refused_where_it_matters(column, values, unclear, 
 
 
 def test_values_that_cannot_be_compared_are_named(column):
-    with pytest.warns(MotionDBWarning, match="not numbers.*'72 kg'"):
-        assert column("mass", "72 kg", "80", "unknown")("mass>60") == ["80"]
+    with pytest.warns(MotionDBWarning, match="not numbers.*'about 72'"):
+        assert column("mass", "about 72", "80", "unknown")("mass>60") == ["80"]
+
+
+def test_numbers_with_units_compare_if_the_unit_is_one(column, plain):
+    passing = column("mass （kg）", "72,5 kg", "101kg", "90")
+    assert passing("mass (kg)>80") == passing("mass (kg)>80 kg") == ["101kg", "90"]
+    assert passing("mass (kg)=101, 90") == ["90"]
+    plain.update("m2", meta={"mass （kg）": "200 lb"})
+    with pytest.raises(InputError, match="units differ: kg, lb"):
+        passing("mass (kg)>80")
 
 
 def test_a_filter_that_passes_nothing_says_so_each_time(column, plain):
