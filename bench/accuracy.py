@@ -1,6 +1,6 @@
-"""Search and classification across subjects on the public sets, beside a DTW scan and the classic encoder.
+"""Search and classification across subjects on public sets, beside a DTW scan, statistics and the classic encoder.
 
-python -m bench.accuracy [search] [streams] [classify] [skeletons] [ablation]
+python -m bench.accuracy [search] [newer] [streams] [classify] [skeletons] [ablation] [manner] [fields] [few]
 """
 
 from __future__ import annotations
@@ -18,10 +18,9 @@ from typing import Any
 import numpy as np
 
 import motiondb
-from bench import datasets
+from bench import baselines, datasets
 from bench.ablations import ABLATIONS
 from bench.datasets import Clip
-from bench.dtw_scan import scan
 from bench.report import Report, percent
 from motiondb import Motion
 from motiondb.database import Database
@@ -42,6 +41,10 @@ SETS = (
     ("uci-physical-action", "emg"),
     ("uci-lower-limb", "emg"),
 )
+# Those that came after the default search was settled.
+NEW_SETS = tuple(
+    (name, "mocap") for name in ("utd-mhad", "gist-gait", "ui-prmd-quality", "precog", "msrc12", "penn-action")
+)
 ABLATED = (SETS[1], SETS[2], SETS[4])
 # The queries' set and label, then the database's set and the label that should be found.
 PAIRS = (
@@ -55,12 +58,13 @@ PAIRS = (
     ("msr-action3d", "hand_clap", "utkinect", "clapHands"),
 )
 
+
 load = cache(datasets.load)
 
 
-def clips_of(name: str, stream: str | None = None) -> list[Clip]:
+def clips_of(name: str, stream: str | None = None, *, every_speed: bool = False) -> list[Clip]:
     """Of the gait set, only the two speeds that more than one subject walked at."""
-    clips = [clip for clip in load(name) if name != "gait" or clip.label in ("C4", "C5")]
+    clips = [clip for clip in load(name) if name != "gait" or every_speed or clip.label in ("C4", "C5")]
     if stream is None:
         return clips
     return [replace(clip, motion=Motion(**{stream: getattr(clip.motion, stream)})) for clip in clips]
@@ -97,26 +101,50 @@ def over_seeds(clips: Sequence[Clip], encoder: str, *searches: dict[str, Any]) -
     return np.array(results).swapaxes(0, 1)
 
 
-def cell(right: np.ndarray) -> str:
-    return f"{percent(right[..., 0])} / {percent(right)}"
+def cell(right: np.ndarray | None) -> str:
+    return "–" if right is None else f"{percent(right[..., 0])} / {percent(right)}"
 
 
 def worst_seed(right: np.ndarray) -> str:
     return f"{percent(right[..., 0].mean(axis=1).min())} / {percent(right.mean(axis=(1, 2)).min())}"
 
 
-def search(report: Report) -> None:
+def search(report: Report, sets: Sequence[tuple[str, str]] = SETS) -> None:
     rows = []
-    for name, stream in SETS:
+    for name, stream in sets:
         clips = clips_of(name, stream)
         signature, default = over_seeds(clips, "fuzzy", {"rerank": False}, {})
         classic = "–"
         with suppress(motiondb.MotionDBError):  # The classic encoder does not take every stream.
             classic = cell(over_seeds(clips, "classic", {})[0])
-        dtw = "–" if stream == "emg" else cell(scan(clips, stream, K))
-        rows.append([name, stream, len(clips), dtw, classic, cell(signature), cell(default), worst_seed(default)])
-    headings = ["Set", "Stream", "Clips", "DTW scan", "`classic`", "`rerank=False`", "Default", "Worst seed"]
+        rows.append(
+            [
+                name,
+                stream,
+                len(clips),
+                *map(cell, baselines.right_hits(clips, stream, K)),
+                classic,
+                cell(signature),
+                cell(default),
+                worst_seed(default),
+            ]
+        )
+    headings = [
+        "Set",
+        "Stream",
+        "Clips",
+        "DTW scan",
+        "Statistics",
+        "`classic`",
+        "`rerank=False`",
+        "Default",
+        "Worst seed",
+    ]
     report.table(f"Top-1 / precision at {K} (%), without labels and without the query's subject", headings, rows)
+
+
+def newer(report: Report) -> None:
+    search(report, NEW_SETS)
 
 
 def streams(report: Report) -> None:
@@ -188,10 +216,13 @@ def ablation(report: Report) -> None:
 
 
 PARTS: dict[str, Callable[[Report], None]] = {
-    part.__name__: part for part in (search, streams, classify, skeletons, ablation)
+    part.__name__: part for part in (search, newer, streams, classify, skeletons, ablation)
 }
 
 if __name__ == "__main__":
+    from bench import accuracy_by
+
+    PARTS |= accuracy_by.PARTS
     if unknown := set(sys.argv[1:]) - set(PARTS):
         raise SystemExit(f"There is no part {unknown.pop()!r}. Choose from {', '.join(PARTS)}.")
     for chosen in sys.argv[1:] or PARTS:

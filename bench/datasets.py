@@ -46,6 +46,9 @@ class Clip:
     def __post_init__(self) -> None:
         self.meta["subject"] = self.subject
 
+    def value(self, field: str) -> Any:
+        return self.label if field == "label" else self.meta[field]
+
 
 class Segment(NamedTuple):
     """A labelled span, in seconds from its take's first sample."""

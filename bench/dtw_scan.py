@@ -1,34 +1,56 @@
-"""The baseline for accuracy: dtaidistance's DTW between every two clips' poses at 15 Hz."""
+"""The baseline for accuracy: DTW between every two clips' poses at 15 Hz.
+
+It gives dtaidistance's distances, against which it checks itself, in a small part of the time.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 from dtaidistance import dtw_ndim
 
 from bench.datasets import Clip
 from motiondb import Stream
+from motiondb._kernels import kernel
 from motiondb.body import LANDMARKS, fill_gaps, locate, orient
 from motiondb.signatures.fuzzy.tracks import resample
 
 
-def scan(clips: Sequence[Clip], stream: str, k: int) -> np.ndarray:
-    """(queries, k): whether each hit among the other subjects has the query's label.
-
-    The baseline gets the better of two tries: points with and without the facing removed, and signals with and without
-    the clip's mean.
-    """
-    labels, subjects = np.array([clip.label for clip in clips]), np.array([clip.subject for clip in clips])
+def distances(clips: Sequence[Clip], stream: str) -> list[np.ndarray]:
+    """Two tries, each (clips, clips): points with and without the facing removed, or signals the clip's mean."""
     streams = [clip.motion.streams[stream] for clip in clips]
     names = [name for name in streams[0].names if all(name in each.names for each in streams)]
-    tries = []
-    for aligned in (False, True):
-        series = [_poses(each, names, aligned) for each in streams]
-        distances = np.asarray(dtw_ndim.distance_matrix_fast(series, parallel=False))
-        distances[subjects[:, None] == subjects] = np.inf
-        tries.append(labels[distances.argsort(axis=1)[:, :k]] == labels[:, None])
-    return max(tries, key=lambda right: (right[:, 0].mean(), right.mean()))
+    return [_matrix([_poses(each, names, aligned) for each in streams]) for aligned in (False, True)]
+
+
+def _matrix(series: Sequence[np.ndarray]) -> np.ndarray:
+    frames, edges = np.concatenate(series), np.cumsum([0, *map(len, series)])
+    frames = (frames - frames.mean(axis=0)).astype(np.float32)
+    squares, found = np.square(frames).sum(axis=1), np.zeros((len(series), len(series)))
+    for one, (start, stop) in enumerate(pairwise(edges[:-1])):
+        products = frames[stop:] @ frames[start:stop].T
+        found[one, one + 1 :] = _warp(products, squares[stop:], squares[start:stop], edges[one + 1 :] - stop)
+    checked = [dtw_ndim.distance_fast(series[0], other) for other in series[-5:]]
+    np.testing.assert_allclose(found[0, -5:], checked, rtol=1e-3)
+    return found + found.T
+
+
+@kernel
+def _warp(products: np.ndarray, others: np.ndarray, own: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """One clip's distances from those between ``edges``, given the frames' products and squared lengths."""
+    found, totals = np.empty(len(edges) - 1), np.empty(len(own))
+    for clip in range(len(found)):
+        totals[:] = 1e30
+        for row in range(edges[clip], edges[clip + 1]):
+            diagonal, left = 0.0 if row == edges[clip] else 1e30, 1e30
+            for column in range(len(own)):
+                above = totals[column]
+                left = others[row] + own[column] - 2 * products[row, column] + min(min(above, diagonal), left)
+                totals[column], diagonal = left, above
+        found[clip] = np.sqrt(max(totals[-1], 0.0))
+    return found
 
 
 def _poses(stream: Stream, names: list[str], aligned: bool) -> np.ndarray:
@@ -37,6 +59,9 @@ def _poses(stream: Stream, names: list[str], aligned: bool) -> np.ndarray:
     chosen = frames[:, [stream.names.index(name) for name in names]]
     if frames.ndim == 2:
         return np.ascontiguousarray(chosen - aligned * chosen.mean(axis=0))
+    if frames.shape[2] == 2:  # A picture has no facing to remove, so its second try is centred on each frame.
+        poses = chosen - np.nanmean(chosen, axis=1 if aligned else (0, 1), keepdims=True)
+        return np.nan_to_num(poses / np.nanstd(poses)).reshape(len(poses), -1)
     landmarks = locate(stream).positions(frames)
     frame = orient(landmarks)
     poses = (chosen - landmarks[:, [LANDMARKS.index("pelvis")]]) / frame.size

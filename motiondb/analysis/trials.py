@@ -114,7 +114,7 @@ class Trials:
     def _by_action(self, space: Space, codes: Codes, row: int, others: np.ndarray) -> Order:
         view, request, groups = self._view, self._request, self._groups
         if (fold := groups[row] % _FOLDS) not in self._weights:
-            examples = training.stored_examples(view.snapshot, (groups >= 0) & (groups % _FOLDS != fold))
+            examples = training.stored_examples(view.snapshot, (groups >= 0) & (groups % _FOLDS != fold), self._roll)
             self._weights[fold] = (
                 None if request.using else training.tuned_weights((view.space() or space).model, examples)
             )

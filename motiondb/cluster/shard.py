@@ -13,6 +13,7 @@ from motiondb.commit.writer import Writer
 from motiondb.database import Database
 from motiondb.errors import InputError, MismatchError
 from motiondb.search import training
+from motiondb.search.roll import Roll
 from motiondb.search.space import Space
 from motiondb.signatures import registry
 from motiondb.store import codec, sampling
@@ -127,8 +128,8 @@ class Shard:
             return {id: prepare(snapshot.motion(row)) for id in ids if (row := snapshot.row(id)) is not None}
 
     def examples(self, most: int) -> tuple[str | None, list[training.Example]]:
-        with self._store.read() as snapshot:
-            return snapshot.header.fit, training.stored_examples(snapshot)(most)
+        with self._db._views.latest() as view:
+            return view.snapshot.header.fit, training.stored_examples(view.snapshot, None, Roll.of(view))(most)
 
     # Copying
 

@@ -7,10 +7,10 @@ from collections.abc import Callable
 import numpy as np
 
 from motiondb.errors import InputError
+from motiondb.search.roll import Roll, evenly
 from motiondb.search.weights import tune_weights
 from motiondb.signatures.base import Codes, Model
 from motiondb.store.entries import Entry, Label
-from motiondb.store.sampling import labelled_sample
 from motiondb.store.tables import Header, Snapshot
 
 GROUP = "subject"  # The field of meta by which cross-validation holds motions out together.
@@ -21,14 +21,23 @@ Example = tuple[Entry, Codes]
 Examples = Callable[[int], list[Example]]  # Gives at most so many labelled motions.
 
 
-def stored_examples(snapshot: Snapshot, allowed: np.ndarray | None = None) -> Examples:
-    return lambda most: [
-        (entry, snapshot.codes(row)) for row, entry in labelled_sample(snapshot, most, allowed).items()
-    ]
+def stored_examples(snapshot: Snapshot, allowed: np.ndarray | None = None, roll: Roll | None = None) -> Examples:
+    """With the labels as even as they can be. Only the chosen entries are read. A ``roll`` spares listing the ids."""
+
+    def chosen(most: int) -> list[Example]:
+        own = roll or Roll()
+        own.follow(snapshot)
+        codes = own.column(snapshot, "label").codes
+        rows = np.flatnonzero(codes if allowed is None else codes * allowed)
+        rows = rows[evenly(own.keys[rows], codes[rows], most)]
+        return [(snapshot.entry(row), snapshot.codes(row)) for row in rows[np.argsort(own.keys[rows])].tolist()]
+
+    return chosen
 
 
 def are_weights_stale(header: Header) -> bool:
-    return header.relabelled_since_weights > header.labelled // 10
+    """Once the sample is full, more of the same hardly moves the weights, so they wait for a larger change."""
+    return header.relabelled_since_weights > header.labelled // (10 if header.labelled <= _WEIGHTS_SAMPLE else 3)
 
 
 def tuned_weights(model: Model, examples: Examples) -> dict[str, float] | None:

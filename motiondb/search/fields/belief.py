@@ -21,7 +21,7 @@ from motiondb.search.roll import Value, number
 from motiondb.search.space import Space
 
 _STRENGTH = 2.0  # The cost of a wrong value, where the field is predicted perfectly. Unrelated motions lie 1 apart.
-_UNKNOWN_STRENGTH = 0.1  # The share of it that is left where hardly any motion has the field.
+_UNKNOWN_STRENGTH = 0.06  # The share of it that is left where hardly any motion has the field.
 _NEAR_NUMBERS = 0.15  # In the field's standard deviations: numbers this near the likeliest count as it.
 
 
