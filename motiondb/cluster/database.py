@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from motiondb._kernels import for_each
 from motiondb._lazy import require
 from motiondb._types import PathLike
-from motiondb.cluster import merging
+from motiondb.cluster import merging, sharing
 from motiondb.cluster.agreement import Agreement
 from motiondb.cluster.collection import Memories, Shards
 from motiondb.cluster.filters import agreeing_on_filters
@@ -165,12 +165,13 @@ class ShardedDatabase(Verbs):
         return f"ShardedDatabase({self._placement.path!r}, shards={self._placement.count})"
 
     def _by_action(self, examples: Sequence[Example], request: Request, partial: bool) -> list[Hits[Hit]]:
-        found = []
-        for start in range(0, len(examples), _QUERIES_A_CALL):
-            chunk = examples[start : start + _QUERIES_A_CALL]
-            offers = self._agreement.ask(merging.short_lists, chunk, request, partial=partial)
-            found += [merging.best(lists, request) for lists in zip(*offers, strict=True)]
-        return found
+        found = {} if partial else sharing.search(self._placement, examples, request)
+        rest = [at for at in range(len(examples)) if at not in found]
+        for start in range(0, len(rest), _QUERIES_A_CALL):
+            chunk = rest[start : start + _QUERIES_A_CALL]
+            offers = self._agreement.ask(merging.short_lists, [examples[at] for at in chunk], request, partial=partial)
+            found |= {at: merging.best(lists, request) for at, *lists in zip(chunk, *offers, strict=True)}
+        return [found[at] for at in range(len(examples))]
 
     def _shards(self, partial: bool = False) -> Shards:
         return Shards(self._agreement, self._memories, partial=partial)
