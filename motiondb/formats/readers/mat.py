@@ -46,7 +46,8 @@ def recognises(source: Source) -> bool:
 def read(source: Source, contents: Contents) -> None:
     if not recognises(source):
         raise FormatError("It is not a MAT file of version 5 or later. In MATLAB, save it again with save(..., '-v7').")
-    arrays, unread = (_hdf5_variables if source.head.startswith(b"MATLAB 7.3") else _variables)(source.data)
+    is_hdf5 = source.head.startswith(b"MATLAB 7.3") or source.head[512:516] == b"\x89HDF"
+    arrays, unread = (_hdf5_variables if is_hdf5 else _variables)(source.data)
     if qualisys_mat.takes(arrays):
         return qualisys_mat.add_take(contents, arrays)
     contents.leave_out("the variables that are not real numbers or text", unread)
