@@ -216,4 +216,8 @@ def _read_pair(path: Path, emg_path: Path, options: Options, *, everyone: bool) 
     for doubt in doubts:
         warnings.warn(f"{path} and {emg_path}: {doubt}", MotionDBWarning, stacklevel=4)
     header = {**second.header, **first.header}
-    return [replace(first, emg=replace(second.emg, start=start), notes=(*doubts, *notes), header=header), *others]
+    joined = replace(first, emg=replace(second.emg, start=start), notes=(*doubts, *notes), header=header)
+    # Events count from a motion's first sample, which may now be the other file's.
+    zero = first.start if first.events else second.start + start - second.emg.start
+    events = first.events or second.events
+    return [replace(joined, events=tuple(e._replace(time=e.time + zero - joined.start) for e in events)), *others]
