@@ -5,7 +5,7 @@ import pytest
 
 from motiondb import read
 from motiondb.formats.readers.c3d_events import side_of
-from tests.formats.files import c3d
+from tests.formats.files import EMG, XYZ, c3d, table
 from tests.formats.rig_files import NAMES, TAKE
 
 GROUP = {
@@ -53,3 +53,11 @@ def test_each_person_has_their_own_events(save):
     assert [event.label for event in read(path).events] == ["Beep", "RTO"]
     assert [event.label for event in read(path, person="Bob").events] == ["Foot Strike"]
     np.testing.assert_allclose(read(path, person=1).mocap.data, TAKE.xyz + 2, rtol=1e-6)
+
+
+def test_events_keep_their_moment_when_the_emg_is_in_a_second_file(save):
+    group = {"EVENT:LABELS": ["RHS"], "EVENT:TIMES": np.array([0, 0.1])}
+    marked, plain = save("marked.c3d", c3d(first=6, parameters=group)), save("plain.c3d", c3d())
+    assert read(marked, emg=save("emg.csv", table())).events[0].time == pytest.approx(0.1)
+    emg = save("emg.c3d", c3d(XYZ[:, :0], EMG, first=6, parameters=group))
+    assert read(plain, emg=emg).events[0].time == pytest.approx(0.1)
