@@ -70,7 +70,8 @@ _NAMED_ROLES = (
     (
         Role.MOVEMENT,
         r"accel|gyr|magnet|gonio|angle|angul|glove|\bquat|orient|euler|inclin|flexion|extension|duction|rotation|"
-        r"bending|veloc|\b(acc[xyz]?|(?<!add )mag[xyz]?|[agt][xyz]|imu|yaw|pitch|roll|tilt|rot|xyz)\b|"
+        r"bending|side bend|valgus|varus|obliquity|veloc|"
+        r"\b(acc[xyz]?|(?<!add )mag[xyz]?|[agt][xyz]|imu|yaw|pitch|roll|tilt|rot|xyz)\b|"
         r"\bflex\b(?! (carp|dig|hal|pol))",
     ),
 )
