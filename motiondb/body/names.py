@@ -10,7 +10,7 @@ _SIDE_OF = {
     **dict.fromkeys(("left", "lft", "lt", "lx", "l"), "left"),
     **dict.fromkeys(("right", "rght", "rgt", "rt", "rx", "r"), "right"),
 }
-_FILLER = {"joint", "jnt", "jt", "bone", "bind", "marker", "m", "c", "position", "positions", "pos", "study"}
+_FILLER = {"joint", "jnt", "jt", "bone", "bind", "marker", "m", "c", "position", "positions", "pos", "study", "stretch"}
 _SHORTEST_CUT = 3
 
 

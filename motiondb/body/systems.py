@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -162,6 +162,7 @@ def _layout(system: str, names: tuple[str, ...], parents: tuple[int, ...] | None
     free = _points_by_term([vocabulary.read(name) for name in names])
     centres: dict[int, str] = {}
     if not on_skin(system):  # Markers come in numbered clusters, but a joint is one point.
+        free = _numbered_limbs(free, parents) if parents else free
         free = {term: (_real_joint(points, parents, names),) for term, points in free.items()}
         centres = {} if parents and max(parents) >= 0 else _take_centres(free)
     layout = Layout(system, len(names), {place: [] for place in places}, centres, names, bool(centres))
@@ -179,6 +180,19 @@ def _layout(system: str, names: tuple[str, ...], parents: tuple[int, ...] | None
     if parents is not None:
         _climb_limbs(layout, parents)
     return layout
+
+
+def _numbered_limbs(free: dict[tuple[str, str], Points], parents: tuple[int, ...]) -> dict[tuple[str, str], Points]:
+    """A chain of joints that are all called "leg", or "arm", is that limb's joints from the trunk outwards."""
+    for side, (word, limb) in product(SIDES, (("leg", LEG), ("arm", ARM))):
+        points = free.get((side, word), ())
+        chain = [point for point in points if parents[point] not in points][:1]
+        while chain and len(chain) < len(limb) and (below := [p for p in points if parents[p] == chain[-1]]):
+            chain.append(below[0])
+        if len(chain) >= 3 and not any((side, joint) in free for joint in limb):
+            free = {term: own for term, own in free.items() if term != (side, word)}
+            free |= {(side, joint): (point,) for joint, point in zip(limb, chain, strict=False)}
+    return free
 
 
 def _real_joint(points: Points, parents: tuple[int, ...] | None, names: tuple[str, ...]) -> int:

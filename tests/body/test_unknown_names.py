@@ -94,3 +94,17 @@ def test_numbered_joints_have_a_mirror_image():
     mirrored = mirror(Motion(stream)).mocap
     assert mirrored.names == stream.names
     np.testing.assert_allclose(mirrored.data, mirror(Motion(named)).mocap.data)
+
+
+def test_a_chain_of_numbered_leg_or_arm_joints_is_a_limb():
+    stream, _ = joints()
+    limbs = {"Hip": "leg_joint_{}_1", "Knee": "leg_joint_{}_2", "Ankle": "leg_joint_{}_3", "Toe": "leg_joint_{}_5"}
+    limbs |= {
+        "Shoulder": "arm_joint_{}_4",
+        "Elbow": "arm_joint_{}_3",
+        "Wrist": "arm_joint_{}_2",
+        "Hand": "arm_joint_{}_1",
+    }
+    spelt = {side + joint: name.format(side[0]) for side in ("Left", "Right") for joint, name in limbs.items()}
+    names = [spelt.get(name, name) for name in stream.names]
+    np.testing.assert_array_equal(landmarks(Stream(stream.data, 100, names, parents=stream.parents)), landmarks(stream))

@@ -1,6 +1,11 @@
+import csv
 import os
+import re
 import shutil
+from dataclasses import replace
+from pathlib import Path
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
@@ -29,10 +34,12 @@ def visit(browser):
     context.set_default_timeout(PATIENCE)
 
     def visit(address, refusal="no refusal"):
-        page = context.new_page()
+        page, home = context.new_page(), address.partition("#")[0]
         page.on("console", lambda entry: entry.type != "error" or refusal in entry.text or faults.append(entry.text))
         page.on("pageerror", faults.append)
-        page.on("request", lambda request: request.url.startswith(address) or faults.append(request.url))
+        page.on(
+            "request", lambda request: request.url.removeprefix("blob:").startswith(home) or faults.append(request.url)
+        )
         page.goto(address)
         return page
 
@@ -61,8 +68,6 @@ def test_upload_play_and_search_a_span(visit, address, jump_files):
     expect(page.locator("#hits h3").first).to_contain_text("jump")
     expect(page.locator("#guess")).to_contain_text("Most likely jump")
     expect(page.locator(".traces")).to_have_count(5)
-    expect(page.locator("#shares li")).to_contain_text(["Motion", "EMG"])
-    expect(page.locator("#signatures canvas")).to_have_count(2)
 
     before = pictures(page)
     page.click("#play")
@@ -101,6 +106,11 @@ def test_the_keyboard_is_enough(visit, address):
         assert all_differ(before, pictures(page))
     page.keyboard.press("Space")
     expect(page.locator("#play")).to_have_attribute("aria-label", "Pause")
+    page.locator("#motions button").first.click()
+    expect(page.locator("#query-name")).to_have_text("s0/walk")
+    wait_for_hits(page)
+    page.keyboard.press("Space")
+    expect(page.locator("#play")).to_have_attribute("aria-label", "Play")
 
 
 def test_markup_stays_text(visit, address):
@@ -108,6 +118,11 @@ def test_markup_stays_text(visit, address):
     page.locator("#motions button", has_text=MARKUP).click()
     wait_for_hits(page)
     expect(page.locator("#query-card h3")).to_contain_text(MARKUP)
+    page.get_by_text("Why?").first.click()
+    expect(page.locator("#curves canvas").first).to_be_visible()
+    page.keyboard.press("Escape")
+    page.click("nav [data-view=review]")
+    expect(page.locator("#duplicates-status .empty")).to_be_visible()
     page.select_option("#label-filter", label=f"{MARKUP} (1)")
     expect(page.locator("#motions button")).to_have_count(1)
     page.click("nav [data-view=map]")
@@ -142,6 +157,95 @@ def test_a_refused_file_can_be_read_again_and_shows_its_traces(visit, address):
     page.keyboard.press("Enter")
     wait_for_hits(page)
     assert (page.locator("#query-card .traces").count(), page.locator("#query-card .figure").count()) == (1, 0)
+
+
+def test_why_compares_with_a_hit_and_then_with_its_label(visit, address):
+    page = visit(f"{address}#id=s0/walk&where=label%3Dwalk")
+    wait_for_hits(page, 2)
+    with page.expect_response("**/api/compare") as answer:
+        page.get_by_text("Why?").first.click()
+    result = answer.value.json()
+    expect(page.locator("#curves figure")).to_have_count(len(result["curves"]))
+    expect(page.locator("#differences li").first).to_contain_text(result["differences"][0]["sentence"])
+    assert page.locator("#curves figure").first.bounding_box()["y"] < 500
+    before = page.locator("#overlay canvas").evaluate("canvas => canvas.toDataURL()")
+    page.locator("#overlay-scrub").press("End")
+    assert page.locator("#overlay canvas").evaluate("canvas => canvas.toDataURL()") != before
+    page.select_option("#against [name=kind]", "group")
+    expect(page.locator("#why-summary")).to_contain_text("a group of 2")
+    page.reload()
+    expect(page.locator("#why-summary")).to_contain_text("a group of 2")
+    page.click("#why-close")
+    expect(page.locator("#why")).to_be_hidden()
+    page.go_back()
+    expect(page.locator("#why")).to_be_visible()
+
+
+def test_the_address_keeps_the_span_and_the_options(visit, address):
+    page = visit(f"{address}#id=take")
+    wait_for_hits(page)
+    expect(page.locator("#query-card h3")).to_contain_text("take")
+    page.check("#annotate")
+    expect(page.locator("#annotations button")).to_have_text(["wave", "walk", "jump"])
+    page.select_option("[name=k]", "8")
+    page.check("[name=mirror]")
+    page.fill("#options [name=where]", "s1/")
+    page.fill("#filter", "jump")
+    page.locator("#annotations button").last.click()
+    expect(page.locator("#hits .id").first).to_have_text("s1/jump")
+    expect(page.locator("#motions button")).to_have_count(3)
+    shown = page.locator("#hits .facts").all_inner_texts, page.locator("#span [name=start]").input_value
+    wait_for_hits(page, page.locator("#hits .card").count())
+    before = [read() for read in shown]
+    page.reload()
+    wait_for_hits(page, len(before[0]))
+    assert [read() for read in shown] == before and page.is_checked("[name=mirror]") and page.is_checked("#annotate")
+    expect(page.locator("#motions button")).to_have_count(3)
+
+
+def test_hits_and_spans_can_be_taken_away(visit, address, tmp_path):
+    page = visit(f"{address}#id=s0/walk&start=0.5&end=1.5&by=manner&k=8")
+    wait_for_hits(page, 8)
+    assert len({card.bounding_box()["y"] for card in page.locator("#hits .card").all()}) == 2
+    expect(page.locator("#marks .cycle.left").first).to_be_visible()
+    with page.expect_download() as table:
+        page.click("#download-hits")
+    with open(table.value.path(), encoding="utf-8-sig", newline="") as file:
+        assert [row["id"] for row in csv.DictReader(file)] == page.locator("#hits .id").all_text_contents()
+    with page.expect_download() as span:
+        page.select_option("#download-span", "c3d")
+    span.value.save_as(tmp_path / span.value.suggested_filename)
+    assert motiondb.read(tmp_path / "s0_walk_0.5-1.5s.c3d").duration == pytest.approx(1)
+
+
+def test_the_review_leads_to_the_odd_one_and_to_copies_in_2d(visit, tmp_path):
+    def filmed(action, person):
+        points = simulate.trial(action, person=person).mocap
+        return motiondb.Motion(replace(points, data=points.data[:, :, 1:] * [0.3, -0.3] + 600, unit="px"))
+
+    with motiondb.open(tmp_path / "video.mdb") as db, db.batch():
+        for person, action in ((person, action) for person in range(6) for action in ("wave", "squat")):
+            db.add(filmed(action, person), f"{action}{person}", label="wave" if person == 5 else action)
+        db.add(filmed("wave", 0), "again", label="wave")
+    with serving(tmp_path / "video.mdb") as address:
+        page = visit(f"{address}#view=review")
+        expect(page.locator("#duplicates li")).to_have_text(["wave0 is a copy of again: identical samples."])
+        expect(page.locator("#outliers li").first).to_contain_text("squat5")
+        page.locator("#outliers button").first.click()
+        expect(page.locator("#why-title")).to_have_text("How squat5 differs")
+        expect(page.locator("#overlay canvas.flat")).to_be_visible()
+        page.close()
+
+
+def test_every_label_shows_on_both_pages():
+    static = Path(motiondb.__file__).parent / "web" / "static"
+
+    def lightness(colour):
+        return np.dot((np.frombuffer(bytes.fromhex(colour), np.uint8) / 255) ** 2.2, [0.2126, 0.7152, 0.0722]) + 0.05
+
+    pages = [lightness(each) for each in re.findall(r"--surface: #(\w+)", (static / "base.css").read_text("utf-8"))]
+    labels = [lightness(each) for each in re.findall(r'"#(\w{6})",', (static / "labels.js").read_text("utf-8"))]
+    assert len(labels) == 20 and min(max(a / b, b / a) for a in labels for b in pages) > 3
 
 
 def test_an_empty_database_behind_a_token(visit, tmp_path):

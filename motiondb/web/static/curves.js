@@ -8,7 +8,7 @@ const LEAST_ANGLES = 10; // Degrees that the axis spans, so that a still joint l
 
 /** The phases of those `differences` that are about this curve are shaded. */
 export function curveView(curve, differences, { cycle }) {
-  const { name, unit, values, mean, spread, side, kind } = curve;
+  const { name, unit, values, mean, spread, side, kind } = curve.unit === "V" ? inMicrovolts(curve) : curve;
   const title = `${name.replaceAll("_", " ")}${unit ? ` (${unit === "deg" ? "°" : unit})` : ""}`;
   const canvas = element("canvas", { role: "img", ariaLabel: `${title} over the ${cycle}` });
   const bound = (sign) => mean.map((value, at) => (value === null ? null : value + sign * (spread?.[at] ?? 0)));
@@ -34,7 +34,7 @@ export function curveView(curve, differences, { cycle }) {
     context.fill();
     Object.assign(context, { strokeStyle: colour("line"), globalAlpha: 1, textAlign: "right" });
     line(context, [LEFT, height - BOTTOM], [width, height - BOTTOM]);
-    const number = (value) => String(Number(value.toPrecision(high - low > 9 ? 3 : 2)).toFixed(high - low > 9 ? 0 : 2));
+    const number = (value) => String(high - low > 9 ? Math.round(value) : Number(value.toPrecision(2)));
     for (const value of [low, high]) context.fillText(number(value), LEFT - 4, yOf(value) + 3, LEFT - 4);
     for (const [phase, align] of [[0, "left"], [50, "center"], [100, "right"]]) {
       context.textAlign = align;
@@ -47,4 +47,9 @@ export function curveView(curve, differences, { cycle }) {
     }
   });
   return element("figure", {}, element("figcaption.clipped", { title }, title), element("div.frame", {}, canvas));
+}
+
+function inMicrovolts(curve) {
+  const scaled = (values) => values?.map((value) => value && 1e6 * value);
+  return { ...curve, unit: "µV", values: scaled(curve.values), mean: scaled(curve.mean), spread: scaled(curve.spread) };
 }

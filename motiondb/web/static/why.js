@@ -37,6 +37,7 @@ export class Why {
     const label = hit?.label ?? query.label ?? null;
     this.#usualGroup = [label === null ? "" : labelTest(label), where].filter(Boolean).join("; ") || "{}";
     if (this.#usualGroup.startsWith("{")) this.#usualGroup = label === null ? "{}" : labelTest(label);
+    const isOpening = !byId("why").open;
     begin(query.name, why, group);
     const against = group ? { where: tests(group) } : { reference: why, reference_start: whyStart, reference_end: whyEnd };
     const result = await post("compare", { ...query.fields, ...against }, signal);
@@ -59,6 +60,7 @@ export class Why {
     const none = element("li.quiet", {}, "No difference stands out.");
     byId("differences").replaceChildren(...(listed.length ? listed.map(sentence) : [none]));
     showMeasures(result);
+    if (isOpening) byId("overlay-play").focus();
   }
 }
 
