@@ -63,7 +63,7 @@ export function figureView(figure, now, turned) {
     if (!figure.flat) drawFloor(context, project, centre, Math.min(FLOOR_RADIUS, width / scale / 2));
     if (ghost) drawGhost(context, project, ghost, hipsOf(figure, pose) ?? centre, scale);
     drawBody(context, project, figure, pose, scale);
-    drawMarks(context, project, figure, pose, marks);
+    drawMarks(context, project, figure, pose, marks, scale);
     Object.assign(context, { fillStyle: colour("quiet"), textAlign: "center", globalAlpha: 1 });
     if (pose.every((value) => value === null)) context.fillText("No marker is in view", width / 2, height / 2);
   });
@@ -136,11 +136,11 @@ function drawGhost(context, project, { figure, time, mirrored }, under, scale) {
 }
 
 /** A ring on each part that differs, with the numbers of its sentences. */
-function drawMarks(context, project, { joints }, pose, marks) {
+function drawMarks(context, project, { joints }, pose, marks, scale) {
   for (const [part, own] of Map.groupBy(marks, ({ part }) => part)) {
     if (!Object.hasOwn(joints, part) || pose[3 * joints[part]] === null) continue;
     const [x, y] = project(...pose.slice(3 * joints[part], 3 * joints[part] + 3));
-    const radius = own.some(({ isChosen }) => isChosen) ? 17 : 11;
+    const radius = clamp(scale / 24, 6, 12) * (own.some(({ isChosen }) => isChosen) ? 1.5 : 1);
     Object.assign(context, { fillStyle: colour("mark"), strokeStyle: colour("mark"), lineWidth: 2, globalAlpha: 0.2 });
     disc(context, [x, y], radius);
     Object.assign(context, { globalAlpha: 1, font: "600 12px system-ui, sans-serif" });
