@@ -4,10 +4,10 @@ import csv
 from pathlib import Path
 from typing import NamedTuple
 
-from motiondb.motion import Motion
 from motiondb import simulate
 from motiondb._files import replacing
 from motiondb.formats import write
+from motiondb.motion import Motion
 
 QUERY_LABEL = "lift_heavy"
 REFERENCE_LABEL = "lift_light"

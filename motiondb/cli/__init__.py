@@ -13,6 +13,7 @@ from motiondb.cli.shared import app
 from motiondb.errors import MotionDBError, MotionDBWarning
 
 _COMMANDS = (
+    "demo",
     "loading",
     "searching",
     "comparing",

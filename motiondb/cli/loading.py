@@ -7,39 +7,12 @@ from typing import Annotated, Any
 
 import typer
 
-import motiondb
-from motiondb.cli import flags, output, results, shared
-from motiondb.cli.shared import app
+from motiondb.cli import flags, output, shared
 from motiondb.errors import InputError, listing
 
 _COUNTED = "added", "updated", "moved", "unchanged", "failed", "missing"
 _MOST_KINDS = 12
 _PARTICULARS = re.compile(r"(?<!EMG file): .*|'[^']*'|\"[^\"]*\"|[-+]?\d[\d.,e+-]*|s\b", re.DOTALL)
-
-
-@app.command()
-def demo(
-    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to put the files.")] = Path("motiondb-demo"),
-    as_json: shared.Json = False,
-) -> None:
-    """Simulate recordings, build a database of them, and search it."""
-    from motiondb.demo import QUERY_LABEL, write_recordings
-
-    recordings, path = write_recordings(folder), folder / "demo.mdb"
-    with motiondb.open(path) as db:
-        with output.progress("Ingesting") as progress:
-            db.ingest(recordings.folder, labels=recordings.labels, progress=progress)
-        hits, count = db.search(motiondb.read(recordings.query, emg=recordings.query_emg)), len(db)
-    if as_json:
-        output.note("These recordings are simulated.")
-        return output.as_json(hits)
-    output.say(f"Stored {count} simulated recordings, motion and EMG, in {path}. They say nothing of real accuracy.")
-    output.say(f"The query is a simulated {QUERY_LABEL!r} by a person who is not in the database:")
-    output.say()
-    output.say(f"$ motiondb search {path} {recordings.query} --emg {recordings.query_emg}")
-    results.print_hits(hits)
-    output.say()
-    output.say("Now your own: motiondb ingest lab.mdb FOLDER, and then motiondb search lab.mdb FILE")
 
 
 @flags.command
