@@ -28,9 +28,7 @@ def demo(
         if as_json:
             output.note("These recordings are simulated.")
             return output.as_json(db.search(query))
-        output.say(
-            f"Stored {len(db)} simulated recordings with EMG in {path}. They say nothing of real accuracy."
-        )
+        output.say(f"Stored {len(db)} simulated recordings with EMG in {path}. They say nothing of real accuracy.")
         _step(f"Search with a {QUERY_LABEL!r} by a person who is not in the database", f"search {path} {typed}")
         results.print_hits(db.search(query))
         _step("See how it differs from the light lifts", f"compare {typed} --db {path} --where label={REFERENCE_LABEL}")
