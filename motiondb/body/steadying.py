@@ -9,6 +9,7 @@ from motiondb._kernels import kernel
 # The costs of exchanging the sides of a pair of limbs, against the mean jump of their joints in body heights.
 _FLIP_COST = 0.02  # Each time that an exchange begins or ends.
 _FLIPPED_COST = 0.25  # Each second that it lasts.
+_USUAL_GROWTH = 0.2  # By about this share, the size may seem to change as a person bends or turns.
 _SPIKE = 0.1  # A point is wild if it jumps out and back by this many body heights, at 30 frames a second.
 
 
@@ -68,7 +69,7 @@ def sizes(xy: np.ndarray, segments: np.ndarray, fractions: np.ndarray, blur: flo
 
     It is a mean over the segments in which those that look longest for their kind count most.
     """
-    frames = len(xy)
+    frames, first, final = len(xy), len(xy), 0
     sums = np.zeros((frames, 2))  # The weighted logarithm, and the weight.
     for frame in range(frames):
         total, weights, count = 0.0, 0.0, 0
@@ -81,6 +82,10 @@ def sizes(xy: np.ndarray, segments: np.ndarray, fractions: np.ndarray, blur: flo
                 total, weights, count = total + weight * np.sqrt(square), weights + weight, count + 1
         if count:
             sums[frame, 0], sums[frame, 1] = count * np.log(total / weights), count
+            first, final = min(first, frame), frame
+    slope = _zoom(sums, final - first) if blur < np.inf else 0.0  # Smoothing would flatten it at both ends.
+    for frame in range(frames):
+        sums[frame, 0] -= slope * frame * sums[frame, 1]
     # Two passes each way of a leaky sum are close to a Gaussian.
     keep = np.exp(-2 / blur)
     for _ in range(2):
@@ -96,9 +101,22 @@ def sizes(xy: np.ndarray, segments: np.ndarray, fractions: np.ndarray, blur: flo
     for frame in range(2 * frames):  # Deep in a long absence the sums vanish, and the nearest height holds.
         at = frame if frame < frames else 2 * frames - 1 - frame
         if sums[at, 1] > 1e-200:
-            last = np.exp(sums[at, 0] / sums[at, 1])
+            last = np.exp(sums[at, 0] / sums[at, 1] + slope * min(max(at, first), final))
         heights[at] = last
     return heights
+
+
+@kernel
+def _zoom(sums: np.ndarray, span: int) -> float:
+    """The steady growth of the size's logarithm in a frame, where it is more than a change of posture gives."""
+    total, mean, spread, product = 1e-30, 0.0, 1e-30, 0.0
+    for frame in range(len(sums)):
+        total, mean = total + sums[frame, 1], mean + frame * sums[frame, 1]
+    for frame in range(len(sums)):
+        offset = frame - mean / total
+        spread, product = spread + sums[frame, 1] * offset * offset, product + sums[frame, 0] * offset
+    growth = (product / spread * span) ** 2
+    return product / spread * growth / (growth + _USUAL_GROWTH**2)
 
 
 @kernel

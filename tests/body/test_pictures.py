@@ -1,0 +1,132 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from motiondb import Motion, Stream
+from motiondb.body import describe, fill_gaps, locate, mirror, steadying, views
+from motiondb.body.landmarks import POSITION
+from motiondb.present.playback import playback
+from tests.filming import COCO, as_mediapipe, film, solid
+
+WALK, WAVE = film(solid("walk"), 90).mocap, film(solid("wave"), 10).mocap
+LEGS, SWAPPED = [11, 12, 13, 14, 15, 16], [12, 11, 14, 13, 16, 15]
+
+
+def pose(stream):
+    seen = locate(stream).picture(stream)
+    return views.pose(seen.positions, seen.sizes)
+
+
+def without(stream, *endings):
+    hidden = [name.startswith(endings) or name.endswith(endings) for name in stream.names]
+    return replace(stream, data=np.where(np.array(hidden)[:, None], np.nan, stream.data))
+
+
+@pytest.mark.parametrize("hidden", [("?",), ("L",), ("Hip", "Knee", "Ankle"), ("Shoulder",), ("LHip", "RShoulder")])
+def test_a_person_is_a_body_whatever_is_hidden(hidden):
+    stream = without(WAVE, *hidden)
+    facts = describe(stream)
+    assert (facts["recognised"], facts["dimensions"], facts["up"]) == (True, 2, "-y")
+    assert facts["size"] == pytest.approx(400, rel=0.2)
+    assert np.isfinite(locate(stream).picture(stream).positions[:, [POSITION["pelvis"], POSITION["neck"]]]).all()
+
+
+def test_limbs_that_point_at_the_camera_are_no_objection():
+    data = WAVE.data.copy()
+    data[:, [7, 8, 9, 10]] = data[:, [5, 6, 5, 6]] + 3
+    assert locate(replace(WAVE, data=data)).recognised
+
+
+@pytest.mark.parametrize(
+    ("names", "said"),
+    [
+        (["wrist", *(f"{finger}_{n}" for finger in ("thumb", "index", "middle", "pinky") for n in range(4))], "pelvis"),
+        (["tail_base", *COCO[1:]], "an animal's"),
+        ([*COCO[:4], "LAnkle", *COCO[5:15], "REar", "RAnkle"], "for a person"),
+    ],
+)
+def test_what_is_no_person_says_why(names, said):
+    assert said in describe(replace(WAVE, names=names))["problem"]
+
+
+def test_brief_flips_and_wild_points_are_undone_and_passing_legs_are_not():
+    clean = locate(WALK).picture(WALK)
+    np.testing.assert_allclose(clean.positions, locate(WALK).positions(WALK.data) * (1, -1))
+    data, apart = WALK.data.copy(), np.abs(WALK.data[:, 15, 0] - WALK.data[:, 16, 0])
+    first = int(apart[10:-20].argmax()) + 6
+    data[first : first + 8, LEGS] = data[first : first + 8, SWAPPED]
+    data[50, 9] += 300
+    mended = locate(WALK).picture(replace(WALK, data=data))
+    np.testing.assert_allclose(mended.positions, clean.positions, atol=2)
+
+
+def test_a_zoom_and_a_pan_drop_out():
+    along = np.linspace(0, 1, len(WAVE.data))[:, None, None]
+    moved = replace(WAVE, data=WAVE.data * 1.6**along + 400 * along)
+    np.testing.assert_allclose(pose(moved), pose(WAVE), atol=0.04)
+
+
+@pytest.mark.parametrize("aspect", [16 / 9, 1, 9 / 16])
+def test_mediapipes_depth_is_dropped_and_its_axes_are_made_equal(aspect):
+    stream = as_mediapipe(solid("wave"), 10, aspect).mocap
+    stream = replace(stream, data=stream.data - (960 / 1080 / aspect - 0.5, 0, 0))
+    assert describe(stream)["dimensions"] == 2
+    assert locate(stream).picture(stream).axes.tolist() == pytest.approx([aspect, -1])
+    assert locate(without(stream, "Hip", "Knee", "Ankle", "Index")).flat
+    in_metres = stream.data - stream.data[:, 11:13].mean(axis=1, keepdims=True)
+    assert not locate(replace(stream, data=in_metres)).flat
+
+
+def test_points_parked_in_the_corner_and_a_y_that_points_up():
+    data = WAVE.data.copy()
+    data[:, 15], data[20:30, 7] = 0, -1
+    assert describe(replace(WAVE, data=data))["missing"].count("left_ankle") == 1
+    assert np.nanmax(np.abs(pose(replace(WAVE, data=data)) - pose(WAVE))) < 0.02
+    np.testing.assert_allclose(pose(replace(WAVE, data=WAVE.data * (1, -1))), pose(WAVE), atol=1e-9)
+
+
+def test_gaps_are_filled_in_two_dimensions():
+    filled, (gap,) = fill_gaps(Stream([[[0, 0]], [[np.nan, 5]], [[2, 4]]], rate=30))
+    assert filled.data[1].tolist() == [[1, 2]] and gap.filled
+
+
+def test_a_mirror_turns_the_image_over_and_swaps_the_sides():
+    mirrored = mirror(Motion(mocap=WAVE)).mocap
+    left, right = POSITION["left_wrist"], POSITION["right_wrist"]
+    np.testing.assert_allclose(pose(mirrored)[:, left], pose(WAVE)[:, right] * (-1, 1), atol=1e-6)
+    np.testing.assert_allclose(mirror(Motion(mocap=mirrored)).mocap.data, WAVE.data)
+
+
+def test_a_figure_stands_upright_as_the_camera_saw_it():
+    figure = playback(Motion(mocap=WAVE)).figure
+    head, ankle, left, right = (
+        figure.points[0, figure.joints[n]] for n in ("head", "left_ankle", "left_hip", "right_hip")
+    )
+    assert figure.flat and not figure.points[:, :, 0][np.isfinite(figure.points[:, :, 0])].any()
+    assert head[2] - ankle[2] == pytest.approx(0.9, abs=0.12) and left[1] > right[1]
+    assert playback(Motion(mocap=replace(WAVE, data=WAVE.data[:, :3], names=list("abc")))).figure.flat
+
+
+def test_a_point_follows_its_carrier_through_gaps():
+    xy = np.random.default_rng(0).normal(size=(12, 2, 2))
+    xy[[0, 4, 5, 11], 1] = np.nan
+    offsets, seen = xy[:, 1] - xy[:, 0], np.flatnonzero(np.isfinite(xy[:, 1, 0]))
+    expected = xy[:, 0] + np.transpose([np.interp(range(12), seen, axis[seen]) for axis in offsets.T])
+    steadying.follow(xy, 1, 0)
+    np.testing.assert_allclose(xy[:, 1], expected)
+
+
+def test_sizes_are_a_smoothed_mean_that_favours_long_segments():
+    xy, segments, fractions = (
+        np.random.default_rng(0).normal(size=(9, 3, 2)),
+        np.array([[0, 1], [1, 2]]),
+        np.array([0.2, 0.3]),
+    )
+    lengths = np.linalg.norm(np.diff(xy, axis=1), axis=2)
+    logs = np.log(np.average(lengths / fractions, axis=1, weights=lengths**2))
+    blur = np.linalg.matrix_power(np.exp(-np.abs(np.subtract.outer(range(9), range(9))) * 2 / 3), 2)
+    slope = np.polyfit(range(9), logs, 1)[0]
+    zoom = slope / (1 + (0.2 / (8 * slope)) ** 2) * np.arange(9)
+    expected = np.exp(blur @ (logs - zoom) / blur.sum(axis=1) + zoom)
+    np.testing.assert_allclose(steadying.sizes(xy, segments, fractions, 3.0), expected)

@@ -1,0 +1,121 @@
+"""Search within video and across dimensions, on simulated motions filmed by a simulated camera."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import motiondb
+from motiondb import Motion, body, simulate
+from motiondb.errors import MismatchError
+from motiondb.signatures.fuzzy import bridge
+from tests.filming import as_mediapipe, film, solid
+
+ACTIONS = ("walk", "squat", "jump", "kick", "wave", "throw")
+
+
+def filled(path, change):
+    with motiondb.open(path) as db, db.batch():
+        for person in range(3):
+            for action in ACTIONS:
+                motion = change(solid(action, person=person), 115 * person + 20)
+                db.add(motion, id=f"{action}{person}", label=action, meta={"subject": person})
+    return path
+
+
+@pytest.fixture(scope="module")
+def paths(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("across")
+    return {3: filled(folder / "3d", lambda motion, _: motion), 2: filled(folder / "2d", film)}
+
+
+@pytest.fixture(params=["2D in 3D", "3D in 2D", "2D in 2D"])
+def case(request, paths):
+    """A read-only database, and what makes a motion a query for it."""
+    with motiondb.open(paths[int(request.param[-2])], readonly=True) as db:
+        yield db, film if request.param[0] == "2" else lambda motion, degrees: motion
+
+
+def test_a_query_finds_its_action_from_any_side(case):
+    db, shown = case
+    for number, action in enumerate(ACTIONS):
+        query = shown(solid(action, person=4), 60 * number + 10)
+        assert db.search(query, k=1)[0].label == action
+        assert db.classify(query).label == action
+
+
+def test_the_options_of_a_search_hold(case):
+    db, shown = case
+    query = shown(solid("throw", person=4), 200)
+    hits = db.search(query, k=4, where={"subject": 1})
+    assert hits[0].id == "throw1" and {hit.meta["subject"] for hit in hits} == {1}
+    assert db.search(query, where={"subject": 1}, radius=hits[1].distance + 1e-6) == hits[:2]
+    assert db.search(query, rerank=False)[0].label == db.search(query, parts="right arm")[0].label == "throw"
+    assert db.search(query, by="label")[0].label == "throw"
+    best = db.search(body.mirror(query), mirror=True)[0]
+    assert best.label == "throw" and best.mirrored
+
+
+def test_a_movement_is_found_inside_a_take(case):
+    db, shown = case
+    (span,) = db.find(shown(solid("throw", person=1).crop(0.5, 1.7), 310), k=1, where={"subject": 1})
+    assert span.id == "throw1" and (span.start, span.end) == pytest.approx((0.5, 1.7), abs=0.25)
+
+
+def test_one_database_holds_both_and_pays_only_when_asked(tmp_path):
+    def files():
+        return {path for path in (tmp_path / "db").rglob("*") if path.is_file()}
+
+    with motiondb.open(filled(tmp_path / "db", lambda motion, _: motion)) as db:
+        db.search(solid("kick", person=4))
+        before, video = files(), film(solid("kick", person=1), 250)
+        assert db.search(video)[0].id == "kick1" and len(files() - before) == 1
+        db.add(solid("raise_arm"), id="later")  # The index follows the commits.
+        assert db.search(film(solid("raise_arm"), 30))[0].id == "later"
+        db.add(video, id="video")
+        db.add(as_mediapipe(solid("kick", person=1)), id="mediapipe")
+        assert db.get("video").motion.mocap.data.shape[2] == 2
+        for id in ("video", "kick1", "mediapipe"):
+            hits = db.search(db.get(id), where={"label": {"$ne": "kick"}} if id == "kick1" else None, k=4)
+            assert {"video", "kick1", "mediapipe"} - {id} <= {hit.id for hit in hits}
+
+
+def test_other_streams_count_across_dimensions(tmp_path):
+    with motiondb.open(tmp_path / "db") as db:
+        for action in ("lift_light", "lift_heavy", "walk"):
+            db.add(simulate.trial(action), id=action)
+        for action in ("lift_light", "lift_heavy"):
+            trial = simulate.trial(action, repetition=1)
+            best = db.search(replace(trial, mocap=film(trial, 70).mocap), using={"mocap": 1, "emg": 1})[0]
+            assert best.id == action and min(best.shares["mocap"], best.shares["emg"]) > 0
+
+
+def test_a_video_with_little_in_common_is_refused(tmp_path):
+    legs = solid("walk").mocap
+    kept = [at for at, name in enumerate(legs.names) if name.endswith(("Hip", "Knee", "Ankle"))]
+    video = film(solid("wave")).mocap
+    with motiondb.open(tmp_path / "db") as db:
+        db.add(Motion(mocap=motiondb.Stream(legs.data[:, kept], legs.rate, [legs.names[at] for at in kept])))
+        with pytest.raises(MismatchError, match=r"lacks .*left_knee"):
+            db.search(Motion(mocap=motiondb.Stream(video.data[:, :11], video.rate, video.names[:11])))
+
+
+def test_the_best_side_is_that_of_a_plain_search():
+    chance, edges, weights = np.random.default_rng(0), np.array([0, 3, 6, 10]), np.array([9.0, 30.0, 40.0])
+    solids = chance.normal(size=(6, 8, 3, 10)).astype(np.float32)
+    pictures, directions = 5 * chance.normal(size=(2, 8, 20)).astype(np.float32), chance.normal(size=(5, 2))
+
+    def described(solid, direction):
+        xy = np.stack([np.tensordot(direction, solid[:, :2], (0, 1)), solid[:, 2]], axis=1)
+        pose, *others = np.split(xy, edges[1:-1], axis=2)
+        views = [pose, *(view / np.hypot(np.sqrt((view**2).sum() / 8), bridge._LEAST_SHOWN) for view in others)]
+        return np.concatenate([weight * view for weight, view in zip(weights, views, strict=True)], 2).reshape(8, 20)
+
+    for solid_, chosen, found in zip(
+        solids, *bridge._best_sides(solids, pictures, directions, edges, weights), strict=True
+    ):
+        sides = np.array([described(solid_, direction) for direction in directions])
+        np.testing.assert_allclose(bridge._from_sides(solid_, directions, edges, weights), sides, atol=1e-3)
+        costs = np.square(sides - pictures[:, None]).sum(axis=(2, 3))
+        picture, side = np.unravel_index(costs.argmin(), costs.shape)
+        assert chosen == picture and np.abs(found - sides[side]).max() < 0.501
