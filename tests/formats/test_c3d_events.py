@@ -48,7 +48,7 @@ def test_sides_as_labs_spell_them():
 
 def test_each_person_has_their_own_events(save):
     labels = [f"{who}:{name}" for who in ("Ann", "Bob") for name in NAMES]
-    group = GROUP | {"POINT:LABELS": labels, "EVENT:SUBJECTS": ["Bob", "Ann", ""]}
+    group = GROUP | {"POINT:LABELS": labels, "POINT:UNITS": ["m"], "EVENT:SUBJECTS": ["Bob", "Ann", ""]}
     path = save("two.c3d", c3d(np.hstack([TAKE.xyz, TAKE.xyz + 2]), parameters=group))
     assert [event.label for event in read(path).events] == ["Beep", "RTO"]
     assert [event.label for event in read(path, person="Bob").events] == ["Foot Strike"]

@@ -43,7 +43,7 @@ def test_ezc3d_and_we_read_the_same_c3d(tmp_path, start, kept):
 
 def test_c3d_with_long_lists_and_with_emg_alone(tmp_path):
     events = [(number / 4000, f"e{number}") for number in range(300)]
-    many = Motion(Stream(np.tile(XYZ, (1, 100, 1)), 100, unit="m"), events=events)
+    many = Motion(Stream(np.tile(XYZ[:1], (12, 100, 1)) + XYZ[:, :1], 100, unit="m"), events=events)
     (path,) = write(many, tmp_path / "a.c3d")
     assert read(path).mocap.names == many.mocap.names and read(path).events == many.events
     np.testing.assert_array_equal(ezc3d.c3d(str(path))["data"]["points"][:3].T, many.mocap.data)

@@ -28,9 +28,8 @@ _Tracks = dict[tuple[int, str], _Track]
 
 
 def recognises(source: Source) -> bool:
-    is_json = source.head.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
-    marks = rb'"(bufferViews?|componentType)"\s*:|"asset"\s*:\s*\{[^{}]*"version"\s*:\s*"2'
-    return source.head.startswith(MAGIC) or (is_json and bool(re.search(marks, source.head)))
+    marks = r"\b(bufferviews?|componenttype)\s*:|\basset\s*:\s*\{[^{}]*\bversion\s*:\s*2"
+    return source.head.startswith(MAGIC) or (source.opening.startswith("{") and bool(re.search(marks, source.opening)))
 
 
 def read(source: Source, contents: Contents) -> None:
