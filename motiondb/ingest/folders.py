@@ -22,6 +22,7 @@ from motiondb.ingest.trails import as_listed
 _LEAST_SHARE_OF_NUMBERS = {".csv": 0.4, ".tsv": 0.4, ".txt": 0.7, ".dat": 0.7, ".asc": 0.7, ".emg": 0.7, ".tab": 0.7}
 RECORDING_SUFFIXES = {*FORMAT_OF_SUFFIX, *_LEAST_SHARE_OF_NUMBERS}
 _DATABASE_FILE = re.compile(r"(?i)data-\d+\.mdb|index-\w+-\w+\.bin")
+_FRAME_FILE = re.compile(r"(?i)\d\D*\.json(\.gz)?$")
 _BIDS_TABLE = re.compile(r"^participants\.tsv$|^sub-.*_(scans|sessions|channels|events|electrodes)\.tsv$")
 _SYSTEM_NAMES = ("__macosx", "__pycache__", "thumbs.db", "desktop.ini")
 _STREAM_WORD = re.compile(r"s?emg|analogs?|mocap|markers?|trajectories|motion|kinematics|(?<=_)a$")
@@ -107,7 +108,7 @@ def _walk(folder: Path, skipped: list[tuple[Path, str]], seen: set[str]) -> Iter
         files = [name for name, is_dir in entries if not is_dir]
         if files and is_recording_folder(current):
             yield current
-            files = [name for name in files if stem_and_suffix(name)[1] != ".json"]
+            files = [name for name in files if not _FRAME_FILE.search(name)]
         yield from (current / name for name in files)
         waiting += [current / name for name, is_dir in reversed(entries) if is_dir]
 

@@ -15,18 +15,19 @@ from motiondb.formats.readers.asf import skeletons_in
 from motiondb.ingest import format_1
 from motiondb.ingest.aliases import Aliases
 from motiondb.ingest.jobs import Job, Options, files_digests
-from motiondb.ingest.moves import UNSEEN, Files
+from motiondb.ingest.moves import UNSEEN, Files, carried_along
 from motiondb.ingest.origins import Family, Place, Wanted, by_file, look_up
 from motiondb.ingest.plan import WHOLE, Plan, Span, Trial, span_suffix, with_companions
 from motiondb.ingest.renaming import without_twins
 from motiondb.ingest.rows import pair_up
-from motiondb.ingest.trails import File
+from motiondb.ingest.trails import File, step
 
 
 class Matching:
     """``jobs`` pairs each job with its stored motions.
 
-    The files or rows of the ``missing`` ones are gone, and another file has moved to the path of the ``displaced``.
+    The files or rows of the ``missing`` ones are gone. ``retraced`` gives a new trail to some whose files are gone:
+    their folder has moved, or another file has moved to their path.
     """
 
     def __init__(self, db: Any, plan: Plan, options: Options) -> None:
@@ -37,11 +38,15 @@ class Matching:
         families = self._look_up(db)
         self._takes = by_file(families)
         self._now = files.follow(self._takes)
+        self.retraced: dict[Family, str] = {}
+        self._rehomed: dict[Place, str] = {}
+        if homes := files.moved_folders(self._now):
+            families += self._move_along(db, homes, families)
         self._emg_now = files.follow({family.origin.emg for family in families if family.origin.emg})
         self._adopt()
         gone = [(place, family) for place, take in self._takes.items() if not self._now[place] for family in take]
         self.missing = [family for place, family in gone if self._is_missing(place) and not family.origin.is_added]
-        self.displaced = [family for place, family in gone if place.trail in files.given]
+        self.retraced |= {family: place.trail + step("") for place, family in gone if place.trail in files.given}
         self.jobs: list[tuple[Job, Family | None]] = []
         self._make_jobs()
         if options.prune:
@@ -60,6 +65,21 @@ class Matching:
         families = without_twins(db, families)
         format_1.place(families, self._plan, files, self._options.reading, db)
         return families
+
+    def _move_along(self, db: Any, homes: dict[str, str], known: list[Family]) -> list[Family]:
+        """A file that was edited or deleted while its folder moved is looked for in the folder's new place."""
+        others = look_up(db, Wanted(trails=list(homes)), known)
+        for place, take in by_file(others).items():
+            self._takes.setdefault(place, []).extend(take)
+            self._now.setdefault(place, self._files.at(place.trail))
+        held = set(self._now.values())
+        for place, trail in carried_along(homes, self._now).items():
+            if (file := self._files.given.get(trail)) and file not in held:
+                self._now[place] = file
+            elif trail.startswith(self._scopes) and not file:
+                self._rehomed[place] = trail
+                self.retraced |= dict.fromkeys(self._takes[place], trail)
+        return others
 
     def _adopt(self) -> None:
         """A copy of a folder takes over the motions that have its ids, and a motion file those of its EMG file."""
@@ -84,7 +104,7 @@ class Matching:
         }
 
     def _is_missing(self, place: Place) -> bool:
-        return self._now[place] is None and place.trail.startswith(self._scopes)
+        return self._now[place] is None and self._rehomed.get(place, place.trail).startswith(self._scopes)
 
     def _make_jobs(self) -> None:
         stored: dict[File, list[Family]] = defaultdict(list)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections import defaultdict
-from collections.abc import Callable, Collection, Hashable, Iterable
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from pathlib import Path
 
 from motiondb.ingest.origins import Place
@@ -71,6 +71,39 @@ class Files:
             pair(lambda each, depth=depth: each.trail[-depth * STEP :], gone)  # type: ignore[misc]
         pair(lambda each: None, gone)
         return now | moved
+
+    def moved_folders(self, now: Mapping[Place, File | None]) -> dict[str, str]:
+        """The new trail of each folder that is gone, as the files that have moved with it show."""
+        homes: dict[str, str] = {}
+        for old, new in {
+            (place.trail[:-STEP], file.trail[:-STEP])
+            for place, file in now.items()
+            if file and file.trail != place.trail and file.trail[-STEP:] == place.trail[-STEP:]
+        }:
+            if self.at(old) is None:
+                while old[-STEP:] == new[-STEP:] and self.at(old[:-STEP]) is None:
+                    old, new = old[:-STEP], new[:-STEP]
+                homes[old] = min(new, homes.get(old, new))
+        return homes
+
+
+def carried_along(homes: Mapping[str, str], now: Mapping[Place, File | None]) -> dict[Place, str]:
+    """Where the files that are gone would be, had they moved with their folders.
+
+    Most of a folder's files must have arrived, and in a folder that was not in use. A few copies from a disk that is no
+    longer connected must not make the rest of it look deleted.
+    """
+    folders, in_use = defaultdict(list), set[str]()
+    for place, file in now.items():
+        above = [place.trail[:end] for end in range(STEP, len(place.trail), STEP)]
+        folders[next((folder for folder in above if folder in homes), "")].append(place)
+        in_use.update(above if file and file.trail == place.trail else ())
+    trails: dict[Place, str] = {}
+    for old, new in homes.items():
+        gone = [place for place in folders[old] if now[place] is None]
+        if 2 * len(gone) < len(folders[old]) and new not in in_use:
+            trails |= {place: new + place.trail[len(old) :] for place in gone}
+    return trails
 
 
 def is_link_to(file: File, other: File) -> bool:

@@ -17,7 +17,7 @@ from motiondb.commit.changes import Change, Overtaken, Put, Remove, Update, take
 from motiondb.errors import InputError, NotFoundError
 from motiondb.ingest.folders import printable
 from motiondb.ingest.jobs import Job
-from motiondb.ingest.origins import Family, Origin, Place, Wanted, look_up, stored
+from motiondb.ingest.origins import Family, Origin, Wanted, look_up, stored
 from motiondb.ingest.plan import WHOLE, span_suffix
 from motiondb.ingest.trails import STEP, step
 from motiondb.store import codec
@@ -31,18 +31,18 @@ Jobs = list[tuple[Job, Family | None]]
 class Rename(NamedTuple):
     family: Family
     id: str
-    is_lost: bool = False  # Another file has its path, which must no longer lead to it.
+    trail: str | None = None  # A new one for its file, which is gone.
 
 
 def settle_ids(
-    db: Any, jobs: Jobs, missing: list[Family], displaced: list[Family], *, may_replace: bool
+    db: Any, jobs: Jobs, missing: list[Family], retraced: dict[Family, str], *, may_replace: bool
 ) -> dict[str, str]:
     """Give each job its id, and rename the stored motions to match. Returns the cause for the jobs that are dropped."""
     wanted = _wanted_ids(jobs)
     failed = _drop_rivals(jobs, wanted, may_replace)
     moving = {old: job for job, old in jobs if old and old.id != wanted[job]}
     staying = {old for _, old in jobs} - moving.keys()
-    gone = {*missing, *displaced} - staying - moving.keys()
+    gone = {*missing, *retraced} - staying - moving.keys()
     targets = [wanted[job] + part for old, job in moving.items() for part in old.parts]
     holders = {id for family in look_up(db, Wanted(ids=targets)) for id in family.ids} if targets else set()
     yielding, replaced = {id: family for family in (*gone, *moving) for id in family.ids}, []
@@ -55,17 +55,18 @@ def settle_ids(
         except InputError as error:
             job.notes, wanted[job] = (*job.notes, f"It keeps its id. {error}"), old.id
             del moving[old]
-    first = {family: Rename(family, family.id, True) for family in displaced}
+    first = {family: Rename(family, family.id, trail) for family, trail in retraced.items() if family in gone}
     for family in (
         yielding[id] for job, wish in wanted.items() for part in job.parts if (id := wish + part) in yielding
     ):
         if family in moving or family in gone:
-            first[family] = Rename(family, f"{family.own_id[:100]} (set aside {secrets.token_hex(3)})", family in first)
+            aside = f"{family.own_id[:100]} (set aside {secrets.token_hex(3)})"
+            first[family] = Rename(family, aside, retraced.get(family))
     rename(db, first.values())
     remove(db, replaced)
     rename(db, [Rename(old, wanted[job]) for old, job in moving.items()])
-    for job, old in jobs:
-        job.is_renamed = old in moving
+    for job, stored_as in jobs:
+        job.is_renamed = stored_as in moving
         if job.trial.id != wanted[job]:
             job.trial = replace(job.trial, id=wanted[job])
     return failed
@@ -162,12 +163,12 @@ def _changes(db: Any, chunk: list[Rename], *, is_repeated: bool) -> list[Change]
     encoder, changes = db._encoder(), list[Change]()
     by_id = {id: each for each in chunk for id in each.family.ids}
     for entry, packed in (found for offer in db._ask_all(_fetch, list(by_id)) for found in offer):
-        family, id, is_lost = by_id[entry.id]
+        family, id, trail = by_id[entry.id]
         origin = Origin.of(entry._source)
         if not origin.file:  # Its id was all that led to its file.
             origin.file, origin.span, origin.is_named = family.origin.file, family.origin.span, family.origin.is_named
-        if is_lost and origin.file:
-            origin.file = Place(origin.file.trail + step(""), *origin.file[1:])
+        if trail and origin.file:
+            origin.file = origin.file._replace(trail=trail)
         if id == family.id:
             changes.append(Update(entry.id, source=origin.source()))
             continue

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable
 from dataclasses import replace
@@ -101,16 +100,17 @@ def _with_span(trial: Trial, start: float | None, end: float | None) -> Trial:
 def _correction(row: Trial, family: Family) -> float:
     """Above 0 if the row is likely to be this segment with other bounds, and higher the more so."""
     span, sheet = family.origin.span, family.origin.sheet
-    if not row.sheet or span is None or WHOLE in (span, row.span):
+    is_edited = bool(row.sheet and row.sheet.key == sheet)
+    if span is None or (WHOLE in (span, row.span) and not is_edited):
         return 0
-    start = span[0] or 0.0
+    start, first = span[0] or 0.0, row.start or 0.0
     end = start + family.duration if span[1] is None else span[1]
-    first, last = row.start or 0.0, (end if span[1] is None else math.inf) if row.end is None else row.end
+    last = max(end, first + family.duration * (first >= end)) if row.end is None else row.end
     if first >= last:
         return 0
-    overlap = max(min(end, last) - max(start, first), 0) / max(max(end, last) - min(start, first), 1e-9)
+    overlap = max(min(end, last) - max(start, first), 0) / (max(end, last) - min(start, first))
     has_label = row.label is None or row.label == family.label
-    if sheet == row.sheet.key:
+    if is_edited:
         return overlap + has_label * 0.1
-    # Another sheet may well add a phase or a neighbour of a stored segment.
-    return overlap if overlap >= (0.5 if has_label else 0.8) else 0
+    # Another sheet may well add a phase or a neighbour of a stored segment. Format 1 does not say which sheet it was.
+    return overlap if overlap >= (0.8 if not has_label else 0.5 if sheet else 0.2) else 0

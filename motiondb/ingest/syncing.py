@@ -22,7 +22,7 @@ def ingest(db: Any, paths: PathLike | Iterable[PathLike], options: Options, prog
     matching = Matching(db, plan, options)
     pairs, missing, skipped, failed = matching.jobs, matching.missing, plan.skipped, plan.unclear
     recut = [(job, old, old.id) for job, old in pairs if old and old.origin.span not in (None, job.trial.span)]
-    failed |= settle_ids(db, pairs, missing, matching.displaced, may_replace=options.replace)
+    failed |= settle_ids(db, pairs, missing, matching.retraced, may_replace=options.replace)
     jobs = [job for job, _ in pairs]
     del plan, matching, pairs  # The jobs are all that reading needs.
     try:

@@ -97,6 +97,41 @@ def test_a_moved_folder_is_followed(plain, root):
     assert (report.updated, report.missing) == (["walk/a.csv"], ["walk/b.csv"])
 
 
+def test_what_changed_while_the_folder_moved_is_noticed(plain, root, tmp_path):
+    for content in (4, 5):
+        record(root / f"{content}.csv", content)
+    plain.ingest(root)
+    plain.update("run/c.csv", label="mine")
+    root = root.rename(tmp_path / "2024")
+    record(root / "run/c.csv", 9)
+    (root / "walk/b.csv").unlink()
+    report = plain.ingest(root)
+    assert (report.updated, report.missing, table(plain)["run/c.csv"]) == (
+        ["run/c.csv"],
+        ["walk/b.csv"],
+        (9, "mine", {}),
+    )
+    assert plain.ingest(root, prune=True).missing == ["walk/b.csv"] and len(plain) == 4
+
+
+def test_a_copy_from_a_disk_that_is_gone_does_not_get_the_rest_pruned(plain, root, tmp_path):
+    plain.ingest(root)
+    shutil.copytree(root / "run", tmp_path / "desk/run")
+    shutil.rmtree(root)
+    assert plain.ingest(tmp_path / "desk", prune=True).missing == [] and list(plain) == IDS
+
+
+def test_a_row_that_gains_or_loses_its_span_is_corrected(plain, root, sheet):
+    for span, id in (
+        (",", "walk/a.csv"),
+        ("0.5,1", "walk/a.csv@0.5-1"),
+        ("1.5,", "walk/a.csv@1.5-end"),
+        (",", "walk/a.csv"),
+    ):
+        plain.ingest(root / "walk/a.csv", labels=sheet(f"path,start,end,label\nwalk/a.csv,{span},x\n"))
+        assert list(plain) == [id]
+
+
 def test_a_file_that_is_edited_after_a_copy_keeps_its_label(plain, root):
     plain.ingest(root)
     shutil.copy2(root / "walk/a.csv", root / "backup.csv")

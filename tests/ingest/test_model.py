@@ -137,6 +137,15 @@ class Lab(RuleBasedStateMachine):
         chain[-1].path, chain[-1].is_gone = paths[0], not keep
         self.ingest(reach)
 
+    @rule(reach=st.sampled_from(["root", "interrupted"]))
+    def move_everything(self, reach):
+        if len(self.present) < len(self.model):
+            self.prune()
+        self.db.close()
+        self.root = self.root.rename(self.home / f"trials{next(self.counter)}")
+        self.db = motiondb.open(self.root / "lab.mdb", encoder=FirstSample())
+        self.ingest(reach)
+
     @rule(number=PICK, folder=FOLDERS, reach=REACH)
     def copy(self, number, folder, reach):
         original = self.pick(number)

@@ -1,5 +1,6 @@
 """Files that give several motions: one for each person, or for each cycle."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -72,3 +73,37 @@ def test_a_clip_of_one_frame_is_noted(db, tmp_path):
     mocap = simulate.trial("walk").mocap
     motiondb.write(Motion(mocap=replace(mocap, data=mocap.data[:1])), tmp_path / "pose.trc")
     assert "only one frame" in db.ingest(tmp_path / "pose.trc").notes["pose.trc"][-1]
+
+
+def test_a_folder_of_frames_is_one_recording(db, tmp_path, save):
+    root = tmp_path / "videos"
+    for frame, points in enumerate(np.random.default_rng(0).normal(0, 2, (12, 25, 2)) + 20 * np.arange(1, 26)[:, None]):
+        pose = np.column_stack([points, np.ones(25)]).ravel().tolist()
+        save(
+            f"videos/squat/cam1/clip_{frame:012}_keypoints.json", json.dumps({"people": [{"pose_keypoints_2d": pose}]})
+        )
+    save("videos/settings.json", '{"model": "BODY_25"}')
+    report = db.ingest(root, labels=save("labels.csv", "path,label\ncam1,deep\n"), rate=30)
+    assert (report.added, list(report.skipped)) == (["squat/cam1"], [str(root / "settings.json")])
+    assert db.ingest(root / "squat/cam1", rate=30).unchanged == ["squat/cam1"]
+    (root / "squat/cam1").rename(root / "front")
+    assert db.ingest(root, rate=30).moved == ["front"]
+    max((root / "front").iterdir()).unlink()
+    assert db.ingest(root, rate=30).updated == ["front"]
+    assert (db.get("front").label, len(db.get("front").motion.mocap.data)) == ("deep", 11)
+
+
+@pytest.mark.parametrize("name", ["found.csv", "out/found.xlsx"])
+def test_the_table_of_annotate_is_a_labels_sheet(run, db, path, tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    for label in ("wave", "squat"):
+        for person in (1, 2):
+            db.add(Motion(mocap=simulate.trial(label, person=person).mocap), label=label)
+    wave, squat = (simulate.trial(label).mocap for label in ("wave", "squat"))
+    (tmp_path / "takes").mkdir(), (tmp_path / "out").mkdir()
+    motiondb.write(Motion(mocap=replace(wave, data=np.concatenate([wave.data, squat.data]))), "takes/a.trc")
+    spans = run("annotate", path, "takes/a.trc", "--output", name, "--json").json
+    assert run("ingest", path, "takes", "--labels", name).status == 0
+    stored = db.entries({"probability": {"$gt": 0}})
+    assert sorted(each.label for each in stored) == sorted(span["label"] for span in spans) != []
+    assert sum(each.duration for each in stored) == pytest.approx(sum(s["end"] - s["start"] for s in spans), abs=0.05)
