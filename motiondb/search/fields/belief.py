@@ -22,6 +22,7 @@ from motiondb.search.space import Space
 
 _STRENGTH = 2.0  # The cost of a wrong value, where the field is predicted perfectly. Unrelated motions lie 1 apart.
 _UNKNOWN_STRENGTH = 0.06  # The share of it that is left where hardly any motion has the field.
+_MOST_KEPT = 2_000_000  # Numbers, of the predictions for stored motions.
 _NEAR_NUMBERS = 0.15  # In the field's standard deviations: numbers this near the likeliest count as it.
 
 
@@ -86,6 +87,18 @@ class Belief:
             return costs * [value is not None for value in values]
         numbers = np.array(list(map(number, values)), float)
         return np.where(np.isnan(numbers), 0.0, self._mixed(costs, numbers))
+
+    def predicted(self, collection: Collection, motions: Sequence[tuple[str, int]]) -> np.ndarray:
+        """The probabilities of stored motions, by id and row. They are kept for later queries."""
+        learned, kept = self.learned, self.learned.predicted
+        found = {key: each for key in motions if (each := kept.get(key)) is not None}
+        if new := [key for key in motions if key not in found]:
+            seen = learner.observed(collection, self.space, [id for id, _ in new])
+            found.update(zip(new, learned.classifier.predict(seen, learned.without)[0], strict=True))
+            if len(kept) * (len(self.probabilities) + 32) > _MOST_KEPT:
+                kept.clear()
+            kept.update(found)
+        return np.array([found[key] for key in motions])
 
     def costs_of_predicted(self, probabilities: np.ndarray) -> np.ndarray:
         """Likewise, of motions whose values are themselves predicted."""

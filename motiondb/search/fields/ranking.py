@@ -15,7 +15,6 @@ from motiondb.motion import Motion
 from motiondb.search import across, ranking
 from motiondb.search.collection import Collection
 from motiondb.search.fields.belief import Belief
-from motiondb.search.fields.learner import observed
 from motiondb.search.observing import StoredTraits
 from motiondb.search.query import Query, block_weights, without_dead
 from motiondb.search.request import Example, Request
@@ -132,8 +131,8 @@ def _aligned(collection: Collection, wanted: Wish, short: list[tuple[float, Cand
 
 def _costed(collection: Collection, belief: Belief, found: list[Found], count: int, radius: float) -> list[Found]:
     """The best ``count``, with the value predicted for each that has none. Those that cannot be hits are spared it."""
-    learned = belief.learned
-    lacking = {each.candidate.id for each in found if not learned.classifier.scale.takes(each.candidate.value)}
+    scale = belief.learned.classifier.scale
+    lacking = {each.candidate.id for each in found if not scale.takes(each.candidate.value)}
     while True:
         found = sorted(
             (each for each in found if each.distance <= radius), key=lambda each: (each.distance, each.candidate.id)
@@ -141,13 +140,8 @@ def _costed(collection: Collection, belief: Belief, found: list[Found], count: i
         if not any(each.candidate.id in lacking for each in found[:count]):
             return found[:count]
         places = [at for at, each in enumerate(found) if each.candidate.id in lacking and at < count + count // 2]
-        keys = [found[at].candidate[1:3] for at in places]
-        if new := [key for key in keys if key not in learned.predicted]:
-            motions = observed(collection, belief.space, [id for id, _ in new])
-            learned.predicted.update(
-                zip(new, learned.classifier.predict(motions, learned.without)[0].astype(np.float32), strict=True)
-            )
-        costs = belief.strength * belief.costs_of_predicted(np.array([learned.predicted[key] for key in keys], float))
+        predicted = belief.predicted(collection, [found[at].candidate[1:3] for at in places])
+        costs = belief.strength * belief.costs_of_predicted(predicted)
         for at, cost in zip(places, costs.tolist(), strict=True):
             lacking.remove(found[at].candidate.id)
             found[at] = found[at]._replace(distance=found[at].distance + cost)
