@@ -10,7 +10,7 @@ from motiondb.body import series, views
 from motiondb.body.geometry import orient
 from motiondb.body.landmarks import POSITION, SIDES
 from motiondb.body.pictures import Picture
-from motiondb.body.recognition import locate
+from motiondb.body.recognition import Body, locate
 from motiondb.body.systems import UserMapping, mapping_for
 from motiondb.channels import plain_unit
 from motiondb.errors import InputError
@@ -22,6 +22,8 @@ _HEIGHTS = (0.5, 2.6)  # Metres. A body outside them shows that the stream's uni
 _HEADING_BLUR = 0.6  # Seconds: enough to even out the pelvis's swing in a stride, and little enough to follow a turn.
 # A body in an image is seen from the side up to this share of its width from in front, by the view that is asked for.
 _SIDE_VIEW = {None: 0.6, "side": 0.8, "front": 0.4}
+_PELVIS_MARKS = ("left_asis", "right_asis", "left_psis", "right_psis")
+_HIP = (0.19, 0.36, 0.30)  # Behind, beside and below the middle of the ASIS markers, as shares of their distance.
 _SLANT = 0.35
 _PELVIS, _NECK = POSITION["pelvis"], POSITION["neck"]
 _LEFT, _RIGHT = ([POSITION[f"{side}_{joint}"] for joint in ("hip", "shoulder")] for side in SIDES)
@@ -32,6 +34,7 @@ class Figure(NamedTuple):
 
     points: np.ndarray  # (frames, landmarks, 3)
     heels: np.ndarray  # (frames, 2, 3): left and right
+    tilt: np.ndarray  # (frames,): of the pelvis, in radians, where it has markers
     leftward: np.ndarray  # (frames, 2, 3): along the hips, and along the shoulders
     heading: np.ndarray  # (frames, 2): the level direction in which the pelvis faces, smoothed
     rate: float
@@ -69,10 +72,13 @@ def figure(
     frame = orient(points)
     turn = frame.axes.T / frame.size
     points, heels = ((each.reshape(-1, 3) @ turn).reshape(each.shape) for each in (points, heels))
+    tilt = np.full(len(frames), np.nan)
+    if len(marks := [found[0] for place in _PELVIS_MARKS if (found := _marked(body, place))]) == 4:
+        tilt = _from_pelvis(frames[:, marks] @ turn, points, has_hips=bool(body.layout.points_at("left_hip")))
     height = frame.size * METRES.get(plain_unit(stream.unit), 0.0)
     leftward = _leftward(points)
     known = height if _HEIGHTS[0] < height < _HEIGHTS[1] else None
-    return Figure(points, heels, leftward, _heading(leftward[:, 0], rate), rate, known, None)
+    return Figure(points, heels, tilt, leftward, _heading(leftward[:, 0], rate), rate, known, None)
 
 
 def _filmed(picture: Picture, rate: float, step: int, view: str | None) -> Figure:
@@ -97,7 +103,36 @@ def _filmed(picture: Picture, rate: float, step: int, view: str | None) -> Figur
         view, points = "front", np.stack([none, np.sign(left) * flat[..., 0], flat[..., 1]], axis=2)
         leftward, heading = _leftward(points), np.column_stack([nothing, np.sign(left) * ways])
     slant = abs(left if view == "side" else front)
-    return Figure(points, np.full((len(flat), 2, 3), np.nan), leftward, heading, rate, None, view, slant > _SLANT)
+    return Figure(
+        points,
+        np.full((len(flat), 2, 3), np.nan),
+        nothing * np.nan,
+        leftward,
+        heading,
+        rate,
+        None,
+        view,
+        slant > _SLANT,
+    )
+
+
+def _marked(body: Body, place: str) -> tuple[int, ...]:
+    return body.layout.points_at(place) or (body.layout.points_at("sacrum") if place.endswith("psis") else ())
+
+
+def _from_pelvis(marks: np.ndarray, points: np.ndarray, has_hips: bool) -> np.ndarray:
+    """The pelvis's forward tilt, from ``_PELVIS_MARKS``. In place, they also give hips that the trunk cannot move."""
+    front, left = (marks[:, 0] + marks[:, 1]) / 2, marks[:, 0] - marks[:, 1]
+    width = np.linalg.norm(left, axis=1, keepdims=True)
+    up = np.cross(front - (marks[:, 2] + marks[:, 3]) / 2, left)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        up *= width / np.linalg.norm(up, axis=1, keepdims=True)
+        forward = np.cross(left, up) / width
+    if not has_hips:
+        middle, seen = front - _HIP[0] * forward - _HIP[2] * up, np.isfinite(up[:, :1])
+        for landmark, side in ((_PELVIS, 0), (_LEFT[0], 1), (_RIGHT[0], -1)):
+            points[:, landmark] = np.where(seen, middle + side * _HIP[1] * left, points[:, landmark])
+    return np.arctan2(-forward[:, 2], up[:, 2])
 
 
 def _leftward(points: np.ndarray) -> np.ndarray:

@@ -31,6 +31,7 @@ _CENTRAL = (
     ("trunk_rotation", None),
     ("pelvis_obliquity", "front"),
     ("pelvis_rotation", None),
+    ("pelvis_tilt", None),
 )
 _PAIRED = (
     ("hip_flexion", "side"),
@@ -75,7 +76,7 @@ def measure(body: Figure) -> tuple[tuple[Angle, ...], np.ndarray]:
     """The angles that can be seen, and their values: (frames, angles)."""
     points = body.points
     has_trunk = not np.isnan(points[:, _NECK, 0]).all()
-    values = np.degrees(_angles(points, body.heels, body.leftward, body.heading, has_trunk))
+    values = np.degrees(_angles(points, body.heels, body.tilt, body.leftward, body.heading, has_trunk))
     if np.isnan(points[:, _FIRST_HIP, 0]).all():
         values[:, 2:5] = np.nan
     for twist in _TWISTS:  # It shows only in the forearm of a bent elbow.
@@ -92,9 +93,9 @@ def measure(body: Figure) -> tuple[tuple[Angle, ...], np.ndarray]:
 
 @kernel
 def _angles(
-    points: np.ndarray, heels: np.ndarray, leftward: np.ndarray, heading: np.ndarray, has_trunk: bool
+    points: np.ndarray, heels: np.ndarray, tilt: np.ndarray, leftward: np.ndarray, heading: np.ndarray, has_trunk: bool
 ) -> np.ndarray:
-    result = np.empty((len(points), 23))
+    result = np.empty((len(points), 24))
     has_heel = not np.isnan(heels[:, 0, 0]).all(), not np.isnan(heels[:, 1, 0]).all()
     for frame in range(len(points)):
         at, row = points[frame], result[frame]
@@ -107,9 +108,10 @@ def _angles(
         row[2] = math.atan2(_dot(_cross(lap, chest), spine), _dot(lap, chest))
         row[3] = _arcsine(hips[2])
         row[4] = math.atan2(_cross(course, ahead)[2], _dot(course, ahead))
+        row[5] = tilt[frame]
         front = lap if has_trunk else ahead
         for side in range(2):
-            hip, column, outward = _FIRST_HIP + 8 * side, 5 + 9 * side, 1.0 - 2 * side
+            hip, column, outward = _FIRST_HIP + 8 * side, 6 + 9 * side, 1.0 - 2 * side
             thigh, shank = _bone(at[hip], at[hip + 1]), _bone(at[hip + 1], at[hip + 2])
             # Counted from 60°, so that the cut in the circle lies where no thigh goes.
             row[column] = _around(math.atan2(_dot(thigh, front), _dot(thigh, _cross(hips, front))), 1.05)

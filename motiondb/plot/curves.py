@@ -23,10 +23,10 @@ if TYPE_CHECKING:
 # A row for each joint, and a column for each plane. Then what the top and the bottom of a panel mean.
 _GRID = (
     ("trunk_flexion", "trunk_side_bend", "trunk_rotation", "shoulder_flexion"),
-    ("hip_flexion", "pelvis_obliquity", "pelvis_rotation", "shoulder_abduction"),
-    ("knee_flexion", "hip_abduction", "knee_valgus", "elbow_flexion"),
+    ("pelvis_tilt", "pelvis_obliquity", "pelvis_rotation", "shoulder_abduction"),
+    ("hip_flexion", "hip_abduction", "shoulder_rotation", "elbow_flexion"),
+    ("knee_flexion", "knee_valgus", None, None),
     ("ankle_dorsiflexion", None, None, None),
-    (None, None, None, "shoulder_rotation"),
 )
 _ENDS = {
     "flexion": ("ext", "flex"),
@@ -36,6 +36,7 @@ _ENDS = {
     "bend": ("left", "right"),
     "rotation": ("right", "left"),
     "shoulder_rotation": ("in", "out"),
+    "tilt": ("post", "ant"),
     "obliquity": ("right up", "left up"),
 }
 _COLOURS = {"left": "#d9772b", "right": "#2f78c4", None: "#26323a"}

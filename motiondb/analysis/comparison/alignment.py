@@ -52,7 +52,7 @@ def by_warping(columns: tuple[Column, ...], profiles: Sequence[Profile]) -> Alig
     if mirror := _mirror(columns):
         mirrored = _are_opposite(columns, _means(shapes[:, ::5], counts), *mirror)
         shapes[mirrored[owners]] = shapes[mirrored[owners]][..., mirror[0]] * mirror[1]
-    guides = guide(columns, shapes[:, ::2])
+    guides = np.ascontiguousarray(guide(columns, shapes[:, ::2]))
     members = guides[counts[0] :]
     template = members[np.square(members - members.mean(axis=0)).sum(axis=(1, 2)).argmin()]
     shifts = np.zeros(len(shapes))
@@ -60,11 +60,12 @@ def by_warping(columns: tuple[Column, ...], profiles: Sequence[Profile]) -> Alig
         if shift := _shift(guides[piece], template):
             shifts[piece] = shift / (len(template) - 1)
             guides[piece], shapes[piece] = _rolled(guides[piece], shift), _rolled(shapes[piece], 2 * shift)
-    paths = _paths(guides, template)
-    if len(members) > 2:  # The mean is a fairer template than any one member.
-        paths = _paths(guides, _along(members, paths[counts[0] :] * (len(template) - 1)).mean(axis=0))
+    paths = _paths(guides, guides, template)
+    warped = _along(guides, paths * (len(template) - 1))
+    # Once more, now that the pace no longer sways the means. The mean is a fairer template than any one member.
+    paths = _paths(guides, warped, warped[counts[0] :].mean(axis=0))
     paths = series.at(paths.T, PHASES * (paths.shape[1] - 1)).T
-    shapes = _along(shapes, np.ascontiguousarray(paths) * (POINTS - 1))
+    shapes = _along(np.ascontiguousarray(shapes), np.ascontiguousarray(paths) * (POINTS - 1))
     durations = np.diff(spans)
     times = np.split(spans[:, :1] + (paths + shifts[:, None]) * durations, firsts[1:])
     if counts.max() > 1:
@@ -155,17 +156,26 @@ def _rolled(values: np.ndarray, shift: int) -> np.ndarray:
     return values[(np.arange(len(values)) + shift) % (len(values) - 1)]
 
 
-def _paths(guides: np.ndarray, template: np.ndarray) -> np.ndarray:
-    """For each point of the template, the phase of each piece, from 0 to 1."""
-    # Ranges are made alike first, or a joint that moves less would pass for one that moves later.
-    sizes = template.std(axis=0)
+def _paths(guides: np.ndarray, warped: np.ndarray, template: np.ndarray) -> np.ndarray:
+    """For each point of the template, the phase of each piece, from 0 to 1. ``warped`` is the best guess so far."""
+    # Means and ranges are made alike first, or a joint that moves less would pass for one that moves later.
+    template = template - template.mean(axis=0)
+    sizes, middles = template.std(axis=0), warped.mean(axis=1, keepdims=True)
     floor = 0.2 * sizes.max() + 1e-30
-    scaled = guides * ((sizes + floor) / (guides.std(axis=1, keepdims=True) + floor)).clip(0.5, 2)
+    gains = ((sizes + floor) / (warped.std(axis=1, keepdims=True) + floor)).clip(0.5, 2)
+    scaled = np.ascontiguousarray((guides - middles) * gains)
     penalty = _STIFFNESS * np.square(sizes).sum() + 1e-30
-    lags = _warp(np.ascontiguousarray(scaled), np.ascontiguousarray(template), penalty, _BAND)
-    lags = series.smoothed(lags.T, 1.5).T
+    lags = _warp(scaled, np.ascontiguousarray(template), penalty, _BAND)
+    lags, rows = series.smoothed(lags.T, 1.5).T, np.arange(len(template))
+    # Whole points are too coarse where a joint moves fast, so each lag then takes a step of least squares.
+    slopes = np.gradient(template, axis=0)
+    errors = np.einsum(
+        "pti,ti->tp", template - _along(scaled, np.ascontiguousarray(rows + lags).clip(0, rows[-1])), slopes
+    )
+    steepness = series.smoothed(np.square(slopes).sum(axis=1), 2.0)
+    lags += (series.smoothed(errors, 2.0).T / (steepness + 0.1 * steepness.mean() + 1e-30)).clip(-1.5, 1.5)
     lags[:, [0, -1]] = 0
-    return np.maximum.accumulate(np.linspace(0, 1, len(template)) + lags / (len(template) - 1), axis=1).clip(0, 1)
+    return np.maximum.accumulate(np.ascontiguousarray(rows + lags), axis=1).clip(0, rows[-1]) / rows[-1]
 
 
 @kernel

@@ -68,7 +68,8 @@ def of_curves(
     columns: tuple[Column, ...], shapes: np.ndarray, band: Band, least: np.ndarray, cycle: str
 ) -> list[Difference]:
     """At most one for each curve: where its value departs most, or its range, or a muscle's timing."""
-    scores, extents = np.nan_to_num(band.scores(least)), Band.of(_extents(shapes))
+    scores, gaps = np.nan_to_num(band.scores(least)), band.own - band.mean
+    extents = Band.of(_extents(shapes + 0 * gaps))  # Over what both show.
     range_scores, found = np.nan_to_num(extents.scores(1.2 * least)), {}
     for at, column in enumerate(columns):
         options = []
@@ -83,7 +84,7 @@ def of_curves(
             best = max(options, key=lambda each: each.difference.size * (1.4 if each is options[0] else 1))
             strength = max(each.difference.strength for each in options)
             found[column.key] = best._replace(difference=replace(best.difference, strength=strength))
-    _drop_echoes(found, {column.key: band.own[:, at] - band.mean[:, at] for at, column in enumerate(columns)})
+    _drop_echoes(found, {column.key: gaps[:, at] for at, column in enumerate(columns)})
     return list(_with_sides_joined(found, cycle))
 
 

@@ -12,6 +12,7 @@ ANGLES = {
     "trunk_rotation": (4.0, "turns {} further to the left", "turns {} further to the right"),
     "pelvis_obliquity": (2.0, "drops {} further on the right", "drops {} further on the left"),
     "pelvis_rotation": (4.0, "turns {} further to the left", "turns {} further to the right"),
+    "pelvis_tilt": (3.0, "tilts {} further forward", "tilts {} further back"),
     "hip_flexion": (3.5, "flexes {} more", "flexes {} less"),
     "hip_abduction": (3.0, "takes the thigh {} further out", "takes the thigh {} further in"),
     "knee_flexion": (3.0, "bends {} more", "bends {} less"),

@@ -1,0 +1,271 @@
+import json
+import warnings
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+import motiondb
+from bench import planted
+from motiondb import Motion, MotionDBWarning, Stream, compare, simulate
+from motiondb.analysis.comparison import alignment
+from motiondb.errors import InputError, MismatchError, NotFoundError
+from tests.body.test_angles import filmed
+
+trial = cache(simulate.trial)
+WALK, SQUAT = trial("walk"), trial("squat")
+BOTH = pytest.mark.parametrize("motion", [WALK, SQUAT], ids=["walk", "squat"])
+
+
+def first(motion, reference):
+    found = compare(motion, reference).differences[0]
+    return found.part, found.direction, found.size
+
+
+def with_emg(motion, data, **changes):
+    return replace(motion, emg=replace(motion.emg, data=data, **changes))
+
+
+@BOTH
+def test_planted_changes_are_named_first_with_their_size(motion):
+    stiff, lost = planted.stiffer(motion)
+    assert first(stiff, motion) == ("right_knee", "less", pytest.approx(lost, rel=0.25))
+    assert first(planted.weaker(motion, 3), motion) == ("left vastus lateralis", "less", pytest.approx(70, abs=2))
+    assert first(planted.slower(motion), motion) == ("tempo", "slower", pytest.approx(22.5, abs=3.5))
+    assert first(planted.leaning(motion), motion) == ("trunk", "more", pytest.approx(10, abs=1))
+
+
+@BOTH
+def test_one_cause_gives_one_sentence(motion):
+    for changed in (planted.leaning(motion), planted.slower(motion), planted.weaker(motion, 3)):
+        assert len(compare(changed, motion).differences) == 1
+    both = compare(planted.stiffer(planted.stiffer(motion)[0], "left")[0], motion).differences
+    assert [each.sentence[:10] for each in both if each.part.endswith("knee")] == ["Both knees"]
+
+
+@BOTH
+def test_unit_place_and_facing_make_no_difference(motion):
+    unitless = with_emg(motion, motion.emg.data * 4096, unit=None)
+    for same in (motion, planted.elsewhere(motion), unitless):
+        result = compare(same, motion)
+        assert result.differences == [] and result.score < 0.01
+
+
+def test_a_group_is_judged_by_its_own_spread():
+    group = [planted.leaning(trial("walk", person=n), 6 * (n - 3)) for n in range(1, 7)]
+    changed = planted.weaker(planted.leaning(WALK, 14), 5, 0.4)
+    assert first(changed, WALK)[0] == "trunk"
+    result = compare(changed, group)
+    assert (result.group, result.differences[0].part) == (6, "left gastrocnemius")
+    assert "trunk" not in [each.part for each in result.differences]
+    assert result.score > compare(WALK, group).score
+    strengths = [each.strength for each in result.differences]
+    assert strengths == sorted(strengths, reverse=True)
+
+
+def test_a_gait_has_its_measures_on_a_treadmill_too():
+    points, period = WALK.mocap.data, WALK.duration / 2.5
+    belt = np.linspace(points[0, 0], points[-1, 0], len(points))[:, None] * [1, 1, 0]
+    result = compare(replace(WALK, mocap=replace(WALK.mocap, data=points - belt)), WALK)
+    measures, speed = (
+        {each.name: each for each in result.measures},
+        np.linalg.norm(belt[-1] - belt[0]) / 1000 / WALK.duration,
+    )
+    assert result.differences == []
+    for name, expected in (("speed", speed), ("cadence", 120 / period), ("stride_length", speed * period)):
+        assert (measures[name].value, measures[name].mean) == pytest.approx((expected, expected), rel=0.04)
+
+
+def test_stance_and_symmetry_come_from_the_events_of_emg_alone():
+    def marked(strike, off):
+        strikes = [(0.2, "LHS", "left"), (1.2, "LHS", "left"), (strike, "RHS", "right"), (strike + 1, "RHS", "right")]
+        return Motion(emg=WALK.emg, events=[*strikes, (off, "LTO", "left"), (strike + 0.6, "RTO", "right")])
+
+    found = {each.measure: each.sentence for each in compare(marked(0.6, 0.7), marked(0.7, 0.8)).differences}
+    assert found["left_stance"] == "The left foot is on the ground for less of the stride: 50% against 60%."
+    assert found["step_time_asymmetry"] == "The left step takes 40% longer than the other, against 0%."
+
+
+def test_muscles_have_a_level_and_a_timing():
+    late = WALK.emg.data.copy()
+    late[:, 5] = np.roll(late[:, 5], 150)
+    assert first(with_emg(WALK, late), WALK) == ("left gastrocnemius", "later", pytest.approx(14.5, abs=2))
+    (whole,) = compare(with_emg(WALK, WALK.emg.data * 2), WALK).differences
+    assert (whole.part, whole.sentence) == ("emg", "The muscles as a whole are 2.0 times as active.")
+    alone = Motion(emg=planted.weaker(SQUAT, 9, 0).emg)
+    assert first(alone, SQUAT) == ("right vastus lateralis", "less", pytest.approx(100, abs=1))
+
+
+def test_signals_are_matched_by_name_and_unit_wherever_their_cycles_are_cut():
+    def knee(size, unit, phase=0.0):
+        return Motion(signals=Stream(size * np.sin(np.arange(800) / 20 + phase), 100, ["knee"], unit))
+
+    assert compare(knee(30, "deg"), knee(np.pi / 6, "rad", phase=2)).differences == []
+    assert first(knee(0.1, "kN"), knee(200, "N")) == ("knee", "less", pytest.approx(0.2, rel=0.1))
+    with pytest.raises(MismatchError, match=r"signals in N \(knee\).*signals in deg"):
+        compare(knee(30, "N"), knee(30, "deg"))
+
+
+def test_a_take_is_compared_repetition_by_repetition():
+    take, spans = simulate.take(["squat"] * 3)
+    result = compare(take, SQUAT)
+    assert (result.cycle, result.differences) == ("repetition", [])
+    assert np.interp(SQUAT.duration / 2, *result.times.T[::-1]) == pytest.approx(
+        (spans[0].start + spans[0].end) / 2, abs=0.15
+    )
+
+
+def test_the_times_undo_an_uneven_pace():
+    frames = np.arange(len(SQUAT.mocap.data))
+    source = frames + 14 * np.sin(2 * np.pi * frames / len(frames))
+    uneven = Motion(mocap=replace(SQUAT.mocap, data=SQUAT.mocap.data[source.round().astype(int)]))
+    result = compare(uneven, SQUAT)
+    own, other = result.times.T
+    assert other == pytest.approx(np.interp(own * 100, frames, source) / 100, abs=0.08)
+    assert [each.part for each in result.differences if each.part != "tempo"] == []
+
+
+def test_the_other_side_is_said_once():
+    (found,) = compare(motiondb.body.mirror(trial("throw")), trial("throw")).differences
+    assert (found.direction, found.part[:4]) == ("mirrored", "left")
+
+
+def test_other_skeletons_and_video_give_what_both_show():
+    stiff, side = planted.stiffer(WALK)[0], Motion(mocap=filmed(WALK.mocap, 180))
+    result = compare(stiff, side)
+    assert result.differences[0].part == "right_knee" and "from the side" in result.notes[0]
+    assert all(curve.name.endswith("flexion") for curve in result.curves)
+    slanted = compare(Motion(mocap=filmed(WALK.mocap, 60)), WALK)
+    assert slanted.differences == [] and any("slant" in note for note in slanted.notes)
+    crossed = compare(Motion(mocap=filmed(SQUAT.mocap, 90)), Motion(mocap=filmed(SQUAT.mocap, 0)))
+    assert crossed.curves == [] and "no joint angle in common" in crossed.notes[0]
+
+
+def test_gaps_are_no_difference_and_stay_out_of_json():
+    points = SQUAT.mocap.data.copy()
+    points[100:140, 6:8] = np.nan
+    result = compare(replace(SQUAT, mocap=replace(SQUAT.mocap, data=points)), SQUAT)
+    curves = {each["name"]: each for each in json.loads(json.dumps(result.to_dict(), allow_nan=False))["curves"]}
+    assert result.differences == [] and None in curves["left_knee_flexion"]["values"]
+
+
+def test_a_motion_that_is_changed_in_place_is_read_again():
+    motion = with_emg(WALK, WALK.emg.data.copy())
+    assert compare(motion, WALK).differences == []
+    motion.emg.data[:, 0] *= 3
+    assert first(motion, WALK)[0] == "left biceps"
+
+
+def test_unlike_actions_get_a_warning_and_nothing_in_common_an_error():
+    with pytest.warns(MotionDBWarning, match="different actions"):
+        result = compare(WALK, trial("wave"))
+    assert not result.alike and [each.sentence[:8] for each in result.differences] == ["Roughly:"] * 3
+    with warnings.catch_warnings(action="error"):
+        assert all(compare(trial(action), trial(action, person=1)).alike for action in simulate.ACTIONS)
+    with pytest.raises(MismatchError, match=r"nothing in common.*EMG.*joint angles"):
+        compare(Motion(emg=WALK.emg), Motion(mocap=WALK.mocap))
+    result = compare(WALK, [WALK, WALK, Motion(signals=WALK.emg)])
+    assert result.group == 2 and result.notes[0].startswith("Left out 1")
+    for bad in ([], 3, [WALK, None]):
+        with pytest.raises(InputError, match="reference"):
+            compare(WALK, bad)
+
+
+def test_the_warp_is_the_cheapest_path():
+    def cheapest(piece, template, penalty):
+        @cache
+        def best(row, column):
+            if min(row, column) < 0:
+                return (0 if row == column else np.inf), ()
+            steps = (row - 1, column - 1, 0), (row - 1, column, penalty), (row, column - 1, penalty)
+            cost, path = min((best(r, c)[0] + extra, best(r, c)[1]) for r, c, extra in steps)
+            return cost + np.square(template[row] - piece[column]).sum(), (*path, (row, column))
+
+        path = best(len(piece) - 1, len(piece) - 1)[1]
+        return [np.mean([column for at, column in path if at == row]) - row for row in range(len(piece))]
+
+    template, *pieces = np.random.default_rng(0).normal(size=(9, 12, 2)).cumsum(axis=1)
+    lags = alignment._warp(np.array(pieces), template, 0.5, 12)
+    assert lags.tolist() == [cheapest(piece, template, 0.5) for piece in pieces]
+    positions = np.random.default_rng(1).uniform(0, 11, (8, 5))
+    expected = [np.interp(at, range(12), piece[:, 1]) for at, piece in zip(positions, pieces, strict=True)]
+    assert alignment._along(np.array(pieces), positions)[..., 1] == pytest.approx(np.array(expected))
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    """Three actions of five people, with one wrong label and one stiff knee."""
+    with motiondb.open(tmp_path_factory.mktemp("lab") / "lab.mdb") as db:
+        with db.batch():
+            for action in ("walk", "squat", "wave"):
+                for person in range(5):
+                    db.add(trial(action, person=person), f"{action}{person}", label=action, meta={"person": person})
+            db.add(trial("squat", person=6), "wrong", label="wave")
+            db.add(planted.stiffer(trial("walk", person=6))[0], "stiff", label="walk")
+            db.add(trial("kick"), "lone", label="kick")
+        yield db
+
+
+def test_stored_motions_are_the_reference_less_the_query(lab):
+    result = lab.compare(lab.get("stiff"), where={"label": "walk"})
+    direct = compare(lab.get("stiff"), [lab.get(f"walk{person}") for person in range(5)])
+    assert (result.group, result.differences[0].part) == (5, "right_knee")
+    assert result.to_dict() == direct.to_dict() and result.typical.startswith("walk")
+    assert lab.compare(WALK, "walk0").score == 0
+    with pytest.raises(InputError, match="No other stored motion"):
+        lab.compare(lab.get("lone"), where={"label": "kick"})
+    with pytest.raises(NotFoundError):
+        lab.compare(WALK, "absent")
+    with pytest.raises(InputError, match="not both"):
+        lab.compare(WALK, "walk0", where={"label": "walk"})
+
+
+def test_outliers_come_with_reasons(lab):
+    wrong, stiff, *others = lab.outliers(k=50)
+    assert (wrong.id, wrong.label, wrong.resembles) == ("wrong", "wave", "squat")
+    assert (stiff.id, stiff.resembles, stiff.part) == ("stiff", None, "right_knee") and "right knee" in stiff.reason
+    assert len(others) == 15 and wrong.score > stiff.score > others[0].score
+    assert list(lab.outliers(2, where={"label": "walk"}).to_pandas()["id"])[:1] == ["stiff"]
+    with pytest.warns(MotionDBWarning):
+        assert lab.outliers(where={"id": "absent"}) == []
+    with pytest.raises(InputError, match="none has 3"):
+        lab.outliers(where={"label": "kick"})
+
+
+def test_a_database_uses_its_own_mapping_and_its_latest_motions(path):
+    names = [f"q{number}x" for number in range(20)]
+    hidden = Motion(mocap=Stream(SQUAT.mocap.data[:, ::-1], 100, names))
+    mapping = dict(zip(motiondb.body.LANDMARKS, names[::-1], strict=True))
+    with motiondb.open(path, encoder_options={"landmarks": mapping}) as db:
+        db.add(hidden, "usual")
+        assert db.compare(planted.stiffer(SQUAT)[0]).differences[0].part == "right_knee"
+        db.add(planted.slower(hidden), "usual", replace=True)
+        assert db.compare(SQUAT).differences[0].direction == "faster"
+
+
+def test_the_commands(lab, run, tmp_path):
+    folder, table, picture = lab.info()["path"], tmp_path / "out.csv", tmp_path / "out.png"
+    walk, stiff = (
+        motiondb.write(Motion(mocap=m.mocap), tmp_path / f"{n}.trc")[0]
+        for n, m in enumerate([WALK, planted.stiffer(WALK)[0]])
+    )
+    assert "The right knee bends" in run("compare", stiff, walk).out
+    assert run("compare", stiff, walk, walk, "--json").json["typical"] == str(walk)
+    result = run(
+        "compare", "--db", folder, "--id", "stiff", "--where", "label=walk", "--plot", picture, "--output", table
+    )
+    assert "a group of 5" in result.out and picture.stat().st_size > 10_000
+    assert table.read_text("utf-8-sig").splitlines()[1].startswith("1,right_knee,right_knee_flexion,")
+    assert run("compare", walk, "walk1", "--db", folder, "--json").json["typical"] == "walk1"
+    assert [each["id"] for each in run("outliers", folder, "-k", 2, "--json").json] == ["wrong", "stiff"]
+    assert (
+        len(run("cycles", walk, "--json").json)
+        == len(run("cycles", "--db", folder, "--id", "walk0").out.splitlines()) - 1
+        == 4
+    )
+    assert "left_knee_flexion" in run("angles", walk, "--output", table).out
+    assert motiondb.read(table).signals.data.shape == motiondb.body.angles(WALK.mocap).data.shape
+    assert run("compare", walk).status == 2
+    assert "needs --db" in run("cycles", "--id", "walk0").err
+    assert "needs --db" in run("compare", walk, walk, "--where", "label=walk").err
