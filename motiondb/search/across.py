@@ -65,12 +65,17 @@ def spaces(view: View, space: Space, motion: Motion, *, inside: bool = False) ->
         found += [meeting.given(space, each) for each in (pictures if track.kind == FILMED else [track])]
     if not meeting.other:
         return found
+    if not Bridge.bones(meeting.model.codebooks[meeting.other].columns.keys):
+        if not found:
+            raise MismatchError("Video and 3D are compared on the head and the limbs, as far as the wrists and ankles.")
+        return found
+    if not meeting.whole.keeps(meeting.other):  # All the motions of that block are gone.
+        return found or [space]
     if not inside:
         return [*found, meeting.given(_bridged(view.kept, meeting.whole, space, meeting.other), track)]
-    filmed = (
-        [space] if meeting.other == FILMED else view.kept((_ACROSS, "takes", space.parts), lambda: _filmed(meeting))
-    )
-    return found + [meeting.given(each, picture) for each in filmed for picture in pictures]
+    name = _ACROSS, "takes", space.parts
+    filmed = [space] if meeting.other == FILMED else view.kept(name, lambda: _filmed(meeting))
+    return found + [meeting.given(each, picture) for each in filmed for picture in pictures] or [space]
 
 
 def own_spaces(view: View, space: Space, motion: Motion) -> list[Space]:

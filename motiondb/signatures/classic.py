@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, ClassVar, NamedTuple
 
@@ -207,7 +207,9 @@ def _features(kind: str, stream: Stream, columns: list[int], edges: np.ndarray) 
     starts = cuts[:-1].clip(max=len(stream.data) - 1)
     stops = np.maximum(cuts[1:], starts + 1)  # A window that falls between two samples takes the next.
     if kind == "mocap":
-        values = weighted_svd_between(stream.data[:, columns] - _pelvis(stream), starts, stops)  # Equations 2 and 3
+        offsets = stream.data[:, columns] - _pelvis(stream)
+        offsets = np.pad(offsets, ((0, 0), (0, 0), (0, 1))) if offsets.shape[2] == 2 else offsets
+        values = weighted_svd_between(offsets, starts, stops)  # Equations 2 and 3
     else:
         samples = (activity(stream) if kind == "emg" else stream.data)[: stops[-1], columns]
         values = (np.add.reduceat(samples, starts, dtype=float) / (stops - starts)[:, None])[..., None]  # Equation 1
@@ -227,7 +229,7 @@ def _pelvis(stream: Stream) -> np.ndarray | float:
     if named := set(found.layout.points_at("pelvis")) - found.lost:
         return stream.data[:, list(named)].mean(axis=1, keepdims=True)
     if "pelvis" not in found.missing:
-        return found.positions(stream.data)[:, [body.LANDMARKS.index("pelvis")]]
+        return replace(found, flat=False).positions(stream.data)[:, [body.LANDMARKS.index("pelvis")]]
     if stream.parents is not None and stream.parents.count(-1) == 1 and len(stream.names) > 1:
         return stream.data[:, [stream.parents.index(-1)]]
     seen = np.isfinite(stream.data)

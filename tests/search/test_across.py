@@ -8,6 +8,7 @@ import pytest
 import motiondb
 from motiondb import Motion, body, simulate
 from motiondb.errors import MismatchError
+from motiondb.signatures.classic import Classic
 from motiondb.signatures.fuzzy import bridge
 from tests.filming import as_mediapipe, film, solid
 
@@ -75,6 +76,7 @@ def test_one_database_holds_both_and_pays_only_when_asked(tmp_path):
         db.add(video, id="video")
         db.add(as_mediapipe(solid("kick", person=1)), id="mediapipe")
         assert db.get("video").motion.mocap.data.shape[2] == 2
+        assert db.search(solid("kick", person=1), parts="trunk")[0].id == "kick1"  # Of which video shows no bone.
         for id in ("video", "kick1", "mediapipe"):
             hits = db.search(db.get(id), where={"label": {"$ne": "kick"}} if id == "kick1" else None, k=4)
             assert {"video", "kick1", "mediapipe"} - {id} <= {hit.id for hit in hits}
@@ -98,6 +100,13 @@ def test_a_video_with_little_in_common_is_refused(tmp_path):
         db.add(Motion(mocap=motiondb.Stream(legs.data[:, kept], legs.rate, [legs.names[at] for at in kept])))
         with pytest.raises(MismatchError, match=r"lacks .*left_knee"):
             db.search(Motion(mocap=motiondb.Stream(video.data[:, :11], video.rate, video.names[:11])))
+
+
+def test_the_classic_encoder_takes_two_dimensions_as_it_does_a_z_of_zero():
+    flat = film(solid("wave")).mocap
+    padded = replace(flat, data=np.pad(flat.data, ((0, 0), (0, 0), (0, 1))))
+    one, other = (Classic().prepare(Motion(mocap=stream)).streams["mocap"].values for stream in (flat, padded))
+    np.testing.assert_array_equal(one, other)
 
 
 def test_the_best_side_is_that_of_a_plain_search():

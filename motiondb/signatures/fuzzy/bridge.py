@@ -33,7 +33,7 @@ _POSE, _SHAPE, _VELOCITY = 3.6, 1.0, 1.15  # The weights of the views, with the 
 _ACROSS = 0.6  # The weight of a picture's x, which depends on the side that it is taken from, against its y.
 _STILL = 0.025  # In body heights. Smaller movement is jitter.
 _LEAST_SHOWN = 0.15  # A picture that shows less than this share of a body's movement is not magnified.
-_ALIGNED_SIDES = 12
+_ALIGNED_SIDES = 24
 _MOST_CLUSTERED = 6000
 
 
@@ -42,15 +42,13 @@ class Bridge:
 
     def __init__(self, book: Codebook, kept: Sequence[Track], chosen: Collection[str]) -> None:
         keys = self.joints(book.columns.keys)
-        self.compared = [key for key in keys if key in chosen and key in _WEIGHTS]
-        if not self.compared or not kept:
-            raise MismatchError(f"Video and 3D are compared on {listing(list(_WEIGHTS), most=13)}, and no others.")
+        compared = [key for key in self.bones(keys) if key in chosen]
         whole = [track._replace(keys=book.columns.keys, values=book.columns.series(track).pose) for track in kept]
         pictures = [picture for track in whole for picture in all_round(track)]
         self.columns = Columns(FILMED, keys, len(keys)).fitted(pictures)
-        self._mixing = _mixing(keys, self.compared, "pelvis" in chosen)
-        self._decoding, self._offset = _decoding(book, _mixing(book.columns.keys, self.compared, "pelvis" in chosen))
-        self._edges = np.array([0, len(self.compared), 2 * len(self.compared), len(self._mixing)])
+        self._mixing = _mixing(keys, compared, "pelvis" in chosen)
+        self._decoding, self._offset = _decoding(book, _mixing(book.columns.keys, compared, "pelvis" in chosen))
+        self._edges = np.array([0, len(compared), 2 * len(compared), len(self._mixing)])
         self.like = book.encode(kept[0])  # The form of a stored code.
         is_flat = book.columns.kind == FILMED
         self._sides = _directions(sides(is_flat))
@@ -68,6 +66,11 @@ class Bridge:
     def joints(keys: Sequence[str]) -> tuple[str, ...]:
         """Those of the landmarks that the two dimensions are compared on. The pelvis brings its travel."""
         return tuple(key for key in keys if key in _WEIGHTS or key == "pelvis")
+
+    @staticmethod
+    def bones(keys: Sequence[str]) -> list[str]:
+        """Those of them that end a bone."""
+        return [key for key in keys if key in _WEIGHTS]
 
     def encode(self, track: Track) -> Code:
         """A query's signature, and the descriptors of its pictures: (sides, moments, features)."""

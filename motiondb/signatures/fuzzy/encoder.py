@@ -155,6 +155,9 @@ class FuzzyModel(Model):
     def reader(self, encoder: Encoder) -> Encoder:
         return self._encoder
 
+    def keeps(self, block: str) -> bool:
+        return bool(self._fitted[block].kept)
+
     def kept(self, block: str) -> list[Track]:
         """The excerpts that a block keeps."""
         return [excerpts.unpack(packed) for packed in self._fitted[block].kept]
