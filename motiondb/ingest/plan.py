@@ -198,6 +198,8 @@ def _listed_trials(plan: Plan, rows: list[Row], sheet: Sheet, locator: Locator, 
         else:
             elsewhere.append(row.path)
     plan.pass_over_rows(elsewhere, are_all=not takes)
+    if "start" in sheet.columns and (odd := [row.path for row in rows if row.start is None and row.end is not None]):
+        _warn(f"{plan.labels} has an end but no start for {listing(odd)}, so those segments start at 0 s.")
     if not rows:
         _warn(f"{plan.labels} has no rows below its header, so it matches no file.")
     elif "label" not in sheet.columns:

@@ -26,7 +26,7 @@ from motiondb.ingest.loader import Loader, Report
 from motiondb.ingest.origins import Origin, Place, stored
 from motiondb.ingest.rows import said
 from motiondb.ingest.shelf import shelved
-from motiondb.motion import Motion
+from motiondb.motion import Motion, Stream
 from motiondb.search.request import as_motion
 from motiondb.search.results import Record
 from motiondb.signatures.custom import Custom
@@ -49,6 +49,7 @@ class Piece(NamedTuple):
     put: Put | Remove | None = None
     notes: Sequence[str] = ()
     kin: Entry | None = None  # A stored motion of the same trial, whose label and metadata a new one takes.
+    is_untouched: bool = False  # Its files are as they were for format 1.
 
     @property
     def id(self) -> str:
@@ -79,8 +80,8 @@ def ingest(
         for job in jobs:
             if job.lacks_emg:
                 intake.take([Piece(job, part, notes=[_NO_EMG]) for part in job.parts])
-            elif job.files and (files := _if_unchanged(job, options)):
-                intake.take([Piece(job, part, files, len(job.parts)) for part in job.parts])
+            elif job.files and job.files == next(files_digests(job.trial, options, is_split=job.is_split)):
+                intake.take([Piece(job, part, job.files, len(job.parts)) for part in job.parts])
             else:
                 takes.setdefault((job.file, job.emg), []).append(job)
         # In a shuffled order, the first motions are a fair sample to fit on.
@@ -115,14 +116,9 @@ def file_bytes(take: Sequence[Job]) -> int:
         return 0
 
 
-def _if_unchanged(job: Job, options: Options) -> str | None:
-    digests = files_digests(job.trial, options, is_split=job.is_split)
-    return files if (files := next(digests)) == job.files or job.files in digests else None
-
-
-def _read(encoder: Any, options: Options, take: list[Job]) -> list[tuple[str, list[Reading]]]:
+def _read(encoder: Any, options: Options, take: list[Job]) -> list[tuple[list[str], list[Reading]]]:
     """The state of the files is taken first, so that a change while they are read shows at the next ingest."""
-    states = [next(files_digests(job.trial, options, is_split=job.is_split)) for job in take]
+    states = [list(files_digests(job.trial, options, is_split=job.is_split)) for job in take]
     return list(zip(states, read_take(encoder, options, take), strict=True))
 
 
@@ -140,9 +136,13 @@ class _Intake(NamedTuple):
     report: Report
     elsewhere: list[Piece] | None
 
-    def pieces(self, job: Job, files: str, readings: list[Reading]) -> list[Piece]:
+    def pieces(self, job: Job, digests: list[str], readings: list[Reading]) -> list[Piece]:
+        """A motion of format 1 is read once more, for the events, rotations and people that were not kept then."""
         kin, first = self._entry(job.id) if job.parts else None, readings[0].put
-        if kin and isinstance(first, Put) and Origin.of(kin._source).is_vague and not job.is_split:
+        files, is_untouched = digests[0], job.files == digests[1]
+        if is_untouched and isinstance(first, str):
+            return [Piece(job, "", files, 1, notes=[f"It stays as it was stored, but cannot be read again. {first}"])]
+        if kin and not is_untouched and isinstance(first, Put) and Origin.of(kin._source).is_vague and not job.is_split:
             has_streams = job.is_paired or set(kin.streams) <= set(first.entry.streams)
             if not (has_streams and (job.has_span or kin.duration == first.entry.duration)):
                 return [Piece(job, "", notes=[_VAGUE])]
@@ -151,7 +151,7 @@ class _Intake(NamedTuple):
             if isinstance(put, str):
                 self.report.failed[job.trial.id + part] = put
             else:
-                pieces.append(Piece(job, part, files, len(readings), put, notes, kin))
+                pieces.append(Piece(job, part, files, len(readings), put, notes, kin, is_untouched))
         spare = sorted(set(job.parts) - {each.part for each in readings}) if pieces else []
         return pieces + [Piece(job, part, put=Remove(job.trial.id + part)) for part in spare]
 
@@ -185,11 +185,12 @@ class _Intake(NamedTuple):
         if isinstance(put, Remove) or not (put or old):
             return put if old else None, []
         is_own, own_meta = old is not None and piece.part in job.parts, put.entry.meta if put else {}
+        is_same = False
         if put and old:
             with self.writer.store.read() as snapshot:
                 packed = (stored(snapshot, self.batch, piece.id) or (old, b""))[1]
-            # Another file with this id takes the motion over if it has the same samples, and else only on request.
-            is_own = is_own or _has_same_samples(packed, put.packed)
+            is_same = (piece.is_untouched or not is_own) and _has_same_samples(packed, put.packed)
+            is_own |= is_same  # Another file with this id takes the motion over if so, and else only on request.
             put = None if packed == put.packed else put
         base = old if is_own else piece.kin
         update = _update(piece, base, own_meta)
@@ -197,11 +198,12 @@ class _Intake(NamedTuple):
         if put:
             entry = update.outcome(replace(put.entry, label=base.label, meta=base.meta) if base else put.entry)
             put = replace(put, entry=entry, replace=put.replace or is_own, patch=update if is_own else None)
-            return put, report.moved if moved and old else report.updated if old else report.added
-        assert old
+        if old is None:
+            return put, report.added
         new = update.outcome(old)
-        outcome = report.moved if moved else report.updated if job.is_renamed or new != old else report.unchanged
-        return update if new != old or new._source != old._source else None, outcome
+        is_changed = job.is_renamed or new != old or (put and not is_same)
+        outcome = report.moved if moved else report.updated if is_changed else report.unchanged
+        return put or (update if new != old or new._source != old._source else None), outcome
 
 
 def _update(piece: Piece, base: Entry | None, own_meta: dict[str, Any]) -> Update:
@@ -227,10 +229,15 @@ def _update(piece: Piece, base: Entry | None, own_meta: dict[str, Any]) -> Updat
 
 
 def _has_same_samples(first: bytes, second: bytes) -> bool:
+    """But for rounding, which may differ between two releases."""
     if first == second or not first:
         return bool(first)
     one, other = (codec.unpack_motion(packed).streams for packed in (first, second))
-    return one.keys() == other.keys() and all(
-        one[kind].rate == other[kind].rate and np.array_equal(one[kind].data, other[kind].data, equal_nan=True)
-        for kind in one
-    )
+    return one.keys() == other.keys() and all(_is_same_stream(one[kind], other[kind]) for kind in one)
+
+
+def _is_same_stream(one: Stream, other: Stream) -> bool:
+    if (one.rate, one.data.shape) != (other.rate, other.data.shape):
+        return False
+    largest = np.abs(one.data[np.isfinite(one.data)]).max(initial=0)
+    return np.allclose(one.data, other.data, rtol=0, atol=1e-6 * largest, equal_nan=True)

@@ -4,6 +4,7 @@ import builtins
 import io
 import os
 import shutil
+from dataclasses import replace
 
 import pytest
 
@@ -245,9 +246,10 @@ def test_entries_of_format_1_are_recognised(plain, root, sheet, monkeypatch):
     ingest_in_format_1(plain, root, labels := sheet("path,label,id,start,end\n" + rows))
     plain.update("walk/a.csv", label="mine")
     before = table(plain)
+    assert plain.ingest(root / "walk", labels=labels).unchanged == IDS[1:]
     with monkeypatch.context() as patch:
         patch.setattr(jobs, "read_trials", None)
-        assert plain.ingest(root / "walk", labels=labels).unchanged == IDS[1:]
+        assert plain.ingest(root / "walk").unchanged == IDS[1:]
     (root / "gone.csv").unlink()
     (root / "run/c.csv").rename(root / "run/d.csv")
     (root / "take.csv").rename(root / "long.csv")
@@ -264,6 +266,24 @@ def test_a_folder_of_format_1_is_recognised_in_another_place(plain, root):
     (root / "run/c.csv").rename(root / "run/d.csv")
     report = plain.ingest(root)
     assert (report.moved, report.unchanged, len(plain)) == (["run/d.csv"], IDS[1:], 3)
+
+
+def test_a_motion_of_format_1_gains_what_is_read_today(db, tmp_path, monkeypatch):
+    def as_it_was_read(path, read=motiondb.read, **options):
+        motion = read(path, **options)
+        return Motion(mocap=replace(motion.mocap, data=motion.mocap.data[:: 1 + (path.stem == "misread")]))
+
+    walk = Motion(mocap=simulate.trial("walk").crop(0, 1).mocap, events=[(0.5, "Foot Strike", "left")])
+    for name in ("events", "misread"):
+        motiondb.write(walk, tmp_path / f"{name}.c3d")
+    with monkeypatch.context() as patch:
+        patch.setattr(motiondb, "read", as_it_was_read)
+        ingest_in_format_1(db, tmp_path)
+    db.update("misread.c3d", label="mine")
+    report = db.ingest(tmp_path)
+    assert (report.unchanged, report.updated) == (["events.c3d"], ["misread.c3d"])
+    assert len(db.get("events.c3d").motion.events) == 1
+    assert (db.get("misread.c3d").label, db.get("misread.c3d").motion.duration) == ("mine", 1)
 
 
 def test_a_file_that_format_1_stored_twice_is_noted(plain, root):
