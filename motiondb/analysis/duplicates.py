@@ -65,7 +65,7 @@ class _Candidate(NamedTuple):
     first: _Print
     second: _Print
     stream: str
-    lag: int
+    lags: list[int]
 
 
 def duplicates(db: Any, where: Where | None, progress: Progress | None) -> Groups:
@@ -98,9 +98,7 @@ def are_copies(snapshot: Snapshot, first: int, second: int) -> bool:
         return True
     stream = _chief_stream(*(list(motion.streams) for motion in motions))
     a, b = (stream and Detail.of(stream, motion.streams[stream], _mapping(snapshot)) for motion in motions)
-    if not (a and b) or (lag := fingerprints.likely_lag(fingerprints.profile(a), fingerprints.profile(b))) is None:
-        return False
-    return fingerprints.confirmed(a, b, lag) is not None
+    return bool(a and b and fingerprints.confirmed(a, b, fingerprints.likely_lags(*map(fingerprints.profile, (a, b)))))
 
 
 def _ids(db: Any, where: Where | None) -> list[str]:
@@ -161,8 +159,8 @@ def _candidates(prints: list[_Print]) -> list[_Candidate]:
             break
         first, second = sorted((prints[a], prints[b]), key=lambda each: (-round(each.duration, 1), each.id))
         if stream == _chief_stream(list(first.profiles), list(second.profiles)):
-            lag = fingerprints.likely_lag(first.profiles[stream], second.profiles[stream])
-            candidates += [] if lag is None else [_Candidate(first, second, stream, lag)]
+            lags = fingerprints.likely_lags(first.profiles[stream], second.profiles[stream])
+            candidates += [_Candidate(first, second, stream, lags)] if lags else []
     return sorted(candidates, key=lambda candidate: (candidate.first.id, candidate.second.id))
 
 
@@ -192,7 +190,7 @@ def _neighbours(prints: list[_Print], stream: str) -> Iterator[tuple[float, int,
 def _confirmed(candidates: list[_Candidate], details: Any) -> list[tuple[_Candidate, Match]]:
     def match(candidate: _Candidate) -> Match | None:
         a, b = (details.get((each.id, candidate.stream)) for each in (candidate.first, candidate.second))
-        return a and b and fingerprints.confirmed(a, b, candidate.lag)
+        return a and b and fingerprints.confirmed(a, b, candidate.lags)
 
     return [(each, found) for each, found in zip(candidates, for_each(match, candidates, 32), strict=True) if found]
 

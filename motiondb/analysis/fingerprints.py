@@ -10,6 +10,7 @@ from __future__ import annotations
 import hashlib
 import math
 import re
+from collections.abc import Iterable
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
@@ -33,7 +34,7 @@ ANCHOR_SIZE = _MIXES * len(_OFFSETS)
 _FRAMES_AN_ANCHOR, _FEWEST_ANCHORS = 12, 4
 _PROFILE_BLUR, _EMG_BLUR = 0.07, 0.015  # Standard deviations, in seconds.
 _BAND, _MOST_FRAMES = (2.0, 12.0), 1200  # The fine detail, in hertz, and how much of it is compared.
-_LEAST_PROFILE_LIKENESS = 0.65
+_LEAST_PROFILE_LIKENESS, _LAG_DOUBT, _MOST_LAGS = 0.65, 0.2, 6
 _CHANCE, _PROOFS = 0.3, ((0.75, 0.5), (0.96, 0.3))  # Pairs of a likeness and the evidence that it needs.
 _CUT_OFF = 5.0  # Hertz, above which accelerations count less towards the likeness.
 _STILL = 1e-7
@@ -96,20 +97,28 @@ def anchors(mixed: np.ndarray) -> np.ndarray:
     return (windows / np.sqrt(np.square(windows).sum(axis=1, keepdims=True) + _TINY)).astype(np.float32)
 
 
-def likely_lag(first: np.ndarray, second: np.ndarray) -> int | None:
-    """The lag, in frames of the profiles, at which they rise and fall together, if there is one."""
-    changes = [mixed[3:-1].astype(np.float32) - mixed[1:-3] for mixed in (first, second)]  # The ends are blurred.
-    likeness, lag = _best_lag(*changes, math.ceil(_LEAST_SHARED * min(map(len, changes))))
-    return lag if likeness > _LEAST_PROFILE_LIKENESS else None
+def likely_lags(first: np.ndarray, second: np.ndarray) -> list[int]:
+    """The lags, in frames of the profiles, at which they rise and fall together. Repetitions give several."""
+    a, b = (mixed[3:-1].astype(np.float32) - mixed[1:-3] for mixed in (first, second))  # The ends are blurred.
+    least = math.ceil(_LEAST_SHARED * min(len(a), len(b)))
+    cosines = _cosines(a, b, least)
+    if (best := cosines.max()) < _LEAST_PROFILE_LIKENESS:
+        return []
+    lags: list[int] = []
+    for at in np.argsort(-cosines)[: 4 * _MOST_LAGS].tolist():
+        if cosines[at] > best - _LAG_DOUBT and all(abs(at - other) > 2 for other in lags):
+            lags.append(at)
+    return [at + least - len(b) for at in lags[:_MOST_LAGS]]
 
 
-def confirmed(first: Detail, second: Detail, lag: int) -> Match | None:
-    """The match of two streams near their profiles' ``lag``, if they are one performance."""
-    if (match := _fine_match(first, second, lag * _STEP)) is None:
-        return None
-    # Two repetitions are in phase by chance, and at their impacts. That counts for less the longer they are.
-    evidence = (match.coherence - _CHANCE) * math.sqrt(match.seconds)
-    return match if any(match.likeness >= like and evidence >= enough for like, enough in _PROOFS) else None
+def confirmed(first: Detail, second: Detail, lags: Iterable[int]) -> Match | None:
+    """The match of two streams near one of their profiles' ``lags``, if they are one performance."""
+    for match in filter(None, (_fine_match(first, second, lag * _STEP) for lag in lags)):
+        # Two repetitions are in phase by chance, and at their impacts. That counts for less the longer they are.
+        evidence = (match.coherence - _CHANCE) * math.sqrt(match.seconds)
+        if any(match.likeness >= like and evidence >= enough for like, enough in _PROOFS):
+            return match
+    return None
 
 
 def _bones(found: body.Body, points: np.ndarray) -> tuple[tuple[str, ...], np.ndarray]:
@@ -202,11 +211,12 @@ def _filtered(values: np.ndarray, taps: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _best_lag(first: np.ndarray, second: np.ndarray, least: int) -> tuple[float, int]:
-    """The highest cosine between ``first[t]`` and ``second[t - lag]`` over ``least`` frames or more, and its lag."""
+def _cosines(first: np.ndarray, second: np.ndarray, least: int) -> np.ndarray:
+    """Between ``first[t]`` and ``second[t - lag]``, for each lag at which ``least`` frames or more meet."""
     width, one, other = first.shape[1], first.ravel(), second.ravel()
-    best, chosen = -1.0, 0
-    for lag in range(least - len(second), len(first) - least + 1):
+    cosines = np.empty(len(first) + len(second) - 2 * least + 1, np.float32)
+    for number in range(len(cosines)):
+        lag = number + least - len(second)
         start, stop = max(lag, 0), min(len(first), len(second) + lag)
         a, b = one[start * width : stop * width], other[(start - lag) * width : (stop - lag) * width]
         product, own, others = np.float32(0), np.float32(0), np.float32(0)
@@ -214,7 +224,5 @@ def _best_lag(first: np.ndarray, second: np.ndarray, least: int) -> tuple[float,
             product += a[at] * b[at]
             own += a[at] * a[at]
             others += b[at] * b[at]
-        cosine = float(product / np.sqrt(own * others + _TINY))
-        if cosine > best:
-            best, chosen = cosine, lag
-    return best, chosen
+        cosines[number] = product / np.sqrt(own * others + _TINY)
+    return cosines

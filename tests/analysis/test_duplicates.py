@@ -55,6 +55,7 @@ def test_two_clips_of_one_take_are_not_copies_of_each_other(db, run, path):
     ]
 
 
+@pytest.mark.filterwarnings("ignore:.*one frame")
 def test_what_is_too_short_or_still_is_only_a_copy_when_identical(path):
     with motiondb.open(path) as db:
         for id, (frames, level) in {"a": (1, 1), "b": (1, 1), "c": (1, 2), "d": (300, 1), "e": (300, 2)}.items():
@@ -70,9 +71,7 @@ def test_the_kernels_agree_with_plain_arithmetic():
     for lag in range(-3, 22):
         a, b = first[max(lag, 0) : lag + 12].ravel(), second[max(-lag, 0) : 30 - lag].ravel()
         cosines[lag] = a @ b / np.linalg.norm(a) / np.linalg.norm(b)
-    assert fingerprints._best_lag(first, second, 9) == pytest.approx(
-        (max(cosines.values()), max(cosines, key=cosines.get))
-    )
+    assert fingerprints._cosines(first, second, 9) == pytest.approx(list(cosines.values()), abs=1e-5)
 
 
 def test_real_twins(real_data, path):

@@ -114,7 +114,7 @@ def test_the_keyboard_is_enough(visit, address):
 
 
 def test_markup_stays_text(visit, address):
-    page = visit(address)
+    page = visit(address, refusal="400")  # One motion is too few for outliers.
     page.locator("#motions button", has_text=MARKUP).click()
     wait_for_hits(page)
     expect(page.locator("#query-card h3")).to_contain_text(MARKUP)
@@ -221,7 +221,7 @@ def test_hits_and_spans_can_be_taken_away(visit, address, tmp_path):
 def test_the_review_leads_to_the_odd_one_and_to_copies_in_2d(visit, tmp_path):
     def filmed(action, person):
         points = simulate.trial(action, person=person).mocap
-        return motiondb.Motion(replace(points, data=points.data[:, :, 1:] * [0.3, -0.3] + 600, unit="px"))
+        return motiondb.Motion(replace(points, data=points.data @ [[0.25, 0], [0.15, 0], [0, -0.3]] + 600, unit="px"))
 
     with motiondb.open(tmp_path / "video.mdb") as db, db.batch():
         for person, action in ((person, action) for person in range(6) for action in ("wave", "squat")):
