@@ -156,6 +156,8 @@ def _upright_landmarks(stream: Stream, mapping: UserMapping | None) -> tuple[dic
             f"Only a skeleton or a body can be written as BVH, and this is neither: {found.problem}. "
             "Say which points are which with landmarks= (--landmarks), or write it as .c3d."
         )
+    if found.flat:
+        raise InputError("The depth of points in an image is only a guess, so they cannot be BVH. Write .csv or .c3d.")
     positions = found.positions(filled.data)
     frame = body.orient(positions)
     up = np.vstack([np.eye(3), -np.eye(3)])[AXES.index(frame.up)]
