@@ -36,7 +36,9 @@ _PROFILE_BLUR, _EMG_BLUR = 0.07, 0.015  # Standard deviations, in seconds.
 _BAND, _MOST_FRAMES = (2.0, 12.0), 1200  # The fine detail, in hertz, and how much of it is compared.
 _LEAST_PROFILE_LIKENESS, _LAG_DOUBT, _MOST_LAGS = 0.65, 0.2, 6
 _CHANCE, _PROOFS = 0.3, ((0.75, 0.5), (0.96, 0.3))  # Pairs of a likeness and the evidence that it needs.
+_SAME, _NEARLY_SAME, _ALIKE, _LEAST_FOR_SAME = 0.998, 0.996, 0.9, 1.0
 _CUT_OFF = 5.0  # Hertz, above which accelerations count less towards the likeness.
+_SLOW = 1.5  # Hertz, above which they count much less towards the sameness.
 _STILL = 1e-7
 _ENDS = [pair for chain in CHAINS[1:] for pair in pairwise(chain[1:])]
 _ENDS += [("pelvis", "neck"), ("neck", "head"), ("left_hip", "right_hip"), ("left_shoulder", "right_shoulder")]
@@ -72,6 +74,7 @@ class Detail(NamedTuple):
 
 class Match(NamedTuple):
     lag: float  # Seconds from the first stream's first sample to the second's.
+    sameness: float  # The correlation of the slow movement, all columns together.
     likeness: float  # The mean column's correlation, in its accelerations.
     coherence: float  # The same, with every frequency of the fine detail counting alike.
     seconds: float  # That were compared.
@@ -118,6 +121,9 @@ def confirmed(first: Detail, second: Detail, lags: Iterable[int]) -> Match | Non
         evidence = (match.coherence - _CHANCE) * math.sqrt(match.seconds)
         if any(match.likeness >= like and evidence >= enough for like, enough in _PROOFS):
             return match
+        # Rounding drowns the fine detail of a smooth recording, but leaves all else as it was.
+        if match.sameness >= (_SAME if match.likeness < _ALIKE else _NEARLY_SAME) and match.seconds >= _LEAST_FOR_SAME:
+            return match
     return None
 
 
@@ -158,8 +164,12 @@ def _fine_match(first: Detail, second: Detail, lag: int) -> Match | None:
     coherence = correlations(fine, (2,))
     a, b = (x * np.exp(-0.5 * (hertz / _CUT_OFF) ** 2)[:, None, None] for x in (a, b))
     likeness = correlations(slice(None), (0, 2))
+    a, b = (x / (1 + (hertz / _SLOW) ** 2)[:, None, None] for x in (a, b))
+    sameness = correlations(slice(None), (0, 1, 2))
     best = lag + float(lags[(coherence + likeness).argmax()])
-    return Match(best / _RATE, float(likeness.max()), float(coherence.max()), len(frames) / _RATE)
+    return Match(
+        best / _RATE, float(sameness.max()), float(likeness.max()), float(coherence.max()), len(frames) / _RATE
+    )
 
 
 def _spectrum(values: np.ndarray) -> np.ndarray:

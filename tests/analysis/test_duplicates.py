@@ -32,6 +32,7 @@ def db(path):
         (lambda motion, _: Motion(emg=motion.emg), "without its points"),
         (copies.other_rate, "Hz, not 100"),
         (copies.other_unit_and_axes, "in another unit; in other axes"),
+        (lambda motion, _: Motion(replace(motion.mocap, data=motion.mocap.data.round(-1))), "without its EMG"),
         (lambda motion, _: motion.crop(0.31, 1.51), "trimmed to 0.31-1.51 s of it"),
         (copies.on_a_skeleton, "without its EMG"),
     ],
