@@ -27,7 +27,7 @@ def distances(clips: Sequence[Clip], stream: str) -> list[np.ndarray]:
 
 def _matrix(series: Sequence[np.ndarray]) -> np.ndarray:
     frames, edges = np.concatenate(series), np.cumsum([0, *map(len, series)])
-    frames = (frames - frames.mean(axis=0)).astype(np.float32)
+    frames = (frames - np.median(frames, axis=0)).clip(-1e6, 1e6).astype(np.float32)  # gist-gait has a few of 1e31.
     squares, found = np.square(frames).sum(axis=1), np.zeros((len(series), len(series)))
     for one, (start, stop) in enumerate(pairwise(edges[:-1])):
         products = frames[stop:] @ frames[start:stop].T

@@ -15,7 +15,7 @@ from motiondb.search import manner
 from motiondb.search.fields import learner
 from motiondb.search.fields.classifier import Classifier
 from tests.database.samples import ids, point
-from tests.search.strokes import fill, stroke
+from tests.search.strokes import NAMES, fill, stroke
 
 HURRIED = stroke("push", 999, tempo=1.6)
 
@@ -284,3 +284,13 @@ def test_evaluate_warns_of_a_copy_in_another_fold(lab, path):
             db.evaluate(hold_out="subject")
         with pytest.warns(MotionDBWarning, match=r"1 pair .* 'throw1' and 'again'"):
             db.evaluate()
+
+
+def test_one_wild_sample_spoils_nothing_for_the_others(db):
+    wild = stroke("push", 995).signals.data.copy()
+    wild[40] = 1e12
+    before = {by: ids(db.search(HURRIED, 10, by=by)) for by in ("manner", "pace")}
+    db.add(Motion(signals=motiondb.Stream(wild, rate=30, names=NAMES)), "wild", meta={"pace": "calm"})
+    for by, hits in before.items():
+        assert set(ids(anew(db).search(HURRIED, by=by))) < set(hits)
+        assert all(np.isfinite(hit.distance) for hit in db.search(db.get("wild"), by=by))

@@ -11,7 +11,7 @@ import numpy as np
 from motiondb._kernels import kernel
 from motiondb.search.observing import Seen
 from motiondb.signatures.base import Block
-from motiondb.signatures.fuzzy.traits import NOTICEABLE, Layout
+from motiondb.signatures.fuzzy.traits import NOTICEABLE, Layout, tamed
 
 # What each aspect counts before any label is seen, and the traits that it is made of.
 _ACTION_PRIOR = 2.5
@@ -108,6 +108,8 @@ class Lens:
                 continue
             reader, own = _Reader.of(block, having[0], layouts.get(block.name))
             numbers = reader.read(having)
+            first = numbers.shape[1] - len(reader.sided) - len(reader.side_free)
+            numbers[:, first:] = tamed(numbers[:, first:])
             mean, spreads = numbers.mean(axis=0, dtype=np.float64), numbers.std(axis=0, dtype=np.float64)
             peaks = np.abs(numbers - mean.astype(np.float32)).max(axis=0)
             factors, limits, start = np.ones(len(mean)), np.full(len(mean), 127.0), 0

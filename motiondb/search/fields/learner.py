@@ -107,7 +107,7 @@ def census(collection: Collection, field: str, where: Where | None) -> Census:
 def absent(field: str, where: Where | None, known: Sequence[str] = ()) -> InputError:
     if field == "label":
         return training.unlabelled(bool(where))
-    others = f"The fields are {listing(known)}. " if known else ""
+    others = f"The stored fields: {listing(known)}. " if known else ""
     return InputError(
         f"No stored motion {'that passes the filter ' if where else ''}has the field {field.removeprefix('meta.')!r}. "
         f"{others}Give it as a column of the labels file, or pass meta= to add or update."

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from motiondb.signatures.fuzzy.traits import NOTICEABLE, Layout
+from motiondb.signatures.fuzzy.traits import NOTICEABLE, Layout, tamed
 
 DIMENSIONS = 72
 
@@ -40,7 +40,7 @@ class Departures:
 
     @staticmethod
     def fit(layout: Layout, sample: np.ndarray) -> Departures:
-        places, profile = layout.of(*_WEIGHTS), layout.of("sweep")
+        places, profile, sample = layout.of(*_WEIGHTS), layout.of("sweep"), tamed(sample)
         mean = sample[:, places].mean(axis=0, dtype=np.float64).astype(np.float32)
         scales = 1 / np.hypot(sample[:, places].std(axis=0), np.float32(NOTICEABLE))
         scores = _scores(sample[:, places], mean, scales).astype(np.float64)

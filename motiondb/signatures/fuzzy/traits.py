@@ -34,6 +34,7 @@ _OF_WHOLE = {"time": 2, "tempo": 4, "rhythm": 3, "pace": 1, "level": 2}
 
 _CHANNEL_SIZE = 0.1  # Channels vary by about 1, and this brings them to the size of a joint's travel in body heights.
 _POSE_SCALE = 15.0
+_WILD = 1e4  # Beyond this, a value is a fault, and its square could overflow.
 # Added before a logarithm is taken: about the noise of a good capture.
 _LEAST_SPREAD, _LEAST_SPEED, _LEAST_ACCELERATION = 0.002, 0.005, 0.05
 
@@ -67,11 +68,23 @@ def traits(series: Series) -> np.ndarray:
     travel = np.zeros((frames, depth)) if series.travel is None else series.travel
     found = np.zeros((columns + 1) * (len(_OF_COORDINATES) * depth + len(_OF_COLUMNS)) + sum(_OF_WHOLE.values()))
     pose = np.multiply(series.pose, _CHANNEL_SIZE if depth == 1 else 1.0, dtype=np.float64, order="C")
-    _measure(pose, np.array(travel, np.float64, order="C"), RATE, found)
+    _measure(_bounded(pose), _bounded(np.array(travel, np.float64, order="C")), RATE, found)
     if series.effort is not None:
         angle = math.log(series.level) / LEVEL_RADIUS
         found[-2:] = math.cos(angle), math.sin(angle)
     return found.astype(np.float32)
+
+
+def tamed(sample: np.ndarray) -> np.ndarray:
+    """(motions, traits) with wild values drawn in, so that one tracking fault does not set a trait's scale."""
+    ordered, few = np.sort(sample, axis=0), -(-len(sample) // 100) if len(sample) >= 20 else 0
+    low, high = ordered[few], ordered[-1 - few]
+    reach = 2 * (high - low) + 10 * NOTICEABLE
+    return sample.clip(low - reach, high + reach)
+
+
+def _bounded(values: np.ndarray) -> np.ndarray:
+    return np.minimum(np.maximum(values, -_WILD, out=values), _WILD, out=values)
 
 
 @lru_cache(maxsize=256)
