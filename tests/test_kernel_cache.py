@@ -3,13 +3,15 @@
 import importlib.util
 import itertools
 import json
+import pkgutil
 import sys
 import tempfile
 
 import numba
+import psutil
 import pytest
 
-from motiondb._kernels import cache
+from motiondb._kernels import ahead, cache
 from tests.database.samples import output_of, python
 from tests.store.systems import deny
 
@@ -56,6 +58,31 @@ def test_where_nothing_can_be_written_the_cause_is_named(double, tmp_path, monke
     deny(monkeypatch, tmp_path)
     assert (kernel or double())(2) == 4
     assert "NUMBA_CACHE_DIR" in caplog.text and not list(tmp_path.rglob("*.nbc"))
+
+
+def test_the_list_of_usual_kernels_is_up_to_date():
+    """If not, run ``python -m bench.first_run --record``."""
+    kernels = [(pkgutil.resolve_name(name), eval(types, dict(vars(numba.types)))) for name, types in ahead.usual()]
+    assert len(kernels) > 10 and all(kernel.py_func.__code__.co_argcount == len(types) for kernel, types in kernels)
+
+
+def test_a_helper_compiles_ahead(tmp_path, monkeypatch):
+    code = """
+    import psutil, time
+    from pathlib import Path
+    from motiondb._kernels import ahead
+    first, *_, (last, _) = ahead.usual()
+    ahead.start(*first)
+    print(*[child.pid for child in psutil.Process().children()])
+    deadline = time.monotonic() + 300
+    while not list(Path(argv[0]).rglob(f"*.{last.partition(':')[2]}-*.nbi")):
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
+    """
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setenv("MOTIONDB_THREADS", "2")
+    (helper,) = output_of(python(code, tmp_path)).split()
+    assert not psutil.pid_exists(int(helper))
 
 
 def test_without_the_compiler_the_hits_are_the_same(tmp_path, monkeypatch):

@@ -16,6 +16,7 @@ import numba
 import numpy as np
 
 from motiondb._kernels.cache import attach
+from motiondb._kernels.children import thread_count as thread_count
 
 T = TypeVar("T")
 
@@ -30,7 +31,7 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
     """Compile ``function`` on first use, and cache it on disk where that is possible. ``options`` go to numba."""
     if function is None:
         return lambda function: kernel(function, **options)
-    options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", **options}
+    options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
     if getattr(numba.config, "DISABLE_JIT", False):
         return _interpreted(function)
     compiled = numba.njit(**options)(function)
@@ -41,14 +42,6 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
 def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
     """With NUMBA_DISABLE_JIT=1, overflow and division by zero stay as silent as in compiled code."""
     return np.errstate(all="ignore")(function)
-
-
-def thread_count() -> int:
-    """The cores this process may use, or ``MOTIONDB_THREADS`` where that is set."""
-    asked = os.environ.get("MOTIONDB_THREADS", "")
-    if asked.isdecimal() and int(asked) > 0:
-        return int(asked)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def in_slices(work: Callable[[int, int], T], count: int, grain: int = 1) -> list[T]:

@@ -1,14 +1,20 @@
 """Where compiled kernels are kept. A cache that is damaged or cannot be written costs time, and is never an error."""
 
+import gc
+import hashlib
 import logging
 import os
 import secrets
+import sys
+import time
 from contextlib import suppress
 from functools import cache
 from typing import Any
 
 from numba.core import caching, event
 from numba.core.runtime import rtsys
+
+_SAY_EVERY = 3.0  # Seconds.
 
 _log = logging.getLogger("motiondb")
 
@@ -51,8 +57,21 @@ class _Places(caching.CompileResultCacheImpl):
     )
 
 
+class _Files(caching.IndexDataCacheFile):
+    def save(self, key: Any, data: Any) -> None:
+        """numba numbers the files, and lists one before writing it, so another process could load the wrong code."""
+        about = repr((key, self._source_stamp, self._version)).encode()
+        name = self._data_name(int.from_bytes(hashlib.blake2b(about, digest_size=6).digest()))
+        self._save_data(name, data)
+        self._save_index({**self._load_index(), key: name})
+
+
 class _Cache(caching.FunctionCache):
     _impl_class = _Places
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._cache_file.__class__ = _Files
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         rtsys.initialize(target_context)  # numba would first load the whole compiler, which takes half a second.
@@ -72,21 +91,46 @@ class _Cache(caching.FunctionCache):
 
 
 class _Notice(event.Listener):
-    """Logs, once, why a run is slow."""
+    """Says why a run is slow and how far it has come, and makes it less so. numba compiles under one lock."""
 
-    is_given = is_unsaved = has_no_folder = False
+    is_given = is_unsaved = has_no_folder = _was_collecting = False
+    _depth = _done = 0
+    _said_at = 0.0
 
     def on_start(self, started: event.Event) -> None:
-        kernel = started.data["dispatcher"]
-        if str(kernel.py_func.__module__).startswith("motiondb."):
-            if self.has_no_folder:
-                self.say_unsaved("no cache folder is writable")
-            elif not self.is_given:
-                self.is_given = True
-                _log.info("Compiling kernels for this machine. Later runs start at once.")
+        function = started.data["dispatcher"].py_func
+        if not self._depth and str(function.__module__).startswith("motiondb."):
+            self._announce(function.__module__, function.__name__, repr(tuple(started.data["args"])))
+            self._depth, self._was_collecting = 1, gc.isenabled()
+            gc.disable()  # The compiler makes millions of objects, and walking them takes a tenth of its time.
+        elif self._depth:
+            self._depth += 1
 
     def on_end(self, ended: event.Event) -> None:
-        pass
+        if self._depth == 1:
+            self._done += 1
+            if self._was_collecting:
+                gc.enable()
+        self._depth = max(self._depth - 1, 0)
+
+    def _announce(self, module: str, name: str, arguments: str) -> None:
+        if self.has_no_folder:
+            self.say_unsaved("no cache folder is writable")
+        if not self.is_given:
+            self.is_given = True
+            self._say("Compiling kernels for this machine, which takes some seconds. Later runs start at once.")
+        elif time.monotonic() - self._said_at > _SAY_EVERY:
+            self._say(f"Still compiling: {self._done} done, and now a kernel of {module}.")
+        if not self.is_unsaved:
+            from motiondb._kernels import ahead
+
+            ahead.start(f"{module}:{name}", arguments)
+
+    def _say(self, text: str) -> None:
+        """A program that has not set up logging says it only where a person is watching."""
+        is_watched = "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
+        _log.log(logging.WARNING if is_watched and not _log.hasHandlers() else logging.INFO, text)
+        self._said_at = time.monotonic()
 
     def say_unsaved(self, cause: str) -> None:
         if not self.is_unsaved:

@@ -1,12 +1,10 @@
 """Spreading Python work over the cores: on threads at first, and on helper processes once it proves to be long.
 
-Parsing holds Python's lock, so threads alone gain little. The helpers are plain child interpreters. Unlike those of
-``multiprocessing``, they do not run the caller's script again, and they end when their parent is killed.
+Parsing holds Python's lock, so threads alone gain little. The helpers end when their parent is killed.
 """
 
 from __future__ import annotations
 
-import multiprocessing
 import os
 import pickle
 import subprocess
@@ -18,10 +16,9 @@ from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
-from pathlib import Path
 from typing import IO, Any, TypeVar
 
-from motiondb._kernels import thread_count
+from motiondb._kernels.children import can_start_helpers, start_helper, thread_count
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -30,7 +27,6 @@ _WORTH_SECONDS = 4.0  # Of work that is left. A helper takes about one to start.
 _TIMED_ITEMS = 8
 _MOST_LANES = 8  # One writer keeps up with no more.
 _AHEAD_BYTES, _AHEAD_ITEMS = 64 << 20, 512  # Helpers go on this far while the caller commits.
-_START = "import sys; sys.path[:] = sys.argv[1:]; from motiondb._kernels.processes import serve; serve()"
 _READY = b"motiondb helper\n"
 
 
@@ -39,7 +35,7 @@ def spread(
 ) -> Generator[R, None, None]:
     """Like ``map``. ``size`` estimates a result's bytes, and ``portable`` work can be sent to another process."""
     lanes = min(thread_count(), _MOST_LANES)
-    may_start, is_long = portable and lanes > 1 and _can_start_helpers(), False
+    may_start, is_long = portable and lanes > 1 and can_start_helpers(), False
     pending: deque[tuple[Future[R], int]] = deque()
     lane, sent, ahead, began = threading.local(), 0, 0, 0.0
     with ExitStack() as helpers, ExitStack() as threads:
@@ -80,8 +76,6 @@ def spread(
 
 def serve() -> None:
     """A helper's life, over its standard streams. It ends, by an error, when its parent closes them or dies."""
-    if hasattr(os, "nice"):  # A search or a capture beside it comes first.
-        os.nice(5)
     with open(os.dup(1), "wb") as answers:
         os.dup2(2, 1)  # Whatever else prints must not get among the answers.
         answers.write(_READY)
@@ -98,22 +92,9 @@ def _send(message: Any, pipe: IO[bytes]) -> None:
     pipe.flush()
 
 
-def _can_start_helpers() -> bool:
-    """Not in a program that embeds Python, nor in a worker of some other pool, whose siblings have the other cores."""
-    is_python = Path(sys.executable or "").name.lower().startswith("python") and not hasattr(sys, "frozen")
-    return is_python and multiprocessing.parent_process() is None
-
-
 def _start_helper(cleanup: ExitStack) -> Any:
     """None if it ends before it is ready."""
-    process: Any = subprocess.Popen(
-        [sys.executable, "-c", _START, *map(str, sys.path)],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
-        env={**os.environ, "MOTIONDB_THREADS": "1", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
-        creationflags=sum(getattr(subprocess, name, 0) for name in ("CREATE_NO_WINDOW", "BELOW_NORMAL_PRIORITY_CLASS")),
-    )
+    process: Any = start_helper(__name__, "serve()", subprocess.PIPE)
     cleanup.callback(_end, process)
     return process if any(line.endswith(_READY) for line in process.stdout) else None
 

@@ -20,7 +20,7 @@ _EXP2_SERIES = tuple(float(_LN2**n / np.prod(np.arange(1.0, n + 1))) for n in ra
 _NEGLIGIBLE_LOG2 = -100.0  # Smaller weights become zero, not subnormal floats, which some processors are slow with.
 
 
-@kernel(inline="always")
+@kernel(forceinline=True)
 def _power(base: float, exponent: float) -> float:
     """``base ** exponent`` for a base from 0 to 1, to ten digits. Unlike the C library's, it vectorises."""
     bits = np.float64(base).view(np.int64)
@@ -56,8 +56,9 @@ def _measure_tile(
             b0, b1, b2, b3 = centres[k + 1, j], centres[k + 1, j + 1], centres[k + 1, j + 2], centres[k + 1, j + 3]
             for i in range(count):
                 x0, x1, x2, x3 = tile[j, i], tile[j + 1, i], tile[j + 2, i], tile[j + 3, i]
-                squares[k, i] += (x0 - a0) ** 2 + (x1 - a1) ** 2 + (x2 - a2) ** 2 + (x3 - a3) ** 2
-                squares[k + 1, i] += (x0 - b0) ** 2 + (x1 - b1) ** 2 + (x2 - b2) ** 2 + (x3 - b3) ** 2
+                d0, d1, d2, d3, e0, e1, e2, e3 = x0 - a0, x1 - a1, x2 - a2, x3 - a3, x0 - b0, x1 - b1, x2 - b2, x3 - b3
+                squares[k, i] += d0 * d0 + d1 * d1 + d2 * d2 + d3 * d3
+                squares[k + 1, i] += e0 * e0 + e1 * e1 + e2 * e2 + e3 * e3
     for i in range(count):
         nearest[i] = np.inf
     for k in range(clusters):
