@@ -80,6 +80,6 @@ SEEDS = {
     "NPZ": seeds(
         "arrays.npz",
         smpl_npz=lambda: table_files.smpl(np.resize(ANGLES / 90, (5, 72))),
-        people_npz=lambda: npz(joints=np.stack([XYZ, XYZ + 1]), names=np.array(POINTS, "S")),
+        people_npz=lambda: npz(joints=np.stack([XYZ, XYZ + 1])[:, :, :2], names=np.array(POINTS[:2], "S")),
     ),
 }

@@ -9,7 +9,7 @@ ROUNDS = {"FBX": 4, "MAT 7.3": 2, "Workbook": 6}
 @pytest.mark.parametrize("name", all_seeds())
 def test_a_changed_file_gives_a_motion_or_our_own_error(tmp_path, name):
     corpus = Corpus(name, tmp_path)
-    assert is_read(corpus.paths[0], {"rate": 30})
+    assert all(is_read(path, {"rate": 30}) for path in corpus.paths)
     for number in range(ROUNDS.get(name, 40)):
         with corpus.case(number) as (path, options):
             is_read(path, options)
