@@ -85,6 +85,12 @@ def test_a_stride_that_is_split_off_is_one_cycle():
         assert (result.cycle, result.differences) == ("stride", [])
 
 
+def test_real_kicks_and_lunges_are_no_strides(real_data):
+    paths = [*sorted(real_data.glob("precog/**/*.npz"))[-5:], *sorted(real_data.glob("utd-mhad/lunge/*.npz"))[:8]]
+    assert len(paths) == 13
+    assert [path.name for path in paths if any(cycle.side for cycle in cycles(path))] == []
+
+
 def test_it_takes_paths_and_refuses_other_things(tmp_path):
     assert_strides(cycles(motiondb.write(Motion(mocap=WALK.mocap), tmp_path / "walk.trc")[0]))
     with pytest.raises(InputError, match="must be a Motion"):

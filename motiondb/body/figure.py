@@ -40,7 +40,7 @@ class Figure(NamedTuple):
     rate: float
     height: float | None  # In metres, where the unit is known.
     view: str | None  # "side" or "front" for points in an image
-    is_slanted: bool = False  # Whether that view is far from square.
+    slant: float = 0.0  # 0 for a square view. Otherwise the body's width there, signed by which way it is turned.
 
     def __call__(self, landmark: str) -> np.ndarray:
         return self.points[:, POSITION[landmark]]
@@ -102,7 +102,7 @@ def _filmed(picture: Picture, rate: float, step: int, view: str | None) -> Figur
     else:  # From a slant the feet still swing along the image, so that is the heading.
         view, points = "front", np.stack([none, np.sign(left) * flat[..., 0], flat[..., 1]], axis=2)
         leftward, heading = _leftward(points), np.column_stack([nothing, np.sign(left) * ways])
-    slant = abs(left if view == "side" else front)
+    slant = float(np.copysign(left, front * left)) if abs(left if view == "side" else front) > _SLANT else 0.0
     return Figure(
         points,
         np.full((len(flat), 2, 3), np.nan),
@@ -112,7 +112,7 @@ def _filmed(picture: Picture, rate: float, step: int, view: str | None) -> Figur
         rate,
         None,
         view,
-        slant > _SLANT,
+        slant,
     )
 
 

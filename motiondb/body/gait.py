@@ -121,6 +121,10 @@ def found(body: Figure, delay: float = 0.0) -> Steps | None:
         steps.strikes[side] = seconds(strikes[side])
         backmost = series.peaks(-toes[:, foot], rises[foot])
         steps.offs[side] = seconds(_vertex(-toes[:, foot], frame) for frame in backmost if 0 < frame < len(toes) - 1)
+    if len(spans := [span for own in steps.strides.values() for span in own]) == 1:
+        first, last = (int((time - delay) * body.rate) for time in spans[0])
+        if last - first < len(heels) / 2 and np.ptp(travel[first : last + 1]) < 2 * _LEAST_TRAVEL:
+            return None  # One shuffle of the feet among other movements.
     return _usual(steps)
 
 

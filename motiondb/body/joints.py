@@ -10,7 +10,7 @@ import numpy as np
 from motiondb._kernels import kernel
 from motiondb.body import series
 from motiondb.body.figure import Figure, figure
-from motiondb.body.landmarks import POSITION, SIDES
+from motiondb.body.landmarks import POSITION, SEGMENTS, SIDES
 from motiondb.body.systems import UserMapping
 from motiondb.errors import InputError
 from motiondb.motion import Stream
@@ -52,6 +52,7 @@ ANGLES = (
 
 _PELVIS, _NECK, _FIRST_HIP = POSITION["pelvis"], POSITION["neck"], POSITION["left_hip"]
 _TWISTS = [column for column, angle in enumerate(ANGLES) if angle.name.endswith("shoulder_rotation")]
+_FORESHORTENED = 0.45  # Of a segment's usual length.
 _BENT = 50.0  # Degrees.
 _ARCH = math.radians(20)  # How far the line from the ankle to the ball of a flat foot points down.
 
@@ -79,6 +80,8 @@ def measure(body: Figure) -> tuple[tuple[Angle, ...], np.ndarray]:
     values = np.degrees(_angles(points, body.heels, body.tilt, body.leftward, body.heading, has_trunk))
     if np.isnan(points[:, _FIRST_HIP, 0]).all():
         values[:, 2:5] = np.nan
+    if body.view:
+        _hide_foreshortened(body, values)
     for twist in _TWISTS:  # It shows only in the forearm of a bent elbow.
         is_straight = ~(values[:, twist - 1] > _BENT)
         if is_straight.mean() > 0.2:
@@ -89,6 +92,14 @@ def measure(body: Figure) -> tuple[tuple[Angle, ...], np.ndarray]:
     seen = (~np.isnan(values).all(axis=0)).tolist()
     kept = [column for column, angle in enumerate(ANGLES) if seen[column] and body.view in (None, angle.view)]
     return tuple(ANGLES[column] for column in kept), values[:, kept]
+
+
+def _hide_foreshortened(body: Figure, values: np.ndarray) -> None:
+    """In an image, a limb that points at the camera has no direction."""
+    for (near, far), length in SEGMENTS.items():
+        is_short = np.linalg.norm(body(far) - body(near), axis=1) < _FORESHORTENED * length
+        if is_short.any():
+            values[np.ix_(is_short, [each.part in (near, far) for each in ANGLES])] = np.nan
 
 
 @kernel

@@ -49,7 +49,7 @@ def by_warping(columns: tuple[Column, ...], profiles: Sequence[Profile]) -> Alig
     )
 
     mirrored = np.zeros(len(profiles), bool)
-    if mirror := _mirror(columns):
+    if not any(each.slant for each in profiles) and (mirror := _mirror(columns)):
         mirrored = _are_opposite(columns, _means(shapes[:, ::5], counts), *mirror)
         shapes[mirrored[owners]] = shapes[mirrored[owners]][..., mirror[0]] * mirror[1]
     guides = np.ascontiguousarray(guide(columns, shapes[:, ::2]))

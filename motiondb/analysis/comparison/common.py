@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from motiondb.errors import MismatchError, listing
 
 _ROOM = 1.6  # A member that lasts this many times as long as the motion's movement may hold it more than once.
 _FEWEST_PLACES = 4
+_SAME_SLANT = 0.2
 _MIXED_DOUBT, _SLANT_DOUBT = 1.5, 2.5
 _VIEWS = {
     "side": "A video from the side shows only flexion, as the camera sees it, so nothing sideways was compared.",
@@ -51,9 +53,11 @@ class Common(NamedTuple):
     @property
     def doubt(self) -> float:
         """How many times larger than usual a difference of angles must be."""
-        own, *others = self.profiles
-        is_askew = 2 * sum(own.is_slanted != other.is_slanted for other in others) > len(others)
-        return (_MIXED_DOUBT if self.is_mixed else 1) * (_SLANT_DOUBT if is_askew else 1)
+        doubt = _MIXED_DOUBT if self.is_mixed else 1.0
+        if not _is_askew(self.profiles):
+            return doubt
+        # From in front, a little slant turns a large flexion into a sideways angle of any size.
+        return math.inf if any(each.view == "front" for each in self.profiles) else doubt * _SLANT_DOUBT
 
 
 def common(query: Member, members: Sequence[Member], landmarks: UserMapping | None) -> Common:
@@ -67,9 +71,11 @@ def common(query: Member, members: Sequence[Member], landmarks: UserMapping | No
 
     # Profiles with the same columns share one tuple of them, which is quicker to know by its identity.
     layouts = {id(each.columns): each.columns for each in profiles}
-    shared, counts = {key: _shared(own.columns, layout) for key, layout in layouts.items()}, np.zeros(len(own.columns))
-    for each in profiles:
-        counts += shared[id(each.columns)]
+    shared = {key: _shared(own.columns, layout) for key, layout in layouts.items()}
+    masks = np.array([shared[id(each.columns)] for each in profiles])
+    # Of videos from many sides, those from the motion's own have the most to say.
+    has_angles = masks[:, np.array([column.kind == "angle" for column in own.columns], bool)].any(axis=1)
+    counts = masks[has_angles if own.view and has_angles.any() else slice(None)].sum(axis=0)
     wanted = (counts > 0) & (2 * counts >= counts.max(initial=0))
     kinds = Counter(own.columns[at].kind for at in np.flatnonzero(wanted))
     if not kinds["angle"] and kinds["place"] < _FEWEST_PLACES:
@@ -87,8 +93,6 @@ def common(query: Member, members: Sequence[Member], landmarks: UserMapping | No
         notes = ["The two show no joint angle in common, as from the side and the front, so none was compared."]
     elif own.view:
         notes = [_VIEWS[own.view]]
-    if own.is_slanted or 2 * sum(each.is_slanted for each in profiles) > len(profiles):
-        notes.append("The camera is at a slant, which mixes forward with sideways, so take the angles as rough.")
     # A view's note says what it hides, and the shoulder's rotation comes and goes with the bend of the elbow.
     lacking = [
         column.name
@@ -97,10 +101,19 @@ def common(query: Member, members: Sequence[Member], landmarks: UserMapping | No
     ]
     if lacking := [kind for kind in query.streams if kind not in streams] + lacking:
         notes.append(f"Not compared, since the reference lacks them: {listing(lacking)}.")
-    overlaps = {key: int((mask & wanted).sum()) for key, mask in shared.items()}
-    usable = [2 * overlaps[id(each.columns)] >= max(overlaps.values()) for each in profiles]
+    overlaps = masks[:, wanted].sum(axis=1)
+    usable = (2 * overlaps >= overlaps.max()).tolist()
     whole = Common(columns, [query, *members], [own, *profiles], notes)
-    return whole.keeping([True, *usable], "too little in common with the motion")
+    kept = whole.keeping([True, *usable], "too little in common with the motion")
+    if own.slant or _is_askew(kept.profiles):
+        effect = "no difference of angles is told" if kept.doubt == math.inf else "take the angles as rough"
+        kept.notes.append(f"A camera at a slant mixes forward with sideways, so {effect}.")
+    return kept
+
+
+def _is_askew(profiles: Sequence[Profile]) -> bool:
+    own, *others = profiles
+    return 2 * sum(abs(own.slant - other.slant) > _SAME_SLANT for other in others) > len(others)
 
 
 def _shared(own: tuple[Column, ...], others: tuple[Column, ...]) -> np.ndarray:

@@ -83,7 +83,7 @@ class Profile(NamedTuple):
     repetitions: Pieces | None
     gait: strides.Gait | None
     view: str | None
-    is_slanted: bool
+    slant: float
     skeleton: frozenset[str]  # The points' names. Angles from different skeletons have different zeros.
 
 
@@ -121,7 +121,7 @@ def profile(timeline: Timeline, repeated: bool) -> Profile:
         columns, values = tuple(columns[at] for at in kept), values[:, kept]
 
     if not columns:
-        return Profile((), Pieces(np.zeros((1, 2)), np.empty((1, POINTS, 0))), None, None, None, False, frozenset())
+        return Profile((), Pieces(np.zeros((1, 2)), np.empty((1, POINTS, 0))), None, None, None, 0.0, frozenset())
 
     def sample(times: np.ndarray) -> np.ndarray:
         return series.at(values, (times - start) * rate)
@@ -144,7 +144,7 @@ def profile(timeline: Timeline, repeated: bool) -> Profile:
     whole = pieces(np.array([[0, duration]]))
     skeleton = _skeleton(timeline.motion.mocap.names if timeline.motion.mocap else ())
     return Profile(
-        _interned(columns), whole, repetitions, gait, body and body.view, bool(body and body.is_slanted), skeleton
+        _interned(columns), whole, repetitions, gait, body and body.view, body.slant if body else 0.0, skeleton
     )
 
 

@@ -37,7 +37,7 @@ def gait(
     spans = {side: np.array(steps.strides[side] or _in_parts(steps, side, period)) for side in SIDES}
     left, right = (series.mean(sample(own[:, :1] + phases * (own[:, 1:] - own[:, :1]))) for own in spans.values())
     facts = {"cadence": 120 / period, **_times(steps, period)}
-    if (body := timeline.body) and body.view != "front" and not body.is_slanted:
+    if (body := timeline.body) and body.view != "front" and not body.slant:
         facts |= _lengths(body, timeline.delay, steps, period)
     shape = np.where([side == "left" for side in sides], left, right)
     known = {name: float(value) for name, value in facts.items() if np.isfinite(value)}
