@@ -42,7 +42,7 @@ def elsewhere(motion: Motion) -> Motion:
     up = orient(locate(mocap).positions(mocap.data)).axes[2]
     turn = (Rotation.from_euler("x", 90, degrees=True) * Rotation.from_rotvec(2.2 * up)).as_matrix()
     unit = {"mm": "m", "m": "km"}.get(mocap.unit or "")
-    points = (mocap.data @ turn.T + np.nanstd(mocap.data) * np.array([3, 0, 0])) / 1000
+    points = (mocap.data @ turn.T + np.abs(mocap.data[np.isfinite(mocap.data)]).mean() * np.array([3, 0, 0])) / 1000
     emg = emg and replace(emg, data=emg.data * 1000, unit={"V": "mV", "mV": "uV"}.get(emg.unit or ""))
     return replace(motion, mocap=replace(mocap, data=points, unit=unit), emg=emg)
 

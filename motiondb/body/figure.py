@@ -65,6 +65,8 @@ def figure(
     if body.flat:
         return _filmed(body.picture(stream), stream.rate, step, view)
     frames, rate = stream.data[::step], stream.rate / step
+    if np.isinf(frames).any():
+        frames = np.where(np.isinf(frames), np.nan, frames)
     points, heels = body.positions(frames), np.full((len(frames), 2, 3), np.nan)
     for column, side in enumerate(SIDES):
         if found := body.layout.points_at(f"{side}_heel"):

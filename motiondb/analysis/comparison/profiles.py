@@ -218,6 +218,7 @@ def _reaches(mocap: Stream) -> tuple[Column, ...]:
 
 def _distances(points: np.ndarray) -> np.ndarray:
     """Of points that are no person: each one's distance from their centre, in per cent of the mean distance."""
+    points = np.where(np.isfinite(points), points, np.nan)
     seen = np.isfinite(points).all(axis=2).mean(axis=0)
     centre = points[:, seen >= 0.9 * seen.max()].mean(axis=1, keepdims=True, dtype=np.float64)
     distances = np.linalg.norm(points - centre, axis=2)
