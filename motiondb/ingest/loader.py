@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import logging
+import signal
+import threading
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -61,6 +64,7 @@ class Loader:
         self._earlier: dict[int, tuple[Encoder, Any]] = {}
         self._earlier_seconds = 0.0
         self._is_unsettled = False
+        self._interrupts = 0
 
     def load(self, changes: Sequence[tuple[Change, list[str]]]) -> None:
         """Changes that go in one commit, each with the list of the report that gets its id afterwards."""
@@ -68,23 +72,36 @@ class Loader:
             self._waiting[change.id] = change, outcome
             self._bytes += len(change.packed) if isinstance(change, Put) else _SMALL_CHANGE_BYTES
         self._to_come -= 1
+        if self._interrupts:
+            raise KeyboardInterrupt
         is_due = self._bytes > _COMMIT_BYTES or time.monotonic() - self._since > _COMMIT_SECONDS
         if changes and self._to_come and is_due:
             self._commit()
 
     def __enter__(self) -> Loader:
+        """Ctrl-C waits for the next ``load``. In the midst of an import or a compilation, it would spoil the commit."""
+        is_main = threading.current_thread() is threading.main_thread()
+        self._hears_ctrl_c = is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        if self._hears_ctrl_c:
+            signal.signal(signal.SIGINT, self._on_ctrl_c)
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *rest: object) -> None:
-        """Ctrl-C keeps what was read. A second one does not wait for that."""
-        if kind is None:
-            try:
+        """An interrupt keeps what was read. A second one does not wait for that."""
+        try:
+            if kind is None or (issubclass(kind, KeyboardInterrupt) and self._interrupts < 2):
                 self._finish()
-            except KeyboardInterrupt:
-                self._finish()
-                raise
-        elif issubclass(kind, KeyboardInterrupt):
-            self._finish()
+        finally:
+            if self._hears_ctrl_c:
+                signal.signal(signal.SIGINT, signal.default_int_handler)
+        if self._interrupts and kind is None:
+            raise KeyboardInterrupt
+
+    def _on_ctrl_c(self, *_: object) -> None:
+        self._interrupts += 1
+        if self._interrupts > 1:
+            raise KeyboardInterrupt
+        logging.getLogger("motiondb").info("Stopping, once what was read is stored. Ctrl-C again stops at once.")
 
     def _finish(self) -> None:
         self._to_come = 0

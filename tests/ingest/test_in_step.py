@@ -4,6 +4,7 @@ import builtins
 import io
 import os
 import shutil
+import signal
 from dataclasses import replace
 
 import pytest
@@ -12,7 +13,7 @@ import motiondb
 from motiondb import Motion, simulate
 from motiondb.commit.writer import Writer
 from motiondb.errors import InputError
-from motiondb.ingest import jobs, renaming
+from motiondb.ingest import jobs, renaming, trials
 from tests.formats.files import table as emg_table
 from tests.formats.files import trc
 from tests.ingest.labs import content_of, ingest_in_format_1, record, table
@@ -352,16 +353,18 @@ def test_ctrl_c_keeps_what_was_read_and_says_so(run, path, root, monkeypatch, du
     def stopping(function, calls):
         def call(*arguments, **options):
             if not next(calls, True):
-                raise KeyboardInterrupt
+                signal.raise_signal(signal.SIGINT)
             return function(*arguments, **options)
 
         return call
 
     if during == "reading":
-        monkeypatch.setattr("motiondb.ingest.trials._update", stopping(motiondb.ingest.trials._update, iter([1, 1, 0])))
+        monkeypatch.setattr(trials, "_update", stopping(trials._update, iter([1, 0])))
     else:
         monkeypatch.setattr(Writer, "commit", stopping(Writer.commit, iter([0])))
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # A test run in the background ignores it.
     result, kept = run("ingest", path, root), 2 if during == "reading" else 3
+    assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
     assert result.status == 130 and f"holds {kept} motions" in result.err and "again" in result.err
     assert len(run("ingest", path, root, "--json").json["added"]) == 3 - kept
 
