@@ -67,7 +67,7 @@ def test_the_commands_do_their_jobs(run, tmp_path, monkeypatch):
         said[" ".join(line.split()[:2])] = result.out
 
     assert said["classify lab.mdb"].startswith("stiff") and "right knee" in said["compare patient.c3d"]
-    assert pandas.read_excel("similar.xlsx").label[0] == "stiff" and Path("patient.pdf").exists()
+    assert pandas.read_excel("similar.xlsx").age.astype(int).ge(40).sum() == 5 and Path("patient.pdf").exists()
     assert len(list(Path("throws").glob("*.bvh"))) == 2
     assert motiondb.read("opening.bvh").duration == pytest.approx(1.5)
     assert pandas.read_excel("monday.xlsx").label.tolist() == list(MOVES) and "3 added" in said["ingest moves.mdb"]

@@ -53,6 +53,7 @@ class Detail(NamedTuple):
     keys: tuple[str, ...]
     values: np.ndarray  # (frames, columns, axes)
     rate: float  # The stream's own.
+    is_rounded: bool
 
     @staticmethod
     def of(name: str, stream: Stream, mapping: UserMapping | None) -> Detail | None:
@@ -69,7 +70,7 @@ class Detail(NamedTuple):
         if name == "emg":
             values = np.log(_blurred(values, _EMG_BLUR) + np.float32(0.02 * values.mean() + _TINY))
         size = np.abs(values).max() if np.ptp(values, axis=0).any() else 0
-        return Detail(track.keys, values / size, stream.rate) if size else None
+        return Detail(track.keys, values / size, stream.rate, _is_rounded(stream.data)) if size else None
 
 
 class Match(NamedTuple):
@@ -122,9 +123,17 @@ def confirmed(first: Detail, second: Detail, lags: Iterable[int]) -> Match | Non
         if any(match.likeness >= like and evidence >= enough for like, enough in _PROOFS):
             return match
         # Rounding drowns the fine detail of a smooth recording, but leaves all else as it was.
-        if match.sameness >= (_SAME if match.likeness < _ALIKE else _NEARLY_SAME) and match.seconds >= _LEAST_FOR_SAME:
+        least = _SAME if match.likeness < _ALIKE else _NEARLY_SAME
+        if (first.is_rounded or second.is_rounded) and match.sameness >= least and match.seconds >= _LEAST_FOR_SAME:
             return match
     return None
+
+
+def _is_rounded(samples: np.ndarray) -> bool:
+    """Whether the values lie on a grid far coarser than single precision."""
+    values = np.unique(samples[:: max(samples.size // 8000, 1)])
+    steps = np.diff(values[np.isfinite(values)])
+    return len(steps) > 0 and bool(steps.min() > 2e-6 * steps.sum())
 
 
 def _bones(found: body.Body, points: np.ndarray) -> tuple[tuple[str, ...], np.ndarray]:

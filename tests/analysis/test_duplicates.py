@@ -32,7 +32,6 @@ def db(path):
         (lambda motion, _: Motion(emg=motion.emg), "without its points"),
         (copies.other_rate, "Hz, not 100"),
         (copies.other_unit_and_axes, "in another unit; in other axes"),
-        (lambda motion, _: Motion(replace(motion.mocap, data=motion.mocap.data.round(-1))), "without its EMG"),
         (lambda motion, _: motion.crop(0.31, 1.51), "trimmed to 0.31-1.51 s of it"),
         (copies.on_a_skeleton, "without its EMG"),
     ],
@@ -84,3 +83,13 @@ def test_real_twins(real_data, path):
             for file in twins:
                 db.add(file)
         assert db.duplicates() == [["1Npie.txt", "2Npie.txt"], ["1Nsen.txt", "2Nsen.txt"], [f.name for f in twins]]
+
+
+def test_a_copy_that_was_thinned_and_rounded_to_millimetres(real_data, path):
+    with motiondb.open(path) as db:
+        for repetition in 1, 2:
+            file = real_data / "ui-prmd" / "positions" / f"m01_s01_e0{repetition}_positions.txt.gz"
+            points = datasets._read_prmd(file).mocap
+            db.add(Motion(points), f"{repetition}")
+            db.add(Motion(replace(points, data=points.data[::2].round(), rate=50)), f"{repetition} rounded")
+        assert db.duplicates() == [["1", "1 rounded"], ["2", "2 rounded"]]
