@@ -24,7 +24,7 @@ from motiondb.signatures.fuzzy.filmed import FILMED, all_round, seen_from, sides
 from motiondb.signatures.fuzzy.tracks import Track
 
 # The joints that every pose estimator gives. Each counts by its own bone, and the short bones for more than their size.
-_JOINT_WEIGHTS = {"hip": 1.5, "knee": 1.3, "ankle": 1.0, "shoulder": 1.5, "elbow": 1.0, "wrist": 1.0}
+_JOINT_WEIGHTS = {"hip": 2.2, "knee": 1.3, "ankle": 1.0, "shoulder": 2.2, "elbow": 1.0, "wrist": 1.0}
 _WEIGHTS = {"head": 1.0} | {f"{side}_{joint}": weight for side in SIDES for joint, weight in _JOINT_WEIGHTS.items()}
 _PARENTS = {
     f"{side}_{far}": f"{side}_{near}" for side in SIDES for near, far in (("knee", "ankle"), ("elbow", "wrist"))
@@ -34,6 +34,7 @@ _ACROSS = 0.6  # The weight of a picture's x, which depends on the side that it 
 _STILL = 0.025  # In body heights. Smaller movement is jitter.
 _LEAST_SHOWN = 0.15  # A picture that shows less than this share of a body's movement is not magnified.
 _ALIGNED_SIDES = 24
+_FUZZINESS = 0.75  # Of the usual, since the mean over the sides spreads the shares already.
 _MOST_CLUSTERED = 6000
 
 
@@ -59,7 +60,8 @@ class Bridge:
         length = max(math.sqrt(points.var(axis=0).sum()), 0.1)
         self._weights /= length
         points = points[np.random.default_rng(0).permutation(len(points))[:_MOST_CLUSTERED]] / np.float32(length)
-        self._centres, self._fuzzifier = find_centres(points, min(len(book.centres), len(points) // 4), 0)
+        self._centres, fuzzifier = find_centres(points, min(len(book.centres), len(points) // 4), 0)
+        self._fuzzifier = 1 + _FUZZINESS * (fuzzifier - 1)
         self.size = 2 * len(self._centres)
 
     @staticmethod

@@ -16,6 +16,7 @@ from motiondb.signatures.fuzzy.tracks import RATE, Track, make_track, points_tra
 FILMED = "body-2d"  # The kind of these tracks, and the name of their block.
 
 _SIDES = 8
+_JITTER = 0.14  # Seconds over which an estimator's points are averaged.
 
 
 def video_track(stream: Stream, mapping: UserMapping | None) -> Track | None:
@@ -35,7 +36,7 @@ def filmed_track(stream: Stream, body: Body) -> Track | None:
     """The pose and travel of a flat body, with the picture's x as left and nothing forward. None if it has no size."""
     if (seen := picture(body.positions(stream.data), stream.rate)) is None:
         return None
-    positions, sizes = resample(seen.positions, stream.rate), resample(seen.sizes, stream.rate)
+    positions, sizes = (resample(each, stream.rate, _JITTER) for each in (seen.positions, seen.sizes))
     present = np.isfinite(positions[0, :, 0])
     values = np.zeros((len(positions), len(LANDMARKS), 3), np.float32)
     values[:, :, 1:] = views.pose(positions, sizes)
