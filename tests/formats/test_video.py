@@ -120,3 +120,6 @@ def test_deeplabcut_gives_each_individual_with_gaps_where_it_is_unsure(tmp_path)
     path = write_deeplabcut(tmp_path / "two.csv", {"bo": other, "ann": main})
     np.testing.assert_array_equal(motiondb.read(path, rate=30).mocap.data, one.data)
     np.testing.assert_allclose(motiondb.read(path, rate=30, person="bo").mocap.data, other[..., :2], atol=0.01)
+    path.write_text("".join(line for line in path.read_text().splitlines(True) if not line.startswith("individuals")))
+    with pytest.raises(FormatError, match="two columns"):
+        motiondb.read(path, rate=30)

@@ -26,14 +26,16 @@ def read(source: Source, contents: Contents) -> None:
     axes_row = sheet.find("coords row", lambda cell: cell.startswith("coord"), parts_row)
     above = next((cells for row in reversed(range(parts_row)) if (cells := sheet.cells(row))), [""])
     axes, parts = [cell.lower() for cell in sheet.cells(axes_row)], sheet.cells(parts_row)
-    owners = above if above[0].lower().startswith("individual") else []
+    owners = [] if above[0].lower().startswith("scorer") else above
     check_columns(len(axes) // 3, "points")
     columns: dict[str, dict[str, dict[str, int]]] = {}
     owner = part = ""
     for column, axis in enumerate(axes[1:], 1):  # A spreadsheet merges the cells that repeat.
         owner, part = "".join(owners[column : column + 1]) or owner, "".join(parts[column : column + 1]) or part
-        if axis in ("x", "y", "z", "likelihood"):
-            columns.setdefault(owner, {}).setdefault(part, {})[axis] = column
+        if axis not in ("x", "y", "z", "likelihood"):
+            continue
+        if columns.setdefault(owner, {}).setdefault(part, {}).setdefault(axis, column) != column:
+            raise FormatError(f"Its body part {part[:40]!r} has two columns for {axis}. Export it again.")
     rate = contents.given_rate("It does not state the video's frame rate")
     first = next(sheet.data_rows(axes_row + 1), None)
     if first is None or not columns:

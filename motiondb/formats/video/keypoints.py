@@ -9,7 +9,7 @@ from motiondb.formats.video.detections import POINTS, Detections, documents
 
 _OPENS = re.compile(r'\s*(\[\s*(\]\s*,\s*)?)*\{\s*"')
 _SIGNS = re.compile(
-    rf'"({"|".join(POINTS)})"\s*:\s*(\[\s*[-\d\[]|\[\s*\{{\s*"(x|y|name|score)"|\{{\s*"x")|"keypoint_id2name"'
+    rf'"({"|".join(POINTS)})"\s*:\s*(\[\s*("?[-\d\[]|null|NaN)|\[\s*\{{\s*"(x|y|name|score)"|\{{\s*"x")|"keypoint_id2name"'
 )
 # The head of a long file may hold only its list of images, or frames in which nobody was seen.
 _WEAK_SIGNS = re.compile(r'"(people|instances|predictions)"\s*:\s*\[\s*\]|"(images|categories|licenses)"\s*:\s*\[')
