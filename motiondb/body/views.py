@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from motiondb.body.landmarks import LANDMARKS, POSITION, SIDES
+from motiondb.body.landmarks import LANDMARKS, POSITION, SEGMENTS, SIDES
 from motiondb.body.standard import LIMB_BASE
 
 _PELVIS, _NECK = POSITION["pelvis"], POSITION["neck"]
@@ -18,6 +18,9 @@ _BASES = np.array(
     [POSITION[LIMB_BASE.get(name, "neck" if name.endswith(("shoulder", "head")) else "pelvis")] for name in LANDMARKS]
 )
 _LEFT, _RIGHT = ([POSITION[f"{side}_{joint}"] for joint in ("shoulder", "hip", "elbow", "knee")] for side in SIDES)
+_MIDDLES = np.array([[POSITION[f"{side}_{joint}"] for side in SIDES] for joint in ("knee", "elbow")])
+_LENGTHS = np.array([SEGMENTS[LANDMARKS[at], LANDMARKS[at + 1]] for at in (*_MIDDLES[:, 0] - 1, *_MIDDLES[:, 0])])
+_MOST_STRETCH = 1.25  # A bone that is shorter still is taken to point at the camera.
 # Seen from the right, each of these turns clockwise at its middle joint.
 _BENDS = np.array(
     [
@@ -36,6 +39,21 @@ def pose(positions: np.ndarray, sizes: np.ndarray) -> np.ndarray:
             if np.isnan(bases[0, joint, 0]):
                 bases[:, joint] = bases[:, centre]
     return (positions - bases[:, _BASES]) / sizes[:, None, None]
+
+
+def in_standard_proportions(pose: np.ndarray) -> np.ndarray:
+    """A ``pose`` in which each pair of limb bones has, where it looks longest, nearly the standard length."""
+    upper = pose[:, _MIDDLES]  # (frames, limbs, sides, 2)
+    bones = np.concatenate([upper, pose[:, _MIDDLES + 1] - upper], axis=1)
+    lengths = np.sort(np.hypot(bones[..., 0], bones[..., 1]).transpose(1, 0, 2).reshape(4, -1), axis=1)
+    longest = lengths[np.arange(4), 9 * np.isfinite(lengths).sum(axis=1) // 10]
+    stretches = np.clip(_LENGTHS / (longest + 1e-9), 1 / _MOST_STRETCH, _MOST_STRETCH) - 1
+    changes = np.nan_to_num(bones * stretches[:, None, None])
+    pose = pose.copy()
+    pose[:, _MIDDLES] += changes[:, :2]
+    for beyond in (1, 2):
+        pose[:, _MIDDLES + beyond] += changes[:, :2] + changes[:, 2:]
+    return pose
 
 
 def facing(positions: np.ndarray, sizes: np.ndarray) -> tuple[float, float]:

@@ -61,6 +61,14 @@ def test_brief_flips_and_wild_points_are_undone_and_passing_legs_are_not():
     np.testing.assert_allclose(mended.positions, clean.positions, atol=2)
 
 
+def test_limbs_get_the_standard_proportions():
+    data = WALK.data.copy()
+    data[:, 15:17] += 0.15 * (data[:, 15:17] - data[:, 13:15])
+    ankles = [POSITION["left_ankle"], POSITION["right_ankle"]]
+    usual, lanky = (views.in_standard_proportions(pose(each))[:, ankles] for each in (WALK, replace(WALK, data=data)))
+    np.testing.assert_allclose(lanky, usual, atol=1e-3)
+
+
 def test_a_zoom_and_a_pan_drop_out():
     along = np.linspace(0, 1, len(WAVE.data))[:, None, None]
     moved = replace(WAVE, data=WAVE.data * 1.6**along + 400 * along)

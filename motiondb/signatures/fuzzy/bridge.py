@@ -24,7 +24,7 @@ from motiondb.signatures.fuzzy.filmed import FILMED, all_round, seen_from, sides
 from motiondb.signatures.fuzzy.tracks import Track
 
 # The joints that every pose estimator gives. Each counts by its own bone, and the short bones for more than their size.
-_JOINT_WEIGHTS = {"hip": 2.2, "knee": 1.3, "ankle": 1.0, "shoulder": 2.2, "elbow": 1.0, "wrist": 1.0}
+_JOINT_WEIGHTS = {"hip": 1.6, "knee": 1.3, "ankle": 1.0, "shoulder": 1.6, "elbow": 1.0, "wrist": 1.0}
 _WEIGHTS = {"head": 1.0} | {f"{side}_{joint}": weight for side in SIDES for joint, weight in _JOINT_WEIGHTS.items()}
 _PARENTS = {
     f"{side}_{far}": f"{side}_{near}" for side in SIDES for near, far in (("knee", "ankle"), ("elbow", "wrist"))

@@ -39,7 +39,7 @@ def filmed_track(stream: Stream, body: Body) -> Track | None:
     positions, sizes = (resample(each, stream.rate, _JITTER) for each in (seen.positions, seen.sizes))
     present = np.isfinite(positions[0, :, 0])
     values = np.zeros((len(positions), len(LANDMARKS), 3), np.float32)
-    values[:, :, 1:] = views.pose(positions, sizes)
+    values[:, :, 1:] = views.in_standard_proportions(views.pose(positions, sizes))
     travel = np.zeros((len(positions), 3), np.float32)
     travel[:, 1:] = velocity(positions[:, 0], RATE) / sizes[:, None]
     if sum(views.facing(positions, sizes)) < 0:
