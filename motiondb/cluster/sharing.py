@@ -1,7 +1,11 @@
 """A batch of searches, with its work divided among the shards and not repeated on each.
 
-It takes three rounds. The shards first encode a part of the queries each. Then each finds its nearest signatures for
-all of them, from which the client picks the short lists of the whole. Last, each re-ranks just its own part of those.
+It takes four rounds, in which each shard
+1. encodes a part of the queries;
+2. finds its nearest signatures for all of them, from which the client picks the short lists of the whole;
+3. re-ranks its own part of those lists, from which the client picks the hits;
+4. looks up its own of those hits.
+
 The hits are those of ``merging``, which is left whatever does not fit this pattern.
 """
 
@@ -9,159 +13,100 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from motiondb._kernels import in_slices
+from motiondb.cluster import rounds
 from motiondb.cluster.placement import Placement
-from motiondb.database import Database
+from motiondb.cluster.rounds import Group
 from motiondb.errors import InputError
-from motiondb.motion import Motion
-from motiondb.search import lookup, ranking
-from motiondb.search.nearest import nearest
-from motiondb.search.query import Query
+from motiondb.search import lookup
 from motiondb.search.request import Example, Request
-from motiondb.search.rerank import SHORTLIST
 from motiondb.search.results import Hit, Hits
-from motiondb.search.sides import each_side
-from motiondb.search.space import Space
-from motiondb.search.view import View
-from motiondb.signatures.base import Codes
 
-_FEWEST = 16  # Queries that are worth two more rounds.
+_FEWEST = 16  # Queries that are worth three more rounds.
 _MOST, _MOST_BYTES = 1024, 32 << 20  # At a time.
+_MOST_HITS = 1000  # The arrays have a place for each, whether or not there are so many motions.
 
 Found = dict[int, Hits[Hit]]  # By the query's position.
-
-
-class Near(NamedTuple):
-    """A shard's nearest signatures for one query."""
-
-    rows: np.ndarray
-    distances: np.ndarray
 
 
 def search(placement: Placement, examples: Sequence[Example], request: Request) -> Found:
     """The hits of as many of the queries as can be searched for in this way."""
     if len(examples) < _FEWEST or not request.rerank or request.radius is not None or request.mirror:
         return {}
+    if (request.k or 1) > _MOST_HITS:
+        return {}
     found: Found = {}
     start = size = 0
     for stop, example in enumerate(examples, 1):
         size += sum(stream.data.nbytes for stream in example.motion.streams.values())
         if stop == len(examples) or stop - start == _MOST or size > _MOST_BYTES:
-            found |= _search(placement, dict(enumerate(examples[start:stop], start)), request)
+            found |= _Batch(placement, request).search(dict(enumerate(examples[start:stop], start)))
             start, size = stop, 0
     return found
 
 
-def _search(placement: Placement, examples: Mapping[int, Example], request: Request) -> Found:
-    shards = range(placement.count)
-    fits: list[Any] = []
+class _Batch:
+    def __init__(self, placement: Placement, request: Request) -> None:
+        self._placement, self._request = placement, request
+        self._fits: list[Any] = []
 
-    def ask(verb: Callable[..., Any], arguments: Callable[[int], Any]) -> list[Any]:
-        """Nothing at all if a shard objects, or has another fit or other weights."""
-        calls = {number: ("ask_under_one_fit", (verb, request, arguments(number))) for number in shards}
-        terms, answers = zip(*placement.call(calls).values(), strict=True)
-        fits.extend(terms)
-        is_sound = fits.count(fits[0]) == len(fits) and not any(isinstance(each, InputError) for each in answers)
-        return list(answers) if is_sound else []
+    def search(self, examples: Mapping[int, Example]) -> Found:
+        count, positions = self._placement.count, list(examples)
+        shares = [({at: examples[at].motion for at in positions[shard::count]},) for shard in range(count)]
+        stored = {at: lookup._named(each) for at, each in examples.items() if each.id is not None}
+        found: Found = {}
+        for group in Group.joined(chain(*self._ask(rounds.encoded, shares))):
+            found |= self._search(group, stored)
+        return found
 
-    parts = ask(_encoded, lambda shard: {at: examples[at].motion for at in list(examples)[shard :: len(shards)]})
-    codes = {at: each for part in parts for at, each in part.items()}
-    named = {at: (each, examples[at]._replace(motion=None)) for at, each in codes.items()}  # type: ignore[arg-type]
-    if not (offers := ask(_near, lambda shard: named) if named else []):
-        return {}
-    count, chosen = max(request.k or 1, SHORTLIST), {}
-    for at in set(codes).intersection(*(lists for _, lists in offers)):
-        chosen[at] = _chosen([lists[at] for _, lists in offers], count)
-    hits = ask(_ranked, lambda shard: (offers[shard][0], {at: (codes[at], *chosen[at][0][shard]) for at in chosen}))
-    found = {}
-    for at, (_, places) in chosen.items() if hits else ():
-        tied = sorted((hit for each in hits for hit in each[at][1]), key=lambda hit: hit.id)
-        found[at] = lookup.nearest_of_each([*(hit for each in hits for hit in each[at][0]), *tied[:places]], request.k)
-    return found
+    def _search(self, group: Group, stored: Mapping[int, Example]) -> Found:
+        """Its arrays are (queries, shards, places of a short list)."""
+        if not (offers := self._ask(rounds.near, [(group, stored)] * self._placement.count)):
+            return {}
+        commits, rows, distances = zip(*offers, strict=True)
+        sure, tied = _short_lists(np.stack(distances, axis=1))
+        listed = np.where(sure | tied, np.stack(rows, axis=1), -1).swapaxes(0, 1)
+        if not (shares := self._ask(rounds.refined, [(group, *each) for each in zip(commits, listed, strict=True)])):
+            return {}
+        final, k = np.stack(shares, axis=1).sum(axis=3), self._request.k or 1
+        wanted = tied | (sure & (final <= _kth(np.where(sure, final, np.inf), k)))
+        picks = [
+            (group.first(), commits[shard], listed[shard][own], shares[shard][own])
+            for shard, own in enumerate(wanted.swapaxes(0, 1))
+        ]
+        if not (answers := self._ask(rounds.hits, picks)):
+            return {}
+        hits = [iter(each) for each in answers]
+        sides: list[list[list[Hit]]] = [[[], []] for _ in group.positions]
+        for (query, shard, _), is_tied in zip(np.argwhere(wanted).tolist(), tied[wanted].tolist(), strict=True):
+            sides[query][is_tied].append(next(hits[shard]))
+        found = {}
+        places = (sure.shape[2] - sure.sum(axis=(1, 2))).tolist()
+        for at, (certain, rivals), left in zip(group.positions, sides, places, strict=True):
+            certain += sorted(rivals, key=lambda hit: hit.id)[:left]
+            found[at] = Hits(sorted(certain, key=lambda hit: (hit.distance, hit.id))[:k])
+        return found
 
-
-def _chosen(lists: Sequence[Near], count: int) -> tuple[list[tuple[np.ndarray, int]], int]:
-    """Each shard's rows of the short list, with how many of them are sure; and the places left for the others.
-
-    The others tie for the last places, which go by id.
-    """
-    distances = np.sort(np.concatenate([each.distances for each in lists]))
-    if len(distances) <= count:
-        return [(each.rows, len(each.rows)) for each in lists], 0
-    cut, is_tie = distances[count - 1], distances[count - 1] == distances[count]
-    ends = [int(each.distances.searchsorted(cut, "right")) for each in lists]
-    sure = [int(each.distances.searchsorted(cut)) for each in lists] if is_tie else ends
-    return [(each.rows[:end], many) for each, end, many in zip(lists, ends, sure, strict=True)], count - sum(sure)
-
-
-# These run on the shards.
-
-
-def _encoded(db: Database, request: Request, motions: Mapping[int, Motion]) -> dict[int, Codes]:
-    """Less the queries that are searched for in other spaces than the usual one, such as video."""
-
-    def encoded(view: View, motion: Motion) -> Codes | None:
-        def codes(space: Space, motion: Motion, mirrored: bool) -> Codes | None:
-            return space.encode(motion) if space is view.space(request.parts) else None
-
-        sides = each_side(view, motion, request, codes)
-        return sides[0] if len(sides) == 1 else None
-
-    return _each(db, encoded, motions)
+    def _ask(self, verb: Callable[..., Any], arguments: Sequence[tuple[Any, ...]]) -> list[Any]:
+        """Each shard's answer, or none at all if one objects, or has another fit or other weights."""
+        calls = {n: ("ask_under_one_fit", (verb, self._request, *each)) for n, each in enumerate(arguments)}
+        fits, answers = zip(*self._placement.call(calls).values(), strict=True)
+        self._fits += fits
+        if any(fit != self._fits[0] for fit in fits) or any(isinstance(each, InputError) for each in answers):
+            return []
+        return list(answers)
 
 
-def _near(db: Database, request: Request, named: Mapping[int, tuple[Codes, Example]]) -> tuple[Any, dict[int, Near]]:
-    """The commit before the search, and the lists. Less the queries for which dead streams call for other weights."""
-
-    def near(view: View, item: tuple[Codes, Example]) -> Near | None:
-        if not view.snapshot.header.count:
-            return Near(np.empty(0, np.int64), np.empty(0))
-        query, allowed = _query(view, item[0], request), item[1].others(view.snapshot, view.mask(request.where))
-        if len(ranking._cases(view, query, allowed)) > 1 or not ranking.can_rerank(query):
-            return None
-        return Near(*nearest(view, query, allowed, max(request.k or 1, SHORTLIST))[:2])
-
-    with db._store.read() as snapshot:
-        commit = snapshot.header.commit, snapshot.header.token
-    return commit, _each(db, near, named)
+def _short_lists(distances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which rows are surely on the short list of the whole, and which tie for its last places, which go by id."""
+    cut = _kth(distances, distances.shape[2])
+    within = (distances <= cut) & (distances < np.inf)
+    tied = (distances == cut) & (within.sum(axis=(1, 2), keepdims=True) > distances.shape[2])
+    return within & ~tied, tied
 
 
-def _ranked(db: Database, request: Request, work: tuple[Any, Mapping[int, Any]]) -> dict[int, tuple[list[Hit], ...]]:
-    """The best hits among the sure rows, and the hits of all the others."""
-
-    def ranked(view: View, item: tuple[Codes, np.ndarray, int]) -> tuple[list[Hit], ...]:
-        codes, rows, sure = item
-        if view.remembered(("removed since", *commit), lambda: view.snapshot.removed_since(*commit) != []):
-            raise InputError("Rows of the short lists may have gone.")
-        if not len(rows):
-            return [], []
-        query = _query(view, codes, request)
-        final = ranking.refined(view, query, rows)
-        best = ranking._best(view, query, ranking.Ranking(*(each[:sure] for each in final)), request.k or 1, np.inf)
-        return best, [ranking._hit(view, query, final, at) for at in range(sure, len(rows))]
-
-    commit, items = work
-    return _each(db, ranked, items)
-
-
-def _query(view: View, codes: Codes, request: Request) -> Query:
-    space = view.space(request.parts)
-    if space is None:
-        raise InputError("The shard has been emptied.")
-    return Query.of(space, codes, request.using, view.snapshot.header.weights)
-
-
-def _each(db: Database, work: Callable[[View, Any], Any], items: Mapping[int, Any]) -> dict[int, Any]:
-    """The results other than None, on all cores, with one view for each."""
-
-    def some(start: int, stop: int) -> list[Any]:
-        with db._views.latest() as view:
-            return [work(view, item) for item in values[start:stop]]
-
-    values = list(items.values())
-    results = chain(*in_slices(some, len(values), grain=4))
-    return {at: result for at, result in zip(items, results, strict=True) if result is not None}
+def _kth(distances: np.ndarray, k: int) -> np.ndarray:
+    return np.partition(distances.reshape(len(distances), -1), k - 1, axis=1)[:, k - 1, None, None]

@@ -3,7 +3,7 @@
 import pytest
 
 import motiondb
-from motiondb.cluster import merging, sharing
+from motiondb.cluster import merging, rounds, sharing
 from motiondb.cluster.placement import Placement
 from motiondb.errors import InputError
 from tests.database.samples import ids, point, wave
@@ -47,7 +47,7 @@ def test_batches(pair, monkeypatch):
         sharded.search_many([*queries, point(1.0)])
 
     def removing_first(placement, calls, **options):
-        if any(arguments[:1] == (sharing._ranked,) for _, arguments in calls.values()) and "m035" in local:
+        if any(arguments[:1] == (rounds.hits,) for _, arguments in calls.values()) and "m035" in local:
             for db in pair:
                 db.remove("m035")
         return call(placement, calls, **options)
