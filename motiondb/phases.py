@@ -27,6 +27,7 @@ _COARSE_RATE = 15.0  # The same, for repetitions.
 _ENVELOPE_BLUR, _COARSE_BLUR, _COARSE_ENVELOPE_BLUR = 0.025, 0.05, 0.15  # Seconds.
 # The least swing that is a movement: in body heights, in a stream's own standard deviations, and in log EMG level.
 _LEAST_POSE, _LEAST_SIGNAL, _LEAST_LEVEL = 0.06, 1.2, 0.7
+_IN_VIEW = 0.5  # The share of the points that shows a person to be there.
 _LEAST_OVER_NOISE = 8.0
 
 
@@ -83,8 +84,7 @@ class Timeline:
         self.motion, self.delay = motion, 0.0
         self.body: Figure | None = None
         if stream := motion.mocap:
-            if first := calibration_frames(stream):
-                stream = replace(stream, data=stream.data[first:], start=stream.start + first / stream.rate)
+            stream = _recorded(stream)
             self.delay = stream.start - motion.start
             with suppress(InputError):  # The points are no person.
                 self.body = figure(stream, landmarks, rate=_RATE, view=view)
@@ -94,11 +94,15 @@ class Timeline:
         duration = self.motion.duration
         if self.motion.events and (steps := gait.marked(self.motion.events, duration)):
             return steps
-        if not (steps := self.body and gait.found(self.body, self.delay)):
+        if not self.body or not (steps := gait.found(self.body, self.delay)):
             return None
         # A few steps on the way to an exercise do not make it a walk.
         walked = max(sum(end - start for start, end in spans) for spans in steps.strides.values())
-        is_aside = walked < duration / 4 and sum(end - start for start, end in self.repetitions) > 2 * walked
+        if walked > len(self.body.points) / self.body.rate / 4:
+            return steps
+        strides = [span for spans in steps.strides.values() for span in spans]
+        others = [(a, b) for a, b in self.repetitions if not any(start < b and a < end for start, end in strides)]
+        is_aside = sum(end - start for start, end in others) > 2 * walked
         return None if is_aside else steps
 
     @cached_property
@@ -149,6 +153,18 @@ class Timeline:
         start = stream.start - self.motion.start + (step - 1) / 2 / stream.rate
         names = stream.names if len(stream.names) == samples.shape[1] else None
         return Stream(means, stream.rate / step, names, stream.unit, start)
+
+
+def _recorded(stream: Stream) -> Stream:
+    """Without a calibration pose, and the time before and after the person is in view."""
+    first, stop = calibration_frames(stream), len(stream.data)
+    if not np.isfinite(stream.data[[first, -1]]).all():
+        seen = np.isfinite(stream.data[..., 0]).sum(axis=1)
+        shown = np.flatnonzero(seen >= _IN_VIEW * seen.max())
+        first, stop = max(first, shown[0]), max(first, shown[-1]) + 1
+    if stop - first == len(stream.data):
+        return stream
+    return replace(stream, data=stream.data[first:stop], start=stream.start + first / stream.rate)
 
 
 def _pose(body: Figure) -> np.ndarray:

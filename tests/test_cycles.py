@@ -62,6 +62,19 @@ def test_each_repetition_holds_one_performance(motion):
         assert span.start - 0.6 < cycle.start < span.start + 0.7 and span.end - 0.7 < cycle.end < span.end + 0.6
 
 
+def test_standing_up_and_sitting_down_are_one_repetition():
+    assert len(cycles(simulate.take(["stand_up", "sit_down"] * 5)[0])) == 5
+
+
+def test_a_walk_through_a_small_volume_keeps_its_strides_and_angles():
+    points = np.pad(WALK.mocap.data, ((400, 300), (0, 0), (0, 0)), constant_values=np.nan)
+    emg = np.pad(WALK.emg.data, ((4000, 3000), (0, 0)), mode="wrap")
+    long = Motion(mocap=replace(WALK.mocap, data=points), emg=replace(WALK.emg, data=emg))
+    assert [cycle.start - 4 for cycle in cycles(long)] == pytest.approx([cycle.start for cycle in cycles(WALK)])
+    result = motiondb.compare(long, WALK)
+    assert (result.differences, result.notes, result.curves[0].kind) == ([], [], "angle")
+
+
 def test_a_movement_with_no_rest_is_cut_at_its_period():
     found = cycles(Motion(signals=Stream(np.sin(np.arange(800) * np.pi / 60), 100)))
     assert [cycle.end - cycle.start for cycle in found] == pytest.approx([1.2] * 6, abs=0.03)

@@ -89,17 +89,19 @@ def found(body: Figure, delay: float = 0.0) -> Steps | None:
     lifts = series.bridged(-np.diff(lowest_joints(body)[..., 2]))[:, 0]
     rises = np.maximum(0.35 * np.ptp(heels, axis=0), _LEAST_SWING)
     tops = [series.peaks(heels[:, foot], rises[foot]) for foot in range(2)]
-    for foot, own in enumerate(tops):  # A foot that stands beside the other at the start has not just struck.
-        is_first = own and heels[own[0], foot] - heels[: own[0] + 1, foot].min() < rises[foot] / 2
-        if is_first and heels[own[0], foot] - heels[own[0], 1 - foot] < _LEAST_SWING:
-            del own[0]
+    for foot, own in enumerate(tops):  # A foot that starts beside the other, or well back, has not just struck.
+        lead = heels[:, foot]
+        if own and lead[own[0]] - lead[: own[0] + 1].min() < rises[foot] / 2:
+            is_back = lead[own[0]] < lead.max() - 0.25 * np.ptp(lead)
+            if is_back or lead[own[0]] - heels[own[0], 1 - foot] < _LEAST_SWING:
+                del own[0]
     if min(map(len, tops)) == 0 or max(map(len, tops)) < 2:
         return None
     strikes = {side: _strikes(heels[:, foot], tops[foot], body.rate) for foot, side in enumerate(SIDES)}
 
     def is_stride(side: str, start: float, end: float) -> bool:
         frames = slice(int(start), int(end) + 1)
-        if len(within(strikes[OTHER_SIDE[side]], start, end)) != 1 or is_seen[frames].mean() < 0.6:
+        if len(within(strikes[OTHER_SIDE[side]], start, end)) != 1 or is_seen[frames].mean() < 0.7:
             return False
         left, right = (heels[frames] - heels[frames].mean(axis=0)).T
         together = left @ right / np.sqrt((left @ left) * (right @ right) + 1e-12)
@@ -121,6 +123,8 @@ def found(body: Figure, delay: float = 0.0) -> Steps | None:
         steps.strikes[side] = seconds(strikes[side])
         backmost = series.peaks(-toes[:, foot], rises[foot])
         steps.offs[side] = seconds(_vertex(-toes[:, foot], frame) for frame in backmost if 0 < frame < len(toes) - 1)
+    if not all(steps.strides.values()) and len(max(steps.strides.values(), key=len)) > 1:
+        return None  # Between two strides of a gait lies one of the other side.
     if len(spans := [span for own in steps.strides.values() for span in own]) == 1:
         first, last = (int((time - delay) * body.rate) for time in spans[0])
         if last - first < len(heels) / 2 and np.ptp(travel[first : last + 1]) < 2 * _LEAST_TRAVEL:
@@ -135,17 +139,16 @@ def leads(body: Figure, points: np.ndarray) -> np.ndarray:
 
 def lowest_joints(body: Figure) -> np.ndarray:
     """Both heels, or failing them the ankles or the knees: (frames, 2, 3)."""
-    for points in (body.heels, body.points[:, _ANKLES]):
-        if (np.isfinite(points[..., 0]).mean(axis=0) > 0.7).all():
-            return points
-    return points if np.isfinite(points).any() else body.points[:, _KNEES]
+    choices = body.heels, body.points[:, _ANKLES], body.points[:, _KNEES]
+    seen = [np.isfinite(points[..., 0]).sum(axis=0).min() for points in choices]
+    return choices[int(np.argmax(np.multiply(seen, (1.0, 0.8, 0.3))))]
 
 
 def _swings(body: Figure) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray] | None:
-    """The leads of the heels and of the toes, the way gone, and the frames that show both feet."""
+    """The leads of the heels and of the toes, the way gone, and whether each foot is seen."""
     heels = leads(body, lowest_joints(body))
-    is_seen = ~np.isnan(heels).any(axis=1)
-    if is_seen.sum() < 6 or np.ptp(heels[is_seen], axis=0).min() < _LEAST_SWING:
+    is_seen = ~np.isnan(heels)
+    if is_seen.sum(axis=0).min() < 6 or (np.fmax.reduce(heels) - np.fmin.reduce(heels)).min() < _LEAST_SWING:
         return None
     toes = leads(body, body.points[:, _FEET])
     both = series.bridged(np.hstack([heels, heels if np.isnan(toes).mean() > 0.3 else toes]))

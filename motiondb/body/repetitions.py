@@ -79,6 +79,9 @@ def _judged(values: np.ndarray, spans: Spans, travelled: np.ndarray) -> tuple[fl
     if len(spans) < 2:
         return 0.0, spans
     shapes = series.at(values, np.linspace(*spans.T, _POINTS, axis=1))
+    # Standing up and sitting down each lean the trunk, but only the two together end where they began.
+    away = np.linalg.norm(shapes - shapes[:, :1], axis=2)
+    closure = 1 - np.square(away[:, -1] / (away.max(axis=1) + 1e-12))
     shapes = (shapes - shapes[:, [0, -1]].mean(axis=1, keepdims=True)).reshape(len(spans), -1)
     sizes = np.linalg.norm(shapes, axis=1) + 1e-12
     shapes /= sizes[:, None]
@@ -91,7 +94,7 @@ def _judged(values: np.ndarray, spans: Spans, travelled: np.ndarray) -> tuple[fl
         return 0.0, spans
     moved = np.diff(np.interp(_widened(spans[kept], len(values)), np.arange(len(values)), travelled))[:, 0]
     regularity = np.exp(-0.5 * np.std(np.log(lengths[kept] * sizes[kept])))
-    return float(moved @ likeness[kept] / travelled[-1] * regularity), spans[kept]
+    return float(moved @ (likeness * closure)[kept] / travelled[-1] * regularity), spans[kept]
 
 
 def _widened(spans: Spans, frames: int) -> Spans:

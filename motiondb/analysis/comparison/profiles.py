@@ -72,6 +72,9 @@ _IN_VIEW = {
 }
 
 
+_Curves = tuple[tuple[Column, ...], np.ndarray, float, float]  # A stream's columns, values, rate and start.
+
+
 class Pieces(NamedTuple):
     spans: np.ndarray  # (pieces, 2), in seconds
     shapes: np.ndarray  # (pieces, POINTS, columns)
@@ -106,20 +109,15 @@ def guide(columns: tuple[Column, ...], values: np.ndarray) -> np.ndarray:
 def profile(timeline: Timeline, repeated: bool) -> Profile:
     """``repeated`` says whether to look for repetitions."""
     body, duration = timeline.body, timeline.motion.duration
-    groups = list(_curves(timeline))
+    groups = [_measured(*group) for group in _curves(timeline)]
     columns = tuple(column for own, *_ in groups for column in own)
     if len(groups) == 1:
         _, values, rate, start = groups[0]
-    else:
-        rate, start = max(body.rate if body else 0, _RATE), 0.0
-        times = np.arange(max(round(duration * rate), 1)) / rate
-        parts = [series.at(data, (times - first) * own) for _, data, own, first in groups]
+    else:  # Over the time in which the person is in view.
+        rate, start = max(body.rate if body else 0, _RATE), timeline.delay if body else 0.0
+        times = start + np.arange(max(round((len(body.points) / body.rate if body else duration) * rate), 1)) / rate
+        parts = [series.at(data, (times - first) * own) for own_columns, data, own, first in groups if own_columns]
         values = np.hstack([np.empty((len(times), 0)), *parts])
-    if np.isnan(values).any():
-        seen = np.isfinite(values).mean(axis=0)
-        kept = np.flatnonzero(seen > 0.4 * seen.max())
-        columns, values = tuple(columns[at] for at in kept), values[:, kept]
-
     if not columns:
         return Profile((), Pieces(np.zeros((1, 2)), np.empty((1, POINTS, 0))), None, None, None, 0.0, frozenset())
 
@@ -158,8 +156,16 @@ def _skeleton(names: tuple[str, ...]) -> frozenset[str]:
     return frozenset(match_keys(names))
 
 
-def _curves(timeline: Timeline) -> Iterator[tuple[tuple[Column, ...], np.ndarray, float, float]]:
-    """For each stream: its columns, their values, their rate and their start."""
+def _measured(columns: tuple[Column, ...], values: np.ndarray, rate: float, start: float) -> _Curves:
+    """Without the columns that are mostly gaps."""
+    if not (gaps := np.isnan(values)).any():
+        return columns, values, rate, start
+    seen = len(values) - gaps.sum(axis=0)
+    kept = np.flatnonzero(seen > 0.4 * seen.max())
+    return tuple(columns[at] for at in kept), values[:, kept], rate, start
+
+
+def _curves(timeline: Timeline) -> Iterator[_Curves]:
     if body := timeline.body:
         angles, values = measure(body)
         names = [angle.name for angle in angles]
