@@ -126,13 +126,13 @@ def other_sets(report: Report) -> None:
     """Sets and directions that nothing was tuned on."""
     utd, msr, penn = load("utd-mhad"), load("msr-action3d"), load("penn-action")
     filmed, rows = changed(utd, film), []
-    with database(msr) as db:
+    with database(msr, labelled=True) as db:
         rows.append(line("msr-action3d, filmed by a simulated camera", "msr-action3d", matches(db, changed(msr, film))))
         rows.append(line("three classes of penn-action", "msr-action3d", matches(db, relabelled(penn, IN_MSR))))
-    with database(filmed) as db:
+    with database(filmed, labelled=True) as db:
         rows.append(line("utd-mhad", "utd-mhad, filmed", matches(db, utd)))
         rows.append(line("utd-mhad, filmed", "utd-mhad, filmed", matches(db, filmed)))
-    with database(penn) as db:
+    with database(penn, labelled=True) as db:
         queries = relabelled(utd, {label: own for own, label in IN_UTD.items()})
         rows.append(line("five classes of utd-mhad", "penn-action", matches(db, queries)))
     report.table("Kept out of tuning", HEADINGS, rows)

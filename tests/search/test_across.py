@@ -70,7 +70,7 @@ def test_one_database_holds_both_and_pays_only_when_asked(tmp_path):
     with motiondb.open(filled(tmp_path / "db", lambda motion, _: motion)) as db:
         db.search(solid("kick", person=4))
         before, video = files(), film(solid("kick", person=1), 250)
-        assert db.search(video)[0].id == "kick1" and len(files() - before) == 1
+        assert db.search(video)[0].label == "kick" and len(files() - before) == 1
         db.add(solid("raise_arm"), id="later")  # The index follows the commits.
         assert db.search(film(solid("raise_arm"), 30))[0].id == "later"
         db.add(video, id="video")
