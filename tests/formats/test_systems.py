@@ -186,6 +186,14 @@ def test_layouts_of_arrays(save, array, points):
     same(read(save("a.npz", npz(data=array, fps=30))).mocap.data, points)
 
 
+def test_arrays_of_no_use_are_left_out(save):
+    garbled = np.array([0x110000, 0xD800, 65], "<u4").view("<U1")
+    assert read(save("a.npz", npz(markers=XYZ, names=garbled, rate=100))).mocap.names == ("1", "2", "3")
+    for kind in ("c8", "V4"):
+        turned = npz(poses=np.zeros((4, 72)), trans=np.zeros((4, 3), kind), fps=30)
+        assert "no translation" in str(read(save("a.npz", turned)).notes)
+
+
 def test_arrays_of_bytes_and_of_sensors(save):
     motion = read(save("a.npz", npz(acc=XYZ * 2, markers=XYZ, labels=np.array(POINTS, "S"), rate=100)))
     same(motion.mocap.data, XYZ)

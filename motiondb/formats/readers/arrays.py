@@ -79,7 +79,12 @@ def _by_field(arrays: dict[str, np.ndarray]) -> Iterator[tuple[str, np.ndarray]]
 
 
 def _decoded(array: np.ndarray) -> np.ndarray:
-    """Names that are stored as bytes become text."""
+    """Names that are stored as bytes become text. Codes that are no characters, and other kinds, are not used."""
+    if array.dtype.kind == "U" and array.itemsize:
+        codes = np.frombuffer(array.tobytes(), array.dtype.str[0] + "u4")
+        return np.empty(0) if ((codes > 0x10FFFF) | (codes >> 11 == 0x1B)).any() else array
+    if array.dtype.kind not in "fiuS" or not array.itemsize:
+        return np.empty(0)
     if array.dtype.kind != "S" or array.size > MAX_COLUMNS:
         return array
     return np.array([decode_field(item[:4000]).strip() for item in array.ravel().tolist()], str)

@@ -72,7 +72,7 @@ def _are_positions(array: np.ndarray, *, alone: bool) -> bool:
 def add_body(contents: Contents, arrays: dict[str, np.ndarray], rate: float) -> None:
     """Pose an average adult's skeleton."""
     whole, root, body, moved = (
-        next((arrays[name] for name in _named(arrays, keys) if arrays[name].dtype.kind != "U"), None)
+        next((arrays[name] for name in _named(arrays, keys) if arrays[name].dtype.kind in "fiu"), None)
         for keys in (_WHOLE, _ROOT, _BODY, _TRANSLATION)
     )
     parts = [whole] if whole is not None else [part for part in (root, body) if part is not None]
