@@ -51,7 +51,8 @@ def _of_points(points: Stream) -> list[str]:
     from motiondb.body.recognition import locate
 
     rows = np.unique(np.linspace(0, len(points.data) - 1, _FRAMES).astype(int))
-    frames, body = points.data[rows].astype(np.float64), locate(points)
+    frames = points.data[rows].astype(np.float64)
+    body = locate(Stream(frames, points.rate, points.names, points.unit, parents=points.parents))
     if body.flat:
         return []
     # Each frame and the next, placed together.

@@ -4,6 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -50,10 +51,7 @@ def choose(everyone: Sequence[Contents], person: int | str | None) -> Contents:
 
 def _by_prefix(points: Stream) -> list[Person]:
     """A group of points is a person if it is a body by itself, which a prop or a cluster of markers is not."""
-    for groups in _groupings(points.names):
-        large = [(prefix, group) for prefix, group in groups if len(group) >= _LEAST_POINTS]
-        if len(large) < 2:
-            continue
+    for large in _candidates(points.names):
         from motiondb.body.recognition import locate
 
         bodies = [(prefix, group) for prefix, group in large if locate(_part(points, group)).recognised]
@@ -67,6 +65,13 @@ def _by_prefix(points: Stream) -> list[Person]:
         bodies[0] = bodies[0][0], [position for position in range(len(seen)) if position not in others]
         return [Person(_part(points, group), prefix.strip(" :_.|-/"), prefix) for prefix, group in bodies]
     return []
+
+
+@lru_cache(maxsize=64)
+def _candidates(names: tuple[str, ...]) -> list[list[tuple[str, list[int]]]]:
+    """The groupings with two or more groups that are large enough to be people."""
+    found = ([group for group in groups if len(group[1]) >= _LEAST_POINTS] for groups in _groupings(names))
+    return [groups for groups in found if len(groups) > 1]
 
 
 def _groupings(names: Sequence[str]) -> Iterator[list[tuple[str, list[int]]]]:
