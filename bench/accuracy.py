@@ -42,9 +42,7 @@ SETS = (
     ("uci-lower-limb", "emg"),
 )
 # Those that came after the default search was settled.
-NEW_SETS = tuple(
-    (name, "mocap") for name in ("utd-mhad", "gist-gait", "ui-prmd-quality", "precog", "msrc12", "penn-action")
-)
+NEW_SETS = ("utd-mhad", "gist-gait", "ui-prmd-quality", "precog", "msrc12", "penn-action")
 ABLATED = (SETS[1], SETS[2], SETS[4])
 # The queries' set and label, then the database's set and the label that should be found.
 PAIRS = (
@@ -109,9 +107,9 @@ def worst_seed(right: np.ndarray) -> str:
     return f"{percent(right[..., 0].mean(axis=1).min())} / {percent(right.mean(axis=(1, 2)).min())}"
 
 
-def search(report: Report, sets: Sequence[tuple[str, str]] = SETS) -> None:
+def search(report: Report) -> None:
     rows = []
-    for name, stream in sets:
+    for name, stream in SETS:
         clips = clips_of(name, stream)
         signature, default = over_seeds(clips, "fuzzy", {"rerank": False}, {})
         classic = "–"
@@ -144,7 +142,14 @@ def search(report: Report, sets: Sequence[tuple[str, str]] = SETS) -> None:
 
 
 def newer(report: Report) -> None:
-    search(report, NEW_SETS)
+    rows = []
+    for name in NEW_SETS:
+        with database(clips := clips_of(name)) as db:
+            default = np.array(right_hits(db, clips, clips))
+        rows.append([name, len(clips), *map(cell, baselines.right_hits(clips, "mocap", K)), cell(default)])
+    report.table(
+        f"Newer sets: top-1 / precision at {K} (%)", ["Set", "Clips", "DTW scan", "Statistics", "Default"], rows
+    )
 
 
 def streams(report: Report) -> None:

@@ -108,8 +108,9 @@ def manner(report: Report) -> None:
 def fields(report: Report) -> None:
     rows = []
     for question in FIELDS:
-        default, learned = answered(question, question.field, SEEDS)
-        cells = *question.baselines(), cell(default), cell(learned), worst_seed(learned)
+        seeds = SEEDS[:1] if question.target == "–" else SEEDS
+        default, learned = answered(question, question.field, seeds)
+        cells = *question.baselines(), cell(default), cell(learned), worst_seed(learned) if len(seeds) > 1 else "–"
         rows.append([question.name, question.stream or "both", question.field, *cells, question.target])
     headings = ["Set", "Stream", "Field", "DTW scan", "Statistics", "Default", "By the field", "Worst seed", "Target"]
     report.table(f"Search by a field: top-1 / precision at {K} (%), without the query's subject", headings, rows)

@@ -46,8 +46,8 @@ def observe(space: Space, motion: Motion) -> Seen:
 def traits_of(space: Space, prepared: Prepared) -> Traits:
     if not isinstance(model := space.model, FuzzyModel):
         return {}
-    tracks = model._by_block(prepared)
-    return {name: traits.traits(model.codebooks[name].columns.series(track)) for name, track in tracks.items()}
+    pairs = ((name, model.codebooks[name].columns, track) for name, track in model._by_block(prepared).items())
+    return {name: traits.traits(columns.series(track), traits.layout(columns)) for name, columns, track in pairs}
 
 
 class StoredTraits:

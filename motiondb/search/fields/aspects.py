@@ -14,13 +14,15 @@ from motiondb.signatures.base import Block
 from motiondb.signatures.fuzzy.traits import NOTICEABLE, Layout, tamed
 
 # What each aspect counts before any label is seen, and the traits that it is made of.
-_ACTION_PRIOR = 2.5
+_ACTION_PRIOR = 1.8
 _SIDED = {
     "posture": (0.6, ("mean", "rest", "ends")),
     "size": (0.5, ("spread", "reach")),
     "speed": (1.0, ("sweep", "drift", "speed", "stir", "jolt")),
     "tempo": (1.0, ("time", "tempo", "rhythm", "pace")),
     "course": (0.5, ("peak", "trend", "bow", "timing")),
+    "together": (1.0, ("together",)),
+    "lead": (1.0, ("lead",)),
     "level": (0.7, ("level",)),
 }
 # A limp or a weak arm is the same on either side.
@@ -75,7 +77,7 @@ class _Reader:
             has_sides = (layout.opposite != np.arange(layout.size)).any()
             for chosen, kinds in zip(places, (_SIDED, _SIDE_FREE if has_sides else {}), strict=True):
                 for name, (prior, traits) in kinds.items():
-                    if name != "level" or block.stream == "emg":
+                    if (name != "level" or block.stream == "emg") and len(layout.of(*traits)):
                         chosen.append(layout.of(*traits))
                         aspects[name] = prior, len(chosen[-1])
         return _Reader(block, descriptors, layout, *map(np.concatenate, places)), aspects

@@ -27,7 +27,7 @@ _RIDGE = 0.03
 _PERSONAL = 0.03  # The kernel between two motions of one subject gains this, so what is theirs alone is not learned.
 _MOST_TUNED = 400
 _OUTER_FOLDS = 5
-_LEAST_WEIGHT = 0.015
+_LEAST_WEIGHT = 0.01
 
 
 class Case(NamedTuple):

@@ -13,7 +13,7 @@ DIMENSIONS = 72
 # What each kind of trait counts. The others tell what was done, or how the clip was cut, more than how it was done.
 _WEIGHTS = {
     **{"mean": 1.2, "rest": 1.2, "ends": 0.8, "spread": 0.5, "sweep": 0.3, "drift": 0.5},
-    **{"reach": 0.5, "speed": 0.8, "stir": 0.8, "jolt": 0.8, "timing": 0.3},
+    **{"reach": 0.5, "speed": 0.8, "stir": 0.8, "jolt": 0.8, "timing": 0.3, "together": 0.2, "lead": 0.2},
     **{"time": 1.0, "tempo": 1.0, "rhythm": 1.0, "pace": 1.0, "level": 1.0},
 }
 _MOST_DEVIATIONS = 4.0  # A tracking fault counts as no more than this.

@@ -18,7 +18,7 @@ from motiondb.signatures.fuzzy.columns import Columns, Series
 from motiondb.signatures.fuzzy.descriptors import LEVEL_RADIUS
 from motiondb.signatures.fuzzy.tracks import RATE
 
-VERSION = 1  # Of the saved traits. It has to rise with any change to what they hold.
+VERSION = 2  # Of the saved traits. It has to rise with any change to what they hold.
 NOTICEABLE = 0.03
 
 # For each coordinate. The poses: on average, at rest, at both ends, and farthest from those; their first two cosine
@@ -31,6 +31,10 @@ _OF_COLUMNS = ("reach", "speed", "stir", "jolt", "timing")
 # For the whole: the time taken and the time spent moving; the speed, size and frequency; how smooth, how uneven and how
 # late the movement is; the speed over the ground; and the EMG's level, on the circle that hides its unit.
 _OF_WHOLE = {"time": 2, "tempo": 4, "rhythm": 3, "pace": 1, "level": 2}
+# For each pair of a few coordinates: their correlation, and how far one runs ahead of the other.
+_OF_PAIRS = ("together", "lead")
+_MOST_PAIRED = 21
+_PAIRED_JOINTS = ("neck", *(f"{side}_{joint}" for side in ("left", "right") for joint in ("knee", "ankle", "wrist")))
 
 _CHANNEL_SIZE = 0.1  # Channels vary by about 1, and this brings them to the size of a joint's travel in body heights.
 _POSE_SCALE = 15.0
@@ -46,6 +50,7 @@ class Layout(NamedTuple):
     size: int
     opposite: np.ndarray  # The place of the same trait on the other side of the body.
     signs: np.ndarray  # -1 where it changes sign in a mirror.
+    paired: np.ndarray  # The coordinates whose pairs have traits. Those have no opposites.
 
     def of(self, *names: str) -> np.ndarray:
         return np.concatenate([self.places[name] for name in names])
@@ -62,16 +67,17 @@ def layout(columns: Columns) -> Layout:
     return _layout(columns.keys, len(columns.mean) // len(columns.keys), columns.kind == "body")
 
 
-def traits(series: Series) -> np.ndarray:
-    frames, columns, depth = series.pose.shape
+def traits(series: Series, layout: Layout) -> np.ndarray:
+    frames, _, depth = series.pose.shape
     # The travel over the ground is one more column, which has a velocity and no pose.
     travel = np.zeros((frames, depth)) if series.travel is None else series.travel
-    found = np.zeros((columns + 1) * (len(_OF_COORDINATES) * depth + len(_OF_COLUMNS)) + sum(_OF_WHOLE.values()))
+    found = np.zeros(layout.size)
     pose = np.multiply(series.pose, _CHANNEL_SIZE if depth == 1 else 1.0, dtype=np.float64, order="C")
     _measure(_bounded(pose), _bounded(np.array(travel, np.float64, order="C")), RATE, found)
+    _coordinate(pose.reshape(frames, -1), layout.paired, found[layout.size - 2 * len(layout.places["lead"]) :])
     if series.effort is not None:
         angle = math.log(series.level) / LEVEL_RADIUS
-        found[-2:] = math.cos(angle), math.sin(angle)
+        found[layout.places["level"]] = math.cos(angle), math.sin(angle)
     return found.astype(np.float32)
 
 
@@ -96,18 +102,24 @@ def _layout(keys: tuple[str, ...], depth: int, has_left: bool) -> Layout:
     coordinates = (np.array(partners)[:, None] * depth + np.arange(depth)).ravel()
     orders = dict.fromkeys(_OF_COORDINATES, coordinates) | {name: np.array(partners) for name in _OF_COLUMNS}
     orders |= {name: np.arange(size) for name, size in _OF_WHOLE.items()}
+    joints = [at for at, key in enumerate(keys) if key in _PAIRED_JOINTS]
+    few = np.linspace(0, len(keys) - 1, min(len(keys), _MOST_PAIRED // depth)).round().astype(int)
+    paired = (
+        np.array(joints if len(keys) > len(few) and len(joints) > 2 else few)[:, None] * depth + np.arange(depth)
+    ).ravel()
+    orders |= {name: np.arange(len(paired) * (len(paired) - 1) // 2) for name in _OF_PAIRS}
     places, size = {}, 0
     for name, order in orders.items():
         places[name], size = size + np.arange(len(order)), size + len(order)
     signs = np.ones(size, np.float32)
     for name in _SIGNED if has_left else ():
         signs[places[name][1::depth]] = -1
-    return Layout(places, size, np.concatenate([places[name][order] for name, order in orders.items()]), signs)
+    return Layout(places, size, np.concatenate([places[name][order] for name, order in orders.items()]), signs, paired)
 
 
 @kernel
 def _measure(pose: np.ndarray, travel: np.ndarray, rate: float, found: np.ndarray) -> None:
-    """Fill ``found``, which is all zeros, in the order of the names above."""
+    """Fill ``found``, which is all zeros, in the order of the names above, up to the pairs."""
     frames, count, depth = pose.shape
     width, size = count + 1, (count + 1) * depth
     velocity, acceleration = np.zeros((frames, width, depth)), np.zeros((frames, width))
@@ -201,3 +213,28 @@ def _measure(pose: np.ndarray, travel: np.ndarray, rate: float, found: np.ndarra
     found[at + 8] = 3 * (late + _LEAST_SPEED * frames / 2) / (total + _LEAST_SPEED * frames)
     ground = found[count * depth] ** 2 + (found[count * depth + 1] ** 2 if depth > 1 else 0.0)
     found[at + 9] = np.log(np.sqrt(ground) + 0.02)
+
+
+@kernel
+def _coordinate(pose: np.ndarray, paired: np.ndarray, found: np.ndarray) -> None:
+    """Fill ``found`` with the pairs' correlations, and then their leads: the area that a pair's path sweeps a frame."""
+    frames, count = len(pose), len(paired)
+    scores = np.empty((count, frames))
+    for one in range(count):
+        mean = variance = 0.0
+        for frame in range(frames):
+            mean += pose[frame, paired[one]] / frames
+        for frame in range(frames):
+            variance += (pose[frame, paired[one]] - mean) ** 2 / frames
+        for frame in range(frames):
+            scores[one, frame] = (pose[frame, paired[one]] - mean) / (np.sqrt(variance) + 1.5 * _LEAST_SPREAD)
+    at = 0
+    for one in range(count):
+        for other in range(one):
+            together = lead = 0.0
+            for frame in range(frames):
+                together += scores[one, frame] * scores[other, frame]
+            for frame in range(frames - 1):
+                lead += scores[one, frame] * scores[other, frame + 1] - scores[other, frame] * scores[one, frame + 1]
+            found[at], found[len(found) // 2 + at] = together / frames, 3 * lead / frames
+            at += 1

@@ -15,6 +15,9 @@ def slowly(pose, travel):
     moves = np.concatenate([np.gradient(pose, axis=0) * 15, travel[:, None]], axis=1)
     changes = np.concatenate([np.diff(pose, 2, axis=0) * 225, np.diff(travel, axis=0)[:-1, None] * 15], axis=1)
     changes = np.linalg.norm(np.concatenate([changes[:1], changes, changes[-1:]]), axis=2)
+    flat = pose.reshape(len(pose), -1)
+    scores, pairs = (flat - flat.mean(axis=0)) / (flat.std(axis=0) + 0.003), np.tri(flat.shape[1], k=-1, dtype=bool)
+    ahead = scores[:-1].T @ scores[1:]
     pose = np.pad(pose, ((0, 0), (0, 1), (0, 0)))
     speeds, ends = np.linalg.norm(moves, axis=2), (pose[0] + pose[-1]) / 2
     busy = np.linalg.norm(speeds, axis=1)
@@ -36,6 +39,8 @@ def slowly(pose, travel):
         "time": np.log([len(pose), busy.sum() ** 2 / (busy @ busy) + 1]),
         "pace": np.log(np.hypot(*travel.mean(axis=0)[:2]) + 0.02),
         "level": [0, 0],
+        "together": (scores.T @ scores)[pairs] / len(pose),
+        "lead": 3 * (ahead - ahead.T)[pairs] / len(pose),
     }
     speed, size = np.log(np.sqrt(np.square(busy).mean()) + 0.01), np.log(np.sqrt(pose.var(axis=0).sum()) + 0.002)
     found["tempo"] = speed, size, speed - size, found["stir"].mean()
@@ -47,8 +52,8 @@ def slowly(pose, travel):
 def test_the_kernel_gives_the_plain_statistics(frames):
     generator = np.random.default_rng(frames)
     pose, travel = 0.1 * generator.normal(size=(frames, 4, 3)), generator.normal(size=(frames, 3))
-    found, expected = traits.traits(Series(pose, travel)), slowly(pose, travel)
-    places = traits._layout(("a", "b", "c", "d"), 3, False).places
+    layout = traits._layout(("a", "b", "c", "d"), 3, False)
+    found, expected, places = traits.traits(Series(pose, travel), layout), slowly(pose, travel), layout.places
     assert places.keys() == expected.keys()
     for name, where in places.items():
         np.testing.assert_allclose(found[where], np.ravel(expected[name]), atol=1e-4, err_msg=name)
@@ -56,8 +61,9 @@ def test_the_kernel_gives_the_plain_statistics(frames):
 
 @pytest.mark.parametrize("frames", [1, 2, 5000])
 def test_a_still_pose_of_any_length_has_finite_traits_and_a_manner(frames):
-    found = traits.traits(Series(np.ones((frames, 2, 1), np.float32)))[None]
-    vector = Departures.fit(traits._layout(("a", "b"), 1, False), found).vectors(found)
+    layout = traits._layout(("a", "b"), 1, False)
+    found = traits.traits(Series(np.ones((frames, 2, 1), np.float32)), layout)[None]
+    vector = Departures.fit(layout, found).vectors(found)
     assert np.linalg.norm(vector) == pytest.approx(1)
 
 
@@ -67,9 +73,9 @@ def test_the_side_free_traits_are_the_same_in_a_mirror():
     model = encoder.fit(prepared, 2)
     for name, book in model.codebooks.items():
         layout = traits.layout(book.columns)
-        found = np.array([traits.traits(book.columns.series(model._by_block(each)[name])) for each in prepared])
+        found = np.array([traits.traits(book.columns.series(model._by_block(each)[name]), layout) for each in prepared])
         assert np.abs(found[0] - found[1]).max() > 1
-        np.testing.assert_allclose(*layout.side_free(found, np.arange(layout.size)), atol=0.05)
+        np.testing.assert_allclose(*layout.side_free(found, np.arange(layout.places["together"][0])), atol=0.05)
 
 
 def test_the_products_of_frames():
