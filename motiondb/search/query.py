@@ -60,7 +60,7 @@ def _asked_for(space: Space, motion: Motion, asked: Mapping[str, float]) -> Moti
 def block_weights(model: Model, names: Container[str], asked: Weights, tuned: Weights) -> dict[Block, float]:
     """The weights of the named blocks, above 0 and with a sum of 1: as ``asked``, or as the labels ``tuned`` them."""
     blocks = [block for block in model.blocks if block.name in names]
-    if [block.stream for block in blocks] == ["all"]:
+    if len(blocks) == 1 and (not asked or blocks[0].stream == "all"):
         return {blocks[0]: 1.0}
     # A stream that the labels gave no weight still serves a query that has nothing else.
     choices = [asked] if asked else [tuned or {}, default_weights(model)]

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from itertools import chain
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +33,8 @@ def search(
 
 
 def _cases(view: View, query: Query, allowed: np.ndarray | None) -> list[tuple[Query, np.ndarray | None]]:
+    if not view.left_out():
+        return [(query, allowed)]
     groups = without_dead(view, allowed, query.space.model, query.codes, query.weights)
     return [(Query(query.space, query.codes, weights), rows) for rows, weights in groups]
 
@@ -50,11 +54,11 @@ def _search(
 
 def short_list(view: View, query: Query, allowed: np.ndarray | None, k: int) -> list[tuple[float, Hit]]:
     """The hits that a re-ranked search picks its best ``k`` from, each after the distance of its signature."""
-    found = []
+    found: list[tuple[float, Hit]] = []
     for own, rows in _cases(view, query, allowed):
         near = by_signature(view, own, rows, max(k, reranking.SHORTLIST))
         final = refined(view, own, near.rows) if can_rerank(own) else near
-        found += [(distance, _hit(view, own, final, at)) for at, distance in enumerate(near.distances.tolist())]
+        found += zip(near.distances.tolist(), _hits(view, own, final, range(len(near.rows))), strict=True)
     return found
 
 
@@ -70,13 +74,15 @@ def by_signature(view: View, query: Query, allowed: np.ndarray | None, count: in
 
 def refined(view: View, query: Query, rows: np.ndarray) -> Ranking:
     """The distances of ``rows`` by signature and alignment together."""
-    shares, found = np.empty((len(rows), len(query.weights))), query.space.refined(view, query.codes, rows)
-    for column, (block, weight) in enumerate(query.weights.items()):
-        having, distances = found.get(block.name) or _refined_block(view, query, block.name, rows.tolist())
-        if len(having) < len(rows):
-            shares[:, column] = weight * ABSENT
-        shares[slice(None) if len(having) == len(rows) else having, column] = weight * distances
-    return Ranking(rows, shares, shares[:, 0] if len(query.weights) == 1 else shares.sum(axis=1))
+    found, listed = query.space.refined(view, query.codes, rows), rows.tolist()
+    blocks = [found.get(block.name) or _refined_block(view, query, block.name, listed) for block in query.weights]
+    if len(blocks) == 1 and len(blocks[0][0]) == len(rows):
+        return Ranking(rows, blocks[0][1][:, None], blocks[0][1])
+    shares = np.full((len(rows), len(blocks)), ABSENT)
+    for column, (having, distances) in enumerate(blocks):
+        shares[having, column] = distances
+    shares *= list(query.weights.values())
+    return Ranking(rows, shares, shares.sum(axis=1))
 
 
 def _refined_block(view: View, query: Query, block: str, rows: list[int]) -> tuple[list[int], np.ndarray]:
@@ -89,21 +95,28 @@ def _refined_block(view: View, query: Query, block: str, rows: list[int]) -> tup
         codes = {at: code for at, row in enumerate(rows) if (code := space.codes(view.snapshot, row).get(block))}
         return list(codes), reranking.stack(list(codes.values()) or [own])
 
-    having, others = view.kept(("shelf", block, *space.parts), lambda: Shelf(own)).take(rows, fetch)
-    return having, reranking.refine_stacked(own, others) if having else np.empty(0)
+    having, others, places = view.kept(("shelf", block, *space.parts), lambda: Shelf(own)).take(rows, fetch)
+    return having, reranking.refine_stacked(own, others, places) if having else np.empty(0)
 
 
 def _best(view: View, query: Query, ranking: Ranking, k: int, radius: float) -> list[Hit]:
     distances = ranking.distances.tolist()
     cut = min(radius, sorted(distances)[k - 1] if len(distances) > k else math.inf)
-    found = [_hit(view, query, ranking, at) for at, distance in enumerate(distances) if distance <= cut]
-    return sorted(found, key=lambda hit: (hit.distance, hit.id))[:k]
+    found = _hits(view, query, ranking, [at for at, distance in enumerate(distances) if distance <= cut])
+    return sorted(found, key=attrgetter("distance", "id"))[:k]
 
 
 def _hit(view: View, query: Query, ranking: Ranking, at: int) -> Hit:
-    entry = view.snapshot.entry(int(ranking.rows[at]))
-    shares = {block.stream: share for block, share in zip(query.weights, ranking.shares[at].tolist(), strict=True)}
-    return Hit(entry.id, float(ranking.distances[at]), entry.label, entry.meta, shares)
+    return _hits(view, query, Ranking(*(column[at : at + 1] for column in ranking)), [0])[0]
+
+
+def _hits(view: View, query: Query, ranking: Ranking, positions: Iterable[int]) -> list[Hit]:
+    rows, shares, distances = (column.tolist() for column in ranking)
+    streams, hits = [block.stream for block in query.weights], []
+    for at in positions:
+        id, label, meta = view.snapshot.caption(rows[at])
+        hits.append(Hit(id, distances[at], label, meta, dict(zip(streams, shares[at], strict=True))))
+    return hits
 
 
 def _refined_within(view: View, query: Query, allowed: np.ndarray | None, k: int, radius: float) -> Ranking:

@@ -39,44 +39,51 @@ def stack(codes: Sequence[Code]) -> Code:
     return Code(np.array([code.signature for code in codes]), frames)
 
 
-def refine_stacked(query: Code, candidates: Code) -> np.ndarray:
-    offsets = candidates.signature - query.signature
-    apart = np.sqrt(np.vecdot(offsets, offsets), dtype=np.float64)
-    if query.frames is None or candidates.frames is None:
-        return apart / _UNRELATED_SIGNATURES
-    aligned = alignment_costs(query.frames, candidates.frames)
-    return (1 - _ALIGNMENT_SHARE) / _UNRELATED_SIGNATURES * apart + _ALIGNMENT_SHARE / _UNRELATED_ALIGNMENT * aligned
-
-
-def alignment_costs(query: np.ndarray, candidates: np.ndarray) -> np.ndarray:
-    """The mean distance between descriptors along the best warping path, for (candidates, moments, features).
-
-    Descriptors are whole numbers of steps.
-    """
-    if candidates.dtype != np.int8:
-        query, candidates = (each.clip(-_MOST_STEPS, _MOST_STEPS).astype(np.int16) for each in (query, candidates))
-    own = np.zeros((len(query), -(-query.shape[1] // _WIDTH) * _WIDTH), np.int16)
-    own[:, : query.shape[1]] = query
-    others = candidates if candidates.flags.carray else candidates.copy()
-    return _warp(own, others, _BAND) * np.float64(FRAME_STEP / (2 * len(own)))
+def refine_stacked(query: Code, candidates: Code, places: np.ndarray | None = None) -> np.ndarray:
+    """``places`` picks some of the candidates. Descriptors are whole numbers of steps."""
+    places = np.arange(len(candidates.signature)) if places is None else places
+    own, others = query.frames, candidates.frames
+    if own is None or others is None:
+        return np.linalg.norm(candidates.signature[places] - query.signature, axis=1) / np.float64(
+            _UNRELATED_SIGNATURES
+        )
+    if others.dtype != np.int8:
+        own, others = (each.clip(-_MOST_STEPS, _MOST_STEPS).astype(np.int16) for each in (own, others))
+    # Arrays of one form need one compiled kernel.
+    arrays = [
+        each if each.flags.carray else each.copy() for each in (query.signature, candidates.signature, own, others)
+    ]
+    step_weight = _ALIGNMENT_SHARE / _UNRELATED_ALIGNMENT * FRAME_STEP / (2 * len(own))
+    return _warp(*arrays, places, _BAND, (1 - _ALIGNMENT_SHARE) / _UNRELATED_SIGNATURES, step_weight)
 
 
 @kernel
-def _warp(own: np.ndarray, others: np.ndarray, band: int) -> np.ndarray:
-    """Dynamic time warping, in which a diagonal step counts twice, so that all paths have the same total weight.
+def _warp(
+    signature: np.ndarray,
+    signatures: np.ndarray,
+    frames: np.ndarray,
+    others: np.ndarray,
+    places: np.ndarray,
+    band: int,
+    signature_weight: float,
+    step_weight: float,
+) -> np.ndarray:
+    """The weighted sum of the signatures' distance, and of the descriptors' along the best warping path.
 
-    The candidates advance side by side, since the steps of one path must wait for each other.
+    A diagonal step counts twice, so that all paths have the same total weight. The candidates advance side by side,
+    since the steps of one path must wait for each other.
     """
-    count, moments, features = others.shape
+    count, (moments, features) = len(places), frames.shape
     squares, totals = np.empty((moments, moments, count), np.float32), np.empty((2 * moments + 2, count), np.float32)
-    other = np.empty((moments, _WIDTH), np.int16)
+    own, other = np.empty((moments, _WIDTH), np.int16), np.empty((moments, _WIDTH), np.int16)
     for base in range(0, features, _WIDTH):
         for moment in range(moments):
             for feature in range(_WIDTH):
+                own[moment, feature] = frames[moment, base + feature] if base + feature < features else 0
                 other[moment, feature] = 0
         for each in range(count):
             for moment in range(moments):
-                given = others[each, moment, base : base + _WIDTH]
+                given = others[places[each], moment, base : base + _WIDTH]
                 for feature in range(len(given)):
                     other[moment, feature] = given[feature]
             for row in range(moments):
@@ -84,7 +91,7 @@ def _warp(own: np.ndarray, others: np.ndarray, band: int) -> np.ndarray:
                 for column in range(np.uint64(first), np.uint64(stop)):
                     square = np.int32(0)  # With these narrow types, one instruction takes 16 features.
                     for feature in range(_WIDTH):
-                        step = np.int16(own[row, np.uint64(base + feature)] - other[column, feature])
+                        step = np.int16(own[row, feature] - other[column, feature])
                         square = np.int32(square + np.int32(step) * np.int32(step))
                     squares[row, column, each] = np.float32(square) + (squares[row, column, each] if base else _ZERO)
     for at in range(len(totals)):
@@ -103,4 +110,10 @@ def _warp(own: np.ndarray, others: np.ndarray, band: int) -> np.ndarray:
                 best = above[each] if above[each] < before[each] else before[each]
                 here[each] = cost + (best if best < diagonal[each] + cost else diagonal[each] + cost)
         last, this = this, last
-    return totals[last + moments]
+    distances = np.empty(count)
+    for each in range(count):
+        apart, place = _ZERO, places[each]
+        for at in range(len(signature)):
+            apart += (signatures[place, at] - signature[at]) * (signatures[place, at] - signature[at])
+        distances[each] = signature_weight * math.sqrt(apart) + step_weight * totals[last + moments, each]
+    return distances

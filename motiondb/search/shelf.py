@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -18,33 +19,35 @@ class Shelf:
     """One block's codes under one fit, by row. Memory is touched only as it fills, and a full shelf starts afresh."""
 
     def __init__(self, like: Code) -> None:
-        self._room = max(_MOST_BYTES // sum(array.nbytes for array in like if array is not None), 1)
-        self._arrays = [np.empty((self._room, *array.shape), array.dtype) for array in like if array is not None]
-        self._places: dict[int, int] = {}  # -1 for a row that lacks the block.
-        self._used = 0
+        self._like = [array for array in like if array is not None]
+        self._room = max(_MOST_BYTES // sum(array.nbytes for array in self._like), 1)
         self._lock = threading.Lock()
+        self._clear()
 
-    def take(self, rows: list[int], fetch: Callable[[list[int]], Stacked]) -> Stacked:
-        if len(rows) > self._room:
-            return fetch(rows)
-        while True:
-            with self._lock:
-                places = list(map(self._places.get, rows))
-                if None not in places:
-                    having = [at for at, place in enumerate(places) if place != -1]
-                    wanted = np.array(places if len(having) == len(rows) else [places[at] for at in having], np.intp)
-                    return having, Code(*(array.take(wanted, axis=0) for array in self._arrays))
+    def take(self, rows: list[int], fetch: Callable[[list[int]], Stacked]) -> tuple[list[int], Code, np.ndarray]:
+        """The positions of the rows that have the block, stacked codes, and the places of theirs among those."""
+        while len(rows) <= self._room:
+            known, codes = self._contents
+            places: list[Any] = list(map(known.get, rows))
+            if None not in places:
+                having = [at for at, place in enumerate(places) if place >= 0]
+                return having, codes, np.array(places if len(having) == len(rows) else [places[a] for a in having], int)
             missing = [row for row, place in zip(rows, places, strict=True) if place is None]
-            self._put(missing, *(found := fetch(missing)))
-            if len(missing) == len(rows):
-                return found
+            self._put(missing, *fetch(missing))
+        having, codes = fetch(rows)
+        return having, codes, np.arange(len(having))
+
+    def _clear(self) -> None:
+        """Other threads may still be reading the old arrays, so they are replaced and never written over."""
+        arrays = (np.empty((self._room, *array.shape), array.dtype) for array in self._like)
+        self._contents, self._used = (dict[int, int](), Code(*arrays)), 0  # A place of -1: the row lacks the block.
 
     def _put(self, rows: list[int], having: list[int], codes: Code) -> None:
         with self._lock:
             if self._used + len(having) > self._room:
-                self._places, self._used = {}, 0
-            first, self._used = self._used, self._used + len(having)
-            for array, new in zip(self._arrays, codes, strict=False) if having else ():
-                array[first : self._used] = new
-            self._places.update(dict.fromkeys(rows, -1))
-            self._places.update(zip([rows[at] for at in having], range(first, self._used), strict=True))
+                self._clear()
+            (known, arrays), first, self._used = self._contents, self._used, self._used + len(having)
+            for array, new in zip(arrays, codes, strict=True):
+                if having and array is not None:
+                    array[first : self._used] = new
+            known.update(dict.fromkeys(rows, -1) | {rows[at]: place for place, at in enumerate(having, first)})

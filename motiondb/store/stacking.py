@@ -15,21 +15,23 @@ from motiondb.store import codec
 _Form = tuple[tuple[tuple[int, ...], np.dtype], ...]
 
 
-def stacked(records: Iterable[bytes | None], block: str, like: Code) -> tuple[list[int], Code]:
-    """The positions of the records that have the block, and their codes along a new first axis."""
+def stacked(records: Iterable[bytes | None], count: int, block: str, like: Code) -> tuple[list[int], Code]:
+    """Of ``count`` records: the positions of those that have the block, and their codes along a new first axis."""
     head, spans = _layout(block, tuple((array.shape, array.dtype) for array in like if array is not None))
-    having, found = [], []
-    for position, record in enumerate(records):
-        if record is None or crc32((view := memoryview(record))[4:]) != int.from_bytes(record[:4], "little"):
-            raise DamageError("a record is missing" if record is None else "a record does not match its checksum")
-        if (start := record.find(head)) >= 0:
-            having.append(position)
-            found.append((view, start))
-    arrays = [
-        np.ndarray((len(found), *shape), dtype, bytearray().join([view[at + a : at + b] for view, at in found]))
-        for a, b, shape, dtype in spans
+    having, numbers = [], [bytearray(count * (stop - start)) for start, stop, *_ in spans]
+    copies = [
+        (memoryview(each), start, stop, stop - start) for each, (start, stop, *_) in zip(numbers, spans, strict=True)
     ]
-    return having, Code(*arrays)
+    for position, record in enumerate(records):
+        if record is None or crc32(record[4:]) != int.from_bytes(record[:4], "little"):
+            raise DamageError("a record is missing" if record is None else "a record does not match its checksum")
+        if (at := record.find(head)) >= 0:
+            place = len(having)
+            having.append(position)
+            for target, start, stop, size in copies:
+                target[place * size : place * size + size] = record[at + start : at + stop]
+    forms = (((len(having), *shape), dtype) for *_, shape, dtype in spans)
+    return having, Code(*(np.ndarray(*form, each) for form, each in zip(forms, numbers, strict=True)))
 
 
 @lru_cache(maxsize=64)

@@ -8,9 +8,10 @@ catches up by adding the rows past its last and dropping those that the log call
 from __future__ import annotations
 
 import secrets
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from itertools import islice
 from typing import Any, Self
 
@@ -29,6 +30,9 @@ ATTACHMENT, CODES, ENTRY, FIELD, HEADER, ID, LOG, MOTION, VERSION, MODEL = (byte
 LEFT_OUT = b"O"
 # What a fit gives is kept in one of two sets of tables, so that the next fit can be staged in the other.
 FIT_TABLES = (CODES, LEFT_OUT, MODEL), (b"D", b"P", b"Y")
+
+
+_version = lru_cache(maxsize=4)(codec.unpack)
 
 
 def new_token() -> str:
@@ -72,7 +76,7 @@ class Snapshot:
     def __init__(self, transaction: lmdb.Transaction) -> None:
         self._transaction = transaction
         self._get: Callable[[bytes], bytes | None] = transaction.get
-        self.format = version = codec.unpack(self._get(VERSION))
+        self.format = version = _version(self._get(VERSION))
         if version > FORMAT:
             raise StorageError(
                 f"This database has format {version}, and this motiondb reads up to {FORMAT}. Upgrade motiondb."
@@ -115,6 +119,10 @@ class Snapshot:
     def entry(self, row: int) -> Entry:
         return Entry(*codec.unpack(self._get(_key(ENTRY, row))))
 
+    def caption(self, row: int) -> list[Any]:
+        """The id, label and meta alone."""
+        return codec.unpack(self._get(ENTRY + row.to_bytes(8)))[:3]
+
     def packed_motion(self, row: int) -> bytes | None:
         return self._get(_key(MOTION, row))
 
@@ -126,10 +134,10 @@ class Snapshot:
             block: Code(*arrays) for block, arrays in codec.unpack(self._get(_key(self.fit_tables[0], row))).items()
         }
 
-    def stacked_codes(self, rows: Iterable[int], block: str, like: Code) -> tuple[list[int], Code]:
+    def stacked_codes(self, rows: Sequence[int], block: str, like: Code) -> tuple[list[int], Code]:
         """The positions among ``rows`` of those that have the block, and their codes, which are ``like`` this one."""
         table = self.fit_tables[0]
-        return stacked([self._get(table + row.to_bytes(8)) for row in rows], block, like)
+        return stacked((self._get(table + row.to_bytes(8)) for row in rows), len(rows), block, like)
 
     def left_out(self) -> Iterator[tuple[int, tuple[str, ...]]]:
         """The rows that have streams without codes, such as dead ones, and those streams."""

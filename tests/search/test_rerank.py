@@ -17,19 +17,31 @@ def slow_alignment(first, second, band):
     return totals[len(first) - 1, len(second) - 1] / (2 * len(first)) * FRAME_STEP
 
 
+def alignment_costs(query, candidates):
+    """With equal signatures, the distance is the alignment's share alone."""
+    signatures = np.zeros((len(candidates), 2), np.float32)
+    return rerank.refine_stacked(Code(signatures[0], query), Code(signatures, candidates)) * 1.2 / 0.7
+
+
+def test_the_signatures_share_against_the_definition():
+    signatures, frames = np.random.default_rng(0).random((5, 9), np.float32), np.ones((5, 4, 2), np.int8)
+    found = rerank.refine_stacked(Code(signatures[0], frames[0]), Code(signatures, frames), np.array([4, 2]))
+    np.testing.assert_allclose(found, 0.3 / 1.3 * np.linalg.norm(signatures[[4, 2]] - signatures[0], axis=1), rtol=1e-6)
+
+
 @pytest.mark.parametrize("band", [0, 2, 12, 40])
 def test_alignment_against_the_definition(band, monkeypatch):
     monkeypatch.setattr(rerank, "_BAND", band)
     walks = np.random.default_rng(band).integers(-25, 26, (10, 32, 3)).cumsum(axis=1).clip(-127, 127).astype(np.int8)
     expected = [slow_alignment(walks[0], walk, band) for walk in walks]
-    np.testing.assert_allclose(rerank.alignment_costs(walks[0], walks), expected, rtol=1e-5)
+    np.testing.assert_allclose(alignment_costs(walks[0], walks), expected, rtol=1e-5)
 
 
 @pytest.mark.parametrize("features, most, dtype", [(56, 127, np.int8), (64, 127, np.int8), (80, 2000, np.float32)])
 def test_alignment_of_wide_and_large_descriptors(features, most, dtype):
     frames = np.random.default_rng(0).choice([-most, 3, most], (3, 8, features)).astype(dtype)
     expected = [slow_alignment(frames[0], each, 12) for each in frames]
-    np.testing.assert_allclose(rerank.alignment_costs(frames[0], frames), expected, rtol=1e-5)
+    np.testing.assert_allclose(alignment_costs(frames[0], frames), expected, rtol=1e-5)
 
 
 def test_the_shelf_gives_what_fetching_would_and_stays_within_its_room(monkeypatch):
@@ -41,8 +53,8 @@ def test_the_shelf_gives_what_fetching_would_and_stays_within_its_room(monkeypat
     kept, chance = shelf.Shelf(Code(np.zeros(1, np.float32))), np.random.default_rng(0)
     for count in chance.integers(0, 15, 300):
         rows = chance.choice(30, count, replace=False).tolist()
-        having, codes = kept.take(rows, fetch)
-        assert [rows[at] for at in having] == codes.signature[:, 0].tolist() == [row for row in rows if row % 5]
+        having, codes, places = kept.take(rows, fetch)
+        assert [rows[at] for at in having] == codes.signature[places, 0].tolist() == [row for row in rows if row % 5]
     kept.take([1, 5], fetch)
     assert kept.take([5, 1], None)[0] == [1]
 

@@ -17,7 +17,7 @@ def code(seed, size, moments):
 def test_stacked_codes_are_those_that_decoding_gives(size, moments):
     blocks = [["emg"], ["body", "emg"], ["emg-2"], ["body", "2emg", "emg", "signals"], ["body"]]
     records = [{name: code([row, len(name)], size, moments) for name in names} for row, names in enumerate(blocks)]
-    having, found = stacked(map(codec.pack, records), "emg", code(9, size, moments))
+    having, found = stacked(map(codec.pack, records), 5, "emg", code(9, size, moments))
     assert having == [0, 1, 3]
     np.testing.assert_array_equal(found.signature, [records[row]["emg"].signature for row in having])
     np.testing.assert_array_equal(found.frames, [records[row]["emg"].frames for row in having] if moments else None)
@@ -27,4 +27,4 @@ def test_a_damaged_or_missing_record_is_refused():
     record = codec.pack({"emg": code(0, 4, 2)})
     for bad in (None, record[:-1] + bytes([record[-1] ^ 1])):
         with pytest.raises(DamageError):
-            stacked([record, bad], "emg", code(0, 4, 2))
+            stacked([record, bad], 2, "emg", code(0, 4, 2))

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from motiondb._kernels import kernel
 from motiondb.errors import InputError
 from motiondb.signatures.base import Code
 from motiondb.signatures.cmeans import FuzzyCMeans, _padded
@@ -52,8 +53,8 @@ class Codebook:
     def encode(self, track: Track) -> Code:
         rounds = min(1 + len(track.values) // (2 * MOMENTS), _MOST_ROUNDS)
         descriptors = self.describer.describe(self.columns.series(track), rounds * MOMENTS)
-        steps = descriptors[rounds // 2 :: rounds] / np.float32(FRAME_STEP)
-        frames = np.rint(np.maximum(np.minimum(steps, 127, out=steps), -127, out=steps), out=steps).astype(np.int8)
+        frames = np.empty((MOMENTS, descriptors.shape[1]), np.int8)
+        _in_steps(descriptors, rounds, frames)
         shares = np.empty((len(descriptors), len(self.centres)), np.float32)
         fill_memberships(descriptors, self._padded_centres, self.fuzzifier, shares)
         found = signature(shares)
@@ -104,6 +105,15 @@ def find_centres(points: np.ndarray, clusters: int, seed: int) -> tuple[np.ndarr
             return centres, fuzzifier
         fuzzifier = (1 + fuzzifier) / 2
     return crisp, fuzzifier
+
+
+@kernel
+def _in_steps(descriptors: np.ndarray, rounds: int, frames: np.ndarray) -> None:
+    """The middle one of each ``rounds`` descriptors, in whole steps."""
+    for moment in range(len(frames)):
+        for at in range(frames.shape[1]):
+            steps = np.rint(descriptors[moment * rounds + rounds // 2, at] / np.float32(FRAME_STEP))
+            frames[moment, at] = np.int8(steps if abs(steps) < 127 else 127 if steps > 0 else -127)
 
 
 def _merged(centres: np.ndarray, reach: float) -> int:

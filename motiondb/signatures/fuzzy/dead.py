@@ -32,7 +32,9 @@ def living(motion: Motion) -> dict[str, Stream]:
 
 def notes(motion: Motion) -> list[str]:
     """A sentence for each stream that is dead, or has dead channels."""
-    found, streams, lines = _dead(motion), motion.streams, []
+    if not (found := _dead(motion)):
+        return []
+    streams, lines = motion.streams, []
     is_lifeless = len(found) == len(streams) and all(dead.all() for dead in found.values())
     for kind, dead in found.items():
         if not dead.all():
@@ -47,12 +49,14 @@ def notes(motion: Motion) -> list[str]:
 
 def _dead(motion: Motion) -> dict[str, np.ndarray]:
     """For each stream that has any, which columns are dead."""
+    if motion.emg is None and motion.signals is None:
+        return {}
     streams, found = motion.streams, dict[str, Any]()
     for kind, stream in streams.items():
         if len(stream.data) < _FEWEST_SAMPLES:
             continue
         if kind == "mocap":
-            dead = np.ones(len(stream.names), bool) if len(streams) > 1 and _is_one_spot(stream.data) else None
+            dead = np.ones(len(stream.names), bool) if _is_one_spot(stream.data) else None
         else:
             dead = _dead_channels(kind, stream, is_alone=len(streams) == 1)
         if dead is not None:

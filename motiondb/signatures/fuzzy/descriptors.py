@@ -23,6 +23,7 @@ _LEAST_SPREAD = 0.03  # Poses are of about unit size. Those of a rigid thing dif
 _LEAST_LEVEL_SPREAD = 0.2  # In natural logarithms: levels that differ by less than about a fifth are not stretched.
 LEVEL_RADIUS = math.log(1000) / math.tau  # Once round this circle is the step from one unit of voltage to the next.
 _TINY = 1e-12
+_NO_TRAVEL, _NO_EFFORT = np.empty((0, 0), np.float32), np.empty(0, np.float32)
 
 
 class Recipe(NamedTuple):
@@ -78,22 +79,13 @@ def views(clip: Series, still: float, moments: int) -> np.ndarray:
     They are the pose; the pose less the clip's mean pose, over the clip's amplitude; the velocities, over the clip's
     typical speed; and two numbers for how strong the EMG is, which are the same at every moment.
     """
-    frames, _, depth = clip.pose.shape
+    frames, columns, depth = clip.pose.shape
     pose = np.array(clip.pose, np.float32, order="C").reshape(frames, -1)
-    width = pose.shape[1]
-    velocities = np.empty((frames, width if clip.travel is None else width + depth), np.float32)
-    if clip.travel is not None:
-        velocities[:, width:] = clip.travel
-    activity = np.empty(frames, np.float32)
-    _differentiate(pose, velocities, activity)
-    if clip.effort is not None:
-        activity[:] = clip.effort
-    features = np.empty((moments, 2 * width + velocities.shape[1] + 2), np.float32)
-    squares = np.empty((moments, velocities.shape[1] // depth), np.float32)
-    _sample(pose, velocities, activity, _IDLE_SPEED, features, squares)
-    _normalise(
-        features, squares, squares ** np.float32((_VELOCITY_POWER - 1) / 2), depth, still, *_on_circle(clip.level)
-    )
+    travel = _NO_TRAVEL if clip.travel is None else np.array(clip.travel, np.float32, order="C")
+    effort = _NO_EFFORT if clip.effort is None else np.array(clip.effort, np.float32)
+    features = np.empty((moments, 3 * columns * depth + travel.shape[1] + 2), np.float32)
+    squares = _sample(pose, travel, effort, depth, _IDLE_SPEED, features)
+    _normalise(features, squares, _VELOCITY_POWER, depth, still, *_on_circle(clip.level))
     return features
 
 
@@ -107,31 +99,27 @@ def _on_circle(level: float) -> tuple[float, float]:
 
 
 @kernel
-def _differentiate(pose: np.ndarray, velocities: np.ndarray, speeds: np.ndarray) -> None:
-    """Fill in the velocities of the pose's columns, and the speed of the whole at each frame, up to a factor."""
-    frames, width = pose.shape
+def _sample(
+    pose: np.ndarray, travel: np.ndarray, effort: np.ndarray, depth: int, idle: float, out: np.ndarray
+) -> np.ndarray:
+    """Write the pose and velocities at times that divide the activity evenly. Gives each column's squared speed."""
+    (frames, width), moments, columns = pose.shape, len(out), (pose.shape[1] + travel.shape[1]) // depth
+    velocities, squares = np.empty((frames, columns * depth), np.float32), np.empty((moments, columns), np.float32)
     for frame in range(frames):
         before, after = frame - (frame > 0), frame + (frame + 1 < frames)
         for at in range(width):
             velocities[frame, at] = (pose[after, at] - pose[before, at]) * np.float32(RATE / 2)
+        for at in range(travel.shape[1]):
+            velocities[frame, width + at] = travel[frame, at]
+    activity, total, typical = np.empty(frames), _TINY, 0.0
     for frame in range(frames):
         before, after, square = frame - (frame > 0), frame + (frame + 1 < frames), np.float32(0)
-        for at in range(velocities.shape[1]):  # Jitter cancels over three frames, and movement does not.
+        for at in range(columns * depth):  # Jitter cancels over three frames, and movement does not.
             steady = velocities[before, at] + velocities[frame, at] + velocities[after, at]
             square += steady * steady
-        speeds[frame] = math.sqrt(square)
-
-
-@kernel
-def _sample(
-    pose: np.ndarray, velocities: np.ndarray, activity: np.ndarray, idle: float, out: np.ndarray, squares: np.ndarray
-) -> None:
-    """Write the pose and velocities at times that divide the activity evenly, and each column's squared speed."""
-    (frames, width), (moments, columns) = pose.shape, squares.shape
-    depth, total, typical = velocities.shape[1] // columns, _TINY, 0.0
-    for frame in range(frames):
+        activity[frame] = effort[frame] if len(effort) else math.sqrt(square)
         total += activity[frame]
-        typical += np.float64(activity[frame]) * activity[frame]
+        typical += activity[frame] * activity[frame]
     middles, passed = np.empty(frames), 0.0  # How much counted time has passed at the middle of each frame.
     for frame in range(frames):
         weight = 1 / (1 + (idle * typical / total / (activity[frame] + _TINY)) ** _IDLE_STEEPNESS)
@@ -155,13 +143,14 @@ def _sample(
             for at in range(column * depth, column * depth + depth):
                 square += moves[at] * moves[at]
             squares[moment, column] = square
+    return squares
 
 
 @kernel
 def _normalise(
-    features: np.ndarray, squares: np.ndarray, factors: np.ndarray, depth: int, still: float, x: float, y: float
+    features: np.ndarray, squares: np.ndarray, power: float, depth: int, still: float, x: float, y: float
 ) -> None:
-    """Complete the views. ``factors`` compress the velocities, and ``x`` and ``y`` are the level."""
+    """Complete the views. Speeds are raised to ``power``, and ``x`` and ``y`` are the level."""
     moments, columns = squares.shape
     width = (features.shape[1] - 2 - columns * depth) // 2
     means, amplitude, speed, compressed = np.empty(width), 0.0, 0.0, 0.0
@@ -174,7 +163,8 @@ def _normalise(
         for column in range(columns):
             square = np.float64(squares[moment, column] - np.float32(_TINY)) / moments
             speed += square
-            compressed += square * factors[moment, column] * factors[moment, column]
+            squares[moment, column] = factor = squares[moment, column] ** np.float32((power - 1) / 2)
+            compressed += square * factor * factor
     least_speed = still / _STILL_TIME
     to_shape = 1 / math.sqrt(amplitude + still * still)
     to_velocity = math.sqrt(speed / (speed + least_speed * least_speed)) / (math.sqrt(compressed) + _TINY)
@@ -183,7 +173,7 @@ def _normalise(
         for at in range(width):
             shape[at] = (features[moment, at] - means[at]) * to_shape
         for column in range(columns):
-            factor = np.float32(factors[moment, column] * to_velocity)
+            factor = np.float32(squares[moment, column] * to_velocity)
             for at in range(column * depth, column * depth + depth):
                 moves[at] *= factor
         moves[columns * depth], moves[columns * depth + 1] = x, y
