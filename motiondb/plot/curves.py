@@ -114,7 +114,8 @@ def _heading(axes: Axes, result: Comparison, title: str, lines: list[str]) -> No
     axes.set_title(_literal(text), loc="left", fontsize=11, fontweight="bold")
     axes.text(0, 1, "\n".join(lines), va="top", fontsize=8.5, linespacing=1.35, transform=axes.transAxes)
     sides = {curve.side for curve in result.curves}
-    keys = [line([], [], color=_COLOURS[side], label=side or "no side") for side in _COLOURS if side in sides]
+    middle = "no side" if len(sides) > 1 else "the motion"
+    keys = [line([], [], color=_COLOURS[side], label=side or middle) for side in _COLOURS if side in sides]
     if result.group > 1:
         keys.append(patch(color=_GREY, alpha=0.3, linewidth=0, label="reference ± 1 SD"))
     else:
@@ -154,7 +155,7 @@ def _panel(axes: Axes, curves: list[Curve], result: Comparison) -> None:
     else:
         name = f"{'Point' if first.kind == 'point' else 'Channel'} {first.name}" if first.name.isdigit() else first.name
         if first.kind == "emg":
-            axes.set_ylim(0, None)
+            axes.set_ylim(-0.08 * axes.get_ylim()[1], None)  # With room for the bar of a difference.
     axes.set_title(_literal(shortened(name, 30)), loc="left", fontsize=9)
     axes.set_ylabel(_literal(unit), fontsize=7.5)
     axes.set_xlim(0, 100)

@@ -107,6 +107,15 @@ def test_signals_are_matched_by_name_and_unit_wherever_their_cycles_are_cut():
         compare(knee(30, "N"), knee(30, "deg"))
 
 
+def test_a_sensor_worn_the_other_way_round_does_not_shift_the_muscles():
+    take = simulate.take(["squat"] * 3)[0]
+    knee = motiondb.body.angles(take.mocap)
+    knee = knee.data[:, knee.names.index("left_knee_flexion")]
+    usual, turned = (Motion(emg=take.emg, signals=Stream(sign * knee, 100, ["knee"], "deg")) for sign in (1, -1))
+    result = compare(turned, usual)
+    assert result.alike and [each.part for each in result.differences] == ["knee"]
+
+
 def test_a_take_is_compared_repetition_by_repetition():
     take, spans = simulate.take(["squat"] * 3)
     result = compare(take, SQUAT)

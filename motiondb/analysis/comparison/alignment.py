@@ -18,6 +18,7 @@ _STIFFNESS = 0.1  # The cost of an uneven step, as a share of the mean square of
 # A motion is one-sided where it departs from its mirror image by this share of its movement, and by so many heights.
 _SIDED_SHARE, _LEAST_SWING, _LEAST_POSTURE = 0.6, 0.05, 0.15
 _OPPOSITE = -0.5  # The correlation of two such departures below which they are of opposite sides.
+_BETTER_CUT = 0.5  # The gain in correlation for which a repetition is cut elsewhere.
 _SIGNED = ("trunk_side_bend", "trunk_rotation", "pelvis_obliquity", "pelvis_rotation")
 
 
@@ -54,10 +55,19 @@ def by_warping(columns: tuple[Column, ...], profiles: Sequence[Profile]) -> Alig
         shapes[mirrored[owners]] = shapes[mirrored[owners]][..., mirror[0]] * mirror[1]
     guides = np.ascontiguousarray(guide(columns, shapes[:, ::2]))
     members = guides[counts[0] :]
-    template = members[np.square(members - members.mean(axis=0)).sum(axis=(1, 2)).argmin()]
-    shifts = np.zeros(len(shapes))
+    central = counts[0] + int(np.square(members - members.mean(axis=0)).sum(axis=(1, 2)).argmin())
+    template, shifts = guides[central], np.zeros(len(shapes))
+    muscles = tuple(column for column in columns if column.kind == "emg")
+    has_sensors = columns[0].kind == "emg" and any(column.kind == "signal" for column in columns)
     for piece in np.flatnonzero(np.array(is_cut)[owners]):
-        if shift := _shift(guides[piece], template):
+        # A movement with no rest may be cut anywhere in its cycle.
+        fits = votes = _fits(guides[piece], template)
+        if has_sensors:  # A sensor may be worn the other way round, and then only the muscles can tell.
+            votes = np.abs(fits) + _fits(*guide(muscles, shapes[[piece, central], ::2, : len(muscles)]))
+        shift = int(votes.argmax()) if votes.max() - votes[0] > _BETTER_CUT else 0
+        if has_sensors and fits[shift] < 0:
+            guides[piece] *= -1
+        if shift:
             shifts[piece] = shift / (len(template) - 1)
             guides[piece], shapes[piece] = _rolled(guides[piece], shift), _rolled(shapes[piece], 2 * shift)
     paths = _paths(guides, guides, template)
@@ -146,10 +156,10 @@ def _means(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
     return values if counts.max() == 1 else (np.add.reduceat(values, np.cumsum(counts) - counts).T / counts).T
 
 
-def _shift(piece: np.ndarray, template: np.ndarray) -> int:
-    """A movement with no rest may be cut anywhere in its cycle. This is how much later the template was cut."""
+def _fits(piece: np.ndarray, template: np.ndarray) -> np.ndarray:
+    """The correlation with the template, were the piece cut so many points later."""
     products = np.fft.irfft((np.fft.rfft(piece[:-1], axis=0) * np.fft.rfft(template[:-1], axis=0).conj()).sum(axis=1))
-    return int(products.argmax()) if products[0] < 0.4 * products.max() else 0
+    return products / (np.linalg.norm(piece[:-1]) * np.linalg.norm(template[:-1]) + 1e-30)
 
 
 def _rolled(values: np.ndarray, shift: int) -> np.ndarray:

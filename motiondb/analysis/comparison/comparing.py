@@ -83,7 +83,7 @@ def against(motion: Motion, reference: Sequence[Member], landmarks: UserMapping 
     least = differences.floors(columns, judged, shared.doubt)
     squares = score.distances(judged[:, ::2], least)
     typical = int(np.nan_to_num(series.mean(squares[1:], axis=1), nan=np.inf).argmin()) + 1
-    alike = cycle == "stride" or score.is_alike(columns, judged, profiles)
+    alike = score.is_alike(columns, judged, profiles, cycle)
     heights = [each.gait and each.gait.height for each in profiles]
     numbers, more, number_scores = measures.compared(aligned.facts, heights, cycle)
     is_mirrored = 2 * aligned.mirrored.sum() > group

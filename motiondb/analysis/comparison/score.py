@@ -43,11 +43,15 @@ def total(columns: tuple[Column, ...], squares: np.ndarray, **scores: list[float
     return float(np.sqrt(np.average([*means.values()], weights=[_KINDS[kind] for kind in means]))) if means else 0.0
 
 
-def is_alike(columns: tuple[Column, ...], shapes: np.ndarray, profiles: Sequence[Profile]) -> bool:
+def is_alike(columns: tuple[Column, ...], shapes: np.ndarray, profiles: Sequence[Profile], cycle: str) -> bool:
     """Whether the motion moves when and where the reference does, from a like posture. Two still ones move alike."""
+    if cycle == "stride":
+        return True
     kind = next(kind for kind in _STILL if any(column.kind == kind for column in columns))
     pair = np.array([shapes[0], series.mean(shapes[1:])])
     courses, still = guide(columns, pair), _STILL[kind] ** 2
+    if kind == "signal" and cycle == "repetition":  # A sensor may be worn the other way round.
+        courses[0] *= np.sign((courses[0] * courses[1]).sum())
     together = _cosine(courses, still)
     if kind != "place":
         return together >= _LEAST_FOR_CHANNELS
