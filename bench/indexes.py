@@ -48,7 +48,7 @@ class Usearch:
 
 
 def compare(vectors: np.ndarray, queries: np.ndarray, names: list[str], *, choices: bool) -> list[dict[str, Any]]:
-    sweeps: dict[str, Any] = {"Usearch": {"ef": [32, 256]}}
+    sweeps: dict[str, Any] = {"Usearch": {"ef": [20, 32, 256]}}
     if choices:
         counts = [max(round(factor * math.sqrt(len(vectors))), 1) for factor in (0.25, 1, 2, 4)]
         sweeps["idistance"] = {"partitions": counts, "references": ["kmeans", "sample"]}
