@@ -123,7 +123,7 @@ def across(report: Report) -> None:
 
 
 def other_sets(report: Report) -> None:
-    """Sets and directions that nothing was tuned on."""
+    """Another set in 3D, which nothing was tuned on, and the other directions."""
     utd, msr, penn = load("utd-mhad"), load("msr-action3d"), load("penn-action")
     filmed, rows = changed(utd, film), []
     with database(msr, labelled=True) as db:
@@ -135,7 +135,7 @@ def other_sets(report: Report) -> None:
     with database(penn, labelled=True) as db:
         queries = relabelled(utd, {label: own for own, label in IN_UTD.items()})
         rows.append(line("five classes of utd-mhad", "penn-action", matches(db, queries)))
-    report.table("Kept out of tuning", HEADINGS, rows)
+    report.table("Other sets and directions", HEADINGS, rows)
 
 
 def speed(report: Report, count: int = 20_000) -> None:

@@ -30,6 +30,7 @@ _PARENTS = {
     f"{side}_{far}": f"{side}_{near}" for side in SIDES for near, far in (("knee", "ankle"), ("elbow", "wrist"))
 }
 _POSE, _SHAPE, _VELOCITY = 3.6, 1.0, 1.15  # The weights of the views, with the pose in body heights.
+_POSE_IN_VIDEO = 1.8  # Stored videos differ much in stance and camera, and a lab's stance would pick the plainest.
 _ACROSS = 0.6  # The weight of a picture's x, which depends on the side that it is taken from, against its y.
 _STILL = 0.025  # In body heights. Smaller movement is jitter.
 _LEAST_SHOWN = 0.15  # A picture that shows less than this share of a body's movement is not magnified.
@@ -55,7 +56,7 @@ class Bridge:
         self._sides = _directions(sides(is_flat))
         self._fine_sides = _directions([0.0] if is_flat else sides(False, _ALIGNED_SIDES))
 
-        self._weights = np.array([_POSE, _SHAPE, _VELOCITY])
+        self._weights = np.array([_POSE_IN_VIDEO if is_flat else _POSE, _SHAPE, _VELOCITY])
         points = self._described(pictures).reshape(-1, 2 * len(self._mixing))
         length = max(math.sqrt(points.var(axis=0).sum()), 0.1)
         self._weights /= length
