@@ -33,5 +33,6 @@ def require(module: str, extra: str) -> ModuleType:
     except ImportError as error:
         raise MissingExtraError(
             f"This needs {module.partition('.')[0]}, which comes with the {extra!r} extra. "
-            f'In the motiondb source folder, run: pip install ".[{extra}]"'
+            f'Run pip install ".[{extra}]" in the motiondb source folder, or pip install "motiondb[{extra}] @ URL" '
+            "with the git URL or the wheel that it was installed from."
         ) from error

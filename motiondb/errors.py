@@ -2,6 +2,20 @@
 
 from collections.abc import Iterable
 
+__all__ = [
+    "DamageError",
+    "DuplicateError",
+    "FormatError",
+    "InputError",
+    "MismatchError",
+    "MissingExtraError",
+    "MotionDBError",
+    "MotionDBWarning",
+    "NotFoundError",
+    "ShardError",
+    "StorageError",
+]
+
 
 class MotionDBError(Exception):
     """The base of every error that a user can cause."""

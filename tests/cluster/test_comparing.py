@@ -19,3 +19,13 @@ def test_a_cluster_compares_and_finds_outliers_as_a_local_database_does(client, 
             "walk",
             pytest.approx(one[0].score, rel=1e-3),
         )
+
+
+def test_copies_are_found_across_shards(client):
+    throw = simulate.trial("throw")
+    with motiondb.cluster.open(client, "lab.mdb", shards=4) as db:
+        for action in ("wave", "kick", "squat"):
+            db.add(simulate.trial(action), action)
+        for number in range(4):
+            db.add(throw.crop(0.1 * number), f"throw{number}")
+        assert [sorted(group) for group in db.duplicates()] == [[f"throw{number}" for number in range(4)]]

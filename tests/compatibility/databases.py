@@ -43,8 +43,45 @@ def small(motion):
     return Motion(mocap=replace(motion.mocap, data=motion.mocap.data[::5], rate=20), emg=emg)
 
 
+def lab_answers(db, scratch):
+    """What format 2 added: events, rotations, 2D points, and the indexes of manner and across dimensions."""
+    motiondb.write(db.get("throw.bvh").motion.crop(0.2, 1), Path(scratch, "span.bvh"))
+    wave = db.get("wave.c3d")
+    found = {
+        "records": [[entry.id, entry.label, entry.meta] for entry in db.entries()],
+        "events": wave.motion.events,
+        "span": Path(scratch, "span.bvh").read_text(encoding="utf-8").split(),
+        "video": db.get("video").motion.mocap.data.shape,
+        "across": [hit.id for hit in db.search(db.get("video"), 1)],
+        "manner": sorted(hit.id for hit in db.search(wave, by="manner")),
+    }
+    return json.loads(json.dumps(found))
+
+
+def write_lab(archive):
+    """A folder with its sheet, and the database that it was ingested into."""
+    with tempfile.TemporaryDirectory() as scratch:
+        trials, path = Path(scratch, "lab/trials"), Path(scratch, "lab/lab.mdb")
+        trials.mkdir(parents=True)
+        wave, throw, squat = (small(simulate.trial(action)) for action in ("wave", "throw", "squat"))
+        motiondb.write(replace(wave, events=[(0.25, "Start", None), (0.75, "Peak", "right")]), trials / "wave.c3d")
+        motiondb.write(Motion(throw.mocap), trials / "throw.bvh")
+        motiondb.write(Motion(squat.mocap), trials / "squat.trc")
+        (trials / "labels.csv").write_text("path,label,side\nwave.c3d,wave,right\nsquat.trc,squat,\n", encoding="utf-8")
+        with motiondb.open(path, clusters=12) as db:
+            db.ingest(trials, labels=trials / "labels.csv")
+            seen = small(simulate.trial("squat", person=2)).mocap
+            db.add(Motion(replace(seen, data=seen.data[:, :, [0, 2]] * [1, -1] + [0, 2000])), "video")
+            db.compact()
+            archive.writestr("lab.json", json.dumps(lab_answers(db, scratch)))
+            for file in Path(scratch, "lab").glob("*/*"):
+                if not file.name.endswith("-lock"):
+                    archive.write(file, file.relative_to(scratch))
+
+
 def write_archive():
     with zipfile.ZipFile(FOLDER / f"format-{FORMAT}.zip", "x", zipfile.ZIP_LZMA) as archive:
+        write_lab(archive)
         for encoder in ENCODERS:
             with tempfile.TemporaryDirectory() as folder, motiondb.open(folder, encoder=encoder, clusters=12) as db:
                 with db.batch():

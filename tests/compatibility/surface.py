@@ -9,6 +9,11 @@ import typer.main
 
 import motiondb
 from motiondb import Stream
+from motiondb.analysis.annotation import Annotation
+from motiondb.analysis.comparison import results as compared
+from motiondb.analysis.duplicates import Pair
+from motiondb.analysis.evaluation import Miss
+from motiondb.analysis.outliers import Outlier
 from motiondb.body.gaps import Gap
 from motiondb.cli import app
 from motiondb.engine.evaluation import Evaluation
@@ -17,7 +22,9 @@ from motiondb.learn.classifiers import _CLASSIFIERS as CLASSIFIERS
 from motiondb.learn.recipe import Recipe
 from motiondb.learn.scores import Comparison, Rejection, Scores
 from motiondb.learn.streaming import Decision, Listener
-from motiondb.search.results import Guess, Hit, Record, Span
+from motiondb.motion import Event
+from motiondb.phases import Cycle
+from motiondb.search.results import Guess, Hit, Predictability, Record, Span
 from motiondb.signatures import registry
 from motiondb.store.entries import Entry
 from motiondb.web.app import create
@@ -38,6 +45,8 @@ PACKAGES = [
     ".simulate",
 ]
 RESULTS = [Comparison, Decision, Entry, Evaluation, Gap, Guess, Hit, Record, Rejection, Report, Scores, Span, Stream]
+RESULTS += [Annotation, Cycle, Event, Miss, Outlier, Pair, Predictability]
+RESULTS += [compared.Comparison, compared.Curve, compared.Difference, compared.Measure]
 OPENED = (motiondb.Database, motiondb.cluster.ShardedDatabase, motiondb.index.Index, motiondb.learn.Recogniser)
 
 

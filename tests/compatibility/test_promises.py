@@ -34,3 +34,15 @@ def test_a_database_of_each_format_opens_and_searches_alike(version, encoder, tm
         db.add(motion.crop(0.2), "later")
         db.refit()
         assert db.search(motion.crop(0.2), k=1)[0].id == "later"
+
+
+@pytest.mark.parametrize("version", range(2, FORMAT + 1))
+def test_an_ingested_folder_of_each_format_keeps_its_events_rotations_and_files(version, tmp_path):
+    with zipfile.ZipFile(databases.FOLDER / f"format-{version}.zip") as archive:
+        archive.extractall(tmp_path)
+    facts, trials = json.loads((tmp_path / "lab.json").read_text()), tmp_path / "lab/trials"
+    with motiondb.open(tmp_path / "lab/lab.mdb", create=False) as db:
+        assert db.check() == [] and databases.lab_answers(db, tmp_path) == facts
+        report = db.ingest(trials, labels=trials / "labels.csv")
+        assert (report.added, report.missing, report.failed) == ([], [], {})
+        assert databases.lab_answers(db, tmp_path) == facts
