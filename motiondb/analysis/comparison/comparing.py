@@ -131,7 +131,7 @@ def _muscles(
     if not is_calibrated:
         shown[..., muscles] *= np.exp(gains[0] - gains)[:, None, None]
         if len(muscles) > 2:
-            notes.append("The EMG has no unit in common, so each muscle's level is judged beside the others'.")
+            notes.append("The EMG has no unit in common, so each muscle's level is judged relative to the others'.")
     scores = Band.of(np.log(levels) - gains[:, None] * (not is_calibrated)).scores(2 * differences.LEVEL_FLOOR)
     return found, shown, judged, scores.tolist()
 

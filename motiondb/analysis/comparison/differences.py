@@ -107,7 +107,7 @@ def of_levels(columns: list[Column], levels: np.ndarray, is_calibrated: bool) ->
         if abs(score) >= NOTABLE:
             difference = _level(column.name, wording.muscle(column), change, score)
             if is_calibrated and gains[0]:
-                difference = replace(difference, sentence=f"{difference.sentence[:-1]}, beside the other muscles.")
+                difference = replace(difference, sentence=f"{difference.sentence[:-1]}, relative to the other muscles.")
             found.append(difference)
     if is_shared:
         found.append(_level("emg", "The muscles as a whole are", shared.own - shared.mean, shared.scores(LEVEL_FLOOR)))

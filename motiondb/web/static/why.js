@@ -90,9 +90,10 @@ function ordered(curves, differences) {
 }
 
 function showMeasures({ measures, group }) {
-  const number = (value) => String(Number(value.toPrecision(3)));
   const row = (tag, ...cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));
   const line = ({ name, unit, value, mean, spread }) => {
+    const digits = Math.floor(Math.log10(Math.max(Math.abs(value), Math.abs(mean)) || 1));
+    const number = (each) => each.toFixed(Math.min(Math.max(2 - digits, 0), 4));
     const title = name.replaceAll("_", " ") + (unit ? ` (${unit})` : "");
     return row("td", title, number(value), number(mean) + (spread === null ? "" : ` ± ${number(spread)}`));
   };
