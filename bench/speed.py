@@ -64,10 +64,10 @@ def ingest(folder: Path) -> None:
         files = linked_copies(name, folder / name, copies)
         paths, path = sorted(files.rglob(pattern)), folder / "ingest.mdb"
 
-        def store(files: Path = files, path: Path = path) -> None:
+        def store(files: Path = files, path: Path = path, count: int = len(paths)) -> None:
             shutil.rmtree(path, ignore_errors=True)
             with motiondb.open(path) as db:
-                db.ingest(files)
+                assert len(db.ingest(files).added) == count
 
         def parse(paths: list[Path] = paths) -> int:
             return sum(map(sample_bytes, paths))

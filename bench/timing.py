@@ -1,5 +1,6 @@
 """What the whole-database benchmarks share: clocks, and folders of real files."""
 
+import shutil
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -26,11 +27,11 @@ def sample_bytes(file: Path) -> int:
 
 
 def linked_copies(name: str, folder: Path, copies: int) -> Path:
-    """Fill ``folder`` with links to the recordings of a public set, so many times over."""
+    """Fill ``folder`` with the recordings of a public set, so many times over. Ingest would store links only once."""
     source = datasets.root().resolve() / name
     for file in source.glob("*/*"):
         for copy in range(copies):
-            link = folder / f"copy{copy}" / file.relative_to(source)
-            link.parent.mkdir(parents=True, exist_ok=True)
-            link.symlink_to(file)
+            target = folder / f"copy{copy}" / file.relative_to(source)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(file, target)
     return folder
