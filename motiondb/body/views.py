@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from motiondb._kernels import kernel
 from motiondb.body.landmarks import LANDMARKS, POSITION, SEGMENTS, SIDES
 from motiondb.body.standard import LIMB_BASE
 
@@ -17,7 +18,7 @@ _HIPS, _SHOULDERS = ([POSITION[f"{side}_{joint}"] for side in SIDES] for joint i
 _BASES = np.array(
     [POSITION[LIMB_BASE.get(name, "neck" if name.endswith(("shoulder", "head")) else "pelvis")] for name in LANDMARKS]
 )
-_LEFT, _RIGHT = ([POSITION[f"{side}_{joint}"] for joint in ("shoulder", "hip", "elbow", "knee")] for side in SIDES)
+_PAIRS = np.array([[POSITION[f"{side}_{joint}"] for side in SIDES] for joint in ("shoulder", "hip", "elbow", "knee")])
 _MIDDLES = np.array([[POSITION[f"{side}_{joint}"] for side in SIDES] for joint in ("knee", "elbow")])
 _LENGTHS = np.array([SEGMENTS[LANDMARKS[at], LANDMARKS[at + 1]] for at in (*_MIDDLES[:, 0] - 1, *_MIDDLES[:, 0])])
 _MOST_STRETCH = 1.25  # A bone that is shorter still is taken to point at the camera.
@@ -43,27 +44,63 @@ def pose(positions: np.ndarray, sizes: np.ndarray) -> np.ndarray:
 
 def in_standard_proportions(pose: np.ndarray) -> np.ndarray:
     """A ``pose`` in which each pair of limb bones has, where it looks longest, nearly the standard length."""
-    upper = pose[:, _MIDDLES]  # (frames, limbs, sides, 2)
-    bones = np.concatenate([upper, pose[:, _MIDDLES + 1] - upper], axis=1)
-    lengths = np.sort(np.hypot(bones[..., 0], bones[..., 1]).transpose(1, 0, 2).reshape(4, -1), axis=1)
-    longest = lengths[np.arange(4), 9 * np.isfinite(lengths).sum(axis=1) // 10]
-    stretches = np.clip(_LENGTHS / (longest + 1e-9), 1 / _MOST_STRETCH, _MOST_STRETCH) - 1
-    changes = np.nan_to_num(bones * stretches[:, None, None])
-    pose = pose.copy()
-    pose[:, _MIDDLES] += changes[:, :2]
-    for beyond in (1, 2):
-        pose[:, _MIDDLES + beyond] += changes[:, :2] + changes[:, 2:]
+    pose = np.array(pose, np.float64, order="C")
+    lengths = np.sort(_bone_lengths(pose, _MIDDLES), axis=1)  # Gaps sort last.
+    _stretch(pose, _MIDDLES, lengths, _LENGTHS)
     return pose
 
 
 def facing(positions: np.ndarray, sizes: np.ndarray) -> tuple[float, float]:
     """The evidence that the body's front, and that its left side, point along the picture's x. About 1 is plain."""
-    before, after = (positions[:, _BENDS[:, end + 1]] - positions[:, _BENDS[:, end]] for end in (0, 1))
-    turns = (before[..., 1] * after[..., 0] - before[..., 0] * after[..., 1]) / np.square(sizes)[:, None]
-    widths = (positions[:, _LEFT, 0] - positions[:, _RIGHT, 0]) / sizes[:, None]
-    return _mean(turns) / 0.01, _mean(widths) / 0.18
+    turn, width = _turn_and_width(
+        np.array(positions, np.float64, order="C"), np.array(sizes, np.float64), _BENDS, _PAIRS
+    )
+    return turn / 0.01, width / 0.18
 
 
-def _mean(values: np.ndarray) -> float:
-    known = values[np.isfinite(values)]
-    return float(known.mean()) if known.size else 0.0
+@kernel
+def _bone_lengths(pose: np.ndarray, middles: np.ndarray) -> np.ndarray:
+    """The thighs, upper arms, shins and forearms: (4, frames × sides)."""
+    lengths = np.empty((4, 2 * len(pose)))
+    for frame in range(len(pose)):
+        for limb in range(2):
+            for side in range(2):
+                middle, end = pose[frame, middles[limb, side]], pose[frame, middles[limb, side] + 1]
+                lengths[limb, 2 * frame + side] = np.sqrt(middle[0] ** 2 + middle[1] ** 2)
+                lengths[2 + limb, 2 * frame + side] = np.sqrt((end[0] - middle[0]) ** 2 + (end[1] - middle[1]) ** 2)
+    return lengths
+
+
+@kernel
+def _stretch(pose: np.ndarray, middles: np.ndarray, sorted_lengths: np.ndarray, standard: np.ndarray) -> None:
+    """In place. What lies beyond a bone moves with its end."""
+    for bone in range(3, -1, -1):
+        known = 0
+        for length in sorted_lengths[bone]:
+            known += length < np.inf
+        stretch = standard[bone] / (sorted_lengths[bone, 9 * known // 10] + 1e-9) if known else 1.0
+        stretch = min(max(stretch, 1 / _MOST_STRETCH), _MOST_STRETCH) - 1
+        for frame in range(len(pose)):
+            for middle in middles[bone % 2]:
+                for axis in range(2):
+                    span = pose[frame, middle, axis]
+                    change = stretch * (span if bone < 2 else pose[frame, middle + 1, axis] - span)
+                    for joint in range(middle + bone // 2, middle + 3 if abs(change) < np.inf else 0):
+                        pose[frame, joint, axis] += change
+
+
+@kernel
+def _turn_and_width(xy: np.ndarray, sizes: np.ndarray, bends: np.ndarray, pairs: np.ndarray) -> tuple[float, float]:
+    """The means, where they are seen, of the bends' clockwise areas and of how far left is to the right of right."""
+    turn, turns, width, widths = 0.0, 0, 0.0, 0
+    for frame in range(len(xy)):
+        for bend in bends:
+            a, b, c = xy[frame, bend[0]], xy[frame, bend[1]], xy[frame, bend[2]]
+            area = ((b[1] - a[1]) * (c[0] - b[0]) - (b[0] - a[0]) * (c[1] - b[1])) / sizes[frame] ** 2
+            if abs(area) < np.inf:
+                turn, turns = turn + area, turns + 1
+        for pair in pairs:
+            apart = (xy[frame, pair[0], 0] - xy[frame, pair[1], 0]) / sizes[frame]
+            if abs(apart) < np.inf:
+                width, widths = width + apart, widths + 1
+    return turn / max(turns, 1), width / max(widths, 1)

@@ -60,9 +60,8 @@ def spaces(view: View, space: Space, motion: Motion, *, inside: bool = False) ->
     if (meeting := _meeting(view.space() or space, space, motion)) is None:
         return [space]
     track, found = meeting.track, []
-    pictures = all_round(track) if inside or track.kind == FILMED else []
     if not meeting.other or meeting.model.block_of(track):
-        found += [meeting.given(space, each) for each in (pictures if track.kind == FILMED else [track])]
+        found += [meeting.given(space, each) for each in (all_round(track) if track.kind == FILMED else [track])]
     if not meeting.other:
         return found
     if not Bridge.bones(meeting.model.codebooks[meeting.other].columns.keys):
@@ -75,6 +74,7 @@ def spaces(view: View, space: Space, motion: Motion, *, inside: bool = False) ->
         return [*found, meeting.given(_bridged(view.kept, meeting.whole, space, meeting.other), track)]
     name = _ACROSS, "takes", space.parts
     filmed = [space] if meeting.other == FILMED else view.kept(name, lambda: _filmed(meeting))
+    pictures = all_round(track)
     return found + [meeting.given(each, picture) for each in filmed for picture in pictures] or [space]
 
 
@@ -177,8 +177,9 @@ class Bridged(Space):
             signatures = np.empty((len(having), block.size), np.float32)
             signatures[np.argsort(positions)] = derived.index._take(np.sort(positions))
             chosen, frames = self.model.bridge.facing(query.frames, stored)
-            for side in set(chosen.tolist()):
-                at, own = chosen == side, Code(query.signature, query.frames[side])
+            for side in (used := set(chosen.tolist())):
+                at = slice(None) if len(used) == 1 else chosen == side
+                own = Code(query.signature, query.frames[side])
                 distances[at] = rerank.refine_stacked(own, Code(signatures[at], frames[at]))
         return {block.name: (having, distances)}
 

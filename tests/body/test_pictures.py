@@ -138,3 +138,11 @@ def test_sizes_are_a_smoothed_mean_that_favours_long_segments():
     zoom = slope / (1 + (0.2 / (8 * slope)) ** 2) * np.arange(9)
     expected = np.exp(blur @ (logs - zoom) / blur.sum(axis=1) + zoom)
     np.testing.assert_allclose(steadying.sizes(xy, segments, fractions, 3.0), expected)
+
+
+@pytest.mark.parametrize(("degrees", "signs"), [(0, (0, 1)), (90, (-1, 0)), (180, (0, -1)), (270, (1, 0))])
+def test_the_facing_is_read_from_the_sides_and_the_bends(degrees, signs):
+    stream = film(solid("walk"), degrees).mocap
+    seen = locate(stream).picture(stream)
+    evidence = np.array(views.facing(seen.positions, seen.sizes))
+    assert evidence @ signs > 0.5 > abs(evidence @ np.abs(signs)[::-1])

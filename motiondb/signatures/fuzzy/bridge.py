@@ -16,7 +16,8 @@ from motiondb._kernels import kernel
 from motiondb.body.landmarks import SIDES
 from motiondb.errors import MismatchError, listing
 from motiondb.signatures.base import Code
-from motiondb.signatures.cmeans import memberships
+from motiondb.signatures.cmeans import _padded
+from motiondb.signatures.cmeans_kernels import fill_memberships
 from motiondb.signatures.fuzzy.codebook import FRAME_STEP, MOMENTS, Codebook, find_centres, signature
 from motiondb.signatures.fuzzy.columns import Columns
 from motiondb.signatures.fuzzy.descriptors import MOVEMENT, views
@@ -57,13 +58,13 @@ class Bridge:
         self._fine_sides = _directions([0.0] if is_flat else sides(False, _ALIGNED_SIDES))
 
         self._weights = np.array([_POSE_IN_VIDEO if is_flat else _POSE, _SHAPE, _VELOCITY])
-        points = self._described(pictures).reshape(-1, 2 * len(self._mixing))
+        points = self._described(pictures, _FRONT).reshape(-1, 2 * len(self._mixing))
         length = max(math.sqrt(points.var(axis=0).sum()), 0.1)
         self._weights /= length
         points = points[np.random.default_rng(0).permutation(len(points))[:_MOST_CLUSTERED]] / np.float32(length)
-        self._centres, fuzzifier = find_centres(points, min(len(book.centres), len(points) // 4), 0)
+        centres, fuzzifier = find_centres(points, min(len(book.centres), len(points) // 4), 0)
         self._fuzzifier = 1 + _FUZZINESS * (fuzzifier - 1)
-        self.size = 2 * len(self._centres)
+        self._centres, self.size = _padded(centres), 2 * len(centres)
 
     @staticmethod
     def joints(keys: Sequence[str]) -> tuple[str, ...]:
@@ -77,13 +78,13 @@ class Bridge:
 
     def encode(self, track: Track) -> Code:
         """A query's signature, and the descriptors of its pictures: (sides, moments, features)."""
-        pictures = all_round(track)
+        pictures = [track] if track.kind == FILMED else all_round(track)
         if not self.columns.likeness(pictures[0]):
             lacks = listing([key for key in self.columns.keys if key not in track.keys])
             raise MismatchError(
                 f"The recording has too few landmarks in common with the stored motions: it lacks {lacks}."
             )
-        described = self._described(pictures)
+        described = self._described(pictures, _BOTH_WAYS if track.kind == FILMED else _FRONT)
         return Code(self._signature(described), np.rint(described / np.float32(FRAME_STEP)))
 
     def stored(self, frames: np.ndarray) -> Code:
@@ -103,14 +104,15 @@ class Bridge:
         values += self._offset
         return values.reshape(*frames.shape[:2], 3, -1)
 
-    def _described(self, pictures: Sequence[Track]) -> np.ndarray:
+    def _described(self, pictures: Sequence[Track], directions: np.ndarray) -> np.ndarray:
         features = np.array([views(self.columns.series(picture), _STILL, MOMENTS)[:, :-2] for picture in pictures])
         mixed = np.ascontiguousarray((self._mixing @ features.reshape(*features.shape[:2], -1, 3)).swapaxes(2, 3))
-        return np.concatenate([_from_sides(each, _FRONT, self._edges, self._weights) for each in mixed])
+        return np.concatenate([_from_sides(each, directions, self._edges, self._weights) for each in mixed])
 
     def _signature(self, described: np.ndarray) -> np.ndarray:
         """The mean shares of all the pictures, so that the side does not matter."""
-        shares = memberships(described.reshape(-1, described.shape[2]), self._centres, self._fuzzifier)
+        shares = np.empty((len(described) * MOMENTS, self.size // 2), np.float32)
+        fill_memberships(described.reshape(len(shares), -1), self._centres, self._fuzzifier, shares)
         return signature(shares.reshape(len(described), MOMENTS, -1).mean(axis=0, dtype=np.float32))
 
 
@@ -119,7 +121,7 @@ def _directions(angles: Sequence[float]) -> np.ndarray:
     return np.array([seen_from(angle)[:2, 1] * _ACROSS for angle in angles], np.float64)
 
 
-_FRONT = _directions([0.0])
+_FRONT, _BOTH_WAYS = _directions([0.0]), _directions(sides(True))
 
 
 def _mixing(keys: Sequence[str], compared: Sequence[str], with_travel: bool) -> np.ndarray:
