@@ -34,7 +34,7 @@ _SIDE_FREE = {
 _DESCRIPTORS = 32  # So many of a frame's features, the chief ones, are multiplied with each other.
 _MOST_DEVIATIONS = 4.0
 _STEPS = 85  # The examples span so many of a byte's 127 steps, which leaves room for what comes later.
-_FEW = 16  # Motions that are compared one by one, and not by a matrix product.
+_FEW = 16  # Motions that are compared byte by byte, and not by a matrix product.
 
 
 class Aspect(NamedTuple):
@@ -158,16 +158,15 @@ class Lens:
 
     def likeness(self, weights: np.ndarray, motions: Vectors, examples: Vectors) -> np.ndarray:
         """The weighted sum of the kernels."""
-        found = np.zeros((len(motions.numbers), len(examples.numbers)), np.float32)
-        if len(found) > _FEW:
+        if len(motions.numbers) > _FEW:
+            found = np.zeros((len(motions.numbers), len(examples.numbers)), np.float32)
             for aspect in np.flatnonzero(weights).tolist():
                 found += np.float32(weights[aspect]) * self.kernel(aspect, motions, examples)
             return found
         falls = np.where(weights > 0, self.falls, np.float32(0))
-        for at, numbers in enumerate(motions.numbers):
-            kernels = np.exp(_exponents(numbers, examples.numbers, examples.present, self.edges, falls))
-            found[at] = (weights * motions.present[:, at]).astype(np.float32) @ kernels
-        return found
+        kernels = _exponents(motions.numbers, examples.numbers, examples.present, self.edges, falls)
+        shares = (motions.present.T * weights).astype(np.float32)
+        return (shares[:, None] @ np.exp(kernels, out=kernels))[:, 0]
 
 
 def _products(frames: np.ndarray, count: int) -> np.ndarray:
@@ -201,14 +200,15 @@ def _damped(early: np.ndarray, late: np.ndarray) -> np.ndarray:
 def _exponents(
     own: np.ndarray, examples: np.ndarray, present: np.ndarray, edges: np.ndarray, falls: np.ndarray
 ) -> np.ndarray:
-    """(aspects, examples): the logarithms of the kernels. An aspect whose fall is 0 is skipped."""
-    found = np.full((len(falls), len(examples)), np.float32(-80))
+    """(motions, aspects, examples): the logarithms of the kernels. An aspect whose fall is 0 is skipped."""
+    found = np.full((len(own), len(falls), len(examples)), np.float32(-80))
     for example in range(len(examples)):
         for aspect in range(len(falls)):
             if falls[aspect] > 0 and present[aspect, example]:
-                first, total = np.uint64(edges[aspect]), np.int32(0)
-                for at in range(first, np.uint64(edges[aspect + 1])):
-                    offset = np.int16(np.int16(own[at]) - np.int16(examples[example, at]))
-                    total = np.int32(total + np.int32(offset) * np.int32(offset))
-                found[aspect, example] = max(-falls[aspect] * np.float32(total), np.float32(-80))
+                for motion in range(len(own)):
+                    total = np.int32(0)
+                    for at in range(np.uint64(edges[aspect]), np.uint64(edges[aspect + 1])):
+                        offset = np.int16(np.int16(own[motion, at]) - np.int16(examples[example, at]))
+                        total = np.int32(total + np.int32(offset) * np.int32(offset))
+                    found[motion, aspect, example] = max(-falls[aspect] * np.float32(total), np.float32(-80))
     return found

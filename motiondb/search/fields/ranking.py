@@ -139,7 +139,7 @@ def _costed(collection: Collection, belief: Belief, found: list[Found], count: i
         )
         if not any(each.candidate.id in lacking for each in found[:count]):
             return found[:count]
-        places = [at for at, each in enumerate(found) if each.candidate.id in lacking and at < count + count // 2]
+        places = [at for at, each in enumerate(found) if each.candidate.id in lacking and at < count + 2]
         predicted = belief.predicted(collection, [found[at].candidate[1:3] for at in places])
         costs = belief.strength * belief.costs_of_predicted(predicted)
         for at, cost in zip(places, costs.tolist(), strict=True):
