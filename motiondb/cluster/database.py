@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from motiondb._types import Progress
     from motiondb.ingest.loader import Report
     from motiondb.ingest.trials import Job, Options
+    from motiondb.search.query import Using
     from motiondb.search.results import Hit, Record, Span
     from motiondb.search.where import Where
     from motiondb.signatures.base import Encoder
@@ -114,10 +115,18 @@ class ShardedDatabase(Verbs):
         spans = (span for offer in self._agreement.ask(find, as_example(query), partial=partial) for span in offer)
         return Hits(sorted(spans, key=lambda span: (span.distance, span.id, span.start))[:k])
 
-    def classify(self, query: Recording, *, field: str = "label", **options: Any) -> Guess:
-        if unknown := sorted(set(options) - {"where", "using", "parts", "mirror"}):
-            raise TypeError(f"classify() got an unexpected keyword argument {unknown[0]!r}")
-        return lookup.classify_on(self._shards(), as_example(query), field, Request.of(**options))
+    def classify(
+        self,
+        query: Recording,
+        *,
+        field: str = "label",
+        where: Where | None = None,
+        using: Using | None = None,
+        parts: str | Sequence[str] | None = None,
+        mirror: bool = False,
+    ) -> Guess:
+        request = Request.of(where=where, using=using, parts=parts, mirror=mirror)
+        return lookup.classify_on(self._shards(), as_example(query), field, request)
 
     def get(self, id: str) -> Record:
         return self._ask_owner(Database.get, id)

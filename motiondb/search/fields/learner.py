@@ -80,7 +80,9 @@ def spelt(collection: Collection, name: str, argument: str = "field") -> str:
 
     def find() -> str:
         found = sorted({each for answer in collection.ask(_spellings, field) for each in answer})
-        return field if field in found else found[0] if found else "label" if name.lower() == "label" else field
+        if found and field not in found:
+            return found[0]
+        return "label" if not found and name.lower() == "label" else field
 
     field = field_key(name, argument)
     return field if field == "label" else collection.remembered(("spelt", name), find)
