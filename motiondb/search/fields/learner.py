@@ -77,6 +77,7 @@ class Learned:
 
 def spelt(collection: Collection, name: str, argument: str = "field") -> str:
     """A field as the postings name it, in the letter case that the stored motions have."""
+    field = field_key(name, argument)
 
     def find() -> str:
         found = sorted({each for answer in collection.ask(_spellings, field) for each in answer})
@@ -84,7 +85,6 @@ def spelt(collection: Collection, name: str, argument: str = "field") -> str:
             return found[0]
         return "label" if not found and name.lower() == "label" else field
 
-    field = field_key(name, argument)
     return field if field == "label" else collection.remembered(("spelt", name), find)
 
 
