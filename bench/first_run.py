@@ -1,4 +1,4 @@
-"""What compiling adds to the first run: the demo with an empty kernel cache, less the demo with a full one.
+"""What compiling adds to the first run: an ingest and a search with an empty kernel cache, less with a full one.
 
     python -m bench.first_run [--against FOLDER]
 
@@ -19,22 +19,29 @@ from bench.report import print_table
 
 _RECORD = """
 import json, sys
+from contextlib import suppress
 from numba.core import event
 from motiondb.cli import main
 
-with event.install_recorder("numba:compile") as recorder:
-    try:
-        main(["demo", sys.argv[1]])
-    except SystemExit:
-        pass
-depth, kernels = 0, []
-for _, each in recorder.buffer:
-    function, arguments = each.data["dispatcher"].py_func, repr(tuple(each.data["args"]))
-    if each.is_start and not depth and function.__module__.startswith("motiondb."):
-        kernels.append([f"{function.__module__}:{function.__name__}", arguments])
-    depth += 1 if each.is_start else -1
-print(json.dumps(kernels))
+for commands in json.loads(sys.argv[1]):
+    with event.install_recorder("numba:compile") as recorder:
+        for command in commands:
+            with suppress(SystemExit):
+                main(command)
+    depth, kernels = 0, []
+    for _, each in recorder.buffer:
+        function, arguments = each.data["dispatcher"].py_func, repr(tuple(each.data["args"]))
+        if each.is_start and not depth and function.__module__.startswith("motiondb."):
+            kernels.append([f"{function.__module__}:{function.__name__}", arguments])
+        depth += 1 if each.is_start else -1
+    print("KERNELS", json.dumps(kernels))
 """
+
+
+def commands(database: str) -> list[list[str]]:
+    samples = Path(__file__).parents[1] / "data/samples"
+    query = [str(samples / "simulated_wave.trc"), "--emg", str(samples / "simulated_wave.emg.csv")]
+    return [["ingest", database, str(samples)], ["search", database, *query]]
 
 
 def run(source: Path, folder: str, *arguments: str, **settings: str) -> tuple[float, str]:
@@ -58,8 +65,10 @@ def record(source: Path) -> None:
             return False
 
     with tempfile.TemporaryDirectory() as folder:
-        printed = run(source, folder, "-c", _RECORD, f"{folder}/demo", MOTIONDB_THREADS="1")[1]
-    lines = [f"    {json.dumps(each)},\n" for each in json.loads(printed.splitlines()[-1]) if is_plain(each[1])]
+        stages = json.dumps([commands(f"{folder}/db"), [["demo", f"{folder}/demo"]]])
+        printed = run(source, folder, "-c", _RECORD, stages, MOTIONDB_THREADS="1")[1]
+    search, demo = (json.loads(line[8:]) for line in printed.splitlines() if line.startswith("KERNELS "))
+    lines = [f"    {json.dumps(each)},\n" for each in demo + search if is_plain(each[1])]
     USUAL.write_text(f"# Written by python -m bench.first_run --record.\nkernels = [\n{''.join(lines)}]\n", "utf-8")
 
 
@@ -72,7 +81,10 @@ def main() -> None:
         return record(here)
     for source in filter(None, (here, options.against and options.against.resolve())):
         with tempfile.TemporaryDirectory() as folder:
-            first, later = (run(source, folder, "-m", "motiondb", "demo", f"{folder}/{n}")[0] for n in range(2))
+            first, later = (
+                sum(run(source, folder, "-m", "motiondb", *each)[0] for each in commands(f"{folder}/{n}"))
+                for n in range(2)
+            )
         rows.append([source.name, f"{first:.1f}", f"{later:.1f}", f"{first - later:.1f}"])
     print_table(["Source", "First run, s", "A later one, s", "Compiling, s"], rows)
 

@@ -1,8 +1,9 @@
 """On a first run, the other cores compile the kernels that are about to be needed.
 
-numba compiles one kernel at a time in a process. ``usual.toml`` lists the kernels of an ordinary ingest and search in
-the order of their first use, and ``python -m bench.first_run --record`` writes it. Helper processes work through it
-from the end, and this one finds their results in the cache. An entry that is out of date only wastes a helper's time.
+numba compiles one kernel at a time in a process. ``usual.toml`` ends with the kernels of an ingest and a search, in the
+order of their first use, after the others that the demo needs; ``python -m bench.first_run --record`` writes it. Helper
+processes work through it from the end, and this one finds their results in the cache. An entry that is out of date
+only wastes a helper's time.
 """
 
 import atexit
