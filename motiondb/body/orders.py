@@ -41,6 +41,11 @@ def ordered(stream: Stream) -> Layout | None:
     return candidates[int(np.argmin(misfits))] if min(misfits) < np.inf else None
 
 
+def is_numbered(names: tuple[str, ...]) -> bool:
+    """Whether the points have only numbers for names, and are as many as some known order has."""
+    return bool(_candidates(names))
+
+
 @lru_cache(maxsize=256)
 def _candidates(names: tuple[str, ...]) -> tuple[Layout, ...]:
     """The orders of so many joints, where the names differ only by a count from 0 or 1."""

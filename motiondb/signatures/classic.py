@@ -12,6 +12,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from motiondb import body
+from motiondb.body.orders import is_numbered
 from motiondb.channels import VOLTS, plain_unit
 from motiondb.emg.filters import activity
 from motiondb.errors import InputError, MismatchError, MotionDBWarning, listing
@@ -225,11 +226,12 @@ def _features(kind: str, stream: Stream, columns: list[int], edges: np.ndarray) 
 
 def _pelvis(stream: Stream) -> np.ndarray | float:
     """The origin of each frame: the pelvis, or else the skeleton's root, or else the middle of the points."""
-    found = body.locate(stream)
-    if named := set(found.layout.points_at("pelvis")) - found.lost:
-        return stream.data[:, list(named)].mean(axis=1, keepdims=True)
-    if "pelvis" not in found.missing:
-        return replace(found, flat=False).positions(stream.data)[:, [body.LANDMARKS.index("pelvis")]]
+    if not is_numbered(stream.names):  # Their order is a guess, which may fall otherwise for the next motion.
+        found = body.locate(stream)
+        if named := set(found.layout.points_at("pelvis")) - found.lost:
+            return stream.data[:, list(named)].mean(axis=1, keepdims=True)
+        if "pelvis" not in found.missing:
+            return replace(found, flat=False).positions(stream.data)[:, [body.LANDMARKS.index("pelvis")]]
     if stream.parents is not None and stream.parents.count(-1) == 1 and len(stream.names) > 1:
         return stream.data[:, [stream.parents.index(-1)]]
     seen = np.isfinite(stream.data)
