@@ -85,6 +85,12 @@ class Fitting:
         if strays := self._encode(model, rows):
             raise self.refusal(strays)
 
+    def renew(self, model: Model, rows: list[int]) -> None:
+        """Encode rows again under the same fit. One that it cannot take now keeps the codes that it has."""
+        for start in range(0, len(rows), _CHUNK):
+            self._encode(model, rows[start : start + _CHUNK])
+        self._draft.start_epoch()
+
     def widen(self, model: Model, strays: list[int]) -> bool:
         """Give the strays blocks of their own, and leave all other codes as they are. False if the model cannot."""
         wider = model.widened([self._prepared_one(row) for row in strays[:SAMPLE]])

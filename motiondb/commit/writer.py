@@ -15,6 +15,7 @@ from motiondb.commit.settings import Choice
 from motiondb.errors import InputError, StorageError
 from motiondb.search import training
 from motiondb.search.derived import allowed_lag
+from motiondb.search.outdated import outdated_rows
 from motiondb.search.space import Encoders
 from motiondb.signatures.base import Encoder
 from motiondb.store.sampling import SAMPLE
@@ -181,6 +182,7 @@ class Writer:
     def _write(self, work: Callable[[Draft], Any], size: int = 0, *, settle: bool = True) -> None:
         def complete(draft: Draft) -> tuple[bool, bool, int]:
             header, epoch, fit = draft.header, draft.header.epoch, draft.header.fit
+            self._migrate(draft)
             work(draft)
             if settle:
                 self._tune(draft)
@@ -197,6 +199,11 @@ class Writer:
                 self.store.sweep()
         if lagging:
             self._saver.soon(count)
+
+    def _migrate(self, draft: Draft) -> None:
+        space = self._encoders.space(draft) if draft.format == 1 and self._encoders.can_encode(draft.header) else None
+        if space and (rows := outdated_rows(draft, space)):
+            Fitting(draft, space.encoder, {}).renew(space.model, rows)
 
     def _tune(self, draft: Draft) -> None:
         header = draft.header

@@ -17,6 +17,7 @@ from motiondb.errors import InputError
 from motiondb.motion import Motion
 from motiondb.search import where as filters
 from motiondb.search.derived import Derived
+from motiondb.search.outdated import warn_if_outdated
 from motiondb.search.sources import FromSamples, InBulk, Source
 from motiondb.search.space import Encoders, Space
 from motiondb.signatures.base import Block, Code
@@ -136,6 +137,8 @@ class View:
     def space(self, parts: str | Sequence[str] | None = None) -> Space | None:
         """None where the database is empty."""
         whole = self._views.encoders.space(self.snapshot) if self.snapshot.header.count else None
+        if whole and self.snapshot.format == 1:
+            self.remembered("outdated", lambda: warn_if_outdated(self.snapshot, whole))
         if whole is None or parts is None:
             return whole
         parts = [parts] if isinstance(parts, str) else parts
