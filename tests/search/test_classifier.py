@@ -71,13 +71,15 @@ def test_one_by_one_and_all_at_once_agree():
     np.testing.assert_allclose(singly, classifier.predict(seen(points[40:]))[0], atol=1e-4)
 
 
-def test_an_update_gives_what_solving_again_would():
+@pytest.mark.parametrize(("every", "stop"), [(5, 80), (5, 60), (99, 80)])
+def test_an_update_gives_what_solving_again_would(every, stop, monkeypatch):
+    monkeypatch.setattr(regression, "_ROWS", 7)
     points, labels = overlapping(100)
     labels[75] = "new"
-    examples, everyone, kept = seen(points), cases(labels), np.arange(60) % 5 > 0
-    rows = [*np.flatnonzero(kept), *range(60, 80)]
+    examples, everyone, kept = seen(points), cases(labels), np.arange(1, 61) % every > 0
+    rows = [*np.flatnonzero(kept), *range(60, stop)]
     scale = Scale.of("label", [labels[row] for row in rows])
-    updated = fitted(points[:60], labels[:60]).updated(scale, kept, everyone[60:80], examples[60:80])
+    updated = fitted(points[:60], labels[:60]).updated(scale, kept, everyone[60:stop], examples[60:stop])
     expected = solved(updated, [examples[row] for row in rows], [everyone[row] for row in rows], examples[80:])
     np.testing.assert_allclose(updated.predict(examples[80:])[0], expected, atol=1e-4)
 

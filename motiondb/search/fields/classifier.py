@@ -27,6 +27,7 @@ _RIDGE = 0.03
 _PERSONAL = 0.03  # The kernel between two motions of one subject gains this, so what is theirs alone is not learned.
 _MOST_TUNED = 400
 _OUTER_FOLDS = 5
+_ROWS = 64  # Of the inverse, that are updated at a time, so that they stay in the cache.
 _LEAST_WEIGHT = 0.01
 
 
@@ -95,21 +96,23 @@ class Classifier:
         """The regression on the ``kept`` examples and on new ones, with the same kernel and calibration."""
         stay, go = np.flatnonzero(kept), np.flatnonzero(~kept)
         old, count = [self.cases[at] for at in stay.tolist()], len(stay)
-        vectors, new = self.vectors.take(stay), self.lens.vectors(examples)
-        inverse = np.empty((count + len(cases),) * 2)
-        corner = inverse[:count, :count]
-        corner[:] = self.inverse.take(stay, axis=0).take(stay, axis=1) if len(go) else self.inverse
-        if len(go):
-            link = self.inverse[go][:, stay]
-            corner -= link.T @ np.linalg.solve(self.inverse[np.ix_(go, go)], link)
+        new = self.lens.vectors(examples)
+        vectors, inverse = self.vectors.take(stay).joined(new), np.empty((count + len(cases),) * 2)
+        # What stays of the inverse loses left.T @ right: a few rows for the examples that go, and a few for the new.
+        left = self.inverse[go][:, stay]
+        right = np.linalg.solve(self.inverse[np.ix_(go, go)], left)
         if cases:
-            vectors = vectors.joined(new)
             kernel = self.lens.likeness(self.weights, new, vectors) + _fixed(cases, [*old, *cases], self.by_subject)
-            link = kernel[:, :count] @ corner
-            last = np.linalg.inv(kernel[:, count:] + _RIDGE * np.eye(len(cases)) - link @ kernel[:, :count].T)
+            spread = np.zeros((len(cases), len(kept)))
+            spread[:, stay] = known = kernel[:, :count]
+            link = (spread @ self.inverse)[:, stay] - known @ left.T @ right
+            last = np.linalg.inv(kernel[:, count:] + _RIDGE * np.eye(len(cases)) - link @ known.T)
             inverse[count:, :count], inverse[count:, count:] = -last @ link, last
             inverse[:count, count:] = inverse[count:, :count].T
-            corner -= link.T @ inverse[count:, :count]
+            left, right = np.vstack([left, link]), np.vstack([right, inverse[count:, :count]])
+        for start in range(0, count, _ROWS):
+            rows = slice(start, min(start + _ROWS, count))
+            inverse[rows, :count] = self.inverse[stay[rows]].take(stay, axis=1) - left[:, rows].T @ right
         return replace(self, scale=scale, cases=[*old, *cases], vectors=vectors)._with(inverse)
 
     def predict(self, motions: Sequence[Seen], without: int | None = None) -> tuple[np.ndarray, np.ndarray]:
