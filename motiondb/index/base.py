@@ -197,7 +197,7 @@ class Index:
             rows += covered
             scan(vectors, rows, queries, heaps)
             touched, covered = touched + len(rows) * len(queries), vectors.total
-        return heaps, touched + finish(vectors.base, vectors.tail, mask, covered, queries, heaps)
+        return heaps, touched + finish(vectors.base, vectors.tail, mask, covered, queries, *heaps)
 
 
 def _passing(allowed: ArrayLike, vectors: Vectors) -> np.ndarray:

@@ -118,11 +118,22 @@ def _sort(distances: np.ndarray, rows: np.ndarray) -> None:
 
 
 @_inner
-def finish(base: np.ndarray, tail: np.ndarray, mask: np.ndarray, first: int, queries: np.ndarray, heaps: Heaps) -> int:
-    """Offer the rows from ``first`` on that ``mask`` passes, and sort each heap, nearest first. Returns the offers."""
+def finish(
+    base: np.ndarray,
+    tail: np.ndarray,
+    mask: np.ndarray,
+    first: int,
+    queries: np.ndarray,
+    distances: np.ndarray,
+    heap_rows: np.ndarray,
+) -> int:
+    """Offer the rows from ``first`` on that ``mask`` passes, and sort each heap, nearest first. Returns the offers.
+
+    The heaps come as two arrays, because a kernel that takes a named tuple cannot be compiled ahead.
+    """
     offered = 0
     for q in range(len(queries)):
-        query, best, rows = queries[q], heaps.distances[q], heaps.rows[q]
+        query, best, rows = queries[q], distances[q], heap_rows[q]
         for row in range(first, len(mask)):
             if mask[row]:
                 _offer(base, tail, row, query, best, rows)
