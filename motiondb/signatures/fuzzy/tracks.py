@@ -75,6 +75,9 @@ def _mocap_track(stream: Stream, first: int, mapping: UserMapping | None) -> Tra
     points = resample(stream.data[first:], stream.rate)
     body = locate(stream, mapping_for(stream.names, mapping))
     if body.recognised:
+        positions = np.zeros((len(points), len(LANDMARKS), 3))
+        if not body.flat and _place(points, body.weights, positions):
+            return Track("body", LANDMARKS, stream.names, *retarget(positions, LANDMARKS, orient(positions), RATE))
         positions = body.positions(points)
         landmarks = _complete("body", LANDMARKS, stream.names, positions)
         if landmarks and "pelvis" in landmarks.keys:
@@ -116,6 +119,23 @@ def _bridged(values: np.ndarray) -> np.ndarray:
         seen = ~gaps[:, column]
         flat[:, column] = np.interp(times, times[seen], flat[seen, column])
     return flat.reshape(values.shape)
+
+
+@kernel
+def _place(points: np.ndarray, weights: np.ndarray, positions: np.ndarray) -> bool:
+    """Add ``weights @ points`` to ``positions``. False, and unfinished, where a landmark is absent or has a gap."""
+    for landmark in range(len(weights)):
+        total, is_present = 0.0, False
+        for point in range(weights.shape[1]):
+            weight = weights[landmark, point]
+            for frame in range(len(points) if weight else 0):
+                is_present = True
+                for axis in range(3):
+                    positions[frame, landmark, axis] += weight * points[frame, point, axis]
+                    total += points[frame, point, axis]
+        if not (is_present and abs(total) < np.inf):
+            return False
+    return True
 
 
 @kernel

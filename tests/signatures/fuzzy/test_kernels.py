@@ -6,7 +6,7 @@ import pytest
 from motiondb.body import LANDMARKS, locate, orient, standard
 from motiondb.body.landmarks import POSITION
 from motiondb.signatures.cmeans import memberships
-from motiondb.signatures.fuzzy import descriptors
+from motiondb.signatures.fuzzy import descriptors, tracks
 from motiondb.signatures.fuzzy.codebook import FRAME_STEP, Codebook
 from motiondb.signatures.fuzzy.columns import Columns, Series
 from motiondb.signatures.fuzzy.tracks import Track
@@ -47,10 +47,19 @@ def test_views_against_the_definition(frames):
         np.testing.assert_allclose(descriptors.views(clip, 0.2, 32), slow_views(clip, 0.2, 32), atol=2e-4)
 
 
+def test_placing_against_a_product():
+    points, weights, positions = noise(6, 5, 3), noise(4, 5).clip(0).astype(float) + np.eye(4, 5), np.zeros((6, 4, 3))
+    assert tracks._place(points, weights, positions)
+    np.testing.assert_allclose(positions, weights @ points, atol=1e-12)
+    assert not tracks._place(points, weights * [[1], [0], [1], [1]], positions)
+    points[3, 2, 1] = np.nan
+    assert not tracks._place(points, weights, positions)
+
+
 def test_codes_against_the_definition():
-    tracks = [Track("signals", ("a", "b"), ("a", "b"), noise(n, 2, 1).cumsum(axis=0)) for n in (20, 30, 40)]
-    book = Codebook.fit(Columns("signals", ("a", "b"), 2), tracks, clusters=7, seed=0)
-    code, moments = book.encode(tracks[1]), book.describer.describe(book.columns.series(tracks[1]), 32)
+    clips = [Track("signals", ("a", "b"), ("a", "b"), noise(n, 2, 1).cumsum(axis=0)) for n in (20, 30, 40)]
+    book = Codebook.fit(Columns("signals", ("a", "b"), 2), clips, clusters=7, seed=0)
+    code, moments = book.encode(clips[1]), book.describer.describe(book.columns.series(clips[1]), 32)
     shares, late = memberships(moments, book.centres, book.fuzzifier), np.arange(0.5, 32) / 32
     totals = np.concatenate([(1 - late) @ shares, late @ shares])
     np.testing.assert_allclose(code.signature, np.sqrt(totals / totals.sum()), atol=1e-6)
