@@ -8,7 +8,7 @@ from __future__ import annotations
 import sys
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cache
@@ -24,6 +24,7 @@ from bench.datasets import Clip
 from bench.report import Report, percent
 from motiondb import Motion
 from motiondb.database import Database
+from motiondb.errors import MismatchError
 
 SEEDS = (0, 1, 2)
 K = 5
@@ -84,10 +85,15 @@ def others(clip: Clip) -> dict[str, Any]:
 def right_hits(db: Database, clips: Sequence[Clip], queries: Sequence[Clip], **options: Any) -> list[list[bool]]:
     """For each query and each of its hits among the other subjects, whether the labels agree."""
     labels = {clip.id: clip.label for clip in clips}
-    return [
-        [labels[hit.id] == query.label for hit in db.search(query.motion, k=K, where=others(query), **options)]
-        for query in queries
-    ]
+    return [judged(db, query, labels, where=others(query), **options) for query in queries]
+
+
+def judged(db: Database, query: Clip, truth: Mapping[str, Any], own: str = "label", **options: Any) -> list[bool]:
+    """Whether each hit has the query's value of ``own``. A hit that is missing, or a refused query, is wrong."""
+    found = []
+    with suppress(MismatchError):
+        found = [truth[hit.id] == query.value(own) for hit in db.search(query.motion, k=K, **options)]
+    return found + [False] * (K - len(found))
 
 
 def over_seeds(clips: Sequence[Clip], encoder: str, *searches: dict[str, Any]) -> np.ndarray:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bench.accuracy import SEEDS, K, cell, clips_of, database, right_hits, worst_seed
+from bench.accuracy import SEEDS, K, cell, clips_of, database, judged, right_hits, worst_seed
 from bench.baselines import right_hits as right_of_baselines
 from bench.datasets import Clip
 from bench.report import Report
@@ -76,8 +76,7 @@ def answered(question: Question, by: str, seeds: Sequence[int]) -> np.ndarray:
 
     def right(clip: Clip, by: str) -> list[bool]:
         where = {"class" if name == "label" else name: test for name, test in question.where(clip).items()}
-        hits = db.search(clip.motion, k=K, where=where, by="class" if by == "label" else by)
-        return [truth[hit.id] == truth[clip.id] for hit in hits]
+        return judged(db, clip, truth, question.field, where=where, by="class" if by == "label" else by)
 
     # The labels are a field of meta here, so that they cannot choose the default search's weights.
     for seed in seeds:
