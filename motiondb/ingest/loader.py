@@ -18,7 +18,7 @@ from motiondb.errors import DuplicateError, NotFoundError
 from motiondb.signatures.base import Encoder
 from motiondb.store.sampling import SAMPLE
 
-_COMMIT_BYTES = 32 << 20
+_COMMIT_BYTES = 8 << 20  # A commit holds about five times this in memory.
 _COMMIT_SECONDS = 5.0
 _SMALL_CHANGE_BYTES = 2000
 _KEPT_SECONDS = 4 * 3600  # Of prepared motion, kept for the refit.
