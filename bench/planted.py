@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -17,7 +18,9 @@ def weaker(motion: Motion, channel: int, share: float = 0.3) -> Motion:
 
 
 def slower(motion: Motion, factor: float = 1.25) -> Motion:
-    streams = {kind: replace(s, rate=s.rate / factor, start=s.start * factor) for kind, s in motion.streams.items()}
+    streams: dict[str, Any] = {
+        kind: replace(s, rate=s.rate / factor, start=s.start * factor) for kind, s in motion.streams.items()
+    }
     return Motion(**streams, events=tuple(event._replace(time=event.time * factor) for event in motion.events))
 
 

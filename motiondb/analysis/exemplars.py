@@ -164,7 +164,7 @@ class Exemplars:
         means, products, pairs = [], [], np.tri(len(self._leading), dtype=bool)
         for frames in spans:
             lateness = np.arange(0.5, len(frames), dtype=np.float32) / len(frames)
-            stages = np.exp(-0.5 * ((lateness - np.float32([[0.15], [0.5], [0.85]])) / 0.2) ** 2)
+            stages = np.exp(-0.5 * ((lateness - np.array([[0.15], [0.5], [0.85]], np.float32)) / 0.2) ** 2)
             means.append((stages / stages.sum(axis=1, keepdims=True) @ frames).ravel() / 3**0.5)
             leading = frames[:, self._leading]
             products.append(((leading.T * np.stack([1 - lateness, lateness])[:, None]) @ leading)[:, pairs].ravel())

@@ -76,7 +76,7 @@ def _completed(layout: Layout, stream: Stream) -> Layout:
 @lru_cache(maxsize=256)
 def _search(layout: Layout) -> _Search | None:
     """None where the names alone show that there is nothing to find."""
-    present = weights(layout).any(axis=1)
+    present = np.count_nonzero(weights(layout), axis=1)
     missing = frozenset(j for j in (*_MARKERS, "hip") if not any(present[POSITION[f"{s}_{j}"]] for s in SIDES))
     if not on_skin(layout.system) or not missing or "hip" in missing:
         return None

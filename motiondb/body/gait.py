@@ -125,8 +125,8 @@ def found(body: Figure, delay: float = 0.0) -> Steps | None:
         steps.offs[side] = seconds(_vertex(-toes[:, foot], frame) for frame in backmost if 0 < frame < len(toes) - 1)
     if not all(steps.strides.values()) and len(max(steps.strides.values(), key=len)) > 1:
         return None  # Between two strides of a gait lies one of the other side.
-    if len(spans := [span for own in steps.strides.values() for span in own]) == 1:
-        first, last = (int((time - delay) * body.rate) for time in spans[0])
+    if len(strides := [span for own in steps.strides.values() for span in own]) == 1:
+        first, last = (int((time - delay) * body.rate) for time in strides[0])
         if last - first < len(heels) / 2 and np.ptp(travel[first : last + 1]) < 2 * _LEAST_TRAVEL:
             return None  # One shuffle of the feet among other movements.
     return _usual(steps)

@@ -78,7 +78,7 @@ def _judged(values: np.ndarray, spans: Spans, travelled: np.ndarray) -> tuple[fl
     """How much of the movement the excursions that are alike explain, and those excursions."""
     if len(spans) < 2:
         return 0.0, spans
-    shapes = series.at(values, np.linspace(*spans.T, _POINTS, axis=1))
+    shapes = series.at(values, np.linspace(spans[:, 0], spans[:, 1], _POINTS, axis=1))
     # Standing up and sitting down each lean the trunk, but only the two together end where they began.
     away = np.linalg.norm(shapes - shapes[:, :1], axis=2)
     closure = 1 - np.square(away[:, -1] / (away.max(axis=1) + 1e-12))

@@ -45,7 +45,7 @@ def peaks(values: np.ndarray, rise: float) -> list[int]:
 
 
 def _columns(values: np.ndarray) -> np.ndarray:
-    return np.require(values.reshape(len(values), -1), np.float64, "CW")
+    return np.require(values.reshape(len(values), -1), np.float64, ["C", "W"])
 
 
 @kernel

@@ -11,6 +11,8 @@ import zipfile
 import pytest
 
 import motiondb
+from motiondb.body import LANDMARKS
+from motiondb.body.recognition import Body
 from motiondb.store.tables import FORMAT
 from tests.compatibility import databases
 from tests.store.systems import act_as_windows, forks, posix_only
@@ -28,6 +30,7 @@ def format_of(db):
         return snapshot.format
 
 
+@pytest.mark.filterwarnings("error::motiondb.MotionDBWarning")
 @pytest.mark.parametrize("windows", [False, True])
 @pytest.mark.parametrize("readonly", [True, False])
 def test_searching_leaves_the_data_file_unchanged(old, readonly, windows, monkeypatch):
@@ -44,6 +47,23 @@ def test_searching_leaves_the_data_file_unchanged(old, readonly, windows, monkey
         assert after.count(0, len(before)) == len(after) - len(before)
         after = after[: len(before)]
     assert after == before
+
+
+def test_motions_whose_landmarks_are_now_read_otherwise_are_named_and_then_encoded_again(old, monkeypatch):
+    positions = Body.positions
+
+    def with_the_arms_elsewhere(body, frames):
+        placed = positions(body, frames)
+        placed[:, LANDMARKS.index("right_wrist")] = placed[:, LANDMARKS.index("head")]
+        return placed
+
+    monkeypatch.setattr(Body, "positions", with_the_arms_elsewhere)
+    with motiondb.open(old) as db:
+        motion = db.get("s2/wave").motion
+        with pytest.warns(motiondb.MotionDBWarning, match="5 of the motions.*motiondb refit"):
+            assert db.search(motion, using="mocap")[0].distance > 0.05
+        db.update("s2/throw", label="toss")
+        assert db.search(motion, using="mocap")[0].distance < 0.01 and db.check() == []
 
 
 @posix_only
