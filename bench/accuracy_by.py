@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -136,4 +136,4 @@ def few(report: Report) -> None:
     report.table(f"Useless and few labels: top-1 / precision at {K} (%) of the true labels", headings, rows)
 
 
-PARTS = {part.__name__: part for part in (manner, fields, few)}
+PARTS: dict[str, Callable[[Report], None]] = {part.__name__: part for part in (manner, fields, few)}

@@ -95,7 +95,7 @@ def server(path: Path, report: Report) -> None:
                 raise SystemExit(f"The server refused {name}.")
             return name, timing.milliseconds
 
-        idle, busy = [ask(turn) for turn in range(200)][10:], []
+        idle, busy = [ask(turn) for turn in range(200)][10:], list[tuple[str, float]]()
         writer = multiprocessing.get_context("spawn").Process(target=_ingest, args=(path, size, size // 5))
         writer.start()
         for turn in count():

@@ -136,7 +136,7 @@ def evaluate(
 def _warn_of_copies(view: View, pairs: Mapping[tuple[int, int], float], hold_out: str | None) -> None:
     """A query that finds a copy of itself is right for nothing. Copies would be among the nearest ``pairs``."""
     nearest = sorted(pairs, key=pairs.__getitem__)[:_MOST_CHECKED]
-    copies, misses = [], 0
+    copies, misses = list[tuple[int, int]](), 0
     for pair in nearest:
         is_copy = are_copies(view.snapshot, *pair)
         copies, misses = [*copies, pair] if is_copy else copies, 0 if is_copy else misses + 1

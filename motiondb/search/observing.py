@@ -61,7 +61,7 @@ class StoredTraits:
         self._measure = partial(_side_by_side, space, self.places)
         name = repr(("traits", traits.VERSION, sizes, *space.parts))
         self._source = Source(name, sum(sizes.values()), FromSamples(self._measure), "flat")
-        self._is_indexed = False
+        self._indexed_at = ""  # The commit that the index has followed to.
         self._few: dict[int, np.ndarray] = {}
         self._lock = threading.Lock()
 
@@ -71,7 +71,7 @@ class StoredTraits:
 
     def index(self, view: View) -> Derived:
         """Of every row. It is built if need be."""
-        derived, self._is_indexed = view.index(self._source), True
+        derived, self._indexed_at = view.index(self._source), view.snapshot.header.token
         return derived
 
     def having(self, vectors: np.ndarray, block: str) -> np.ndarray:
@@ -90,9 +90,9 @@ class StoredTraits:
         ]
 
     def _vectors(self, view: View, rows: Sequence[int]) -> Sequence[np.ndarray] | np.ndarray:
-        """From the index where there is one, since building it for a sample of the rows would not pay."""
+        """From the index where there is one. Building it for a sample would not pay, nor catching it up for a few."""
         is_saved = len(rows) > 500 and self._source.file(view._views.store.folder, view.snapshot.header).exists()
-        if self._is_indexed or is_saved:
+        if is_saved or self._indexed_at == view.snapshot.header.token:
             derived, (wanted, order) = self.index(view), np.unique(rows, return_inverse=True)
             return derived.index._take(np.searchsorted(derived.owners, wanted))[order]
         vectors = [self._measured(view.snapshot, row) for row in rows]
