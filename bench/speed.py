@@ -117,7 +117,9 @@ def search(folder: Path) -> None:
             "dtaidistance's DTW, in C": scan,
             "A vectorised float32 DTW scan, in numba": median(own_scans),
         }
-        rows = [(name, f"{1000 * time:.4g}", f"{scan / time:,.0f}×") for name, time in times.items()]
+        rows: list[tuple[str, ...]] = [
+            (name, f"{1000 * time:.4g}", f"{scan / time:,.0f}×") for name, time in times.items()
+        ]
         print_table([f"{_MOTIONS:,} motions, one thread", "Median ms a query", "Faster than dtaidistance"], rows)
 
         rows = [
@@ -130,7 +132,8 @@ def search(folder: Path) -> None:
         waits["`classify` just after a commit"] = median(
             seconds(partial(db.classify, query)) for query in queries[:9] if len(varied.load(db, islice(clips, 1), 1))
         )
-        for name, verb in [("search with `parts=`", partial(db.search, parts="right arm")), ("`find`", db.find)]:
+        verbs: dict[str, Callable[..., object]] = {"search with `parts=`": partial(db.search, parts="right arm")}
+        for name, verb in (verbs | {"`find`": db.find}).items():
             waits[f"The first {name}"] = seconds(partial(verb, queries[0]))
             waits[f"A later {name}"] = median(seconds(partial(verb, queries[0])) for _ in range(5))
         rows = [(name, f"{1000 * time:.0f}", f"{time / scan:.3f}") for name, time in waits.items()]
@@ -151,7 +154,7 @@ def growth(folder: Path) -> None:
         for name, (few, many) in [
             ("A search with a new query", first),
             ("The same search again", again),
-            ("A late commit of 1,000 motions", [median(each[-5:]) for each in commits]),
+            ("A late commit of 1,000 motions", np.array([median(each[-5:]) for each in commits])),
         ]
     ]
     print_table(["Median ms", *(f"{size:,} motions" for size in sizes), "Ratio"], rows)

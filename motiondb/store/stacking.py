@@ -18,7 +18,7 @@ _Form = tuple[tuple[tuple[int, ...], np.dtype], ...]
 def stacked(records: Iterable[bytes | None], count: int, block: str, like: Code) -> tuple[list[int], Code]:
     """Of ``count`` records: the positions of those that have the block, and their codes along a new first axis."""
     head, spans = _layout(block, tuple((array.shape, array.dtype) for array in like if array is not None))
-    having, numbers = [], [bytearray(count * (stop - start)) for start, stop, *_ in spans]
+    having, numbers = list[int](), [bytearray(count * (stop - start)) for start, stop, *_ in spans]
     copies = [
         (memoryview(each), start, stop, stop - start) for each, (start, stop, *_) in zip(numbers, spans, strict=True)
     ]
