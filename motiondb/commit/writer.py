@@ -25,7 +25,7 @@ from motiondb.store.tables import Draft
 Prepared = Mapping[int, tuple[Encoder, Any]]  # By row, with the encoder that prepared it.
 
 _AT_ONCE = 4  # A commit or load may encode a collection of so many times its own size all at once.
-_LAG_OF_A_LOAD = 4  # Times the usual.
+_LAG_OF_A_LOAD = 2  # Times the usual.
 
 
 class Writer:

@@ -55,10 +55,10 @@ class Derived:
 
     def renewal(self, snapshot: Snapshot) -> Callable[[], None]:
         """Read what the saved index lacks of the snapshot. The result saves it anew, and needs no transaction."""
-        finish, header = self._reading(snapshot), snapshot.header
+        left, header = [self._reading(snapshot)], snapshot.header
 
         def renew() -> None:
-            finish()
+            left.pop()()  # Lets go of the vectors that were read, before the save takes memory of its own.
             self.save(header)
 
         return renew
