@@ -45,7 +45,7 @@ def test_a_worker_killed_during_ingest(client, recordings, monkeypatch):
     monkeypatch.setattr("motiondb.cluster.loading._ROUND", 10)
     db = motiondb.cluster.open(client, "lab.mdb")
     db.add(QUERIES[0], "acknowledged")
-    _, revive = doom(client, "ingest", after=2)
+    _, revive = doom(client, "write", after=2)
     done = []
     with pytest.raises(ShardError, match="shard-00"):
         db.ingest(recordings.folder, labels=recordings.labels, progress=lambda count, total: done.append(count))

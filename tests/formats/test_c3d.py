@@ -22,7 +22,7 @@ def test_every_processor_and_storage(save, processor, scale):
 
 
 def test_a_file_written_by_ezc3d_with_over_255_labels(save):
-    xyz = np.random.default_rng(0).normal(size=(12, 300, 3))
+    xyz = np.random.default_rng(0).normal(size=(300, 3)) + np.arange(12.0)[:, None, None]
     made, names = ezc3d.c3d(), tuple(f"P{number}" for number in range(300))
     made["parameters"]["POINT"]["RATE"]["value"], made["parameters"]["POINT"]["LABELS"]["value"] = [100], names
     made["parameters"]["ANALOG"]["RATE"]["value"] = [1000]
