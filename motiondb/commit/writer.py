@@ -187,6 +187,8 @@ class Writer:
             if settle:
                 self._tune(draft)
             lagging = header.changed_since_index > allowed_lag(header) * (1 if settle else _LAG_OF_A_LOAD)
+            # A load ends with its indexes saved, or each new process would have to catch up.
+            lagging |= settle and self._loaded > 0 and header.changed_since_index > SAMPLE
             if lagging:
                 header.changed_since_index = 0
             if (header.epoch, header.fit) != (epoch, fit):  # Saved before the commit, so that no reader builds them.

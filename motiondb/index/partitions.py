@@ -21,6 +21,7 @@ def choose_space(vectors: Vectors, partitions: int, references: str, sketch_size
     points = sample[np.random.default_rng(0).permutation(len(sample))[:partitions]]
     for _ in range(_KMEANS_ITERATIONS if references == "kmeans" else 0):
         points = _means(sample, nearest(sample, points))
+    del sample
     axes = _principal_axes(vectors.sample(_AXES_SAMPLE), sketch_size)
     homes = homes_of(vectors, np.arange(vectors.total), points)
     directions = on_axes(len(points), axes)
@@ -40,7 +41,7 @@ def on_axes(partitions: int, axes: np.ndarray) -> np.ndarray:
 
 
 def homes_of(vectors: Vectors, rows: np.ndarray, points: np.ndarray) -> np.ndarray:
-    return np.concatenate([nearest(block, points) for _, block in vectors.blocks(rows, 8 * _BLOCK)])
+    return np.concatenate([nearest(block, points) for _, block in vectors.blocks(rows, 2 * _BLOCK)])
 
 
 def nearest(vectors: np.ndarray, points: np.ndarray) -> np.ndarray:
