@@ -12,7 +12,7 @@ import pytest
 
 import motiondb
 from motiondb.body import LANDMARKS
-from motiondb.body.recognition import Body
+from motiondb.signatures.fuzzy import tracks
 from motiondb.store.tables import FORMAT
 from tests.compatibility import databases
 from tests.store.systems import act_as_windows, forks, posix_only
@@ -50,14 +50,13 @@ def test_searching_leaves_the_data_file_unchanged(old, readonly, windows, monkey
 
 
 def test_motions_whose_landmarks_are_now_read_otherwise_are_named_and_then_encoded_again(old, monkeypatch):
-    positions = Body.positions
+    retarget = tracks.retarget
 
-    def with_the_arms_elsewhere(body, frames):
-        placed = positions(body, frames)
+    def with_a_wrist_elsewhere(placed, *rest):
         placed[:, LANDMARKS.index("right_wrist")] = placed[:, LANDMARKS.index("head")]
-        return placed
+        return retarget(placed, *rest)
 
-    monkeypatch.setattr(Body, "positions", with_the_arms_elsewhere)
+    monkeypatch.setattr(tracks, "retarget", with_a_wrist_elsewhere)
     with motiondb.open(old) as db:
         motion = db.get("s2/wave").motion
         with pytest.warns(motiondb.MotionDBWarning, match="5 of the motions.*motiondb refit"):
