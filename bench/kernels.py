@@ -19,11 +19,9 @@ _ITERATIONS = 5
 _INNER_KERNELS = {
     svd._rotate: "f8[::1]",
     svd._weigh: "f8[::1]",
-    cmeans_kernels._measure_tile: "f4[:, ::1], f4[:, ::1], i8, f4[:, ::1], f4[:, ::1], f4[::1]",
-    cmeans_kernels._weigh: "f4[:, ::1], i8, i8, f4[::1], f8, b1, f4[::1]",
-    cmeans_kernels._accumulate: "f4[:, ::1], f4[:, ::1], i8, f8[:, ::1]",
+    cmeans_kernels._weigh: "f4[:, ::1], f4[:, ::1], f8, b1, f4[:, ::1]",
     kernels._square: "f4[:, ::1], i8, f4[::1]",
-    rerank._warp: "f4[:, :, ::1], f4[:, ::1], f4[::1], i8",
+    rerank._warp: "i1[:, ::1], f4[::1], i1[:, ::1], i8, i8",
 }
 
 

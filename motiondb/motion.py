@@ -124,7 +124,12 @@ class Motion:
     @property
     def streams(self) -> dict[str, Stream]:
         """The streams that are present, by name."""
-        return {kind: stream for kind in STREAMS if (stream := getattr(self, kind)) is not None}
+        streams = {} if self.mocap is None else {"mocap": self.mocap}
+        if self.emg is not None:
+            streams["emg"] = self.emg
+        if self.signals is not None:
+            streams["signals"] = self.signals
+        return streams
 
     @property
     def start(self) -> float:
@@ -134,6 +139,8 @@ class Motion:
     @property
     def duration(self) -> float:
         """Seconds from the first sample of any stream to the end of the last."""
+        if self.mocap and self.emg is self.signals is None:
+            return self.mocap.duration
         first = self.start
         return max(stream.start - first + stream.duration for stream in self.streams.values())
 

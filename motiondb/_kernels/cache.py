@@ -7,11 +7,12 @@ import os
 import secrets
 import sys
 import time
+import zlib
 from contextlib import suppress
 from functools import cache
 from typing import Any
 
-from numba.core import caching, event
+from numba.core import caching, event, extending
 from numba.core.runtime import rtsys
 
 _SAY_EVERY = 3.0  # Seconds.
@@ -66,12 +67,26 @@ class _Files(caching.IndexDataCacheFile):
         self._save_index({**self._load_index(), key: name})
 
 
+def _borrowed(function: Any) -> list[int]:
+    """Checksums of the other files whose vector code the function's file uses. numba looks at its own alone."""
+    found = (each for each in list(function.__globals__.values()) if isinstance(each, extending._Intrinsic))
+    return sorted({_checksum(each._defn.__code__.co_filename) for each in found})
+
+
+@cache
+def _checksum(path: str) -> int:
+    with suppress(OSError), open(path, "rb") as file:
+        return zlib.crc32(file.read())
+    return 0
+
+
 class _Cache(caching.FunctionCache):
     _impl_class = _Places
 
     def __init__(self, function: Any) -> None:
         super().__init__(function)
         self._cache_file.__class__ = _Files
+        self._cache_file._source_stamp = self._cache_file._source_stamp, _borrowed(function)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         rtsys.initialize(target_context)  # numba would first load the whole compiler, which takes half a second.

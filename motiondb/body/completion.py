@@ -52,6 +52,12 @@ def readings(stream: Stream, mapping: UserMapping | None) -> tuple[Layout, ...]:
     return (_completed(named[0], stream), *named[1:])
 
 
+def reading_by_names(names: tuple[str, ...], parents: tuple[int, ...] | None) -> Layout | None:
+    """The best of ``readings`` with no mapping, where the geometry has no say in it."""
+    best = layouts(names, parents, ())[0]
+    return best if best.places and _search(best) is None else None
+
+
 def _completed(layout: Layout, stream: Stream) -> Layout:
     """``layout``, with the unknown markers that lie at its missing joints."""
     if stream.data.shape[2] != 3 or (search := _search(layout)) is None:

@@ -64,9 +64,19 @@ def calibration_frames(stream: Stream) -> int:
     >>> calibration_frames(Stream(walk, rate=30))
     2
     """
-    frames = stream.data[: int(_LONGEST_CALIBRATION * stream.rate) + _STEPS_COMPARED + 3]
-    depth, frames = frames.shape[-1], np.ascontiguousarray(frames).reshape(len(frames), -1)
-    frames.flags.writeable = False  # One compiled kernel is to serve read-only samples too.
+    return calibration_rows(as_rows(stream.data), stream.data.shape[-1], stream.rate)
+
+
+def as_rows(samples: np.ndarray) -> np.ndarray:
+    """A row for each frame. Stored samples are read-only, so these are too, and one compiled kernel serves both."""
+    rows = np.asarray(samples, order="C").reshape(len(samples), -1)
+    rows.setflags(write=False)
+    return rows
+
+
+def calibration_rows(rows: np.ndarray, depth: int, rate: float) -> int:
+    """``calibration_frames``, of points that have ``depth`` coordinates."""
+    frames = rows[: int(_LONGEST_CALIBRATION * rate) + _STEPS_COMPARED + 3]
     first, extent = _first_jump(frames, depth)
     if not first:
         return 0

@@ -59,9 +59,13 @@ def orient(positions: np.ndarray) -> Orientation:
     """The up axis, handedness, mean facing and size of a recognised body, from ``Body.positions``."""
     if not np.isfinite(positions[:, _PELVIS, 0].sum()):
         positions = positions[np.isfinite(positions[:, _PELVIS, 0])]
-    positions = np.array(sample(positions, _FRAMES), np.float64, order="C")
-    size = _size(median_lengths(positions, _SEGMENTS).tolist())
-    if not size > 0:
+    return orient_whole(positions)
+
+
+def orient_whole(positions: np.ndarray) -> Orientation:
+    """``orient``, where every frame has the pelvis."""
+    positions = np.asarray(sample(positions, _FRAMES), np.float64, "C")
+    if not (size := _proportions(median_lengths(positions, _SEGMENTS))[0]) > 0:
         raise InputError("The body's size cannot be measured: its points coincide, or are all gaps.")
     axis, axes = _up_axis(positions, size), np.zeros((3, 3))
     return Orientation(AXES[axis], _face(positions, axis, axes), axes, size)
@@ -69,20 +73,17 @@ def orient(positions: np.ndarray) -> Orientation:
 
 def implausible(positions: np.ndarray) -> str | None:
     """Why these cannot be a person's landmarks, if they cannot."""
-    positions = np.array(positions, np.float64, order="C")
-    *lengths, hips, shoulders = median_lengths(positions, _SEGMENTS_AND_WIDTHS).tolist()
-    size = _size(lengths)
+    positions = np.asarray(positions, np.float64, "C")
+    lengths = median_lengths(positions, _SEGMENTS_AND_WIDTHS)
+    size, odd, is_narrow = _proportions(lengths)
     if size == 0:
-        if any(map(math.isfinite, lengths)):
+        if np.isfinite(lengths[: len(SEGMENTS)]).any():
             return "the points coincide"
         return None if np.isnan(positions).all() else "no two neighbouring joints were found"
-    for (near, far), length, fraction in zip(SEGMENTS, lengths, _FRACTIONS, strict=True):
-        ratio = length / (size * fraction)
-        if ratio > _MOST_DISTORTION or ratio < 1 / _MOST_DISTORTION:
-            return (
-                f"the distance from {near} to {far} is {ratio:.1f} times what the other segments suggest for a person"
-            )
-    if hips < 0.01 * size or shoulders < 0.01 * size:
+    if odd >= 0:
+        (near, far), ratio = list(SEGMENTS)[odd], lengths[odd] / (size * _FRACTIONS[odd])
+        return f"the distance from {near} to {far} is {ratio:.1f} times what the other segments suggest for a person"
+    if is_narrow:
         widths = np.linalg.norm(positions[:, _LEFTWARD[:, 1]] - positions[:, _LEFTWARD[:, 0]], axis=2)
         if (np.fmax.reduce(widths) < 0.01 * size).any():
             return "the left and right sides coincide"
@@ -95,12 +96,21 @@ def sample(frames: np.ndarray, count: int) -> np.ndarray:
     return frames[step // 2 :: step]
 
 
-def _size(lengths: list[float]) -> float:
+@kernel(_nrt=False)
+def _proportions(lengths: np.ndarray) -> tuple[float, int, bool]:
+    """From the segments and any widths: the size, the first segment out of proportion or -1, and if a width is tiny."""
     total = fractions = 0.0
-    for length, fraction in zip(lengths, _FRACTIONS, strict=True):
-        if length < math.inf:
-            total, fractions = total + length, fractions + fraction
-    return fractions and total / fractions
+    for at in range(len(_FRACTIONS)):
+        if lengths[at] < math.inf:
+            total, fractions = total + lengths[at], fractions + _FRACTIONS[at]
+    size, odd, is_narrow = total / fractions if fractions else 0.0, -1, False
+    for at in range(len(lengths)):
+        if at >= len(_FRACTIONS):
+            is_narrow |= lengths[at] < 0.01 * size
+        elif odd < 0:
+            ratio = lengths[at] / (size * _FRACTIONS[at])
+            odd = at if ratio > _MOST_DISTORTION or ratio < 1 / _MOST_DISTORTION else -1
+    return size, odd, is_narrow
 
 
 @kernel

@@ -7,8 +7,9 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from motiondb._kernels import kernel
 from motiondb.body import pictures
-from motiondb.body.completion import readings
+from motiondb.body.completion import reading_by_names, readings
 from motiondb.body.geometry import implausible, sample
 from motiondb.body.landmarks import ARM, LANDMARKS, LEG, POSITION, SIDES
 from motiondb.body.names import words
@@ -68,6 +69,16 @@ class Body:
             placed[rows] = _apply(weights(self.layout, lost), frames[rows])
         return placed
 
+    def whole_positions(self, rows: np.ndarray, step: int = 1) -> np.ndarray | None:
+        """``positions`` of every ``step``-th of the ``as_rows`` of points in 3D, or None where those have a gap."""
+        positions, is_whole = _place(rows, self.weights, step)
+        return positions if is_whole else None
+
+    @cached_property
+    def landmarks(self) -> tuple[str, ...]:
+        """Those that are present."""
+        return tuple(landmark for landmark, found in zip(LANDMARKS, self.present, strict=True) if found)
+
     @cached_property
     def _placing(self) -> np.ndarray:
         return np.where(self.present[:, None], self.weights, np.nan)
@@ -108,6 +119,22 @@ def locate(stream: Stream, mapping: UserMapping | None = None) -> Body:
             return body
         rejected.append(Body(body.weights, body.present, problem, layout, lost))
     return rejected[0] if animal else _without_a_limb(rejected[0], frames) or rejected[0]
+
+
+def plain_body(stream: Stream, rows: np.ndarray) -> Body | None:
+    """Quickly, what ``locate`` gives with no mapping, where the names of points in 3D tell all and nothing is amiss."""
+    body = _by_names(stream.names, stream.parents)
+    positions = body.whole_positions(rows, len(rows) // _CHECKED_FRAMES or 1) if body else None
+    return None if positions is None or implausible(positions) else body
+
+
+@lru_cache(maxsize=256)
+def _by_names(names: tuple[str, ...], parents: tuple[int, ...] | None) -> Body | None:
+    layout = reading_by_names(names, parents)
+    if layout is None or animal_point(names) or is_mediapipe(layout.names):
+        return None
+    body = _named_body(layout, frozenset())
+    return body if body.recognised else None
 
 
 def _locate_flat(stream: Stream, mapping: UserMapping | None) -> Body:
@@ -197,3 +224,27 @@ def _apply(matrix: np.ndarray, frames: np.ndarray) -> np.ndarray:
     placed = matrix @ frames
     placed[:, ~matrix.any(axis=1)] = np.nan
     return placed
+
+
+@kernel
+def _place(rows: np.ndarray, weights: np.ndarray, step: int) -> tuple[np.ndarray, bool]:
+    """``weights @ points`` in the frames that ``sample`` takes, with NaN for no weights; and if they are finite."""
+    frames, is_whole = (len(rows) - step // 2 + step - 1) // step, True
+    positions = np.empty((frames, len(weights), 3))
+    for frame in range(frames):
+        for at in range(rows.shape[1]):
+            is_whole &= abs(rows[step // 2 + frame * step, at]) < np.inf
+    for landmark in range(len(weights)):
+        is_present = False
+        for point in range(weights.shape[1]):
+            weight = weights[landmark, point]
+            for frame in range(frames if weight else 0):
+                for axis in range(3):
+                    before = positions[frame, landmark, axis] if is_present else 0.0
+                    positions[frame, landmark, axis] = (
+                        before + weight * rows[step // 2 + frame * step, 3 * point + axis]
+                    )
+            is_present |= weight != 0
+        for frame in range(0 if is_present else frames):
+            positions[frame, landmark, 0] = positions[frame, landmark, 1] = positions[frame, landmark, 2] = np.nan
+    return positions, is_whole

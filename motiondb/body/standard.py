@@ -41,11 +41,9 @@ def retarget(
 
     ``landmarks`` names the columns of ``positions``, and starts with the pelvis.
     """
-    rig, positions = _rig(landmarks), np.array(positions, np.float64, order="C")
-    pose, travel = np.empty(positions.shape, np.float32), np.empty((len(positions), 3), np.float32)
+    rig, positions = _rig(landmarks), np.asarray(positions, np.float64, "C")
     own_lengths = median_lengths(positions, rig.bones)
-    _assemble(positions, np.ascontiguousarray(frame.axes), frame.size, float(rate), own_lengths, *rig, pose, travel)
-    return pose, travel
+    return _assemble(positions, np.asarray(frame.axes, order="C"), frame.size, float(rate), own_lengths, *rig)
 
 
 def velocity(values: np.ndarray, rate: float) -> np.ndarray:
@@ -84,11 +82,10 @@ def _assemble(
     lengths: np.ndarray,
     chained: np.ndarray,
     leftward: np.ndarray,
-    pose: np.ndarray,
-    travel: np.ndarray,
-) -> None:
+) -> tuple[np.ndarray, np.ndarray]:
     """Turn the bones to ``axes``, give them the standard lengths, chain them, and undo the mean facing nearby."""
     frames, count, _ = positions.shape
+    pose, travel = np.empty((frames, count, 3), np.float32), np.empty((frames, 3), np.float32)
     left = np.empty((frames + 1, 2))  # Running sums of the leftward direction.
     left[0, 0] = left[0, 1] = 0.0
     for frame in range(frames):
@@ -120,3 +117,4 @@ def _assemble(
             pose[frame, bone, 0], pose[frame, bone, 1] = cos * x + sin * y, cos * y - sin * x
         for axis in range(3):
             travel[frame, axis], pose[frame, 0, axis] = pose[frame, 0, axis], 0.0
+    return pose, travel

@@ -99,6 +99,10 @@ class Index:
         (distances, rows), _ = self._search(self._state, queries, k, allowed)
         return distances, rows
 
+    def _nearest(self, query: np.ndarray, k: int, allowed: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+        """``search`` without its checks, for a query that is a float32 matrix of one row already."""
+        return self._offered(self._state, query, k, allowed, np.inf)[0]
+
     def within(
         self, query: ArrayLike, radius: float, *, allowed: ArrayLike | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -183,20 +187,25 @@ class Index:
         self, state: State, queries: ArrayLike, k: int, allowed: ArrayLike | None, radius: float = np.inf
     ) -> tuple[Heaps, int]:
         """The sorted hits, and how many vectors were looked at."""
-        vectors, structure, _ = state
-        queries = as_matrix(queries, "queries", vectors.dimension)
+        queries = as_matrix(queries, "queries", state.vectors.dimension)
         if not isinstance(k, _WHOLE) or k < 1:
             raise InputError(f"k is {k!r}. Give a whole number of 1 or more.")
-        mask = vectors.alive if allowed is None else _passing(allowed, vectors)
+        return self._offered(state, queries, k, allowed, radius)
+
+    def _offered(
+        self, state: State, queries: np.ndarray, k: int, allowed: ArrayLike | None, radius: float
+    ) -> tuple[Heaps, int]:
+        vectors, structure, _ = state
+        total, mask = len(vectors.alive), vectors.alive if allowed is None else _passing(allowed, vectors)
         passing = vectors.live if allowed is None else np.count_nonzero(mask)
         heaps, touched, covered = empty_heaps(len(queries), k, radius), 0, 0
-        if structure and len(queries) and passing > max(4 * k, _SELECTIVE_SHARE * vectors.total):
+        if structure and len(queries) and passing > max(4 * k, _SELECTIVE_SHARE * total):
             touched, covered = structure.offer(vectors, mask, queries, heaps), structure.covered
-        if covered < vectors.total and (len(queries) >= MANY_QUERIES or passing < _SELECTIVE_SHARE * vectors.total):
+        if covered < total and (len(queries) >= MANY_QUERIES or passing < _SELECTIVE_SHARE * total):
             rows = mask[covered:].nonzero()[0]
             rows += covered
             scan(vectors, rows, queries, heaps)
-            touched, covered = touched + len(rows) * len(queries), vectors.total
+            touched, covered = touched + len(rows) * len(queries), total
         return heaps, touched + finish(vectors.base, vectors.tail, mask, covered, queries, *heaps)
 
 

@@ -66,6 +66,8 @@ class KeysOrScan(Keys):
     """Keys that leave a large batch to matrix products when its first queries prune too little."""
 
     def offer(self, vectors: Vectors, mask: np.ndarray, queries: np.ndarray, heaps: Heaps) -> int:
+        if len(queries) == 1:
+            return self.search(vectors, mask, queries, heaps)[0]
         if len(queries) < _TRIAL_QUERIES + 4 * MANY_QUERIES:
             return super().offer(vectors, mask, queries, heaps)
         cost, read = self.trial(vectors, mask, queries[:_TRIAL_QUERIES], heaps_between(heaps, 0, _TRIAL_QUERIES))

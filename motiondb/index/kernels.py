@@ -142,6 +142,15 @@ def finish(
     return offered
 
 
+@kernel
+def distances_from(vectors: np.ndarray, query: np.ndarray) -> np.ndarray:
+    """As any index would give them."""
+    distances = np.empty(len(vectors), np.float32)
+    for row in range(len(vectors)):
+        distances[row] = np.sqrt(_square(vectors, row, query))
+    return distances
+
+
 @_inner
 def offer_rows(base: np.ndarray, tail: np.ndarray, candidates: np.ndarray, queries: np.ndarray, heaps: Heaps) -> None:
     """Offer each query its own line of ``candidates``, or the only line. Row -1 is passed over."""

@@ -1,7 +1,4 @@
-"""Two operations that numba's loops cannot express, in LLVM's portable vector code.
-
-numba's cache notices changes only in a kernel's own file, so touch ``kernels.py`` after editing this one.
-"""
+"""Two operations that numba's loops cannot express, in LLVM's portable vector code."""
 
 from typing import Any
 

@@ -8,9 +8,11 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from motiondb.errors import InputError
 from motiondb.motion import Motion
-from motiondb.search import across, batches, manner, ranking, segments, spans
+from motiondb.search import across, batches, direct, manner, ranking, segments, spans
 from motiondb.search.collection import Collection, Local
 from motiondb.search.fields import learner
 from motiondb.search.fields import ranking as by_field
@@ -32,20 +34,25 @@ def listed(queries: Any) -> list[Any]:
 
 
 def search(views: Views, example: Any, request: Request) -> Hits[Hit]:
-    def ranked(space: Space, motion: Motion, mirrored: bool) -> list[Hit]:
-        hits = ranking.search(
-            view, _query(view, space, motion, request), allowed, request.k, request.radius, request.rerank
+    def answer(view: View) -> Hits[Hit]:
+        allowed = (
+            None if request.where is example.id is None else example.others(view.snapshot, view.mask(request.where))
         )
-        return _marked(hits, mirrored)
-
-    def by_action() -> Hits[Hit]:
-        sides = each_side(view, example.motion, request, ranked)
-        return nearest_of_each([hit for hits in sides for hit in hits], request.k)
+        if request.by != "action":
+            return search_by(Local(view), example, request, partial(_by_action, view, example.motion, request, allowed))
+        hits = direct.search(view, example.motion, request, allowed)
+        return _by_action(view, example.motion, request, allowed) if hits is None else hits
 
     example, request = as_example(example), request if request.by == "action" else settled(request)
-    with views.latest() as view:
-        allowed = example.others(view.snapshot, view.mask(request.where))
-        return by_action() if request.by == "action" else search_by(Local(view), example, request, by_action)
+    return views.ask(answer)
+
+
+def _by_action(view: View, motion: Motion, request: Request, allowed: np.ndarray | None) -> Hits[Hit]:
+    def ranked(space: Space, motion: Motion, mirrored: bool) -> list[Hit]:
+        query = _query(view, space, motion, request)
+        return _marked(ranking.search(view, query, allowed, request.k, request.radius, request.rerank), mirrored)
+
+    return nearest_of_each([hit for hits in each_side(view, motion, request, ranked) for hit in hits], request.k)
 
 
 def search_by(collection: Collection, example: Example, request: Request, by_action: Callable[[], Hits]) -> Hits[Hit]:

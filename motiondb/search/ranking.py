@@ -14,8 +14,10 @@ from motiondb.search import rerank as reranking
 from motiondb.search.nearest import ABSENT, nearest
 from motiondb.search.query import Query, without_dead
 from motiondb.search.results import Hit
-from motiondb.search.shelf import Shelf, Stacked
 from motiondb.search.view import View
+from motiondb.signatures.base import Codes
+
+_MOST_KEPT = 16_000  # The codes of parts that are kept for later queries: about 60 MiB.
 
 
 class Ranking(NamedTuple):
@@ -88,15 +90,15 @@ def refined(view: View, query: Query, rows: np.ndarray) -> Ranking:
 def _refined_block(view: View, query: Query, block: str, rows: list[int]) -> tuple[list[int], np.ndarray]:
     """The positions of the rows that have the block, and their distances in it."""
     space, own = query.space, query.codes[block]
-
-    def fetch(rows: list[int]) -> Stacked:
-        if not space.parts:
-            return view.snapshot.stacked_codes(rows, block, own)
-        codes = {at: code for at, row in enumerate(rows) if (code := space.codes(view.snapshot, row).get(block))}
-        return list(codes), reranking.stack(list(codes.values()) or [own])
-
-    having, others, places = view.kept(("shelf", block, *space.parts), lambda: Shelf(own)).take(rows, fetch)
-    return having, reranking.refine_stacked(own, others, places) if having else np.empty(0)
+    if not space.parts:
+        having, others = view.snapshot.stacked_codes(rows, block, own)
+        return having, reranking.refine_stacked(own, others) if having else np.empty(0)
+    kept = view.kept(("codes", *space.parts), dict[int, Codes])
+    if len(kept) > _MOST_KEPT:
+        kept.clear()
+    each = (kept.get(row) or kept.setdefault(row, space.codes(view.snapshot, row)) for row in rows)
+    found = {at: codes[block] for at, codes in enumerate(each) if block in codes}
+    return list(found), reranking.refine(own, list(found.values()))
 
 
 def _best(view: View, query: Query, ranking: Ranking, k: int, radius: float) -> list[Hit]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,13 +35,22 @@ class Request:
 
     @staticmethod
     def of(k: int | None = None, **options: Any) -> Request:
-        given = Request(k, **options)
-        if given.radius is not None and finite_number(given.radius, "radius") < 0:
-            raise InputError(f"radius must be 0 or more, not {given.radius!r}.")
-        if not isinstance(given.by, str) or not given.by.strip():
-            raise InputError(f"by must be 'action', 'manner', 'label' or a field of meta, not {given.by!r}.")
-        k = whole_number(k, "k") if k is not None else 5 if given.radius is None else None
-        return replace(given, k=k, using=stream_weights(given.using))
+        """The same few are asked for again and again, so those without a filter are checked once."""
+        try:
+            return (_checked if options.get("where") is None else _checked.__wrapped__)(k, **options)
+        except TypeError:  # A list or dict among them.
+            return _checked.__wrapped__(k, **options)
+
+
+@lru_cache(maxsize=64, typed=True)
+def _checked(k: int | None, **options: Any) -> Request:
+    given = Request(k, **options)
+    if given.radius is not None and finite_number(given.radius, "radius") < 0:
+        raise InputError(f"radius must be 0 or more, not {given.radius!r}.")
+    if not isinstance(given.by, str) or not given.by.strip():
+        raise InputError(f"by must be 'action', 'manner', 'label' or a field of meta, not {given.by!r}.")
+    k = whole_number(k, "k") if k is not None else 5 if given.radius is None else None
+    return replace(given, k=k, using=stream_weights(given.using))
 
 
 class Example(NamedTuple):
@@ -73,13 +83,15 @@ class Example(NamedTuple):
 
 
 def as_example(value: Any, argument: str = "query") -> Example:
+    if isinstance(value, Motion):
+        return Example(value)
     if isinstance(value, Example):
         return value
     if isinstance(value, Record):
         return Example(value.motion, value.id, value.motion.duration)
-    if not isinstance(value, Motion | str | os.PathLike):
+    if not isinstance(value, str | os.PathLike):
         raise InputError(f"The {argument} must be a Motion or a path, or a stored record, not {type(value).__name__}.")
-    return Example(value) if isinstance(value, Motion) else Example(formats.read(value), files={"path": value})
+    return Example(formats.read(value), files={"path": value})
 
 
 def as_motion(value: Any, argument: str = "query") -> Motion:

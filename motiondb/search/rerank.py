@@ -8,6 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from motiondb._kernels import kernel
+from motiondb._kernels.matrices import LANES, fill_distances
+from motiondb.index.kernels import distances_from
 from motiondb.signatures.base import Code
 from motiondb.signatures.fuzzy.codebook import FRAME_STEP
 
@@ -19,8 +21,9 @@ _ALIGNMENT_SHARE = 0.7
 # length, and descriptors have a mean square length of 1.
 _UNRELATED_SIGNATURES = 1.3
 _UNRELATED_ALIGNMENT = 1.2
-_WIDTH, _MOST_STEPS = 64, 2000  # So many features are summed at a time, and those of this size fit 32 bits.
-_ZERO, _FAR = np.float32(0), np.float32(1e30)
+_SIGNATURE_WEIGHT = (1 - _ALIGNMENT_SHARE) / _UNRELATED_SIGNATURES
+_STEP_WEIGHT = _ALIGNMENT_SHARE / _UNRELATED_ALIGNMENT * FRAME_STEP
+_FAR = np.float32(1e30)
 
 
 def refine(query: Code, candidates: Sequence[Code]) -> np.ndarray:
@@ -39,81 +42,60 @@ def stack(codes: Sequence[Code]) -> Code:
     return Code(np.array([code.signature for code in codes]), frames)
 
 
-def refine_stacked(query: Code, candidates: Code, places: np.ndarray | None = None) -> np.ndarray:
-    """``places`` picks some of the candidates. Descriptors are whole numbers of steps."""
-    places = np.arange(len(candidates.signature)) if places is None else places
+def refine_stacked(query: Code, candidates: Code) -> np.ndarray:
+    """Descriptors are whole numbers of steps."""
     own, others = query.frames, candidates.frames
+    apart = distances_from(np.require(candidates.signature, np.float32, "CW"), np.array(query.signature, np.float32))
     if own is None or others is None:
-        return np.linalg.norm(candidates.signature[places] - query.signature, axis=1) / np.float64(
-            _UNRELATED_SIGNATURES
-        )
+        return apart / np.float64(_UNRELATED_SIGNATURES)
     if others.dtype != np.int8:
-        own, others = (each.clip(-_MOST_STEPS, _MOST_STEPS).astype(np.int16) for each in (own, others))
-    # Arrays of one form need one compiled kernel.
-    arrays = [
-        each if each.flags.carray else each.copy() for each in (query.signature, candidates.signature, own, others)
-    ]
-    step_weight = _ALIGNMENT_SHARE / _UNRELATED_ALIGNMENT * FRAME_STEP / (2 * len(own))
-    return _warp(*arrays, places, _BAND, (1 - _ALIGNMENT_SHARE) / _UNRELATED_SIGNATURES, step_weight)
+        most = math.isqrt(2**31 // (own.shape[1] + 1)) // 2 - 1  # So that a squared distance fits 32 bits.
+        own, others = (each.clip(-most, most).astype(np.int16) for each in (own, others))
+    lines = np.ascontiguousarray(others).reshape(len(others), own.size)
+    lines.flags.writeable = False  # Arrays of one form need one compiled kernel.
+    return refine_packed(own.copy(), apart, lines, 0)
+
+
+def refine_packed(frames: np.ndarray, apart: np.ndarray, lines: np.ndarray, start: int) -> np.ndarray:
+    """The candidates' signatures lie ``apart`` from the query's, and their frames in ``lines``, from ``start`` on."""
+    return _warp(frames, apart, lines, start, _BAND)
 
 
 @kernel
-def _warp(
-    signature: np.ndarray,
-    signatures: np.ndarray,
-    frames: np.ndarray,
-    others: np.ndarray,
-    places: np.ndarray,
-    band: int,
-    signature_weight: float,
-    step_weight: float,
-) -> np.ndarray:
+def _warp(frames: np.ndarray, apart: np.ndarray, lines: np.ndarray, start: int, band: int) -> np.ndarray:
     """The weighted sum of the signatures' distance, and of the descriptors' along the best warping path.
 
     A diagonal step counts twice, so that all paths have the same total weight. The candidates advance side by side,
     since the steps of one path must wait for each other.
     """
-    count, (moments, features) = len(places), frames.shape
-    squares, totals = np.empty((moments, moments, count), np.float32), np.empty((2 * moments + 2, count), np.float32)
-    own, other = np.empty((moments, _WIDTH), np.int16), np.empty((moments, _WIDTH), np.int16)
-    for base in range(0, features, _WIDTH):
-        for moment in range(moments):
-            for feature in range(_WIDTH):
-                own[moment, feature] = frames[moment, base + feature] if base + feature < features else 0
-                other[moment, feature] = 0
-        for each in range(count):
-            for moment in range(moments):
-                given = others[places[each], moment, base : base + _WIDTH]
-                for feature in range(len(given)):
-                    other[moment, feature] = given[feature]
-            for row in range(moments):
-                first, stop = row - band if row > band else 0, row + band + 1 if row + band < moments else moments
-                for column in range(np.uint64(first), np.uint64(stop)):
-                    square = np.int32(0)  # With these narrow types, one instruction takes 16 features.
-                    for feature in range(_WIDTH):
-                        step = np.int16(own[row, feature] - other[column, feature])
-                        square = np.int32(square + np.int32(step) * np.int32(step))
-                    squares[row, column, each] = np.float32(square) + (squares[row, column, each] if base else _ZERO)
+    count, (moments, features) = len(lines), frames.shape
+    pairs, width = (features + 1) // 2, (moments + LANES - 1) // LANES * LANES
+    own, others = np.zeros((pairs, 2 * width), np.int16), np.zeros((count, 2 * pairs), np.int16)
+    squares, totals = np.empty((count, width), np.int32), np.empty((2 * moments + 3, count), np.float32)
+    for moment in range(moments):
+        for feature in range(features):
+            own[feature // 2, 2 * moment + feature % 2] = frames[moment, feature]
     for at in range(len(totals)):
         for each in range(count):
             totals[at, each] = _FAR if at else 0
-    last, this = 0, moments + 1  # Where two lines of totals begin, which take turns.
+    last, this, costs = 0, moments + 1, totals[-1]  # Two lines of totals take turns.
     for row in range(moments):
         first, stop = row - band if row > band else 0, row + band + 1 if row + band < moments else moments
         for each in range(count):
             totals[this + first, each] = _FAR
-        for column in range(first, stop):
-            diagonal, above = totals[last + column], totals[last + column + 1]
-            before, here = totals[this + column], totals[this + column + 1]
+            for feature in range(features):
+                others[each, feature] = lines[each, np.uint64(start + row * features + feature)]
+        fill_distances(squares, others, own, first // LANES * LANES, stop)
+        for column in range(np.uint64(first), np.uint64(stop)):
             for each in range(count):
-                cost = math.sqrt(squares[row, column, each])
-                best = above[each] if above[each] < before[each] else before[each]
-                here[each] = cost + (best if best < diagonal[each] + cost else diagonal[each] + cost)
+                costs[each] = squares[each, column]
+            before, above = np.uint64(this) + column, np.uint64(last + 1) + column
+            for each in range(count):
+                cost, left, up = math.sqrt(costs[each]), totals[before, each], totals[above, each]
+                best, diagonal = up if up < left else left, totals[above - np.uint64(1), each] + cost
+                totals[before + np.uint64(1), each] = cost + (best if best < diagonal else diagonal)
         last, this = this, last
     distances = np.empty(count)
     for each in range(count):
-        apart, place = _ZERO, places[each]
-        for at in range(len(signature)):
-            apart += (signatures[place, at] - signature[at]) * (signatures[place, at] - signature[at])
-        distances[each] = signature_weight * math.sqrt(apart) + step_weight * totals[last + moments, each]
+        distances[each] = _SIGNATURE_WEIGHT * apart[each] + _STEP_WEIGHT * totals[last + moments, each] / (2 * moments)
     return distances

@@ -87,8 +87,9 @@ class Views:
         _all_views.add(self)
 
     def forget(self) -> None:
-        self._turn = threading.Condition(threading.Lock())
-        self._users = 0
+        self._lock = threading.Lock()
+        self._turn = threading.Condition(self._lock)
+        self._users = self._waiting = 0
         self._token = self._epoch = ""
         self.of_commit, self.of_epoch = Memory(), Memory()
 
@@ -104,14 +105,31 @@ class Views:
                         self._leave()
                     return
 
+    def ask(self, question: Callable[[View], T]) -> T:
+        """As with ``latest``, but quicker. The answer is never None."""
+
+        def joined(snapshot: Snapshot) -> T | None:
+            if not self._join(snapshot, before):
+                return None
+            try:
+                return question(View(self, snapshot))
+            finally:
+                self._leave()
+
+        while True:
+            before = self._token
+            if (answer := self.store.ask(joined)) is not None:
+                return answer
+
     def _join(self, snapshot: Snapshot, before: str) -> bool:
         """False where another thread has since moved on, maybe past this snapshot."""
         header = snapshot.header
-        with self._turn:
+        with self._lock:
             while self._token != header.token:
                 if self._token != before:
                     return False
                 if self._users:
+                    self._waiting += 1
                     self._turn.wait()
                     continue
                 self._token, self.of_commit = header.token, Memory()
@@ -121,9 +139,10 @@ class Views:
             return True
 
     def _leave(self) -> None:
-        with self._turn:
+        with self._lock:
             self._users -= 1
-            if not self._users:
+            if self._waiting and not self._users:
+                self._waiting = 0
                 self._turn.notify_all()
 
 
@@ -174,7 +193,8 @@ def _after_fork() -> None:
         if views._users or not views._turn.acquire(blocking=False):
             views.forget()
         else:
-            views._turn = threading.Condition(threading.Lock())
+            views._lock = threading.Lock()
+            views._turn = threading.Condition(views._lock)
 
 
 if hasattr(os, "register_at_fork"):

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from motiondb._kernels import in_slices
 from motiondb.errors import InputError
-from motiondb.signatures.cmeans_kernels import PAIR, UNROLL, add_weighted_sums, fill_memberships
+from motiondb.signatures.cmeans_kernels import add_weighted_sums, fill_memberships
 
 _CHUNK = 2048  # Sums are made a chunk at a time and added in order, so the thread count cannot change the result.
 _SEEDING_SAMPLE = 4096
@@ -104,24 +104,23 @@ def memberships(X: ArrayLike, centres: ArrayLike, m: float) -> np.ndarray:
     centres = _matrix(centres, "centres", points.dtype)
     if not len(centres) or centres.shape[1] != points.shape[1]:
         raise InputError(f"X has the shape {points.shape} and the centres {centres.shape}. Give the same features.")
-    padded, out = _padded(centres), np.empty((len(points), len(centres)), points.dtype)
-    in_slices(lambda a, b: fill_memberships(points[a:b], padded, float(m), out[a:b]), len(points), _CHUNK)
+    out = np.empty((len(points), len(centres)), points.dtype)
+    in_slices(lambda a, b: fill_memberships(points[a:b], centres, float(m), out[a:b]), len(points), _CHUNK)
     return out
 
 
 def _next_centres(points: np.ndarray, centres: np.ndarray, m: float) -> np.ndarray:
     """One iteration: the mean of the points, weighted by membership to the power m. An empty cluster stays put."""
-    padded = _padded(centres)
     chunks = -(-len(points) // _CHUNK)
-    sums, masses = np.zeros((chunks, *padded.shape)), np.zeros((chunks, len(centres)))
+    sums = np.zeros((chunks, len(centres), centres.shape[1] + 1))
 
     def work(first: int, stop: int) -> None:
         for chunk in range(first, stop):
-            add_weighted_sums(points[chunk * _CHUNK : (chunk + 1) * _CHUNK], padded, m, sums[chunk], masses[chunk])
+            add_weighted_sums(points[chunk * _CHUNK : (chunk + 1) * _CHUNK], centres, m, sums[chunk])
 
     in_slices(work, chunks)
-    mass = masses.sum(axis=0)[:, None]
-    return np.divide(sums.sum(axis=0)[: len(centres), : centres.shape[1]], mass, out=centres.copy(), where=mass > 0)
+    totals, mass = np.split(sums.sum(axis=0), [-1], axis=1)
+    return np.divide(totals, mass, out=centres.copy(), where=mass > 0)
 
 
 def _spread_seeds(points: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -134,13 +133,6 @@ def _spread_seeds(points: np.ndarray, count: int, rng: np.random.Generator) -> n
         cumulative = nearest.cumsum()
         chosen.append(int(cumulative.searchsorted(rng.random() * cumulative[-1])))
     return sample[chosen]
-
-
-def _padded(centres: np.ndarray) -> np.ndarray:
-    count, features = centres.shape
-    padded = np.zeros((count + -count % PAIR, features + -features % UNROLL), centres.dtype)
-    padded[:count, :features] = centres
-    return padded
 
 
 def _matrix(values: ArrayLike, name: str, dtype: DTypeLike | None = None) -> np.ndarray:

@@ -34,15 +34,16 @@ def unpack(raw: bytes | None) -> Any:
     """The value that ``pack`` was given, with lists for tuples other than keys. Arrays are read-only."""
     if raw is None:
         raise DamageError("a record is missing")
-    if not is_intact(raw):
+    body = raw[4:] if len(raw) < 4096 else memoryview(raw)[4:]
+    if not body or zlib.crc32(body) != int.from_bytes(raw[:4], "little"):
         raise DamageError("a record does not match its checksum")
     try:
-        return _unpacked(memoryview(raw)[4:])
+        return _unpacked(body)
     except (TypeError, ValueError, IndexError, struct.error) as error:
         raise DamageError(f"a record cannot be decoded ({error})") from error
 
 
-def _unpacked(body: memoryview) -> Any:
+def _unpacked(body: bytes | memoryview) -> Any:
     try:
         return msgpack.unpackb(body, ext_hook=_unpack_array, strict_map_key=False)
     except TypeError:  # A tuple that was a key has come back as a list. Keeping keys apart is slower.

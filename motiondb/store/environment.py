@@ -82,6 +82,23 @@ class Environment:
                                 return
                 self._reopen(file)
 
+    def read(self, work: Callable[[lmdb.Transaction], T]) -> T:
+        """``work`` in a ``transaction``, which is quicker to begin this way."""
+        try:
+            while True:
+                with self._gate:
+                    file = self._file
+                    is_open = file and not self._forked_mid_transaction and file.is_in_place()
+                    if file and is_open and (transaction := self._begin(file, False)) is not None:
+                        try:
+                            return work(transaction)
+                        finally:
+                            transaction.abort()
+                self._reopen(file)
+        except Exception:
+            with explained(self.folder):
+                raise
+
     def write(self, work: Callable[[DataFile, lmdb.Transaction], T], size: int = 0) -> T:
         """Commit what ``work`` does, which takes about ``size`` bytes. It is run again if the map has to grow."""
         with self._writing:

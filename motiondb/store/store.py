@@ -39,6 +39,10 @@ class Store:
         with self._open().transaction() as (_, transaction):
             yield Snapshot(transaction)
 
+    def ask(self, question: Callable[[Snapshot], T]) -> T:
+        """As with ``read``, but quicker."""
+        return self._open().read(lambda transaction: question(Snapshot(transaction)))
+
     def write(self, work: Callable[[Draft], T], size: int = 0) -> T:
         """Commit all of ``work``, durably, or none. It writes about ``size`` bytes, and may be run more than once."""
 

@@ -70,8 +70,13 @@ class Header:
     staged: dict[str, Any] | None = None
 
 
+@lru_cache(maxsize=8)
+def _header(raw: bytes | None) -> Header:
+    return Header(**codec.unpack(raw))
+
+
 class Snapshot:
-    """One commit, read-only."""
+    """One commit, read-only. Snapshots of the same commit share their ``header``."""
 
     def __init__(self, transaction: lmdb.Transaction) -> None:
         self._transaction = transaction
@@ -81,7 +86,7 @@ class Snapshot:
             raise StorageError(
                 f"This database has format {version}, and this motiondb reads up to {FORMAT}. Upgrade motiondb."
             )
-        self.header = Header(**codec.unpack(self._get(HEADER)))
+        self.header = _header(self._get(HEADER))
 
     def staged(self) -> Self:
         """This commit as it would be with the staged fit."""
@@ -136,8 +141,11 @@ class Snapshot:
 
     def stacked_codes(self, rows: Sequence[int], block: str, like: Code) -> tuple[list[int], Code]:
         """The positions among ``rows`` of those that have the block, and their codes, which are ``like`` this one."""
-        table = self.fit_tables[0]
-        return stacked((self._get(table + row.to_bytes(8)) for row in rows), len(rows), block, like)
+        return stacked(self.packed_codes(rows), block, like)
+
+    def packed_codes(self, rows: Sequence[int]) -> list[bytes | None]:
+        get, table = self._get, FIT_TABLES[self.header.side][0]
+        return [get(table + row.to_bytes(8)) for row in rows]
 
     def left_out(self) -> Iterator[tuple[int, tuple[str, ...]]]:
         """The rows that have streams without codes, such as dead ones, and those streams."""
@@ -205,6 +213,7 @@ class Draft(Snapshot):
 
     def __init__(self, transaction: lmdb.Transaction) -> None:
         super().__init__(transaction)
+        self.header = _header.__wrapped__(self._get(HEADER))
         self._removed: list[int] = []
         self._redescribed: list[int] = []
         self.header.commit += 1

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from motiondb.search import rerank, shelf
+from motiondb.search import rerank
 from motiondb.signatures.base import Code
 from motiondb.signatures.fuzzy.codebook import FRAME_STEP
 from tests.signatures.fuzzy.samples import standard
@@ -25,7 +25,7 @@ def alignment_costs(query, candidates):
 
 def test_the_signatures_share_against_the_definition():
     signatures, frames = np.random.default_rng(0).random((5, 9), np.float32), np.ones((5, 4, 2), np.int8)
-    found = rerank.refine_stacked(Code(signatures[0], frames[0]), Code(signatures, frames), np.array([4, 2]))
+    found = rerank.refine_stacked(Code(signatures[0], frames[0]), Code(signatures[[4, 2]], frames[:2]))
     np.testing.assert_allclose(found, 0.3 / 1.3 * np.linalg.norm(signatures[[4, 2]] - signatures[0], axis=1), rtol=1e-6)
 
 
@@ -37,26 +37,11 @@ def test_alignment_against_the_definition(band, monkeypatch):
     np.testing.assert_allclose(alignment_costs(walks[0], walks), expected, rtol=1e-5)
 
 
-@pytest.mark.parametrize("features, most, dtype", [(56, 127, np.int8), (64, 127, np.int8), (80, 2000, np.float32)])
+@pytest.mark.parametrize("features, most, dtype", [(56, 127, np.int8), (5, 127, np.int8), (80, 2000, np.float32)])
 def test_alignment_of_wide_and_large_descriptors(features, most, dtype):
     frames = np.random.default_rng(0).choice([-most, 3, most], (3, 8, features)).astype(dtype)
     expected = [slow_alignment(frames[0], each, 12) for each in frames]
     np.testing.assert_allclose(alignment_costs(frames[0], frames), expected, rtol=1e-5)
-
-
-def test_the_shelf_gives_what_fetching_would_and_stays_within_its_room(monkeypatch):
-    def fetch(rows):
-        having = [at for at, row in enumerate(rows) if row % 5]
-        return having, Code(np.array([[rows[at]] for at in having], np.float32).reshape(-1, 1))
-
-    monkeypatch.setattr(shelf, "_MOST_BYTES", 4 * 12)
-    kept, chance = shelf.Shelf(Code(np.zeros(1, np.float32))), np.random.default_rng(0)
-    for count in chance.integers(0, 15, 300):
-        rows = chance.choice(30, count, replace=False).tolist()
-        having, codes, places = kept.take(rows, fetch)
-        assert [rows[at] for at in having] == codes.signature[places, 0].tolist() == [row for row in rows if row % 5]
-    kept.take([1, 5], fetch)
-    assert kept.take([5, 1], None)[0] == [1]
 
 
 def test_distance_is_pairwise_symmetric_and_scaled():

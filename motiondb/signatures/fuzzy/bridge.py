@@ -16,7 +16,6 @@ from motiondb._kernels import kernel
 from motiondb.body.landmarks import SIDES
 from motiondb.errors import MismatchError, listing
 from motiondb.signatures.base import Code
-from motiondb.signatures.cmeans import _padded
 from motiondb.signatures.cmeans_kernels import fill_memberships
 from motiondb.signatures.fuzzy.codebook import FRAME_STEP, MOMENTS, Codebook, find_centres, signature
 from motiondb.signatures.fuzzy.columns import Columns
@@ -64,7 +63,7 @@ class Bridge:
         points = points[np.random.default_rng(0).permutation(len(points))[:_MOST_CLUSTERED]] / np.float32(length)
         centres, fuzzifier = find_centres(points, min(len(book.centres), len(points) // 4), 0)
         self._fuzzifier = 1 + _FUZZINESS * (fuzzifier - 1)
-        self._centres, self.size = _padded(centres), 2 * len(centres)
+        self._centres, self.size = centres, 2 * len(centres)
 
     @staticmethod
     def joints(keys: Sequence[str]) -> tuple[str, ...]:

@@ -5,18 +5,19 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from motiondb._kernels import kernel
+from motiondb._kernels.matrices import fill_products, padded
 from motiondb.errors import InputError
 from motiondb.signatures.base import Code
-from motiondb.signatures.cmeans import FuzzyCMeans, _padded
+from motiondb.signatures.cmeans import FuzzyCMeans
 from motiondb.signatures.cmeans_kernels import fill_memberships
 from motiondb.signatures.fuzzy.columns import Columns
-from motiondb.signatures.fuzzy.descriptors import MOVEMENT, MUSCLES, Describer
+from motiondb.signatures.fuzzy.descriptors import MOVEMENT, MUSCLES, Describer, views
 from motiondb.signatures.fuzzy.tracks import Track
 
 MOMENTS = 32  # The length of ``Code.frames``.
@@ -51,20 +52,18 @@ class Codebook:
         return Codebook(columns, describer, *find_centres(points, clusters, seed))
 
     def encode(self, track: Track) -> Code:
-        rounds = min(1 + len(track.values) // (2 * MOMENTS), _MOST_ROUNDS)
-        descriptors = self.describer.describe(self.columns.series(track), rounds * MOMENTS)
-        frames = np.empty((MOMENTS, descriptors.shape[1]), np.int8)
-        _in_steps(descriptors, rounds, frames)
-        shares = np.empty((len(descriptors), len(self.centres)), np.float32)
-        fill_memberships(descriptors, self._padded_centres, self.fuzzifier, shares)
+        describer, rounds = self.describer, min(1 + len(track.values) // (2 * MOMENTS), _MOST_ROUNDS)
+        features = views(self.columns.series(track), describer.still, rounds * MOMENTS)
+        descriptors, frames, shares = _project(features, *self._projecting)
+        fill_memberships(descriptors, self.centres, self.fuzzifier, shares)
         found = signature(shares)
-        if not math.isfinite(found[0]):
+        if not math.isfinite(found.item(0)):
             raise InputError("The recording's values are too large to compare. Check its unit, and how it was read.")
         return Code(found, frames)
 
     @cached_property
-    def _padded_centres(self) -> np.ndarray:
-        return _padded(self.centres)
+    def _projecting(self) -> tuple[np.ndarray, np.ndarray, int, int]:
+        return self.describer.mean.copy(), padded(self.describer.projection), len(self.centres), self.centres.shape[1]
 
     def state(self) -> dict[str, Any]:
         return asdict(self)
@@ -75,17 +74,18 @@ class Codebook:
         return Codebook(columns, Describer(**state["describer"]), np.array(state["centres"]), state["fuzzifier"])
 
 
+@kernel
 def signature(shares: np.ndarray) -> np.ndarray:
     """From memberships in time order, (moments, clusters): each cluster's early and late share, at unit length."""
-    totals = (_earliness_and_lateness(len(shares)) @ shares).ravel()
-    return np.sqrt(totals, out=totals)
-
-
-@lru_cache(maxsize=_MOST_ROUNDS)
-def _earliness_and_lateness(moments: int) -> np.ndarray:
-    """Weights with a sum of 1, as each moment's memberships have."""
-    lateness = np.arange(0.5, moments, dtype=np.float32) / moments
-    return np.stack([1 - lateness, lateness]) / moments
+    moments, clusters = shares.shape
+    totals = np.empty(2 * clusters, np.float32)
+    for k in range(clusters):
+        early = late = 0.0
+        for moment in range(moments):
+            early += (moments - moment - 0.5) * shares[moment, k]
+            late += (moment + 0.5) * shares[moment, k]
+        totals[k], totals[clusters + k] = math.sqrt(early) / moments, math.sqrt(late) / moments
+    return totals
 
 
 def find_centres(points: np.ndarray, clusters: int, seed: int) -> tuple[np.ndarray, float]:
@@ -108,12 +108,21 @@ def find_centres(points: np.ndarray, clusters: int, seed: int) -> tuple[np.ndarr
 
 
 @kernel
-def _in_steps(descriptors: np.ndarray, rounds: int, frames: np.ndarray) -> None:
-    """The middle one of each ``rounds`` descriptors, in whole steps."""
-    for moment in range(len(frames)):
-        for at in range(frames.shape[1]):
+def _project(
+    features: np.ndarray, mean: np.ndarray, projection: np.ndarray, clusters: int, dimensions: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The descriptors, padded as ``projection`` is; ``MOMENTS`` of them in whole steps; and room for memberships."""
+    count, rounds = len(features), len(features) // MOMENTS
+    descriptors, frames = np.empty((count, projection.shape[1]), np.float32), np.empty((MOMENTS, dimensions), np.int8)
+    for moment in range(count):
+        for at in range(len(mean)):
+            features[moment, at] -= mean[at]
+    fill_products(descriptors, features, projection, 0, dimensions)
+    for moment in range(MOMENTS):
+        for at in range(dimensions):
             steps = np.rint(descriptors[moment * rounds + rounds // 2, at] / np.float32(FRAME_STEP))
-            frames[moment, at] = np.int8(steps if abs(steps) < 127 else 127 if steps > 0 else -127)
+            frames[moment, at] = np.int32(steps if abs(steps) < 127 else 127 if steps > 0 else -127)
+    return descriptors, frames, np.empty((count, clusters), np.float32)
 
 
 def _merged(centres: np.ndarray, reach: float) -> int:

@@ -72,6 +72,8 @@ class Columns:
 
     def series(self, track: Track) -> Series:
         """The track on these columns. Those that it lacks get their likeliest values, given those that it has."""
+        if track.keys == self.keys and self.kind in BODIES:
+            return Series(track.values, track.travel if "pelvis" in self.keys else None)
         places, series = self._standardised(track)
         if len(places) == len(self.keys):
             return series

@@ -66,12 +66,6 @@ class Describer:
         projection = np.ascontiguousarray(scales[:, None] * axes[:, ::-1][:, :DIMENSIONS] / length, np.float32)
         return Describer(still, mean, projection), features @ projection
 
-    def describe(self, clip: Series, moments: int) -> np.ndarray:
-        """The descriptors of ``moments`` moments, spread evenly over the clip's activity."""
-        features = views(clip, self.still, moments)
-        features -= self.mean
-        return features @ self.projection
-
 
 def views(clip: Series, still: float, moments: int) -> np.ndarray:
     """Four views side by side, of ``moments`` moments spread evenly over the clip's activity, so idle time gets few.
@@ -79,13 +73,13 @@ def views(clip: Series, still: float, moments: int) -> np.ndarray:
     They are the pose; the pose less the clip's mean pose, over the clip's amplitude; the velocities, over the clip's
     typical speed; and two numbers for how strong the EMG is, which are the same at every moment.
     """
-    frames, columns, depth = clip.pose.shape
-    pose = np.array(clip.pose, np.float32, order="C").reshape(frames, -1)
-    travel = _NO_TRAVEL if clip.travel is None else np.array(clip.travel, np.float32, order="C")
-    effort = _NO_EFFORT if clip.effort is None else np.array(clip.effort, np.float32)
-    features = np.empty((moments, 3 * columns * depth + travel.shape[1] + 2), np.float32)
-    squares = _sample(pose, travel, effort, depth, _IDLE_SPEED, features)
-    _normalise(features, squares, _VELOCITY_POWER, depth, still, *_on_circle(clip.level))
+    pose, travel, effort, level = clip
+    depth, pose = pose.shape[2], np.asarray(pose, np.float32, "C").reshape(len(pose), -1)
+    travel = _NO_TRAVEL if travel is None else np.asarray(travel, np.float32, "C")
+    effort = _NO_EFFORT if effort is None else np.asarray(effort, np.float32, "C")
+    features, squares = _sample(pose, travel, effort, depth, _IDLE_SPEED, moments)
+    x, y = (LEVEL_RADIUS, 0.0) if level == 1 else _on_circle(level)
+    _normalise(features, squares, _VELOCITY_POWER, depth, still, x, y)
     return features
 
 
@@ -100,10 +94,11 @@ def _on_circle(level: float) -> tuple[float, float]:
 
 @kernel
 def _sample(
-    pose: np.ndarray, travel: np.ndarray, effort: np.ndarray, depth: int, idle: float, out: np.ndarray
-) -> np.ndarray:
-    """Write the pose and velocities at times that divide the activity evenly. Gives each column's squared speed."""
-    (frames, width), moments, columns = pose.shape, len(out), (pose.shape[1] + travel.shape[1]) // depth
+    pose: np.ndarray, travel: np.ndarray, effort: np.ndarray, depth: int, idle: float, moments: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The pose and velocities at times that divide the activity evenly, and each column's squared speed."""
+    (frames, width), columns = pose.shape, (pose.shape[1] + travel.shape[1]) // depth
+    out = np.empty((moments, 2 * width + columns * depth + 2), np.float32)
     velocities, squares = np.empty((frames, columns * depth), np.float32), np.empty((moments, columns), np.float32)
     for frame in range(frames):
         before, after = frame - (frame > 0), frame + (frame + 1 < frames)
@@ -143,7 +138,7 @@ def _sample(
             for at in range(column * depth, column * depth + depth):
                 square += moves[at] * moves[at]
             squares[moment, column] = square
-    return squares
+    return out, squares
 
 
 @kernel

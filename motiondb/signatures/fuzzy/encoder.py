@@ -26,6 +26,7 @@ Prepared = tuple[Track, ...]
 
 _FEWEST_CLUSTERS, _MOST_CLUSTERS = 16, 128
 _MOST_NAME_LISTS = 32
+_MOST_FORMS = 1024
 
 
 class Fitted(NamedTuple):
@@ -74,8 +75,11 @@ class Fuzzy(Encoder):
         frozen_mapping(self.landmarks)
 
     def prepare(self, motion: Motion) -> Prepared:
-        tracks = (self._track(name, stream) for name, stream in dead.living(motion).items())
-        if prepared := tuple(track for track in tracks if track):
+        if motion.mocap and motion.emg is motion.signals is None:
+            tracks = [self._track("mocap", motion.mocap)]
+        else:
+            tracks = [self._track(name, stream) for name, stream in dead.living(motion).items()]
+        if prepared := tuple(filter(None, tracks)):
             return prepared
         raise InputError("The recording is all gaps: no point or channel has a value. Check how it was exported.")
 
@@ -147,6 +151,7 @@ class FuzzyModel(Model):
 
     def __init__(self, encoder: Fuzzy, fitted: Mapping[str, Fitted]) -> None:
         self._encoder, self._fitted = encoder, fitted
+        self._blocks_by_form: dict[tuple[str, tuple[str, ...], int], str] = {}
         self.codebooks = {name: block.codebook for name, block in fitted.items()}
         self.blocks = tuple(
             Block(name, stream_of(book.columns.kind), 2 * len(book.centres)) for name, book in self.codebooks.items()
@@ -169,11 +174,18 @@ class FuzzyModel(Model):
 
     def block_of(self, track: Track) -> str | None:
         """The name of the block that fits the track best, if any does."""
-        likeness = {name: book.columns.likeness(track) for name, book in self.codebooks.items()}
-        best = max(likeness, key=likeness.__getitem__, default=None)
-        return best if best and likeness[best] else None
+        form = track.kind, track.keys, len(track.names)
+        if (best := self._blocks_by_form.get(form)) is None:
+            likeness = {name: book.columns.likeness(track) for name, book in self.codebooks.items()}
+            best = max(likeness, key=likeness.__getitem__, default="")
+            if len(self._blocks_by_form) > _MOST_FORMS:
+                self._blocks_by_form.clear()
+            best = self._blocks_by_form[form] = best if likeness.get(best) else ""
+        return best or None
 
     def encode(self, prepared: Prepared) -> Codes:
+        if len(prepared) == 1 and (name := self.block_of(prepared[0])):
+            return {name: self.codebooks[name].encode(prepared[0])}
         return {name: self.codebooks[name].encode(track) for name, track in self._by_block(prepared).items()}
 
     def traces(self, prepared: Prepared) -> dict[str, Trace]:

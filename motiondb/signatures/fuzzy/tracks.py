@@ -7,7 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from motiondb._kernels import kernel
-from motiondb.body import LANDMARKS, calibration_frames, locate, orient
+from motiondb.body import LANDMARKS, locate, orient
+from motiondb.body.gaps import as_rows, calibration_rows
+from motiondb.body.geometry import orient_whole
+from motiondb.body.recognition import plain_body
 from motiondb.body.standard import retarget
 from motiondb.body.systems import UserMapping, mapping_for
 from motiondb.channels import VOLTS, plain_unit
@@ -52,10 +55,7 @@ def stream_of(kind: str) -> str:
 def make_track(name: str, stream: Stream, mapping: UserMapping | None) -> Track | None:
     """The track of the stream called ``name``, or None where it is all gaps."""
     if name == "mocap":
-        first = calibration_frames(stream)
-        track = _mocap_track(stream, first, mapping)
-        start = stream.start + first / stream.rate
-        return track._replace(start=start) if track and start else track
+        return mocap_track(stream, mapping)
     samples, window = (activity(stream), _EMG_WINDOW) if name == "emg" else (stream.data, 1 / RATE)
     track = _complete(name, match_keys(stream.names), stream.names, resample(samples[:, :, None], stream.rate, window))
     unit = _IN_SI_UNITS.get(plain_unit(stream.unit)) if name == "signals" else None
@@ -64,26 +64,34 @@ def make_track(name: str, stream: Stream, mapping: UserMapping | None) -> Track 
 
 def resample(samples: np.ndarray, rate: float, window: float = 1 / RATE) -> np.ndarray:
     """The means of ``samples`` over ``window`` seconds, ``RATE`` times a second. A window with only gaps gives NaN."""
-    flat = np.ascontiguousarray(samples).reshape(len(samples), -1)
-    flat.flags.writeable = False  # Stored samples are read-only, and one compiled kernel is to serve both.
-    means = np.empty((max(round(len(flat) * RATE / rate), 1), flat.shape[1]), np.float32)
-    _window_means(flat, rate / RATE, max(window * rate, 1.0), means)
+    means = _window_means(
+        as_rows(samples), rate / RATE, max(window * rate, 1.0), max(round(len(samples) * RATE / rate), 1)
+    )
     return means.reshape(len(means), *samples.shape[1:])
 
 
-def _mocap_track(stream: Stream, first: int, mapping: UserMapping | None) -> Track | None:
-    points = resample(stream.data[first:], stream.rate)
-    body = locate(stream, mapping_for(stream.names, mapping))
+def mocap_track(stream: Stream, mapping: UserMapping | None) -> Track | None:
+    rows, rate, depth = as_rows(stream.data), stream.rate, stream.data.shape[2]
+    first = calibration_rows(rows, depth, rate)
+    start, count = stream.start + first / rate, round((len(rows) - first) * RATE / rate) or 1
+    means = _window_means(rows[first:] if first else rows, rate / RATE, max(1 / RATE * rate, 1.0), count)
+    body = plain_body(stream, rows) if mapping is None and depth == 3 else None
+    body = body or locate(stream, mapping_for(stream.names, mapping))
+    if body.problem is None and not body.flat and (positions := body.whole_positions(as_rows(means))) is not None:
+        frame, keys = orient_whole(positions), body.landmarks
+        pose, travel = retarget(
+            positions if len(keys) == len(LANDMARKS) else positions[:, body.present], keys, frame, RATE
+        )
+        return Track("body", keys, stream.names, pose, travel, None, None, start)
+    points = means.reshape(count, -1, depth)
     if body.recognised:
-        positions = np.zeros((len(points), len(LANDMARKS), 3))
-        if not body.flat and _place(points, body.weights, positions):
-            return Track("body", LANDMARKS, stream.names, *retarget(positions, LANDMARKS, orient(positions), RATE))
         positions = body.positions(points)
         landmarks = _complete("body", LANDMARKS, stream.names, positions)
         if landmarks and "pelvis" in landmarks.keys:
             pose, travel = retarget(landmarks.values, landmarks.keys, orient(positions), RATE)
-            return Track("body", landmarks.keys, stream.names, pose, travel)
-    return points_track(stream.names, points, body.problem or "the pelvis is hardly ever seen")
+            return Track("body", landmarks.keys, stream.names, pose, travel, start=start)
+    track = points_track(stream.names, points, body.problem or "the pelvis is hardly ever seen")
+    return track and track._replace(start=start)
 
 
 def points_track(names: tuple[str, ...], points: np.ndarray, problem: str) -> Track | None:
@@ -122,32 +130,15 @@ def _bridged(values: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _place(points: np.ndarray, weights: np.ndarray, positions: np.ndarray) -> bool:
-    """Add ``weights @ points`` to ``positions``. False, and unfinished, where a landmark is absent or has a gap."""
-    for landmark in range(len(weights)):
-        total, is_present = 0.0, False
-        for point in range(weights.shape[1]):
-            weight = weights[landmark, point]
-            for frame in range(len(points) if weight else 0):
-                is_present = True
-                for axis in range(3):
-                    positions[frame, landmark, axis] += weight * points[frame, point, axis]
-                    total += points[frame, point, axis]
-        if not (is_present and abs(total) < np.inf):
-            return False
-    return True
-
-
-@kernel
-def _window_means(samples: np.ndarray, step: float, width: float, means: np.ndarray) -> None:
+def _window_means(samples: np.ndarray, step: float, width: float, frames: int) -> np.ndarray:
     """``step`` and ``width`` are in samples. A sample at the edge of a window counts by the share that lies inside."""
     count, columns = samples.shape
-    sums, weights = np.empty(columns), np.empty(columns)
-    for frame in range(len(means)):
+    sums, weights, means = np.empty(columns), np.empty(columns), np.empty((frames, columns), np.float32)
+    for frame in range(frames):
         middle = min((frame + 0.5) * step, count - 0.5)
         start, stop = max(middle - width / 2, 0.0), min(middle + width / 2, count)
-        sums[:] = 0.0
-        weights[:] = 0.0
+        for column in range(columns):
+            sums[column] = weights[column] = 0.0
         for row in range(int(start), min(int(np.ceil(stop)), count)):
             share = min(row + 1.0, stop) - max(float(row), start)
             for column in range(columns):
@@ -157,3 +148,4 @@ def _window_means(samples: np.ndarray, step: float, width: float, means: np.ndar
                 weights[column] += share if present else 0.0
         for column in range(columns):
             means[frame, column] = sums[column] / weights[column]
+    return means

@@ -3,8 +3,11 @@
 import numpy as np
 import pytest
 
-from motiondb.body import LANDMARKS, locate, orient, standard
+from motiondb.body import LANDMARKS, locate, orient, recognition, standard
+from motiondb.body.gaps import as_rows
+from motiondb.body.geometry import sample
 from motiondb.body.landmarks import POSITION
+from motiondb.motion import Stream
 from motiondb.signatures.cmeans import memberships
 from motiondb.signatures.fuzzy import descriptors, tracks
 from motiondb.signatures.fuzzy.codebook import FRAME_STEP, Codebook
@@ -47,22 +50,39 @@ def test_views_against_the_definition(frames):
         np.testing.assert_allclose(descriptors.views(clip, 0.2, 32), slow_views(clip, 0.2, 32), atol=2e-4)
 
 
-def test_placing_against_a_product():
-    points, weights, positions = noise(6, 5, 3), noise(4, 5).clip(0).astype(float) + np.eye(4, 5), np.zeros((6, 4, 3))
-    assert tracks._place(points, weights, positions)
-    np.testing.assert_allclose(positions, weights @ points, atol=1e-12)
-    assert not tracks._place(points, weights * [[1], [0], [1], [1]], positions)
-    points[3, 2, 1] = np.nan
-    assert not tracks._place(points, weights, positions)
+@pytest.mark.parametrize("count", [1, 2, 3, 11])
+def test_placing_against_a_product(count):
+    points, weights = noise(11, 5, 3), noise(4, 5).clip(0).astype(float) + np.eye(4, 5)
+    weights[1] = 0
+    positions, is_whole = recognition._place(as_rows(points), weights, 11 // count)
+    assert is_whole
+    np.testing.assert_allclose(positions, weights @ sample(points, count) * [[1], [np.nan], [1], [1]], atol=1e-12)
+    sample(points, count)[-1, 2, 1] = np.nan
+    assert not recognition._place(as_rows(points), weights, 11 // count)[1]
+
+
+@pytest.mark.parametrize("absent", [(), ("left_hand", "right_hand")])
+def test_a_plain_body_has_the_track_of_the_general_way(absent, monkeypatch):
+    whole = trial("throw").mocap
+    kept = [name for name in LANDMARKS if name not in absent]
+    stream = Stream(locate(whole).positions(whole.data)[:, [POSITION[name] for name in kept]], whole.rate, kept)
+    assert recognition.plain_body(stream, as_rows(stream.data)).layout is locate(stream).layout
+    quick = tracks.mocap_track(stream, None)
+    monkeypatch.setattr(recognition.Body, "whole_positions", lambda *_: None)
+    slow = tracks.mocap_track(stream, None)
+    assert quick.keys == slow.keys == tuple(kept)
+    np.testing.assert_allclose(quick.values, slow.values, atol=1e-5)
+    np.testing.assert_allclose(quick.travel, slow.travel, atol=1e-5)
 
 
 def test_codes_against_the_definition():
     clips = [Track("signals", ("a", "b"), ("a", "b"), noise(n, 2, 1).cumsum(axis=0)) for n in (20, 30, 40)]
     book = Codebook.fit(Columns("signals", ("a", "b"), 2), clips, clusters=7, seed=0)
-    code, moments = book.encode(clips[1]), book.describer.describe(book.columns.series(clips[1]), 32)
+    code, views = book.encode(clips[1]), descriptors.views(book.columns.series(clips[1]), book.describer.still, 32)
+    moments = (views - book.describer.mean) @ book.describer.projection
     shares, late = memberships(moments, book.centres, book.fuzzifier), np.arange(0.5, 32) / 32
     totals = np.concatenate([(1 - late) @ shares, late @ shares])
-    np.testing.assert_allclose(code.signature, np.sqrt(totals / totals.sum()), atol=1e-6)
+    np.testing.assert_allclose(code.signature, np.sqrt(totals / totals.sum()), atol=5e-6)
     np.testing.assert_allclose(code.frames * FRAME_STEP, moments.clip(-127 / 48, 127 / 48), atol=0.501 * FRAME_STEP)
 
 

@@ -1,0 +1,66 @@
+"""The vector code that kernels call, beside NumPy."""
+
+import numpy as np
+import pytest
+
+from motiondb._kernels import cache, kernel
+from motiondb._kernels.matrices import fill_distances, fill_products, padded
+from motiondb._kernels.powers import power
+
+
+@kernel
+def products(out, left, right, first, stop):
+    fill_products(out, left, right, first, stop)
+
+
+@kernel
+def distances(out, left, right, first, stop):
+    fill_distances(out, left, right, first, stop)
+
+
+@kernel
+def powers(bases, exponent):
+    for at in range(len(bases)):
+        bases[at] = power(bases[at], exponent)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize(("rows", "depth", "columns"), [(0, 2, 8), (1, 1, 1), (9, 5, 17), (32, 56, 24), (3, 0, 8)])
+def test_products_and_distances(dtype, rows, depth, columns):
+    chance = np.random.default_rng(0)
+    left, right = (chance.normal(size=shape).astype(dtype) for shape in ((rows + 2, depth + 3), (depth, columns)))
+    for work, expected in [
+        (products, left[:rows, :depth] @ right),
+        (distances, np.square(left[:rows, :depth, None] - right).sum(axis=1)),
+    ]:
+        room = padded(np.zeros((rows + 1, columns), dtype))
+        work(room[:rows], left, padded(right), 0, columns)
+        np.testing.assert_allclose(room[:rows, :columns], expected, rtol=1e-5, atol=1e-5)
+        assert not room[rows].any()
+
+
+def test_whole_distances_are_exact_and_keep_to_their_columns():
+    left, right = (np.random.default_rng(n).integers(-2000, 2000, (n, 10), np.int16) for n in (7, 24))
+    pairs, out = right.reshape(24, 5, 2).swapaxes(0, 1).reshape(5, 48), np.zeros((7, 24), np.int32)
+    distances(out, left, pairs, 8, 16)
+    expected = np.square(left[:, None].astype(int) - right).sum(axis=2)
+    np.testing.assert_array_equal(out, expected * (np.arange(24) // 8 == 1))
+
+
+@pytest.mark.parametrize(("dtype", "error"), [(np.float32, 2e-5), (np.float64, 1e-9)])
+@pytest.mark.parametrize("exponent", [0.25, 1.0, 1.5, 20.0])
+def test_powers(dtype, error, exponent):
+    bases = np.concatenate([np.linspace(0, 1, 1001), np.geomspace(1e-30, 1, 1001)]).astype(dtype)
+    expected = bases.astype(float) ** exponent
+    powers(bases, exponent)
+    np.testing.assert_allclose(bases, expected, rtol=error, atol=1e-30)
+    assert bases[0] == 0 and bases[-1] == 1
+
+
+def test_a_change_to_the_vector_code_outdates_the_kernels_that_use_it(monkeypatch):
+    def stamp():
+        return cache._Cache(powers.py_func)._cache_file._source_stamp
+
+    before = stamp()
+    monkeypatch.setattr(cache, "_checksum", lambda path: 1)
+    assert stamp() != before
