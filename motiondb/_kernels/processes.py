@@ -35,7 +35,10 @@ def spread(
 ) -> Generator[R, None, None]:
     """Like ``map``. ``size`` estimates a result's bytes, and ``portable`` work can be sent to another process."""
     lanes = min(thread_count(), _MOST_LANES)
-    may_start, is_long = portable and lanes > 1 and can_start_helpers(), False
+    if lanes == 1:
+        yield from map(work, items)
+        return
+    may_start, is_long = portable and can_start_helpers(), False
     pending: deque[tuple[Future[R], int]] = deque()
     lane, sent, ahead, began = threading.local(), 0, 0, 0.0
     with ExitStack() as helpers, ExitStack() as threads:

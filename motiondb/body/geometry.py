@@ -146,14 +146,14 @@ def _up_axis(positions: np.ndarray, size: float) -> int:
     best_posture, is_standing, wandering = -math.inf, False, 0.0
     for axis in range(6):
         floor, height = _median(lowest[axis]), _median(pelvis[axis])
-        mean, most, unsteadiness = 0.0, -1.0, 0.0
+        mean, most, unsteadiness, low, high = 0.0, -1.0, 0.0, math.inf, -math.inf
         for frame in range(frames):
             mean += uprightness[axis, frame] / frames
             most = uprightness[axis, frame] if uprightness[axis, frame] > most else most
             unsteadiness += abs(lowest[axis, frame] - floor) / frames
-            for other in range(frames if axis < 3 else 0):
-                step = pelvis[axis, frame] - pelvis[axis, other]
-                wandering = step if step > wandering else wandering
+            own = pelvis[axis, frame]
+            low, high = own if own < low else low, own if own > high else high
+        wandering = high - low if high - low > wandering else wandering
         posture, above_zero, usual = 0.3 * mean + 0.7 * most, floor > -0.02 and height > 0.02, _USUAL_UP[axis]
         if posture > best_posture:
             best_posture, is_standing = posture, above_zero and floor < (0.3 if usual else 0.09)
@@ -194,27 +194,23 @@ def _face(positions: np.ndarray, up_axis: int, axes: np.ndarray) -> bool:
 
 @_inner
 def _median(values: np.ndarray) -> float:
-    """The upper median of the finite numbers, or NaN. It is a quickselect without branches, which reorders them."""
-    stop = 0
+    """The upper median of the finite numbers, or NaN. They are tried in a scrambled order, each by one quick count."""
+    count, mask = 0, 1
     for at in range(len(values)):
-        values[at], values[stop] = values[stop], values[at]
-        stop += abs(values[stop]) < math.inf
-    start, middle = 0, stop // 2
-    while start < stop:
-        pivot, below = values[middle], start
-        for at in range(start, stop):
-            values[at], values[below] = values[below], values[at]
-            below += values[below] < pivot
-        if middle < below:
-            stop = below
-            continue
-        start = below
-        for at in range(below, stop):
-            values[at], values[start] = values[start], values[at]
-            start += values[start] <= pivot
-        if middle < start:
-            return pivot
-    return math.nan
+        count += abs(values[at]) < math.inf
+    while mask < len(values):
+        mask += mask + 1
+    low, high, place = -math.inf, math.inf, mask // 2
+    for _ in range(mask + 1):
+        place = (place * 1_664_525 + 1_013_904_223) & mask  # This comes to every place once.
+        if place < len(values) and low < values[place] < high:
+            pivot, below = values[place], 0
+            for at in range(len(values)):
+                below += (values[at] < pivot) & (values[at] > -math.inf)
+            low, high = pivot if below <= count // 2 else low, high if below <= count // 2 else pivot
+            if below == count // 2:
+                break
+    return low if count else math.nan
 
 
 @_inner

@@ -230,21 +230,23 @@ def _apply(matrix: np.ndarray, frames: np.ndarray) -> np.ndarray:
 def _place(rows: np.ndarray, weights: np.ndarray, step: int) -> tuple[np.ndarray, bool]:
     """``weights @ points`` in the frames that ``sample`` takes, with NaN for no weights; and if they are finite."""
     frames, is_whole = (len(rows) - step // 2 + step - 1) // step, True
-    positions = np.empty((frames, len(weights), 3))
+    positions, used = np.empty((frames, len(weights), 3)), np.empty(weights.shape[1], np.intp)
     for frame in range(frames):
         for at in range(rows.shape[1]):
             is_whole &= abs(rows[step // 2 + frame * step, at]) < np.inf
     for landmark in range(len(weights)):
-        is_present = False
+        count = 0
         for point in range(weights.shape[1]):
-            weight = weights[landmark, point]
-            for frame in range(frames if weight else 0):
-                for axis in range(3):
-                    before = positions[frame, landmark, axis] if is_present else 0.0
-                    positions[frame, landmark, axis] = (
-                        before + weight * rows[step // 2 + frame * step, 3 * point + axis]
-                    )
-            is_present |= weight != 0
-        for frame in range(0 if is_present else frames):
-            positions[frame, landmark, 0] = positions[frame, landmark, 1] = positions[frame, landmark, 2] = np.nan
+            used[count] = point
+            count += weights[landmark, point] != 0
+        for frame in range(frames):
+            x = y = z = 0.0 if count else np.nan
+            for each in range(count):
+                weight, row, first = weights[landmark, used[each]], step // 2 + frame * step, 3 * used[each]
+                x, y, z = (
+                    x + weight * rows[row, first],
+                    y + weight * rows[row, first + 1],
+                    z + weight * rows[row, first + 2],
+                )
+            positions[frame, landmark, 0], positions[frame, landmark, 1], positions[frame, landmark, 2] = x, y, z
     return positions, is_whole

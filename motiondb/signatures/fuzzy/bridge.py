@@ -13,6 +13,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from motiondb._kernels import kernel
+from motiondb._kernels.matrices import padded
 from motiondb.body.landmarks import SIDES
 from motiondb.errors import MismatchError, listing
 from motiondb.signatures.base import Code
@@ -112,7 +113,7 @@ class Bridge:
         """The mean shares of all the pictures, so that the side does not matter."""
         shares = np.empty((len(described) * MOMENTS, self.size // 2), np.float32)
         fill_memberships(described.reshape(len(shares), -1), self._centres, self._fuzzifier, shares)
-        return signature(shares.reshape(len(described), MOMENTS, -1).mean(axis=0, dtype=np.float32))
+        return signature(padded(shares.reshape(len(described), MOMENTS, -1).mean(axis=0)), self.size // 2)
 
 
 def _directions(angles: Sequence[float]) -> np.ndarray:

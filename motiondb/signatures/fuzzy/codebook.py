@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from motiondb._kernels import kernel
-from motiondb._kernels.matrices import fill_products, padded
+from motiondb._kernels.matrices import LANES, fill_products, padded
 from motiondb.errors import InputError
 from motiondb.signatures.base import Code
 from motiondb.signatures.cmeans import FuzzyCMeans
@@ -56,7 +56,7 @@ class Codebook:
         features = views(self.columns.series(track), describer.still, rounds * MOMENTS)
         descriptors, frames, shares = _project(features, *self._projecting)
         fill_memberships(descriptors, self.centres, self.fuzzifier, shares)
-        found = signature(shares)
+        found = signature(shares, len(self.centres))
         if not math.isfinite(found.item(0)):
             raise InputError("The recording's values are too large to compare. Check its unit, and how it was read.")
         return Code(found, frames)
@@ -75,17 +75,18 @@ class Codebook:
 
 
 @kernel
-def signature(shares: np.ndarray) -> np.ndarray:
-    """From memberships in time order, (moments, clusters): each cluster's early and late share, at unit length."""
-    moments, clusters = shares.shape
-    totals = np.empty(2 * clusters, np.float32)
+def signature(shares: np.ndarray, clusters: int) -> np.ndarray:
+    """From memberships in time order, a padded row for each: each cluster's early and late share, at unit length."""
+    moments, width = shares.shape
+    weights, totals = np.empty((2, moments), np.float32), np.empty((2, width), np.float32)
+    for moment in range(moments):
+        weights[1, moment] = (moment + 0.5) / (moments * moments)
+        weights[0, moment] = 1 / moments - weights[1, moment]
+    fill_products(totals, weights, shares, 0, clusters)
+    found = np.empty(2 * clusters, np.float32)
     for k in range(clusters):
-        early = late = 0.0
-        for moment in range(moments):
-            early += (moments - moment - 0.5) * shares[moment, k]
-            late += (moment + 0.5) * shares[moment, k]
-        totals[k], totals[clusters + k] = math.sqrt(early) / moments, math.sqrt(late) / moments
-    return totals
+        found[k], found[clusters + k] = math.sqrt(totals[0, k]), math.sqrt(totals[1, k])
+    return found
 
 
 def find_centres(points: np.ndarray, clusters: int, seed: int) -> tuple[np.ndarray, float]:
@@ -122,7 +123,7 @@ def _project(
         for at in range(dimensions):
             steps = np.rint(descriptors[moment * rounds + rounds // 2, at] / np.float32(FRAME_STEP))
             frames[moment, at] = np.int32(steps if abs(steps) < 127 else 127 if steps > 0 else -127)
-    return descriptors, frames, np.empty((count, clusters), np.float32)
+    return descriptors, frames, np.zeros((count, (clusters + LANES - 1) // LANES * LANES), np.float32)
 
 
 def _merged(centres: np.ndarray, reach: float) -> int:
