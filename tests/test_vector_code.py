@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from motiondb._kernels import cache, kernel
+from motiondb._kernels.compiling import empty, keep_small, zeros
 from motiondb._kernels.matrices import fill_distances, fill_products, padded
 from motiondb._kernels.powers import power
 
@@ -64,3 +65,16 @@ def test_a_change_to_the_vector_code_outdates_the_kernels_that_use_it(monkeypatc
     before = stamp()
     monkeypatch.setattr(cache, "_checksum", lambda path: 1)
     assert stamp() != before
+
+
+@kernel
+def allocated(rows):
+    keep_small()
+    return zeros((rows, 3, 2), np.int16), empty(rows, np.float64)
+
+
+@pytest.mark.parametrize("rows", [0, 5])
+def test_arrays_are_as_numpy_makes_them(rows):
+    for found, expected in zip(allocated(rows), (np.zeros((rows, 3, 2), np.int16), np.empty(rows)), strict=True):
+        assert (found.shape, found.dtype, found.flags.carray) == (expected.shape, expected.dtype, True)
+    assert not allocated(rows)[0].any()

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from motiondb._kernels import kernel
+from motiondb._kernels.compiling import empty, keep_small
 from motiondb.body.landmarks import POSITION, SEGMENTS, SIDES
 from motiondb.errors import InputError
 
@@ -99,6 +100,7 @@ def sample(frames: np.ndarray, count: int) -> np.ndarray:
 @kernel(_nrt=False)
 def _proportions(lengths: np.ndarray) -> tuple[float, int, bool]:
     """From the segments and any widths: the size, the first segment out of proportion or -1, and if a width is tiny."""
+    keep_small()
     total = fractions = 0.0
     for at in range(len(_FRACTIONS)):
         if lengths[at] < math.inf:
@@ -116,7 +118,8 @@ def _proportions(lengths: np.ndarray) -> tuple[float, int, bool]:
 @kernel
 def median_lengths(positions: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     """The upper median of each pair's distance, or NaN where it has none. ``positions`` are float64."""
-    medians, squares = np.empty(len(pairs)), np.empty(len(positions))
+    keep_small()
+    medians, squares = empty(len(pairs), np.float64), empty(len(positions), np.float64)
     for pair in range(len(pairs)):
         for frame in range(len(positions)):
             x, y, z = _span(positions, frame, pairs[pair, 0], pairs[pair, 1])
@@ -128,8 +131,10 @@ def median_lengths(positions: np.ndarray, pairs: np.ndarray) -> np.ndarray:
 @kernel
 def _up_axis(positions: np.ndarray, size: float) -> int:
     """The one of ``AXES`` with the most evidence. Heights are in units of the body's own."""
+    keep_small()
     frames = len(positions)
-    lowest, pelvis, uprightness = np.empty((6, frames)), np.empty((6, frames)), np.empty((6, frames))
+    lowest, pelvis = empty((6, frames), np.float64), empty((6, frames), np.float64)
+    uprightness = empty((6, frames), np.float64)
     for frame in range(frames):
         upward = _mean_direction(positions, frame, _UPWARD)
         for axis in range(3):
@@ -142,7 +147,7 @@ def _up_axis(positions: np.ndarray, size: float) -> int:
             lowest[axis + 3, frame], pelvis[axis + 3, frame] = -high / size, -own
             uprightness[axis + 3, frame] = -upward[axis]
     # Whatever the posture, some part of the body stays on the floor, and that is often at zero.
-    scores, lying = np.empty(6), np.empty(6)
+    scores, lying = empty(6, np.float64), empty(6, np.float64)
     best_posture, is_standing, wandering = -math.inf, False, 0.0
     for axis in range(6):
         floor, height = _median(lowest[axis]), _median(pelvis[axis])
@@ -171,6 +176,7 @@ def _up_axis(positions: np.ndarray, size: float) -> int:
 @kernel
 def _face(positions: np.ndarray, up_axis: int, axes: np.ndarray) -> bool:
     """Fill the zeros of ``axes``, and tell whether the knees, ankles and elbows bend as in a mirror."""
+    keep_small()
     bending = 0.0
     for frame in range(len(positions)):
         left = _mean_direction(positions, frame, _LEFTWARD)
@@ -216,6 +222,7 @@ def _median(values: np.ndarray) -> float:
 @_inner
 def _mean_direction(positions: np.ndarray, frame: int, pairs: np.ndarray) -> Vector:
     """The unit vector along the sum of the pairs' directions."""
+    keep_small()
     total = 0.0, 0.0, 0.0
     for pair in range(len(pairs)):
         x, y, z = _unit(_span(positions, frame, pairs[pair, 0], pairs[pair, 1]))

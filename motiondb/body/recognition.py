@@ -8,6 +8,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from motiondb._kernels import kernel
+from motiondb._kernels.compiling import empty
 from motiondb.body import pictures
 from motiondb.body.completion import reading_by_names, readings
 from motiondb.body.geometry import implausible, sample
@@ -230,7 +231,7 @@ def _apply(matrix: np.ndarray, frames: np.ndarray) -> np.ndarray:
 def _place(rows: np.ndarray, weights: np.ndarray, step: int) -> tuple[np.ndarray, bool]:
     """``weights @ points`` in the frames that ``sample`` takes, with NaN for no weights; and if they are finite."""
     frames, is_whole = (len(rows) - step // 2 + step - 1) // step, True
-    positions, used = np.empty((frames, len(weights), 3)), np.empty(weights.shape[1], np.intp)
+    positions, used = empty((frames, len(weights), 3), np.float64), empty(weights.shape[1], np.intp)
     for frame in range(frames):
         for at in range(rows.shape[1]):
             is_whole &= abs(rows[step // 2 + frame * step, at]) < np.inf

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from motiondb._kernels import kernel
+from motiondb._kernels.compiling import empty
 from motiondb.body.geometry import Orientation, median_lengths
 from motiondb.body.landmarks import CHAINS, SEGMENTS, SIDES
 
@@ -85,8 +86,8 @@ def _assemble(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Turn the bones to ``axes``, give them the standard lengths, chain them, and undo the mean facing nearby."""
     frames, count, _ = positions.shape
-    pose, travel = np.empty((frames, count, 3), np.float32), np.empty((frames, 3), np.float32)
-    left = np.empty((frames + 1, 2))  # Running sums of the leftward direction.
+    pose, travel = empty((frames, count, 3), np.float32), empty((frames, 3), np.float32)
+    left = empty((frames + 1, 2), np.float64)  # Running sums of the leftward direction.
     left[0, 0] = left[0, 1] = 0.0
     for frame in range(frames):
         left_x, left_y = left[frame, 0], left[frame, 1]

@@ -10,6 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from motiondb._kernels import kernel
+from motiondb._kernels.compiling import empty
 
 Sections = tuple[tuple[float, ...], ...]
 
@@ -77,7 +78,7 @@ def _filter_in_place(
 ) -> None:
     # Transposed direct form II. The channels are innermost because, unlike the samples, they are independent.
     channels = samples.shape[1]
-    row = np.empty(channels)
+    row = empty(channels, np.float64)
     for time in range(len(samples)):
         for channel in range(channels):
             if math.isfinite(samples[time, channel]):

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from motiondb._kernels import kernel
+from motiondb._kernels.compiling import empty, zeros
 from motiondb.index.vector_code import prefetch, whole_product
 
 CODE_RANGE = 127
@@ -17,7 +18,9 @@ _UNDERFLOW = 1e-35  # Squares smaller than this may have been rounded to nothing
 _NEAREST_FIRST = 12  # Partitions. After these, the k-th best distance hardly falls any more.
 _AHEAD = 3
 _RUN = 256  # Entries whose bounds are found together.
-_inner = kernel(_nrt=False)  # These allocate nothing, and would otherwise count references to arrays for each row.
+_outer = kernel(_nrt=False)  # These allocate nothing, and would otherwise count references to arrays for each row.
+_inner = kernel(_nrt=False, no_cpython_wrapper=True)  # Called by kernels alone.
+_inlined = kernel(_nrt=False, no_cpython_wrapper=True, forceinline=True)
 
 
 class Heaps(NamedTuple):
@@ -67,7 +70,7 @@ def scratch_for(space: Space) -> Scratch:
     return Scratch(floats, np.empty(room, np.int64), placed, np.empty(sketch_size, np.int16))
 
 
-@_inner
+@_outer
 def rounding(dimension: int) -> float:
     """A generous bound on the relative error of a float32 sum of ``dimension`` products."""
     return (dimension + 64) * 2.4e-7
@@ -82,7 +85,7 @@ def _square(vectors: np.ndarray, row: int, query: np.ndarray) -> np.float32:
     return total
 
 
-@kernel(inline="always")
+@_inlined
 def _precedes(distance: float, row: int, other_distance: float, other_row: int) -> bool:
     """Ties go to the lower row. Read as unsigned, the empty row -1 comes last."""
     return distance < other_distance or (distance == other_distance and bool(np.uint64(row) < np.uint64(other_row)))
@@ -102,7 +105,7 @@ def _replace_worst(distances: np.ndarray, rows: np.ndarray, size: int, distance:
     distances[place], rows[place] = distance, row
 
 
-@kernel(inline="always")
+@_inlined
 def _offer(base: np.ndarray, tail: np.ndarray, row: int, query: np.ndarray, best: np.ndarray, rows: np.ndarray) -> None:
     distance = np.sqrt(_square(base, row, query) if row < len(base) else _square(tail, row - len(base), query))
     if _precedes(distance, row, best[0], rows[0]):
@@ -117,7 +120,7 @@ def _sort(distances: np.ndarray, rows: np.ndarray) -> None:
         _replace_worst(distances, rows, last, distance, row)
 
 
-@_inner
+@_outer
 def finish(
     base: np.ndarray,
     tail: np.ndarray,
@@ -145,13 +148,13 @@ def finish(
 @kernel
 def distances_from(vectors: np.ndarray, query: np.ndarray) -> np.ndarray:
     """As any index would give them."""
-    distances = np.empty(len(vectors), np.float32)
+    distances = empty(len(vectors), np.float32)
     for row in range(len(vectors)):
         distances[row] = np.sqrt(_square(vectors, row, query))
     return distances
 
 
-@_inner
+@_outer
 def offer_rows(base: np.ndarray, tail: np.ndarray, candidates: np.ndarray, queries: np.ndarray, heaps: Heaps) -> None:
     """Offer each query its own line of ``candidates``, or the only line. Row -1 is passed over."""
     for q in range(len(queries)):
@@ -166,9 +169,9 @@ def offer_by_products(
     block: np.ndarray, candidates: np.ndarray, products: np.ndarray, queries: np.ndarray, heaps: Heaps
 ) -> None:
     """Offer the ``candidates``, whose vectors are ``block``, unless ``products = queries @ block.T`` rules them out."""
-    origin = np.zeros(block.shape[1], np.float32)
+    origin = zeros(block.shape[1], np.float32)
     shrink = 1 - rounding(block.shape[1])
-    halves = np.empty(len(block), np.float32)
+    halves = empty(len(block), np.float32)
     for i in range(len(block)):
         halves[i] = _square(block, i, origin) * shrink / 2
     for q in range(len(queries)):
@@ -234,7 +237,7 @@ def _bound(entries: Entries, start: int, sketch: np.ndarray, terms: tuple[Any, .
         bounds[i] = own + shrink * entries.keys[at] * entries.keys[at] - overlap - overlap
 
 
-@_inner
+@_outer
 def offer_by_keys(
     base: np.ndarray,
     tail: np.ndarray,

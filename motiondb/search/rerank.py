@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from motiondb._kernels import kernel
+from motiondb._kernels.compiling import empty, zeros
 from motiondb._kernels.matrices import LANES, fill_distances
 from motiondb.index.kernels import distances_from
 from motiondb.signatures.base import Code
@@ -70,8 +71,8 @@ def _warp(frames: np.ndarray, apart: np.ndarray, lines: np.ndarray, start: int, 
     """
     count, (moments, features) = len(lines), frames.shape
     pairs, width = (features + 1) // 2, (moments + LANES - 1) // LANES * LANES
-    own, others = np.zeros((pairs, 2 * width), np.int16), np.zeros((count, 2 * pairs), np.int16)
-    squares, totals = np.empty((count, width), np.int32), np.empty((2 * moments + 3, count), np.float32)
+    own, others = zeros((pairs, 2 * width), np.int16), zeros((count, 2 * pairs), np.int16)
+    squares, totals = empty((count, width), np.int32), empty((2 * moments + 3, count), np.float32)
     for moment in range(moments):
         for feature in range(features):
             own[feature // 2, 2 * moment + feature % 2] = frames[moment, feature]
@@ -95,7 +96,7 @@ def _warp(frames: np.ndarray, apart: np.ndarray, lines: np.ndarray, start: int, 
                 best, diagonal = up if up < left else left, totals[above - np.uint64(1), each] + cost
                 totals[before + np.uint64(1), each] = cost + (best if best < diagonal else diagonal)
         last, this = this, last
-    distances = np.empty(count)
+    distances = empty(count, np.float64)
     for each in range(count):
         distances[each] = _SIGNATURE_WEIGHT * apart[each] + _STEP_WEIGHT * totals[last + moments, each] / (2 * moments)
     return distances

@@ -7,6 +7,7 @@ the dimension and the number of clusters.
 import numpy as np
 
 from motiondb._kernels import kernel
+from motiondb._kernels.compiling import zeros
 from motiondb._kernels.matrices import LANES, fill_distances, fill_products
 from motiondb._kernels.powers import power
 
@@ -51,7 +52,7 @@ def _weigh(points: np.ndarray, centres: np.ndarray, m: float, is_fitting: bool, 
 def fill_memberships(points: np.ndarray, centres: np.ndarray, m: float, out: np.ndarray) -> None:
     """Write each point's membership of each cluster into ``out``. Points may have more columns, which do not count."""
     width = _TILE if len(points) > _TILE else (len(points) + LANES - 1) // LANES * LANES
-    room = np.zeros((len(centres) + 2 + centres.shape[1], width), points.dtype)
+    room = zeros((len(centres) + 2 + centres.shape[1], width), points.dtype)
     for start in range(0, len(points), _TILE):
         some = points[start : start + _TILE]
         _weigh(some, centres, m, np.bool_(False), room)
@@ -64,8 +65,8 @@ def fill_memberships(points: np.ndarray, centres: np.ndarray, m: float, out: np.
 def add_weighted_sums(points: np.ndarray, centres: np.ndarray, m: float, sums: np.ndarray) -> None:
     """For each cluster add the sum of u^m x to ``sums``, and in a last column that of u^m. u is the membership."""
     (clusters, features), width = centres.shape, (centres.shape[1] + LANES) // LANES * LANES
-    room = np.zeros((clusters + 2 + features, _TILE), points.dtype)
-    wide, found = np.zeros((_TILE, width), points.dtype), np.zeros((clusters, width), points.dtype)
+    room = zeros((clusters + 2 + features, _TILE), points.dtype)
+    wide, found = zeros((_TILE, width), points.dtype), zeros((clusters, width), points.dtype)
     for start in range(0, len(points), _TILE):
         some = points[start : start + _TILE]
         _weigh(some, centres, m, np.bool_(True), room)

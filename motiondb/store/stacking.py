@@ -10,6 +10,7 @@ from zlib import crc32
 import numpy as np
 
 from motiondb._kernels import kernel
+from motiondb._kernels.compiling import zeros
 from motiondb.errors import DamageError
 from motiondb.signatures.base import Code
 from motiondb.store import codec
@@ -85,7 +86,7 @@ def _fold(lines: np.ndarray, first: int, stop: int) -> tuple[np.ndarray, bool]:
     a byte further on than the last, so that the same fault in two of them does not cancel.
     """
     (count, size), differences = lines.shape, 0
-    folded = np.zeros(size + count, np.int8)
+    folded = zeros(size + count, np.int8)
     for each in range(count):
         line, target = lines[each, _CHECKSUM:], folded[each:]
         for at in range(len(line)):

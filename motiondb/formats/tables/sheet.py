@@ -24,6 +24,9 @@ _SWAP_MARKS = str.maketrans(",.", ".,")
 _TOLERATED_SHARE_OF_TEXT = 0.001
 _CHARACTERS_AT_ONCE = 2**17
 _WORTH_A_KERNEL = 2**14  # Characters. A smaller table is read without loading numba.
+_WORTH_LOADING_IT = 2 << 20  # Of all that this process has parsed, which NumPy does in the time that loading takes.
+
+_parsed = 0
 _LINES_FOR_A_HEADER = 2 * MAX_COLUMNS
 # A rigid body takes 17 cells in a Qualisys export, the most that any format gives to one point.
 _MAX_CELLS = 17 * MAX_COLUMNS + 3
@@ -214,7 +217,9 @@ class Sheet:
 
 def _regular(lines: list[str], separator: str | None) -> np.ndarray:
     """Rows × columns of floats. A ValueError means empty cells, quotes, text or ragged rows."""
-    if len(lines) * len(lines[0]) > _WORTH_A_KERNEL:
+    global _parsed
+    _parsed += (size := len(lines) * len(lines[0]))
+    if size > _WORTH_A_KERNEL and _parsed > _WORTH_LOADING_IT:
         from motiondb.formats.tables.decimals import parse_rows
 
         if (values := parse_rows(lines, separator)) is not None:

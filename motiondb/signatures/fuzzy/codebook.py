@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from motiondb._kernels import kernel
+from motiondb._kernels.compiling import empty, zeros
 from motiondb._kernels.matrices import LANES, fill_products, padded
 from motiondb.errors import InputError
 from motiondb.signatures.base import Code
@@ -78,12 +79,12 @@ class Codebook:
 def signature(shares: np.ndarray, clusters: int) -> np.ndarray:
     """From memberships in time order, a padded row for each: each cluster's early and late share, at unit length."""
     moments, width = shares.shape
-    weights, totals = np.empty((2, moments), np.float32), np.empty((2, width), np.float32)
+    weights, totals = empty((2, moments), np.float32), empty((2, width), np.float32)
     for moment in range(moments):
         weights[1, moment] = (moment + 0.5) / (moments * moments)
         weights[0, moment] = 1 / moments - weights[1, moment]
     fill_products(totals, weights, shares, 0, clusters)
-    found = np.empty(2 * clusters, np.float32)
+    found = empty(2 * clusters, np.float32)
     for k in range(clusters):
         found[k], found[clusters + k] = math.sqrt(totals[0, k]), math.sqrt(totals[1, k])
     return found
@@ -114,7 +115,7 @@ def _project(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The descriptors, padded as ``projection`` is; ``MOMENTS`` of them in whole steps; and room for memberships."""
     count, rounds = len(features), len(features) // MOMENTS
-    descriptors, frames = np.empty((count, projection.shape[1]), np.float32), np.empty((MOMENTS, dimensions), np.int8)
+    descriptors, frames = empty((count, projection.shape[1]), np.float32), empty((MOMENTS, dimensions), np.int8)
     for moment in range(count):
         for at in range(len(mean)):
             features[moment, at] -= mean[at]
@@ -123,7 +124,7 @@ def _project(
         for at in range(dimensions):
             steps = np.rint(descriptors[moment * rounds + rounds // 2, at] / np.float32(FRAME_STEP))
             frames[moment, at] = np.int32(steps if abs(steps) < 127 else 127 if steps > 0 else -127)
-    return descriptors, frames, np.zeros((count, (clusters + LANES - 1) // LANES * LANES), np.float32)
+    return descriptors, frames, zeros((count, (clusters + LANES - 1) // LANES * LANES), np.float32)
 
 
 def _merged(centres: np.ndarray, reach: float) -> int:

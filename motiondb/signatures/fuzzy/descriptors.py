@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from motiondb._kernels import kernel
+from motiondb._kernels.compiling import empty
 from motiondb.signatures.fuzzy.columns import Series
 from motiondb.signatures.fuzzy.tracks import RATE
 
@@ -98,15 +99,15 @@ def _sample(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The pose and velocities at times that divide the activity evenly, and each column's squared speed."""
     (frames, width), columns = pose.shape, (pose.shape[1] + travel.shape[1]) // depth
-    out = np.empty((moments, 2 * width + columns * depth + 2), np.float32)
-    velocities, squares = np.empty((frames, columns * depth), np.float32), np.empty((moments, columns), np.float32)
+    out = empty((moments, 2 * width + columns * depth + 2), np.float32)
+    velocities, squares = empty((frames, columns * depth), np.float32), empty((moments, columns), np.float32)
     for frame in range(frames):
         before, after = frame - (frame > 0), frame + (frame + 1 < frames)
         for at in range(width):
             velocities[frame, at] = (pose[after, at] - pose[before, at]) * np.float32(RATE / 2)
         for at in range(travel.shape[1]):
             velocities[frame, width + at] = travel[frame, at]
-    activity, total, typical = np.empty(frames), _TINY, 0.0
+    activity, total, typical = empty(frames, np.float64), _TINY, 0.0
     for frame in range(frames):
         before, after, square = frame - (frame > 0), frame + (frame + 1 < frames), np.float32(0)
         for at in range(columns * depth):  # Jitter cancels over three frames, and movement does not.
@@ -115,7 +116,7 @@ def _sample(
         activity[frame] = effort[frame] if len(effort) else math.sqrt(square)
         total += activity[frame]
         typical += activity[frame] * activity[frame]
-    middles, passed = np.empty(frames), 0.0  # How much counted time has passed at the middle of each frame.
+    middles, passed = empty(frames, np.float64), 0.0  # How much counted time has passed at the middle of each frame.
     for frame in range(frames):
         weight = 1 / (1 + (idle * typical / total / (activity[frame] + _TINY)) ** _IDLE_STEEPNESS)
         middles[frame] = passed + weight / 2
@@ -148,7 +149,7 @@ def _normalise(
     """Complete the views. Speeds are raised to ``power``, and ``x`` and ``y`` are the level."""
     moments, columns = squares.shape
     width = (features.shape[1] - 2 - columns * depth) // 2
-    means, amplitude, speed, compressed = np.empty(width), 0.0, 0.0, 0.0
+    means, amplitude, speed, compressed = empty(width, np.float64), 0.0, 0.0, 0.0
     for moment in range(moments):
         for at in range(width):
             means[at] = (means[at] if moment else 0.0) + np.float64(features[moment, at]) / moments

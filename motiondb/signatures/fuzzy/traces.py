@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from motiondb._kernels import kernel
+from motiondb._kernels.compiling import zeros
 from motiondb.body.standard import velocity
 from motiondb.signatures.base import Trace
 from motiondb.signatures.fuzzy.columns import EMG_FLOOR, Columns, Series
@@ -117,7 +118,7 @@ def _blur(values: np.ndarray, deviation: float) -> np.ndarray:
     reach, total = round(2.5 * deviation), 0.0
     for offset in range(-reach, reach + 1):
         total += np.exp(-0.5 * (offset / deviation) ** 2)
-    blurred = np.zeros(values.shape, np.float32)
+    blurred = zeros(values.shape, np.float32)
     for offset in range(-reach, reach + 1):
         tap = np.float32(np.exp(-0.5 * (offset / deviation) ** 2) / total)
         for frame in range(len(values)):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from motiondb._kernels import kernel
+from motiondb._kernels.compiling import empty
 from motiondb.body import LANDMARKS, locate, orient
 from motiondb.body.gaps import as_rows, calibration_rows
 from motiondb.body.geometry import orient_whole
@@ -133,7 +134,7 @@ def _bridged(values: np.ndarray) -> np.ndarray:
 def _window_means(samples: np.ndarray, step: float, width: float, frames: int) -> np.ndarray:
     """``step`` and ``width`` are in samples. A sample at the edge of a window counts by the share that lies inside."""
     count, columns = samples.shape
-    sums, weights, means = np.empty(columns), np.empty(columns), np.empty((frames, columns), np.float32)
+    sums, weights, means = empty(columns, np.float64), empty(columns, np.float64), empty((frames, columns), np.float32)
     for frame in range(frames):
         middle = min((frame + 0.5) * step, count - 0.5)
         start, stop = max(middle - width / 2, 0.0), min(middle + width / 2, count)
