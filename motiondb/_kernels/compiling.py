@@ -14,7 +14,7 @@ _ALIGNMENT = 32
 
 def _allocating(shape: Any, dtype: Any, is_zeroed: bool) -> Any:
     """numba would compile a function of its own for each type of array."""
-    shapes = shape if isinstance(shape, types.BaseTuple) else [shape]
+    shapes: Any = shape if isinstance(shape, types.BaseTuple) else [shape]
     kind = types.Array(dtype.dtype, len(shapes), "C")
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -60,6 +60,7 @@ class Writer:
 
         def work(draft: Draft, may_refit: bool) -> None:
             header, count = draft.header, draft.header.count
+            header.loading = to_come > 0
             added.clear()
             for change in changes:
                 _apply(draft, change, added)

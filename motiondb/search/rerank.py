@@ -46,7 +46,9 @@ def stack(codes: Sequence[Code]) -> Code:
 def refine_stacked(query: Code, candidates: Code) -> np.ndarray:
     """Descriptors are whole numbers of steps."""
     own, others = query.frames, candidates.frames
-    apart = distances_from(np.require(candidates.signature, np.float32, "CW"), np.array(query.signature, np.float32))
+    apart = distances_from(
+        np.require(candidates.signature, np.float32, ["C", "W"]), np.array(query.signature, np.float32)
+    )
     if own is None or others is None:
         return apart / np.float64(_UNRELATED_SIGNATURES)
     if others.dtype != np.int8:

@@ -64,6 +64,7 @@ class Header:
     weights: dict[str, float] | None = None  # Of the streams, where labels chose them.
     relabelled_since_weights: int = 0
     changed_since_index: int = 0
+    loading: bool = False  # Whether this commit is of an ingest that has more to come.
     side: int = 0  # Which of FIT_TABLES are in use.
     # The next fit: its ``fit``, ``epoch`` and ``blocks``, the first ``row`` that has no codes from it yet, and the
     # ``next_row`` at which it is ``due``.

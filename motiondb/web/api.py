@@ -9,6 +9,7 @@ from starlette.convertors import PathConvertor, register_url_convertor
 from motiondb.database import Database
 from motiondb.present import options, pages
 from motiondb.present.playback import playback as ready_to_draw
+from motiondb.search.fields.tutor import Tutor
 from motiondb.web import notes, schemas
 from motiondb.web.bodies import Posted, described, posted
 from motiondb.web.schemas import ClassifyRequest, Example, FindRequest, SearchRequest, SignatureRequest
@@ -36,7 +37,12 @@ async def _database(request: Request) -> Database:
     return request.app.state.database
 
 
+async def _tutor(request: Request) -> Tutor:
+    return request.app.state.tutor
+
+
 Db = Annotated[Database, Depends(_database)]
+Tutoring = Annotated[Tutor, Depends(_tutor)]
 Tests = Annotated[list[str] | None, Query(description=schemas.FILTER_HELP)]
 Contains = Annotated[str, Query(description="Text that the id has to hold, in any case.")]
 
@@ -84,12 +90,12 @@ def map_motions(db: Db, where: Tests = None, contains: Contains = "") -> Any:
 
 
 @router.post("/search", response_model=schemas.Hits, openapi_extra=described(SearchRequest))
-def search(db: Db, body: Annotated[Posted[SearchRequest], posted(SearchRequest)]) -> Any:
+def search(db: Db, tutor: Tutoring, body: Annotated[Posted[SearchRequest], posted(SearchRequest)]) -> Any:
     """The stored motions most like the example, nearest first."""
     request = body.request()
     if body.options.radius is not None and "k" not in body.options.model_fields_set:
         request["k"] = schemas.MOST_HITS
-    with notes.collected() as warned:
+    with notes.collected() as warned, tutor.helping():
         hits = db.search(body.example(db), **request)
     return {"hits": hits, "predictability": hits.predictability, "notes": warned}
 
@@ -103,9 +109,9 @@ def find(db: Db, body: Annotated[Posted[FindRequest], posted(FindRequest)]) -> A
 
 
 @router.post("/classify", response_model=schemas.Guess, openapi_extra=described(ClassifyRequest))
-def classify(db: Db, body: Annotated[Posted[ClassifyRequest], posted(ClassifyRequest)]) -> Any:
+def classify(db: Db, tutor: Tutoring, body: Annotated[Posted[ClassifyRequest], posted(ClassifyRequest)]) -> Any:
     """The example's likely label, or value of another field, learned from the motions that have it."""
-    with notes.collected() as warned:
+    with notes.collected() as warned, tutor.helping(any_fit=True):
         guess = db.classify(body.example(db), **body.request())
     return vars(guess) | {"notes": warned}
 

@@ -15,6 +15,7 @@ from starlette.requests import ClientDisconnect
 import motiondb
 from motiondb.database import Database
 from motiondb.errors import InputError, MotionDBError, NotFoundError
+from motiondb.search.fields.tutor import Tutor
 from motiondb.web import api, downloads, findings, notes
 from motiondb.web.guards import Access, Guard
 
@@ -36,6 +37,7 @@ def create(database: Database, access: Access) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.database, app.state.access = database, access
+    app.state.tutor = Tutor(database._views)
     for routes in (api, findings, downloads):
         app.include_router(routes.router)
     _add_page(app)
@@ -50,6 +52,7 @@ def create(database: Database, access: Access) -> FastAPI:
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     with notes.routed():
         yield
+    app.state.tutor.wait()
 
 
 def _add_page(app: FastAPI) -> None:

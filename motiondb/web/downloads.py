@@ -20,9 +20,9 @@ class ExportRequest(Example):
 
 
 @router.post("/search.csv", response_class=Response, openapi_extra=described(SearchRequest))
-def search_as_csv(db: Db, body: Annotated[Posted[SearchRequest], posted(SearchRequest)]) -> Any:
+def search_as_csv(db: Db, tutor: api.Tutoring, body: Annotated[Posted[SearchRequest], posted(SearchRequest)]) -> Any:
     """The hits of a search, as a table."""
-    return _file(tables.as_csv(api.search(db, body)["hits"]), "hits.csv")
+    return _file(tables.as_csv(api.search(db, tutor, body)["hits"]), "hits.csv")
 
 
 @router.post("/find.csv", response_class=Response, openapi_extra=described(FindRequest))

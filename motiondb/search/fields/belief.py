@@ -37,7 +37,10 @@ class Belief:
 
     @staticmethod
     def about(collection: Collection, field: str, space: Space, query: Seen, name: Example, request: Request) -> Belief:
-        learned = learner.learned(collection, field, space, query, name, request)
+        return Belief._from(field, learner.learned(collection, field, space, query, name, request), space, query)
+
+    @staticmethod
+    def _from(field: str, learned: learner.Learned, space: Space, query: Seen) -> Belief:
         probabilities, likeness = learned.classifier.predict([query], learned.without)
         return Belief(field, learned, space, query, probabilities[0], likeness[0])
 
@@ -51,7 +54,10 @@ class Belief:
         found, errors = [], []
         for each in across.for_labels(collection, space, motion, values_in):
             try:
-                found.append(Belief.about(collection, field, each, observe(each, motion), name, request))
+                learned = learner.learned(collection, field, each, query := observe(each, motion), name, request)
+                if learned.is_of_earlier_fit:
+                    query = observe(learned.space, motion)
+                found.append(Belief._from(field, learned, each, query))
             except MismatchError as error:
                 errors.append(error)
         if not found:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import threading
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -28,12 +29,15 @@ from motiondb.signatures.base import Block
 
 MOST_EXAMPLES = 2000
 
-_FEW = 128  # So few examples are learned anew after any change, which takes some milliseconds.
+FEW = 128  # So few examples are learned anew after any change, which takes some milliseconds.
 # More are tuned anew when this share of them has changed: the first below so many examples, and the second from there.
 _DRIFT, _MANY, _DRIFT_OF_MANY = 0.1, 500, 0.5
 _EXCHANGED = 0.1  # A full sample is left as it is until a new one would differ from it by this share.
 # What is kept of earlier lessons, in examples, and in the numbers of their inverses: about 150 and 130 MB.
 _ROOM, _ROOM_FOR_INVERSES = 32 * MOST_EXAMPLES, 4 * MOST_EXAMPLES**2
+
+# A tutor's shelf, and what gives the lesson that may stand in for the current one.
+lessons: ContextVar[tuple[Shelf, Callable[..., Learned | None]] | None] = ContextVar("lessons", default=None)
 
 
 class Census(NamedTuple):
@@ -58,9 +62,11 @@ class Subject(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Learned:
     classifier: Classifier
+    space: Space
     census: Census
     offered: frozenset[Case]  # The classifier's examples, and those of no use to it.
     tuned_on: frozenset[Case]
+    is_of_earlier_fit: bool = False  # Then a query has to be seen in this ``space``.
     without: int | None = None  # The position of the example that is the query itself.
     predicted: dict[tuple[str, int], np.ndarray] = field(default_factory=dict)  # For motions that lack the field.
 
@@ -134,14 +140,15 @@ def learned(
         Subject(field, request.where, space, blocks, request.using),
         census(collection, field, request.where),
     )
-    key = field, repr(request.where), space.parts, blocks, repr(request.using)
-    shelf = collection.kept("lessons", _Shelf)
-    found = shelf.current(key, collection, subject, counted)
+    key = field, repr(request.where), space.parts, tuple(block.name for block in blocks), repr(request.using)
+    shelf, stand_in = lessons.get() or (collection.kept("lessons", Shelf), None)
+    found = stand_in(key, collection, subject, counted) if stand_in else None
+    found = found or shelf.current(key, collection, subject, counted)
     position = found.classifier.positions.get(example.id) if example.id else None
     if position is None or not any(collection.ask(_is_stored, example.id, example.duration)):
         return found
-    if len(found.classifier.cases) > _FEW:
-        shelf.put(key, found)  # Its inverse is in use.
+    if len(found.classifier.cases) > FEW:
+        shelf.put(key, found, again=True)  # Its inverse is in use.
         return replace(found, without=position, predicted={})
     others = [case for case in counted.cases if case.id != example.id]
     if not others:
@@ -163,31 +170,43 @@ def observed(collection: Collection, space: Space, ids: Sequence[str]) -> list[S
     return [found.get(id) or Seen({}, {}) for id in ids]
 
 
-class _Shelf:
+class Shelf:
     """The latest of each thing that was learned, while there is room."""
 
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
+    def __init__(self, *, outlives_fits: bool = False) -> None:
+        self._outlives_fits, self._lock = outlives_fits, threading.Lock()
         self._kept: dict[Hashable, Learned] = {}
+
+    def get(self, key: Hashable) -> Learned | None:
+        return self._kept.get(key)
+
+    def drop(self, key: Hashable) -> None:
+        with self._lock:
+            self._kept = {each: old for each, old in self._kept.items() if each != key}
 
     def current(self, key: Hashable, collection: Collection, subject: Subject, counted: Census) -> Learned:
         found = self._kept.get(key)
         if found is None or found.census is not counted:
             with collection.remembered(("learning", key), threading.Lock):
-                if (found := self._kept.get(key)) is None:
+                found = self._kept.get(key)
+                if found is None or (found.space.model is not subject.space.model and self._outlives_fits):
                     found = _anew(collection, subject, counted)
                 elif found.census is not counted:
                     found = _followed(collection, subject, counted, found)
                 self.put(key, found)
         return found
 
-    def put(self, key: Hashable, latest: Learned) -> None:
+    def put(self, key: Hashable, latest: Learned, *, again: bool = False) -> None:
+        """One that is only used ``again`` does not replace a later one."""
         with self._lock:
+            if again and key not in self._kept:
+                return
+            latest = self._kept[key] if again else latest
             self._kept = kept = {**{each: old for each, old in self._kept.items() if each != key}, key: latest}
             examples = numbers = 0
             for each, found in reversed(list(kept.items())):
                 count = len(found.classifier.cases)
-                examples, numbers = examples + max(count, _FEW), numbers + count**2
+                examples, numbers = examples + max(count, FEW), numbers + count**2
                 if examples > _ROOM:
                     del kept[each]
                 elif numbers > _ROOM_FOR_INVERSES:
@@ -208,16 +227,20 @@ def _anew(collection: Collection, subject: Subject, counted: Census) -> Learned:
     streams |= subject.using or {}
     classifier = Classifier.fit(subject.field, scale, lens, cases, examples, streams, bool(subject.using))
     offered = frozenset(counted.cases)
-    return Learned(classifier, counted, offered, offered)
+    return Learned(classifier, subject.space, counted, offered, offered)
+
+
+def changes(counted: Census, old: Learned) -> tuple[list[Case], frozenset[Case]]:
+    """The examples that are new, and those that are gone."""
+    return [case for case in counted.cases if case not in old.offered], old.offered.difference(counted.cases)
 
 
 def _followed(collection: Collection, subject: Subject, counted: Census, old: Learned) -> Learned:
-    wanted = frozenset(counted.cases)
-    new, gone = [case for case in counted.cases if case not in old.offered], old.offered - wanted
-    if not (new or gone) or _can_wait(collection, subject, counted, new, gone):
+    wanted, (new, gone) = frozenset(counted.cases), changes(counted, old)
+    if not (new or gone) or can_wait(collection, subject, counted, new, gone):
         return replace(old, census=counted)
     drift = max(len(wanted - old.tuned_on), len(old.tuned_on - wanted)) / len(old.tuned_on)
-    if min(len(wanted), len(old.classifier.cases)) <= _FEW or drift > (
+    if min(len(wanted), len(old.classifier.cases)) <= FEW or drift > (
         _DRIFT if len(wanted) < _MANY else _DRIFT_OF_MANY
     ):
         return _anew(collection, subject, counted)
@@ -230,12 +253,10 @@ def _followed(collection: Collection, subject: Subject, counted: Census, old: Le
         return _anew(collection, subject, counted)
     taken = [at for at, case in enumerate(cases) if scale.takes(case.value)]
     classifier = old.classifier.updated(scale, kept, [cases[at] for at in taken], [examples[at] for at in taken])
-    return Learned(classifier, counted, wanted, old.tuned_on)
+    return Learned(classifier, subject.space, counted, wanted, old.tuned_on)
 
 
-def _can_wait(
-    collection: Collection, subject: Subject, counted: Census, new: list[Case], gone: frozenset[Case]
-) -> bool:
+def can_wait(collection: Collection, subject: Subject, counted: Census, new: list[Case], gone: frozenset[Case]) -> bool:
     """Whether a full sample would only exchange a few examples, all still good, for others of values that it knows."""
     if len(new) != len(gone) or counted.having <= MOST_EXAMPLES or len(new) > _EXCHANGED * MOST_EXAMPLES:
         return False
@@ -243,6 +264,11 @@ def _can_wait(
     is_ordered = len(counted.values) > MOST_EXAMPLES // 10
     if not is_ordered and any(gain > _EXCHANGED * counted.values[value] for value, gain in gains.items()):
         return False
+    return still_hold(collection, subject, gone)
+
+
+def still_hold(collection: Collection, subject: Subject, gone: frozenset[Case]) -> bool:
+    """Whether examples that have left the sample are stored as they were."""
     answers = collection.ask(_cases_of, subject.field, subject.where, [case.id for case in gone])
     return gone == {case for each in answers for case in each}
 
