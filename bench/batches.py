@@ -1,9 +1,10 @@
 """A batch of searches on one Dask worker and on two, each with one shard and one thread, beside a local database.
 
-    python -m bench.batches [--motions 4000]
+    python -m bench.batches [--motions 20000]
 
-The database holds varied clips of utd-mhad, and the queries are those of a person who is kept out. Both clusters stay
-up, and take turns. The client and the scheduler share the cores with the workers.
+The database holds varied clips of utd-mhad, and the queries are those of a person who is kept out. The clusters take
+turns, each started twice, since an idle one takes a tenth of a core. The client and the scheduler share the
+cores with the workers.
 """
 
 import argparse
@@ -24,6 +25,7 @@ from bench.report import print_table
 from bench.timing import seconds
 
 _QUERIES = 1000
+_ROUNDS = 6
 
 
 def on_workers(count: int, local: motiondb.Database, folder: Path, stack: ExitStack) -> tuple[Any, Any]:
@@ -31,7 +33,8 @@ def on_workers(count: int, local: motiondb.Database, folder: Path, stack: ExitSt
     cluster = stack.enter_context(LocalCluster(n_workers=count, local_directory=str(folder), **options))
     client = stack.enter_context(Client(cluster, set_as_default=False))
     db = stack.enter_context(motiondb.cluster.open(client, folder / f"on{count}"))
-    motiondb.cluster.copy(local, db)
+    if not len(db):
+        motiondb.cluster.copy(local, db)
     return db, client
 
 
@@ -45,17 +48,19 @@ def measure(db: Any, client: Any, queries: list[motiondb.Motion]) -> tuple[float
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--motions", type=int, default=4000)
+    parser.add_argument("--motions", type=int, default=20_000)
     count = parser.parse_args().motions
     os.environ["MOTIONDB_THREADS"] = "1"
     with tempfile.TemporaryDirectory() as scratch, ExitStack() as stack:
         local = stack.enter_context(motiondb.open(Path(scratch, "local")))
         varied.load(local, varied.clips(count), 1000)
         queries = list(map(deepcopy, islice(cycle(varied.queries()), _QUERIES)))  # Pickle would send a repeat once.
-        rivals = {"Local database": (local, None)}
-        rivals |= {f"{workers} on Dask": on_workers(workers, local, Path(scratch), stack) for workers in (1, 2)}
-        rounds = [{name: measure(*rival, queries) for name, rival in rivals.items()} for _ in range(4)]
-    best = {name: min(each[name] for each in rounds[1:]) for name in rivals}
+        times = {"Local database": [measure(local, None, queries) for _ in range(_ROUNDS)]}
+        for workers in (1, 2, 1, 2):
+            with ExitStack() as cluster:
+                rival = on_workers(workers, local, Path(scratch), cluster)
+                times.setdefault(f"{workers} on Dask", []).extend(measure(*rival, queries) for _ in range(_ROUNDS))
+    best = {name: min(each) for name, each in times.items()}
     print_table(
         ["Workers", "Queries a second", "Client and scheduler, µs a query", "Busiest worker, µs a query"],
         [(name, round(_QUERIES / t[0]), *(round(1e6 * each / _QUERIES) for each in t[1:])) for name, t in best.items()],

@@ -21,6 +21,7 @@ from motiondb.search.sides import each_side
 from motiondb.search.space import Space
 from motiondb.search.view import View, block_source
 from motiondb.signatures.base import Code, Codes
+from motiondb.store.stacking import Cutter
 
 Commit = tuple[int, str]  # Its number and token.
 
@@ -101,17 +102,26 @@ def near(db: Database, request: Request, group: Group, stored: Mapping[int, Exam
     return commit, rows, distances
 
 
-def refined(db: Database, request: Request, group: Group, commit: Commit, rows: np.ndarray) -> np.ndarray:
-    """Each block's share of the final distance of ``rows``: (queries, places, blocks)."""
+def refined(
+    db: Database, request: Request, group: Group, commit: Commit, rows: np.ndarray, apart: np.ndarray
+) -> np.ndarray:
+    """Each block's share of the distance of ``rows``, which ``near`` found ``apart``: (queries, places, blocks)."""
 
     def one(view: View, place: int) -> None:
         _require_rows(view, commit)
-        if own := counts[place]:
+        if not (own := counts[place]):
+            return
+        if cutter and (lined := cutter.lined_up(view.snapshot.packed_codes(rows[place, :own].tolist()))):
+            shares[place, :own, 0] = rerank.refine_packed(frames[place], apart[place], *lined)
+        else:
             each = Query(query.space, group.at(place), query.weights)
             shares[place, :own] = ranking.refined(view, each, rows[place, :own]).shares
 
     with db._views.latest() as view:
         query = _query(view, request, group.first())
+    name, *others = (block.name for block in query.weights)
+    cutter = None if others or query.space.parts else Cutter.of(name, query.codes[name])
+    frames, apart = np.array(group.codes[name].frames), np.array(apart, np.float32, order="C")
     counts, shares = (rows >= 0).sum(axis=1).tolist(), np.full((*rows.shape, len(query.weights)), np.inf)
     _each(db, one, len(rows))
     return shares
@@ -123,7 +133,7 @@ def hits(
     with db._views.latest() as view:
         _require_rows(view, commit)
         query, final = _query(view, request, codes), ranking.Ranking(rows, shares, shares.sum(axis=1))
-        return [ranking._hit(view, query, final, at) for at in range(len(rows))]
+        return ranking._hits(view, query, final, range(len(rows)))
 
 
 def _query(view: View, request: Request, codes: Codes) -> Query:

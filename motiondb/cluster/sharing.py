@@ -69,7 +69,8 @@ class _Batch:
         commits, rows, distances = zip(*offers, strict=True)
         sure, tied = _short_lists(np.stack(distances, axis=1))
         listed = np.where(sure | tied, np.stack(rows, axis=1), -1).swapaxes(0, 1)
-        if not (shares := self._ask(rounds.refined, [(group, *each) for each in zip(commits, listed, strict=True)])):
+        parts = [(group, *each) for each in zip(commits, listed, distances, strict=True)]
+        if not (shares := self._ask(rounds.refined, parts)):
             return {}
         final, k = np.stack(shares, axis=1).sum(axis=3), self._request.k or 1
         wanted = tied | (sure & (final <= _kth(np.where(sure, final, np.inf), k)))

@@ -108,10 +108,6 @@ def _best(view: View, query: Query, ranking: Ranking, k: int, radius: float) -> 
     return sorted(found, key=attrgetter("distance", "id"))[:k]
 
 
-def _hit(view: View, query: Query, ranking: Ranking, at: int) -> Hit:
-    return _hits(view, query, Ranking(*(column[at : at + 1] for column in ranking)), [0])[0]
-
-
 def _hits(view: View, query: Query, ranking: Ranking, positions: Iterable[int]) -> list[Hit]:
     rows, shares, distances = (column.tolist() for column in ranking)
     streams, hits = [block.stream for block in query.weights], []
