@@ -126,10 +126,12 @@ def _next_centres(points: np.ndarray, centres: np.ndarray, m: float) -> np.ndarr
 def _spread_seeds(points: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
     """k-means++ on a sample: a point is drawn by its squared distance from those drawn before."""
     sample = points[rng.choice(len(points), min(len(points), max(_SEEDING_SAMPLE, 8 * count)), replace=False)]
-    chosen, nearest = [0], np.full(len(sample), np.inf)
+    centred = sample - sample.mean(axis=0, dtype=np.float64)
+    chosen, nearest, squares = [0], np.full(len(sample), np.inf), np.einsum("ij,ij->i", centred, centred)
     while len(chosen) < count:
-        offsets = sample - sample[chosen[-1]]
-        nearest = np.minimum(nearest, np.einsum("ij,ij->i", offsets, offsets))
+        nearest = np.minimum(
+            nearest, np.maximum(squares + squares[chosen[-1]] - centred @ (2 * centred[chosen[-1]]), 0)
+        )
         cumulative = nearest.cumsum()
         chosen.append(int(cumulative.searchsorted(rng.random() * cumulative[-1])))
     return sample[chosen]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -31,7 +32,8 @@ _SIDE_FREE = {
     "size of either side": (1.0, ("spread", "reach")),
     "course of either side": (0.5, ("bow",)),
 }
-_DESCRIPTORS = 32  # So many of a frame's features, the chief ones, are multiplied with each other.
+# A frame's chief features are multiplied with each other: at least so many, and more while the examples' products fit.
+_DESCRIPTORS, _MOST_PRODUCTS = 32, 2_000_000
 _MOST_DEVIATIONS = 4.0
 _STEPS = 85  # The examples span so many of a byte's 127 steps, which leaves room for what comes later.
 _FEW = 16  # Motions that are compared byte by byte, and not by a matrix product.
@@ -65,10 +67,13 @@ class _Reader:
     side_free: np.ndarray
 
     @staticmethod
-    def of(block: Block, example: Seen, layout: Layout | None) -> tuple[_Reader, dict[str, tuple[float, int]]]:
+    def of(
+        block: Block, examples: Sequence[Seen], layout: Layout | None
+    ) -> tuple[_Reader, dict[str, tuple[float, int]]]:
         """A reader, and each of its aspects' prior and size."""
-        frames = example.codes[block.name].frames
-        descriptors = 0 if frames is None else min(frames.shape[1], _DESCRIPTORS)
+        frames = examples[0].codes[block.name].frames
+        most = max(_DESCRIPTORS, math.isqrt(_MOST_PRODUCTS // len(examples)))
+        descriptors = 0 if frames is None else min(frames.shape[1], most)
         aspects = {"signature": (_ACTION_PRIOR, block.size)}
         if descriptors:
             aspects["frames"] = _ACTION_PRIOR, descriptors * (descriptors + 1)
@@ -108,7 +113,7 @@ class Lens:
         for block in blocks:
             if not (having := [each for each in examples if block.name in each.codes]):
                 continue
-            reader, own = _Reader.of(block, having[0], layouts.get(block.name))
+            reader, own = _Reader.of(block, having, layouts.get(block.name))
             numbers = reader.read(having)
             first = numbers.shape[1] - len(reader.sided) - len(reader.side_free)
             numbers[:, first:] = tamed(numbers[:, first:])

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -83,21 +84,31 @@ def _muscle_views(series: Series) -> tuple[np.ndarray, list[np.ndarray]]:
 
 def _facing_forward(track: Track) -> Track:
     """A body turned to face forward at every moment, and not just on average."""
-    sides = [(f"left_{joint}", f"right_{joint}") for joint in ("hip", "shoulder")]
-    pairs = [[track.keys.index(side) for side in pair] for pair in sides if set(pair) <= set(track.keys)]
-    if not pairs or track.travel is None:
+    if not (leftward := _leftward(track.keys)).any() or track.travel is None:
         return track
-    left = _blurred(np.sum([track.values[:, a] - track.values[:, b] for a, b in pairs], axis=0), _FACING_BLUR)
+    left = _blurred(leftward @ track.values, _FACING_BLUR)
     heading = np.arctan2(-left[:, 0], left[:, 1])
-    cos, sin = np.cos(heading)[:, None], np.sin(heading)[:, None]
-    x, y, z = track.values.transpose(2, 0, 1)
-    return track._replace(values=np.stack([cos * x + sin * y, cos * y - sin * x, z], axis=2))
+    turns = np.zeros((len(heading), 3, 3), np.float32)
+    turns[:, 0, 0] = turns[:, 1, 1] = np.cos(heading)
+    turns[:, 1, 0] = np.sin(heading)
+    turns[:, 0, 1], turns[:, 2, 2] = -turns[:, 1, 0], 1
+    return track._replace(values=track.values @ turns)
+
+
+@lru_cache(maxsize=256)
+def _leftward(keys: tuple[str, ...]) -> np.ndarray:
+    """The sum of columns that points from the right side to the left."""
+    signs = np.zeros(len(keys), np.float32)
+    for joint in ("hip", "shoulder"):
+        if f"left_{joint}" in keys and f"right_{joint}" in keys:
+            signs[[keys.index(f"left_{joint}"), keys.index(f"right_{joint}")]] = 1, -1
+    return signs
 
 
 def _velocities(pose: np.ndarray) -> np.ndarray:
     """A piece is cut from a movement that goes on, so its ends are not taken to be at rest."""
     velocities = velocity(pose, RATE)
-    velocities[[0, -1]] *= 2
+    velocities[:: max(len(pose) - 1, 1)] *= 2
     return velocities
 
 
@@ -109,7 +120,7 @@ def _rooted(velocities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _blurred(values: np.ndarray, frames: float) -> np.ndarray:
     """Smoothed in time by a Gaussian with a standard deviation of ``frames``, as if the ends were held."""
-    flat = np.array(values.reshape(len(values), -1), np.float32, order="C")
+    flat = np.asarray(values, np.float32, "C").reshape(len(values), -1)
     return _blur(flat, frames).reshape(values.shape)
 
 
