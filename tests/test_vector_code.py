@@ -5,7 +5,7 @@ import pytest
 
 from motiondb._kernels import cache, kernel
 from motiondb._kernels.compiling import empty, keep_small, zeros
-from motiondb._kernels.matrices import fill_distances, fill_products, padded
+from motiondb._kernels.matrices import byte_distance, fill_distances, fill_products, padded
 from motiondb._kernels.powers import power
 
 
@@ -78,3 +78,16 @@ def test_arrays_are_as_numpy_makes_them(rows):
     for found, expected in zip(allocated(rows), (np.zeros((rows, 3, 2), np.int16), np.empty(rows)), strict=True):
         assert (found.shape, found.dtype, found.flags.carray) == (expected.shape, expected.dtype, True)
     assert not allocated(rows)[0].any()
+
+
+@kernel
+def between(lines, first, stop):
+    return byte_distance(lines[0], lines[1], first, stop)
+
+
+def test_distances_of_bytes():
+    lines = np.random.default_rng(0).choice([-127, -3, 127], (2, 90)).astype(np.int8)
+    squares = np.square(lines[0].astype(int) - lines[1])
+    assert all(
+        between(lines, first, stop) == squares[first:stop].sum() for stop in range(74) for first in range(stop + 1)
+    )

@@ -1,7 +1,7 @@
 """Products and distances of small matrices, for kernels to call, in LLVM's portable vector code.
 
 Several rows advance together with their sums in registers, which numba's loops cannot express. It also compiles far
-sooner than they do. All arrays are two-dimensional, with each row in one piece. ``left`` has at least the rows of
+sooner than they do. Each row of a matrix is in one piece. ``left`` has at least the rows of
 ``out``, and the columns ``first`` to ``stop`` of ``out`` are written, ``LANES`` at a time and so maybe a few more.
 """
 
@@ -17,8 +17,10 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 LANES = 8
+SPARE_BYTES = 2 * LANES
 
 _BYTE, _SHORT, _INT = map(ir.IntType, (8, 16, 32))
+_SHORTS = ir.VectorType(_SHORT, 2 * LANES)
 _FUSED = ("contract",)
 
 
@@ -44,6 +46,23 @@ def plain_distances(out: np.ndarray, left: np.ndarray, right: np.ndarray, first:
     out[:, first:stop] = np.square(left[: len(out), : len(right), None] - right[:, first:stop]).sum(axis=1)
 
 
+def plain_byte_distance(one: np.ndarray, other: np.ndarray, first: int, stop: int) -> int:
+    """The squared distance of two lines of int8 from ``first`` to ``stop``. ``SPARE_BYTES`` more are read."""
+    return int(np.square(one[first:stop].astype(np.int32) - other[first:stop]).sum())
+
+
+def _paired_squares(builder: Any, steps: Any) -> Any:
+    """Of int16, as half as many int32. Adding neighbours makes this one instruction, on x86 and on ARM."""
+    steps, places = builder.sext(steps, ir.VectorType(_INT, 2 * LANES)), ir.VectorType(_INT, LANES)
+    squares = builder.mul(steps, steps)
+    return builder.add(*(builder.shuffle_vector(squares, squares, places([*range(n, 2 * LANES, 2)])) for n in (0, 1)))
+
+
+def _spread(builder: Any, number: Any, count: int) -> Any:
+    one = builder.insert_element(ir.VectorType(number.type, count)(None), number, _INT(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(_INT, count)(None))
+
+
 def _emit(is_distance: bool, context: Any, builder: Any, signature: Any, values: Any) -> None:
     out, left, right = (context.make_array(signature.args[n])(context, builder, values[n]) for n in range(3))
     number, is_whole = values[3].type, signature.args[0].dtype == types.int32
@@ -59,14 +78,9 @@ def _emit(is_distance: bool, context: Any, builder: Any, signature: Any, values:
         )
 
     def term(one: Any, many: Any) -> Any:
-        one = builder.insert_element(vector(None), one, _INT(0))
-        one = builder.shuffle_vector(one, one, ir.VectorType(_INT, vector.count)(None))
+        one = _spread(builder, one, vector.count)
         if is_whole:
-            steps = builder.sub(*(builder.bitcast(each, ir.VectorType(_SHORT, 2 * LANES)) for each in (one, many)))
-            steps = builder.sext(steps, ir.VectorType(_INT, 2 * LANES))
-            squares = builder.mul(steps, steps)  # Adding neighbours makes this one instruction, on x86 and on ARM.
-            halves = (builder.shuffle_vector(squares, squares, vector(list(range(n, 2 * LANES, 2)))) for n in (0, 1))
-            return builder.add(*halves)
+            return _paired_squares(builder, builder.sub(*(builder.bitcast(each, _SHORTS) for each in (one, many))))
         if is_distance:
             one = many = builder.fsub(one, many)
         return builder.fmul(one, many, flags=_FUSED)
@@ -101,6 +115,34 @@ def _distances(typing: Any, out: Any, left: Any, right: Any, first: Any, stop: A
     return types.none(out, left, right, types.intp, types.intp), partial(_emit, True)
 
 
+@intrinsic
+def _byte_distance(typing: Any, one: Any, other: Any, first: Any, stop: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lines = [context.make_array(signature.args[n])(context, builder, values[n]).data for n in (0, 1)]
+        piece, sums, size = ir.VectorType(_BYTE, 2 * LANES), ir.VectorType(_INT, LANES), values[2].type(2 * LANES)
+
+        def steps(at: Any) -> Any:
+            places = (builder.bitcast(builder.gep(line, [at]), piece.as_pointer()) for line in lines)
+            return builder.sub(*(builder.sext(builder.load(place, align=1), _SHORTS) for place in places))
+
+        left = builder.urem(builder.sub(values[3], values[2]), size)
+        last, counted = builder.sub(values[3], left), _spread(builder, builder.trunc(left, _SHORT), 2 * LANES)
+        tail = builder.select(
+            builder.icmp_signed("<", _SHORTS([*range(2 * LANES)]), counted), steps(last), _SHORTS(None)
+        )
+        total = cgutils.alloca_once_value(builder, sums(None))
+        builder.store(_paired_squares(builder, tail), total)
+        with cgutils.for_range_slice(builder, values[2], last, size) as (at, _):
+            builder.store(builder.add(builder.load(total), _paired_squares(builder, steps(at))), total)
+        add_up = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(_INT, [sums]), f"llvm.vector.reduce.add.v{LANES}i32"
+        )
+        return builder.call(add_up, [builder.load(total)])
+
+    return types.int32(one, other, types.intp, types.intp), emit
+
+
 _IS_PLAIN = getattr(config, "DISABLE_JIT", False)
 fill_products: Any = plain_products if _IS_PLAIN else _products
 fill_distances: Any = plain_distances if _IS_PLAIN else _distances
+byte_distance: Any = plain_byte_distance if _IS_PLAIN else _byte_distance

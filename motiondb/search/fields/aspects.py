@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from motiondb._kernels import kernel
+from motiondb._kernels.matrices import SPARE_BYTES, byte_distance
+from motiondb.index.vector_code import prefetch
 from motiondb.search.observing import Seen
 from motiondb.signatures.base import Block
 from motiondb.signatures.fuzzy.traits import NOTICEABLE, Layout, tamed
@@ -46,7 +48,7 @@ class Aspect(NamedTuple):
 
 
 class Vectors(NamedTuple):
-    numbers: np.ndarray  # int8, (motions, the aspects side by side)
+    numbers: np.ndarray  # int8, (motions, the aspects side by side and some spare bytes)
     present: np.ndarray  # (aspects, motions)
 
     def take(self, positions: np.ndarray) -> Vectors:
@@ -138,7 +140,7 @@ class Lens:
         return Lens(aspects, np.cumsum(sizes), np.array(falls, np.float32), readers)
 
     def vectors(self, motions: Sequence[Seen]) -> Vectors:
-        numbers, start = np.zeros((len(motions), self.edges[-1]), np.int8), 0
+        numbers, start = np.zeros((len(motions), self.edges[-1] + SPARE_BYTES), np.int8), 0
         for reader, mean, factors, limits in self.readers:
             if having := [at for at, each in enumerate(motions) if reader.block.name in each.codes]:
                 steps = (reader.read([motions[at] for at in having]) - mean) * factors
@@ -169,8 +171,9 @@ class Lens:
                 found += np.float32(weights[aspect]) * self.kernel(aspect, motions, examples)
             return found
         falls = np.where(weights > 0, self.falls, np.float32(0))
-        kernels = _exponents(motions.numbers, examples.numbers, examples.present, self.edges, falls)
-        shares = (motions.present.T * weights).astype(np.float32)
+        kernels = np.empty((len(motions.numbers), np.count_nonzero(falls), len(examples.numbers)), np.float32)
+        _exponents(motions.numbers, examples.numbers, examples.present, self.edges, falls, kernels)
+        shares = (motions.present.T * weights).astype(np.float32)[:, falls > 0]
         return (shares[:, None] @ np.exp(kernels, out=kernels))[:, 0]
 
 
@@ -201,19 +204,18 @@ def _damped(early: np.ndarray, late: np.ndarray) -> np.ndarray:
     return found
 
 
-@kernel
+@kernel(_nrt=False)
 def _exponents(
-    own: np.ndarray, examples: np.ndarray, present: np.ndarray, edges: np.ndarray, falls: np.ndarray
-) -> np.ndarray:
-    """(motions, aspects, examples): the logarithms of the kernels. An aspect whose fall is 0 is skipped."""
-    found = np.full((len(own), len(falls), len(examples)), np.float32(-80))
+    own: np.ndarray, examples: np.ndarray, present: np.ndarray, edges: np.ndarray, falls: np.ndarray, found: np.ndarray
+) -> None:
+    """Fill (motions, aspects, examples) with the logarithms of the kernels. An aspect whose fall is 0 has no place."""
     for example in range(len(examples)):
+        place, line, coming = 0, examples[example], examples[example + 2 :]
         for aspect in range(len(falls)):
-            if falls[aspect] > 0 and present[aspect, example]:
+            if falls[aspect] > 0:
+                first, stop = edges[aspect], edges[aspect + 1]
+                prefetch(coming[:, first:], 0, stop - first + 48)
                 for motion in range(len(own)):
-                    total = np.int32(0)
-                    for at in range(np.uint64(edges[aspect]), np.uint64(edges[aspect + 1])):
-                        offset = np.int16(np.int16(own[motion, at]) - np.int16(examples[example, at]))
-                        total = np.int32(total + np.int32(offset) * np.int32(offset))
-                    found[motion, aspect, example] = max(-falls[aspect] * np.float32(total), np.float32(-80))
-    return found
+                    exponent = -falls[aspect] * np.float32(byte_distance(own[motion], line, first, stop))
+                    found[motion, place, example] = exponent if present[aspect, example] and exponent > -80 else -80
+                place += 1
