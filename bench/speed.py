@@ -103,8 +103,10 @@ def search(folder: Path) -> None:
         adds, commits = varied.load(db, islice(clips, _MOTIONS), 100).T
         db._writer.close()
         db.search(next(clips).motion)  # Loads the index.
-        firsts, searches, scans, own_scans = [], [], [], []
+        colds, firsts, searches, scans, own_scans = [], [], [], [], []
+        own: list[Motion] = []
         for turn in range(_TURNS):  # They take turns, so that a busy moment hits them alike.
+            colds += [seconds(partial(db.search, query)) for query in own]  # The scan has emptied the caches.
             own = queries[turn::_TURNS]
             firsts += [seconds(partial(db.search, query)) for query in own]
             searches += [seconds(partial(db.search, query)) for query in own]
@@ -113,7 +115,8 @@ def search(folder: Path) -> None:
         scan = median(scans)
         times = {
             "`db.search`, with a query that is new to the process": median(firsts),
-            "`db.search`, with its candidates in memory": median(searches),
+            "The same query again": median(searches),
+            "The first dozen searches after a scan": median(colds),
             "dtaidistance's DTW, in C": scan,
             "A vectorised float32 DTW scan, in numba": median(own_scans),
         }

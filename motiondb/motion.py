@@ -111,9 +111,9 @@ class Motion:
     header: Mapping[str, Any] = field(default_factory=dict, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
-        if not self.streams:
+        if not (streams := self.streams):
             raise InputError("A Motion needs at least one stream: give mocap=, emg= or signals=.")
-        for kind, stream in self.streams.items():
+        for kind, stream in streams.items():
             if not isinstance(stream, Stream):
                 raise InputError(f"{kind} must be a Stream, not {type(stream).__name__}: use Stream(data, rate=...).")
             if stream.data.ndim != (3 if kind == "mocap" else 2):

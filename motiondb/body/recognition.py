@@ -233,8 +233,10 @@ def _place(rows: np.ndarray, weights: np.ndarray, step: int) -> tuple[np.ndarray
     frames, is_whole = (len(rows) - step // 2 + step - 1) // step, True
     positions, used = empty((frames, len(weights), 3), np.float64), empty(weights.shape[1], np.intp)
     for frame in range(frames):
+        gaps = np.int32(0)
         for at in range(rows.shape[1]):
-            is_whole &= abs(rows[step // 2 + frame * step, at]) < np.inf
+            gaps = np.int32(gaps | (not abs(rows[step // 2 + frame * step, at]) < np.float32(np.inf)))
+        is_whole &= gaps == 0
     for landmark in range(len(weights)):
         count = 0
         for point in range(weights.shape[1]):
@@ -242,12 +244,13 @@ def _place(rows: np.ndarray, weights: np.ndarray, step: int) -> tuple[np.ndarray
             count += weights[landmark, point] != 0
         for frame in range(frames):
             x = y = z = 0.0 if count else np.nan
+            row = np.uint64(step // 2 + frame * step)
             for each in range(count):
-                weight, row, first = weights[landmark, used[each]], step // 2 + frame * step, 3 * used[each]
+                weight, first = weights[landmark, np.uint64(used[each])], np.uint64(3 * used[each])
                 x, y, z = (
                     x + weight * rows[row, first],
-                    y + weight * rows[row, first + 1],
-                    z + weight * rows[row, first + 2],
+                    y + weight * rows[row, first + np.uint64(1)],
+                    z + weight * rows[row, first + np.uint64(2)],
                 )
             positions[frame, landmark, 0], positions[frame, landmark, 1], positions[frame, landmark, 2] = x, y, z
     return positions, is_whole

@@ -89,23 +89,27 @@ def _assemble(
     pose, travel = empty((frames, count, 3), np.float32), empty((frames, 3), np.float32)
     left = empty((frames + 1, 2), np.float64)  # Running sums of the leftward direction.
     left[0, 0] = left[0, 1] = 0.0
+    scales = empty(count, np.float64)
+    for bone in range(count):
+        is_standard = lengths[bone] > 0 and own_lengths[bone] > 1e-3 * size
+        scales[bone] = rate / 2 / size if bone == 0 else lengths[bone] / own_lengths[bone] if is_standard else 1 / size
+    a, b, c = axes[0, 0], axes[0, 1], axes[0, 2]
+    d, e, f = axes[1, 0], axes[1, 1], axes[1, 2]
+    g, h, i = axes[2, 0], axes[2, 1], axes[2, 2]
     for frame in range(frames):
         left_x, left_y = left[frame, 0], left[frame, 1]
         for bone in range(count):
             # The pelvis has no bone, so its column can carry its velocity through the turn.
-            parent, before, after, scale = bones[bone, 0], frame, frame, 1 / size
-            if bone == 0:
-                before, after, scale = frame - (frame > 0), frame + (frame + 1 < frames), rate / 2 / size
-            elif lengths[bone] > 0 and own_lengths[bone] > 1e-3 * size:
-                scale = lengths[bone] / own_lengths[bone]
-            x = scale * (positions[after, bone, 0] - positions[before, parent, 0])
-            y = scale * (positions[after, bone, 1] - positions[before, parent, 1])
-            z = scale * (positions[after, bone, 2] - positions[before, parent, 2])
-            for axis in range(3):
-                base = pose[frame, parent, axis] if chained[bone] else 0.0
-                pose[frame, bone, axis] = base + x * axes[axis, 0] + y * axes[axis, 1] + z * axes[axis, 2]
-            left_x += leftward[bone] * pose[frame, bone, 0]
-            left_y += leftward[bone] * pose[frame, bone, 1]
+            before = np.uint64(frame if bone else frame - (frame > 0))
+            after, parent = np.uint64(frame if bone else frame + (frame + 1 < frames)), np.uint64(bones[bone, 0])
+            x = scales[bone] * (positions[after, bone, 0] - positions[before, parent, 0])
+            y = scales[bone] * (positions[after, bone, 1] - positions[before, parent, 1])
+            z = scales[bone] * (positions[after, bone, 2] - positions[before, parent, 2])
+            x, y, z = a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + i * z
+            if chained[bone]:
+                x, y, z = x + pose[frame, parent, 0], y + pose[frame, parent, 1], z + pose[frame, parent, 2]
+            pose[frame, bone, 0], pose[frame, bone, 1], pose[frame, bone, 2] = x, y, z
+            left_x, left_y = left_x + leftward[bone] * x, left_y + leftward[bone] * y
         left[frame + 1, 0], left[frame + 1, 1] = left_x, left_y
     reach = int(_FACING_WINDOW * rate + 0.5)
     for frame in range(frames):

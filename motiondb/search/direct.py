@@ -5,7 +5,7 @@ It gives what ``ranking`` gives, in a dozen compiled calls and little else, and 
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -79,11 +79,11 @@ def _ranked(view: View, lane: _Lane, code: Code, k: int, allowed: np.ndarray | N
     rows = derived.owners.take(places[0, :count]).tolist()
     if (lined := cutter.lined_up(snapshot.packed_codes(rows))) is None:
         return None
-    ranked = sorted(zip(refine_packed(code.frames, apart[0], *lined).tolist(), rows, strict=True))
-    found, cut = [], ranked[k - 1][0]
-    for distance, row in ranked:
-        if distance > cut:
+    distances = refine_packed(code.frames, apart[0], *lined)
+    found: list[tuple[Any, ...]] = []
+    for at in distances.argsort().tolist():
+        if len(found) >= k and distances.item(at) > found[-1][0]:
             break
-        found.append((distance, *snapshot.caption(row)))
+        found.append((distances.item(at), *snapshot.caption(rows[at])))
     found.sort()  # Ties go by id, and no two have the same.
     return Hits([Hit(id, distance, label, meta, {stream: distance}) for distance, id, label, meta in found[:k]])

@@ -128,7 +128,7 @@ class _Parcels(Sequence[Any]):
 def _of_parcel(make: Callable[[Motion], np.ndarray | None], parcel: dict[int, bytes | None]) -> Piece:
     def vectors(packed: bytes | None) -> np.ndarray | None:
         try:
-            return make(codec.unpack_motion(packed))
+            return make(codec.unpack_motion(packed, writable=False))
         except InputError:
             return None
 
@@ -136,7 +136,9 @@ def _of_parcel(make: Callable[[Motion], np.ndarray | None], parcel: dict[int, by
 
 
 def _joined(rows: Iterable[int], vectors: Iterable[np.ndarray | None]) -> Piece:
-    found = {row: np.atleast_2d(each) for row, each in zip(rows, vectors, strict=True) if each is not None}
+    found = {
+        row: each[None] if each.ndim == 1 else each for row, each in zip(rows, vectors, strict=True) if each is not None
+    }
     owners = np.array(list(found), np.int64).repeat([len(each) for each in found.values()])
     return np.concatenate(list(found.values()) or [np.empty(0)]), owners
 

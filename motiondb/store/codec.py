@@ -72,11 +72,12 @@ def stream_fields(stream: Stream) -> dict[str, Any]:
     return {name: value for name, value in vars(stream).items() if not name.startswith("_")}
 
 
-def unpack_motion(raw: bytes | None) -> Motion:
+def unpack_motion(raw: bytes | None, *, writable: bool = True) -> Motion:
     parts = unpack(raw)
     events, packed_rig = parts.pop("events", ()), parts.pop("rig", None)
     streams: Mapping[str, Any] = {
-        kind: Stream(**{**fields, "data": fields["data"].copy()}) for kind, fields in parts.items()
+        kind: Stream(**{**fields, "data": fields["data"].copy()} if writable else fields)
+        for kind, fields in parts.items()
     }
     if packed_rig:
         rig.attach_packed(streams["mocap"], packed_rig)
