@@ -1,5 +1,6 @@
 """The vector code that kernels call, beside NumPy."""
 
+import numba
 import numpy as np
 import pytest
 
@@ -38,6 +39,11 @@ def test_products_and_distances(dtype, rows, depth, columns):
         work(room[:rows], left, padded(right), 0, columns)
         np.testing.assert_allclose(room[:rows, :columns], expected, rtol=1e-5, atol=1e-5)
         assert not room[rows].any()
+
+
+def test_matrices_of_two_types_are_refused():
+    with pytest.raises(numba.TypingError):
+        products(np.zeros((8, 8), np.float32), np.zeros((8, 8)), np.zeros((8, 8)), 0, 8)
 
 
 def test_whole_distances_are_exact_and_keep_to_their_columns():

@@ -105,14 +105,22 @@ def _emit(is_distance: bool, context: Any, builder: Any, signature: Any, values:
                 builder.store(builder.load(total), place(out, row, column, vector), align=1)
 
 
+def _typed(is_distance: bool, *matrices: Any) -> Any:
+    """None, which numba reports as an error, where their types do not go together."""
+    kinds = [each.dtype for each in matrices if each.ndim == 2 and each.layout == "C"]
+    if kinds not in ([types.float32] * 3, [types.float64] * 3, [types.int32, types.int16, types.int16]):
+        return None
+    return types.none(*matrices, types.intp, types.intp), partial(_emit, is_distance)
+
+
 @intrinsic
 def _products(typing: Any, out: Any, left: Any, right: Any, first: Any, stop: Any) -> Any:
-    return types.none(out, left, right, types.intp, types.intp), partial(_emit, False)
+    return _typed(False, out, left, right)
 
 
 @intrinsic
 def _distances(typing: Any, out: Any, left: Any, right: Any, first: Any, stop: Any) -> Any:
-    return types.none(out, left, right, types.intp, types.intp), partial(_emit, True)
+    return _typed(True, out, left, right)
 
 
 @intrinsic

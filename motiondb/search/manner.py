@@ -9,6 +9,7 @@ from __future__ import annotations
 import hashlib
 import math
 import threading
+import zlib
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -33,12 +34,14 @@ from motiondb.store.sampling import SAMPLE
 # The EMG's traits hold the placing of the electrodes as well as the manner.
 _WEIGHTS = {"mocap": 1.0, "signals": 1.0, "emg": 0.4}
 _CHUNK = 2048
+_MANY, _DRIFT = 2000, 0.1  # With more motions, a measure stays until this share of its sample has changed.
 _ROUNDING = 5e-3  # The most that a distance from a product in single precision may be out by.
 
 
 class Measure(NamedTuple):
     name: bytes  # A hash of the sample that it was fitted on.
     departures: Departures
+    members: frozenset[int]  # A checksum of each one's traits.
 
 
 class Probe(NamedTuple):
@@ -162,20 +165,23 @@ def _measure(collection: Collection, space: Space, block: str) -> Sequence[Measu
     """The block's measure, or none where no stored motion has the block."""
 
     def fitted() -> Sequence[Measure]:
-        keys, traits = (np.concatenate(each) for each in zip(*collection.ask(_sample, space.parts, block), strict=True))
+        *columns, counts = zip(*collection.ask(_sample, space.parts, block), strict=True)
+        keys, traits = map(np.concatenate, columns)
         sample = traits[np.argsort(keys)[:SAMPLE]]
         name, last = hashlib.blake2b(sample.tobytes(), digest_size=16).digest(), collection.kept(key, list[Measure])
-        found = [measure for measure in last if measure.name == name]
+        members = frozenset(zlib.crc32(each.tobytes()) for each in sample)
+        allowed = 2 * _DRIFT * len(members) if sum(counts) > _MANY else 0
+        found = [measure for measure in last if measure.name == name or len(measure.members ^ members) < allowed]
         if not found and len(sample):
-            last[:] = found = [Measure(name, Departures.fit(layouts(space)[block], sample))]
+            last[:] = found = [Measure(name, Departures.fit(layouts(space)[block], sample), members)]
         return found
 
     key = "manner measure", space.parts, block
     return collection.remembered(key, fitted)
 
 
-def _sample(view: View, parts: tuple[str, ...], block: str) -> tuple[np.ndarray, np.ndarray]:
-    """The keys and traits of the shard's first few motions that have the block."""
+def _sample(view: View, parts: tuple[str, ...], block: str) -> tuple[np.ndarray, np.ndarray, int]:
+    """The keys and traits of the shard's first few motions that have the block, and how many motions it has."""
     stored, roll = StoredTraits.of(view, across.named(view, parts)), Roll.of(view)
     derived = stored.index(view)
     order = np.flatnonzero(roll.alive[derived.owners])
@@ -189,4 +195,4 @@ def _sample(view: View, parts: tuple[str, ...], block: str) -> tuple[np.ndarray,
         traits.append(vectors[present, stored.places[block]])
         if sum(map(len, keys)) >= SAMPLE:
             break
-    return np.concatenate(keys), np.concatenate(traits)
+    return np.concatenate(keys), np.concatenate(traits), len(order)

@@ -95,6 +95,23 @@ def test_manner_follows_commits_as_a_new_process_would(db, monkeypatch):
     assert [hit.distance for hit in followed] == pytest.approx([hit.distance for hit in expected], abs=1e-5)
 
 
+def test_a_large_collection_keeps_its_measure_of_manner_until_a_tenth_of_the_sample_changes(db, monkeypatch):
+    def apart():
+        return {hit.id: hit.distance for hit in db.search(HURRIED, 300, by="manner")}
+
+    monkeypatch.setattr(manner, "_MANY", 100)
+    before = apart()
+    fill(db, range(150, 155))
+    db.remove("m003")
+    del before["m003"]
+    assert apart().items() > before.items() and len(apart()) == 154
+    fill(db, range(155, 200))
+    moved = apart()
+    assert moved["m004"] != before["m004"]
+    anew(db)
+    assert apart() == pytest.approx(moved, abs=1e-5)
+
+
 def test_a_field_is_learned_and_says_how_well(db):
     hits = db.search(HURRIED, 10, by="pace")
     assert values(hits, "pace") == ["hurried"] * 10 and {hit.label for hit in hits} == {"push"}
