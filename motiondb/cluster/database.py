@@ -99,7 +99,7 @@ class ShardedDatabase(Verbs):
         return batches.together(lambda some: self._search_all(some, request, partial), lookup.listed(queries))
 
     def _search_all(self, queries: Sequence[Recording], request: Request, partial: bool) -> list[Hits[Hit]]:
-        motions = list(map(as_example, queries))
+        motions = [_light(as_example(query)) for query in queries]
         if request.by == "action":
             return self._by_action(motions, request, partial)
         shards, request = self._shards(partial), lookup.settled(request)
@@ -218,3 +218,10 @@ class ShardedDatabase(Verbs):
             shares = placement.by_shard((c for c in changes if isinstance(c, Remove) == removals), lambda c: c.id)
             placement.call({number: ("commit", (share,)) for number, share in shares.items()})
         self._agreement.settle(refit=self._auto_refit)
+
+
+def _light(example: Example) -> Example:
+    """Without a skeleton's rotations, which are of no use to a search, and would have to be sent."""
+    if not (points := example.motion.mocap) or points._rig is None:
+        return example
+    return example._replace(motion=replace(example.motion, mocap=replace(points)))

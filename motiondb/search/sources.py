@@ -128,7 +128,7 @@ class _Parcels(Sequence[Any]):
 def _of_parcel(make: Callable[[Motion], np.ndarray | None], parcel: dict[int, bytes | None]) -> Piece:
     def vectors(packed: bytes | None) -> np.ndarray | None:
         try:
-            return make(codec.unpack_motion(packed, writable=False))
+            return make(codec.unpack_samples(packed))
         except InputError:
             return None
 

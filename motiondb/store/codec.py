@@ -1,5 +1,6 @@
 """Values as bytes: msgpack behind a CRC-32, with NumPy arrays as an extension type."""
 
+import math
 import struct
 import zlib
 from collections.abc import Mapping
@@ -11,7 +12,7 @@ import numpy as np
 
 from motiondb.errors import DamageError, InputError
 from motiondb.formats import rig
-from motiondb.motion import Motion, Stream
+from motiondb.motion import STREAMS, Motion, Stream
 
 _ARRAY = 1
 _NUMERIC_KINDS = "biuf"
@@ -72,16 +73,36 @@ def stream_fields(stream: Stream) -> dict[str, Any]:
     return {name: value for name, value in vars(stream).items() if not name.startswith("_")}
 
 
-def unpack_motion(raw: bytes | None, *, writable: bool = True) -> Motion:
+def unpack_motion(raw: bytes | None) -> Motion:
     parts = unpack(raw)
     events, packed_rig = parts.pop("events", ()), parts.pop("rig", None)
     streams: Mapping[str, Any] = {
-        kind: Stream(**{**fields, "data": fields["data"].copy()} if writable else fields)
-        for kind, fields in parts.items()
+        kind: Stream(**{**fields, "data": fields["data"].copy()}) for kind, fields in parts.items()
     }
     if packed_rig:
         rig.attach_packed(streams["mocap"], packed_rig)
     return Motion(**streams, events=events)
+
+
+def unpack_samples(raw: bytes | None) -> Motion:
+    """The streams alone, read-only, for an encoder. A layout is checked once, which saves it a tenth of its time."""
+    parts, motion = unpack(raw), object.__new__(Motion)
+    vars(motion).update(events=(), notes=(), header={})
+    for kind in STREAMS:
+        vars(motion)[kind] = stream = object.__new__(Stream) if kind in parts else None
+        if stream:
+            data, names, parents = parts[kind]["data"], tuple(parts[kind]["names"]), parts[kind].get("parents")
+            like = _layout(kind, data.shape[1:], data.dtype, names, parents and tuple(parents))
+            if not (len(data) and 0 < parts[kind]["rate"] < math.inf):
+                return unpack_motion(raw)
+            vars(stream).update(parts[kind], names=like.names, parents=like.parents)
+    return motion
+
+
+@lru_cache(maxsize=256)
+def _layout(kind: str, shape: tuple[int, ...], dtype: np.dtype, names: Any, parents: Any) -> Stream:
+    streams: dict[str, Any] = {kind: Stream(np.zeros((1, *shape), dtype), 1, names, parents=parents)}
+    return Motion(**streams).streams[kind]
 
 
 def _pack_numpy(value: Any) -> Any:
@@ -91,7 +112,7 @@ def _pack_numpy(value: Any) -> Any:
         raise TypeError(f"it holds a {getattr(value, 'dtype', type(value).__name__)}")
     # Eight bytes, then eight for each dimension, keep the elements aligned.
     head = struct.pack(f"<cBB5x{value.ndim}Q", value.dtype.kind.encode(), value.itemsize, value.ndim, *value.shape)
-    return msgpack.ExtType(_ARRAY, head + value.astype(value.dtype.newbyteorder("<"), copy=False).tobytes())
+    return msgpack.ExtType(_ARRAY, b"".join([head, np.asarray(value, value.dtype.newbyteorder("<"), "C").data]))
 
 
 def _unpack_array(code: int, data: bytes) -> np.ndarray:
