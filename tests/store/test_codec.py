@@ -3,6 +3,7 @@ import pytest
 
 import motiondb
 from motiondb import Motion, Stream
+from motiondb.errors import InputError
 from motiondb.store import codec
 
 
@@ -23,5 +24,5 @@ def test_samples_alone_are_the_motions_streams():
             assert found.streams.keys() == motion.streams.keys() and found.duration == motion.duration
             for kind, stream in motion.streams.items():
                 np.testing.assert_equal(codec.stream_fields(found.streams[kind]), codec.stream_fields(stream))
-    with pytest.raises(motiondb.InputError, match="names has 1 entries"):
+    with pytest.raises(InputError, match="names has 1 entries"):
         codec.unpack_samples(codec.pack({"emg": codec.stream_fields(trial.emg) | {"names": ["one"]}}))
