@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
+from copy import deepcopy
 from itertools import islice
 from typing import Any
 
@@ -72,7 +73,7 @@ def signature_matrix(snapshot: Snapshot, chosen: list[int]) -> np.ndarray:
 
 def info(store: Store, encoders: Encoders) -> dict[str, Any]:
     with store.read() as snapshot:
-        header = snapshot.header
+        header = deepcopy(snapshot.header)  # The caller may change what it is given.
         space = encoders.space(snapshot) if encoders.can_encode(header) else None
         streams = {block.stream for block in space.model.blocks} if space else set()
         weights = (header.weights or default_weights(space.model)) if space and len(streams) > 1 else {}

@@ -175,3 +175,10 @@ def test_readonly_and_closed_handles_say_so(plain, path):
     with pytest.raises(StorageError, match="closed"):
         len(db)
     assert len(plain) == 1
+
+
+def test_changing_what_info_gave_changes_nothing(waves):
+    before, given = repr(waves.info()), waves.info()
+    given["blocks"].clear()
+    given["encoder_options"]["seed"] = 5
+    assert repr(waves.info()) == before
