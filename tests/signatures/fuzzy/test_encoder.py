@@ -34,7 +34,7 @@ def test_resampling_against_a_fine_grid(rate):
 
 
 def test_signature_is_early_then_late_membership():
-    np.testing.assert_allclose(codebook.signature(np.eye(2)) ** 2, [0.375, 0.125, 0.125, 0.375])
+    np.testing.assert_allclose(codebook.signature(np.eye(2, 8, dtype=np.float32), 2) ** 2, [0.375, 0.125, 0.125, 0.375])
 
 
 @pytest.mark.parametrize("clusters", [2, 7, 300])
