@@ -1,6 +1,6 @@
 """The commonest search, of one stream by action, with all that a commit settles worked out beforehand.
 
-It gives what ``ranking`` gives, in a dozen compiled calls and little else, and leaves anything unusual to that.
+It gives what ``ranking`` gives, in compiled calls with little between them, and leaves anything unusual to that.
 """
 
 from __future__ import annotations

@@ -1,6 +1,5 @@
 """Search by manner and by a field, on simulated motions."""
 
-import shutil
 import warnings
 import zipfile
 from pathlib import Path
@@ -19,20 +18,6 @@ from tests.search.strokes import NAMES, fill, stroke
 
 HURRIED = stroke("push", 999, tempo=1.6)
 ALIKE = pytest.mark.filterwarnings("ignore:.*one performance twice")  # Two plain sine waves can pass for copies.
-
-
-@pytest.fixture(scope="module")
-def stored(tmp_path_factory):
-    path = tmp_path_factory.mktemp("by") / "strokes.mdb"
-    with motiondb.open(path) as db, db.batch():
-        fill(db, range(150))
-    return path
-
-
-@pytest.fixture
-def db(stored, path):
-    with motiondb.open(shutil.copytree(stored, path), auto_refit=False) as db:
-        yield db
 
 
 @pytest.fixture(scope="module")

@@ -1,12 +1,10 @@
 """A server's learning in the background, on simulated motions."""
 
-import shutil
 import threading
 import warnings
 
 import pytest
 
-import motiondb
 from motiondb.commit.writer import Writer
 from motiondb.errors import MotionDBWarning
 from motiondb.search.fields.classifier import Classifier
@@ -15,20 +13,6 @@ from tests.search.strokes import fill, stroke
 from tests.web.conftest import connect, serving
 
 QUERY = stroke("push", 999)
-
-
-@pytest.fixture(scope="module")
-def stored(tmp_path_factory):
-    path = tmp_path_factory.mktemp("tutor") / "strokes.mdb"
-    with motiondb.open(path) as db, db.batch():
-        fill(db, range(150))
-    return path
-
-
-@pytest.fixture
-def db(stored, path):
-    with motiondb.open(shutil.copytree(stored, path), auto_refit=False) as db:
-        yield db
 
 
 @pytest.fixture
