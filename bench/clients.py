@@ -20,8 +20,8 @@ import numpy as np
 import motiondb
 from bench.report import Report
 from motiondb import Motion, MotionDBWarning, body
-from motiondb.formats.rig import has_rig
-from motiondb.formats.rig_solving import solve
+from motiondb.formats.rigs.inverse_kinematics import solve
+from motiondb.formats.rigs.rig import has_rig
 from motiondb.store.codec import pack_motion
 
 _SOURCES = {

@@ -13,7 +13,7 @@ from dtaidistance import dtw_ndim
 
 from bench.datasets import Clip
 from motiondb import Stream
-from motiondb._kernels import kernel
+from motiondb._jit import kernel
 from motiondb.body import LANDMARKS, fill_gaps, locate, orient
 from motiondb.signatures.fuzzy.tracks import resample
 

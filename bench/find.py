@@ -24,7 +24,7 @@ from bench.datasets import Clip, Segment, Take
 from bench.report import print_table
 from bench.timing import best_of, seconds
 from motiondb import body
-from motiondb._kernels import kernel
+from motiondb._jit import kernel
 from motiondb.motion import Motion
 
 _RATE = 15

@@ -55,7 +55,7 @@ def run(source: Path, folder: str, *arguments: str, **settings: str) -> tuple[fl
 def record(source: Path) -> None:
     from numba import types
 
-    from motiondb._kernels.ahead import USUAL
+    from motiondb._jit.ahead import USUAL
 
     def is_plain(arguments: str) -> bool:
         """A named tuple's type cannot be written down."""

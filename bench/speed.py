@@ -22,8 +22,8 @@ import motiondb
 from bench import datasets, varied
 from bench.report import print_table
 from bench.timing import best_of, linked_copies, sample_bytes, seconds
-from motiondb._kernels import kernel
-from motiondb._kernels.processes import spread
+from motiondb._jit import kernel
+from motiondb._jit.processes import spread
 from motiondb.motion import Motion
 
 _MOTIONS = 20_000

@@ -12,11 +12,11 @@ from motiondb.errors import MissingExtraError
 
 def exports(package: str, names: Mapping[str, Sequence[str]]) -> Callable[[str], Any]:
     """A module ``__getattr__`` that imports submodules, and the ``names`` each one holds, on first use."""
-    homes = {name: module for module, held in names.items() for name in held}
+    homes = {name: f".{module}" for module, held in names.items() for name in held}
 
     def lookup(name: str) -> Any:
         if name in homes:
-            value = getattr(importlib.import_module(f"{package}.{homes[name]}"), name)
+            value = getattr(importlib.import_module(homes[name], package), name)
             setattr(sys.modules[package], name, value)
             return value
         if name.isidentifier() and not name.startswith("_") and importlib.util.find_spec(f"{package}.{name}"):

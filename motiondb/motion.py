@@ -46,7 +46,7 @@ class Stream:
     unit: str | None
     start: float
     parents: tuple[int, ...] | None
-    _rig: ClassVar[Any] = None  # See formats/rig.py. It is no field, so that replace() leaves it behind.
+    _rig: ClassVar[Any] = None  # See formats/rigs/rig.py. It is no field, so that replace() leaves it behind.
 
     def __init__(
         self,

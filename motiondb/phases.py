@@ -12,14 +12,15 @@ from typing import Any
 import numpy as np
 
 from motiondb import formats
-from motiondb.body import gait, series
+from motiondb.biomechanics import gait_events
+from motiondb.biomechanics.repetitions import repetitions
 from motiondb.body.figure import Figure, figure
 from motiondb.body.gaps import calibration_frames
-from motiondb.body.repetitions import repetitions
 from motiondb.body.systems import UserMapping, frozen_mapping
 from motiondb.emg.filters import activity
 from motiondb.errors import InputError
 from motiondb.motion import Motion, Stream
+from motiondb.numerics import timeseries
 from motiondb.tabular import Results
 
 _RATE = 50.0  # Hz. Streams are thinned to no less than this.
@@ -62,8 +63,8 @@ def cycles(motion: Any, *, landmarks: UserMapping | None = None) -> Cycles:
 def split(motion: Motion, landmarks: UserMapping | None = None) -> Iterator[tuple[Cycle, Motion]]:
     """Each cycle, with its part of the motion. A stride carries its events, so that it is one cycle by itself."""
     timeline = Timeline(motion, landmarks)
-    if timeline.steps and not gait.marked(motion.events, motion.duration):
-        others = [event for event in motion.events if not gait.kind_of(event.label)]
+    if timeline.steps and not gait_events.marked(motion.events, motion.duration):
+        others = [event for event in motion.events if not gait_events.kind_of(event.label)]
         motion = replace(motion, events=(*others, *timeline.steps.events()))
     for cycle in timeline.cycles():
         yield cycle, motion.crop(cycle.start, cycle.end)
@@ -90,11 +91,11 @@ class Timeline:
                 self.body = figure(stream, landmarks, rate=_RATE, view=view)
 
     @cached_property
-    def steps(self) -> gait.Steps | None:
+    def steps(self) -> gait_events.Steps | None:
         duration = self.motion.duration
-        if self.motion.events and (steps := gait.marked(self.motion.events, duration)):
+        if self.motion.events and (steps := gait_events.marked(self.motion.events, duration)):
             return steps
-        if not self.body or not (steps := gait.found(self.body, self.delay)):
+        if not self.body or not (steps := gait_events.found(self.body, self.delay)):
             return None
         # A few steps on the way to an exercise do not make it a walk.
         walked = max(sum(end - start for start, end in spans) for spans in steps.strides.values())
@@ -110,7 +111,7 @@ class Timeline:
         if not (emg := self.motion.emg):
             return None
         levels = self._thinned(emg, activity(emg))
-        return replace(levels, data=series.smoothed(levels.data, _ENVELOPE_BLUR * levels.rate))
+        return replace(levels, data=timeseries.smoothed(levels.data, _ENVELOPE_BLUR * levels.rate))
 
     @cached_property
     def signals(self) -> Stream | None:
@@ -123,7 +124,7 @@ class Timeline:
         if self.body:
             values, rate, start, least = _pose(self.body), self.body.rate, self.delay, _LEAST_POSE
         elif stream := (mocap and self._thinned(mocap, mocap.data.reshape(len(mocap.data), -1))) or self.signals:
-            values, rate, start, least = series.bridged(stream.data), stream.rate, stream.start, _LEAST_SIGNAL
+            values, rate, start, least = timeseries.bridged(stream.data), stream.rate, stream.start, _LEAST_SIGNAL
             spread = values.std(axis=0)
             values = values / (np.linalg.norm(spread) + 1e-12 if mocap else (spread + 1e-12) * np.sqrt(len(spread)))
             least /= 1 if mocap else np.sqrt(min(len(spread), 4))
@@ -131,11 +132,11 @@ class Timeline:
             least = max(least, _LEAST_OVER_NOISE * noise / np.sqrt(max(3.5 * blur * rate, 1)))  # What the blur leaves.
         else:
             assert self.envelopes
-            values, rate, start = series.bridged(self.envelopes.data), self.envelopes.rate, self.envelopes.start
+            values, rate, start = timeseries.bridged(self.envelopes.data), self.envelopes.rate, self.envelopes.start
             values = np.log(values + 0.3 * values.mean(axis=0) + 1e-30) / np.sqrt(min(values.shape[1], 4))
             least, blur = _LEAST_LEVEL, _COARSE_ENVELOPE_BLUR
         step = max(int(rate // _COARSE_RATE), 1)
-        values = series.smoothed(values, blur * rate)[::step]
+        values = timeseries.smoothed(values, blur * rate)[::step]
         return [(first, last) for first, last in (start + repetitions(values, least) * step / rate).tolist()]
 
     def cycles(self) -> Cycles:
@@ -149,7 +150,7 @@ class Timeline:
         """The means of runs of samples."""
         step = min(max(int(stream.rate // (2 * _RATE)), 1), len(samples))
         runs = samples[: len(samples) // step * step].reshape(-1, step, samples.shape[1])
-        means = series.mean(np.where(np.isfinite(runs), runs, np.nan), axis=1).astype(np.float64)
+        means = timeseries.mean(np.where(np.isfinite(runs), runs, np.nan), axis=1).astype(np.float64)
         start = stream.start - self.motion.start + (step - 1) / 2 / stream.rate
         names = stream.names if len(stream.names) == samples.shape[1] else None
         return Stream(means, stream.rate / step, names, stream.unit, start)
@@ -171,4 +172,4 @@ def _pose(body: Figure) -> np.ndarray:
     """The landmarks about the pelvis, and the pelvis's height, which is all that shows of a jump."""
     pose = body.points - body("pelvis")[:, None]
     pose[:, 0, 2] = 0 if body.view else 2 * body("pelvis")[:, 2]
-    return series.bridged(pose.reshape(len(pose), -1))
+    return timeseries.bridged(pose.reshape(len(pose), -1))

@@ -11,11 +11,11 @@ import numba
 import psutil
 import pytest
 
-from motiondb._kernels import ahead, cache
+from motiondb._jit import ahead, cache
 from tests.database.samples import output_of, python
 from tests.store.systems import deny
 
-SOURCE = "from motiondb._kernels import kernel\n@kernel\ndef double(x):\n    return 2 * x\n"
+SOURCE = "from motiondb._jit import kernel\n@kernel\ndef double(x):\n    return 2 * x\n"
 
 
 @pytest.fixture
@@ -70,7 +70,7 @@ def test_a_helper_compiles_ahead(tmp_path, monkeypatch):
     code = """
     import psutil, time
     from pathlib import Path
-    from motiondb._kernels import ahead
+    from motiondb._jit import ahead
     first, *_, (last, _) = ahead.usual()
     ahead.start(*first)
     print(*[child.pid for child in psutil.Process().children()])

@@ -4,10 +4,10 @@ import numba
 import numpy as np
 import pytest
 
-from motiondb._kernels import cache, kernel
-from motiondb._kernels.compiling import empty, keep_small, zeros
-from motiondb._kernels.matrices import byte_distance, fill_distances, fill_products, padded
-from motiondb._kernels.powers import power
+from motiondb._jit import cache, kernel
+from motiondb._jit.compiling import empty, keep_small, zeros
+from motiondb._jit.matrices import byte_distance, fill_distances, fill_products, padded
+from motiondb._jit.powers import power
 
 
 @kernel

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motiondb._kernels import for_each
+from motiondb._jit import for_each
 from motiondb._types import Progress
 from motiondb.analysis.exemplars import LONGEST, NEAREST, Exemplars, joined
 from motiondb.errors import MismatchError
@@ -24,7 +24,7 @@ from motiondb.search.query import block_weights, narrowed
 from motiondb.search.request import Example, Request
 from motiondb.search.training import unlabelled
 from motiondb.search.view import View
-from motiondb.signatures.base import TRACE_RATE
+from motiondb.signatures.base import EMBEDDING_RATE
 from motiondb.store.entries import Label
 from motiondb.tabular import Results, Row
 
@@ -32,7 +32,7 @@ _CHUNK = 2000  # Frames.
 _PEAK_REACH, _LEAST_FIT = 3, 0.15
 _LEAST_SCORE = 0.5
 # A span well below its label's best in the same minute is some other movement, unless it resembles that best one.
-_REACH, _SHARE_OF_BEST, _LIKE_BEST = 30 * TRACE_RATE, 0.87, 0.72
+_REACH, _SHARE_OF_BEST, _LIKE_BEST = 30 * EMBEDDING_RATE, 0.87, 0.72
 _OVERLAP = 0.2  # Of its length, by which a span may begin before the last one ends.
 _JOINED_GAP = 3  # Frames.
 _EVEN_SCORE, _SCORE_SCALE = 0.55, 0.15  # Of the logistic curve from a score to a probability.
@@ -160,7 +160,7 @@ def _in_seconds(take: Example, exemplars: Exemplars, spans: list[_Candidate]) ->
     stream = next(iter(motion.streams.values()))
     found = Annotations()
     for start, stop, label, score in spans:
-        times = [min(frame / TRACE_RATE, motion.duration) + lead for frame in (start, stop)]
+        times = [min(frame / EMBEDDING_RATE, motion.duration) + lead for frame in (start, stop)]
         numbers = [max(round((time - stream.start + motion.start) * stream.rate), 0) for time in times]
         probability = float(1 / (1 + np.exp((_EVEN_SCORE - score) / _SCORE_SCALE)))
         found.append(

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from motiondb import catalogue, index
-from motiondb._kernels import for_each
+from motiondb._jit import for_each
 from motiondb._types import Progress
 from motiondb.analysis import fingerprints
 from motiondb.analysis.fingerprints import Detail, Match

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motiondb._kernels import for_each
+from motiondb._jit import for_each
 from motiondb.errors import InputError
 from motiondb.search import segments
 from motiondb.search.space import Space
 from motiondb.search.spotting import around_each_frame
 from motiondb.search.training import unlabelled
 from motiondb.search.warping import to_costs
-from motiondb.signatures.base import Block, Trace
+from motiondb.signatures.base import Block, FrameEmbeddings
 from motiondb.store.entries import Label
 from motiondb.store.sampling import labelled_sample
 from motiondb.store.tables import Snapshot
@@ -40,7 +40,7 @@ class _Piece(NamedTuple):
     is_cut: bool
 
 
-def joined(traces: Mapping[str, Trace], weights: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:
+def joined(traces: Mapping[str, FrameEmbeddings], weights: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:
     """The blocks' frames side by side, at unit length, and the heaviest block's emphasis."""
     frames = np.hstack([traces[name].frames * np.float32(weight**0.5) for name, weight in weights.items()])
     return frames, traces[max(weights, key=weights.__getitem__)].emphasis

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from motiondb import body
-from motiondb._kernels import kernel
+from motiondb._jit import kernel
 from motiondb.body.landmarks import CHAINS, POSITION
 from motiondb.body.systems import UserMapping, mapping_for
 from motiondb.emg.filters import activity

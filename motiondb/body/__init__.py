@@ -1,9 +1,11 @@
 """Which points are which landmarks of the body; its up axis, facing and size; joint angles; the filling of gaps."""
 
+from typing import TYPE_CHECKING
+
+from motiondb._lazy import exports
 from motiondb.body.gaps import calibration_frames as calibration_frames
 from motiondb.body.gaps import fill_gaps
 from motiondb.body.geometry import orient as orient
-from motiondb.body.joints import angles
 from motiondb.body.landmarks import LANDMARKS
 from motiondb.body.mirroring import mirror
 from motiondb.body.parts import select as select
@@ -12,4 +14,8 @@ from motiondb.body.recognition import locate as locate
 from motiondb.body.report import bones as bones
 from motiondb.body.report import describe
 
+if TYPE_CHECKING:
+    from motiondb.biomechanics.joint_angles import angles
+
 __all__ = ["LANDMARKS", "angles", "describe", "fill_gaps", "mirror"]
+__getattr__ = exports(__name__, {".biomechanics.joint_angles": ["angles"]})

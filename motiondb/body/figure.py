@@ -6,15 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motiondb.body import series, views
 from motiondb.body.geometry import orient
+from motiondb.body.keypoints2d import pose
+from motiondb.body.keypoints2d.recognition import Picture
 from motiondb.body.landmarks import POSITION, SIDES
-from motiondb.body.pictures import Picture
 from motiondb.body.recognition import Body, locate
 from motiondb.body.systems import UserMapping, mapping_for
 from motiondb.channels import plain_unit
 from motiondb.errors import InputError
 from motiondb.motion import Stream
+from motiondb.numerics import timeseries
 
 METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "inch": 0.0254}
 
@@ -90,12 +91,12 @@ def _filmed(picture: Picture, rate: float, step: int, view: str | None) -> Figur
     seen[:, _PELVIS], seen[:, _NECK] = True, seen[:, [_NECK, _LEFT[1], _RIGHT[1]]].any(axis=1)
     course = np.cumsum(np.diff(pelvis, axis=0, prepend=pelvis[:1]) / sizes[:, None], axis=0)
     flat = np.where(seen[..., None], (positions - pelvis[:, None]) / sizes[:, None, None] + course[:, None], np.nan)
-    front, left = views.facing(positions, sizes)
+    front, left = pose.facing(positions, sizes)
     ways, reach = np.full(len(flat), np.copysign(1, front)), max(round(rate), 1)
     if len(flat) > 5 * reach:  # Long enough to turn and come back.
         for first in range(0, len(flat), reach):
             around = slice(max(first - reach, 0), first + 2 * reach)
-            if abs(now := views.facing(positions[around], sizes[around])[0]) > 0.7:
+            if abs(now := pose.facing(positions[around], sizes[around])[0]) > 0.7:
                 ways[first:] = np.sign(now)
     none, nothing = np.zeros(flat.shape[:2]), np.zeros(len(flat))
     if abs(left) < _SIDE_VIEW[view]:
@@ -147,6 +148,6 @@ def _leftward(points: np.ndarray) -> np.ndarray:
 
 def _heading(leftward: np.ndarray, rate: float) -> np.ndarray:
     step = max(int(rate / 10), 1)  # A wide mean needs few frames.
-    coarse = series.smoothed(series.bridged(leftward[::step, :2]), _HEADING_BLUR * rate / step)
-    left = series.at(coarse, np.arange(len(leftward)) / step)
+    coarse = timeseries.smoothed(timeseries.bridged(leftward[::step, :2]), _HEADING_BLUR * rate / step)
+    left = timeseries.at(coarse, np.arange(len(leftward)) / step)
     return left[:, ::-1] * [1, -1] / np.maximum(np.hypot(left[:, 0], left[:, 1]), 1e-9)[:, None]

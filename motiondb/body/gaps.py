@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motiondb._kernels import kernel
+from motiondb._jit import kernel
 from motiondb.errors import InputError
 from motiondb.motion import Stream, finite_number
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motiondb._kernels import kernel
-from motiondb._kernels.compiling import empty, keep_small
+from motiondb._jit import kernel
+from motiondb._jit.compiling import empty, keep_small
 from motiondb.body.landmarks import POSITION, SEGMENTS, SIDES
 from motiondb.errors import InputError
 

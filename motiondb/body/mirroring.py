@@ -10,9 +10,9 @@ from functools import lru_cache
 import numpy as np
 
 from motiondb.body.geometry import orient
+from motiondb.body.keypoints2d.recognition import unparked
 from motiondb.body.landmarks import POSITION, SIDES
 from motiondb.body.parts import muscle
-from motiondb.body.pictures import unparked
 from motiondb.body.recognition import Body, locate
 from motiondb.body.systems import UserMapping, frozen_mapping, layouts, positions_named
 from motiondb.motion import Motion, Stream

@@ -7,11 +7,11 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from motiondb._kernels import kernel
-from motiondb._kernels.compiling import empty
-from motiondb.body import pictures
+from motiondb._jit import kernel
+from motiondb._jit.compiling import empty
 from motiondb.body.completion import reading_by_names, readings
 from motiondb.body.geometry import implausible, sample
+from motiondb.body.keypoints2d import recognition
 from motiondb.body.landmarks import ARM, LANDMARKS, LEG, POSITION, SIDES
 from motiondb.body.names import words
 from motiondb.body.systems import Layout, UserMapping, animal_point, weights
@@ -54,7 +54,7 @@ class Body:
         Where a point has a gap, others stand in if they can. What cannot be placed is NaN.
         """
         if self.flat:
-            frames = pictures.unparked(frames[:, :, :2])
+            frames = recognition.unparked(frames[:, :, :2])
         if np.isfinite(frames).all():
             return self._placing @ frames
         gaps = ~np.isfinite(frames).all(axis=2)
@@ -84,9 +84,9 @@ class Body:
     def _placing(self) -> np.ndarray:
         return np.where(self.present[:, None], self.weights, np.nan)
 
-    def picture(self, stream: Stream) -> pictures.Picture:
+    def picture(self, stream: Stream) -> recognition.Picture:
         """The steadied landmarks of a flat body's stream, with y up, and the body's size at each frame."""
-        if (found := pictures.picture(self.positions(stream.data), stream.rate)) is None:
+        if (found := recognition.picture(self.positions(stream.data), stream.rate)) is None:
             raise InputError("The body's size cannot be measured: its points coincide, or are all gaps.")
         return found
 
@@ -112,7 +112,7 @@ def locate(stream: Stream, mapping: UserMapping | None = None) -> Body:
     for layout in readings(stream, mapping):
         body = _named_body(layout, lost)
         problem = f"the point {animal!r} is an animal's" if animal else body.problem
-        if is_mediapipe(layout.names) and pictures.has_guessed_depth(body.positions(_shown(stream.data))):
+        if is_mediapipe(layout.names) and recognition.has_guessed_depth(body.positions(_shown(stream.data))):
             return _locate_flat(stream, mapping)
         if problem is None and not mapping:
             problem = implausible(body.positions(frames))
@@ -140,7 +140,7 @@ def _by_names(names: tuple[str, ...], parents: tuple[int, ...] | None) -> Body |
 
 def _locate_flat(stream: Stream, mapping: UserMapping | None) -> Body:
     """The names must be those of a person, but a camera may show only a part of one."""
-    data = pictures.unparked(stream.data)
+    data = recognition.unparked(stream.data)
     is_whole = bool(np.isfinite(data).all())
     lost = frozenset() if is_whole else _lost_points(data)
     frames = sample(data, _CHECKED_PICTURES) if is_whole else _shown(data)
@@ -150,7 +150,9 @@ def _locate_flat(stream: Stream, mapping: UserMapping | None) -> Body:
     body, face = next((option for option in options if option[0].recognised), options[0])
     if animal := None if mapping else animal_point(stream.names):
         return replace(body, problem=f"the point {animal!r} is an animal's")
-    problem = body.problem or pictures.implausible(body.positions(frames), frames[:, face, :2], trusted=bool(mapping))
+    problem = body.problem or recognition.implausible(
+        body.positions(frames), frames[:, face, :2], trusted=bool(mapping)
+    )
     return replace(body, problem=problem) if problem else body
 
 

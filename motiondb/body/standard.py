@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motiondb._kernels import kernel
-from motiondb._kernels.compiling import empty
+from motiondb._jit import kernel
+from motiondb._jit.compiling import empty
 from motiondb.body.geometry import Orientation, median_lengths
 from motiondb.body.landmarks import CHAINS, SEGMENTS, SIDES
 

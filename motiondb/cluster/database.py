@@ -10,7 +10,7 @@ from dataclasses import replace
 from heapq import merge
 from typing import TYPE_CHECKING, Any
 
-from motiondb._kernels import for_each
+from motiondb._jit import for_each
 from motiondb._lazy import require
 from motiondb._types import PathLike
 from motiondb.cluster import merging, sharing

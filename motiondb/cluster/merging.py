@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from itertools import chain, zip_longest
 
-from motiondb._kernels import for_each
+from motiondb._jit import for_each
 from motiondb.database import Database
 from motiondb.search import lookup
 from motiondb.search.request import Example, Request

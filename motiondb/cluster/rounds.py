@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from motiondb._kernels import in_slices
+from motiondb._jit import in_slices
 from motiondb.database import Database
 from motiondb.errors import InputError
 from motiondb.motion import Motion

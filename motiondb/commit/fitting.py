@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-from motiondb._kernels import for_each
+from motiondb._jit import for_each
 from motiondb._types import Progress
 from motiondb.commit.changes import Put
 from motiondb.errors import InputError, MismatchError

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from motiondb._kernels import kernel
+from motiondb._jit import kernel
 
 
 @kernel

@@ -9,8 +9,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from motiondb._kernels import kernel
-from motiondb._kernels.compiling import empty
+from motiondb._jit import kernel
+from motiondb._jit.compiling import empty
 
 Sections = tuple[tuple[float, ...], ...]
 

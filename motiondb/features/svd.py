@@ -12,7 +12,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from motiondb._kernels import in_slices, kernel
+from motiondb._jit import in_slices, kernel
 from motiondb.errors import InputError
 from motiondb.motion import whole_number
 

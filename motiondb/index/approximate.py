@@ -20,10 +20,10 @@ import faiss
 import numpy as np
 
 from motiondb.index.base import Index, Structure
+from motiondb.index.faiss_lock import Turns, WithoutOpenMP
 from motiondb.index.kernels import Heaps, offer_rows
 from motiondb.index.partitions import without_outliers
 from motiondb.index.scan import heaps_between, over_queries, scan
-from motiondb.index.turns import Turns, WithoutOpenMP
 from motiondb.index.vectors import Vectors
 
 _BYTE_CODES = faiss.ScalarQuantizer.QT_8bit_uniform  # One range for all dimensions, so that later vectors fit it too.

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from motiondb._files import replacing
-from motiondb._kernels import kernel
+from motiondb._jit import kernel
 from motiondb.errors import DamageError, InputError, NotFoundError, StorageError
 
 _MAGIC = b"MDBINDEX"

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from motiondb._kernels import kernel
-from motiondb._kernels.compiling import empty, zeros
+from motiondb._jit import kernel
+from motiondb._jit.compiling import empty, zeros
 from motiondb.index.vector_code import prefetch, whole_product
 
 CODE_RANGE = 127

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from motiondb._kernels import in_slices
+from motiondb._jit import in_slices
 from motiondb.index.kernels import Heaps, offer_by_products, offer_rows
 from motiondb.index.vectors import Vectors
 

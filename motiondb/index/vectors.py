@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from motiondb._kernels import kernel
+from motiondb._jit import kernel
 from motiondb.errors import InputError
 
 _LARGEST = 1e15  # Sums of squares must fit float32.

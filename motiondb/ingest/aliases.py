@@ -13,8 +13,8 @@ from motiondb.errors import MotionDBWarning
 from motiondb.ingest.folders import RECORDING_SUFFIXES
 from motiondb.ingest.moves import Files, is_link_to
 from motiondb.ingest.origins import Family, Place
+from motiondb.ingest.path_hashes import STEP, File, step
 from motiondb.ingest.plan import Plan, Trial, span_suffix
-from motiondb.ingest.trails import STEP, File, step
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from motiondb.formats.readers.table import share_of_numbers
 from motiondb.formats.reading import read_source
 from motiondb.formats.source import Excerpt, Source, decode_field, stem_and_suffix
 from motiondb.ingest.labels import is_labels_file
-from motiondb.ingest.trails import as_listed
+from motiondb.ingest.path_hashes import as_listed
 
 # How much of a table must be numbers. Notes, too, are kept in .txt files, so those must show more.
 _LEAST_SHARE_OF_NUMBERS = {".csv": 0.4, ".tsv": 0.4, ".txt": 0.7, ".dat": 0.7, ".asc": 0.7, ".emg": 0.7, ".tab": 0.7}

@@ -13,8 +13,8 @@ from motiondb._types import PathLike
 from motiondb.commit.changes import Put, digest
 from motiondb.errors import InputError, MotionDBError
 from motiondb.ingest import inspection
+from motiondb.ingest.path_hashes import File, states
 from motiondb.ingest.plan import Trial, read_trials
-from motiondb.ingest.trails import File, states
 from motiondb.motion import Motion
 from motiondb.signatures.base import Encoder
 

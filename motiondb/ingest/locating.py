@@ -11,7 +11,7 @@ from pathlib import Path
 
 from motiondb.formats.source import stem_and_suffix
 from motiondb.ingest.folders import pair_emg, printable, why_stray
-from motiondb.ingest.trails import folded
+from motiondb.ingest.path_hashes import folded
 
 _FROM_ELSEWHERE = re.compile(r"/|[A-Za-z]:|\.\./|~|file:")
 

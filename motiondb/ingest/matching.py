@@ -17,10 +17,10 @@ from motiondb.ingest.aliases import Aliases
 from motiondb.ingest.jobs import Job, Options, files_digests
 from motiondb.ingest.moves import UNSEEN, Files, carried_along
 from motiondb.ingest.origins import Family, Place, Wanted, by_file, look_up
+from motiondb.ingest.path_hashes import File, step
 from motiondb.ingest.plan import WHOLE, Plan, Span, Trial, span_suffix, with_companions
 from motiondb.ingest.renaming import without_twins
 from motiondb.ingest.rows import pair_up
-from motiondb.ingest.trails import File, step
 
 
 class Matching:

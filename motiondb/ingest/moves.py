@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from pathlib import Path
 
 from motiondb.ingest.origins import Place
-from motiondb.ingest.trails import STEP, File, Trails
+from motiondb.ingest.path_hashes import STEP, File, Trails
 
 UNSEEN = File(Path(), "", 0, 0)  # In a folder that cannot be listed, so it does not count as gone.
 

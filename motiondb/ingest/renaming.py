@@ -18,8 +18,8 @@ from motiondb.errors import InputError, NotFoundError
 from motiondb.ingest.folders import printable
 from motiondb.ingest.jobs import Job
 from motiondb.ingest.origins import Family, Origin, Wanted, look_up, stored
+from motiondb.ingest.path_hashes import STEP, step
 from motiondb.ingest.plan import WHOLE, span_suffix
-from motiondb.ingest.trails import STEP, step
 from motiondb.store import codec
 from motiondb.store.entries import Entry, checked_name
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from motiondb._kernels.processes import spread
+from motiondb._jit.processes import spread
 from motiondb._types import Progress
 from motiondb.commit.batch import Batch
 from motiondb.commit.changes import KEEP, Put, Remove, Update

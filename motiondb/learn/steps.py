@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from motiondb.search.fields.calibration import softmax
+from motiondb.numerics.probability import softmax
 
 Step = Callable[[np.ndarray], np.ndarray]
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from motiondb.body.systems import mapping_for
 from motiondb.errors import InputError, MotionDBWarning
-from motiondb.formats.rig import has_rig
+from motiondb.formats.rigs.rig import has_rig
 from motiondb.formats.writing import SUFFIXES, Landmarks, Writer, write_together, writers_for
 from motiondb.motion import Motion, clock_of
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from motiondb import body
-from motiondb.body import pictures
 from motiondb.body.geometry import sample
+from motiondb.body.keypoints2d import recognition
 from motiondb.body.landmarks import CHAINS, POSITION, SIDES, SPINE
 from motiondb.body.systems import UserMapping, mapping_for
 from motiondb.errors import InputError
@@ -81,7 +81,7 @@ def _figure(whole: Stream, span: Stream, zero: float, landmarks: UserMapping | N
     step = math.ceil(max(span.rate / _FASTEST_RATE, span.data.size / _MOST_COORDINATES))
     mapping = mapping_for(whole.names, landmarks)
     found = body.locate(whole, mapping)
-    frames = pictures.unparked(span.data[::step, :, :2]) if found.flat else span.data[::step]
+    frames = recognition.unparked(span.data[::step, :, :2]) if found.flat else span.data[::step]
     thinned = body.fill_gaps(replace(span, data=frames, rate=span.rate / step))[0]
     if not np.isfinite(thinned.data).any():
         return None
@@ -120,7 +120,7 @@ def _skeleton(
 
 def _in_picture(found: body.Body, span: Stream) -> tuple[np.ndarray | None, np.ndarray, float]:
     """A video's steadied landmarks in its own coordinates, the axes that stand it upright, and the height."""
-    seen = pictures.picture(found.positions(span.data), span.rate) if found.recognised else None
+    seen = recognition.picture(found.positions(span.data), span.rate) if found.recognised else None
     if seen is None:
         spread = np.fmax.reduce(span.data, axis=(0, 1)) - np.fmin.reduce(span.data, axis=(0, 1))
         return None, np.array([[0, 0], [1, 0], [0, -1.0]]), float(spread.max() or 1.0)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from motiondb._kernels import for_each
+from motiondb._jit import for_each
 from motiondb.body.recognition import may_be_flat
 from motiondb.errors import MismatchError
 from motiondb.motion import Motion
@@ -21,10 +21,10 @@ from motiondb.search.sources import InBulk, Source
 from motiondb.search.space import Space
 from motiondb.search.view import View, block_source
 from motiondb.signatures.base import Block, Code, Codes, Model
-from motiondb.signatures.fuzzy.bridge import Bridge
 from motiondb.signatures.fuzzy.columns import Columns
 from motiondb.signatures.fuzzy.encoder import Fitted, FuzzyModel, Prepared
 from motiondb.signatures.fuzzy.filmed import FILMED, all_round, picture_of, sides
+from motiondb.signatures.fuzzy.projection_2d import Projection2D
 from motiondb.signatures.fuzzy.tracks import BODIES, Track
 from motiondb.signatures.relay import Relay
 from motiondb.store.tables import Snapshot
@@ -64,7 +64,7 @@ def spaces(view: View, space: Space, motion: Motion, *, inside: bool = False) ->
         found += [meeting.given(space, each) for each in (all_round(track) if track.kind == FILMED else [track])]
     if not meeting.other:
         return found
-    if not Bridge.bones(meeting.model.codebooks[meeting.other].columns.keys):
+    if not Projection2D.bones(meeting.model.codebooks[meeting.other].columns.keys):
         if not found:
             raise MismatchError("Video and 3D are compared on the head and the limbs, as far as the wrists and ankles.")
         return found
@@ -128,7 +128,7 @@ class _Ready(Relay):
 class _BridgedModel(Model):
     """A model whose block ``name`` takes bodies of the other dimension."""
 
-    def __init__(self, model: FuzzyModel, name: str, bridge: Bridge) -> None:
+    def __init__(self, model: FuzzyModel, name: str, bridge: Projection2D) -> None:
         self.name, self.bridge, self._others = name, bridge, model.replacing(name, None)
         self.blocks = (Block(name, "mocap", bridge.size), *self._others.blocks)
 
@@ -191,7 +191,7 @@ class Bridged(Space):
 def _bridged(keep: Keep, whole: Model, space: Space, name: str) -> Bridged:
     def make() -> Bridged:
         assert isinstance(whole, FuzzyModel) and isinstance(space.model, FuzzyModel)
-        bridge = Bridge(whole.codebooks[name], whole.kept(name), space.model.codebooks[name].columns.keys)
+        bridge = Projection2D(whole.codebooks[name], whole.kept(name), space.model.codebooks[name].columns.keys)
         return Bridged(space.encoder, _BridgedModel(space.model, name, bridge), parts, base=space)
 
     parts = _ACROSS, name, *space.parts
@@ -213,7 +213,7 @@ class _Camera(Relay):
 
 def _filmed(meeting: _Meeting) -> Sequence[Space]:
     """The stored takes in 3D, from each side of half a circle. The query, turned over, does for the other half."""
-    keys = Bridge.joints(meeting.model.codebooks["body"].columns.keys)
+    keys = Projection2D.joints(meeting.model.codebooks["body"].columns.keys)
     columns = Columns(FILMED, keys, len(keys))
     pictures = [each for track in meeting.whole.kept("body") for each in all_round(track) if columns.likeness(each)]
     if not pictures:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from motiondb._kernels import for_each
+from motiondb._jit import for_each
 from motiondb.errors import InputError
 
 T = TypeVar("T")

@@ -19,7 +19,7 @@ from motiondb.search.sources import FromSamples, Source
 from motiondb.search.space import Space
 from motiondb.search.view import View
 from motiondb.signatures.base import Code, Codes
-from motiondb.signatures.fuzzy import traits
+from motiondb.signatures.fuzzy import summary_features as traits
 from motiondb.signatures.fuzzy.encoder import FuzzyModel, Prepared
 from motiondb.store.tables import Snapshot
 
@@ -47,7 +47,9 @@ def traits_of(space: Space, prepared: Prepared) -> Traits:
     if not isinstance(model := space.model, FuzzyModel):
         return {}
     pairs = ((name, model.codebooks[name].columns, track) for name, track in model._by_block(prepared).items())
-    return {name: traits.traits(columns.series(track), traits.layout(columns)) for name, columns, track in pairs}
+    return {
+        name: traits.summary_features(columns.series(track), traits.layout(columns)) for name, columns, track in pairs
+    }
 
 
 class StoredTraits:

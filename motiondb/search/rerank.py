@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from motiondb._kernels import kernel
-from motiondb._kernels.compiling import empty, zeros
-from motiondb._kernels.matrices import LANES, fill_distances
+from motiondb._jit import kernel
+from motiondb._jit.compiling import empty, zeros
+from motiondb._jit.matrices import LANES, fill_distances
 from motiondb.index.kernels import distances_from
 from motiondb.signatures.base import Code
 from motiondb.signatures.fuzzy.codebook import FRAME_STEP

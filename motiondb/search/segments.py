@@ -13,7 +13,7 @@ from motiondb.motion import Motion
 from motiondb.search.sources import FromSamples, InBulk, Source
 from motiondb.search.space import Space
 from motiondb.search.view import View
-from motiondb.signatures.base import TRACE_RATE, Trace
+from motiondb.signatures.base import EMBEDDING_RATE, FrameEmbeddings
 from motiondb.store.tables import Snapshot
 
 _SHORTEST = 6  # Frames. The other lengths are twice, four times, and so on.
@@ -22,12 +22,12 @@ _DRIFT_DIMENSIONS, _DRIFT_WEIGHT = 16, 1.4
 _FRAMES_AT_ONCE = 1 << 15
 
 
-def traces(space: Space, motion: Motion) -> dict[str, Trace]:
+def traces(space: Space, motion: Motion) -> dict[str, FrameEmbeddings]:
     """A motion's traces by block, all from its first sample to its last. A shorter stream holds its ends."""
-    times = np.arange(max(round(motion.duration * TRACE_RATE), 1))
+    times = np.arange(max(round(motion.duration * EMBEDDING_RATE), 1))
     found = {}
     for block, trace in space.model.traces(space.encoder.prepare(motion)).items():
-        own = times - round((trace.start - motion.start) * TRACE_RATE)
+        own = times - round((trace.start - motion.start) * EMBEDDING_RATE)
         frames, emphasis = (values.take(own, axis=0, mode="clip") for values in (trace.frames, trace.emphasis))
         found[block] = trace._replace(frames=frames, emphasis=emphasis)
     return found

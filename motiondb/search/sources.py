@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from motiondb._kernels.processes import spread
+from motiondb._jit.processes import spread
 from motiondb._types import Progress
 from motiondb.errors import InputError
 from motiondb.motion import Motion

@@ -17,7 +17,7 @@ from motiondb.search.segments import Takes
 from motiondb.search.space import Space
 from motiondb.search.view import View
 from motiondb.search.warping import best_spans, to_costs
-from motiondb.signatures.base import TRACE_RATE, Block, Trace
+from motiondb.signatures.base import EMBEDDING_RATE, Block, FrameEmbeddings
 
 _SEGMENTS = 45  # Of each length, at the least.
 _SEGMENTS_A_HIT = 9
@@ -29,7 +29,7 @@ class Pattern(NamedTuple):
     """A query, or its mirror image."""
 
     space: Space
-    traces: dict[str, Trace]
+    traces: dict[str, FrameEmbeddings]
     weights: dict[Block, float]
     mirrored: bool
 
@@ -149,7 +149,10 @@ def _span(
     frames = np.arange(len(costs[0]))
     along = [float(each[frames, first + frames * (stop - first) // len(frames)].sum()) + 1e-12 for each in costs]
     shares = {block.stream: distance * part / sum(along) for block, part in zip(pattern.weights, along, strict=True)}
-    start, end = float(stretches.frames[first] / TRACE_RATE), float((stretches.frames[stop - 1] + step) / TRACE_RATE)
+    start, end = (
+        float(stretches.frames[first] / EMBEDDING_RATE),
+        float((stretches.frames[stop - 1] + step) / EMBEDDING_RATE),
+    )
     end = min(end, entry.duration)
     clock = Clock(*entry._clock) if entry._clock else clock_of(view.snapshot.motion(int(stretches.rows[first])))
     facts, (low, high) = (entry.id, distance, entry.label, entry.meta, shares, start, end), clock.frames(start, end)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from motiondb._kernels import kernel
+from motiondb._jit import kernel
 
 _FAR = np.float32(1e30)
 _MISFIT = np.float32(2)  # The cost where no span fits.

@@ -30,10 +30,10 @@ class Code(NamedTuple):
 Codes = dict[str, Code]  # By block name.
 
 
-TRACE_RATE = 15.0  # Hz
+EMBEDDING_RATE = 15.0  # Hz
 
 
-class Trace(NamedTuple):
+class FrameEmbeddings(NamedTuple):
     """One motion in one block, frame by frame, for search inside takes."""
 
     frames: np.ndarray  # float32, (time at TRACE_RATE, features), of unit length, with the chief features first
@@ -82,7 +82,7 @@ class Model(ABC):
             "the points and channels when the database is made."
         )
 
-    def traces(self, prepared: Any) -> dict[str, Trace]:
+    def traces(self, prepared: Any) -> dict[str, FrameEmbeddings]:
         """The traces of a prepared motion, by block. Raises ``MismatchError`` where there are none."""
         raise InputError("This database's encoder cannot search inside takes. Refit it with the default encoder.")
 

@@ -7,7 +7,7 @@ from numbers import Integral, Real
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from motiondb._kernels import in_slices
+from motiondb._jit import in_slices
 from motiondb.errors import InputError
 from motiondb.signatures.cmeans_kernels import add_weighted_sums, fill_memberships
 

@@ -6,10 +6,10 @@ the dimension and the number of clusters.
 
 import numpy as np
 
-from motiondb._kernels import kernel
-from motiondb._kernels.compiling import zeros
-from motiondb._kernels.matrices import LANES, fill_distances, fill_products
-from motiondb._kernels.powers import power
+from motiondb._jit import kernel
+from motiondb._jit.compiling import zeros
+from motiondb._jit.matrices import LANES, fill_distances, fill_products
+from motiondb._jit.powers import power
 
 _TILE = 128
 

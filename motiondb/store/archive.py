@@ -14,7 +14,7 @@ import numpy as np
 
 from motiondb._files import replacing
 from motiondb.errors import FormatError, StorageError
-from motiondb.formats import rig
+from motiondb.formats.rigs import rig
 from motiondb.motion import Motion, Stream
 from motiondb.store.codec import stream_fields
 from motiondb.store.tables import Snapshot

@@ -11,7 +11,7 @@ import msgpack
 import numpy as np
 
 from motiondb.errors import DamageError, InputError
-from motiondb.formats import rig
+from motiondb.formats.rigs import rig
 from motiondb.motion import STREAMS, Motion, Stream
 
 _ARRAY = 1

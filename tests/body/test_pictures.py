@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from motiondb import Motion, Stream
-from motiondb.body import describe, fill_gaps, locate, mirror, steadying, views
+from motiondb.body import describe, fill_gaps, locate, mirror
+from motiondb.body.keypoints2d import cleaning
+from motiondb.body.keypoints2d import pose as views
 from motiondb.body.landmarks import POSITION
 from motiondb.present.playback import playback
 from tests.filming import COCO, as_mediapipe, film, solid
@@ -121,7 +123,7 @@ def test_a_point_follows_its_carrier_through_gaps():
     xy[[0, 4, 5, 11], 1] = np.nan
     offsets, seen = xy[:, 1] - xy[:, 0], np.flatnonzero(np.isfinite(xy[:, 1, 0]))
     expected = xy[:, 0] + np.transpose([np.interp(range(12), seen, axis[seen]) for axis in offsets.T])
-    steadying.follow(xy, 1, 0)
+    cleaning.follow(xy, 1, 0)
     np.testing.assert_allclose(xy[:, 1], expected)
 
 
@@ -137,7 +139,7 @@ def test_sizes_are_a_smoothed_mean_that_favours_long_segments():
     slope = np.polyfit(range(9), logs, 1)[0]
     zoom = slope / (1 + (0.2 / (8 * slope)) ** 2) * np.arange(9)
     expected = np.exp(blur @ (logs - zoom) / blur.sum(axis=1) + zoom)
-    np.testing.assert_allclose(steadying.sizes(xy, segments, fractions, 3.0), expected)
+    np.testing.assert_allclose(cleaning.sizes(xy, segments, fractions, 3.0), expected)
 
 
 @pytest.mark.parametrize(("degrees", "signs"), [(0, (0, 1)), (90, (-1, 0)), (180, (0, -1)), (270, (1, 0))])

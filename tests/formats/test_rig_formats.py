@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation, Slerp
 
 from motiondb import MotionDBError, MotionDBWarning, read, write
 from motiondb.formats.readers import fbx as fbx_reader
-from motiondb.formats.rig import rig_of
+from motiondb.formats.rigs.rig import rig_of
 from tests.formats import files
 from tests.formats.rig_files import NAMES, PARENTS, RATE, TAKE, THEIA, Gltf, Take, bvh, fbx, mvnx, write_theia, z_up
 

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 import motiondb
 from motiondb import Motion, MotionDBError, MotionDBWarning, Stream, body, read, write
-from motiondb.formats import rig
+from motiondb.formats.rigs import rig
 from motiondb.store import codec
 from tests.formats.files import ASF, XYZ, amc
 from tests.formats.rig_files import NAMES, RATE, Take, bvh, z_up

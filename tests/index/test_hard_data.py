@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from motiondb._kernels import kernel
+from motiondb._jit import kernel
 from motiondb.index import NAMES, build, files, load
 from motiondb.index.scan import empty_heaps
 from motiondb.index.vector_code import whole_product

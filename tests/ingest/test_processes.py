@@ -10,7 +10,7 @@ import pytest
 
 import motiondb
 from motiondb import MotionDBWarning
-from motiondb._kernels import processes
+from motiondb._jit import processes
 from tests.database.samples import same_motion, wave
 
 ITEMS = list(range(60))

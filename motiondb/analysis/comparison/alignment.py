@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motiondb._kernels import kernel
+from motiondb._jit import kernel
 from motiondb.analysis.comparison.profiles import PHASES, POINTS, Column, Pieces, Profile, guide
-from motiondb.body import series
 from motiondb.body.mirroring import opposite_names
+from motiondb.numerics import timeseries
 
 _BAND = 15  # Of the 51 points that are warped.
 _STIFFNESS = 0.1  # The cost of an uneven step, as a share of the mean square of the movement.
@@ -74,12 +74,12 @@ def by_warping(columns: tuple[Column, ...], profiles: Sequence[Profile]) -> Alig
     warped = _along(guides, paths * (len(template) - 1))
     # Once more, now that the pace no longer sways the means. The mean is a fairer template than any one member.
     paths = _paths(guides, warped, warped[counts[0] :].mean(axis=0))
-    paths = series.at(paths.T, PHASES * (paths.shape[1] - 1)).T
+    paths = timeseries.at(paths.T, PHASES * (paths.shape[1] - 1)).T
     shapes = _along(np.ascontiguousarray(shapes), np.ascontiguousarray(paths) * (POINTS - 1))
     durations = np.diff(spans)
     times = np.split(spans[:, :1] + (paths + shifts[:, None]) * durations, firsts[1:])
     if counts.max() > 1:
-        shapes = np.array([series.mean(own) for own in np.split(shapes, firsts[1:])])
+        shapes = np.array([timeseries.mean(own) for own in np.split(shapes, firsts[1:])])
     lasting = np.exp(_means(np.log(durations[:, 0] + 1e-3), counts))
     facts = [{"duration": each} for each in lasting.tolist()]
     return Aligned("repetition" if any(is_cut) else "movement", shapes, facts, times, mirrored)
@@ -136,8 +136,8 @@ def _mirror(columns: tuple[Column, ...]) -> tuple[list[int], np.ndarray] | None:
 def _are_opposite(columns: tuple[Column, ...], shapes: np.ndarray, others: list[int], signs: np.ndarray) -> np.ndarray:
     """Which motions are one-sided the other way from the first: in how far each part moves, or else in posture."""
     places = [at for at, column in enumerate(columns) if column.kind == "place"]
-    postures = series.mean(shapes, axis=1)
-    swings = np.nan_to_num(np.sqrt(series.mean(np.square(shapes - postures[:, None]), axis=1)))
+    postures = timeseries.mean(shapes, axis=1)
+    swings = np.nan_to_num(np.sqrt(timeseries.mean(np.square(shapes - postures[:, None]), axis=1)))
     moved, opposite, decided = np.linalg.norm(swings[:, places], axis=1), False, False
     for lopsided, least in (
         (swings - swings[:, others], _LEAST_SWING),
@@ -176,14 +176,14 @@ def _paths(guides: np.ndarray, warped: np.ndarray, template: np.ndarray) -> np.n
     scaled = np.ascontiguousarray((guides - middles) * gains)
     penalty = _STIFFNESS * np.square(sizes).sum() + 1e-30
     lags = _warp(scaled, np.ascontiguousarray(template), penalty, _BAND)
-    lags, rows = series.smoothed(lags.T, 1.5).T, np.arange(len(template))
+    lags, rows = timeseries.smoothed(lags.T, 1.5).T, np.arange(len(template))
     # Whole points are too coarse where a joint moves fast, so each lag then takes a step of least squares.
     slopes = np.gradient(template, axis=0)
     errors = np.einsum(
         "pti,ti->tp", template - _along(scaled, np.ascontiguousarray(rows + lags).clip(0, rows[-1])), slopes
     )
-    steepness = series.smoothed(np.square(slopes).sum(axis=1), 2.0)
-    lags += (series.smoothed(errors, 2.0).T / (steepness + 0.1 * steepness.mean() + 1e-30)).clip(-1.5, 1.5)
+    steepness = timeseries.smoothed(np.square(slopes).sum(axis=1), 2.0)
+    lags += (timeseries.smoothed(errors, 2.0).T / (steepness + 0.1 * steepness.mean() + 1e-30)).clip(-1.5, 1.5)
     lags[:, [0, -1]] = 0
     return np.maximum.accumulate(np.ascontiguousarray(rows + lags), axis=1).clip(0, rows[-1]) / rows[-1]
 

@@ -17,10 +17,10 @@ from motiondb.analysis.comparison.differences import Band
 from motiondb.analysis.comparison.members import Member
 from motiondb.analysis.comparison.profiles import Column, Profile
 from motiondb.analysis.comparison.results import Comparison, Curve, Difference, Differences
-from motiondb.body import series
 from motiondb.body.systems import UserMapping
 from motiondb.errors import InputError, MotionDBWarning
 from motiondb.motion import Motion
+from motiondb.numerics import timeseries
 from motiondb.phases import given_motion
 
 UNLIKE = "These seem to be different actions, so their phases do not match, and the differences are only rough."
@@ -77,12 +77,12 @@ def against(motion: Motion, reference: Sequence[Member], landmarks: UserMapping 
     if shared.is_mixed:
         notes.append("The skeletons differ, so small offsets are not told, and ankles are compared about their mean.")
         ankles = [at for at, column in enumerate(columns) if column.name.endswith("_dorsiflexion")]
-        middles = series.mean(shapes[..., ankles], axis=1)
+        middles = timeseries.mean(shapes[..., ankles], axis=1)
         shapes[..., ankles] += (middles[0] - middles)[:, None]
     found, shown, judged, level_scores = _muscles(columns, shapes, profiles, notes)
     least = differences.floors(columns, judged, shared.doubt)
     squares = score.distances(judged[:, ::2], least)
-    typical = int(np.nan_to_num(series.mean(squares[1:], axis=1), nan=np.inf).argmin()) + 1
+    typical = int(np.nan_to_num(timeseries.mean(squares[1:], axis=1), nan=np.inf).argmin()) + 1
     alike = score.is_alike(columns, judged, profiles, cycle)
     heights = [each.gait and each.gait.height for each in profiles]
     numbers, more, number_scores = measures.compared(aligned.facts, heights, cycle)
@@ -123,8 +123,10 @@ def _muscles(
         return [], shapes, shapes, []
     families = {column.family for each in profiles for column in each.columns if column.kind == "emg"}
     is_calibrated = len(families) == 1 and "" not in families
-    levels = series.mean(shapes[..., muscles], axis=1)
-    levels = np.maximum(levels, 1e-3 * series.mean(levels, axis=1)[:, None] + 1e-30)  # A dead channel has no logarithm.
+    levels = timeseries.mean(shapes[..., muscles], axis=1)
+    levels = np.maximum(
+        levels, 1e-3 * timeseries.mean(levels, axis=1)[:, None] + 1e-30
+    )  # A dead channel has no logarithm.
     found, gains = differences.of_levels([columns[at] for at in muscles], np.log(levels), is_calibrated)
     shown, judged = shapes.copy(), shapes.copy()
     judged[..., muscles] /= levels[:, None]

@@ -14,7 +14,7 @@ from motiondb.analysis.comparison import wording
 from motiondb.analysis.comparison.profiles import POINTS, Column
 from motiondb.analysis.comparison.results import Difference
 from motiondb.analysis.comparison.wording import WHOLE
-from motiondb.body import series
+from motiondb.numerics import timeseries
 
 NOTABLE = 2.0  # Spreads.
 
@@ -36,8 +36,8 @@ class Band(NamedTuple):
     @staticmethod
     def of(values: np.ndarray) -> Band:
         """The first is the query's."""
-        usual, count = series.mean(values[1:]), len(values) - 1
-        variance = series.mean(np.square(values[1:] - usual)) * count / max(count - 1, 1)
+        usual, count = timeseries.mean(values[1:]), len(values) - 1
+        variance = timeseries.mean(np.square(values[1:] - usual)) * count / max(count - 1, 1)
         return Band(values[0], usual, np.sqrt(variance))
 
     def scores(self, floor: np.ndarray | float) -> np.ndarray:
@@ -58,7 +58,9 @@ def floors(columns: tuple[Column, ...], shapes: np.ndarray, doubt: float) -> np.
         if column.kind == "angle":
             return wording.ANGLES[wording.sideless(column.name)][0] * doubt
         if column.kind == "signal" and column.family != "deg":
-            return _SIGNAL_FLOOR * series.mean(_extents(values)) + 1e-4 * series.mean(abs(values).ravel()) + 1e-30
+            return (
+                _SIGNAL_FLOOR * timeseries.mean(_extents(values)) + 1e-4 * timeseries.mean(abs(values).ravel()) + 1e-30
+            )
         return {"emg": _ENVELOPE_FLOOR, "place": _PLACE_FLOOR}.get(column.kind, 3.0)
 
     return np.array([floor(column, shapes[..., at]) for at, column in enumerate(columns)])
@@ -90,8 +92,8 @@ def of_curves(
 
 def of_levels(columns: list[Column], levels: np.ndarray, is_calibrated: bool) -> tuple[list[Difference], np.ndarray]:
     """From log mean EMG levels (motions, muscles): the differences, and the log gain taken out of each motion."""
-    ratios = levels - series.mean(levels[1:])
-    ratios = np.where(np.isnan(ratios), series.mean(ratios, axis=1)[:, None], ratios)
+    ratios = levels - timeseries.mean(levels[1:])
+    ratios = np.where(np.isnan(ratios), timeseries.mean(ratios, axis=1)[:, None], ratios)
     if len(columns) < 3:  # Too few to vote, so only a change of unit is taken out.
         gains = np.round(ratios.mean(axis=1) / math.log(1000)) * math.log(1000) * (not is_calibrated)
     elif is_calibrated:  # What three quarters of the muscles share.
@@ -139,7 +141,7 @@ def _stretch(
     column: Column, values: np.ndarray, usual: np.ndarray, scores: np.ndarray, floor: float, cycle: str
 ) -> Found:
     gaps = np.nan_to_num(values[0] - usual)
-    lasting = series.smoothed(scores * np.sqrt(np.abs(gaps)), _SPIKE / 2)
+    lasting = timeseries.smoothed(scores * np.sqrt(np.abs(gaps)), _SPIKE / 2)
     peak = int(np.abs(lasting).argmax())
     gaps *= np.sign(lasting[peak])
     first, last = max(peak - _SPIKE // 2, 0), peak + _SPIKE // 2
@@ -148,7 +150,7 @@ def _stretch(
     first, last = int(outside[outside < peak].max(initial=-1)) + 1, int(outside[outside > peak].min(initial=POINTS)) - 1
     if len(outside) < 0.15 * POINTS and gaps.min() >= 0:
         first, last = WHOLE
-    band = Band.of(series.mean(values[:, first : last + 1], axis=1))
+    band = Band.of(timeseries.mean(values[:, first : last + 1], axis=1))
     if column.kind == "emg":  # A burst varies with its height.
         floor *= max(1.0, math.sqrt(max(band.own, band.mean)))
     strength = float(abs(band.scores(floor))) * math.sqrt(min((last - first) / _BRIEF, 1)) * (last - first >= _SPIKE)
@@ -195,7 +197,7 @@ def _drop_echoes(found: dict[tuple[str, str], Found], gaps: dict[tuple[str, str]
         return
     for key in [key for key in found if key[0] == "angle" and key[1].endswith(("hip_flexion", "shoulder_flexion"))]:
         first, last = found[key].difference.phase
-        own, lean = (series.mean(gaps[each][first : last + 1]) for each in (key, trunk))
+        own, lean = (timeseries.mean(gaps[each][first : last + 1]) for each in (key, trunk))
         if found[key].difference.aspect == "value" and abs(own - lean) < 0.5 * abs(own):
             del found[key]
 

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from motiondb.analysis.comparison import strides
-from motiondb.body import series
+from motiondb.biomechanics.joint_angles import Angle, measure
 from motiondb.body.figure import METRES, Figure
-from motiondb.body.joints import Angle, measure
 from motiondb.body.landmarks import POSITION, SIDES
 from motiondb.body.parts import muscle
 from motiondb.channels import VOLTS, plain_unit
 from motiondb.motion import Stream, match_keys
+from motiondb.numerics import timeseries
 from motiondb.phases import Timeline
 
 POINTS = 101
@@ -95,9 +95,9 @@ def guide(columns: tuple[Column, ...], values: np.ndarray) -> np.ndarray:
     kinds = [column.kind for column in columns]
     kind = next(kind for kind in ("place", "point", "signal", "emg") if kind in kinds)
     values = values[..., [at for at, each in enumerate(kinds) if each == kind]]
-    level = series.mean(values, axis=-2)[..., None, :]
+    level = timeseries.mean(values, axis=-2)[..., None, :]
     values = np.sqrt(values / (level + 1e-30)) if kind == "emg" else values
-    values = values - series.mean(values, axis=-2)[..., None, :]
+    values = values - timeseries.mean(values, axis=-2)[..., None, :]
     values[np.isnan(values)] = 0
     if kind != "signal":
         return values
@@ -116,13 +116,13 @@ def profile(timeline: Timeline, repeated: bool) -> Profile:
     else:  # Over the time in which the person is in view.
         rate, start = max(body.rate if body else 0, _RATE), timeline.delay if body else 0.0
         times = start + np.arange(max(round((len(body.points) / body.rate if body else duration) * rate), 1)) / rate
-        parts = [series.at(data, (times - first) * own) for own_columns, data, own, first in groups if own_columns]
+        parts = [timeseries.at(data, (times - first) * own) for own_columns, data, own, first in groups if own_columns]
         values = np.hstack([np.empty((len(times), 0)), *parts])
     if not columns:
         return Profile((), Pieces(np.zeros((1, 2)), np.empty((1, POINTS, 0))), None, None, None, 0.0, frozenset())
 
     def sample(times: np.ndarray) -> np.ndarray:
-        return series.at(values, (times - start) * rate)
+        return timeseries.at(values, (times - start) * rate)
 
     def pieces(spans: np.ndarray) -> Pieces:
         """Each without the stillness at its ends."""
@@ -132,7 +132,7 @@ def profile(timeline: Timeline, repeated: bool) -> Profile:
         times = spans[:, :1] + PHASES * (spans[:, 1:] - spans[:, :1])
         if (step := (times[0, 1] - times[0, 0]) * rate) < 2:
             return Pieces(spans, sample(times))
-        return Pieces(spans, series.at(series.smoothed(values, step / 2), (times - start) * rate))
+        return Pieces(spans, timeseries.at(timeseries.smoothed(values, step / 2), (times - start) * rate))
 
     gait = repetitions = None
     if timeline.steps:
@@ -176,7 +176,7 @@ def _curves(timeline: Timeline) -> Iterator[_Curves]:
                 values[np.abs(values[:, at]) > 100, at] = np.nan
         places = _places(body, bool(timeline.steps))
         shown = tuple(np.flatnonzero(~np.isnan(places).all(axis=0) & _IN_VIEW[body.view]).tolist())
-        values = series.smoothed(np.hstack([values, places[:, shown]]), _ANGLE_BLUR * body.rate)
+        values = timeseries.smoothed(np.hstack([values, places[:, shown]]), _ANGLE_BLUR * body.rate)
         yield _body_columns(angles, shown), values, body.rate, timeline.delay
     elif (mocap := timeline.motion.mocap) and len(mocap.names) > 1:
         yield _reaches(mocap), _distances(mocap.data), mocap.rate, mocap.start - timeline.motion.start
@@ -195,7 +195,7 @@ def _body_columns(angles: tuple[Angle, ...], places: tuple[int, ...]) -> tuple[C
 def _places(body: Figure, may_turn: bool) -> np.ndarray:
     """Landmarks about the pelvis, forward, left and up. The pelvis's own columns hold its height."""
     places = body.points[:, _PLACED] - body("pelvis")[:, None]
-    places[:, 0, 2] = body("pelvis")[:, 2] - series.mean(body("pelvis")[:, 2])
+    places[:, 0, 2] = body("pelvis")[:, 2] - timeseries.mean(body("pelvis")[:, 2])
     if body.view == "side" or (may_turn and body.view is None):
         (cos, sin), x, y = body.heading.T[..., None], places[..., 0], places[..., 1]
         places[..., 0], places[..., 1] = cos * x + sin * y, cos * y - sin * x
@@ -228,7 +228,7 @@ def _distances(points: np.ndarray) -> np.ndarray:
     seen = np.isfinite(points).all(axis=2).mean(axis=0)
     centre = points[:, seen >= 0.9 * seen.max()].mean(axis=1, keepdims=True, dtype=np.float64)
     distances = np.linalg.norm(points - centre, axis=2)
-    return 100 * distances / (series.mean(distances.ravel()) + 1e-30)
+    return 100 * distances / (timeseries.mean(distances.ravel()) + 1e-30)
 
 
 def _active(values: np.ndarray) -> tuple[float, float]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from motiondb.analysis.comparison.profiles import Column, Profile, guide
-from motiondb.body import series
+from motiondb.numerics import timeseries
 
 # How far a curve swings says most, and its course next. Its mean is largely a person's build and where the markers sit.
 _SWING, _COURSE, _OFFSET = 2.0, 1.0, 0.05
@@ -24,13 +24,13 @@ def distances(shapes: np.ndarray, floors: np.ndarray) -> np.ndarray:
     """Each motion's mean square distance from the reference in each column, in spreads: (motions, columns)."""
 
     def squares(values: np.ndarray, floor: np.ndarray) -> np.ndarray:
-        squared = np.square(values - series.mean(values[1:]))
-        return squared / (series.mean(squared[1:]) + np.square(floor))
+        squared = np.square(values - timeseries.mean(values[1:]))
+        return squared / (timeseries.mean(squared[1:]) + np.square(floor))
 
-    offsets = series.mean(shapes, axis=1)
+    offsets = timeseries.mean(shapes, axis=1)
     courses = shapes - offsets[:, None]
-    swings = np.sqrt(series.mean(np.square(courses), axis=1))
-    parts = squares(swings, floors / 1.5), series.mean(squares(courses, floors), axis=1), squares(offsets, floors)
+    swings = np.sqrt(timeseries.mean(np.square(courses), axis=1))
+    parts = squares(swings, floors / 1.5), timeseries.mean(squares(courses, floors), axis=1), squares(offsets, floors)
     return (_SWING * parts[0] + _COURSE * parts[1] + _OFFSET * np.log1p(parts[2])) / (_SWING + _COURSE + _OFFSET)
 
 
@@ -39,7 +39,7 @@ def total(columns: tuple[Column, ...], squares: np.ndarray, **scores: list[float
     kinds = np.array([column.kind for column in columns])
     by_kind = {kind: squares[kinds == kind] for kind in set(kinds.tolist())}
     by_kind |= {kind: np.square(own) for kind, own in scores.items()}
-    means = {kind: mean for kind in _KINDS if kind in by_kind and (mean := series.mean(by_kind[kind])) >= 0}
+    means = {kind: mean for kind in _KINDS if kind in by_kind and (mean := timeseries.mean(by_kind[kind])) >= 0}
     return float(np.sqrt(np.average([*means.values()], weights=[_KINDS[kind] for kind in means]))) if means else 0.0
 
 
@@ -48,15 +48,15 @@ def is_alike(columns: tuple[Column, ...], shapes: np.ndarray, profiles: Sequence
     if cycle == "stride":
         return True
     kind = next(kind for kind in _STILL if any(column.kind == kind for column in columns))
-    pair = np.array([shapes[0], series.mean(shapes[1:])])
+    pair = np.array([shapes[0], timeseries.mean(shapes[1:])])
     courses, still = guide(columns, pair), _STILL[kind] ** 2
     if kind == "signal" and cycle == "repetition":  # A sensor may be worn the other way round.
         courses[0] *= np.sign((courses[0] * courses[1]).sum())
     together = _cosine(courses, still)
     if kind != "place":
         return together >= _LEAST_FOR_CHANNELS
-    postures = series.mean(pair[..., [column.kind == "place" for column in columns]], axis=1)
-    apart = np.sqrt(series.mean(np.square(postures[0] - postures[1])))
+    postures = timeseries.mean(pair[..., [column.kind == "place" for column in columns]], axis=1)
+    apart = np.sqrt(timeseries.mean(np.square(postures[0] - postures[1])))
     likeness = together + 0.5 * _cosine(courses.var(axis=1), still**2) - _POSTURE * apart
     likeness -= _WALKING * abs(bool(profiles[0].gait) - np.mean([bool(each.gait) for each in profiles[1:]]))
     return bool(likeness >= (_LEAST_IN_VIDEO if any(each.view for each in profiles) else _LEAST_FOR_BODIES))

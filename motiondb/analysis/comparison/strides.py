@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motiondb.body import series
+from motiondb.biomechanics.gait_events import Steps, leads, lowest_joints, within
 from motiondb.body.figure import Figure
-from motiondb.body.gait import Steps, leads, lowest_joints, within
 from motiondb.body.landmarks import OTHER_SIDE, SIDES
+from motiondb.numerics import timeseries
 from motiondb.phases import Timeline
 
 _SHORTEST = 0.12  # Body heights. A shorter stride is on the spot.
@@ -35,7 +35,7 @@ def gait(
     """``sample`` gives the columns at any times."""
     period = median(end - start for spans in steps.strides.values() for start, end in spans)
     spans = {side: np.array(steps.strides[side] or _in_parts(steps, side, period)) for side in SIDES}
-    left, right = (series.mean(sample(own[:, :1] + phases * (own[:, 1:] - own[:, :1]))) for own in spans.values())
+    left, right = (timeseries.mean(sample(own[:, :1] + phases * (own[:, 1:] - own[:, :1]))) for own in spans.values())
     facts = {"cadence": 120 / period, **_times(steps, period)}
     if (body := timeline.body) and body.view != "front" and not body.slant:
         facts |= _lengths(body, timeline.delay, steps, period)
@@ -75,11 +75,11 @@ def _lengths(body: Figure, delay: float, steps: Steps, period: float) -> dict[st
     for foot, side in enumerate(SIDES):
         spans = np.array(steps.strides[side]).reshape(-1, 2)
         inner = np.array([t for span in steps.strides[OTHER_SIDE[side]] for t in within(steps.strikes[side], *span)])
-        struck = series.at(tracks, (np.concatenate([spans.ravel(), inner]) - delay) * body.rate)
-        lengths[side] = abs(series.mean(struck[:, foot] - struck[:, 1 - foot]))
+        struck = timeseries.at(tracks, (np.concatenate([spans.ravel(), inner]) - delay) * body.rate)
+        lengths[side] = abs(timeseries.mean(struck[:, foot] - struck[:, 1 - foot]))
         if len(spans):
             durations = spans[:, 1:] - spans[:, :1]
-            at = series.at(tracks, (np.hstack([spans, spans[:, :1] + _MID_STANCE * durations]) - delay) * body.rate)
+            at = timeseries.at(tracks, (np.hstack([spans, spans[:, :1] + _MID_STANCE * durations]) - delay) * body.rate)
             ground = np.linalg.norm(at[:, 1, 2:4] - at[:, 0, 2:4], axis=1)
             # On a treadmill, or before a camera that follows, the planted foot shows how fast the floor moves.
             slide = (at[:, 2] - at[:, 3])[:, 6 + 2 * foot : 8 + 2 * foot] / np.ptp(_MID_STANCE)

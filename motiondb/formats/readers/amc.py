@@ -5,11 +5,11 @@ import re
 import numpy as np
 
 from motiondb.errors import FormatError
-from motiondb.formats import kinematics, rig
 from motiondb.formats.contents import Contents
 from motiondb.formats.limits import check_bytes
 from motiondb.formats.readers.asf import Bone, Skeleton, find_skeleton, read_skeleton
-from motiondb.formats.rigging import build_rig
+from motiondb.formats.rigs import forward_kinematics, rig
+from motiondb.formats.rigs.hierarchy import build_rig
 from motiondb.formats.source import Source
 from motiondb.formats.tables import timing
 
@@ -72,7 +72,7 @@ def _frames(texts: list[str], numbers: np.ndarray, bones: list[Bone]) -> np.ndar
     """Frames × degrees of freedom. A bone that the first frame lacks stays at rest."""
     columns = {bone.name.lower(): list(own.values()) for bone, own in zip(bones, _columns(bones), strict=True)}
     width = sum(map(len, columns.values()))
-    check_bytes(len(texts) * max(width * 4, len(bones) * kinematics.POSE_BYTES))
+    check_bytes(len(texts) * max(width * 4, len(bones) * forward_kinematics.POSE_BYTES))
     frames = np.zeros((len(texts), width), np.float32)
     if _fill_alike(frames, texts, columns):
         return frames
@@ -132,11 +132,11 @@ def _pose(values: np.ndarray, skeleton: Skeleton, to_radians: float) -> tuple[np
         [bone.axis for bone in bones], np.float32
     )
     axis_turns = [[(axis, 3 * i + axis) for axis in map("xyz".index, bone.order[::-1])] for i, bone in enumerate(bones)]
-    own_frames = kinematics.rotations(axis_angles.reshape(-1, 1), axis_turns)[..., 0]
+    own_frames = forward_kinematics.rotations(axis_angles.reshape(-1, 1), axis_turns)[..., 0]
     turns = [[("xyz".index(name[1]), own[name]) for name in reversed(own) if name[0] == "r"] for own in columns]
-    local = kinematics.rotations(values * to_radians, turns)
+    local = forward_kinematics.rotations(values * to_radians, turns)
     local = np.einsum("bijf,bkj->bikf", np.einsum("bij,bjkf->bikf", own_frames, local), own_frames)
-    world = kinematics.chain(local, parents)
+    world = forward_kinematics.chain(local, parents)
     directions = np.einsum("bijf,bj->bif", world, np.array([bone.direction for bone in bones], np.float32))
     steps = directions * np.array([bone.length for bone in bones], np.float32)[:, None, None]
     steps[0] += np.array(skeleton.position)[:, None]
@@ -149,4 +149,4 @@ def _pose(values: np.ndarray, skeleton: Skeleton, to_radians: float) -> tuple[np
             elif name in own:
                 along = np.einsum("ijf,j->if", world[parents[position]], own_frames[position, :, axis])
                 steps[position] += along * values[own[name]]
-    return world, kinematics.accumulate(steps, parents)
+    return world, forward_kinematics.accumulate(steps, parents)

@@ -10,8 +10,8 @@ import numpy as np
 
 from motiondb.errors import FormatError
 from motiondb.formats.contents import Contents
-from motiondb.formats.kinematics import check_depth
 from motiondb.formats.limits import check_columns
+from motiondb.formats.rigs.forward_kinematics import check_depth
 from motiondb.formats.source import Source, stem_and_suffix
 
 FREEDOMS = ("tx", "ty", "tz", "rx", "ry", "rz", "l")

@@ -8,9 +8,9 @@ from functools import partial
 import numpy as np
 
 from motiondb.errors import FormatError
-from motiondb.formats import kinematics, rig
 from motiondb.formats.contents import Contents
 from motiondb.formats.limits import check_columns
+from motiondb.formats.rigs import forward_kinematics, rig
 from motiondb.formats.source import Source
 from motiondb.formats.tables.sheet import Sheet, to_number
 
@@ -36,7 +36,7 @@ class _Joint:
     offset: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])
     adds: bool = False  # Whether its position channels add to the offset, rather than replace it.
     moves: list[tuple[int, int]] = field(default_factory=list)
-    turns: list[kinematics.Turn] = field(default_factory=list)
+    turns: list[forward_kinematics.Turn] = field(default_factory=list)
 
 
 def recognises(source: Source) -> bool:
@@ -57,7 +57,7 @@ def read(source: Source, contents: Contents) -> None:
     frames = _frames(lines, width, claimed, contents)
     rate = 1 / frame_time if frame_time > 0 else contents.given_rate("Its Frame Time is not a time above 0")
     _find_added_positions(joints, frames, contents)
-    xyz = kinematics.positions(partial(_pose, joints=joints), frames, len(joints))
+    xyz = forward_kinematics.positions(partial(_pose, joints=joints), frames, len(joints))
     contents.has_clock = False
     contents.set_points(xyz, rate, [joint.name for joint in joints], parents=[joint.parent for joint in joints])
     opening = re.search("(?i)hierarchy", hierarchy)
@@ -77,7 +77,7 @@ def _hierarchy(text: str) -> tuple[list[_Joint], int]:
             joints.append(_Joint(statement["name"].strip() or str(opening + 1), -1 if current is None else current))
             check_columns(len(joints), "or more joints")
         elif statement["brace"] == "{":
-            kinematics.check_depth(len(inside) + (opening is not None))
+            forward_kinematics.check_depth(len(inside) + (opening is not None))
             inside.append(opening)
             opening = None
         elif statement["brace"] and not inside:
@@ -163,11 +163,13 @@ def _find_added_positions(joints: list[_Joint], frames: np.ndarray, contents: Co
 
 def _pose(values: np.ndarray, joints: list[_Joint]) -> np.ndarray:
     parents = [joint.parent for joint in joints]
-    world = kinematics.chain(kinematics.rotations(values * (np.pi / 180), [joint.turns for joint in joints]), parents)
+    world = forward_kinematics.chain(
+        forward_kinematics.rotations(values * (np.pi / 180), [joint.turns for joint in joints]), parents
+    )
     steps = np.repeat(np.array([joint.offset for joint in joints], np.float32)[..., None], values.shape[1], axis=2)
     for step, joint in zip(steps, joints, strict=True):
         for axis, column in joint.moves:
             step[axis] = values[column] + (joint.offset[axis] if joint.adds else 0)
     children = np.flatnonzero(np.array(parents) >= 0)
     steps[children] = np.einsum("bijf,bjf->bif", world[np.take(parents, children)], steps[children])
-    return kinematics.accumulate(steps, parents)
+    return forward_kinematics.accumulate(steps, parents)

@@ -6,12 +6,12 @@ from itertools import pairwise
 import numpy as np
 
 from motiondb.errors import FormatError
-from motiondb.formats import rig
 from motiondb.formats.contents import Contents
 from motiondb.formats.limits import check_columns
 from motiondb.formats.readers.c3d_layout import BLOCK, ROTATION_BYTES, Layout
 from motiondb.formats.readers.c3d_parameters import Parameters, Processor, padded
-from motiondb.formats.rigging import Z_UP_TO_Y_UP, build_rig, turned
+from motiondb.formats.rigs import rig
+from motiondb.formats.rigs.hierarchy import Z_UP_TO_Y_UP, build_rig, turned
 from motiondb.motion import Stream
 
 # The file does not say how Theia3D's segments join. A model may lack any of them.

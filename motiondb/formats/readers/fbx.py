@@ -14,8 +14,8 @@ import numpy as np
 
 from motiondb._lazy import require
 from motiondb.errors import FormatError, InputError
-from motiondb.formats import rig_scenes as scenes
 from motiondb.formats.contents import Contents
+from motiondb.formats.rigs import scenes as scenes
 from motiondb.formats.source import Source
 
 _MAGIC = b"Kaydara FBX Binary"

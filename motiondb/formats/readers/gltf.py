@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from motiondb.errors import FormatError, MotionDBError
-from motiondb.formats import rig_scenes as scenes
 from motiondb.formats.contents import Contents
 from motiondb.formats.readers.gltf_data import MAGIC, Document
-from motiondb.formats.rigging import from_quaternions
+from motiondb.formats.rigs import scenes as scenes
+from motiondb.formats.rigs.hierarchy import from_quaternions
 from motiondb.formats.source import Source
 
 _AT_REST = {"translation": (0, 0, 0), "rotation": (0, 0, 0, 1), "scale": (1, 1, 1)}

@@ -8,10 +8,10 @@ from xml.parsers import expat
 import numpy as np
 
 from motiondb.errors import FormatError
-from motiondb.formats import kinematics, rig
 from motiondb.formats.contents import Contents
 from motiondb.formats.limits import check_columns
-from motiondb.formats.rigging import Z_UP_TO_Y_UP, build_rig, from_quaternions, turned
+from motiondb.formats.rigs import forward_kinematics, rig
+from motiondb.formats.rigs.hierarchy import Z_UP_TO_Y_UP, build_rig, from_quaternions, turned
 from motiondb.formats.source import Source
 from motiondb.formats.tables import timing
 from motiondb.formats.tables.sheet import to_number
@@ -134,7 +134,7 @@ def _read_subject(subject: _Subject, contents: Contents) -> None:
     if places is None:
         if turns is None or parents.count(-1) == len(parents) or not np.isfinite(steps).all():
             raise FormatError("Its frames hold no positions. Export it again from MVN, with Position ticked.")
-        places = kinematics.accumulate(np.einsum("bijf,bj->bif", turns[parents], steps), parents)
+        places = forward_kinematics.accumulate(np.einsum("bijf,bj->bif", turns[parents], steps), parents)
         contents.doubts.append(
             "Its frames hold no positions, so they are worked out from the orientations, with a still pelvis."
         )

@@ -3,8 +3,8 @@
 import numpy as np
 
 from motiondb.errors import FormatError
-from motiondb.formats import kinematics
 from motiondb.formats.contents import Contents
+from motiondb.formats.rigs import forward_kinematics
 
 # Each joint's parent, and its offset from it in an average adult's T-pose, in metres to the left, up and forward. The
 # models themselves are licensed, so these are round figures and not theirs.
@@ -90,7 +90,7 @@ def add_body(contents: Contents, arrays: dict[str, np.ndarray], rate: float) -> 
         [moved.reshape(count, 3) if moved is not None and is_moved else np.zeros((count, 3)), turns[:, :66]]
     )
     contents.set_points(
-        kinematics.positions(_pose, frames, len(_JOINTS)), rate, list(_JOINTS), unit="m", parents=_PARENTS
+        forward_kinematics.positions(_pose, frames, len(_JOINTS)), rate, list(_JOINTS), unit="m", parents=_PARENTS
     )
     contents.notes.append(
         "Posed an average adult's skeleton with its SMPL rotations. The body's own shape is not used."
@@ -106,9 +106,9 @@ def _pose(columns: np.ndarray) -> np.ndarray:
     cos, (x, y, z) = np.cos(angles), (axes * np.sin(angles)).swapaxes(0, 1)
     local = axes[:, :, None] * (axes * (1 - cos))[:, None]
     local += np.array([[cos[:, 0], -z, y], [z, cos[:, 0], -x], [-y, x, cos[:, 0]]]).transpose(2, 0, 1, 3)
-    steps = np.einsum("jabf,jb->jaf", kinematics.chain(local, _PARENTS)[_PARENTS], _OFFSETS)
+    steps = np.einsum("jabf,jb->jaf", forward_kinematics.chain(local, _PARENTS)[_PARENTS], _OFFSETS)
     steps[0] = columns[:3] + np.array(_PELVIS)[:, None]
-    return kinematics.accumulate(steps, _PARENTS)
+    return forward_kinematics.accumulate(steps, _PARENTS)
 
 
 def _named(arrays: dict[str, np.ndarray], keys: tuple[str, ...]) -> list[str]:

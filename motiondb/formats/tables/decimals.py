@@ -6,7 +6,7 @@ the very float that Python would. Other numbers are left to NumPy.
 
 import numpy as np
 
-from motiondb._kernels import kernel
+from motiondb._jit import kernel
 
 _POWERS_OF_TEN = np.array([float(10**power) for power in range(23)])
 _MOST_EXACT = 2**53

@@ -6,8 +6,8 @@ import numpy as np
 
 from motiondb.body.systems import UserMapping
 from motiondb.errors import InputError
-from motiondb.formats.rig import DECIMALS, decimals, rig_of
-from motiondb.formats.rig_solving import solve
+from motiondb.formats.rigs.inverse_kinematics import solve
+from motiondb.formats.rigs.rig import DECIMALS, decimals, rig_of
 from motiondb.motion import Stream
 
 _VALUES_AT_ONCE = 2**16

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motiondb._kernels import kernel
-from motiondb._kernels.matrices import SPARE_BYTES, byte_distance
+from motiondb._jit import kernel
+from motiondb._jit.matrices import SPARE_BYTES, byte_distance
 from motiondb.index.vector_code import prefetch
 from motiondb.search.observing import Seen
 from motiondb.signatures.base import Block
-from motiondb.signatures.fuzzy.traits import NOTICEABLE, Layout, tamed
+from motiondb.signatures.fuzzy.summary_features import NOTICEABLE, Layout, tamed
 
 # What each aspect counts before any label is seen, and the traits that it is made of.
 _ACTION_PRIOR = 1.8

@@ -7,6 +7,7 @@ from itertools import product
 
 import numpy as np
 
+from motiondb.numerics.probability import softmax
 from motiondb.search.fields.scale import Scale
 
 _SHARPNESS = np.geomspace(1, 40, 24)
@@ -52,11 +53,6 @@ class Calibration:
         if scale.numbers is not None:
             logits = logits - self.precision * (scale.standard(scale.numbers) - self.slope * scores[:, -1:]) ** 2
         return softmax(np.asarray(logits))
-
-
-def softmax(scores: np.ndarray) -> np.ndarray:
-    odds = np.exp(scores - scores.max(axis=-1, keepdims=True))
-    return odds / odds.sum(axis=-1, keepdims=True)
 
 
 def parts(scale: Scale) -> list[slice]:

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from motiondb._kernels import kernel
-from motiondb._kernels.compiling import empty, zeros
-from motiondb._kernels.matrices import LANES, fill_products, padded
+from motiondb._jit import kernel
+from motiondb._jit.compiling import empty, zeros
+from motiondb._jit.matrices import LANES, fill_products, padded
 from motiondb.errors import InputError
 from motiondb.signatures.base import Code
 from motiondb.signatures.cmeans import FuzzyCMeans

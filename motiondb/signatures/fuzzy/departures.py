@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from motiondb.signatures.fuzzy.traits import NOTICEABLE, Layout, tamed
+from motiondb.signatures.fuzzy.summary_features import NOTICEABLE, Layout, tamed
 
 DIMENSIONS = 72
 

@@ -13,13 +13,13 @@ from motiondb.body.standard import LIMB_BASE
 from motiondb.body.systems import UserMapping, frozen_mapping, mapping_for
 from motiondb.errors import InputError, MismatchError, listing
 from motiondb.motion import STREAMS, Motion, Stream, match_keys, whole_number
-from motiondb.signatures.base import Block, Codes, Encoder, Model, Trace
+from motiondb.signatures.base import Block, Codes, Encoder, FrameEmbeddings, Model
 from motiondb.signatures.fuzzy import dead, excerpts
 from motiondb.signatures.fuzzy.codebook import Codebook
 from motiondb.signatures.fuzzy.columns import Columns, sort_into_kinds
 from motiondb.signatures.fuzzy.filmed import video_track
 from motiondb.signatures.fuzzy.first_release import OldReading
-from motiondb.signatures.fuzzy.traces import Tracer
+from motiondb.signatures.fuzzy.frame_embeddings import Tracer
 from motiondb.signatures.fuzzy.tracks import BODIES, Track, make_track, stream_of
 
 Prepared = tuple[Track, ...]
@@ -188,7 +188,7 @@ class FuzzyModel(Model):
             return {name: self.codebooks[name].encode(prepared[0])}
         return {name: self.codebooks[name].encode(track) for name, track in self._by_block(prepared).items()}
 
-    def traces(self, prepared: Prepared) -> dict[str, Trace]:
+    def traces(self, prepared: Prepared) -> dict[str, FrameEmbeddings]:
         return {
             name: self._fitted[name].tracer.trace(self.codebooks[name].columns, track)
             for name, track in self._by_block(prepared).items()

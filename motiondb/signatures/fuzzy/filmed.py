@@ -6,8 +6,9 @@ import math
 
 import numpy as np
 
-from motiondb.body import LANDMARKS, Body, locate, views
-from motiondb.body.pictures import picture, unparked
+from motiondb.body import LANDMARKS, Body, locate
+from motiondb.body.keypoints2d import pose
+from motiondb.body.keypoints2d.recognition import picture, unparked
 from motiondb.body.standard import velocity
 from motiondb.body.systems import UserMapping, mapping_for
 from motiondb.motion import Stream
@@ -39,10 +40,10 @@ def filmed_track(stream: Stream, body: Body) -> Track | None:
     positions, sizes = (resample(each, stream.rate, _JITTER) for each in (seen.positions, seen.sizes))
     present = np.isfinite(positions[0, :, 0])
     values = np.zeros((len(positions), len(LANDMARKS), 3), np.float32)
-    values[:, :, 1:] = views.in_standard_proportions(views.pose(positions, sizes))
+    values[:, :, 1:] = pose.in_standard_proportions(pose.pose(positions, sizes))
     travel = np.zeros((len(positions), 3), np.float32)
     travel[:, 1:] = velocity(positions[:, 0], RATE) / sizes[:, None]
-    if sum(views.facing(positions, sizes)) < 0:
+    if sum(pose.facing(positions, sizes)) < 0:
         values[:, :, 1] *= -1
         travel[:, 1] *= -1
     keys = tuple(landmark for landmark, found in zip(LANDMARKS, present.tolist(), strict=True) if found)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motiondb._kernels import kernel
-from motiondb._kernels.compiling import empty
+from motiondb._jit import kernel
+from motiondb._jit.compiling import empty
 from motiondb.body import LANDMARKS, locate, orient
 from motiondb.body.gaps import as_rows, calibration_rows
 from motiondb.body.geometry import orient_whole
@@ -17,9 +17,9 @@ from motiondb.body.systems import UserMapping, mapping_for
 from motiondb.channels import VOLTS, plain_unit
 from motiondb.emg.filters import activity
 from motiondb.motion import Stream, match_keys
-from motiondb.signatures.base import TRACE_RATE
+from motiondb.signatures.base import EMBEDDING_RATE
 
-RATE = TRACE_RATE
+RATE = EMBEDDING_RATE
 BODIES = ("body", "body-2d")  # The kinds of track that hold landmarks: in 3D, and in video.
 
 _EMG_WINDOW = 0.2  # Seconds over which the rectified signal is averaged.

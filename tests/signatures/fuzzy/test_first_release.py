@@ -7,7 +7,8 @@ import pytest
 
 import motiondb
 from motiondb import Motion, Stream, body
-from motiondb.body import pictures, recognition
+from motiondb.body import recognition
+from motiondb.body.keypoints2d import recognition as pictures
 from motiondb.body.systems import layouts
 from motiondb.signatures.fuzzy.encoder import FuzzyModel
 from tests.filming import as_mediapipe, solid

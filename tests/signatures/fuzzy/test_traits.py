@@ -3,7 +3,7 @@ import pytest
 
 from motiondb import body, simulate
 from motiondb.search.fields.aspects import _products
-from motiondb.signatures.fuzzy import traits
+from motiondb.signatures.fuzzy import summary_features
 from motiondb.signatures.fuzzy.columns import Series
 from motiondb.signatures.fuzzy.departures import Departures
 from motiondb.signatures.fuzzy.encoder import Fuzzy
@@ -52,8 +52,12 @@ def slowly(pose, travel):
 def test_the_kernel_gives_the_plain_statistics(frames):
     generator = np.random.default_rng(frames)
     pose, travel = 0.1 * generator.normal(size=(frames, 4, 3)), generator.normal(size=(frames, 3))
-    layout = traits._layout(("a", "b", "c", "d"), 3, False)
-    found, expected, places = traits.traits(Series(pose, travel), layout), slowly(pose, travel), layout.places
+    layout = summary_features._layout(("a", "b", "c", "d"), 3, False)
+    found, expected, places = (
+        summary_features.summary_features(Series(pose, travel), layout),
+        slowly(pose, travel),
+        layout.places,
+    )
     assert places.keys() == expected.keys()
     for name, where in places.items():
         np.testing.assert_allclose(found[where], np.ravel(expected[name]), atol=1e-4, err_msg=name)
@@ -61,8 +65,8 @@ def test_the_kernel_gives_the_plain_statistics(frames):
 
 @pytest.mark.parametrize("frames", [1, 2, 5000])
 def test_a_still_pose_of_any_length_has_finite_traits_and_a_manner(frames):
-    layout = traits._layout(("a", "b"), 1, False)
-    found = traits.traits(Series(np.ones((frames, 2, 1), np.float32)), layout)[None]
+    layout = summary_features._layout(("a", "b"), 1, False)
+    found = summary_features.summary_features(Series(np.ones((frames, 2, 1), np.float32)), layout)[None]
     vector = Departures.fit(layout, found).vectors(found)
     assert np.linalg.norm(vector) == pytest.approx(1)
 
@@ -72,8 +76,13 @@ def test_the_side_free_traits_are_the_same_in_a_mirror():
     prepared = [encoder.prepare(each) for each in (motion, body.mirror(motion))]
     model = encoder.fit(prepared, 2)
     for name, book in model.codebooks.items():
-        layout = traits.layout(book.columns)
-        found = np.array([traits.traits(book.columns.series(model._by_block(each)[name]), layout) for each in prepared])
+        layout = summary_features.layout(book.columns)
+        found = np.array(
+            [
+                summary_features.summary_features(book.columns.series(model._by_block(each)[name]), layout)
+                for each in prepared
+            ]
+        )
         assert np.abs(found[0] - found[1]).max() > 1
         np.testing.assert_allclose(*layout.side_free(found, np.arange(layout.places["together"][0])), atol=0.05)
 

@@ -137,7 +137,7 @@ class _Notice(event.Listener):
         elif time.monotonic() - self._said_at > _SAY_EVERY:
             self._say(f"Still compiling: {self._done} done, and now a kernel of {module}.")
         if not self.is_unsaved:
-            from motiondb._kernels import ahead
+            from motiondb._jit import ahead
 
             ahead.start(f"{module}:{name}", arguments)
 

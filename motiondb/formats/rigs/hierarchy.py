@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from motiondb.formats.rig import DECIMALS, Rig
+from motiondb.formats.rigs.rig import DECIMALS, Rig
 
 # From a world with Z up to one with Y up, which is how BVH is read.
 Z_UP_TO_Y_UP = np.array([[1, 0, 0], [0, 0, 1], [0, -1, 0]], np.float32)

@@ -16,8 +16,8 @@ from motiondb.body.geometry import AXES
 from motiondb.body.landmarks import ARM, LANDMARKS, LEG, SIDES
 from motiondb.body.systems import UserMapping
 from motiondb.errors import InputError
-from motiondb.formats.rig import Rig
-from motiondb.formats.rigging import build_rig
+from motiondb.formats.rigs.hierarchy import build_rig
+from motiondb.formats.rigs.rig import Rig
 from motiondb.motion import Stream
 
 _X, _Y, _Z = np.eye(3)

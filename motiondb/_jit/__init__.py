@@ -15,8 +15,8 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 
-from motiondb._kernels.cache import attach
-from motiondb._kernels.children import thread_count as thread_count
+from motiondb._jit.cache import attach
+from motiondb._jit.children import thread_count as thread_count
 
 T = TypeVar("T")
 

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motiondb.body import series
 from motiondb.body.figure import Figure
 from motiondb.body.landmarks import OTHER_SIDE, POSITION, SIDES
 from motiondb.channels import words
 from motiondb.motion import Event
+from motiondb.numerics import timeseries
 
 STRIKE, OFF = "Foot Strike", "Foot Off"
 
@@ -86,9 +86,9 @@ def found(body: Figure, delay: float = 0.0) -> Steps | None:
     if (swings := _swings(body)) is None:
         return None
     heels, toes, travel, is_seen = swings
-    lifts = series.bridged(-np.diff(lowest_joints(body)[..., 2]))[:, 0]
+    lifts = timeseries.bridged(-np.diff(lowest_joints(body)[..., 2]))[:, 0]
     rises = np.maximum(0.35 * np.ptp(heels, axis=0), _LEAST_SWING)
-    tops = [series.peaks(heels[:, foot], rises[foot]) for foot in range(2)]
+    tops = [timeseries.peaks(heels[:, foot], rises[foot]) for foot in range(2)]
     for foot, own in enumerate(tops):  # A foot that starts beside the other, or well back, has not just struck.
         lead = heels[:, foot]
         if own and lead[own[0]] - lead[: own[0] + 1].min() < rises[foot] / 2:
@@ -121,7 +121,7 @@ def found(body: Figure, delay: float = 0.0) -> Steps | None:
         spans = [seconds(span) for span in pairwise(strikes[side]) if is_stride(side, *span)]
         steps.strides[side] = [(start, end) for start, end in spans if _DURATIONS[0] < end - start < _DURATIONS[1]]
         steps.strikes[side] = seconds(strikes[side])
-        backmost = series.peaks(-toes[:, foot], rises[foot])
+        backmost = timeseries.peaks(-toes[:, foot], rises[foot])
         steps.offs[side] = seconds(_vertex(-toes[:, foot], frame) for frame in backmost if 0 < frame < len(toes) - 1)
     if not all(steps.strides.values()) and len(max(steps.strides.values(), key=len)) > 1:
         return None  # Between two strides of a gait lies one of the other side.
@@ -151,9 +151,9 @@ def _swings(body: Figure) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarra
     if is_seen.sum(axis=0).min() < 6 or (np.fmax.reduce(heels) - np.fmin.reduce(heels)).min() < _LEAST_SWING:
         return None
     toes = leads(body, body.points[:, _FEET])
-    both = series.bridged(np.hstack([heels, heels if np.isnan(toes).mean() > 0.3 else toes]))
-    both = series.smoothed(both, max(_BLUR * body.rate, 0.7))
-    pelvis = series.bridged(body("pelvis")[:, :2])
+    both = timeseries.bridged(np.hstack([heels, heels if np.isnan(toes).mean() > 0.3 else toes]))
+    both = timeseries.smoothed(both, max(_BLUR * body.rate, 0.7))
+    pelvis = timeseries.bridged(body("pelvis")[:, :2])
     travel = np.cumsum(np.einsum("ti,ti->t", np.diff(pelvis, axis=0, prepend=pelvis[:1]), body.heading))
     way = -1 if travel[-1] < -2 * _LEAST_TRAVEL and body.view is None else 1  # Walking backwards.
     return way * both[:, :2], way * both[:, 2:], way * travel, is_seen

@@ -18,7 +18,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from typing import IO, Any, TypeVar
 
-from motiondb._kernels.children import can_start_helpers, start_helper, thread_count
+from motiondb._jit.children import can_start_helpers, start_helper, thread_count
 
 T = TypeVar("T")
 R = TypeVar("R")

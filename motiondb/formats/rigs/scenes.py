@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from motiondb.errors import FormatError
-from motiondb.formats import kinematics, rig
 from motiondb.formats.contents import Contents
 from motiondb.formats.limits import check_bytes, check_columns, check_duration
-from motiondb.formats.rigging import build_rig
+from motiondb.formats.rigs import forward_kinematics, rig
+from motiondb.formats.rigs.hierarchy import build_rig
 from motiondb.motion import Stream
 
 _LEAST_JOINTS = 8  # Of a person.
@@ -50,7 +50,7 @@ def from_the_roots(nodes: Sequence[Node]) -> list[int]:
     order, waiting = [], [(root, 1) for root in reversed(children.get(-1, []))]
     while waiting:
         number, depth = waiting.pop()
-        kinematics.check_depth(depth)
+        forward_kinematics.check_depth(depth)
         order.append(number)
         waiting += [(child, depth + 1) for child in reversed(children.get(number, []))]
     return order
@@ -78,7 +78,7 @@ def choose_joints(nodes: Sequence[Node], animation: Animation) -> list[int]:
 def count_frames(seconds: float, rate: float, nodes: int, file_size: int) -> int:
     """Two keys can ask for any number of frames, so the poses are also limited by the size of the file."""
     check_duration(1, rate)
-    check_bytes(seconds * rate * nodes * kinematics.POSE_BYTES)
+    check_bytes(seconds * rate * nodes * forward_kinematics.POSE_BYTES)
     frames = round(max(seconds, 0) * rate) + 1
     check_duration(frames, rate)
     if frames * nodes > max(_ALWAYS_POSED, _POSES_A_BYTE * file_size):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motiondb._kernels import kernel
+from motiondb._jit import kernel
 from motiondb.body.mirroring import opposite_names
 from motiondb.signatures.fuzzy.columns import Columns, Series
 from motiondb.signatures.fuzzy.descriptors import LEVEL_RADIUS
@@ -58,7 +58,7 @@ class Layout(NamedTuple):
     def side_free(self, traits: np.ndarray, places: np.ndarray) -> np.ndarray:
         """Of (motions, traits), those at ``places`` as the larger and the smaller side's, whichever side that is."""
         opposite = self.opposite[places]
-        own, mirrored = traits[:, places], traits[:, opposite] * self.signs[places]
+        own, mirrored = summary_features[:, places], summary_features[:, opposite] * self.signs[places]
         return np.where(places <= opposite, np.maximum(own, mirrored), np.minimum(own, mirrored))
 
 
@@ -67,7 +67,7 @@ def layout(columns: Columns) -> Layout:
     return _layout(columns.keys, len(columns.mean) // len(columns.keys), columns.kind == "body")
 
 
-def traits(series: Series, layout: Layout) -> np.ndarray:
+def summary_features(series: Series, layout: Layout) -> np.ndarray:
     frames, _, depth = series.pose.shape
     # The travel over the ground is one more column, which has a velocity and no pose.
     travel = np.zeros((frames, depth)) if series.travel is None else series.travel

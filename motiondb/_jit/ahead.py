@@ -17,7 +17,7 @@ from pathlib import Path
 
 from numba import types
 
-from motiondb._kernels.children import can_start_helpers, start_helper, thread_count
+from motiondb._jit.children import can_start_helpers, start_helper, thread_count
 
 USUAL = Path(__file__).with_name("usual.toml")
 _MOST_HELPERS = 3

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motiondb.body import steadying
 from motiondb.body.geometry import sample
+from motiondb.body.keypoints2d import cleaning
 from motiondb.body.landmarks import ARM, LANDMARKS, LEG, POSITION, SEGMENTS, SIDES
 
 _PELVIS, _TRUNK, _NECK, _HEAD = (POSITION[name] for name in ("pelvis", "trunk", "neck", "head"))
@@ -105,17 +105,17 @@ def picture(positions: np.ndarray, rate: float) -> Picture | None:
     if np.fmax.reduce(np.abs(xy[:, _JOINTS]), axis=None) < 2.5 and np.fmin.reduce(xy[:, _NECK], axis=None) > -0.1:
         axes[0] = _aspect(sample(xy, 48))
     xy *= axes
-    size = steadying.sizes(np.ascontiguousarray(sample(xy, 24)), _SEGMENTS, _FRACTIONS, np.inf)[0]
+    size = cleaning.sizes(np.ascontiguousarray(sample(xy, 24)), _SEGMENTS, _FRACTIONS, np.inf)[0]
     if not size > 0:
         return None
     for limbs in (_LEGS, _ARMS):
-        steadying.unflip(xy, limbs, size, rate)
-    steadying.despike(xy, size, rate)
+        cleaning.unflip(xy, limbs, size, rate)
+    cleaning.despike(xy, size, rate)
     seen = np.isfinite(xy[:, :, 0])
     counts = seen.sum(axis=0)
     absent = counts <= _LEAST_SEEN * counts.max()
     xy[:, absent], seen[:, absent] = np.nan, False
-    sizes = steadying.sizes(xy, _SEGMENTS, _FRACTIONS, _ZOOM_TIME * rate)
+    sizes = cleaning.sizes(xy, _SEGMENTS, _FRACTIONS, _ZOOM_TIME * rate)
     if not sizes[0] > 0:
         return None
     if not seen[:, ~absent].all() or absent[[_PELVIS, _NECK]].any():
@@ -158,8 +158,8 @@ def _complete(xy: np.ndarray, sizes: np.ndarray) -> None:
         """The mean of the landmarks that are ever seen, each of which fills the others' gaps."""
         found = [landmark for landmark in landmarks.tolist() if is_seen(landmark)]
         if len(found) == 2:
-            steadying.follow(xy, found[0], found[1])
-            steadying.follow(xy, found[1], found[0])
+            cleaning.follow(xy, found[0], found[1])
+            cleaning.follow(xy, found[1], found[0])
         return xy[:, found].mean(axis=1) if found else None
 
     for centre, limbs in ((_PELVIS, _LEGS), (_NECK, _ARMS)):
@@ -171,6 +171,6 @@ def _complete(xy: np.ndarray, sizes: np.ndarray) -> None:
     if not is_seen(_PELVIS):
         knees = middle(_LEGS[:, 1])
         xy[:, _PELVIS] = xy[:, _NECK] + down if knees is None else 0.45 * xy[:, _NECK] + 0.55 * knees
-    steadying.follow(xy, _PELVIS, _NECK)
-    steadying.bridge(xy, _PELVIS, _CARRIERS)
+    cleaning.follow(xy, _PELVIS, _NECK)
+    cleaning.bridge(xy, _PELVIS, _CARRIERS)
     xy[:, _TRUNK] = (xy[:, _PELVIS] + xy[:, _NECK]) / 2

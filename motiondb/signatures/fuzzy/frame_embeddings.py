@@ -12,10 +12,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from motiondb._kernels import kernel
-from motiondb._kernels.compiling import zeros
+from motiondb._jit import kernel
+from motiondb._jit.compiling import zeros
 from motiondb.body.standard import velocity
-from motiondb.signatures.base import Trace
+from motiondb.signatures.base import FrameEmbeddings
 from motiondb.signatures.fuzzy.columns import EMG_FLOOR, Columns, Series
 from motiondb.signatures.fuzzy.descriptors import LEVEL_RADIUS
 from motiondb.signatures.fuzzy.tracks import RATE, Track
@@ -47,11 +47,11 @@ class Tracer:
         axes = np.linalg.eigh((features.T @ features).astype(np.float64))[1]
         return Tracer(mean, np.ascontiguousarray(axes[:, ::-1][:, :DIMENSIONS], np.float32))
 
-    def trace(self, columns: Columns, track: Track) -> Trace:
+    def trace(self, columns: Columns, track: Track) -> FrameEmbeddings:
         features, activity = _views(columns, track)
         frames = (features - self.mean) @ self.projection
         frames /= np.sqrt(np.einsum("ij,ij->i", frames, frames) + _TINY)[:, None]
-        return Trace(frames, track.start, activity)
+        return FrameEmbeddings(frames, track.start, activity)
 
 
 def _views(columns: Columns, track: Track) -> tuple[np.ndarray, np.ndarray]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from motiondb._kernels import kernel
+from motiondb._jit import kernel
 
 
 def smoothed(values: np.ndarray, deviation: float) -> np.ndarray:

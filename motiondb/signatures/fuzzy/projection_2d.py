@@ -12,8 +12,8 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from motiondb._kernels import kernel
-from motiondb._kernels.matrices import padded
+from motiondb._jit import kernel
+from motiondb._jit.matrices import padded
 from motiondb.body.landmarks import SIDES
 from motiondb.errors import MismatchError, listing
 from motiondb.signatures.base import Code
@@ -40,7 +40,7 @@ _FUZZINESS = 0.75  # Of the usual, since the mean over the sides spreads the sha
 _MOST_CLUSTERED = 6000
 
 
-class Bridge:
+class Projection2D:
     """Compares queries of the other dimension with the stored codes of ``book``, on the landmarks ``chosen``."""
 
     def __init__(self, book: Codebook, kept: Sequence[Track], chosen: Collection[str]) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from motiondb._kernels import kernel
+from motiondb._jit import kernel
 
 # The costs of exchanging the sides of a pair of limbs, against the mean jump of their joints in body heights.
 _FLIP_COST = 0.02  # Each time that an exchange begins or ends.

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motiondb._kernels import kernel
-from motiondb.body import series
+from motiondb._jit import kernel
 from motiondb.body.figure import Figure, figure
 from motiondb.body.landmarks import POSITION, SEGMENTS, SIDES
 from motiondb.body.systems import UserMapping
 from motiondb.errors import InputError
 from motiondb.motion import Stream
+from motiondb.numerics import timeseries
 
 Vector = tuple[float, float, float]
 
@@ -87,7 +87,7 @@ def measure(body: Figure) -> tuple[tuple[Angle, ...], np.ndarray]:
         if is_straight.mean() > 0.2:
             values[:, twist] = np.nan
         elif is_straight.any():
-            bridged = series.bridged(np.where(is_straight, np.nan, values[:, twist]))
+            bridged = timeseries.bridged(np.where(is_straight, np.nan, values[:, twist]))
             values[:, twist] = np.where(np.isnan(values[:, twist]), np.nan, bridged)
     seen = (~np.isnan(values).all(axis=0)).tolist()
     kept = [column for column, angle in enumerate(ANGLES) if seen[column] and body.view in (None, angle.view)]

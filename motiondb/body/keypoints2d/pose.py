@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from motiondb._kernels import kernel
+from motiondb._jit import kernel
 from motiondb.body.landmarks import LANDMARKS, POSITION, SEGMENTS, SIDES
 from motiondb.body.standard import LIMB_BASE
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from motiondb.body import series
+from motiondb.numerics import timeseries
 
 _POINTS = 16  # At which two excursions are compared.
 _RISE = 0.45  # The least swing that counts, as a share of the usual one.
@@ -22,7 +22,7 @@ def repetitions(values: np.ndarray, least: float) -> Spans:
     """Two or more, or none. ``values`` is frames × columns without gaps, and a swing below ``least`` is noise."""
     none = np.empty((0, 2))
     away = _distance(values, values[0])
-    if away.max() < least or len(series.peaks(away, 0.2 * away.max())) < 2:
+    if away.max() < least or len(timeseries.peaks(away, 0.2 * away.max())) < 2:
         return none
     steps = np.linalg.norm(np.diff(values, axis=0), axis=1)
     travelled = np.concatenate([[0], np.cumsum(np.maximum(steps - np.quantile(steps, 0.2), 0) + 1e-12)])
@@ -53,11 +53,11 @@ def _signals(values: np.ndarray, travelled: np.ndarray) -> list[np.ndarray]:
 
 def _excursions(signal: np.ndarray, least: float) -> Spans:
     """From leaving the rest to coming back, for each swing."""
-    fine = series.peaks(signal, 0.1 * np.ptp(signal))
+    fine = timeseries.peaks(signal, 0.1 * np.ptp(signal))
     swings = np.sort(signal[fine] - np.minimum.reduceat(signal, fine)) if fine else np.zeros(1)
     usual = swings[np.searchsorted(np.cumsum(swings**2), np.sum(swings**2) / 2)]
     usual = min(usual, swings[-2]) if len(swings) > 1 else usual
-    tops, spans = series.peaks(signal, max(_RISE * usual, least)), []
+    tops, spans = timeseries.peaks(signal, max(_RISE * usual, least)), []
     for before, top, after in zip([0, *tops], tops, [*tops[1:], len(signal) - 1], strict=False):
         rising, falling = signal[before : top + 1][::-1], signal[top : after + 1]
         depths = signal[top] - rising.min(), signal[top] - falling.min()
@@ -78,7 +78,7 @@ def _judged(values: np.ndarray, spans: Spans, travelled: np.ndarray) -> tuple[fl
     """How much of the movement the excursions that are alike explain, and those excursions."""
     if len(spans) < 2:
         return 0.0, spans
-    shapes = series.at(values, np.linspace(spans[:, 0], spans[:, 1], _POINTS, axis=1))
+    shapes = timeseries.at(values, np.linspace(spans[:, 0], spans[:, 1], _POINTS, axis=1))
     # Standing up and sitting down each lean the trunk, but only the two together end where they began.
     away = np.linalg.norm(shapes - shapes[:, :1], axis=2)
     closure = 1 - np.square(away[:, -1] / (away.max(axis=1) + 1e-12))

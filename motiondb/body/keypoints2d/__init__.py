@@ -1,0 +1,1 @@
+"""A body seen by one camera: recognising, cleaning and normalising 2D keypoints."""

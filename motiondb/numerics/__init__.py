@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: time series, dynamic time warping, kernel ridge regression and sampling."""
