@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from operator import attrgetter
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -16,6 +17,10 @@ from numpy.typing import ArrayLike
 from motiondb.errors import InputError
 
 STREAMS = ("mocap", "emg", "signals")
+# These are built once, because streams and motions are constructed on hot paths.
+_NUMBER_TYPES = (int, float, np.integer, np.floating)
+_FLOAT_DTYPES = (np.dtype(np.float32), np.dtype(np.float64))
+_EVENT_TIME = attrgetter("time")
 
 
 class Event(NamedTuple):
@@ -46,7 +51,9 @@ class Stream:
     unit: str | None
     start: float
     parents: tuple[int, ...] | None
-    _rig: ClassVar[Any] = None  # See formats/rigs/rig.py. It is no field, so that replace() leaves it behind.
+    # A skeleton's joint rotations, or None. Only ``set_rig`` sets it. It is declared as a ClassVar because it must not
+    # be a dataclass field: the class supplies the default, and a stream that has rotations overrides it.
+    _rig: ClassVar[Any] = None
 
     def __init__(
         self,
@@ -60,7 +67,8 @@ class Stream:
         data, names = _unframed(data, names)
         samples = _samples(data)
         width = samples.shape[1]
-        if finite_number(rate, "rate") <= 0:
+        hertz = finite_number(rate, "rate")
+        if hertz <= 0:
             raise InputError(f"rate must be above 0 Hz, not {rate!r}.")
         if isinstance(names, str):
             names = [names]
@@ -76,8 +84,12 @@ class Stream:
             parents = tuple(map(int, parents))
             if len(parents) != width or not all(-1 <= parent < width for parent in parents):
                 raise InputError(f"parents must give, for each of the {width} points, its parent's position or -1.")
-        start = finite_number(start, "start")
-        vars(self).update(data=samples, rate=float(rate), names=names, unit=unit, start=start, parents=parents)
+        object.__setattr__(self, "data", samples)
+        object.__setattr__(self, "rate", hertz)
+        object.__setattr__(self, "names", names)
+        object.__setattr__(self, "unit", unit)
+        object.__setattr__(self, "start", finite_number(start, "start"))
+        object.__setattr__(self, "parents", parents)
 
     @property
     def duration(self) -> float:
@@ -119,7 +131,8 @@ class Motion:
             if stream.data.ndim != (3 if kind == "mocap" else 2):
                 wanted = "frames × points × 3" if kind == "mocap" else "samples × channels"
                 raise InputError(f"{kind} must have the shape {wanted}, not {stream.data.shape}.")
-        vars(self)["events"] = tuple(sorted(map(_checked_event, self.events), key=lambda event: event.time))
+        events = sorted(map(_checked_event, self.events), key=_EVENT_TIME)
+        object.__setattr__(self, "events", tuple(events))
 
     @property
     def streams(self) -> dict[str, Stream]:
@@ -164,6 +177,16 @@ class Motion:
         return replace(self, **parts, events=events)
 
 
+def set_rig(stream: Stream, rig: Any) -> None:
+    """Attach a skeleton's joint rotations to ``stream``, in place, as ``stream._rig``.
+
+    The rotations belong to these very points, so they are not a field of the stream: ``dataclasses.replace`` and the
+    constructor give a stream without them, while pickling, copying and ``Motion.crop`` keep them. ``rig`` is opaque
+    here (``formats/rigs/rig.py`` defines it), except that ``rig[first:stop]`` must give that of a range of frames.
+    """
+    object.__setattr__(stream, "_rig", rig)
+
+
 @lru_cache(maxsize=256)
 def match_keys(names: tuple[str, ...]) -> tuple[str, ...]:
     """The unique keys by which columns are matched between recordings.
@@ -187,7 +210,7 @@ def match_keys(names: tuple[str, ...]) -> tuple[str, ...]:
 
 def finite_number(value: Any, argument: str) -> float:
     """``value`` as a float, or an error that names ``argument``."""
-    if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
+    if isinstance(value, bool) or not isinstance(value, _NUMBER_TYPES):
         raise InputError(f"{argument} must be a number, not {value!r}.")
     if not math.isfinite(value):
         raise InputError(f"{argument} must be finite, not {value!r}.")
@@ -224,7 +247,7 @@ def clock_of(motion: Motion, stream: Stream | None = None) -> Clock:
 def _part(stream: Stream, first: int, stop: int) -> Stream:
     part = replace(stream, data=stream.data[first:stop], start=stream.start + first / stream.rate)
     if stream._rig is not None:
-        vars(part)["_rig"] = stream._rig[first:stop]
+        set_rig(part, stream._rig[first:stop])
     return part
 
 
@@ -258,7 +281,7 @@ def _samples(data: ArrayLike) -> np.ndarray:
         raise InputError("data must be a rectangular array: its rows differ in length.") from error
     if samples.dtype.kind not in "fiub":
         raise InputError(f"data must hold real numbers, not {samples.dtype}.")
-    if samples.dtype not in (np.float32, np.float64):
+    if samples.dtype not in _FLOAT_DTYPES:
         samples = samples.astype(np.float64)
     if isinstance(data, np.ma.MaskedArray):
         samples = np.where(np.ma.getmaskarray(data), np.nan, samples)
