@@ -5,6 +5,8 @@ import unicodedata
 from enum import Enum
 from functools import lru_cache
 
+from motiondb.units import ADC_COUNTS, METRES, SECONDS, VOLTS, normalise_unit
+
 
 class Role(Enum):
     """What a channel measures. The values complete the sentence "Left out ...:"."""
@@ -16,15 +18,9 @@ class Role(Enum):
     UNKNOWN = "channels that the file does not identify"
 
 
-VOLTS = {"v": 1.0, "volt": 1.0, "volts": 1.0, "mv": 1e-3, "millivolts": 1e-3, "uv": 1e-6, "microvolts": 1e-6}
-SECONDS = {
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds", "秒"), 1.0),
-    **dict.fromkeys(("ms", "msec", "msecs", "millis", "millisecond", "milliseconds"), 1e-3),
-    **dict.fromkeys(("us", "usec", "micros", "microsecond", "microseconds"), 1e-6),
-    **dict.fromkeys(("ns", "nsec", "nanos", "nanosecond", "nanoseconds"), 1e-9),
-}
-COUNTS = "ADC counts"
-LENGTHS = ("mm", "cm", "m", "in", "inch")
+COUNTS = ADC_COUNTS
+LENGTHS = tuple(METRES)
+plain_unit = normalise_unit
 _OTHER_UNITS = ("%", "%mvc", "% mvc", "counts", "a.u.", "au", "px")
 _WIDE_MARKS = str.maketrans("（）［］【】，\u3000\xa0", "()[][],  ")
 
@@ -80,11 +76,6 @@ _UNIT_PATTERNS = (
     (Role.FORCE, re.compile(r"k?n|n[ .*-]?[cm]?m|(n|w|n[ .*-]?m?m)/kg|newtons?|w|k?pa|kgf?|lbf?s?")),
     (Role.MOVEMENT, re.compile(r"(deg(rees?)?|°|rad(ians?)?|[cm]?m)(/s(ec)?(\^?2)?)?|m?g|dps|[um]?t|m?gauss")),
 )
-
-
-def plain_unit(unit: str | None) -> str:
-    """A unit in lower case, with u for micro."""
-    return unicodedata.normalize("NFKC", unit or "").strip().lower().replace("μ", "u")
 
 
 def is_unit(text: str) -> bool:
