@@ -58,7 +58,7 @@ class Layout(NamedTuple):
     def side_free(self, traits: np.ndarray, places: np.ndarray) -> np.ndarray:
         """Of (motions, traits), those at ``places`` as the larger and the smaller side's, whichever side that is."""
         opposite = self.opposite[places]
-        own, mirrored = summary_features[:, places], summary_features[:, opposite] * self.signs[places]
+        own, mirrored = traits[:, places], traits[:, opposite] * self.signs[places]
         return np.where(places <= opposite, np.maximum(own, mirrored), np.minimum(own, mirrored))
 
 
