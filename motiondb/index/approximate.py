@@ -47,13 +47,18 @@ class Nominator(Structure):
     covered: int
     turns: Turns
 
-    def extended(self, vectors: Vectors) -> Nominator:
+    def extended(self, vectors: Vectors) -> Nominator | None:
+        with self.turns:
+            if self.index.ntotal != self.covered:
+                return None
         strays = [self.strays]
         for rows, block in vectors.blocks(np.arange(self.covered, vectors.total), 16384):
             block -= self.origin
             strays.append(rows[np.abs(block).max(axis=1) > self.reach])
             with self.turns.alone(), WithoutOpenMP():
-                self.index.add(block[rows >= self.index.ntotal].clip(-self.reach, self.reach))
+                if self.index.ntotal != rows[0]:
+                    return None
+                self.index.add(block.clip(-self.reach, self.reach))
         return replace(self, strays=np.concatenate(strays), covered=vectors.total)
 
     def offer(self, vectors: Vectors, mask: np.ndarray, queries: np.ndarray, heaps: Heaps) -> int:
@@ -112,7 +117,7 @@ class Approximate(Index, ABC):
     def _untrained(self, vectors: Vectors) -> Any:
         """The FAISS index."""
 
-    def _train(self, vectors: Vectors) -> Structure:
+    def _train(self, vectors: Vectors) -> Structure | None:
         index = self._untrained(vectors)
         sample = vectors.sample(max(_SMALLEST_SAMPLE, _SAMPLE_A_LIST * getattr(index, "nlist", 0)))
         sample = np.resize(without_outliers(sample), sample.shape)  # FAISS may need every one.

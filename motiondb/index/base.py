@@ -36,7 +36,7 @@ class Structure(ABC):
     covered: int
 
     @abstractmethod
-    def extended(self, vectors: Vectors) -> Structure:
+    def extended(self, vectors: Vectors) -> Structure | None:
         """A structure that covers all rows. This one stays usable."""
 
     @abstractmethod
@@ -135,14 +135,26 @@ class Index:
         """Add vectors as the next rows."""
         new = as_matrix(vectors, "vectors", self._state.vectors.dimension)
         with self._writing:
-            grown = self._state.vectors.appended(new)
-            _, structure, trained_at = self._state
-            if trained_at < self._smallest <= grown.live:
-                self._state = self._trained(grown)
-                return
-            if structure and grown.total - structure.covered >= max(_BATCH, _BATCH_SHARE * grown.total):
-                structure = structure.extended(grown)
-            self._state = State(grown, structure, trained_at)
+            self._state = self._grown(self._state, self._state.vectors.appended(new))
+
+    def _updated(self, added: np.ndarray, removed: np.ndarray) -> Index:
+        """A new index with the vectors ``added`` appended and the rows ``removed`` left out. This one is unchanged."""
+        state = self._state
+        if len(removed):
+            state = state._replace(vectors=state.vectors.without(np.asarray(removed)))
+        if len(added):
+            state = self._grown(state, state.vectors.appended(as_matrix(added, "added", state.vectors.dimension)))
+        successor = type(self)(state, {})
+        successor.params, successor.extra = self.params, dict(self.extra)
+        return successor
+
+    def _grown(self, state: State, grown: Vectors) -> State:
+        _, structure, trained_at = state
+        if trained_at < self._smallest <= grown.live:
+            return self._trained(grown)
+        if structure and grown.total - structure.covered >= max(_BATCH, _BATCH_SHARE * grown.total):
+            structure = structure.extended(grown) or structure
+        return State(grown, structure, trained_at)
 
     def remove(self, rows: ArrayLike) -> None:
         """Leave the given rows out of all later searches. Their bytes stay until the index is built anew."""
@@ -163,8 +175,9 @@ class Index:
             vectors, structure, trained_at = state = self._state
             if vectors.total > _OUTGROWN * trained_at:
                 state = self._trained(vectors)
-            elif structure and structure.covered < vectors.total:
-                state = state._replace(structure=structure.extended(vectors))
+            elif structure:
+                extended = structure.extended(vectors)
+                state = state._replace(structure=extended) if extended else self._trained(vectors)
             self._state = state
             arrays = _arrays(state)
         kept = {f"extra/{key}": [np.asarray(value)] for key, value in (self.extra if extra is None else extra).items()}

@@ -40,6 +40,8 @@ class Keys(Structure):
     covered: int
 
     def extended(self, vectors: Vectors) -> Keys:
+        if self.covered == vectors.total:
+            return self
         rows = np.arange(self.covered, vectors.total)
         entries = with_rows(self.entries, self.space, vectors, rows, homes_of(vectors, rows, self.space.references))
         return replace(self, entries=entries, covered=vectors.total)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -24,10 +25,13 @@ class Vectors(NamedTuple):
     tail: np.ndarray
     alive: np.ndarray  # bool, one for each row ever added
     live: int
+    spare_claim: threading.Lock
 
     @classmethod
     def of(cls, base: np.ndarray, alive: np.ndarray) -> Vectors:
-        return cls(base, np.empty((0, base.shape[1]), np.float32), alive, int(np.count_nonzero(alive)))
+        return cls(
+            base, np.empty((0, base.shape[1]), np.float32), alive, int(np.count_nonzero(alive)), threading.Lock()
+        )
 
     @property
     def total(self) -> int:
@@ -39,16 +43,22 @@ class Vectors(NamedTuple):
 
     def appended(self, new: np.ndarray) -> Vectors:
         tail, used = self.tail, self.total - len(self.base)
-        if used + len(new) > len(tail):
+        if used + len(new) > len(tail) or not self.spare_claim.acquire(blocking=False):
             tail = np.empty((2 * used + len(new), self.dimension), np.float32)
             tail[:used] = self.tail[:used]
         tail[used : used + len(new)] = new
-        return Vectors(self.base, tail, np.concatenate([self.alive, np.ones(len(new), bool)]), self.live + len(new))
+        return Vectors(
+            self.base,
+            tail,
+            np.concatenate([self.alive, np.ones(len(new), bool)]),
+            self.live + len(new),
+            threading.Lock(),
+        )
 
     def without(self, rows: np.ndarray) -> Vectors:
         alive = self.alive.copy()
         alive[rows] = False
-        return Vectors(self.base, self.tail, alive, int(np.count_nonzero(alive)))
+        return Vectors(self.base, self.tail, alive, int(np.count_nonzero(alive)), self.spare_claim)
 
     def parts(self) -> list[np.ndarray]:
         return [self.base, self.tail[: self.total - len(self.base)]]

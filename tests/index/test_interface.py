@@ -79,6 +79,54 @@ def test_adds_and_removes_show_at_once_and_survive_saving(name, start, tmp_path)
 
 
 @each_index
+@pytest.mark.parametrize("count", [5, 300])  # Rows that wait to be scanned, and rows that join the structure.
+def test_diverging_successors_are_all_right_and_leave_their_parent_alone(name, count, tmp_path):
+    parent = build(name, VECTORS[:2100])
+    parent.add(VECTORS[2100:2400])
+    parent.add(VECTORS[2400:])  # The tail has spare room after this.
+    before = parent.search(QUERIES, 10)
+    family = [(parent, VECTORS, np.ones(2500, bool))]
+    for seed, position in enumerate([0, 0, 1, 2], 1):  # Two children, and a child of each.
+        index, vectors, alive = family[position]
+        added, removed = clustered(count, seed=seed) + np.float32(0.01), np.arange(seed, 2500, 40)
+        alive = np.r_[alive, np.ones(count, bool)]
+        alive[removed] = False
+        family.append((index._updated(added, removed), np.r_[vectors, added], alive))
+    if name != "hnsw":  # Its shared graph gains links, which may change which neighbours it misses.
+        np.testing.assert_array_equal(parent.search(QUERIES, 10), before)
+    for index, vectors, alive in family:
+        np.testing.assert_array_equal(index._take(np.arange(len(vectors))), vectors)
+        assert_answers(index, vectors, alive=alive)
+        index.save(tmp_path / "index")
+        assert_answers(load(tmp_path / "index"), vectors, alive=alive)
+
+
+@each_index
+def test_successors_share_memory_and_may_change_nothing(name):
+    parent = build(name, VECTORS[:2400])
+    parent.add(VECTORS[2400:2450])
+    parent.add(VECTORS[2450:2460])
+    child = parent._updated(VECTORS[:0], np.empty(0, int))._updated(VECTORS[2460:], np.empty(0))
+    assert child._state.vectors.tail is parent._state.vectors.tail and child._state.structure is parent._state.structure
+    assert (len(parent), len(child)) == (2460, 2500)
+
+
+@each_index
+def test_successors_are_made_while_their_parent_is_searched(name):
+    parent = build(name, VECTORS)
+
+    def extend(seed):
+        added = clustered(200, seed=seed)
+        assert_answers(parent._updated(added, np.empty(0, int)), np.r_[VECTORS, added])
+
+    with ThreadPoolExecutor(4) as pool:
+        extending = [pool.submit(extend, seed) for seed in (2, 3, 4)]
+        while not all(each.done() for each in extending):
+            assert_answers(parent, VECTORS)
+    assert [each.result() for each in extending] == [None] * 3
+
+
+@each_index
 def test_radius_search(name):
     index, truth = build(name, VECTORS), all_distances(VECTORS, QUERIES[:1])[0]
     even = np.arange(len(VECTORS)) % 2 == 0
