@@ -36,7 +36,7 @@ def replacing(target: str | os.PathLike[str]) -> Iterator[Path]:
         with open(temporary, "rb+") as file:
             os.fsync(file.fileno())
         if old:
-            inherit(temporary, old)
+            copy_permissions(temporary, old)
         rename(temporary, real)
     except OSError as error:
         if error.errno and str(error.filename) == str(temporary):
@@ -52,7 +52,7 @@ def temporary_beside(target: Path) -> Path:
     return target.with_name(f"{target.name[:50]}.{secrets.token_hex(4)}.tmp")  # A name has at most 255 bytes.
 
 
-def inherit(path: Path, old: os.stat_result) -> None:
+def copy_permissions(path: Path, old: os.stat_result) -> None:
     """Give a file the group, owner and permissions of ``old``, as far as this user and this file system allow."""
     for owner in (-1, old.st_uid) if hasattr(os, "chown") else ():
         with suppress(OSError):

@@ -12,10 +12,10 @@ from pathlib import Path
 
 import lmdb
 
-from motiondb._files import inherit, rename, sync_folder, temporary_beside
+from motiondb._files import copy_permissions, rename, sync_folder, temporary_beside
 from motiondb.errors import InputError
 
-ENGINE = 0  # LMDB 0.9's file format, whatever the environment asks for.
+LMDB_FORMAT = 0  # LMDB 0.9's file format, whatever the environment asks for.
 # Zeros after the last page. A damaged page can point two 16-bit lengths past itself, and must not point past the file.
 MARGIN = 2 << 16
 
@@ -45,7 +45,7 @@ def latest_generation(folder: Path) -> int:
     return max(generations(folder), default=0)
 
 
-def create(folder: Path, items: Iterable[tuple[bytes, bytes]], size: int = 0) -> bool:
+def create_database(folder: Path, items: Iterable[tuple[bytes, bytes]], size: int = 0) -> bool:
     """Make a database of ``items``, in key order and about ``size`` bytes. False if another process was first."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, but a database is a folder. Choose another path.")
@@ -64,15 +64,15 @@ def create(folder: Path, items: Iterable[tuple[bytes, bytes]], size: int = 0) ->
     return True
 
 
-def supersede(folder: Path, generation: int, items: Iterable[tuple[bytes, bytes]], size: int) -> None:
+def write_next_generation(folder: Path, generation: int, items: Iterable[tuple[bytes, bytes]], size: int) -> None:
     """Write the data file that follows ``generation``, with its owner and permissions."""
     target, old = data_file(folder, generation + 1), data_file(folder, generation).stat()
     with _written(target, items, size) as temporary:
-        inherit(temporary, old)
+        copy_permissions(temporary, old)
         rename(temporary, target)
 
 
-def sweep(folder: Path, generation: int, epoch: str) -> None:
+def delete_unused_files(folder: Path, generation: int, epoch: str) -> None:
     """Delete older data files, and the indexes of other epochs. The caller holds the write lock of ``generation``."""
     # Windows keeps a file that another process has open. The later ones then stay too, to show it that it is behind.
     with suppress(OSError):
@@ -86,7 +86,7 @@ def sweep(folder: Path, generation: int, epoch: str) -> None:
                 (folder / name).unlink()
 
 
-def blank(path: Path, start: int) -> None:
+def overwrite_with_zeros(path: Path, start: int) -> None:
     """Overwrite a file with zeros from ``start`` on, which even Windows allows while others have it open."""
     with open(path, "rb+") as file:
         file.seek(start)
@@ -104,7 +104,7 @@ def _written(target: Path, items: Iterable[tuple[bytes, bytes]], size: int) -> I
     temporary = temporary_beside(target)
     try:
         room = 2 * size + (16 << 20)
-        options = {"subdir": False, "lock": False, "sync": False, "mode": 0o666, "lib_version": ENGINE}
+        options = {"subdir": False, "lock": False, "sync": False, "mode": 0o666, "lib_version": LMDB_FORMAT}
         with lmdb.open(str(temporary), map_size=room, **options) as copy:
             remaining = iter(items)
             while chunk := list(_about(_COPY_BYTES, remaining)):

@@ -8,7 +8,7 @@ from motiondb.store import codec, postings, tables
 from motiondb.store.tables import Snapshot
 
 
-def faults(snapshot: Snapshot, progress: Callable[[int, int], None] | None = None) -> Iterator[str]:
+def find_faults(snapshot: Snapshot, progress: Callable[[int, int], None] | None = None) -> Iterator[str]:
     header, (codes, _, model) = snapshot.header, snapshot.fit_tables
     expected: Counter[bytes] = Counter()
     labelled = 0

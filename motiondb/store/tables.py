@@ -8,7 +8,8 @@ catches up by adding the rows past its last and dropping those that the log call
 from __future__ import annotations
 
 import secrets
-from collections.abc import Callable, Iterator, Sequence
+import threading
+from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -81,13 +82,21 @@ class Snapshot:
 
     def __init__(self, transaction: lmdb.Transaction) -> None:
         self._transaction = transaction
-        self._get: Callable[[bytes], bytes | None] = transaction.get
-        self.format = version = _version(self._get(VERSION))
+        self._lock = threading.Lock()  # LMDB allows a transaction one thread at a time.
+        self.format = version = _version(transaction.get(VERSION))
         if version > FORMAT:
             raise StorageError(
                 f"This database has format {version}, and this motiondb reads up to {FORMAT}. Upgrade motiondb."
             )
-        self.header = _header(self._get(HEADER))
+        self.header = _header(transaction.get(HEADER))
+
+    def close(self) -> None:
+        with self._lock:
+            self._transaction.abort()
+
+    def _get(self, key: bytes) -> bytes | None:
+        with self._lock:
+            return self._transaction.get(key)
 
     def staged(self) -> Self:
         """This commit as it would be with the staged fit."""
@@ -145,8 +154,9 @@ class Snapshot:
         return stacked(self.packed_codes(rows), block, like)
 
     def packed_codes(self, rows: Sequence[int]) -> list[bytes | None]:
-        get, table = self._get, FIT_TABLES[self.header.side][0]
-        return [get(table + row.to_bytes(8)) for row in rows]
+        get, table = self._transaction.get, FIT_TABLES[self.header.side][0]
+        with self._lock:
+            return [get(table + row.to_bytes(8)) for row in rows]
 
     def left_out(self) -> Iterator[tuple[int, tuple[str, ...]]]:
         """The rows that have streams without codes, such as dead ones, and those streams."""
@@ -197,16 +207,24 @@ class Snapshot:
         return [row for each in later for row in each[item]] if all(len(each) > item for each in later) else None
 
     def scan(self, prefix: bytes = b"", start: bytes = b"") -> Iterator[tuple[bytes, bytes]]:
-        cursor = self._transaction.cursor()
-        previous = b""
-        if cursor.set_range(prefix + start) if prefix else cursor.first():
-            for key, raw in cursor:
-                if key <= previous:
-                    raise DamageError("its keys are out of order")
-                if not key.startswith(prefix):
-                    return
-                previous = key
-                yield key, raw
+        lock = self._lock
+        with lock:
+            cursor = self._transaction.cursor()
+            is_positioned = cursor.set_range(prefix + start) if prefix else cursor.first()
+            records = iter(cursor if is_positioned else ())
+        previous_key = b""
+        while True:
+            with lock:  # It is released before each yield, so that the caller's code never runs under it.
+                record = next(records, None)
+            if record is None:
+                return
+            key = record[0]
+            if key <= previous_key:
+                raise DamageError("its keys are out of order")
+            if not key.startswith(prefix):
+                return
+            previous_key = key
+            yield record
 
 
 class Draft(Snapshot):
@@ -315,7 +333,7 @@ class Draft(Snapshot):
         self._transaction.put(key, codec.pack(value))
 
 
-def first_items(header: Header) -> list[tuple[bytes, bytes]]:
+def initial_records(header: Header) -> list[tuple[bytes, bytes]]:
     """The records of an empty database, in key order."""
     return [(HEADER, codec.pack(vars(header))), (VERSION, codec.pack(FORMAT))]
 

@@ -10,7 +10,7 @@ import lmdb
 import psutil
 import pytest
 
-from motiondb.store import locks
+from motiondb.store import locks, map_sizes
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs fork, signals, or POSIX's files")
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's /proc")
@@ -41,6 +41,7 @@ def act_as_windows(patch):
             raise PermissionError(errno.EACCES, "The file is being used by another process", str(path))
         real_unlink(path, missing_ok)
 
+    patch.setattr(map_sizes, "can_reserve", lambda: False)
     patch.setattr(lmdb, "open", open_and_resize)
     patch.setattr(Path, "unlink", unlink)
 
@@ -89,7 +90,7 @@ class Semaphores:
 
         patch.setattr(lmdb, "open", Environment)
         patch.setattr(locks, "_semaphore_names", lambda table: self.names)
-        patch.setattr(locks, "_LAST_COMMIT_AT", 8 + (40 if os.uname().machine == "x86_64" else 48))  # Past a mutex.
+        patch.setattr(locks, "_LAST_COMMIT_OFFSET", 8 + (40 if os.uname().machine == "x86_64" else 48))  # Past a mutex.
 
     def pass_through(self, semaphore):
         assert self.system.sem_trywait(semaphore) == 0, "This would wait for ever."

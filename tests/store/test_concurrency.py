@@ -9,7 +9,7 @@ import numpy as np
 
 import motiondb
 from motiondb.search.derived import Derived
-from motiondb.store import datafile
+from motiondb.store import map_sizes
 from tests.database.samples import FirstSample, ids, output_of, point, python, wave
 from tests.store.systems import forks, linux_only, posix_only
 
@@ -139,7 +139,8 @@ def test_a_forked_child_uses_the_inherited_handle(waves):
 
 
 def test_the_map_grows_here_and_under_another_process(path, monkeypatch):
-    monkeypatch.setattr(datafile, "HEADROOM", 0)
+    monkeypatch.setattr(map_sizes, "can_reserve", lambda: False)
+    monkeypatch.setattr(map_sizes, "HEADROOM", 0)
     with motiondb.open(path, encoder=FirstSample()) as db:
         db.add(point(1), "small", meta={"text": "x" * 900_000})  # The metadata is not allowed for in advance.
         output_of(python("motiondb.open(argv[0], encoder=FirstSample()).add(point(2, samples=4_000_000), 'big')", path))

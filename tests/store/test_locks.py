@@ -22,7 +22,7 @@ def test_competing_writers_lose_nothing(tmp_path):
 
 
 def test_they_lose_nothing_where_only_flock_holds(tmp_path, monkeypatch):
-    monkeypatch.setattr(locks, "_lock_for_open_file", lambda *arguments: None)
+    monkeypatch.setattr(locks, "_set_open_file_lock", lambda *arguments: None)
     assert rivals.run(tmp_path, 6).total() == 6
 
 
@@ -32,9 +32,9 @@ def test_each_way_of_dropping_the_locks_loses_writes_without_ours(drop, tmp_path
     monkeypatch.setattr(rivals, "DROPS", {drop: rivals.DROPS[drop]})
     monkeypatch.setattr(rivals, "_HEAD_START", 5)
     monkeypatch.setattr(rivals.random.Random, "choice", lambda self, victims: None)
-    monkeypatch.setattr(locks, "_lock_for_open_file", lambda *arguments: None)
-    monkeypatch.setattr(locks._Turn, "_flock", lambda self, operation: None)
-    monkeypatch.setattr(DataFile, "is_next", lambda self, transaction: True)
+    monkeypatch.setattr(locks, "_set_open_file_lock", lambda *arguments: None)
+    monkeypatch.setattr(locks._FileMutex, "_flock", lambda self, operation: None)
+    monkeypatch.setattr(DataFile, "follows_last_commit", lambda self, transaction: True)
     with pytest.raises(AssertionError, match="update was lost"):
         rivals.run(tmp_path, 1)
 

@@ -8,7 +8,7 @@ import pytest
 
 import motiondb
 from motiondb.errors import DamageError, StorageError
-from motiondb.store import datafile, locks, store
+from motiondb.store import locks, map_sizes, store
 from tests.database.samples import FirstSample, ids, output_of, point, python
 from tests.store.systems import Semaphores, act_as_windows, deny, linux_only
 
@@ -52,7 +52,7 @@ def test_opening_again_and_again_does_not_grow_the_file(windows, path):
         with motiondb.open(path, encoder=FirstSample()) as db:
             db.add(point(number), str(number))
             assert db.info()["bytes"] < 1 << 20
-    assert (path / "data-1.mdb").stat().st_size < datafile.HEADROOM + (2 << 20)
+    assert (path / "data-1.mdb").stat().st_size < map_sizes.HEADROOM + (2 << 20)
 
 
 @linux_only
@@ -89,7 +89,7 @@ def test_compact_erases_a_file_that_another_program_holds(windows, holder, path)
 
 
 def test_compact_says_so_when_it_cannot_erase(windows, holder, path, monkeypatch):
-    monkeypatch.setattr(store, "_ERASE_PATIENCE", 0)
+    monkeypatch.setattr(store, "_ERASE_TIMEOUT", 0)
     holder("reading = db._store.read(); snapshot = reading.__enter__()")
     with motiondb.open(path, encoder=FirstSample()) as db:
         db.remove("leaves")
@@ -130,8 +130,8 @@ def test_semaphores_that_killed_processes_held_are_freed(plain, path, monkeypatc
         for semaphore in (semaphores.readers, semaphores.writers):
             assert semaphores.system.sem_trywait(semaphore) == 0
         with open(path / "data-1.mdb-lock", "rb+") as table:  # The writer died before announcing its commit.
-            (last,) = struct.unpack("=Q", os.pread(table.fileno(), 8, locks._LAST_COMMIT_AT))
-            os.pwrite(table.fileno(), struct.pack("=Q", last - 1), locks._LAST_COMMIT_AT)
+            (last,) = struct.unpack("=Q", os.pread(table.fileno(), 8, locks._LAST_COMMIT_OFFSET))
+            os.pwrite(table.fileno(), struct.pack("=Q", last - 1), locks._LAST_COMMIT_OFFSET)
         assert list(db) == ["a"]
         db.add(point(3), "c")
         assert (list(db), db.check()) == (["a", "b", "c"], [])
