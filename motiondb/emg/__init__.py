@@ -1,4 +1,4 @@
-"""Filters, features and strides for surface EMG."""
+"""Surface electromyography (EMG): filters, windowed features and the detection of strides."""
 
 from typing import TYPE_CHECKING
 

@@ -1,4 +1,7 @@
-"""Conditioning of EMG: band-pass, mains notch, rectification and envelope. A gap stays NaN through all of them."""
+"""Conditioning of EMG: band-pass filter, mains notch, rectification and linear envelope.
+
+A gap stays NaN through all of them.
+"""
 
 from dataclasses import replace
 
@@ -7,37 +10,109 @@ import numpy as np
 from motiondb.emg.sections import CausalFilter, Sections, band_stop, butterworth, zero_phase
 from motiondb.errors import InputError
 from motiondb.motion import Stream, finite_number
+from motiondb.numerics.timeseries import finite_mean
 
-BAND = (20.0, 450.0)
+BAND = (20.0, 450.0)  # Hz. The usual pass band for surface EMG.
+MIN_RAW_RATE = 150.0  # Hz. Below it, too little of the band is left to filter, so the signal is treated as an envelope.
 
-_HIGHEST_EDGE = 0.45  # As a share of the rate.
-_LOWEST_RAW_RATE = 150.0  # Hz. Below it, too little of the band is left to filter.
-_UNDERSHOOT = 0.1  # How far below zero smoothing may leave an envelope, as a share of its peak.
-_ENVELOPE_BAND_SHARE = 0.1  # An envelope has less than this share of its variance inside the band.
+_MAX_UPPER_EDGE = 0.45  # As a fraction of the sampling rate.
+_MAX_UNDERSHOOT = 0.1  # How far below zero smoothing may leave an envelope, as a fraction of its peak.
+_MAX_ENVELOPE_BAND_POWER = 0.1  # An envelope has less than this fraction of its variance inside ``BAND``.
+_ENVELOPE_TEST_SAMPLES = 512  # At most this many samples are read to estimate that fraction.
+_SETTLING_PERIODS = 3  # A filter's transient lasts about this many periods of its cutoff frequency.
+
+present_mean = finite_mean  # TRANSITIONAL
 
 
 def bandpass(stream: Stream, *, low: float = BAND[0], high: float = BAND[1]) -> Stream:
-    """Keep ``low`` to ``high`` Hz, with no delay. The upper edge is at most 45% of the rate.
+    """Band-pass filter EMG, with no phase shift.
 
+    A fourth-order Butterworth high-pass and low-pass are run forwards and backwards.
+
+    Parameters
+    ----------
+    stream : Stream
+        EMG of shape (samples, channels). NaN marks a gap, and stays one.
+    low, high : float
+        The cutoff frequencies, in Hz. ``high`` is limited to 45% of the sampling rate.
+
+    Returns
+    -------
+    Stream
+        The filtered signal, with the same shape, rate, names and unit.
+
+    Raises
+    ------
+    InputError
+        If the stream holds points, ``low`` is not between 0 and half the rate, or the band is empty.
+
+    Examples
+    --------
+    A constant offset is removed.
+
+    >>> import numpy as np
+    >>> from motiondb import Stream
     >>> float(abs(bandpass(Stream(np.full(1000, 512), rate=1000)).data).max())
     0.0
     """
-    return _both_ways(stream, band_sections(check_channels(stream).rate, low, high), settling=3 / low)
+    sections = band_sections(check_channels(stream).rate, low, high)
+    return _filter_zero_phase(stream, sections, settling_time=_SETTLING_PERIODS / low)
 
 
 def notch(stream: Stream, mains: float) -> Stream:
-    """Remove hum at ``mains`` Hz, with no delay.
+    """Remove mains interference, with no phase shift.
 
+    A second-order notch with a Q factor of 30 is run forwards and backwards. Harmonics are not removed.
+
+    Parameters
+    ----------
+    stream : Stream
+        EMG of shape (samples, channels). NaN marks a gap, and stays one.
+    mains : float
+        The mains frequency in Hz, usually 50 or 60.
+
+    Returns
+    -------
+    Stream
+        The filtered signal, with the same shape, rate, names and unit.
+
+    Raises
+    ------
+    InputError
+        If the stream holds points, or ``mains`` is not between 0 and half the rate.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from motiondb import Stream
     >>> hum = Stream(np.sin(2 * np.pi * 50 * np.arange(4000) / 1000), rate=1000)
     >>> bool(abs(notch(hum, 50).data[1000:3000]).max() < 0.01)
     True
     """
-    return _both_ways(stream, notch_sections(check_channels(stream).rate, mains), settling=0.0)
+    return _filter_zero_phase(stream, notch_sections(check_channels(stream).rate, mains), settling_time=0.0)
 
 
 def rectify(stream: Stream) -> Stream:
-    """Full-wave rectification.
+    """Apply full-wave rectification, which takes the absolute value of each sample.
 
+    Parameters
+    ----------
+    stream : Stream
+        EMG of shape (samples, channels).
+
+    Returns
+    -------
+    Stream
+        The rectified signal, with the same shape, rate, names and unit.
+
+    Raises
+    ------
+    InputError
+        If the stream holds points.
+
+    Examples
+    --------
+    >>> from motiondb import Stream
     >>> rectify(Stream([1, -2], rate=1000)).data.ravel().tolist()
     [1.0, 2.0]
     """
@@ -45,92 +120,126 @@ def rectify(stream: Stream) -> Stream:
 
 
 def envelope(stream: Stream, *, high_pass: float = 20.0, low_pass: float = 24.0) -> Stream:
-    """High-pass, rectify and low-pass, with no delay. The defaults are Lashgari and Demircan's.
+    """Compute the linear envelope: high-pass filter, rectify and low-pass filter, with no phase shift.
 
+    Both filters are fourth-order Butterworth filters, run forwards and backwards. The default cutoffs are those of
+    Lashgari and Demircan, "Electromyography Pattern Classification with Laplacian Eigenmaps in Human Running".
+
+    Parameters
+    ----------
+    stream : Stream
+        EMG of shape (samples, channels). NaN marks a gap, and stays one.
+    high_pass : float
+        The cutoff of the filter before rectification, in Hz.
+    low_pass : float
+        The cutoff of the filter after rectification, in Hz.
+
+    Returns
+    -------
+    Stream
+        The envelope, with the same shape, rate, names and unit.
+
+    Raises
+    ------
+    InputError
+        If the stream holds points, or a cutoff is not between 0 and half the rate.
+
+    Examples
+    --------
+    The envelope of a unit sine wave is 2/π.
+
+    >>> import numpy as np
+    >>> from motiondb import Stream
     >>> tone = Stream(np.sin(2 * np.pi * 93 * np.arange(1000) / 1000), rate=1000)
     >>> round(float(envelope(tone).data[500, 0]), 2)
     0.64
     """
     rate = check_channels(stream).rate
-    upper = butterworth(_frequency(high_pass, "high_pass", rate), rate, high_pass=True)
-    lower = butterworth(_frequency(low_pass, "low_pass", rate), rate, high_pass=False)
-    return _both_ways(rectify(_both_ways(stream, upper, settling=3 / high_pass)), lower, settling=3 / low_pass)
+    high_pass_sections = butterworth(_check_frequency(high_pass, "high_pass", rate), rate, high_pass=True)
+    low_pass_sections = butterworth(_check_frequency(low_pass, "low_pass", rate), rate, high_pass=False)
+    filtered = _filter_zero_phase(stream, high_pass_sections, settling_time=_SETTLING_PERIODS / high_pass)
+    return _filter_zero_phase(rectify(filtered), low_pass_sections, settling_time=_SETTLING_PERIODS / low_pass)
 
 
 def activity(stream: Stream) -> np.ndarray:
-    """How active each muscle is: the rectified 20-450 Hz band, as float32 in the stream's shape, rate and unit.
+    """Each muscle's activity: the rectified 20-450 Hz band, as float32 with the stream's shape, rate and unit.
 
-    A signal that is already an envelope is passed through. An offset does not count, so a flat channel of raw EMG gives
-    zeros. **A gap gives NaN**, and spoils no other sample. The filter runs forwards only, which halves the work and
-    delays the band by a few milliseconds.
+    A signal that is already an envelope is passed through. An offset is removed, so a constant channel of raw EMG gives
+    zeros. **A gap gives NaN**, and affects no other sample. The filter runs forwards only, which halves the work and
+    delays the signal by a few milliseconds.
     """
     samples = stream.data
-    if stream.rate < _LOWEST_RAW_RATE:
+    if stream.rate < MIN_RAW_RATE:
         result = np.where(np.isfinite(samples), samples, np.nan)
-        if not _is_one_sided(result):
-            result = result - present_mean(result)
+        if not _is_unipolar(result):
+            result = result - finite_mean(result)
     else:
-        result = CausalFilter(band_sections(stream.rate, *BAND), samples.shape[1])(samples)
-        if _is_one_sided(samples) and _lies_below_band(samples, result):
+        result = _causal_bandpass(stream)
+        if _is_unipolar(samples) and _lies_below_band(samples, result):
             result = np.where(np.isfinite(samples), samples, np.nan)
     return np.abs(result, dtype=np.float32)
 
 
 def is_envelope(stream: Stream) -> bool:
-    """Whether a band-pass would throw the signal away: its rate is low, or it is non-negative and smooth."""
-    if stream.rate < _LOWEST_RAW_RATE:
+    """Whether band-pass filtering would destroy the signal: its rate is low, or it is non-negative and smooth."""
+    if stream.rate < MIN_RAW_RATE:
         return True
-    band = CausalFilter(band_sections(stream.rate, *BAND), len(stream.names))
-    return _is_one_sided(stream.data) and _lies_below_band(stream.data, band(stream.data))
+    return _is_unipolar(stream.data) and _lies_below_band(stream.data, _causal_bandpass(stream))
 
 
 def band_sections(rate: float, low: float, high: float) -> Sections:
-    """A high-pass and a low-pass, with the upper edge limited by the rate."""
-    low, high = _frequency(low, "low", rate), min(finite_number(high, "high"), _HIGHEST_EDGE * rate)
+    """Design a Butterworth high-pass at ``low`` Hz followed by a low-pass at ``high`` Hz, which the rate may limit."""
+    low = _check_frequency(low, "low", rate)
+    high = min(finite_number(high, "high"), _MAX_UPPER_EDGE * rate)
     if high <= low:
         raise InputError(f"The band from {low:g} to {high:g} Hz is empty: give a lower edge below the upper one.")
     return butterworth(low, rate, high_pass=True) + butterworth(high, rate, high_pass=False)
 
 
 def notch_sections(rate: float, mains: float) -> Sections:
-    """A notch at the mains frequency."""
-    return band_stop(_frequency(mains, "mains", rate), rate)
+    """Design a notch at the mains frequency, in Hz."""
+    return band_stop(_check_frequency(mains, "mains", rate), rate)
 
 
 def check_channels(stream: Stream) -> Stream:
-    """``stream``, or an error where it is not a stream of channels."""
+    """Return ``stream``, or raise ``InputError`` if it is not a stream of channels."""
     if not isinstance(stream, Stream) or stream.data.ndim != 2:
         given = "a stream of points" if isinstance(stream, Stream) else type(stream).__name__
         raise InputError(f"stream must be a Stream of channels, not {given}: use motion.emg or Stream(data, rate=...).")
     return stream
 
 
-def present_mean(samples: np.ndarray) -> np.ndarray:
-    """The mean of each channel outside its gaps, and 0 where it is all gap."""
-    present = np.isfinite(samples)
-    return np.where(present, samples, 0).sum(axis=0, dtype=np.float64) / np.maximum(present.sum(axis=0), 1)
-
-
-def _frequency(value: float, argument: str, rate: float) -> float:
+def _check_frequency(value: float, argument: str, rate: float) -> float:
     if not 0 < finite_number(value, argument) < rate / 2:
         raise InputError(f"{argument} must lie between 0 and half the rate, {rate / 2:g} Hz, not {value!r}.")
     return float(value)
 
 
-def _both_ways(stream: Stream, sections: Sections, settling: float) -> Stream:
-    padding = min(round(settling * stream.rate), len(stream.data) - 1)
+def _filter_zero_phase(stream: Stream, sections: Sections, settling_time: float) -> Stream:
+    """Filter forwards and backwards, with up to ``settling_time`` seconds of padding at each end."""
+    padding = min(round(settling_time * stream.rate), len(stream.data) - 1)
     return replace(stream, data=zero_phase(sections, stream.data, padding))
 
 
-def _is_one_sided(samples: np.ndarray) -> bool:
-    return bool(np.fmin.reduce(samples, axis=None) >= -_UNDERSHOOT * np.fmax.reduce(samples, axis=None))
+def _causal_bandpass(stream: Stream) -> np.ndarray:
+    return CausalFilter(band_sections(stream.rate, *BAND), stream.data.shape[1])(stream.data)
 
 
-def _lies_below_band(samples: np.ndarray, band: np.ndarray) -> bool:
-    """Whether most channels vary too slowly to be raw EMG. The sign cannot tell, since ADC counts are positive too."""
-    step = len(samples) // 512 + 1
-    band = band[::step]
-    samples = np.where(np.isnan(band), np.nan, samples[::step])
-    in_band = present_mean(band**2)
-    is_slow = in_band < _ENVELOPE_BAND_SHARE * present_mean((samples - present_mean(samples)) ** 2)
-    return bool(2 * is_slow[in_band > 0].sum() > (in_band > 0).sum())
+def _is_unipolar(samples: np.ndarray) -> bool:
+    """Whether the signal is non-negative, apart from a small undershoot."""
+    return bool(np.fmin.reduce(samples, axis=None) >= -_MAX_UNDERSHOOT * np.fmax.reduce(samples, axis=None))
+
+
+def _lies_below_band(samples: np.ndarray, filtered: np.ndarray) -> bool:
+    """Whether most channels vary too slowly to be raw EMG. ``filtered`` is the band-passed signal.
+
+    The sign alone cannot tell an envelope from raw EMG, since ADC counts are positive too.
+    """
+    step = len(samples) // _ENVELOPE_TEST_SAMPLES + 1
+    filtered = filtered[::step]
+    samples = np.where(np.isnan(filtered), np.nan, samples[::step])
+    band_power = finite_mean(filtered**2)
+    variance = finite_mean((samples - finite_mean(samples)) ** 2)
+    is_slow = band_power < _MAX_ENVELOPE_BAND_POWER * variance
+    has_power = band_power > 0
+    return bool(2 * is_slow[has_power].sum() > has_power.sum())

@@ -1,7 +1,7 @@
-"""Second-order filter sections: their design, and running them forwards or both ways.
+"""Infinite impulse response (IIR) filters as second-order sections: their design, and causal and zero-phase filtering.
 
-A section is the row (b0, b1, b2, 1, a1, a2), as in SciPy. A search runs these filters and SciPy is slow to import, so
-they are designed here.
+A section is the row (b0, b1, b2, 1, a1, a2), as in SciPy's ``sos`` format. Every search with EMG runs these filters and
+``scipy.signal`` is slow to import, so they are designed here.
 """
 
 import math
@@ -14,25 +14,25 @@ from motiondb._jit.compiling import empty
 
 Sections = tuple[tuple[float, ...], ...]
 
-_ORDER = 4
-_NOTCH_QUALITY = 30.0
+_BUTTERWORTH_ORDER = 4
+_NOTCH_QUALITY = 30.0  # The Q factor: the notch's frequency divided by its -3 dB bandwidth.
 
 
 @lru_cache(maxsize=64)
 def butterworth(cutoff: float, rate: float, *, high_pass: bool) -> Sections:
-    """A fourth-order Butterworth filter, by the bilinear transform."""
-    k = math.tan(math.pi * cutoff / rate)
+    """Design a fourth-order Butterworth high-pass or low-pass filter at ``cutoff`` Hz, by the bilinear transform."""
+    k = math.tan(math.pi * cutoff / rate)  # The pre-warped cutoff.
     numerator = (1.0, -2.0, 1.0) if high_pass else (k * k, 2 * k * k, k * k)
     sections = []
-    for pair in range(_ORDER // 2):
-        damping = 2 * math.cos(math.pi * (2 * pair + 1) / (2 * _ORDER))
+    for pole_pair in range(_BUTTERWORTH_ORDER // 2):
+        damping = 2 * math.cos(math.pi * (2 * pole_pair + 1) / (2 * _BUTTERWORTH_ORDER))
         denominator = (1 + damping * k + k * k, 2 * (k * k - 1), 1 - damping * k + k * k)
         sections.append(tuple(term / denominator[0] for term in numerator + denominator))
     return tuple(sections)
 
 
 def band_stop(frequency: float, rate: float) -> Sections:
-    """A notch whose width is a thirtieth of its frequency."""
+    """Design a second-order notch at ``frequency`` Hz with a Q factor of 30, as ``scipy.signal.iirnotch`` does."""
     angle = 2 * math.pi * frequency / rate
     gain = 1 / (1 + math.tan(angle / _NOTCH_QUALITY / 2))
     middle = -2 * gain * math.cos(angle)
@@ -40,61 +40,69 @@ def band_stop(frequency: float, rate: float) -> Sections:
 
 
 class CausalFilter:
-    """Runs sections forwards, and remembers where it was, so that chunks of any size give the same samples.
+    """Filters forwards in time, and keeps its state between calls, so the size of the chunks does not matter.
 
-    It acts as if each channel had always held its first value, so an offset does not ring. A gap stays NaN, and the
-    filter sees the last value held across it.
+    Each channel starts in the steady state for its first value, so an offset causes no transient. A gap stays NaN in
+    the output, and the filter is fed the last value before it.
     """
 
     def __init__(self, sections: Sections, channels: int) -> None:
         self._sections = np.array(sections).reshape(-1, 6)
-        self._steady_gain = math.prod(sum(section[:3]) / sum(section[3:]) for section in sections)
+        self._dc_gain = math.prod(sum(section[:3]) / sum(section[3:]) for section in sections)
         self._delays = np.zeros((len(sections), 2, channels))
-        self._first = np.full(channels, np.nan)
-        self._held = np.zeros(channels)
+        self._offsets = np.full(channels, np.nan)  # Each channel's first finite value.
+        self._last_inputs = np.zeros(channels)  # Each channel's latest finite value, minus its offset.
 
     def __call__(self, samples: np.ndarray) -> np.ndarray:
+        """Filter the next chunk, of shape (samples, channels). The result is float64."""
         filtered = np.array(samples, dtype=np.float64, order="C")
-        _filter_in_place(filtered, self._sections, self._steady_gain, self._delays, self._first, self._held)
+        _filter_in_place(filtered, self._sections, self._dc_gain, self._delays, self._offsets, self._last_inputs)
         return filtered
 
 
 def zero_phase(sections: Sections, samples: np.ndarray, padding: int) -> np.ndarray:
-    """Filter forwards and then backwards, with ``padding`` mirrored samples at each end to take up the transients."""
+    """Filter (samples, channels) forwards and then backwards, which cancels the phase shift.
+
+    Each end is first extended by ``padding`` mirrored samples, in which the transients die away.
+    """
+    channels = samples.shape[1]
     padded = np.pad(samples, ((padding, padding), (0, 0)), mode="reflect")
-    for _ in range(2):
-        padded = CausalFilter(sections, samples.shape[1])(padded)[::-1]
-    return padded[padding : padding + len(samples)]
+    forwards = CausalFilter(sections, channels)(padded)
+    both_ways = CausalFilter(sections, channels)(forwards[::-1])[::-1]
+    return both_ways[padding : padding + len(samples)]
 
 
 @kernel
 def _filter_in_place(
     samples: np.ndarray,
     sections: np.ndarray,
-    steady_gain: float,
+    dc_gain: float,
     delays: np.ndarray,
-    first: np.ndarray,
-    held: np.ndarray,
+    offsets: np.ndarray,
+    last_inputs: np.ndarray,
 ) -> None:
-    # Transposed direct form II. The channels are innermost because, unlike the samples, they are independent.
+    """Run the sections in transposed direct form II, and update the filter's state.
+
+    The channels are the innermost loop because, unlike the samples, they are independent and so can be vectorised.
+    """
     channels = samples.shape[1]
     row = empty(channels, np.float64)
     for time in range(len(samples)):
         for channel in range(channels):
             if math.isfinite(samples[time, channel]):
-                if math.isnan(first[channel]):
-                    first[channel] = samples[time, channel]
-                held[channel] = samples[time, channel] - first[channel]
-            row[channel] = held[channel]
+                if math.isnan(offsets[channel]):
+                    offsets[channel] = samples[time, channel]
+                last_inputs[channel] = samples[time, channel] - offsets[channel]
+            row[channel] = last_inputs[channel]
         for section in range(len(sections)):
             b0, b1, b2 = sections[section, 0], sections[section, 1], sections[section, 2]
             a1, a2 = sections[section, 4], sections[section, 5]
             for channel in range(channels):
-                given = row[channel]
-                filtered = b0 * given + delays[section, 0, channel]
-                delays[section, 0, channel] = b1 * given - a1 * filtered + delays[section, 1, channel]
-                delays[section, 1, channel] = b2 * given - a2 * filtered
-                row[channel] = filtered
+                x = row[channel]
+                y = b0 * x + delays[section, 0, channel]
+                delays[section, 0, channel] = b1 * x - a1 * y + delays[section, 1, channel]
+                delays[section, 1, channel] = b2 * x - a2 * y
+                row[channel] = y
         for channel in range(channels):
-            present = math.isfinite(samples[time, channel])
-            samples[time, channel] = row[channel] + steady_gain * first[channel] if present else np.nan
+            is_finite = math.isfinite(samples[time, channel])
+            samples[time, channel] = row[channel] + dc_gain * offsets[channel] if is_finite else np.nan

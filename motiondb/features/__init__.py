@@ -1,4 +1,4 @@
-"""Windows of motion capture become vectors."""
+"""Features of windows of motion capture data."""
 
 from typing import TYPE_CHECKING
 

@@ -8,6 +8,7 @@ Importing this module imports numba, so modules that must load quickly import it
 
 from __future__ import annotations
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -40,7 +41,7 @@ def smooth(values: np.ndarray, sigma: float) -> np.ndarray:
     [1.0, nan, 1.0]
     """
     sigma = max(float(sigma), _MIN_SIGMA)
-    weights = _gaussian_window(sigma, int(_TRUNCATE * sigma + 0.5), np.float64)
+    weights = _gaussian_window(sigma, int(_TRUNCATE * sigma + 0.5))
     return _convolve_normalised(_as_float64_rows(values), weights).reshape(values.shape)
 
 
@@ -50,7 +51,7 @@ def gaussian_filter(values: np.ndarray, sigma: float, radius: int | None = None)
     This is ``scipy.ndimage.gaussian_filter1d`` with ``mode="nearest"``. The window reaches ``radius`` frames to either
     side, by default 2.5 times ``sigma``.
     """
-    weights = _gaussian_window(sigma, round(_TRUNCATE * sigma) if radius is None else radius, np.float32)
+    weights = _unit_sum_window(sigma, round(_TRUNCATE * sigma) if radius is None else radius)
     rows = np.asarray(values, np.float32, "C").reshape(len(values), -1)
     return _convolve_nearest(rows, weights).reshape(values.shape)
 
@@ -160,6 +161,12 @@ def nanmean(values: np.ndarray, axis: int = 0) -> np.ndarray:
     return np.where(present, values, 0).sum(axis=axis) / np.where(counts, counts, np.nan)
 
 
+def finite_mean(values: np.ndarray) -> np.ndarray:
+    """The mean over time of each column's finite values, in float64. It is 0 for a column that has none."""
+    is_finite = np.isfinite(values)
+    return np.where(is_finite, values, 0).sum(axis=0, dtype=np.float64) / np.maximum(is_finite.sum(axis=0), 1)
+
+
 def find_peaks(values: np.ndarray, prominence: float) -> list[int]:
     """The frames at which a one-dimensional series peaks, ignoring reversals of no more than ``prominence``.
 
@@ -200,10 +207,16 @@ def _as_float64_rows(values: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(maxsize=64)
-def _gaussian_window(sigma: float, radius: int, dtype: type) -> np.ndarray:
-    """The ``2 * radius + 1`` weights of a Gaussian, which sum to 1."""
-    weights = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2)
-    return (weights / weights.sum()).astype(dtype)
+def _gaussian_window(sigma: float, radius: int) -> np.ndarray:
+    """The ``2 * radius + 1`` weights of a Gaussian whose peak is 1."""
+    return np.array([math.exp(-0.5 * (offset / sigma) ** 2) for offset in range(-radius, radius + 1)])
+
+
+@lru_cache(maxsize=64)
+def _unit_sum_window(sigma: float, radius: int) -> np.ndarray:
+    """A Gaussian window in float32, scaled to sum to 1."""
+    weights = _gaussian_window(sigma, radius)
+    return (weights / weights.sum()).astype(np.float32)
 
 
 @kernel

@@ -1,9 +1,11 @@
-"""What the database asks of an encoder.
+"""The interface between the database and an encoder.
 
-The work has two stages. An ``Encoder`` holds settings alone, and *prepares* a motion: the filtering and resampling that
-need no fit, and so can run beside the parsing. Fitting on prepared motions gives a ``Model``, which never changes and
-is safe to share between threads. It turns a prepared motion into one ``Code`` for each *block* that it has data for. A
-signature is the blocks side by side, with zeros for those that are absent.
+The work has two stages. An ``Encoder`` holds only settings, and *prepares* a motion: it does the filtering and
+resampling that need no fit, and so can run in parallel with the parsing. Fitting on prepared motions gives a ``Model``,
+which is immutable and safe to share between threads. The model turns a prepared motion into one ``Code`` for each
+*block* that the motion has data for. A signature is the concatenation of the blocks, with zeros for absent ones.
+
+What a prepared motion is depends on the encoder, so it is typed ``Any`` here.
 """
 
 from __future__ import annotations
@@ -19,35 +21,34 @@ from motiondb.body import mirror
 from motiondb.errors import InputError
 from motiondb.motion import Motion
 
+EMBEDDING_RATE = 15.0  # Hz. The frame rate of ``FrameEmbeddings``.
+
 
 class Code(NamedTuple):
-    """One motion in one block."""
+    """The encoding of one motion in one block."""
 
-    signature: np.ndarray  # float32, (block.size,)
-    frames: np.ndarray | None = None  # (time, features): the descriptors that re-ranking aligns
+    signature: np.ndarray  # float32, (block.size,): the vector that is indexed.
+    frames: np.ndarray | None = None  # (time, features): the descriptors that re-ranking aligns by DTW.
 
 
 Codes = dict[str, Code]  # By block name.
 
 
-EMBEDDING_RATE = 15.0  # Hz
-
-
 class FrameEmbeddings(NamedTuple):
-    """One motion in one block, frame by frame, for search inside takes."""
+    """A vector for each frame of one motion in one block, for subsequence search inside long takes."""
 
-    frames: np.ndarray  # float32, (time at TRACE_RATE, features), of unit length, with the chief features first
-    start: float  # The time of the first frame, on the clock of the motion's streams.
-    emphasis: np.ndarray  # How much each frame matters in a query.
+    frames: np.ndarray  # float32, (time at EMBEDDING_RATE, features): unit vectors, principal features first.
+    start: float  # The time of the first frame in seconds, on the clock of the motion's streams.
+    emphasis: np.ndarray  # (time,): the weight of each frame when the motion is a query.
 
 
 @dataclass(frozen=True)
 class Block:
-    """A part of the signature, with an index of its own. Motions are compared on the blocks that they share."""
+    """A section of the signature, with an index of its own. Motions are compared on the blocks that they share."""
 
     name: str
-    stream: str  # "mocap", "emg" or "signals"; "all" where the encoder joins the streams
-    size: int
+    stream: str  # "mocap", "emg" or "signals", or "all" if the encoder combines the streams.
+    size: int  # The length of its section.
 
 
 class Model(ABC):
@@ -57,75 +58,87 @@ class Model(ABC):
 
     @abstractmethod
     def encode(self, prepared: Any) -> Codes:
-        """The codes of a prepared motion, one block a stream at most. Raises ``MismatchError`` where there are none."""
+        """Encode a prepared motion, in at most one block for each stream. Raises ``MismatchError`` if no block fits."""
 
     @abstractmethod
     def state(self) -> dict[str, Any]:
-        """What ``Encoder.load`` needs: dicts with text keys, lists, text, numbers, None and NumPy arrays."""
+        """What ``Encoder.load`` needs, made of dicts with string keys, lists, strings, numbers, None and arrays."""
 
     def describe(self) -> dict[str, Any]:
-        """The facts of the fit that a person may want to see, as JSON values."""
+        """A summary of the fit for users, as JSON values."""
         return {}
 
     def reader(self, encoder: Encoder) -> Encoder:
-        """What prepares queries and stored motions for this fit: ``encoder``, unless the fit is older than its ways."""
+        """The encoder that prepares queries and stored motions for this model.
+
+        It is ``encoder``, unless the model was fitted by a release that prepared motions differently.
+        """
         return encoder
 
     def covers(self, prepared: Any) -> bool:
-        """False where the motion has a stream, or many columns, that only a new fit could take in."""
+        """False if the motion has a stream, or many columns, that only a new fit could use."""
         return True
 
     def restricted(self, parts: Sequence[str]) -> tuple[Encoder, Model]:
-        """An encoder and model that see only the given body parts, points and channels, derived with no new data."""
+        """Derive, without new data, an encoder and a model that see only the given body parts, points and channels."""
         raise InputError(
             "This database's encoder cannot limit a query to a part of the body. Use the default encoder, or choose "
             "the points and channels when the database is made."
         )
 
     def traces(self, prepared: Any) -> dict[str, FrameEmbeddings]:
-        """The traces of a prepared motion, by block. Raises ``MismatchError`` where there are none."""
+        """Embed each frame of a prepared motion, by block. Raises ``MismatchError`` if no block fits."""
         raise InputError("This database's encoder cannot search inside takes. Refit it with the default encoder.")
 
     def resampled(self, prepared: Sequence[Any]) -> Model:
-        """A model that gives the same codes, with any pieces of motion that it keeps taken from ``prepared``."""
+        """A model that gives the same codes, but whose stored excerpts of motions, if any, come from ``prepared``."""
         return self
 
     def widened(self, prepared: Sequence[Any]) -> Model | None:
-        """A model that gives the same codes, and has further blocks for ``prepared``, which this one cannot encode."""
+        """A model that gives the same codes, with extra blocks for ``prepared``, which this one cannot encode.
+
+        The result is None if that takes a new fit.
+        """
         return None
 
     def sizes(self) -> dict[str, int]:
+        """The size of each block, by name."""
         return {block.name: int(block.size) for block in self.blocks}
 
     def signature(self, codes: Mapping[str, Code]) -> np.ndarray:
-        """The blocks side by side."""
-        return np.concatenate(
-            [codes[b.name].signature if b.name in codes else np.zeros(b.size, np.float32) for b in self.blocks]
-        )
+        """Concatenate the blocks' signatures, with zeros for the blocks that are absent from ``codes``."""
+        sections = [
+            codes[block.name].signature if block.name in codes else np.zeros(block.size, np.float32)
+            for block in self.blocks
+        ]
+        return np.concatenate(sections)
 
 
 class Encoder(ABC):
-    """The settings of a way to make signatures. Subclasses are frozen dataclasses whose fields are JSON values."""
+    """A method of computing signatures, with its settings. Subclasses are frozen dataclasses of JSON values."""
 
     name: ClassVar[str]
     shortest_query: ClassVar[float] = 0.0  # Seconds. A shorter motion may still be stored.
 
     def mirrored(self, motion: Motion) -> Motion:
-        """The motion as it would be done with the other side of the body."""
+        """The motion reflected in the sagittal plane, as if it were done with the other side of the body."""
         return mirror(motion)
 
     def notes(self, motion: Motion) -> list[str]:
-        """What ``prepare`` leaves out of the motion, in sentences for the user."""
+        """Sentences that tell the user what ``prepare`` leaves out of the motion."""
         return []
 
     @abstractmethod
     def prepare(self, motion: Motion) -> Any:
-        """The motion's features, small and picklable. Raises ``InputError`` where it is too short or all gaps."""
+        """Compute the motion's features, which are small and picklable.
+
+        Raises ``InputError`` if the motion is too short or consists only of gaps.
+        """
 
     @abstractmethod
     def fit(self, prepared: Sequence[Any], total: int) -> Model:
-        """Fit, repeatably, on a sample of one or more prepared motions from a collection of ``total``."""
+        """Fit, deterministically, on a sample of one or more prepared motions from a collection of ``total``."""
 
     @abstractmethod
     def load(self, state: Mapping[str, Any]) -> Model:
-        """The model that gave ``state``."""
+        """Rebuild a model from what its ``state`` method returned."""

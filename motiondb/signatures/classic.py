@@ -1,4 +1,8 @@
-"""The method of Pradhan, Engineer, Nadin and Prabhakaran. Equation numbers are the paper's; see docs/classic.md."""
+"""The classic encoder: the published method that the default encoder grew from. See docs/classic.md.
+
+Equation numbers are those of Pradhan, Engineer, Nadin and Prabhakaran, "Integration of Motion Capture and EMG data for
+Classifying the Human Motions".
+"""
 
 from __future__ import annotations
 
@@ -13,48 +17,63 @@ import numpy as np
 
 from motiondb import body
 from motiondb.body.orders import is_numbered
-from motiondb.channels import VOLTS, plain_unit
 from motiondb.emg.filters import activity
 from motiondb.errors import InputError, MismatchError, MotionDBWarning, listing
 from motiondb.features.svd import weighted_svd_between
 from motiondb.motion import Motion, Stream, finite_number, match_keys, whole_number
 from motiondb.signatures.base import Block, Code, Codes, Encoder, Model
 from motiondb.signatures.cmeans import FuzzyCMeans, memberships
+from motiondb.units import VOLTS, normalise_unit
 
 _BLOCK = "classic"
-_LEAST_SHARED = 0.75  # The share of each stream's fitted columns that a motion must have.
-_MOST_FITTED_WINDOWS = 50_000
+_MIN_SHARED_COLUMNS = 0.75  # The fraction of each stream's fitted columns that a motion must have.
+_MAX_FITTED_WINDOWS = 50_000
+_VISIBILITY_MARGIN = 0.05  # A point helps to place the origin if it is visible within this fraction of the best.
 
 
-class _Features(NamedTuple):
-    """One stream, window by window."""
+class _WindowFeatures(NamedTuple):
+    """The features of one stream in each window."""
 
-    keys: tuple[str, ...]
+    keys: tuple[str, ...]  # The match keys of the columns.
     values: np.ndarray  # float32, (windows, columns, 3 for points or 1 for channels)
-    volts: float | None  # in the stream's unit, where it has one
+    volts: float | None  # The size of the stream's unit in volts, if it is a known unit of voltage.
 
 
 class _Prepared(NamedTuple):
-    streams: dict[str, _Features]
-    unmatched: frozenset[str]  # The entries of ``points`` and ``channels`` that chose nothing.
+    """A prepared motion."""
+
+    streams: dict[str, _WindowFeatures]
+    unmatched: frozenset[str]  # The entries of ``points`` and ``channels`` that selected nothing.
 
 
-class _Columns(NamedTuple):
-    """One stream's part of the combined feature vector."""
+class _FittedColumns(NamedTuple):
+    """One stream's section of the combined feature vector. The field names are keys of the stored state."""
 
     keys: tuple[str, ...]
-    means: np.ndarray  # (columns, 3 or 1), which stand in for an absent column
-    scale: float
+    means: np.ndarray  # (columns, 3 or 1): the values imputed for an absent column.
+    scale: float  # The factor that balances this stream against the others.
     volts: float | None
 
 
 @dataclass(frozen=True)
 class Classic(Encoder):
-    """The published signature: for each of ``clusters``, the range of the memberships of the windows closest to it.
+    """The published signature: for each cluster, the range of the memberships of the windows that are closest to it.
 
-    ``window`` is in seconds and ``m`` is the fuzzifier. ``points`` and ``channels`` list names or parts of the body;
-    None takes all, and an empty list none.
+    Parameters
+    ----------
+    window : float
+        The length of the windows in seconds. They do not overlap.
+    clusters : int
+        The number of fuzzy c-means clusters, c. A signature has 2c elements.
+    m : float
+        The fuzzifier.
+    points, channels : list of str, optional
+        The names or body parts to use. None selects all, and an empty list none.
+    seed : int
+        The seed for the sample of windows and for the initial centres.
 
+    Examples
+    --------
     >>> from motiondb import simulate
     >>> encoder = Classic(clusters=6, points=["right arm"], channels=["right arm"])
     >>> prepared = [encoder.prepare(simulate.trial(action)) for action in ("raise_arm", "throw")]
@@ -87,70 +106,80 @@ class Classic(Encoder):
                 object.__setattr__(self, argument, tuple(parts))
 
     def prepare(self, motion: Motion) -> _Prepared:
-        chosen, matched = {}, set[str]()
+        selected: dict[str, list[int]] = {}  # The columns of each stream.
+        unmatched = {*(self.points or ()), *(self.channels or ())}
         for kind, stream in motion.streams.items():
             parts = self.points if kind == "mocap" else self.channels
-            columns, found = _choose(parts, stream.names, stream.parents, kind == "mocap")
-            matched |= found
+            columns, matched = _select_columns(parts, stream.names, stream.parents, kind == "mocap")
+            unmatched -= matched
             if columns:
-                chosen[kind] = (stream, list(columns))
-        if not chosen:
+                selected[kind] = list(columns)
+        if not selected:
             names = listing([name for stream in motion.streams.values() for name in stream.names])
             raise MismatchError(f"points={self.points} and channels={self.channels} choose none of: {names}.")
-        edges = _window_edges([stream for stream, _ in chosen.values()], self.window)
-        streams = {kind: _features(kind, stream, columns, edges) for kind, (stream, columns) in chosen.items()}
-        streams = {kind: features for kind, features in streams.items() if features.keys}
+
+        edges = _window_edges([motion.streams[kind] for kind in selected], self.window)
+        streams = {}
+        for kind, indices in selected.items():
+            features = _window_features(kind, motion.streams[kind], indices, edges)
+            if features.keys:
+                streams[kind] = features
         if not streams:
             raise InputError("The motion is all gaps: no point or channel has one whole window of samples.")
-        return _Prepared(streams, frozenset({*(self.points or ()), *(self.channels or ())} - matched))
+        return _Prepared(streams, frozenset(unmatched))
 
     def fit(self, prepared: Sequence[_Prepared], total: int) -> ClassicModel:
         if unmatched := frozenset.intersection(*(motion.unmatched for motion in prepared)):
             message = f"No motion has a point or channel for {listing(sorted(unmatched))}. Check the spelling."
             warnings.warn(message, MotionDBWarning, stacklevel=2)
-        keys = _usual_keys(prepared)
-        rng = np.random.default_rng(self.seed)
-        usable = [motion for motion in prepared if not _shortfall(motion, keys)]
-        lengths = [len(next(iter(motion.streams.values())).values) for motion in usable]
-        share = min(_MOST_FITTED_WINDOWS / sum(lengths), 1)
-        rows = [np.sort(rng.permutation(length)[: max(round(length * share), 1)]) for length in lengths]
-        columns, parts = {}, []
-        for kind in keys:
-            volts = next((motion.streams[kind].volts for motion in usable if motion.streams[kind].volts), None)
-            values = np.concatenate(
-                [_aligned(m.streams[kind], keys[kind], volts)[r] for m, r in zip(usable, rows, strict=True)]
-            )
-            # Points are unit vectors at most. One constant brings a stream of channels to their size.
-            spread = 1.0 if kind == "mocap" else float(np.sqrt(np.nanvar(values, axis=0, dtype=float).mean()))
-            scale = 1 / (spread or float(np.nanmax(np.abs(values))) or 1.0)
-            columns[kind] = _Columns(keys[kind], np.nanmean(values, axis=0), scale, volts)
-            parts.append(_scaled(values, columns[kind]))
-        clustering = FuzzyCMeans(self.clusters, self.m, random_state=self.seed).fit(np.hstack(parts))  # Equation 4
+        keys_by_stream = _common_keys(prepared)
+        usable = [motion for motion in prepared if not _describe_missing(motion, keys_by_stream)]
+        sampled_windows = _sample_windows(usable, self.seed)
+
+        columns = {}
+        sections = []
+        for kind, keys in keys_by_stream.items():
+            streams = [motion.streams[kind] for motion in usable]
+            volts = next((features.volts for features in streams if features.volts), None)
+            aligned = (_align_columns(features, keys, volts) for features in streams)
+            values = np.concatenate([each[windows] for each, windows in zip(aligned, sampled_windows, strict=True)])
+            # The features of points are no longer than 1. One factor brings a stream of channels to that size.
+            deviation = 1.0 if kind == "mocap" else float(np.sqrt(np.nanvar(values, axis=0, dtype=float).mean()))
+            scale = 1 / (deviation or float(np.nanmax(np.abs(values))) or 1.0)
+            columns[kind] = _FittedColumns(keys, np.nanmean(values, axis=0), scale, volts)
+            sections.append(_impute_and_scale(values, columns[kind]))
+        clustering = FuzzyCMeans(self.clusters, self.m, random_state=self.seed).fit(np.hstack(sections))  # Equation 4
         return ClassicModel(self.m, columns, clustering.cluster_centers_)
 
     def load(self, state: Mapping[str, Any]) -> ClassicModel:
         columns = {
-            part["stream"]: _Columns(tuple(part["keys"]), part["means"], part["scale"], part["volts"])
+            part["stream"]: _FittedColumns(tuple(part["keys"]), part["means"], part["scale"], part["volts"])
             for part in state["columns"]
         }
         return ClassicModel(self.m, columns, state["centres"])
 
 
 class ClassicModel(Model):
-    """The fitted centres, and the columns that they are made of."""
+    """The fitted cluster centres, and the columns of each stream that make up their coordinates."""
 
-    def __init__(self, m: float, columns: dict[str, _Columns], centres: np.ndarray) -> None:
-        self.m, self.columns, self.centres = m, columns, centres
+    def __init__(self, m: float, columns: dict[str, _FittedColumns], centres: np.ndarray) -> None:
+        self.m = m
+        self.columns = columns
+        self.centres = centres
         self.blocks = (Block(_BLOCK, "all", 2 * len(centres)),)
 
     def encode(self, prepared: _Prepared) -> Codes:
-        if problem := _shortfall(prepared, {kind: columns.keys for kind, columns in self.columns.items()}):
+        if problem := _describe_missing(prepared, {kind: columns.keys for kind, columns in self.columns.items()}):
             raise MismatchError(
                 f"{problem} The classic encoder joins the same points and channels of every motion. Give a recording "
                 "that has them, or use the default encoder, which compares what two motions share."
             )
-        parts = [_scaled(_aligned(prepared.streams[k], c.keys, c.volts), c) for k, c in self.columns.items()]
-        return {_BLOCK: Code(membership_ranges(memberships(np.hstack(parts), self.centres, self.m)))}  # Equation 9
+        sections = []
+        for kind, columns in self.columns.items():
+            values = _align_columns(prepared.streams[kind], columns.keys, columns.volts)
+            sections.append(_impute_and_scale(values, columns))
+        membership = memberships(np.hstack(sections), self.centres, self.m)  # Equation 9
+        return {_BLOCK: Code(membership_ranges(membership))}
 
     def state(self) -> dict[str, Any]:
         columns = [{"stream": kind, **part._asdict(), "keys": list(part.keys)} for kind, part in self.columns.items()]
@@ -162,7 +191,9 @@ class ClassicModel(Model):
 
 
 def membership_ranges(membership: np.ndarray) -> np.ndarray:
-    """The signature from (windows, clusters): (max, min) for each cluster, or (0, 0) where no window is closest to it.
+    """Compute the signature from memberships of shape (windows, clusters).
+
+    Each cluster gets the maximum and the minimum membership of the windows closest to it, or (0, 0) if there are none.
 
     >>> membership_ranges(np.array([[0.75, 0.25, 0], [0.5, 0.25, 0.25], [0, 0, 1]])).tolist()
     [0.75, 0.5, 0.0, 0.0, 1.0, 1.0]
@@ -177,99 +208,136 @@ def membership_ranges(membership: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(maxsize=256)
-def _choose(
+def _select_columns(
     parts: tuple[str, ...] | None, names: tuple[str, ...], parents: tuple[int, ...] | None, are_points: bool
 ) -> tuple[tuple[int, ...], frozenset[str]]:
-    """The columns that ``parts`` choose, and the parts that chose any."""
+    """The indices of the columns that ``parts`` select, and the parts that selected any."""
     if parts is None:
         return tuple(range(len(names))), frozenset()
-    columns = {
-        part: body.select(part, points=names, parents=parents, strict=False).points
-        if are_points
-        else body.select(part, channels=names, strict=False).channels
-        for part in parts
-    }
-    return tuple(sorted(set().union(*columns.values()))), frozenset(part for part in parts if columns[part])
+    columns: set[int] = set()
+    matched = set()
+    for part in parts:
+        if are_points:
+            selected = body.select(part, points=names, parents=parents, strict=False).points
+        else:
+            selected = body.select(part, channels=names, strict=False).channels
+        if selected:
+            columns.update(selected)
+            matched.add(part)
+    return tuple(sorted(columns)), frozenset(matched)
 
 
 def _window_edges(streams: list[Stream], window: float) -> np.ndarray:
-    """The times that cut the span that all the streams cover into whole windows, after any calibration pose."""
-    start = max(s.start + (body.calibration_frames(s) / s.rate if s.data.ndim == 3 else 0) for s in streams)
+    """The boundaries, in seconds, of the whole windows that all the streams cover after any calibration pose."""
+    start = max(_movement_start(stream) for stream in streams)
     span = min(stream.start - start + stream.duration for stream in streams)
-    if (count := int(span / window + 1e-6)) < 1:
+    count = int(span / window + 1e-6)
+    if count < 1:
         what = "motion lasts" if len(streams) == 1 else "motion's streams overlap for"
         raise InputError(f"The {what} {max(span, 0):g} s, which is too short: one window takes {window:g} s.")
     return start + window * np.arange(count + 1)
 
 
-def _features(kind: str, stream: Stream, columns: list[int], edges: np.ndarray) -> _Features:
-    stream, _ = body.fill_gaps(stream) if kind != "emg" else (stream, [])
+def _movement_start(stream: Stream) -> float:
+    """The time of the first sample that is not part of a calibration pose."""
+    skipped = body.calibration_frames(stream) if stream.data.ndim == 3 else 0
+    return stream.start + skipped / stream.rate
+
+
+def _window_features(kind: str, stream: Stream, columns: list[int], edges: np.ndarray) -> _WindowFeatures:
+    """The weighted SVD of points, the IAV of EMG, or the mean of other signals, in each window.
+
+    A column that has a gap in every window is left out.
+    """
+    if kind != "emg":
+        stream, _ = body.fill_gaps(stream)
     cuts = np.ceil((edges - stream.start) * stream.rate - 1e-6).astype(np.int64).clip(0, len(stream.data))
     starts = cuts[:-1].clip(max=len(stream.data) - 1)
     stops = np.maximum(cuts[1:], starts + 1)  # A window that falls between two samples takes the next.
     if kind == "mocap":
-        offsets = stream.data[:, columns] - _pelvis(stream)
-        offsets = np.pad(offsets, ((0, 0), (0, 0), (0, 1))) if offsets.shape[2] == 2 else offsets
+        offsets = stream.data[:, columns] - _local_origin(stream)
+        if offsets.shape[2] == 2:
+            offsets = np.pad(offsets, ((0, 0), (0, 0), (0, 1)))
         values = weighted_svd_between(offsets, starts, stops)  # Equations 2 and 3
     else:
         samples = (activity(stream) if kind == "emg" else stream.data)[: stops[-1], columns]
-        values = (np.add.reduceat(samples, starts, dtype=float) / (stops - starts)[:, None])[..., None]  # Equation 1
-    whole = np.isfinite(values).all(axis=2)
-    seen = whole.any(axis=0)
-    values, whole = values[:, seen], whole[:, seen, None]
-    if not whole.all():  # In a long gap, a column stays at its mean.
-        values = np.where(whole, values, values.mean(axis=0, where=whole))
-    keys = match_keys(stream.names)
-    volts = VOLTS.get(plain_unit(stream.unit))
-    return _Features(tuple(keys[c] for c in np.compress(seen, columns)), values.astype(np.float32), volts)
+        sums = np.add.reduceat(samples, starts, dtype=float)
+        values = (sums / (stops - starts)[:, None])[..., None]  # Equation 1
+
+    is_complete = np.isfinite(values).all(axis=2)
+    is_usable = is_complete.any(axis=0)
+    values = values[:, is_usable]
+    is_complete = is_complete[:, is_usable, None]
+    if not is_complete.all():  # In a long gap, a column takes its mean.
+        values = np.where(is_complete, values, values.mean(axis=0, where=is_complete))
+    all_keys = match_keys(stream.names)
+    keys = tuple(all_keys[column] for column in np.compress(is_usable, columns))
+    return _WindowFeatures(keys, values.astype(np.float32), VOLTS.get(normalise_unit(stream.unit)))
 
 
-def _pelvis(stream: Stream) -> np.ndarray | float:
-    """The origin of each frame: the pelvis, or else the skeleton's root, or else the middle of the points."""
-    if not is_numbered(stream.names):  # Their order is a guess, which may fall otherwise for the next motion.
-        found = body.locate(stream)
-        if named := set(found.layout.points_at("pelvis")) - found.lost:
-            return stream.data[:, list(named)].mean(axis=1, keepdims=True)
-        if "pelvis" not in found.missing:
-            return replace(found, flat=False).positions(stream.data)[:, [body.LANDMARKS.index("pelvis")]]
+def _local_origin(stream: Stream) -> np.ndarray | float:
+    """The origin in each frame: the pelvis, or else the skeleton's root, or else the centroid of the points."""
+    # The order of numbered points can only be guessed, and the guess may differ for the next motion.
+    if not is_numbered(stream.names):
+        located = body.locate(stream)
+        if pelvis_points := set(located.layout.points_at("pelvis")) - located.lost:
+            return stream.data[:, list(pelvis_points)].mean(axis=1, keepdims=True)
+        if "pelvis" not in located.missing:
+            return replace(located, flat=False).positions(stream.data)[:, [body.LANDMARKS.index("pelvis")]]
     if stream.parents is not None and stream.parents.count(-1) == 1 and len(stream.names) > 1:
         return stream.data[:, [stream.parents.index(-1)]]
-    seen = np.isfinite(stream.data)
-    steady = seen.mean(axis=(0, 2)) >= seen.mean(axis=(0, 2)).max() - 0.05
-    return stream.data[:, steady].mean(axis=1, keepdims=True) if steady.sum() > 1 else 0.0
+    visibility = np.isfinite(stream.data).mean(axis=(0, 2))
+    is_reliable = visibility >= visibility.max() - _VISIBILITY_MARGIN
+    return stream.data[:, is_reliable].mean(axis=1, keepdims=True) if is_reliable.sum() > 1 else 0.0
 
 
-def _usual_keys(prepared: Sequence[_Prepared]) -> dict[str, tuple[str, ...]]:
-    """The columns of the most typical motion, less those, such as stray markers, that most of its like lack."""
-    holdings = [{(kind, key) for kind, part in motion.streams.items() for key in part.keys} for motion in prepared]
-    counts = Counter(column for held in holdings for column in held)
-    typical = max(holdings, key=lambda held: sum(2 * counts[column] - len(prepared) + 0.5 for column in held))
-    usual = max(counts[column] for column in typical) / 2
+def _common_keys(prepared: Sequence[_Prepared]) -> dict[str, tuple[str, ...]]:
+    """Choose each stream's columns: those of the most typical motion, without rare ones such as stray markers."""
+    column_sets = [
+        {(kind, key) for kind, features in motion.streams.items() for key in features.keys} for motion in prepared
+    ]
+    counts = Counter(column for columns in column_sets for column in columns)
+
+    def typicality(columns: set[tuple[str, str]]) -> float:
+        """Each column scores the number of motions that have it minus the number that lack it. A tie is in favour."""
+        return sum(2 * counts[column] - len(prepared) + 0.5 for column in columns)
+
+    typical = max(column_sets, key=typicality)
+    min_count = max(counts[column] for column in typical) / 2
     keys: dict[str, tuple[str, ...]] = {}
-    for kind, key in sorted(column for column in typical if counts[column] >= usual):
+    for kind, key in sorted(column for column in typical if counts[column] >= min_count):
         keys[kind] = (*keys.get(kind, ()), key)
     return keys
 
 
-def _shortfall(prepared: _Prepared, keys: Mapping[str, tuple[str, ...]]) -> str | None:
-    """What keeps a motion from being put in the columns ``keys``, if anything does."""
+def _sample_windows(motions: Sequence[_Prepared], seed: int) -> list[np.ndarray]:
+    """Choose the windows to fit on: the same fraction of every motion's, and at least one."""
+    rng = np.random.default_rng(seed)
+    counts = [len(next(iter(motion.streams.values())).values) for motion in motions]
+    fraction = min(_MAX_FITTED_WINDOWS / sum(counts), 1)
+    return [np.sort(rng.permutation(count)[: max(round(count * fraction), 1)]) for count in counts]
+
+
+def _describe_missing(prepared: _Prepared, keys: Mapping[str, tuple[str, ...]]) -> str | None:
+    """A sentence on what the motion lacks of the columns ``keys``, or None if it has enough of them."""
     for kind, wanted in keys.items():
         if kind not in prepared.streams:
             return f"The motion has no {kind} stream with {listing(wanted)}."
-        held = set(prepared.streams[kind].keys)
-        absent = [key for key in wanted if key not in held]
-        if len(wanted) - len(absent) < _LEAST_SHARED * len(wanted):
+        present = set(prepared.streams[kind].keys)
+        absent = [key for key in wanted if key not in present]
+        if len(wanted) - len(absent) < _MIN_SHARED_COLUMNS * len(wanted):
             return f"The motion lacks {len(absent)} of the database's {len(wanted)} {kind} columns: {listing(absent)}."
     return None
 
 
-def _aligned(features: _Features, keys: tuple[str, ...], volts: float | None) -> np.ndarray:
-    """The features in the order of ``keys`` and in the fitted unit, with NaN for an absent column."""
+def _align_columns(features: _WindowFeatures, keys: tuple[str, ...], volts: float | None) -> np.ndarray:
+    """Put the features in the order of ``keys`` and in the fitted unit, with NaN for an absent column."""
     columns = {key: column for column, key in enumerate(features.keys)}
     values = features.values[:, [columns.get(key, 0) for key in keys]]
     values[:, [key not in columns for key in keys]] = np.nan
     return values * np.float32(features.volts / volts) if features.volts and volts else values
 
 
-def _scaled(values: np.ndarray, columns: _Columns) -> np.ndarray:
+def _impute_and_scale(values: np.ndarray, columns: _FittedColumns) -> np.ndarray:
+    """Replace absent columns by their fitted means, and flatten and scale the result to (windows, features)."""
     return np.where(np.isnan(values), columns.means, values).reshape(len(values), -1) * np.float32(columns.scale)

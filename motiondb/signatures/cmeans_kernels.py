@@ -1,7 +1,7 @@
-"""The kernels of fuzzy c-means.
+"""The compiled kernels of fuzzy c-means. Equation 9 is the membership formula of Pradhan et al.
 
-Points are handled a tile at a time, transposed, so that every inner loop runs along the points and vectorises whatever
-the dimension and the number of clusters.
+Points are processed one tile at a time, transposed, so that every inner loop runs along the points and is vectorised
+whatever the number of features or clusters.
 """
 
 import numpy as np
@@ -11,38 +11,50 @@ from motiondb._jit.compiling import zeros
 from motiondb._jit.matrices import LANES, fill_distances, fill_products
 from motiondb._jit.powers import power
 
-_TILE = 128
+_TILE_SIZE = 128  # Points.
 
 
 @kernel(_nrt=False, no_cpython_wrapper=True)
-def _weigh(points: np.ndarray, centres: np.ndarray, m: float, is_fitting: bool, room: np.ndarray) -> None:
-    """Fill the first rows of ``room`` with the memberships of equation 9, or for a fit with their m-th powers.
+def _weigh(points: np.ndarray, centres: np.ndarray, m: float, to_power_m: bool, work: np.ndarray) -> None:
+    """Compute the memberships of one tile of points by equation 9, or with ``to_power_m`` their m-th powers.
 
-    The terms are relative to the nearest centre's, so none overflows however close m is to 1. A term is r^(1/(m-1))
-    for a ratio r, so its m-th power is r times itself, with no second power.
+    ``work`` has the shape (clusters + 2 + features, padded points). The result is left in its first ``clusters`` rows.
+
+    A term of the equation is r^(1/(m-1)), where r is the squared distance to the nearest centre divided by that to this
+    one. Since r is at most 1, no term overflows however close m is to 1. A term's m-th power is r times the term, so it
+    needs no second exponentiation.
     """
-    count, (clusters, features), exponent, one = len(points), centres.shape, 1 / (m - 1), np.float32(1)
-    terms, total, nearest, tile = room[:clusters], room[clusters], room[clusters + 1], room[clusters + 2 :]
+    count = len(points)
+    clusters, features = centres.shape
+    exponent = 1 / (m - 1)
+    one = np.float32(1)
+    terms = work[:clusters]
+    total = work[clusters]
+    nearest = work[clusters + 1]
+    transposed = work[clusters + 2 :]
     for i in range(count):
-        nearest[i], total[i] = np.inf, 0
+        nearest[i] = np.inf
+        total[i] = 0
         for j in range(features):
-            tile[j, i] = points[i, j]
-    fill_distances(terms, centres, tile, 0, count)
+            transposed[j, i] = points[i, j]
+    fill_distances(terms, centres, transposed, 0, count)
     for k in range(clusters):
         for i in range(count):
             nearest[i] = terms[k, i] if terms[k, i] < nearest[i] else nearest[i]
     for k in range(clusters):
-        for i in range(count if exponent == 1 else 0):
-            ratio = nearest[i] / terms[k, i] if terms[k, i] > nearest[i] else one
-            total[i] += ratio
-            terms[k, i] = ratio * (ratio if is_fitting else one)
-        for i in range(count if exponent != 1 else 0):
-            ratio = nearest[i] / terms[k, i] if terms[k, i] > nearest[i] else one
-            term = power(ratio, exponent)
-            total[i] += term
-            terms[k, i] = term * (ratio if is_fitting else one)
+        if exponent == 1:  # The usual m = 2 needs no exponentiation at all.
+            for i in range(count):
+                ratio = nearest[i] / terms[k, i] if terms[k, i] > nearest[i] else one
+                total[i] += ratio
+                terms[k, i] = ratio * (ratio if to_power_m else one)
+        else:
+            for i in range(count):
+                ratio = nearest[i] / terms[k, i] if terms[k, i] > nearest[i] else one
+                term = power(ratio, exponent)
+                total[i] += term
+                terms[k, i] = term * (ratio if to_power_m else one)
     for i in range(count):
-        total[i] = power(one / total[i], m) if is_fitting else one / total[i]
+        total[i] = power(one / total[i], m) if to_power_m else one / total[i]
     for k in range(clusters):
         for i in range(count):
             terms[k, i] *= total[i]
@@ -50,31 +62,39 @@ def _weigh(points: np.ndarray, centres: np.ndarray, m: float, is_fitting: bool, 
 
 @kernel
 def fill_memberships(points: np.ndarray, centres: np.ndarray, m: float, out: np.ndarray) -> None:
-    """Write each point's membership of each cluster into ``out``. Points may have more columns, which do not count."""
-    width = _TILE if len(points) > _TILE else (len(points) + LANES - 1) // LANES * LANES
-    room = zeros((len(centres) + 2 + centres.shape[1], width), points.dtype)
-    for start in range(0, len(points), _TILE):
-        some = points[start : start + _TILE]
-        _weigh(some, centres, m, np.bool_(False), room)
-        for i in range(len(some)):
+    """Write each point's membership of each cluster into ``out`` (points, clusters).
+
+    ``points`` and ``out`` may have extra columns of padding, which are ignored.
+    """
+    width = _TILE_SIZE if len(points) > _TILE_SIZE else (len(points) + LANES - 1) // LANES * LANES
+    work = zeros((len(centres) + 2 + centres.shape[1], width), points.dtype)
+    for start in range(0, len(points), _TILE_SIZE):
+        tile = points[start : start + _TILE_SIZE]
+        _weigh(tile, centres, m, np.bool_(False), work)  # A literal would make numba compile the callee twice.
+        for i in range(len(tile)):
             for k in range(len(centres)):
-                out[start + i, k] = room[k, i]
+                out[start + i, k] = work[k, i]
 
 
 @kernel
 def add_weighted_sums(points: np.ndarray, centres: np.ndarray, m: float, sums: np.ndarray) -> None:
-    """For each cluster add the sum of u^m x to ``sums``, and in a last column that of u^m. u is the membership."""
-    (clusters, features), width = centres.shape, (centres.shape[1] + LANES) // LANES * LANES
-    room = zeros((clusters + 2 + features, _TILE), points.dtype)
-    wide, found = zeros((_TILE, width), points.dtype), zeros((clusters, width), points.dtype)
-    for start in range(0, len(points), _TILE):
-        some = points[start : start + _TILE]
-        _weigh(some, centres, m, np.bool_(True), room)
-        for i in range(len(some)):
-            wide[i, features] = 1
+    """Add the numerator and the denominator of each centre's update to ``sums`` (clusters, features + 1).
+
+    With u the membership of a point x, the first columns receive the sum of u^m x, and the last that of u^m.
+    """
+    clusters, features = centres.shape
+    width = (features + LANES) // LANES * LANES
+    work = zeros((clusters + 2 + features, _TILE_SIZE), points.dtype)
+    augmented = zeros((_TILE_SIZE, width), points.dtype)  # The points, followed by a column of ones.
+    tile_sums = zeros((clusters, width), points.dtype)
+    for start in range(0, len(points), _TILE_SIZE):
+        tile = points[start : start + _TILE_SIZE]
+        _weigh(tile, centres, m, np.bool_(True), work)
+        for i in range(len(tile)):
+            augmented[i, features] = 1
             for j in range(features):
-                wide[i, j] = some[i, j]
-        fill_products(found, room, wide[: len(some)], 0, width)
+                augmented[i, j] = tile[i, j]
+        fill_products(tile_sums, work, augmented[: len(tile)], 0, width)
         for k in range(clusters):
             for j in range(features + 1):
-                sums[k, j] += found[k, j]
+                sums[k, j] += tile_sums[k, j]

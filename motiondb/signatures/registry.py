@@ -1,4 +1,7 @@
-"""Encoders by name. A database names its encoder, and only the names listed here are ever imported."""
+"""The built-in encoders, by name.
+
+A database stores the name of its encoder. Only the modules listed here are ever imported because of such a name.
+"""
 
 import dataclasses
 import importlib
@@ -9,11 +12,12 @@ from motiondb.errors import InputError
 from motiondb.signatures.base import Encoder
 
 DEFAULT = "fuzzy"
-_CLASSES = {"fuzzy": ("fuzzy.encoder", "Fuzzy"), "classic": ("classic", "Classic")}
+_CLASSES = {"fuzzy": ("fuzzy.encoder", "Fuzzy"), "classic": ("classic", "Classic")}  # Each with its module.
 NAMES = tuple(_CLASSES)
 
 
 def create(name: str, options: Mapping[str, Any]) -> Encoder:
+    """Create the encoder called ``name``. Raises ``InputError`` for an unknown name or option."""
     if name not in NAMES:
         raise InputError(f"There is no encoder {name!r}. Choose from {', '.join(NAMES)}.")
     module, class_name = _CLASSES[name]

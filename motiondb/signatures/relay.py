@@ -1,4 +1,4 @@
-"""An encoder that prepares motions in a way of its own, for the fits of another."""
+"""A base class for encoders that wrap another encoder and change only how motions are prepared."""
 
 from __future__ import annotations
 
@@ -12,12 +12,17 @@ from motiondb.signatures.base import Encoder, Model
 
 @dataclass(frozen=True, eq=False)
 class Relay(Encoder):
-    """Subclasses give ``prepare``. All else is as ``inner`` does it."""
+    """Delegates everything to ``inner`` except ``prepare``, which subclasses implement."""
 
     inner: Encoder
 
-    def __post_init__(self) -> None:
-        vars(self).update(name=self.inner.name, shortest_query=self.inner.shortest_query)
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return self.inner.name
+
+    @property
+    def shortest_query(self) -> float:  # type: ignore[override]
+        return self.inner.shortest_query
 
     def mirrored(self, motion: Motion) -> Motion:
         return self.inner.mirrored(motion)

@@ -124,6 +124,10 @@ def test_the_mean_skips_gaps(axis):
     np.testing.assert_allclose(timeseries.nanmean(WITH_GAPS, axis), expected)
 
 
+def test_the_finite_mean_skips_infinity_and_is_zero_without_values():
+    assert timeseries.finite_mean(np.array([[1, np.nan], [np.inf, np.nan], [3, np.nan]])).tolist() == [2, 0]
+
+
 @pytest.mark.parametrize("prominence", [0.5, 2, 5])
 def test_peaks_are_those_with_enough_prominence(prominence):
     for values in VALUES.T:

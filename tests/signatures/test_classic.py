@@ -150,7 +150,7 @@ def test_bad_settings(option):
 
 def test_fitting_samples_the_windows_of_a_large_collection(monkeypatch):
     sizes, fit = [], classic.FuzzyCMeans.fit
-    monkeypatch.setattr(classic, "_MOST_FITTED_WINDOWS", 100)
+    monkeypatch.setattr(classic, "_MAX_FITTED_WINDOWS", 100)
     monkeypatch.setattr(classic.FuzzyCMeans, "fit", lambda self, X: sizes.append(len(X)) or fit(self, X))
     fitted()
     assert 80 < sizes[0] < 120
