@@ -1,4 +1,10 @@
-"""An embedded database that finds human motions by example."""
+"""An embedded database that finds human motions by example.
+
+``open`` opens or creates a ``Database``. ``read`` and ``write`` convert between files and a ``Motion``, which holds
+``Stream`` objects of motion capture, EMG and other signals. ``compare`` and ``cycles`` analyse motions without a
+database. These names and the subpackages (``body``, ``emg``, ``learn``, ``plot``, ``simulate`` and others) are imported
+on first use, so that ``import motiondb`` is quick.
+"""
 
 from typing import TYPE_CHECKING
 

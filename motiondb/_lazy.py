@@ -1,4 +1,4 @@
-"""Late imports, which keep ``import motiondb`` and the command line quick to start."""
+"""Lazy and optional imports, which keep ``import motiondb`` and the command line quick to start."""
 
 import importlib
 import importlib.util
@@ -11,13 +11,16 @@ from motiondb.errors import MissingExtraError
 
 
 def exports(package: str, names: Mapping[str, Sequence[str]]) -> Callable[[str], Any]:
-    """A module ``__getattr__`` that imports submodules, and the ``names`` each one holds, on first use."""
-    homes = {name: f".{module}" for module, held in names.items() for name in held}
+    """Build a package's ``__getattr__`` (PEP 562), which imports its names and its submodules on first use.
+
+    ``names`` maps each submodule, relative to ``package``, to the names that the package exports from it.
+    """
+    module_by_name = {name: f".{module}" for module, exported in names.items() for name in exported}
 
     def lookup(name: str) -> Any:
-        if name in homes:
-            value = getattr(importlib.import_module(homes[name], package), name)
-            setattr(sys.modules[package], name, value)
+        if name in module_by_name:
+            value = getattr(importlib.import_module(module_by_name[name], package), name)
+            setattr(sys.modules[package], name, value)  # Later uses find it without this function.
             return value
         if name.isidentifier() and not name.startswith("_") and importlib.util.find_spec(f"{package}.{name}"):
             return importlib.import_module(f"{package}.{name}")
@@ -27,7 +30,7 @@ def exports(package: str, names: Mapping[str, Sequence[str]]) -> Callable[[str],
 
 
 def require(module: str, extra: str) -> ModuleType:
-    """Import an optional dependency, or say how to install it."""
+    """Import an optional dependency, or raise a ``MissingExtraError`` that says how to install its ``extra``."""
     try:
         return importlib.import_module(module)
     except ImportError as error:

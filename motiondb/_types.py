@@ -1,7 +1,7 @@
-"""The types of arguments that every layer takes."""
+"""Type aliases for arguments that every layer takes."""
 
 import os
 from collections.abc import Callable
 
 PathLike = str | os.PathLike[str]
-Progress = Callable[[int, int], None]  # Called with the work done so far, and all of it.
+Progress = Callable[[int, int], None]  # A callback that receives the number of items done and the total number.

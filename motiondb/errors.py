@@ -1,4 +1,4 @@
-"""The exceptions. Each message names the file or argument, the cause and the mend."""
+"""The exceptions and the warning class. Each message names the file or argument, the cause and the remedy."""
 
 from collections.abc import Iterable
 
@@ -16,9 +16,21 @@ __all__ = [
     "StorageError",
 ]
 
+_MAX_NAME_LENGTH = 60  # Characters of one name that a message shows.
+
 
 class MotionDBError(Exception):
-    """The base of every error that a user can cause."""
+    """The base class of every error that a user can cause.
+
+    Examples
+    --------
+    >>> import motiondb
+    >>> try:
+    ...     motiondb.Stream([1.0, 2.0], rate=0)
+    ... except MotionDBError as error:
+    ...     print(type(error).__name__, error)
+    InputError rate must be above 0 Hz, not 0.
+    """
 
     def __str__(self) -> str:
         # KeyError, a base of NotFoundError, would put quotes around the message.
@@ -26,23 +38,23 @@ class MotionDBError(Exception):
 
 
 class InputError(MotionDBError, ValueError):
-    """An argument or a recording cannot be used as given."""
+    """An argument or a recording cannot be used as given. It is also a ``ValueError``."""
 
 
 class FormatError(InputError):
-    """A file cannot be read."""
+    """A file cannot be read: its format is unknown, or its contents are malformed."""
 
 
 class MismatchError(InputError):
-    """A recording has too little in common with those it is to be compared with."""
+    """A recording has too few points or channels in common with those it is compared with, or too low a rate."""
 
 
 class NotFoundError(MotionDBError, KeyError):
-    """There is no such database, motion or recogniser."""
+    """There is no such database, motion or recogniser. It is also a ``KeyError``."""
 
 
 class DuplicateError(InputError):
-    """The id is taken."""
+    """The database already has a motion with that id."""
 
 
 class StorageError(MotionDBError):
@@ -50,7 +62,7 @@ class StorageError(MotionDBError):
 
 
 class DamageError(StorageError):
-    """Stored bytes are not what was written."""
+    """The database is corrupt: stored bytes are not those that were written."""
 
 
 class ShardError(StorageError):
@@ -58,14 +70,20 @@ class ShardError(StorageError):
 
 
 class MissingExtraError(MotionDBError, ImportError):
-    """An optional dependency is not installed."""
+    """An optional dependency is not installed. It is also an ``ImportError``."""
 
 
 class MotionDBWarning(UserWarning):
-    """The work was done, but the result may not be what was meant."""
+    """The work was done, but the result may not be what was intended."""
 
 
 def listing(names: Iterable[str], most: int = 8) -> str:
-    """The first few names, for a message."""
-    shown = [name[:60] or "(no name)" for name in names]
-    return ", ".join(shown[:most]) + (f" and {len(shown) - most:,} more" if len(shown) > most else "")
+    """Join the first few names with commas for a message, and count the rest.
+
+    >>> listing(["LASI", "", "LKNE", "RKNE"], 2)
+    'LASI, (no name) and 2 more'
+    """
+    shortened = [name[:_MAX_NAME_LENGTH] or "(no name)" for name in names]
+    text = ", ".join(shortened[:most])
+    omitted = len(shortened) - most
+    return f"{text} and {omitted:,} more" if omitted > 0 else text

@@ -1,4 +1,8 @@
-"""A recording: up to three streams of samples, each with its own rate."""
+"""The types of a recording: a ``Motion`` holds up to three ``Stream`` objects, each with its own sampling rate.
+
+The module also has the helpers that every layer uses with them: matching columns by name, converting times to frames,
+and checking numeric arguments.
+"""
 
 from __future__ import annotations
 
@@ -21,26 +25,59 @@ STREAMS = ("mocap", "emg", "signals")
 _NUMBER_TYPES = (int, float, np.integer, np.floating)
 _FLOAT_DTYPES = (np.dtype(np.float32), np.dtype(np.float64))
 _EVENT_TIME = attrgetter("time")
+_FRAME_TOLERANCE = 1e-6  # Frames. Keeps a time that falls on a sample from being rounded up past it.
+_EVENT_TOLERANCE = 1e-6  # Seconds. Keeps an event that falls on a bound of a crop inside it.
 
 
 class Event(NamedTuple):
-    """A marked moment, such as a foot strike. ``time`` is in seconds from the motion's first sample."""
+    """A marked moment in a motion, such as a foot strike.
+
+    Attributes
+    ----------
+    time : float
+        Seconds from the motion's first sample.
+    label : str
+        What happened, such as "Foot Strike".
+    side : {"left", "right"} or None
+        The side of the body, where the event has one.
+    """
 
     time: float
     label: str
-    side: str | None = None  # "left", "right" or None
+    side: str | None = None
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Stream:
-    """Evenly spaced samples of points (frames × points × 3) or channels (samples × channels), with NaN for a gap.
+    """Evenly spaced samples of points, such as markers or joints, or of channels, such as EMG.
 
-    Points of frames × points × 2 are as an image has them, with y down. A DataFrame gives its columns' names.
+    A stream is immutable: ``dataclasses.replace`` gives a changed copy. Each parameter is also an attribute.
 
-    ``rate`` is in hertz and ``start`` in seconds. ``names`` default to "1", "2", and so on. ``parents`` gives each
-    point's parent in a skeleton, with -1 for a root. float32 and float64 data are kept as they are; other numbers
-    become float64.
+    Parameters
+    ----------
+    data : (frames, points, 3), (frames, points, 2) or (samples, channels) array_like
+        Time runs along the first axis, and NaN (or a masked value) marks a gap. Points with two coordinates are image
+        coordinates, with y down. A one-dimensional array is a single channel. float32 and float64 arrays are used as
+        they are, without a copy, and other numbers become float64. A pandas DataFrame or Series is accepted too.
+    rate : float
+        The sampling rate, in Hz.
+    names : sequence of str, optional
+        The name of each point or channel. The default is a DataFrame's column names, or else "1", "2" and so on.
+    unit : str, optional
+        The unit of the samples, such as "mm" or "mV".
+    start : float, default 0
+        The time of the first sample, in seconds. It aligns the streams of one motion with each other.
+    parents : sequence of int, optional
+        For a skeleton, the index of each point's parent, with -1 for a root.
 
+    Raises
+    ------
+    InputError
+        If the data are empty, not real numbers or of another shape, if the rate is not positive, or if ``names`` or
+        ``parents`` does not have one entry for each point or channel.
+
+    Examples
+    --------
     >>> Stream(np.zeros((500, 2)), rate=1000, names=["biceps", "triceps"], unit="mV")
     Stream(500 samples × 2 channels, 1000 Hz, mV)
     """
@@ -64,8 +101,9 @@ class Stream:
         start: float = 0.0,
         parents: Sequence[int] | None = None,
     ) -> None:
-        data, names = _unframed(data, names)
-        samples = _samples(data)
+        if hasattr(data, "iloc"):
+            data, names = _unpack_dataframe(data, names)
+        samples = _checked_samples(data)
         width = samples.shape[1]
         hertz = finite_number(rate, "rate")
         if hertz <= 0:
@@ -93,7 +131,7 @@ class Stream:
 
     @property
     def duration(self) -> float:
-        """The length in seconds."""
+        """The number of samples divided by the rate, in seconds."""
         return len(self.data) / self.rate
 
     def __repr__(self) -> str:
@@ -106,10 +144,31 @@ class Stream:
 class Motion:
     """One trial: point positions, EMG and other signals. Any one stream is enough.
 
-    ``events`` are marked moments, each with a ``time``, a ``label`` and a ``side``.
-    A reader also fills ``notes``, which say what it left out or assumed, and ``header``, the file's descriptive fields.
-    A database stores neither, since a header may name a patient.
+    A motion is immutable: ``dataclasses.replace`` gives a changed copy. Each parameter is also an attribute.
 
+    Parameters
+    ----------
+    mocap : Stream, optional
+        The positions of markers, joints or keypoints, of shape (frames, points, 3) or (frames, points, 2).
+    emg : Stream, optional
+        Electromyography, of shape (samples, channels).
+    signals : Stream, optional
+        Any other channels, such as forces, joint angles or inertial sensors, of shape (samples, channels).
+    events : sequence of Event or tuple, optional
+        Marked moments, each ``(time, label)`` or ``(time, label, side)`` with the time in seconds from the first
+        sample. They are kept as a tuple of ``Event``, in order of time.
+    notes : tuple of str, optional
+        What the file's reader left out or assumed. A database does not store the notes.
+    header : mapping, optional
+        The file's descriptive fields. A database does not store them either, since they may name a patient.
+
+    Raises
+    ------
+    InputError
+        If there is no stream, if a stream has the wrong shape for its kind, or if an event is malformed.
+
+    Examples
+    --------
     >>> trial = Motion(emg=Stream(np.zeros((3000, 4)), rate=1000))
     >>> trial.crop(1.0, 2.5).duration
     1.5
@@ -123,7 +182,8 @@ class Motion:
     header: Mapping[str, Any] = field(default_factory=dict, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
-        if not (streams := self.streams):
+        streams = self.streams
+        if not streams:
             raise InputError("A Motion needs at least one stream: give mocap=, emg= or signals=.")
         for kind, stream in streams.items():
             if not isinstance(stream, Stream):
@@ -136,7 +196,7 @@ class Motion:
 
     @property
     def streams(self) -> dict[str, Stream]:
-        """The streams that are present, by name."""
+        """The streams that are present, under the keys "mocap", "emg" and "signals", in that order."""
         streams = {} if self.mocap is None else {"mocap": self.mocap}
         if self.emg is not None:
             streams["emg"] = self.emg
@@ -151,30 +211,58 @@ class Motion:
 
     @property
     def duration(self) -> float:
-        """Seconds from the first sample of any stream to the end of the last."""
-        if self.mocap and self.emg is self.signals is None:
+        """The time from the first sample of any stream to the end of the stream that ends last, in seconds."""
+        if self.mocap is not None and self.emg is None and self.signals is None:  # The usual case, on a hot path.
             return self.mocap.duration
         first = self.start
         return max(stream.start - first + stream.duration for stream in self.streams.values())
 
     def crop(self, start: float | None = None, end: float | None = None) -> Motion:
-        """The part from ``start`` up to ``end``, in seconds from the first sample. A stream outside it is dropped."""
+        """Cut out the part of the motion between two times.
+
+        Parameters
+        ----------
+        start, end : float, optional
+            In seconds from the motion's first sample. A sample at ``start`` is included and one at ``end`` is not.
+            The defaults are the beginning and the end of the motion.
+
+        Returns
+        -------
+        Motion
+            Its arrays are views of this motion's. A stream with no sample in the range is dropped. Events in the
+            range, including those at either bound, are kept, with their times counted from the new first sample.
+
+        Raises
+        ------
+        InputError
+            If ``start`` is negative, or the range holds no sample.
+
+        Examples
+        --------
+        >>> trial = Motion(emg=Stream(np.zeros((3000, 4)), rate=1000), events=[(0.5, "ready"), (2.0, "go")])
+        >>> part = trial.crop(1.0, 2.5)
+        >>> part.duration, part.events
+        (1.5, (Event(time=1.0, label='go', side=None),))
+        """
+        duration = self.duration
         start = 0.0 if start is None else finite_number(start, "start")
-        end = self.duration if end is None else finite_number(end, "end")
-        parts: dict[str, Any] = {}
+        end = duration if end is None else finite_number(end, "end")
+        cropped: dict[str, Any] = {}
         for kind, stream in self.streams.items():
             first, stop = clock_of(self, stream).frames(start, end)
-            parts[kind] = _part(stream, first, stop) if first < stop else None
-        if start < 0 or not any(parts.values()):
+            cropped[kind] = _slice_stream(stream, first, stop) if first < stop else None
+        if start < 0 or not any(cropped.values()):
             raise InputError(
                 f"Cannot crop from {start:g} to {end:g} s: choose a start before the end, "
-                f"within the recording's 0 to {self.duration:g} s."
+                f"within the recording's 0 to {duration:g} s."
             )
-        lead = min(part.start for part in parts.values() if part) - self.start
-        # An event at either bound stays, so that a stride keeps both of its foot strikes. So does one past an open end.
-        low, high = start - 1e-6 if start else -math.inf, end + 1e-6 if end < self.duration else math.inf
-        events = tuple(event._replace(time=event.time - lead) for event in self.events if low <= event.time <= high)
-        return replace(self, **parts, events=events)
+        # An event at either bound is kept, so that a stride keeps both of its foot strikes. Where the crop reaches the
+        # beginning or the end of the motion, events beyond that point are kept too.
+        earliest = start - _EVENT_TOLERANCE if start > 0 else -math.inf
+        latest = end + _EVENT_TOLERANCE if end < duration else math.inf
+        shift = min(stream.start for stream in cropped.values() if stream) - self.start
+        events = [event._replace(time=event.time - shift) for event in self.events if earliest <= event.time <= latest]
+        return replace(self, **cropped, events=tuple(events))
 
 
 def set_rig(stream: Stream, rig: Any) -> None:
@@ -191,14 +279,15 @@ def set_rig(stream: Stream, rig: Any) -> None:
 def match_keys(names: tuple[str, ...]) -> tuple[str, ...]:
     """The unique keys by which columns are matched between recordings.
 
-    Case, Unicode form, outer spaces and a subject prefix that all prefixed names share do not count. Repeats are
-    numbered.
+    Case, Unicode form and surrounding spaces are ignored. So is a subject prefix such as "Ann:", if all the names that
+    have a prefix have the same one. Repeated names are numbered.
 
     >>> match_keys(("Ann:LASI", "Ann:RTHI", "Ann:RTHI"))
     ('lasi', 'rthi', 'rthi#2')
     """
     keys = [unicodedata.normalize("NFKC", name).strip().casefold() for name in names]
-    if len({key.partition(":")[0] for key in keys if ":" in key}) == 1:
+    prefixes = {key.partition(":")[0] for key in keys if ":" in key}
+    if len(prefixes) == 1:
         keys = [key.partition(":")[2].strip() or key for key in keys]
     seen: Counter[str] = Counter()
     for position, key in enumerate(keys):
@@ -209,7 +298,7 @@ def match_keys(names: tuple[str, ...]) -> tuple[str, ...]:
 
 
 def finite_number(value: Any, argument: str) -> float:
-    """``value`` as a float, or an error that names ``argument``."""
+    """Return ``value`` as a float. If it is not a finite number, raise an ``InputError`` that names ``argument``."""
     if isinstance(value, bool) or not isinstance(value, _NUMBER_TYPES):
         raise InputError(f"{argument} must be a number, not {value!r}.")
     if not math.isfinite(value):
@@ -218,54 +307,58 @@ def finite_number(value: Any, argument: str) -> float:
 
 
 def whole_number(value: Any, argument: str, least: int = 1) -> int:
-    """``value`` as an int of at least ``least``, or an error that names ``argument``."""
+    """Return ``value`` as an int. If it is not one, or is too small, raise an ``InputError`` naming ``argument``."""
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise InputError(f"{argument} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
 
 
 class Clock(NamedTuple):
-    """The frames of a stream that begins ``delay`` seconds into its motion."""
+    """The timing of one stream within its motion, which converts the motion's times to the stream's frames."""
 
-    rate: float
-    delay: float
-    length: int
+    rate: float  # Hz.
+    delay: float  # Seconds from the motion's first sample to the stream's.
+    length: int  # Frames.
 
     def frames(self, start: float, end: float) -> tuple[int, int]:
-        """The slice of them that ``crop`` keeps."""
-        # The allowance keeps a time that names a sample from being rounded up past it.
-        first, stop = (min(max((time - self.delay) * self.rate - 1e-6, 0), self.length) for time in (start, end))
-        return math.ceil(first), math.ceil(stop)
+        """The bounds of the slice of frames that ``Motion.crop(start, end)`` keeps."""
+        return self._first_frame_from(start), self._first_frame_from(end)
+
+    def _first_frame_from(self, time: float) -> int:
+        """The first frame at or after ``time``, clipped to the range from 0 to ``length``."""
+        position = (time - self.delay) * self.rate - _FRAME_TOLERANCE
+        return math.ceil(min(max(position, 0), self.length))
 
 
 def clock_of(motion: Motion, stream: Stream | None = None) -> Clock:
-    """That of the first stream, unless another is named."""
+    """The clock of one of the motion's streams, by default the first."""
     stream = stream or next(iter(motion.streams.values()))
     return Clock(stream.rate, stream.start - motion.start, len(stream.data))
 
 
-def _part(stream: Stream, first: int, stop: int) -> Stream:
+def _slice_stream(stream: Stream, first: int, stop: int) -> Stream:
+    """A range of the stream's frames, with the same range of its joint rotations."""
     part = replace(stream, data=stream.data[first:stop], start=stream.start + first / stream.rate)
     if stream._rig is not None:
         set_rig(part, stream._rig[first:stop])
     return part
 
 
-def _unframed(data: Any, names: Sequence[str] | None) -> tuple[ArrayLike, Sequence[str] | None]:
-    """The numbers of a pandas DataFrame or Series, and its names unless they are given or are only positions."""
-    if not hasattr(data, "iloc"):
-        return data, names
+def _unpack_dataframe(data: Any, names: Sequence[str] | None) -> tuple[np.ndarray, Sequence[str] | None]:
+    """The numbers of a pandas DataFrame or Series, and its column names unless ``names`` is given or they are ints."""
     frame = data.to_frame() if data.ndim == 1 else data
     for name, dtype in frame.dtypes.items():
         if dtype.kind not in "fiub":
             raise InputError(f"The column {name!r} holds {dtype}, not numbers. Drop it, or convert it.")
     if names is None and not all(isinstance(name, int) for name in frame.columns):
         names = ["_".join(map(str, name)) if isinstance(name, tuple) else name for name in frame.columns]
-    is_single = all(dtype == np.float32 for dtype in frame.dtypes)
-    return np.ascontiguousarray(frame.to_numpy(np.float32 if is_single else np.float64, na_value=np.nan)), names
+    is_float32 = all(dtype == np.float32 for dtype in frame.dtypes)
+    samples = frame.to_numpy(np.float32 if is_float32 else np.float64, na_value=np.nan)
+    return np.ascontiguousarray(samples), names
 
 
 def _checked_event(event: Any) -> Event:
+    """An ``Event`` from a tuple or list of a time, a label and optionally a side."""
     if not isinstance(event, tuple | list) or len(event) not in (2, 3) or not isinstance(event[1], str):
         raise InputError(f"An event is a time, a label and perhaps a side, as in (1.2, 'Foot Off'), not {event!r}.")
     time, label, side = Event(*event)
@@ -274,7 +367,8 @@ def _checked_event(event: Any) -> Event:
     return Event(finite_number(time, "The time of an event"), str(label), side)
 
 
-def _samples(data: ArrayLike) -> np.ndarray:
+def _checked_samples(data: ArrayLike) -> np.ndarray:
+    """``data`` as a float array of one of the shapes that a stream takes, with NaN for masked values."""
     try:
         samples = np.asarray(data)
     except ValueError as error:

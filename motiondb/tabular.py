@@ -1,4 +1,4 @@
-"""Lists of results as flat tables."""
+"""Lists of results as flat tables, for pandas, notebooks and CSV files."""
 
 from __future__ import annotations
 
@@ -15,53 +15,90 @@ T = TypeVar("T")
 
 Row = dict[str, Any]
 
+_RESERVED_COLUMNS = ("rank", "query")  # Tables of search results add these to each row.
+
 
 class Results(list[T]):
-    """A list of results, which a notebook shows as a table."""
+    """A list of results that a notebook displays as a table, and that ``to_pandas`` converts to a DataFrame."""
 
     def to_pandas(self) -> Any:
-        """A flat DataFrame, with a row for each result and a column for each field of metadata."""
+        """Convert the results to a flat table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each result, and a column for each of its fields and each field of its metadata. Nested fields
+            have dotted names, lists are joined into text, and arrays are left out. A metadata field whose name is
+            already taken is called ``meta.NAME``.
+
+        Raises
+        ------
+        MissingExtraError
+            If pandas is not installed.
+
+        Examples
+        --------
+        >>> Results([{"id": "a", "meta": {"age": 31}}, {"id": "b", "meta": {"age": 58}}]).to_pandas()
+          id  age
+        0  a   31
+        1  b   58
+        """
+        pandas = require("pandas", "pandas")
         rows = self._rows()
-        return require("pandas", "pandas").DataFrame(rows, columns=columns(rows) or self._empty_columns())
+        return pandas.DataFrame(rows, columns=columns(rows) or self._empty_columns())
 
     def _rows(self) -> list[Row]:
+        """The rows of the table. A subclass overrides this to add or rearrange columns."""
         return [flat(result) for result in self]
 
     def _empty_columns(self) -> list[str]:
+        """The columns of the table when there are no results."""
         return []
 
     def _repr_html_(self) -> str:
-        if not (rows := self._rows()):
+        """The table that a notebook displays. Columns that are False in every row are left out."""
+        rows = self._rows()
+        if not rows:
             return "<p>No results</p>"
         names = [name for name in columns(rows) if any(row.get(name) is not False for row in rows)]
+        head = _html_row("th", names)
         body = "".join(_html_row("td", map(row.get, names)) for row in rows)
-        return f"<table><thead>{_html_row('th', names)}</thead><tbody>{body}</tbody></table>"
+        return f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
 
 
 def flat(result: Any) -> Row:
-    """The public fields of a dataclass, named tuple or dict, less its arrays, and then its metadata.
+    """Flatten a dataclass, named tuple or dict into one row: its public fields except arrays, and then its metadata.
 
-    A field of metadata goes by its own name, or as ``meta.NAME`` where that is taken.
+    A metadata field keeps its own name, or is called ``meta.NAME`` where that name is taken.
 
     >>> flat({"id": "a", "meta": {"id": 7, "site": {"room": 3}}, "shares": {"emg": 0.5}})
     {'id': 'a', 'shares.emg': 0.5, 'meta.id': 7, 'site.room': 3}
     """
-    if dataclasses.is_dataclass(result):
-        result = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
-    fields = result if isinstance(result, Mapping) else result._asdict()
-    row = dict(_leaves({name: value for name, value in fields.items() if name[:1] != "_" and name != "meta"}))
-    taken = {*row, "rank", "query"}
-    return row | {f"meta.{name}" if name in taken else name: value for name, value in _leaves(fields.get("meta", {}))}
+    fields = _fields_by_name(result)
+    public = {name: value for name, value in fields.items() if not name.startswith("_") and name != "meta"}
+    row = dict(_flatten_fields(public))
+    taken = {*row, *_RESERVED_COLUMNS}
+    for name, value in _flatten_fields(fields.get("meta", {})):
+        row[f"meta.{name}" if name in taken else name] = value
+    return row
 
 
 def columns(rows: Iterable[Row]) -> list[str]:
+    """The names of all the columns that the rows have, in order of first appearance."""
     return list(dict.fromkeys(name for row in rows for name in row))
 
 
-def _leaves(fields: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _fields_by_name(result: Any) -> Mapping[str, Any]:
+    if dataclasses.is_dataclass(result):
+        return {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
+    return result if isinstance(result, Mapping) else result._asdict()
+
+
+def _flatten_fields(fields: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield each value under its dotted name. Lists are joined into text, and arrays are skipped."""
     for name, value in fields.items():
         if isinstance(value, Mapping):
-            yield from _leaves(value, f"{prefix}{name}.")
+            yield from _flatten_fields(value, f"{prefix}{name}.")
         elif isinstance(value, list | tuple):
             yield f"{prefix}{name}", ", ".join(map(str, value))
         elif not isinstance(value, np.ndarray):
@@ -69,5 +106,11 @@ def _leaves(fields: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, 
 
 
 def _html_row(tag: str, values: Iterable[Any]) -> str:
-    shown = (f"{value:.3f}" if isinstance(value, float) else "" if value is None else str(value) for value in values)
-    return f"<tr>{''.join(f'<{tag}>{html.escape(text)}</{tag}>' for text in shown)}</tr>"
+    cells = "".join(f"<{tag}>{html.escape(_cell_text(value))}</{tag}>" for value in values)
+    return f"<tr>{cells}</tr>"
+
+
+def _cell_text(value: Any) -> str:
+    if value is None:
+        return ""
+    return f"{value:.3f}" if isinstance(value, float) else str(value)
