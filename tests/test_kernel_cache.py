@@ -11,7 +11,7 @@ import numba
 import psutil
 import pytest
 
-from motiondb._jit import ahead, cache
+from motiondb._jit import ahead, progress
 from tests.database.samples import output_of, python
 from tests.store.systems import deny
 
@@ -23,9 +23,11 @@ def double(save, tmp_path, monkeypatch):
     """Defines the kernel anew, as another run would."""
     monkeypatch.setattr(numba.config, "CACHE_DIR", "")
     monkeypatch.setattr("numba.core.caching.AppDirs.user_cache_dir", str(tmp_path / "home/cache"))
-    for name in ("is_unsaved", "has_no_folder"):
-        monkeypatch.setattr(cache._notice, name, False)
-    spec = importlib.util.spec_from_file_location("motiondb.made_up", save("installed/made_up.py", SOURCE))
+    for name in ("has_warned_uncached", "has_no_cache_folder"):
+        monkeypatch.setattr(progress.monitor, name, False)
+    spec = importlib.util.spec_from_file_location(
+        "motiondb.example_kernel", save("installed/example_kernel.py", SOURCE)
+    )
 
     def define():
         module = importlib.util.module_from_spec(spec)
@@ -37,7 +39,7 @@ def double(save, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(("ending", "length"), list(itertools.product(["nbi", "nbc"], [0, 40])))
-def test_a_cut_cache_file_is_made_again(double, tmp_path, ending, length):
+def test_a_truncated_cache_file_is_rebuilt(double, tmp_path, ending, length):
     assert double()(2) == 4
     (file,) = tmp_path.rglob(f"*.{ending}")
     file.write_bytes(file.read_bytes()[:length])
@@ -60,19 +62,21 @@ def test_where_nothing_can_be_written_the_cause_is_named(double, tmp_path, monke
     assert "NUMBA_CACHE_DIR" in caplog.text and not list(tmp_path.rglob("*.nbc"))
 
 
-def test_the_list_of_usual_kernels_is_up_to_date():
+def test_the_list_of_precompiled_kernels_is_up_to_date():
     """If not, run ``python -m bench.first_run --record``."""
-    kernels = [(pkgutil.resolve_name(name), eval(types, dict(vars(numba.types)))) for name, types in ahead.usual()]
+    kernels = [
+        (pkgutil.resolve_name(name), eval(types, dict(vars(numba.types)))) for name, types in ahead.listed_kernels()
+    ]
     assert len(kernels) > 10 and all(kernel.py_func.__code__.co_argcount == len(types) for kernel, types in kernels)
 
 
-def test_a_helper_compiles_ahead(tmp_path, monkeypatch):
+def test_a_worker_precompiles_kernels(tmp_path, monkeypatch):
     code = """
     import psutil, time
     from pathlib import Path
     from motiondb._jit import ahead
-    first, *_, (last, _) = ahead.usual()
-    ahead.start(*first)
+    first, *_, (last, _) = ahead.listed_kernels()
+    ahead.start_workers(*first)
     print(*[child.pid for child in psutil.Process().children()])
     deadline = time.monotonic() + 300
     while not list(Path(argv[0]).rglob(f"*.{last.partition(':')[2]}-*.nbi")):
@@ -81,8 +85,8 @@ def test_a_helper_compiles_ahead(tmp_path, monkeypatch):
     """
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     monkeypatch.setenv("MOTIONDB_THREADS", "2")
-    (helper,) = output_of(python(code, tmp_path)).split()
-    assert not psutil.pid_exists(int(helper))
+    (worker,) = output_of(python(code, tmp_path)).split()
+    assert not psutil.pid_exists(int(worker))
 
 
 def test_without_the_compiler_the_hits_are_the_same(tmp_path, monkeypatch):

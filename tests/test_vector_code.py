@@ -1,10 +1,10 @@
-"""The vector code that kernels call, beside NumPy."""
+"""The intrinsics that kernels call, checked against NumPy."""
 
 import numba
 import numpy as np
 import pytest
 
-from motiondb._jit import cache, kernel
+from motiondb._jit import disk_cache, kernel
 from motiondb._jit.compiling import empty, keep_small, zeros
 from motiondb._jit.matrices import byte_distance, fill_distances, fill_products, padded
 from motiondb._jit.powers import power
@@ -22,23 +22,23 @@ def distances(out, left, right, first, stop):
 
 @kernel
 def powers(bases, exponent):
-    for at in range(len(bases)):
-        bases[at] = power(bases[at], exponent)
+    for index in range(len(bases)):
+        bases[index] = power(bases[index], exponent)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize(("rows", "depth", "columns"), [(0, 2, 8), (1, 1, 1), (9, 5, 17), (32, 56, 24), (3, 0, 8)])
 def test_products_and_distances(dtype, rows, depth, columns):
-    chance = np.random.default_rng(0)
-    left, right = (chance.normal(size=shape).astype(dtype) for shape in ((rows + 2, depth + 3), (depth, columns)))
+    rng = np.random.default_rng(0)
+    left, right = (rng.normal(size=shape).astype(dtype) for shape in ((rows + 2, depth + 3), (depth, columns)))
     for work, expected in [
         (products, left[:rows, :depth] @ right),
         (distances, np.square(left[:rows, :depth, None] - right).sum(axis=1)),
     ]:
-        room = padded(np.zeros((rows + 1, columns), dtype))
-        work(room[:rows], left, padded(right), 0, columns)
-        np.testing.assert_allclose(room[:rows, :columns], expected, rtol=1e-5, atol=1e-5)
-        assert not room[rows].any()
+        out = padded(np.zeros((rows + 1, columns), dtype))
+        work(out[:rows], left, padded(right), 0, columns)
+        np.testing.assert_allclose(out[:rows, :columns], expected, rtol=1e-5, atol=1e-5)
+        assert not out[rows].any()
 
 
 def test_matrices_of_two_types_are_refused():
@@ -46,7 +46,7 @@ def test_matrices_of_two_types_are_refused():
         products(np.zeros((8, 8), np.float32), np.zeros((8, 8)), np.zeros((8, 8)), 0, 8)
 
 
-def test_whole_distances_are_exact_and_keep_to_their_columns():
+def test_integer_distances_are_exact_and_keep_to_their_columns():
     left, right = (np.random.default_rng(n).integers(-2000, 2000, (n, 10), np.int16) for n in (7, 24))
     pairs, out = right.reshape(24, 5, 2).swapaxes(0, 1).reshape(5, 48), np.zeros((7, 24), np.int32)
     distances(out, left, pairs, 8, 16)
@@ -64,12 +64,12 @@ def test_powers(dtype, error, exponent):
     assert bases[0] == 0 and bases[-1] == 1
 
 
-def test_a_change_to_the_vector_code_outdates_the_kernels_that_use_it(monkeypatch):
+def test_a_change_to_an_intrinsic_invalidates_the_kernels_that_use_it(monkeypatch):
     def stamp():
-        return cache._Cache(powers.py_func)._cache_file._source_stamp
+        return disk_cache._KernelCache(powers.py_func)._cache_file._source_stamp
 
     before = stamp()
-    monkeypatch.setattr(cache, "_checksum", lambda path: 1)
+    monkeypatch.setattr(disk_cache, "_file_checksum", lambda path: 1)
     assert stamp() != before
 
 
@@ -87,13 +87,15 @@ def test_arrays_are_as_numpy_makes_them(rows):
 
 
 @kernel
-def between(lines, first, stop):
-    return byte_distance(lines[0], lines[1], first, stop)
+def distance_of_bytes(vectors, first, stop):
+    return byte_distance(vectors[0], vectors[1], first, stop)
 
 
 def test_distances_of_bytes():
-    lines = np.random.default_rng(0).choice([-127, -3, 127], (2, 90)).astype(np.int8)
-    squares = np.square(lines[0].astype(int) - lines[1])
+    vectors = np.random.default_rng(0).choice([-127, -3, 127], (2, 90)).astype(np.int8)
+    squares = np.square(vectors[0].astype(int) - vectors[1])
     assert all(
-        between(lines, first, stop) == squares[first:stop].sum() for stop in range(74) for first in range(stop + 1)
+        distance_of_bytes(vectors, first, stop) == squares[first:stop].sum()
+        for stop in range(74)
+        for first in range(stop + 1)
     )

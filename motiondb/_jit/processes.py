@@ -1,6 +1,7 @@
-"""Spreading Python work over the cores: on threads at first, and on helper processes once it proves to be long.
+"""A parallel ``map`` for Python work, which starts on threads and moves to a process pool once it proves to be long.
 
-Parsing holds Python's lock, so threads alone gain little. The helpers end when their parent is killed.
+Parsing holds the GIL, so threads alone gain little, but processes are slow to start. Each thread of the pool drives one
+worker process, to which it sends pickled work over a pipe. The workers end when their parent is killed.
 """
 
 from __future__ import annotations
@@ -15,94 +16,132 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import closing
 from typing import IO, Any, TypeVar
 
-from motiondb._jit.children import can_start_helpers, start_helper, thread_count
+from motiondb._jit.subprocesses import can_start_workers, start_worker, stop_worker, thread_count
 
 T = TypeVar("T")
 R = TypeVar("R")
 
-_WORTH_SECONDS = 4.0  # Of work that is left. A helper takes about one to start.
-_TIMED_ITEMS = 8
-_MOST_LANES = 8  # One writer keeps up with no more.
-_AHEAD_BYTES, _AHEAD_ITEMS = 64 << 20, 512  # Helpers go on this far while the caller commits.
-_READY = b"motiondb helper\n"
+_WORTH_SECONDS = 4.0  # The remaining work that justifies starting processes, which takes about a second.
+_MIN_TIMED_ITEMS = 8  # The items to time before the remaining work is estimated.
+_MAX_WORKERS = 8  # The database's one writer keeps up with no more.
+# How far the worker processes may run ahead of the caller, for instance while it commits.
+_MAX_PENDING_BYTES = 64 << 20
+_MAX_PENDING_ITEMS = 512
+_READY_LINE = b"motiondb worker\n"
 
 
 def spread(
     work: Callable[[T], R], items: Sequence[T], size: Callable[[T], int], *, portable: bool
 ) -> Generator[R, None, None]:
-    """Like ``map``. ``size`` estimates a result's bytes, and ``portable`` work can be sent to another process."""
-    lanes = min(thread_count(), _MOST_LANES)
-    if lanes == 1:
+    """Yield ``work(item)`` for each item, in order, computing the next few in parallel.
+
+    ``size`` estimates the bytes of an item's result, which bounds the memory of results that wait to be yielded.
+    ``portable`` says that the work, the items and the results can be pickled and handled by another process.
+    """
+    worker_count = min(thread_count(), _MAX_WORKERS)
+    if worker_count == 1:
         yield from map(work, items)
         return
-    may_start, is_long = portable and can_start_helpers(), False
-    pending: deque[tuple[Future[R], int]] = deque()
-    lane, sent, ahead, began = threading.local(), 0, 0, 0.0
-    with ExitStack() as helpers, ExitStack() as threads:
+    may_use_processes = portable and can_start_workers()
+    uses_processes = False
+    pending: deque[tuple[Future[R], int]] = deque()  # Each submitted item's future and estimated size.
+    pending_bytes = 0
+    submitted = 0
+    timing_start = 0.0
 
-        def by_helper(item: T) -> R:
-            # Where a helper cannot start or fails, this process does the work, and raises what there is to raise.
-            with suppress(Exception):
-                if not hasattr(lane, "helper"):
-                    lane.helper = None
-                    lane.helper = _start_helper(helpers)
-                if helper := lane.helper:
-                    lane.helper = None
-                    _send((work, item), helper.stdin)
-                    result, warned = pickle.load(helper.stdout)
-                    lane.helper = helper
-                    for warning in warned:
-                        warnings.warn(warning, stacklevel=1)
-                    return result
+    def has_room() -> bool:
+        if len(pending) <= 2 * worker_count:
+            return True
+        return uses_processes and len(pending) < _MAX_PENDING_ITEMS and pending_bytes < _MAX_PENDING_BYTES
+
+    with closing(_ProcessPool()) as processes:
+        threads = ThreadPoolExecutor(worker_count, thread_name_prefix="motiondb-ingest")
+        try:
+            for position in range(len(items)):
+                while submitted < len(items) and has_room():
+                    item = items[submitted]
+                    future = (
+                        threads.submit(processes.call, work, item) if uses_processes else threads.submit(work, item)
+                    )
+                    result_bytes = size(item)
+                    pending.append((future, result_bytes))
+                    pending_bytes += result_bytes
+                    submitted += 1
+
+                future, result_bytes = pending.popleft()
+                result = future.result()
+                pending_bytes -= result_bytes
+
+                timed_items = position + 1 - worker_count
+                if timed_items <= 0:  # Each thread's first item loads the kernels, and is not typical.
+                    timing_start = time.monotonic()
+                elif may_use_processes and not uses_processes and timed_items > _MIN_TIMED_ITEMS:
+                    seconds_per_item = (time.monotonic() - timing_start) / timed_items
+                    uses_processes = seconds_per_item * (len(items) - submitted) > _WORTH_SECONDS
+                yield result
+        finally:
+            threads.shutdown(cancel_futures=True)
+
+
+class _ProcessPool:
+    """One worker process for each thread that calls, started on the thread's first call."""
+
+    def __init__(self) -> None:
+        self._started: list[subprocess.Popen[bytes]] = []
+        self._this_thread = threading.local()  # Its ``worker`` is None once that has failed.
+
+    def call(self, work: Callable[[T], R], item: T) -> R:
+        """Compute ``work(item)`` in this thread's worker, and repeat here any warnings that it gave.
+
+        If the worker cannot start or fails, this process does the work, and so raises any error of the work itself.
+        """
+        try:
+            if not hasattr(self._this_thread, "worker"):
+                self._this_thread.worker = self._start_worker()
+            worker = self._this_thread.worker
+            if worker is not None:
+                _send((work, item), worker.stdin)
+                result, worker_warnings = pickle.load(worker.stdout)
+        except Exception:
+            worker = self._this_thread.worker = None
+        if worker is None:
             return work(item)
+        for warning in worker_warnings:
+            warnings.warn(warning, stacklevel=1)
+        return result
 
-        pool = ThreadPoolExecutor(lanes, thread_name_prefix="motiondb-ingest")
-        threads.callback(pool.shutdown, cancel_futures=True)
-        for done in range(len(items)):
-            while sent < len(items) and (
-                len(pending) <= 2 * lanes or (is_long and len(pending) < _AHEAD_ITEMS and ahead < _AHEAD_BYTES)
-            ):
-                item = items[sent]
-                pending.append((pool.submit(by_helper if is_long else work, item), size(item)))
-                sent, ahead = sent + 1, ahead + pending[-1][1]
-            future, weight = pending.popleft()
-            result, ahead = future.result(), ahead - weight
-            if done < lanes:  # The first items load the kernels, and are not typical.
-                began = time.monotonic()
-            elif may_start and not is_long and done >= lanes + _TIMED_ITEMS:
-                is_long = (time.monotonic() - began) / (done + 1 - lanes) * (len(items) - sent) > _WORTH_SECONDS
-            yield result
+    def close(self) -> None:
+        """Stop all the workers."""
+        for worker in self._started:
+            stop_worker(worker)
+
+    def _start_worker(self) -> subprocess.Popen[bytes] | None:
+        """Start a worker and wait until it is ready. Return None if it ends first."""
+        worker = start_worker(__name__, "run_worker()", subprocess.PIPE)
+        self._started.append(worker)
+        is_ready = any(line.endswith(_READY_LINE) for line in worker.stdout or ())
+        return worker if is_ready else None
 
 
-def serve() -> None:
-    """A helper's life, over its standard streams. It ends, by an error, when its parent closes them or dies."""
-    with open(os.dup(1), "wb") as answers:
-        os.dup2(2, 1)  # Whatever else prints must not get among the answers.
-        answers.write(_READY)
-        answers.flush()
+def run_worker() -> None:
+    """The main function of a worker: read work from standard input, and write results to standard output.
+
+    It ends with an error when its parent closes the pipes or dies.
+    """
+    with open(os.dup(1), "wb") as results:
+        os.dup2(2, 1)  # Anything else that is printed goes to standard error, and not among the results.
+        results.write(_READY_LINE)
+        results.flush()
         while True:
             work, item = pickle.load(sys.stdin.buffer)
-            with warnings.catch_warnings(record=True, action="always") as warned:
+            with warnings.catch_warnings(record=True, action="always") as caught:
                 result = work(item)
-            _send((result, [each.message for each in warned or ()]), answers)
+            _send((result, [warning.message for warning in caught or ()]), results)
 
 
 def _send(message: Any, pipe: IO[bytes]) -> None:
     pipe.write(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
     pipe.flush()
-
-
-def _start_helper(cleanup: ExitStack) -> Any:
-    """None if it ends before it is ready."""
-    process: Any = start_helper(__name__, "serve()", subprocess.PIPE)
-    cleanup.callback(_end, process)
-    return process if any(line.endswith(_READY) for line in process.stdout) else None
-
-
-def _end(process: subprocess.Popen[bytes]) -> None:
-    process.kill()
-    with suppress(OSError), process:  # Closes the pipes, and waits.
-        pass
