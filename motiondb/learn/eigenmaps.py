@@ -1,7 +1,7 @@
-"""Laplacian eigenmaps (Belkin and Niyogi), as Lashgari and Demircan state them, extended to new samples."""
+"""Laplacian eigenmaps (Belkin and Niyogi), in Lashgari and Demircan's three steps, with the Nyström extension."""
 
 import math
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,22 +13,39 @@ from sklearn.neighbors import NearestNeighbors
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from motiondb.errors import InputError
-from motiondb.learn.steps import Neighbours, run
+from motiondb.learn.steps import NeighbourAverage, apply_steps
 from motiondb.motion import finite_number, whole_number
 
-_MOST_DENSE_ROWS = 500
-_LEAST_WEIGHT = 1e-12  # Keeps an outlier's edges from vanishing.
-_LEAST_EIGENVALUE = 0.1  # The extension divides by 1 - λ, which a nearly complete graph brings close to 0.
+_MAX_DENSE_SAMPLES = 500  # Beyond this, the sparse eigensolver is used.
+_MIN_EDGE_WEIGHT = 1e-12  # Keeps an outlier's edges from vanishing.
+_MIN_NYSTROM_DIVISOR = 0.1  # The extension divides by 1 - λ, which a nearly complete graph brings close to 0.
 
 
 class LaplacianEigenmaps(TransformerMixin, BaseEstimator):
-    """Coordinates in which neighbours stay close.
+    """Non-linear dimensionality reduction that keeps neighbouring samples close, as a scikit-learn transformer.
 
-    ``weights`` is "heat", for exp(-d² / ``heat``), or "simple", for 1. ``heat`` defaults to the mean squared length of
-    an edge. Where ``n_neighbors`` leaves the graph in pieces it is doubled until they join, so that all samples share
-    one set of axes. ``embedding_`` holds the training samples' coordinates, and ``affinity_matrix_`` the weights.
-    ``transform`` places any sample among its nearest training samples (the Nyström extension).
+    Parameters
+    ----------
+    n_components : int, default 2
+        The number of dimensions of the embedding.
+    n_neighbors : int, default 20
+        The number of nearest neighbours to which the graph joins each sample. If that leaves the graph disconnected,
+        it is doubled until the graph is connected, so that all samples share one set of axes.
+    weights : {"heat", "simple"}, default "heat"
+        The weight of an edge of length d: the heat kernel exp(-d² / ``heat``), or 1.
+    heat : float, optional
+        The heat kernel's parameter t, in squared units of the features. The default is the mean squared length of an
+        edge.
 
+    Attributes
+    ----------
+    embedding_ : (samples, n_components) array
+        The coordinates of the training samples.
+    affinity_matrix_ : (samples, samples) sparse matrix
+        The symmetric weights of the graph's edges.
+
+    Examples
+    --------
     >>> turn = np.linspace(0, 6, 100)
     >>> spiral = np.column_stack([turn * np.cos(turn), turn * np.sin(turn)])
     >>> unrolled = LaplacianEigenmaps(1, n_neighbors=5).fit(spiral).transform(spiral[[10, 50, 90]]).ravel()
@@ -44,56 +61,109 @@ class LaplacianEigenmaps(TransformerMixin, BaseEstimator):
         self.weights = weights
         self.heat = heat
 
-    def fit(self, X: ArrayLike, y: Any = None) -> Self:
-        """Embed ``X``, of shape (samples, features). An axis for which there are too few samples is all zeros."""
-        rows = validate_data(self, X, dtype=[np.float64, np.float32], ensure_min_samples=2)
-        axes = whole_number(self.n_components, "n_components")
-        count, edges = _joined_graph(rows, whole_number(self.n_neighbors, "n_neighbors"))
-        squared_lengths = edges.data.astype(np.float64) ** 2
-        heat = self._heat(squared_lengths)
-        edges.data = np.maximum(np.exp(-squared_lengths / heat), _LEAST_WEIGHT)
-        self.affinity_matrix_ = edges.maximum(edges.T)
-        eigenvalues, self.embedding_ = _eigenmaps(self.affinity_matrix_, axes)
-        self.extension_ = Neighbours(
-            rows, self.embedding_ / np.maximum(1 - eigenvalues, _LEAST_EIGENVALUE), count, heat
-        )
+    def fit(self, X: ArrayLike, y: object = None) -> Self:
+        """Compute the embedding of the training samples.
+
+        Parameters
+        ----------
+        X : (samples, features) array_like
+            At least two samples. They give at most ``samples - 1`` components, and any further ones are all zeros.
+        y : ignored
+            It is accepted for scikit-learn's pipelines.
+
+        Returns
+        -------
+        self
+
+        Raises
+        ------
+        InputError
+            If a parameter of the estimator is invalid.
+
+        Examples
+        --------
+        >>> points = np.random.default_rng(0).normal(size=(50, 6))
+        >>> LaplacianEigenmaps(3).fit(points).embedding_.shape
+        (50, 3)
+        """
+        samples = validate_data(self, X, dtype=[np.float64, np.float32], ensure_min_samples=2)
+        n_components = whole_number(self.n_components, "n_components")
+        n_neighbors, graph = _connected_neighbour_graph(samples, whole_number(self.n_neighbors, "n_neighbors"))
+
+        # Step 2: the edges' lengths become weights.
+        squared_lengths = graph.data.astype(np.float64) ** 2
+        heat = self._choose_heat(squared_lengths)
+        graph.data = np.maximum(np.exp(-squared_lengths / heat), _MIN_EDGE_WEIGHT)
+        self.affinity_matrix_ = graph.maximum(graph.T)
+
+        eigenvalues, self.embedding_ = _solve_eigenproblem(self.affinity_matrix_, n_components)
+        nystrom_values = self.embedding_ / np.maximum(1 - eigenvalues, _MIN_NYSTROM_DIVISOR)
+        self.extension_ = NeighbourAverage(points=samples, values=nystrom_values, count=n_neighbors, heat=heat)
         return self
 
     def transform(self, X: ArrayLike) -> np.ndarray:
-        """The coordinates of ``X``, in the shape (samples, components)."""
-        check_is_fitted(self)
-        return run([self.extension_], validate_data(self, X, dtype=self.extension_.points.dtype, reset=False))
+        """Place any samples in the embedding, among their nearest training samples (the Nyström extension).
 
-    def _heat(self, squared_lengths: np.ndarray) -> float:
+        Parameters
+        ----------
+        X : (samples, features) array_like
+            With the same features as in ``fit``.
+
+        Returns
+        -------
+        (samples, n_components) array
+
+        Examples
+        --------
+        >>> points = np.random.default_rng(0).normal(size=(50, 6))
+        >>> LaplacianEigenmaps(3).fit(points[:40]).transform(points[40:]).shape
+        (10, 3)
+        """
+        check_is_fitted(self)
+        samples = validate_data(self, X, dtype=self.extension_.points.dtype, reset=False)
+        return apply_steps([self.extension_], samples)
+
+    def _choose_heat(self, squared_lengths: np.ndarray) -> float:
+        """The heat kernel's parameter. Simple weights are the limit at infinity."""
         if self.weights not in ("heat", "simple"):
             raise InputError(f"weights must be 'heat' or 'simple', not {self.weights!r}.")
         if self.heat is not None and (self.weights == "simple" or finite_number(self.heat, "heat") <= 0):
             raise InputError(f"heat must be above 0 and go with weights='heat', so not {self.heat!r}.")
-        return math.inf if self.weights == "simple" else float(self.heat or squared_lengths.mean() or 1.0)
+        if self.weights == "simple":
+            return math.inf
+        if self.heat is not None:
+            return float(self.heat)
+        return float(squared_lengths.mean()) or 1.0  # The mean is 0 where all neighbours coincide.
 
 
-def _joined_graph(rows: np.ndarray, count: int) -> tuple[int, Any]:
-    """Step 1: the number of neighbours that joins all rows, and a sparse matrix of each row's distances to them."""
-    index = NearestNeighbors().fit(rows)
+def _connected_neighbour_graph(samples: np.ndarray, n_neighbors: int) -> tuple[int, sparse.csr_matrix]:
+    """Step 1: the k that connects the k-nearest-neighbour graph, and that graph with distances as its entries."""
+    index = NearestNeighbors().fit(samples)
     while True:
-        count = min(count, len(rows) - 1)
-        edges = index.kneighbors_graph(n_neighbors=count, mode="distance")
-        if connected_components(edges, directed=False)[0] == 1:
-            return count, edges
-        count *= 2
+        n_neighbors = min(n_neighbors, len(samples) - 1)
+        graph = index.kneighbors_graph(n_neighbors=n_neighbors, mode="distance")
+        component_count, _ = connected_components(graph, directed=False)
+        if component_count == 1:
+            return n_neighbors, graph
+        n_neighbors *= 2
 
 
-def _eigenmaps(weights: Any, axes: int) -> tuple[np.ndarray, np.ndarray]:
-    """Step 3: the λ and f of Lf = λDf after the first, each f with its largest entry positive."""
-    size = weights.shape[0]
-    scale = 1 / np.sqrt(weights @ np.ones(size))
-    normalised = sparse.diags(scale) @ weights @ sparse.diags(scale)  # Its eigenvalues are 1 - λ.
-    if size <= max(_MOST_DENSE_ROWS, 2 * axes + 2):
+def _solve_eigenproblem(affinity: sparse.csr_matrix, n_components: int) -> tuple[np.ndarray, np.ndarray]:
+    """Step 3: the smallest eigenvalues λ of Lf = λDf after the trivial one, and their eigenvectors f as columns.
+
+    Each f has its largest entry positive. Where there are too few samples, both results are padded with zeros.
+    """
+    size = affinity.shape[0]
+    inverse_root_degree = 1 / np.sqrt(affinity @ np.ones(size))
+    scaling = sparse.diags(inverse_root_degree)
+    normalised = scaling @ affinity @ scaling  # Its eigenvalues are 1 - λ.
+    if size <= max(_MAX_DENSE_SAMPLES, 2 * n_components + 2):
         values, vectors = np.linalg.eigh(normalised.toarray())
     else:
-        values, vectors = eigsh(normalised, axes + 1, which="LA", v0=np.random.default_rng(0).random(size))
-    wanted = np.argsort(-values)[1 : axes + 1]
-    maps = vectors[:, wanted] * scale[:, None]
-    maps *= np.sign(maps[np.abs(maps).argmax(axis=0), range(len(wanted))])
-    missing = (0, axes - len(wanted))
-    return np.pad(1 - values[wanted], missing), np.pad(maps, ((0, 0), missing))
+        values, vectors = eigsh(normalised, n_components + 1, which="LA", v0=np.random.default_rng(0).random(size))
+    chosen = np.argsort(-values)[1 : n_components + 1]
+    embedding = vectors[:, chosen] * inverse_root_degree[:, None]
+    largest_entries = embedding[np.abs(embedding).argmax(axis=0), range(len(chosen))]
+    embedding *= np.sign(largest_entries)
+    padding = (0, n_components - len(chosen))
+    return np.pad(1 - values[chosen], padding), np.pad(embedding, ((0, 0), padding))

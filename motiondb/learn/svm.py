@@ -7,24 +7,43 @@ from sklearn.base import clone
 from sklearn.svm import SVC
 
 from motiondb.errors import InputError
-from motiondb.learn.estimator import Classifier, inner_folds, tune
-from motiondb.learn.steps import Coupling, Margins, Step, logistic
+from motiondb.learn.estimator import Classifier, grid_search, inner_folds
+from motiondb.learn.steps import PairwiseCoupling, PairwiseDecisionFunction, Step, logistic
 
-# Table 1 of the paper.
+# The grids of the paper's table 1. The fine grid multiplies the best value of the coarse one.
 _COARSE_C = (1, 10, 20, 50, 80, 100, 200, 600, 1000)
-_COARSE_GAMMA = _COARSE_R = (0.5, 2, 5, 8, 10, 50)
-_FINE = (1.0, 0.95, 1.05, 0.9, 1.1, 0.85, 1.15, 0.8, 1.2)
+_COARSE_GAMMA = (0.5, 2, 5, 8, 10, 50)
+_COARSE_COEF0 = (0.5, 2, 5, 8, 10, 50)
+_FINE_FACTORS = (1.0, 0.95, 1.05, 0.9, 1.1, 0.85, 1.15, 0.8, 1.2)
 
 _KERNEL_PARAMETERS = {"linear": (), "rbf": ("gamma",), "poly": ("gamma", "coef0"), "sigmoid": ("gamma", "coef0")}
-_ITERATIONS_PER_ROW = 200  # Bounds the time at a large C, where classes that overlap hardly converge.
+_MAX_ITERATIONS_PER_SAMPLE = 200  # Bounds the time at a large C, where classes that overlap hardly converge.
 _NEWTON_STEPS = 20
+_HESSIAN_RIDGE = 1e-9  # Keeps the Hessian of Platt scaling invertible.
 
 
 class SupportVectorMachine(Classifier):
-    """A support vector machine. ``kernel`` is "rbf", "linear", "poly" or "sigmoid".
+    """A one-against-one support vector machine, with probabilities from Platt scaling and pairwise coupling.
 
-    ``gamma`` is in units of 1 / (10 × features), which puts the paper's grid around the useful range for scaled
-    features. ``coef0`` is the paper's r. ``tune`` searches for them and for ``C``, and ``best_params_`` has the result.
+    Parameters
+    ----------
+    kernel : {"rbf", "linear", "poly", "sigmoid"}, default "rbf"
+    C : float, default 10
+        The penalty on margin violations (Oskoei and Hu's equation 4).
+    gamma : float, default 10
+        The kernel's coefficient, in units of 1 / (10 × features). That unit puts the paper's grid around the useful
+        range for standardised features.
+    coef0 : float, default 0.5
+        The constant of the "poly" and "sigmoid" kernels, which is the paper's r.
+    degree : int, default 3
+        The degree of the "poly" kernel.
+    tune : bool, default False
+        Whether to choose ``C``, ``gamma`` and ``coef0`` by a coarse and then a fine grid search.
+
+    Attributes
+    ----------
+    best_params_ : dict
+        With ``tune``, the values that were chosen.
     """
 
     def __init__(
@@ -44,57 +63,82 @@ class SupportVectorMachine(Classifier):
         self.degree = degree
         self.tune = tune
 
-    def _train(self, rows: np.ndarray, classes: np.ndarray) -> list[Step]:
+    def _fit_steps(self, features: np.ndarray, classes: np.ndarray) -> list[Step]:
         if self.kernel not in _KERNEL_PARAMETERS:
             raise InputError(f"Unknown kernel {self.kernel!r}. Choose from {', '.join(_KERNEL_PARAMETERS)}.")
-        unit = 1 / (10 * rows.shape[1])
-        machine = SVC(kernel=self.kernel, C=self.C, gamma=self.gamma * unit, coef0=self.coef0, degree=self.degree)
-        machine.set_params(max_iter=_ITERATIONS_PER_ROW * len(rows))
+        gamma_unit = 1 / (10 * features.shape[1])
+        svc = SVC(
+            kernel=self.kernel,
+            C=self.C,
+            gamma=self.gamma * gamma_unit,
+            coef0=self.coef0,
+            degree=self.degree,
+            max_iter=_MAX_ITERATIONS_PER_SAMPLE * len(features),
+        )
         if self.tune:
-            _search(machine, unit, rows, classes)
-            self.best_params_ = {"C": machine.C, "gamma": machine.gamma / unit, "coef0": machine.coef0}
-        margins = _margins(machine, rows, classes)
-        # The sigmoids are fitted to margins of rows that the machine has not seen, where there are enough rows.
-        unseen = margins(rows)
+            _two_stage_grid_search(svc, gamma_unit, features, classes)
+            self.best_params_ = {"C": svc.C, "gamma": svc.gamma / gamma_unit, "coef0": svc.coef0}
+        decision_function = _fit_decision_function(svc, features, classes)
+        # The sigmoids are fitted to cross-validated decision values, where there are enough samples to make folds.
+        decision_values = decision_function(features)
         for train, test in inner_folds(classes):
-            unseen[test] = _margins(machine, rows[train], classes[train])(rows[test])
-        return [margins, _coupling(unseen, classes)]
+            decision_values[test] = _fit_decision_function(svc, features[train], classes[train])(features[test])
+        return [decision_function, _fit_coupling(decision_values, classes)]
 
 
-def _search(machine: SVC, unit: float, rows: np.ndarray, classes: np.ndarray) -> None:
-    """The coarse grid of C and gamma and then of r, and then the fine grid of each in turn."""
-    names = ("C", *_KERNEL_PARAMETERS[machine.kernel])
-    coarse = {"C": _COARSE_C, "gamma": [gamma * unit for gamma in _COARSE_GAMMA], "coef0": _COARSE_R}
-    for together in filter(None, (names[:2], names[2:])):
-        tune(machine, {name: coarse[name] for name in together}, rows, classes)
-    for name in names:
-        tune(machine, {name: [getattr(machine, name) * factor for factor in _FINE]}, rows, classes)
+def _two_stage_grid_search(svc: SVC, gamma_unit: float, features: np.ndarray, classes: np.ndarray) -> None:
+    """Search the coarse grid of C and gamma together, then that of coef0, and then the fine grid of each in turn."""
+    kernel_parameters = _KERNEL_PARAMETERS[svc.kernel]
+    coarse_grid: dict[str, tuple[float, ...]] = {"C": _COARSE_C}
+    if "gamma" in kernel_parameters:
+        coarse_grid["gamma"] = tuple(gamma * gamma_unit for gamma in _COARSE_GAMMA)
+    grid_search(svc, coarse_grid, features, classes)
+    if "coef0" in kernel_parameters:
+        grid_search(svc, {"coef0": _COARSE_COEF0}, features, classes)
+    for name in ("C", *kernel_parameters):
+        fine_grid = [getattr(svc, name) * factor for factor in _FINE_FACTORS]
+        grid_search(svc, {name: fine_grid}, features, classes)
 
 
-def _margins(machine: SVC, rows: np.ndarray, classes: np.ndarray) -> Margins:
-    fitted = clone(machine).fit(rows, classes)
-    sign = -1 if len(fitted.classes_) == 2 else 1  # For two classes, scikit-learn turns LIBSVM's signs around.
-    arrays = fitted.support_vectors_, fitted.n_support_, sign * fitted.dual_coef_, sign * fitted.intercept_
-    return Margins(*arrays, machine.kernel, float(machine.gamma), float(machine.coef0), int(machine.degree))
+def _fit_decision_function(svc: SVC, features: np.ndarray, classes: np.ndarray) -> PairwiseDecisionFunction:
+    """Train a copy of ``svc``, and extract its support vectors and coefficients."""
+    fitted = clone(svc).fit(features, classes)
+    sign = -1 if len(fitted.classes_) == 2 else 1  # For two classes, scikit-learn reverses LIBSVM's signs.
+    return PairwiseDecisionFunction(
+        vectors=fitted.support_vectors_,
+        counts=fitted.n_support_,
+        coefficients=sign * fitted.dual_coef_,
+        intercepts=sign * fitted.intercept_,
+        kernel=svc.kernel,
+        gamma=float(svc.gamma),
+        coef0=float(svc.coef0),
+        degree=int(svc.degree),
+    )
 
 
-def _coupling(margins: np.ndarray, classes: np.ndarray) -> Coupling:
-    count = int(classes.max()) + 1
-    pairs = enumerate(combinations(range(count), 2))
-    sigmoids = np.array([_platt(margins[classes == i, pair], margins[classes == j, pair]) for pair, (i, j) in pairs])
-    return Coupling(count, sigmoids[:, 0], sigmoids[:, 1])
+def _fit_coupling(decision_values: np.ndarray, classes: np.ndarray) -> PairwiseCoupling:
+    """Fit a sigmoid to each column of ``decision_values`` (samples, pairs), on the samples of that pair's classes."""
+    class_count = int(classes.max()) + 1
+    sigmoids = []
+    for values, (first, second) in zip(decision_values.T, combinations(range(class_count), 2), strict=True):
+        sigmoids.append(_platt_scaling(values[classes == first], values[classes == second]))
+    slopes, offsets = np.array(sigmoids).T
+    return PairwiseCoupling(classes=class_count, slopes=slopes, offsets=offsets)
 
 
-def _platt(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """The slope and offset that turn a margin into the probability of the first class.
+def _platt_scaling(positives: np.ndarray, negatives: np.ndarray) -> np.ndarray:
+    """The slope and offset of the sigmoid that maps a decision value to the probability of the positive class.
 
-    The targets stop short of 0 and 1, as Platt's do, so that classes that never overlap still give a finite slope.
+    This is logistic regression by Newton's method. The targets stop short of 0 and 1, as in Platt (1999), so that
+    classes that do not overlap still give a finite slope.
     """
-    targets = np.repeat([(len(first) + 1) / (len(first) + 2), 1 / (len(second) + 2)], [len(first), len(second)])
-    inputs = np.column_stack([np.concatenate([first, second]), np.ones(len(targets))])
-    sigmoid = np.zeros(2)
+    positive_target = (len(positives) + 1) / (len(positives) + 2)
+    negative_target = 1 / (len(negatives) + 2)
+    targets = np.repeat([positive_target, negative_target], [len(positives), len(negatives)])
+    design = np.column_stack([np.concatenate([positives, negatives]), np.ones(len(targets))])
+    parameters = np.zeros(2)
     for _ in range(_NEWTON_STEPS):
-        p = logistic(inputs @ sigmoid)
-        curvature = (inputs.T * (p * (1 - p))) @ inputs + 1e-9 * np.eye(2)
-        sigmoid += np.linalg.solve(curvature, inputs.T @ (targets - p))
-    return sigmoid
+        p = logistic(design @ parameters)
+        hessian = (design.T * (p * (1 - p))) @ design + _HESSIAN_RIDGE * np.eye(2)
+        parameters += np.linalg.solve(hessian, design.T @ (targets - p))
+    return parameters

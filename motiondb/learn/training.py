@@ -1,50 +1,112 @@
-"""Training a recogniser, and testing its settings on trials that it has not seen."""
+"""Training a recogniser, and cross-validating its settings."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from sklearn.model_selection import RepeatedStratifiedKFold
 
+from motiondb._types import Progress
 from motiondb.errors import InputError
-from motiondb.learn.model import Model
+from motiondb.learn.extraction import Recording
+from motiondb.learn.pipeline import Pipeline
 from motiondb.learn.recipe import Recipe
 from motiondb.learn.recogniser import Recogniser
-from motiondb.learn.scores import Scores
-from motiondb.learn.trials import Trials, gather
+from motiondb.learn.scores import FoldPredictions, Scores
+from motiondb.learn.training_set import TrainingSet, build_training_set
 from motiondb.motion import whole_number
 
-_FOLDS = 5
+if TYPE_CHECKING:
+    from motiondb.database import Database
+
+_DEFAULT_FOLDS = 5
 
 
 def train(
-    source: Any, /, labels: Iterable[Any] | None = None, *, where: Mapping[str, Any] | None = None, **settings: Any
+    source: Database | Iterable[Recording],
+    /,
+    labels: Iterable[Any] | None = None,
+    *,
+    where: Mapping[str, Any] | None = None,
+    **settings: Any,
 ) -> Recogniser:
-    """Train on the labelled motions of a database that pass ``where``, or on a list of trials with their ``labels``.
+    """Train an EMG recogniser on labelled trials.
 
-    A trial is a ``Motion``, a ``Stream``, or an array of samples × channels. The settings, with their defaults:
+    Each trial is filtered and cut into analysis windows, and every window is a training sample with its trial's label.
+    The first trial sets the channels and the unit, to which the others are converted.
 
-    - ``classifier="lda"`` and ``options={}``: the name and the options for ``learn.classifier``.
-    - ``features="td"``, ``window=0.2``, ``step``, ``zc_threshold``, ``ssc_threshold``: as for ``emg.extract``.
-      ``features="strides"`` takes ``emg.stride_features`` of each stride in place of windows.
-    - ``log=True``: take the logarithm of the features that measure amplitude.
-    - ``band=(20, 450)`` and ``mains=None``: the causal band-pass and notch, in Hz. An envelope is not band-passed.
-    - ``rate``: the rate of arrays, and the rate that faster trials are brought down to. By default, the first trial's.
-    - ``eigenmaps=None`` and ``neighbours=20``: embed the features in so many dimensions before classifying.
+    Parameters
+    ----------
+    source : Database or list of trials
+        An open database, whose labelled motions are used, or trials that are each a ``Motion``, a ``Stream`` or an
+        array of (samples, channels).
+    labels : list of str or int, optional
+        With a list of trials, the label of each. A trial whose label is None is skipped.
+    where : dict, optional
+        With a database, a filter on its motions, as for ``Database.search``.
+    **settings
+        Any of those under Other Parameters.
 
+    Other Parameters
+    ----------------
+    classifier : str, default "lda"
+        A name that ``learn.classifier`` takes.
+    options : dict, optional
+        The options of that classifier.
+    features : str, default "td"
+        The feature set, as for ``emg.extract``, such as "mav", "td" or "rms+ar6". "strides" segments the EMG into
+        strides instead of windows, and takes ``emg.stride_features`` of each.
+    window : float, default 0.2
+        The length of an analysis window, in seconds.
+    step : float, optional
+        The increment between windows, in seconds. By default the windows are adjacent, and do not overlap.
+    zc_threshold, ssc_threshold : float, default 0
+        The thresholds of zero crossings and of slope sign changes, as for ``emg.extract``.
+    log : bool, default True
+        Whether to take the logarithm of the features that measure amplitude.
+    band : (float, float) or None, default (20, 450)
+        The causal band-pass filter, in Hz. It is not applied to EMG that is already an envelope.
+    mains : float, optional
+        The frequency of a notch filter against mains interference, in Hz.
+    rate : float, optional
+        The sampling rate of arrays, and the rate to which faster trials are downsampled, in Hz. The default is the
+        rate of the first trial.
+    eigenmaps : int, optional
+        The number of dimensions to which Laplacian eigenmaps reduce the features before they are classified.
+    neighbours : int, default 20
+        The number of neighbours in the graph of the eigenmaps.
+
+    Returns
+    -------
+    Recogniser
+
+    Raises
+    ------
+    InputError
+        If a setting is unknown or invalid, or the usable trials have fewer than two labels.
+    MismatchError
+        If a trial has other channels than the first, or too low a rate.
+
+    Warns
+    -----
+    MotionDBWarning
+        If trials are left out because they have no EMG, or no whole window without a gap.
+
+    Examples
+    --------
     >>> noise = np.random.default_rng(0).normal(size=(2, 2000, 4))
     >>> train([noise[0], 9 * noise[1]], ["rest", "grip"], rate=1000, classifier="svm", features="rms+ar6")
     Recogniser(svm on rms+ar6, 2 labels, 4 channels, 1000 Hz)
     """
-    trials = gather(source, labels, where, None, Recipe.of(settings))
-    model = Model.fit(trials.extractor, trials.rows, trials.classes[trials.owners])
-    return Recogniser(trials.extractor, model, trials.labels, where)
+    data = build_training_set(source, Recipe.from_settings(settings), labels=labels, where=where)
+    pipeline = Pipeline.fit(data.extractor, data.features, data.window_classes)
+    return Recogniser(data.extractor, pipeline, data.labels, where)
 
 
 def cross_validate(
-    source: Any,
+    source: Database | Iterable[Recording],
     /,
     labels: Iterable[Any] | None = None,
     *,
@@ -52,15 +114,47 @@ def cross_validate(
     hold_out: str | Iterable[Any] | None = None,
     folds: int | None = None,
     runs: int = 1,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
     **settings: Any,
 ) -> Scores:
-    """Train as ``train`` does on some trials and test on the others, in turn. A trial's windows are never split up.
+    """Estimate a recogniser's accuracy by training on some trials and testing on the others, in turn.
 
-    ``hold_out`` tests one block at a time: it names a field of meta such as "subject", or lists each trial's block.
-    Without it the trials are dealt at random into ``folds``, ``runs`` times over. There are five folds, or as many as
-    the rarest label has trials.
+    The windows of one trial are never divided between training and testing.
 
+    Parameters
+    ----------
+    source : Database or list of trials
+        As for ``train``.
+    labels : list of str or int, optional
+        With a list of trials, the label of each.
+    where : dict, optional
+        With a database, a filter on its motions.
+    hold_out : str or list, optional
+        Leave out one block of trials at a time, such as a subject or a session. With a database it names the field of
+        metadata that holds each trial's block, such as "subject". With a list of trials it lists their blocks. Without
+        it, the trials are divided at random into stratified folds.
+    folds : int, optional
+        The number of random folds. The default is five, or the number of trials of the rarest label if that is less.
+    runs : int, default 1
+        How many times the random division is repeated.
+    progress : callable, optional
+        Called after each fold with the number of folds done and the total number.
+    **settings
+        The settings of ``train``.
+
+    Returns
+    -------
+    Scores
+        The ``accuracy`` and the other scores over all tested windows.
+
+    Raises
+    ------
+    InputError
+        If there are too few trials for the folds, if a motion lacks the field of ``hold_out``, if ``hold_out`` is given
+        together with ``folds`` or ``runs``, or for any of the reasons of ``train``.
+
+    Examples
+    --------
     >>> noise = np.random.default_rng(0).normal(size=(4, 2000, 2))
     >>> trials = [noise[0], noise[1], 9 * noise[2], 9 * noise[3]]
     >>> cross_validate(trials, ["rest", "rest", "grip", "grip"], hold_out=[1, 2, 1, 2], rate=1000).accuracy
@@ -68,44 +162,51 @@ def cross_validate(
     """
     if hold_out is not None and (folds is not None or runs != 1):
         raise InputError("hold_out makes one fold of each block, so it cannot go with folds or runs: leave those out.")
-    trials = gather(source, labels, where, hold_out, Recipe.of(settings))
-    tests = _random_folds(trials, folds, runs) if hold_out is None else _block_folds(trials)
-    results = []
-    for tested in tests:
-        results.append(_test(trials, np.isin(trials.owners, tested)))
+    data = build_training_set(source, Recipe.from_settings(settings), labels=labels, where=where, hold_out=hold_out)
+    test_sets = _stratified_folds(data, folds, runs) if hold_out is None else _leave_one_block_out(data)
+    predictions = []
+    for test_trials in test_sets:
+        predictions.append(_predict_fold(data, test_trials))
         if progress:
-            progress(len(results), len(tests))
-    return Scores.of(trials.labels, results)
+            progress(len(predictions), len(test_sets))
+    return Scores.of(data.labels, predictions)
 
 
-def _test(trials: Trials, is_tested: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The trial, class and probabilities of each tested row. A class that training did not see gets 0."""
-    classes = trials.classes[trials.owners]
-    seen, positions = np.unique(classes[~is_tested], return_inverse=True)
-    model = Model.fit(trials.extractor, trials.rows[~is_tested], positions)
-    probabilities = np.zeros((is_tested.sum(), len(trials.labels)))
-    probabilities[:, seen] = model.probabilities(trials.rows[is_tested])
-    return trials.owners[is_tested], classes[is_tested], probabilities
+def _predict_fold(data: TrainingSet, test_trials: np.ndarray) -> FoldPredictions:
+    """Train without ``test_trials``, and classify their windows. A class unseen in training gets a probability of 0."""
+    is_test = np.isin(data.window_trials, test_trials)
+    classes = data.window_classes
+    seen_classes, renumbered_classes = np.unique(classes[~is_test], return_inverse=True)
+    pipeline = Pipeline.fit(data.extractor, data.features[~is_test], renumbered_classes)
+    probabilities = np.zeros((is_test.sum(), len(data.labels)))
+    probabilities[:, seen_classes] = pipeline.predict_proba(data.features[is_test])
+    return FoldPredictions(trials=data.window_trials[is_test], classes=classes[is_test], probabilities=probabilities)
 
 
-def _random_folds(trials: Trials, folds: int | None, runs: int) -> list[np.ndarray]:
-    counts = np.bincount(trials.classes)
-    folds = int(np.clip(counts.min(), 2, _FOLDS)) if folds is None else whole_number(folds, "folds", least=2)
-    if counts.min() < folds:
+def _stratified_folds(data: TrainingSet, folds: int | None, runs: int) -> list[np.ndarray]:
+    """The indices of the test trials of each fold, in repeated stratified k-fold cross-validation."""
+    counts = np.bincount(data.trial_classes)
+    min_count = counts.min()
+    folds = int(np.clip(min_count, 2, _DEFAULT_FOLDS)) if folds is None else whole_number(folds, "folds", 2)
+    if min_count < folds:
+        fewer_folds = "use fewer folds, " if min_count > 1 else ""
         raise InputError(
-            f"There are too few trials for {folds} folds: the label {trials.labels[counts.argmin()]!r} has "
-            f"{counts.min()}. Add trials, {'use fewer folds, ' if counts.min() > 1 else ''}or filter that label out."
+            f"There are too few trials for {folds} folds: the label {data.labels[counts.argmin()]!r} has "
+            f"{min_count}. Add trials, {fewer_folds}or filter that label out."
         )
-    dealer = RepeatedStratifiedKFold(n_splits=folds, n_repeats=whole_number(runs, "runs"), random_state=0)
-    return [tested for _, tested in dealer.split(trials.classes, trials.classes)]
+    splitter = RepeatedStratifiedKFold(n_splits=folds, n_repeats=whole_number(runs, "runs"), random_state=0)
+    return [test_trials for _, test_trials in splitter.split(data.trial_classes, data.trial_classes)]
 
 
-def _block_folds(trials: Trials) -> list[np.ndarray]:
-    names = np.array([repr(block) for block in trials.blocks])  # Blocks may be of mixed or unhashable types.
-    for name in np.unique(names):
-        if len(set(trials.classes[names != name])) < 2:
+def _leave_one_block_out(data: TrainingSet) -> list[np.ndarray]:
+    """The indices of the trials of each block."""
+    blocks = np.array([repr(block) for block in data.trial_blocks])  # Blocks may be of mixed or unhashable types.
+    test_sets = []
+    for block in np.unique(blocks):
+        if len(set(data.trial_classes[blocks != block])) < 2:
             raise InputError(
-                f"There are too few trials for the folds: with {name} held out, fewer than two labels are left to "
+                f"There are too few trials for the folds: with {block} held out, fewer than two labels are left to "
                 "train on. Add trials, or hold out something else."
             )
-    return [np.flatnonzero(names == name) for name in np.unique(names)]
+        test_sets.append(np.flatnonzero(blocks == block))
+    return test_sets

@@ -12,9 +12,9 @@ from sklearn.svm import SVC
 from sklearn.utils.estimator_checks import check_estimator
 
 from motiondb import MotionDBError, learn
-from motiondb.learn.networks import pretrain
-from motiondb.learn.steps import Coupling, logistic, run
-from motiondb.learn.svm import _platt
+from motiondb.learn.neural_networks import train_rbm
+from motiondb.learn.steps import PairwiseCoupling, apply_steps, logistic
+from motiondb.learn.svm import _platt_scaling
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
@@ -57,19 +57,21 @@ def test_a_perceptron_predicts_as_scikit_learn_does(classes):
 
 @pytest.mark.parametrize("classes", [2, 4])
 @pytest.mark.parametrize("kernel", ["rbf", "linear", "poly", "sigmoid"])
-def test_margins_are_those_of_libsvm(classes, kernel):
+def test_decision_values_are_those_of_libsvm(classes, kernel):
     rows, labels = blobs(classes)
     ours = learn.classifier("svm", kernel=kernel, gamma=2).fit(rows, labels)
     theirs = SVC(kernel=kernel, C=10, gamma=0.05, coef0=0.5, decision_function_shape="ovo")
     expected = theirs.fit(ours.steps_[0](rows), labels).decision_function(rows)
-    np.testing.assert_allclose(run(ours.steps_[:2], rows), -expected[:, None] if classes == 2 else expected, atol=1e-9)
+    np.testing.assert_allclose(
+        apply_steps(ours.steps_[:2], rows), -expected[:, None] if classes == 2 else expected, atol=1e-9
+    )
     assert np.mean(ours.predict(rows) == theirs.predict(rows)) > 0.9
 
 
 def test_coupling_solves_equation_8():
-    margins = np.random.default_rng(0).normal(scale=2, size=(1, 6))
+    decision_values = np.random.default_rng(0).normal(scale=2, size=(1, 6))
     r = np.zeros((4, 4))
-    r[np.triu_indices(4, 1)] = logistic(margins[0])
+    r[np.triu_indices(4, 1)] = logistic(decision_values[0])
     r += np.tril(1 - r.T, -1)
     best = optimize.minimize(
         lambda p: sum((r[i, j] * p[j] - r[j, i] * p[i]) ** 2 for i in range(4) for j in range(4)),
@@ -77,16 +79,16 @@ def test_coupling_solves_equation_8():
         constraints={"type": "eq", "fun": lambda p: p.sum() - 1},
         tol=1e-14,
     )
-    np.testing.assert_allclose(Coupling(4, np.ones(6), np.zeros(6))(margins)[0], best.x, atol=1e-5)
+    np.testing.assert_allclose(PairwiseCoupling(4, np.ones(6), np.zeros(6))(decision_values)[0], best.x, atol=1e-5)
 
 
 def test_platts_sigmoid_is_a_logistic_regression():
     first, second = np.random.default_rng(0).normal([[1], [-0.5]], size=(2, 5000))
     theirs = LogisticRegression(C=1e9).fit(np.r_[first, second][:, None], np.arange(10_000) < 5000)
-    np.testing.assert_allclose(_platt(first, second), [theirs.coef_[0, 0], theirs.intercept_[0]], atol=0.01)
+    np.testing.assert_allclose(_platt_scaling(first, second), [theirs.coef_[0, 0], theirs.intercept_[0]], atol=0.01)
 
 
-def test_the_grid_search_mends_a_poor_start():
+def test_the_grid_search_improves_a_poor_start():
     rows, labels = make_circles(100, noise=0.05, factor=0.5, random_state=0)
     assert learn.classifier("svm", C=1, gamma=0.01).fit(rows, labels).score(rows, labels) < 0.8
     tuned = learn.classifier("svm", C=1, gamma=0.01, tune=True).fit(rows, labels)
@@ -95,22 +97,24 @@ def test_the_grid_search_mends_a_poor_start():
 
 
 def test_tuning_a_perceptron_keeps_its_layers(monkeypatch):
-    monkeypatch.setattr("motiondb.learn.networks._HIDDEN_NODES", (1, 5))
-    monkeypatch.setattr("motiondb.learn.networks._ITERATIONS", 60)
+    monkeypatch.setattr("motiondb.learn.neural_networks._HIDDEN_UNITS_GRID", (1, 5))
+    monkeypatch.setattr("motiondb.learn.neural_networks._MAX_ITERATIONS", 60)
     assert learn.classifier("mlp2", tune=True).fit(*blobs(4)).best_params_ == {"hidden": (5, 5)}
 
 
 @pytest.mark.parametrize("gaussian", [True, False])
 def test_contrastive_divergence_learns_to_reconstruct(gaussian):
-    random = np.random.default_rng(0)
-    rows = random.integers(2, size=(3, 12))[random.integers(3, size=200)].astype(float)
+    rng = np.random.default_rng(0)
+    rows = rng.integers(2, size=(3, 12))[rng.integers(3, size=200)].astype(float)
     rows = scale(rows) if gaussian else rows
-    machine = pretrain(rows, 10, 300, random, gaussian=gaussian)
-    assert np.mean((machine.visible(machine.hidden(rows)) - rows) ** 2) < 0.2 * rows.var(axis=0).mean()
+    machine = train_rbm(rows, 10, 300, rng, gaussian=gaussian)
+    assert (
+        np.mean((machine.visible_means(machine.hidden_probabilities(rows)) - rows) ** 2) < 0.2 * rows.var(axis=0).mean()
+    )
 
 
 def test_fine_tuning_starts_from_the_machines(monkeypatch):
-    monkeypatch.setattr("motiondb.learn.networks._ITERATIONS", 1)
+    monkeypatch.setattr("motiondb.learn.neural_networks._MAX_ITERATIONS", 1)
     network = learn.classifier("dbn", hidden=(8, 6), epochs=100).fit(*blobs(4))
     assert [machine.gaussian for machine in network.machines_] == [True, False]
     for machine, tuned in zip(network.machines_, network.steps_[1].weights, strict=False):

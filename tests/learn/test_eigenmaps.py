@@ -56,7 +56,7 @@ def test_equal_vectors_share_a_place():
 
 @pytest.mark.parametrize("size", [120, 4000])
 def test_clusters_that_share_no_neighbour_stay_apart(size, monkeypatch):
-    monkeypatch.setattr("motiondb.learn.maps._SAMPLE", 300)
+    monkeypatch.setattr("motiondb.learn.maps._MAX_SAMPLE_SIZE", 300)
     vectors, clusters = make_blobs(size, n_features=40, centers=3, random_state=0)
     places = flatten(vectors.astype(np.float32))
     assert KNeighborsClassifier(1).fit(places[::2], clusters[::2]).score(places[1::2], clusters[1::2]) > 0.95

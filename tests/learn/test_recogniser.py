@@ -8,7 +8,7 @@ import motiondb
 from bench import datasets, emg_forearm
 from motiondb import Motion, MotionDBError, MotionDBWarning, Stream, learn
 from motiondb.errors import DamageError, MismatchError, NotFoundError, StorageError
-from motiondb.learn.model import Model
+from motiondb.learn.pipeline import Pipeline
 from motiondb.learn.scores import Scores
 from tests.learn.conftest import STRENGTHS, contraction
 
@@ -34,7 +34,7 @@ def db(tmp_path_factory, trials):
     ],
     ids=str,
 )
-def test_a_kept_recogniser_predicts_the_same(db, settings):
+def test_a_saved_recogniser_predicts_the_same(db, settings):
     trained = learn.train(db, **settings)
     trained.save(db, "kept")
     loaded = learn.load(db, "kept")
@@ -151,10 +151,10 @@ def test_bad_lists():
 @pytest.mark.parametrize(("protocol", "folds"), [({"hold_out": "block"}, 3), ({"runs": 2}, 6)])
 def test_no_tested_window_is_trained_on(db, monkeypatch, protocol, folds):
     trained, tested = [], []
-    fit, probabilities = Model.fit, Model.probabilities
-    monkeypatch.setattr(Model, "fit", lambda *given: trained.append(set(given[1][:, 0])) or fit(*given))
+    fit, predict_proba = Pipeline.fit, Pipeline.predict_proba
+    monkeypatch.setattr(Pipeline, "fit", lambda *given: trained.append(set(given[1][:, 0])) or fit(*given))
     monkeypatch.setattr(
-        Model, "probabilities", lambda *given: tested.append(set(given[1][:, 0])) or probabilities(*given)
+        Pipeline, "predict_proba", lambda *given: tested.append(set(given[1][:, 0])) or predict_proba(*given)
     )
     assert learn.cross_validate(db, **protocol).accuracy == 1
     assert [(len(a), len(b), len(a & b)) for a, b in zip(trained, tested, strict=True)] == [(60, 30, 0)] * folds
@@ -166,8 +166,8 @@ def test_a_label_that_only_the_held_out_block_has_counts_as_wrong(trials):
 
 
 def test_scores_worked_by_hand():
-    shares = np.array([[1, 0], [1, 0], [0.4, 0.6], [0, 1]])
-    scores = Scores.of(["a", "b"], [(np.array([0, 0, 0, 1]), np.array([0, 0, 0, 1]), shares)])
+    probabilities = np.array([[1, 0], [1, 0], [0.4, 0.6], [0, 1]])
+    scores = Scores.of(["a", "b"], [(np.array([0, 0, 0, 1]), np.array([0, 0, 0, 1]), probabilities)])
     assert (scores.accuracy, scores.trial_accuracy, scores.entropy_right) == (0.75, 1, 0)
     assert (scores.sensitivity, scores.specificity) == pytest.approx((5 / 6, 5 / 6))
     assert scores.entropy_wrong == pytest.approx(stats.entropy([0.4, 0.6]))
@@ -190,5 +190,5 @@ def test_comparisons():
 def test_accuracy_on_forearms(real_data):
     clips = datasets.load("unb-forearm")
     subjects = [[clip for clip in clips if clip.subject == name] for name in {clip.subject for clip in clips}]
-    for settings, least in ({}, 0.94), (emg_forearm.BEST, 0.96):
-        assert np.mean(emg_forearm.accuracies(emg_forearm.validate(subjects, **settings))) >= least
+    for settings, minimum in ({}, 0.94), (emg_forearm.BEST, 0.96):
+        assert np.mean(emg_forearm.accuracies(emg_forearm.validate(subjects, **settings))) >= minimum

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from motiondb import MotionDBError, learn
-from motiondb.learn.streaming import Ballot
+from motiondb.learn.streaming import MajorityVote
 from tests.learn.conftest import STRENGTHS, contraction
 
 SESSION = np.concatenate([contraction(label, seconds=1).data for label in STRENGTHS])
@@ -35,7 +35,7 @@ def test_sample_by_sample_equals_the_whole_recording(stepping):
             theirs.rejected,
         )
         assert ours.guess is theirs.guess is None or ours.guess.entropy == pytest.approx(theirs.guess.entropy)
-    assert len(listener._pending) < 200
+    assert len(listener._buffer) < 200
 
 
 def test_a_gap_is_rejected_and_the_stream_goes_on(recogniser):
@@ -45,8 +45,8 @@ def test_a_gap_is_rejected_and_the_stream_goes_on(recogniser):
 
 def test_rejection_and_the_vote():
     a, b, unsure = np.array([[0.99, 0.01], [0.01, 0.99], [0.4, 0.6]])
-    ballot = Ballot("ab", 0.3, 3)
-    decisions = [ballot.decide(0, 1, shares) for shares in (a, a, b, unsure, unsure, unsure)]
+    vote = MajorityVote("ab", 0.3, 3)
+    decisions = [vote.decide(0, 1, probabilities) for probabilities in (a, a, b, unsure, unsure, unsure)]
     assert [decision.label for decision in decisions] == ["a", "a", "a", "b", "b", None]
     assert [decision.rejected for decision in decisions] == [False] * 3 + [True] * 3
 
