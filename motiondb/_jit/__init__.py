@@ -22,7 +22,7 @@ from motiondb._jit.subprocesses import thread_count as thread_count
 
 T = TypeVar("T")
 
-_DEFAULT_OPTIONS = {
+_DEFAULT_OPTIONS: dict[str, Any] = {
     "nogil": True,
     # Everything in fastmath=True except the flags that assume there is no NaN or infinity.
     "fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"},
