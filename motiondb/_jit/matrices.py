@@ -5,8 +5,9 @@ This code also compiles far sooner than such loops do.
 
 ``fill_products`` and ``fill_distances`` take ``(out, left, right, first, stop)``. The matrices are C-contiguous, and
 ``left`` has at least as many rows as ``out``. The columns from ``first`` to ``stop`` of ``out`` are written up to
-``LANES`` at a time, and so perhaps a few more: ``padded`` makes room for those. Each intrinsic has a NumPy equivalent
-here, which defines it and which runs under ``NUMBA_DISABLE_JIT=1``.
+``LANES`` at a time, and so perhaps a few more: ``padded`` makes room for those.
+
+Each intrinsic has a NumPy equivalent here, which defines it and which runs under ``NUMBA_DISABLE_JIT=1``.
 """
 
 from __future__ import annotations
