@@ -1,4 +1,4 @@
-"""When the feet strike the floor and leave it: from a recording's events, or from how the feet swing."""
+"""Foot strikes, foot offs and strides: from a recording's own events, or detected from the movement of the feet."""
 
 from __future__ import annotations
 
@@ -11,189 +11,261 @@ from typing import NamedTuple
 import numpy as np
 
 from motiondb.body.figure import Figure
-from motiondb.body.landmarks import OTHER_SIDE, POSITION, SIDES
+from motiondb.body.landmarks import OTHER_SIDE, SIDES, bilateral_indices
 from motiondb.channels import words
 from motiondb.motion import Event
 from motiondb.numerics import timeseries
 
-STRIKE, OFF = "Foot Strike", "Foot Off"
+FOOT_STRIKE = "Foot Strike"
+FOOT_OFF = "Foot Off"
 
-_FOOT = r"(left|right|l|r)?(foot|heel|toe)?"
-_LABELS = {
-    STRIKE: re.compile(rf"{_FOOT}(strike|contact|initialcontact|touchdown|down|hs|fs|ic|td|on)(left|right|l|r)?"),
-    OFF: re.compile(r"(left|right|l|r)?(foot|toe)?(off|liftoff|takeoff|to|fo)(left|right|l|r)?"),
+_SIDE = r"(left|right|l|r)?"
+_EVENT_PATTERNS = {
+    FOOT_STRIKE: re.compile(
+        rf"{_SIDE}(foot|heel|toe)?(strike|contact|initialcontact|touchdown|down|hs|fs|ic|td|on){_SIDE}"
+    ),
+    FOOT_OFF: re.compile(rf"{_SIDE}(foot|toe)?(off|liftoff|takeoff|to|fo){_SIDE}"),
 }
-_SAME_EVENT = 0.15  # Seconds. A lab may mark one strike twice: from the markers, and from a plate.
-_DURATIONS = (0.35, 6.0)  # Of a stride, in seconds.
-_LONGEST = 1.6  # Times the usual stride. A longer one holds a pause, or a strike that was missed.
-_BLUR = 0.015  # Seconds.
-# In body heights: the least swing of a foot under the pelvis, and the least stride over the ground.
-_LEAST_SWING, _LEAST_TRAVEL = 0.05, 0.15
-# A foot has struck when it moves back under the pelvis at this share of its speed in stance.
-_STRUCK = 0.8
-_ANKLES, _FEET, _KNEES = ([POSITION[f"{side}_{joint}"] for side in SIDES] for joint in ("ankle", "foot", "knee"))
+
+# Times, in seconds.
+_MIN_EVENT_INTERVAL = 0.15  # A lab may mark one strike twice: from the markers, and from a force plate.
+_EVENT_TOLERANCE = 0.05  # How far outside the recording an event may lie.
+_MIN_STRIDE_TIME = 0.35
+_MAX_STRIDE_TIME = 6.0
+_SMOOTHING = 0.015  # The standard deviation of a Gaussian filter.
+_MAX_STRIKE_DELAY = 0.2  # After the foot is furthest ahead.
+
+# Lengths, in body heights.
+_MIN_SWING = 0.05  # The range of a foot relative to the pelvis.
+_MIN_STRIDE_LENGTH = 0.15  # Over the ground.
+
+_MAX_STRIDE_RATIO = 1.6  # To the median stride's time. A longer one holds a pause, or a strike that was missed.
+_STRIKE_SPEED = 0.8  # A foot has struck when it moves back under the pelvis at this share of its speed in stance.
+_MIN_FRAMES_SEEN = 6
+_ANKLES, _FEET, _KNEES = bilateral_indices("ankle", "foot", "knee").T
 
 
 class Steps(NamedTuple):
-    """By side, in seconds. ``strides`` holds a start and an end for each."""
+    """The gait events and the strides of each side, in seconds."""
 
     strikes: dict[str, list[float]]
     offs: dict[str, list[float]]
-    strides: dict[str, list[tuple[float, float]]]
+    strides: dict[str, list[tuple[float, float]]]  # The start and the end of each.
 
     def events(self) -> list[Event]:
-        kinds = (STRIKE, self.strikes), (OFF, self.offs)
+        """Return the foot strikes and foot offs as a motion's events."""
+        kinds = (FOOT_STRIKE, self.strikes), (FOOT_OFF, self.offs)
         return [Event(time, label, side) for label, times in kinds for side in SIDES for time in times[side]]
 
 
-def marked(events: Iterable[Event], duration: float) -> Steps | None:
-    """The steps that events give, if they hold a whole stride."""
-    times: dict[str, dict[str, list[float]]] = {kind: {side: [] for side in SIDES} for kind in _LABELS}
+class _FootCurves(NamedTuple):
+    """The feet along the direction of travel, in body heights. Pairs of columns are left and right."""
+
+    heels: np.ndarray  # (frames, 2): the smoothed distance ahead of the pelvis.
+    toes: np.ndarray  # (frames, 2): the same.
+    distance: np.ndarray  # (frames,): how far the pelvis has travelled.
+    left_lift: np.ndarray  # (frames,): how much higher the left heel is than the right.
+    is_seen: np.ndarray  # (frames, 2)
+
+
+def steps_from_events(events: Iterable[Event], duration: float) -> Steps | None:
+    """Return the steps that a recording's events mark, or None if they hold no whole stride."""
+    times: dict[str, dict[str, list[float]]] = {kind: {side: [] for side in SIDES} for kind in _EVENT_PATTERNS}
     for event in events:
-        if event.side and (kind := kind_of(event.label)) and -0.05 <= event.time <= duration + 0.05:
+        kind = event_kind(event.label)
+        if kind and event.side and -_EVENT_TOLERANCE <= event.time <= duration + _EVENT_TOLERANCE:
             earlier = times[kind][event.side]
-            if not earlier or event.time - earlier[-1] > _SAME_EVENT:
+            if not earlier or event.time - earlier[-1] > _MIN_EVENT_INTERVAL:
                 earlier.append(min(max(event.time, 0.0), duration))
-    strikes = times[STRIKE]
+    strikes = times[FOOT_STRIKE]
     strides = {
-        side: [span for span in pairwise(strikes[side]) if len(within(strikes[OTHER_SIDE[side]], *span)) <= 1]
+        side: [stride for stride in pairwise(strikes[side]) if len(within(strikes[OTHER_SIDE[side]], *stride)) <= 1]
         for side in SIDES
     }
-    return _usual(Steps(strikes, times[OFF], strides))
+    return _drop_outlying_strides(Steps(strikes, times[FOOT_OFF], strides))
 
 
 @lru_cache(maxsize=256)
-def kind_of(label: str) -> str | None:
-    """``STRIKE``, ``OFF`` or None.
+def event_kind(label: str) -> str | None:
+    """Classify an event's label as ``FOOT_STRIKE``, ``FOOT_OFF`` or neither.
 
-    >>> [kind_of(label) for label in ("LHS", "Foot Strike2", "R Toe-Off", "Heel Off")]
+    >>> [event_kind(label) for label in ("LHS", "Foot Strike2", "R Toe-Off", "Heel Off")]
     ['Foot Strike', 'Foot Strike', 'Foot Off', None]
     """
     letters = re.sub(r"[\d ]", "", words(label))
-    return next((kind for kind, pattern in _LABELS.items() if pattern.fullmatch(letters)), None)
+    return next((kind for kind, pattern in _EVENT_PATTERNS.items() if pattern.fullmatch(letters)), None)
 
 
 def within(times: list[float], start: float, end: float) -> list[float]:
+    """Return the times that lie strictly between ``start`` and ``end``."""
     return [time for time in times if start < time < end]
 
 
-def found(body: Figure, delay: float = 0.0) -> Steps | None:
-    """The steps of walking or running, if there is a whole stride. ``delay`` is the time of the first frame.
+def detect_steps(body: Figure, delay: float = 0.0) -> Steps | None:
+    """Detect the steps of walking or running, or return None if there is no whole stride.
 
-    Each foot is followed along the way of travel, against the pelvis, so a treadmill makes no difference (Zeni,
-    Richards and Higginson, 2008). It strikes just after it is furthest ahead, and leaves when it is furthest behind.
+    This follows the coordinate-based method of Zeni, Richards and Higginson (2008). Each foot is measured relative to
+    the pelvis along the direction of travel, so a treadmill makes no difference. It strikes just after it is furthest
+    ahead, and leaves the floor when it is furthest behind. ``delay`` is the time of the first frame, in seconds.
     """
-    if (swings := _swings(body)) is None:
+    curves = _foot_curves(body)
+    if curves is None:
         return None
-    heels, toes, travel, is_seen = swings
-    lifts = timeseries.bridged(-np.diff(lowest_joints(body)[..., 2]))[:, 0]
-    rises = np.maximum(0.35 * np.ptp(heels, axis=0), _LEAST_SWING)
-    tops = [timeseries.peaks(heels[:, foot], rises[foot]) for foot in range(2)]
-    for foot, own in enumerate(tops):  # A foot that starts beside the other, or well back, has not just struck.
-        lead = heels[:, foot]
-        if own and lead[own[0]] - lead[: own[0] + 1].min() < rises[foot] / 2:
-            is_back = lead[own[0]] < lead.max() - 0.25 * np.ptp(lead)
-            if is_back or lead[own[0]] - heels[own[0], 1 - foot] < _LEAST_SWING:
-                del own[0]
-    if min(map(len, tops)) == 0 or max(map(len, tops)) < 2:
+    prominences = np.maximum(0.35 * np.ptp(curves.heels, axis=0), _MIN_SWING)
+    peaks = [_heel_peaks(curves.heels, foot, prominences[foot]) for foot in range(2)]
+    if min(map(len, peaks)) == 0 or max(map(len, peaks)) < 2:
         return None
-    strikes = {side: _strikes(heels[:, foot], tops[foot], body.rate) for foot, side in enumerate(SIDES)}
+    strike_frames = [_strike_frames(curves.heels[:, foot], peaks[foot], body.rate) for foot in range(2)]
 
-    def is_stride(side: str, start: float, end: float) -> bool:
-        frames = slice(int(start), int(end) + 1)
-        if len(within(strikes[OTHER_SIDE[side]], start, end)) != 1 or is_seen[frames].mean() < 0.7:
-            return False
-        left, right = (heels[frames] - heels[frames].mean(axis=0)).T
-        together = left @ right / np.sqrt((left @ left) * (right @ right) + 1e-12)
-        ahead = heels[frames, 0] - heels[frames, 1]
-        if (gone := travel[frames][-1] - travel[frames][0]) > _LEAST_TRAVEL and gone > 0.4 * np.ptp(ahead):
-            return bool(together < 0.3)
-        # On the spot, the feet must pass each other, and the one ahead must be down. Lunges and kicks fail that.
-        passing = min(ahead.max(), -ahead.min()) > max(0.25 * np.ptp(ahead), _LEAST_SWING)
-        higher = lifts[frames][ahead.argmax()], -lifts[frames][ahead.argmin()]
-        return bool(together < -0.5 and passing and sum(higher) < 0.15 * np.ptp(ahead))
-
-    def seconds(frames: Iterable[float]) -> list[float]:
+    def to_seconds(frames: Iterable[float]) -> list[float]:
         return [delay + frame / body.rate for frame in frames]
 
-    steps = Steps({}, {}, {})
+    steps = Steps(strikes={}, offs={}, strides={})
     for foot, side in enumerate(SIDES):
-        spans = [seconds(span) for span in pairwise(strikes[side]) if is_stride(side, *span)]
-        steps.strides[side] = [(start, end) for start, end in spans if _DURATIONS[0] < end - start < _DURATIONS[1]]
-        steps.strikes[side] = seconds(strikes[side])
-        backmost = timeseries.peaks(-toes[:, foot], rises[foot])
-        steps.offs[side] = seconds(_vertex(-toes[:, foot], frame) for frame in backmost if 0 < frame < len(toes) - 1)
-    if not all(steps.strides.values()) and len(max(steps.strides.values(), key=len)) > 1:
+        steps.strikes[side] = to_seconds(strike_frames[foot])
+        steps.offs[side] = to_seconds(_off_frames(curves.toes[:, foot], prominences[foot]))
+        steps.strides[side] = []
+        for frames in pairwise(strike_frames[foot]):
+            start, end = to_seconds(frames)
+            has_one_opposite_strike = len(within(strike_frames[1 - foot], *frames)) == 1
+            has_usual_time = _MIN_STRIDE_TIME < end - start < _MAX_STRIDE_TIME
+            if has_one_opposite_strike and has_usual_time and _is_stride(curves, *frames):
+                steps.strides[side].append((start, end))
+
+    strides = [stride for side_strides in steps.strides.values() for stride in side_strides]
+    if len(strides) > 1 and not all(steps.strides.values()):
         return None  # Between two strides of a gait lies one of the other side.
-    if len(strides := [span for own in steps.strides.values() for span in own]) == 1:
+    if len(strides) == 1:
         first, last = (int((time - delay) * body.rate) for time in strides[0])
-        if last - first < len(heels) / 2 and np.ptp(travel[first : last + 1]) < 2 * _LEAST_TRAVEL:
-            return None  # One shuffle of the feet among other movements.
-    return _usual(steps)
+        if last - first < len(curves.heels) / 2 and np.ptp(curves.distance[first : last + 1]) < 2 * _MIN_STRIDE_LENGTH:
+            return None  # It is one shuffle of the feet among other movements.
+    return _drop_outlying_strides(steps)
 
 
 def leads(body: Figure, points: np.ndarray) -> np.ndarray:
-    """How far ahead of the pelvis some points are: (frames, points)."""
+    """Return how far ahead of the pelvis some points (frames, points, 3) are, as (frames, points)."""
     return np.einsum("tpi,ti->tp", points[..., :2] - body("pelvis")[:, None, :2], body.heading)
 
 
 def lowest_joints(body: Figure) -> np.ndarray:
-    """Both heels, or failing them the ankles or the knees: (frames, 2, 3)."""
+    """Return both heels as (frames, 2, 3), or the ankles or the knees if they are seen much more often."""
     choices = body.heels, body.points[:, _ANKLES], body.points[:, _KNEES]
-    seen = [np.isfinite(points[..., 0]).sum(axis=0).min() for points in choices]
-    return choices[int(np.argmax(np.multiply(seen, (1.0, 0.8, 0.3))))]
+    preferences = 1.0, 0.8, 0.3
+    frames_seen = [np.isfinite(points[..., 0]).sum(axis=0).min() for points in choices]
+    return choices[int(np.argmax(np.multiply(frames_seen, preferences)))]
 
 
-def _swings(body: Figure) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray] | None:
-    """The leads of the heels and of the toes, the way gone, and whether each foot is seen."""
-    heels = leads(body, lowest_joints(body))
+def _foot_curves(body: Figure) -> _FootCurves | None:
+    """Return None if a foot is hardly seen, or does not swing."""
+    heel_points = lowest_joints(body)
+    heels = leads(body, heel_points)
     is_seen = ~np.isnan(heels)
-    if is_seen.sum(axis=0).min() < 6 or (np.fmax.reduce(heels) - np.fmin.reduce(heels)).min() < _LEAST_SWING:
+    if is_seen.sum(axis=0).min() < _MIN_FRAMES_SEEN:
+        return None
+    if (np.fmax.reduce(heels) - np.fmin.reduce(heels)).min() < _MIN_SWING:
         return None
     toes = leads(body, body.points[:, _FEET])
-    both = timeseries.bridged(np.hstack([heels, heels if np.isnan(toes).mean() > 0.3 else toes]))
-    both = timeseries.smoothed(both, max(_BLUR * body.rate, 0.7))
-    pelvis = timeseries.bridged(body("pelvis")[:, :2])
-    travel = np.cumsum(np.einsum("ti,ti->t", np.diff(pelvis, axis=0, prepend=pelvis[:1]), body.heading))
-    way = -1 if travel[-1] < -2 * _LEAST_TRAVEL and body.view is None else 1  # Walking backwards.
-    return way * both[:, :2], way * both[:, 2:], way * travel, is_seen
+    if np.isnan(toes).mean() > 0.3:
+        toes = heels
+    smoothed = timeseries.smooth(timeseries.fill_gaps(np.hstack([heels, toes])), max(_SMOOTHING * body.rate, 0.7))
+
+    pelvis = timeseries.fill_gaps(body("pelvis")[:, :2])
+    distance = np.cumsum(np.einsum("ti,ti->t", np.diff(pelvis, axis=0, prepend=pelvis[:1]), body.heading))
+    is_backwards = distance[-1] < -2 * _MIN_STRIDE_LENGTH and body.view is None
+    sign = -1 if is_backwards else 1
+    return _FootCurves(
+        heels=sign * smoothed[:, :2],
+        toes=sign * smoothed[:, 2:],
+        distance=sign * distance,
+        left_lift=timeseries.fill_gaps(heel_points[:, 0, 2] - heel_points[:, 1, 2]),
+        is_seen=is_seen,
+    )
 
 
-def _strikes(lead: np.ndarray, tops: list[int], rate: float) -> list[float]:
-    """In frames. A top at either end counts where the foot is about as far ahead as at its other strikes."""
-    back, strikes = lead[:-1] - lead[1:], []
-    highest, swing = max(lead[top] for top in tops), np.ptp(lead)
-    for top, after in zip(tops, [*tops[1:], len(lead)], strict=True):
-        stance = back[top : top + int(lead[top:after].argmin())]
-        if lead[top] - lead[top:after].min() < 0.3 * swing:  # The recording ends here.
-            stance = back[back > 0]
-        level = _STRUCK * np.sort(stance)[len(stance) // 2] if len(stance) else np.inf
-        faster = np.flatnonzero(back[top:after] >= level)
-        is_ahead = lead[top] > highest - 0.12 * swing
-        if not len(faster):
-            if is_ahead and back[-1] > -level:
-                strikes.append(float(len(lead)))
-        elif (frame := top + int(faster[0])) == 0:
-            strikes += [0.0] if is_ahead and len(tops) > 1 else []
+def _heel_peaks(heels: np.ndarray, foot: int, prominence: float) -> list[int]:
+    """Return the frames in which one heel is furthest ahead."""
+    heel = heels[:, foot]
+    peaks = timeseries.find_peaks(heel, prominence)
+    if not peaks:
+        return peaks
+    # A foot that starts beside the other one, or well back, has not just struck.
+    first = peaks[0]
+    has_swung = heel[first] - heel[: first + 1].min() >= prominence / 2
+    is_well_back = heel[first] < heel.max() - 0.25 * np.ptp(heel)
+    is_beside_other = heel[first] - heels[first, 1 - foot] < _MIN_SWING
+    return peaks[1:] if not has_swung and (is_well_back or is_beside_other) else peaks
+
+
+def _strike_frames(heel: np.ndarray, peaks: list[int], rate: float) -> list[float]:
+    """Return the fractional frame after each peak at which the heel nears its backward speed in stance.
+
+    A peak at either end of the recording counts only if the foot is about as far ahead as at its other strikes.
+    """
+    backward_speed = heel[:-1] - heel[1:]
+    furthest = max(heel[peak] for peak in peaks)
+    swing = np.ptp(heel)
+    strikes = []
+    for peak, next_peak in pairwise([*peaks, len(heel)]):
+        stance_speeds = backward_speed[peak : peak + int(heel[peak:next_peak].argmin())]
+        if heel[peak] - heel[peak:next_peak].min() < 0.3 * swing:  # The recording ends before this stance does.
+            stance_speeds = backward_speed[backward_speed > 0]
+        threshold = _STRIKE_SPEED * np.sort(stance_speeds)[len(stance_speeds) // 2] if len(stance_speeds) else np.inf
+        fast_frames = peak + np.flatnonzero(backward_speed[peak:next_peak] >= threshold)
+        is_well_ahead = heel[peak] > furthest - 0.12 * swing
+        if not len(fast_frames):
+            if is_well_ahead and backward_speed[-1] > -threshold:
+                strikes.append(float(len(heel)))
+        elif fast_frames[0] == 0:
+            if is_well_ahead and len(peaks) > 1:
+                strikes.append(0.0)
         else:
-            crossing = frame + 0.5 - (back[frame] - level) / (back[frame] - back[frame - 1])
-            strikes.append(min(crossing, top + 0.2 * rate))
+            frame = int(fast_frames[0])
+            overshoot = (backward_speed[frame] - threshold) / (backward_speed[frame] - backward_speed[frame - 1])
+            strikes.append(min(frame + 0.5 - overshoot, peak + _MAX_STRIKE_DELAY * rate))
     return strikes
 
 
-def _vertex(values: np.ndarray, top: int) -> float:
-    before, here, after = values[top - 1 : top + 2].tolist()
-    return top + 0.5 * (after - before) / max(2 * here - before - after, 1e-12)
+def _off_frames(toe: np.ndarray, prominence: float) -> list[float]:
+    """Return the fractional frames at which a toe is furthest behind, by parabolic interpolation."""
+    behind = -toe
+    offs = []
+    for peak in timeseries.find_peaks(behind, prominence):
+        if 0 < peak < len(behind) - 1:
+            before, here, after = behind[peak - 1 : peak + 2].tolist()
+            offs.append(peak + 0.5 * (after - before) / max(2 * here - before - after, 1e-12))
+    return offs
 
 
-def _usual(steps: Steps) -> Steps | None:
-    """Without the strides that are far too long or short, and None if there is none."""
-    durations = sorted(end - start for spans in steps.strides.values() for start, end in spans)
+def _is_stride(curves: _FootCurves, start: float, end: float) -> bool:
+    """Tell whether the feet alternate as in a gait, between two strikes that are given in frames."""
+    frames = slice(int(start), int(end) + 1)
+    if curves.is_seen[frames].mean() < 0.7:
+        return False
+    heels = curves.heels[frames]
+    left, right = (heels - heels.mean(axis=0)).T
+    correlation = left @ right / np.sqrt((left @ left) * (right @ right) + 1e-12)
+    left_ahead = heels[:, 0] - heels[:, 1]
+    swing = np.ptp(left_ahead)
+    length = curves.distance[frames][-1] - curves.distance[frames][0]
+    if length > _MIN_STRIDE_LENGTH and length > 0.4 * swing:
+        return bool(correlation < 0.3)
+
+    # On the spot, the feet must pass each other, and the one ahead must be down. Lunges and kicks fail that.
+    feet_pass = min(left_ahead.max(), -left_ahead.min()) > max(0.25 * swing, _MIN_SWING)
+    left_lift = curves.left_lift[frames]
+    lift_when_ahead = left_lift[left_ahead.argmax()] - left_lift[left_ahead.argmin()]
+    return bool(correlation < -0.5 and feet_pass and lift_when_ahead < 0.15 * swing)
+
+
+def _drop_outlying_strides(steps: Steps) -> Steps | None:
+    """Remove the strides that are far longer or shorter than the median one. Return None if no stride remains."""
+    durations = sorted(end - start for strides in steps.strides.values() for start, end in strides)
     if not durations:
         return None
-    usual = durations[(len(durations) - 1) // 2]
+    median = durations[(len(durations) - 1) // 2]
+    longest = min(_MAX_STRIDE_RATIO * median, _MAX_STRIDE_TIME)
     kept = {
-        side: [(start, end) for start, end in spans if usual / 2 < end - start < min(_LONGEST * usual, _DURATIONS[1])]
-        for side, spans in steps.strides.items()
+        side: [(start, end) for start, end in strides if median / 2 < end - start < longest]
+        for side, strides in steps.strides.items()
     }
     return steps._replace(strides=kept) if any(kept.values()) else None

@@ -1,9 +1,11 @@
-"""Which points are which landmarks of the body; its up axis, facing and size; joint angles; the filling of gaps."""
+"""Human skeletons: recognising the landmarks in a stream of points, orientation, retargeting, mirroring and gaps."""
 
 from typing import TYPE_CHECKING
 
 from motiondb._lazy import exports
-from motiondb.body.gaps import calibration_frames as calibration_frames
+from motiondb.body.description import bones as bones
+from motiondb.body.description import describe
+from motiondb.body.frames import calibration_frames as calibration_frames
 from motiondb.body.gaps import fill_gaps
 from motiondb.body.geometry import orient as orient
 from motiondb.body.landmarks import LANDMARKS
@@ -11,8 +13,6 @@ from motiondb.body.mirroring import mirror
 from motiondb.body.parts import select as select
 from motiondb.body.recognition import Body as Body
 from motiondb.body.recognition import locate as locate
-from motiondb.body.report import bones as bones
-from motiondb.body.report import describe
 
 if TYPE_CHECKING:
     from motiondb.biomechanics.joint_angles import angles

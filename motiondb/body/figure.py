@@ -1,4 +1,4 @@
-"""A person's landmarks, upright and in body heights, from which angles and strides are measured."""
+"""A person's landmarks in anatomical axes and in body heights, from which joint angles and gait are measured."""
 
 from __future__ import annotations
 
@@ -6,148 +6,225 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motiondb.body.geometry import orient
-from motiondb.body.keypoints2d import pose
-from motiondb.body.keypoints2d.recognition import Picture
-from motiondb.body.landmarks import POSITION, SIDES
-from motiondb.body.recognition import Body, locate
-from motiondb.body.systems import UserMapping, mapping_for
-from motiondb.channels import plain_unit
+from motiondb.body.front_end import RecordedBody
+from motiondb.body.keypoints2d.cleaning import Keypoints
+from motiondb.body.keypoints2d.pose import estimate_facing
+from motiondb.body.landmarks import POSITION, SIDES, bilateral_indices
+from motiondb.body.layouts import Layout
 from motiondb.errors import InputError
-from motiondb.motion import Stream
 from motiondb.numerics import timeseries
+from motiondb.units import METRES as METRES
 
-METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "inch": 0.0254}
+# The anatomical planes that an image can show.
+SAGITTAL = "side"
+FRONTAL = "front"
 
-_HEIGHTS = (0.5, 2.6)  # Metres. A body outside them shows that the stream's unit is not to be trusted.
-_HEADING_BLUR = 0.6  # Seconds: enough to even out the pelvis's swing in a stride, and little enough to follow a turn.
-# A body in an image is seen from the side up to this share of its width from in front, by the view that is asked for.
-_SIDE_VIEW = {None: 0.6, "side": 0.8, "front": 0.4}
-_PELVIS_MARKS = ("left_asis", "right_asis", "left_psis", "right_psis")
-_HIP = (0.19, 0.36, 0.30)  # Behind, beside and below the middle of the ASIS markers, as shares of their distance.
-_SLANT = 0.35
-_PELVIS, _NECK = POSITION["pelvis"], POSITION["neck"]
-_LEFT, _RIGHT = ([POSITION[f"{side}_{joint}"] for joint in ("hip", "shoulder")] for side in SIDES)
+# A height outside this range, in metres, shows that the stream's unit cannot be trusted.
+_MIN_HEIGHT = 0.5
+_MAX_HEIGHT = 2.6
+_HEADING_SMOOTHING = 0.6  # Seconds. It evens out the pelvis's rotation within a stride, but still follows a turn.
+_HEADING_RATE = 10  # Hz. So wide a filter needs few frames.
+
+# Bell's regression puts the hip joint centre at these fractions of the distance between the anterior superior iliac
+# spines (ASIS), measured from their midpoint (Bell, Pedersen and Brand, 1990).
+_HIP_POSTERIOR = 0.19
+_HIP_LATERAL = 0.36
+_HIP_INFERIOR = 0.30
+
+# An image shows the sagittal plane while the body's width is below this share of its frontal width. The limit depends
+# on the plane that the caller prefers.
+_MAX_SAGITTAL_WIDTH = {None: 0.6, SAGITTAL: 0.8, FRONTAL: 0.4}
+_MIN_OBLIQUITY = 0.35  # With this much evidence of the other plane, the view is oblique.
+_MIN_SECONDS_TO_TURN = 5  # A longer recording may show the person turn and come back.
+_MIN_TURN_EVIDENCE = 0.7
+
+_PELVIS = POSITION["pelvis"]
+_NECK = POSITION["neck"]
+_LEFT_HIP, _RIGHT_HIP = bilateral_indices("hip")[:, 0]
+_SHOULDERS = bilateral_indices("shoulder")[:, 0]
+_LEFT_JOINTS, _RIGHT_JOINTS = bilateral_indices("hip", "shoulder")
 
 
 class Figure(NamedTuple):
-    """The axes are the recording's mean forward, left and up. What is not seen is NaN."""
+    """Landmarks in body heights, along the recording's mean forward, left and up axes. What is not seen is NaN.
+
+    Calling it with a landmark's name gives that landmark, as (frames, 3).
+    """
 
     points: np.ndarray  # (frames, landmarks, 3)
-    heels: np.ndarray  # (frames, 2, 3): left and right
-    tilt: np.ndarray  # (frames,): of the pelvis, in radians, where it has markers
-    leftward: np.ndarray  # (frames, 2, 3): along the hips, and along the shoulders
-    heading: np.ndarray  # (frames, 2): the level direction in which the pelvis faces, smoothed
-    rate: float
-    height: float | None  # In metres, where the unit is known.
-    view: str | None  # "side" or "front" for points in an image
-    slant: float = 0.0  # 0 for a square view. Otherwise the body's width there, signed by which way it is turned.
+    heels: np.ndarray  # (frames, 2, 3): left and right.
+    pelvic_tilt: np.ndarray  # (frames,): anterior tilt in radians, if the pelvis has markers.
+    leftward: np.ndarray  # (frames, 2, 3): the vectors from right to left between the hips and between the shoulders.
+    heading: np.ndarray  # (frames, 2): the smoothed horizontal direction in which the pelvis faces.
+    rate: float  # Hz.
+    height: float | None  # In metres, if the unit is known.
+    view: str | None  # SAGITTAL or FRONTAL for 2D keypoints, and None in 3D.
+    slant: float = 0.0  # 0 unless the view is oblique. Then the body's apparent width, signed by the way it is turned.
 
     def __call__(self, landmark: str) -> np.ndarray:
         return self.points[:, POSITION[landmark]]
 
 
-def figure(
-    stream: Stream, landmarks: UserMapping | None = None, *, rate: float | None = None, view: str | None = None
-) -> Figure:
-    """The figure in a stream of points, thinned to no less than ``rate``. ``InputError`` where they are no person.
+def to_anatomical_axes(body: RecordedBody, *, min_rate: float | None = None, view: str | None = None) -> Figure:
+    """Express a body in anatomical axes, decimated to no less than ``min_rate`` Hz if that is given.
 
-    ``view`` decides for an image that was taken at a slant.
+    ``view`` is the plane to prefer for an oblique image. Points that are not a person's are an ``InputError``.
     """
-    if not isinstance(stream, Stream) or stream.data.ndim != 3:
-        raise InputError("Angles need a Stream of points, such as motion.mocap.")
-    body = locate(stream, mapping_for(stream.names, landmarks))
     if not body.recognised:
         raise InputError(
             f"The points are not recognised as a person: {body.problem}. Name them as a known skeleton does, or give "
             "a landmarks mapping."
         )
-    step = max(int(stream.rate // rate), 1) if rate else 1
-    if body.flat:
-        return _filmed(body.picture(stream), stream.rate, step, view)
-    frames, rate = stream.data[::step], stream.rate / step
+    step = max(int(body.rate // min_rate), 1) if min_rate else 1
+    if body.is_2d:
+        return _from_keypoints(body.keypoints, body.rate, step, view)
+    frames = body.frames[::step]
     if np.isinf(frames).any():
         frames = np.where(np.isinf(frames), np.nan, frames)
-    points, heels = body.positions(frames), np.full((len(frames), 2, 3), np.nan)
+    return _from_3d(body.with_frames(frames, body.rate / step))
+
+
+def _from_3d(body: RecordedBody) -> Figure:
+    frames = body.frames
+    layout = body.landmark_map.layout
+    orientation = body.orientation
+    transform = orientation.axes.T / orientation.size
+
+    def transformed(vectors: np.ndarray) -> np.ndarray:
+        return (vectors.reshape(-1, 3) @ transform).reshape(vectors.shape)
+
+    points = transformed(body.positions)
+    heels = np.full((len(frames), 2, 3), np.nan)
     for column, side in enumerate(SIDES):
-        if found := body.layout.points_at(f"{side}_heel"):
-            heels[:, column] = frames[:, found[0]]
-    frame = orient(points)
-    turn = frame.axes.T / frame.size
-    points, heels = ((each.reshape(-1, 3) @ turn).reshape(each.shape) for each in (points, heels))
-    tilt = np.full(len(frames), np.nan)
-    if len(marks := [found[0] for place in _PELVIS_MARKS if (found := _marked(body, place))]) == 4:
-        tilt = _from_pelvis(frames[:, marks] @ turn, points, has_hips=bool(body.layout.points_at("left_hip")))
-    height = frame.size * METRES.get(plain_unit(stream.unit), 0.0)
-    leftward = _leftward(points)
-    known = height if _HEIGHTS[0] < height < _HEIGHTS[1] else None
-    return Figure(points, heels, tilt, leftward, _heading(leftward[:, 0], rate), rate, known, None)
+        if heel_markers := layout.points_at(f"{side}_heel"):
+            heels[:, column] = frames[:, heel_markers[0]]
 
+    pelvic_tilt = np.full(len(frames), np.nan)
+    if pelvis_markers := _pelvis_markers(layout):
+        pelvis = _pelvis_axes(frames[:, pelvis_markers] @ transform)
+        pelvic_tilt = np.arctan2(-pelvis.forward[:, 2], pelvis.up[:, 2])
+        if not layout.points_at("left_hip"):
+            _regress_hip_centres(pelvis, points)
 
-def _filmed(picture: Picture, rate: float, step: int, view: str | None) -> Figure:
-    """The image becomes the body's side plane or its front plane, whichever is nearer, with no depth."""
-    positions, sizes, seen = picture.positions[::step], picture.sizes[::step], picture.seen[::step].copy()
-    rate, pelvis = rate / step, positions[:, _PELVIS]
-    seen[:, _PELVIS], seen[:, _NECK] = True, seen[:, [_NECK, _LEFT[1], _RIGHT[1]]].any(axis=1)
-    course = np.cumsum(np.diff(pelvis, axis=0, prepend=pelvis[:1]) / sizes[:, None], axis=0)
-    flat = np.where(seen[..., None], (positions - pelvis[:, None]) / sizes[:, None, None] + course[:, None], np.nan)
-    front, left = pose.facing(positions, sizes)
-    ways, reach = np.full(len(flat), np.copysign(1, front)), max(round(rate), 1)
-    if len(flat) > 5 * reach:  # Long enough to turn and come back.
-        for first in range(0, len(flat), reach):
-            around = slice(max(first - reach, 0), first + 2 * reach)
-            if abs(now := pose.facing(positions[around], sizes[around])[0]) > 0.7:
-                ways[first:] = np.sign(now)
-    none, nothing = np.zeros(flat.shape[:2]), np.zeros(len(flat))
-    if abs(left) < _SIDE_VIEW[view]:
-        view, points = "side", np.stack([flat[..., 0], none, flat[..., 1]], axis=2)
-        leftward, heading = ways[:, None, None] * np.array([[0.0, 1, 0]] * 2), np.column_stack([ways, nothing])
-    else:  # From a slant the feet still swing along the image, so that is the heading.
-        view, points = "front", np.stack([none, np.sign(left) * flat[..., 0], flat[..., 1]], axis=2)
-        leftward, heading = _leftward(points), np.column_stack([nothing, np.sign(left) * ways])
-    slant = float(np.copysign(left, front * left)) if abs(left if view == "side" else front) > _SLANT else 0.0
+    height = body.in_metres(orientation.size)
+    leftward = _leftward_vectors(points)
     return Figure(
-        points,
-        np.full((len(flat), 2, 3), np.nan),
-        nothing * np.nan,
-        leftward,
-        heading,
-        rate,
-        None,
-        view,
-        slant,
+        points=points,
+        heels=transformed(heels),
+        pelvic_tilt=pelvic_tilt,
+        leftward=leftward,
+        heading=_smoothed_heading(leftward[:, 0], body.rate),
+        rate=body.rate,
+        height=height if _MIN_HEIGHT < height < _MAX_HEIGHT else None,
+        view=None,
     )
 
 
-def _marked(body: Body, place: str) -> tuple[int, ...]:
-    return body.layout.points_at(place) or (body.layout.points_at("sacrum") if place.endswith("psis") else ())
+def _from_keypoints(keypoints: Keypoints, full_rate: float, step: int, preferred_view: str | None) -> Figure:
+    """Take the image as the body's sagittal or frontal plane, whichever is nearer, with no depth."""
+    positions, sizes = keypoints.positions[::step], keypoints.sizes[::step]
+    rate = full_rate / step
+    seen = keypoints.seen[::step].copy()
+    seen[:, _PELVIS] = True
+    seen[:, _NECK] = seen[:, [_NECK, *_SHOULDERS]].any(axis=1)
+
+    # Each step of the pelvis is scaled by the size at that time, so that a zoom is not taken for travel.
+    pelvis = positions[:, _PELVIS]
+    path = np.cumsum(np.diff(pelvis, axis=0, prepend=pelvis[:1]) / sizes[:, None], axis=0)
+    in_plane = (positions - pelvis[:, None]) / sizes[:, None, None] + path[:, None]
+    in_plane = np.where(seen[..., None], in_plane, np.nan)
+    x, up = in_plane[..., 0], in_plane[..., 1]
+
+    facing = estimate_facing(positions, sizes)
+    directions = _facing_directions(positions, sizes, rate, facing.forward)
+    zeros = np.zeros(len(positions))
+    if abs(facing.left) < _MAX_SAGITTAL_WIDTH[preferred_view]:
+        view = SAGITTAL
+        obliquity = abs(facing.left)
+        points = np.stack([x, np.zeros_like(x), up], axis=2)
+        leftward = directions[:, None, None] * np.array([[0.0, 1, 0], [0.0, 1, 0]])
+        heading = np.column_stack([directions, zeros])
+    else:
+        view = FRONTAL
+        obliquity = abs(facing.forward)
+        points = np.stack([np.zeros_like(x), np.sign(facing.left) * x, up], axis=2)
+        leftward = _leftward_vectors(points)
+        # In an oblique view the feet still swing along the image, so that is the heading.
+        heading = np.column_stack([zeros, np.sign(facing.left) * directions])
+    return Figure(
+        points=points,
+        heels=np.full((len(positions), 2, 3), np.nan),
+        pelvic_tilt=np.full(len(positions), np.nan),
+        leftward=leftward,
+        heading=heading,
+        rate=rate,
+        height=None,
+        view=view,
+        slant=float(np.copysign(facing.left, facing.forward * facing.left)) if obliquity > _MIN_OBLIQUITY else 0.0,
+    )
 
 
-def _from_pelvis(marks: np.ndarray, points: np.ndarray, has_hips: bool) -> np.ndarray:
-    """The pelvis's forward tilt, from ``_PELVIS_MARKS``. In place, they also give hips that the trunk cannot move."""
-    front, left = (marks[:, 0] + marks[:, 1]) / 2, marks[:, 0] - marks[:, 1]
+def _facing_directions(positions: np.ndarray, sizes: np.ndarray, rate: float, overall: float) -> np.ndarray:
+    """Return 1 in the frames where the body faces along the image's x, and -1 where it faces the other way."""
+    directions = np.full(len(positions), np.copysign(1, overall))
+    second = max(round(rate), 1)  # In frames.
+    if len(positions) > _MIN_SECONDS_TO_TURN * second:
+        for first in range(0, len(positions), second):
+            nearby = slice(max(first - second, 0), first + 2 * second)
+            forward = estimate_facing(positions[nearby], sizes[nearby]).forward
+            if abs(forward) > _MIN_TURN_EVIDENCE:
+                directions[first:] = np.sign(forward)
+    return directions
+
+
+class _PelvisAxes(NamedTuple):
+    """The pelvis's coordinate system. Each field is (frames, 3), and each axis is as long as the ASIS distance."""
+
+    origin: np.ndarray  # The midpoint of the ASIS markers.
+    forward: np.ndarray
+    left: np.ndarray
+    up: np.ndarray
+
+
+def _pelvis_markers(layout: Layout) -> list[int] | None:
+    """Return the left and right ASIS and PSIS markers, if all are there. A sacrum marker substitutes for a PSIS."""
+    anterior = [layout.points_at(f"{side}_asis") for side in SIDES]
+    posterior = [layout.points_at(f"{side}_psis") or layout.points_at("sacrum") for side in SIDES]
+    return [points[0] for points in anterior + posterior] if all(anterior + posterior) else None
+
+
+def _pelvis_axes(markers: np.ndarray) -> _PelvisAxes:
+    """Build the axes from the positions (frames, 4, 3) of the ``_pelvis_markers``."""
+    origin = (markers[:, 0] + markers[:, 1]) / 2
+    left = markers[:, 0] - markers[:, 1]
     width = np.linalg.norm(left, axis=1, keepdims=True)
-    up = np.cross(front - (marks[:, 2] + marks[:, 3]) / 2, left)
+    up = np.cross(origin - (markers[:, 2] + markers[:, 3]) / 2, left)
     with np.errstate(invalid="ignore", divide="ignore"):
         up *= width / np.linalg.norm(up, axis=1, keepdims=True)
         forward = np.cross(left, up) / width
-    if not has_hips:
-        middle, seen = front - _HIP[0] * forward - _HIP[2] * up, np.isfinite(up[:, :1])
-        for landmark, side in ((_PELVIS, 0), (_LEFT[0], 1), (_RIGHT[0], -1)):
-            points[:, landmark] = np.where(seen, middle + side * _HIP[1] * left, points[:, landmark])
-    return np.arctan2(-forward[:, 2], up[:, 2])
+    return _PelvisAxes(origin, forward, left, up)
 
 
-def _leftward(points: np.ndarray) -> np.ndarray:
-    """Where a recording has no hips, the shoulders stand in."""
-    lines = points[:, _LEFT] - points[:, _RIGHT]
-    if np.isnan(lines[:, 0, 0]).all():
-        lines[:, 0] = lines[:, 1]
-    return lines
+def _regress_hip_centres(pelvis: _PelvisAxes, points: np.ndarray) -> None:
+    """Replace the hips and their midpoint in place by Bell's regression, which the trunk's movement cannot affect."""
+    midpoint = pelvis.origin - _HIP_POSTERIOR * pelvis.forward - _HIP_INFERIOR * pelvis.up
+    is_known = np.isfinite(pelvis.up[:, :1])
+    for landmark, sign in ((_PELVIS, 0), (_LEFT_HIP, 1), (_RIGHT_HIP, -1)):
+        points[:, landmark] = np.where(is_known, midpoint + sign * _HIP_LATERAL * pelvis.left, points[:, landmark])
 
 
-def _heading(leftward: np.ndarray, rate: float) -> np.ndarray:
-    step = max(int(rate / 10), 1)  # A wide mean needs few frames.
-    coarse = timeseries.smoothed(timeseries.bridged(leftward[::step, :2]), _HEADING_BLUR * rate / step)
-    left = timeseries.at(coarse, np.arange(len(leftward)) / step)
-    return left[:, ::-1] * [1, -1] / np.maximum(np.hypot(left[:, 0], left[:, 1]), 1e-9)[:, None]
+def _leftward_vectors(points: np.ndarray) -> np.ndarray:
+    """Return ``leftward``. If a recording has no hips, the shoulders substitute for them."""
+    vectors = points[:, _LEFT_JOINTS] - points[:, _RIGHT_JOINTS]
+    if np.isnan(vectors[:, 0, 0]).all():
+        vectors[:, 0] = vectors[:, 1]
+    return vectors
+
+
+def _smoothed_heading(leftward: np.ndarray, rate: float) -> np.ndarray:
+    """Return the horizontal unit vector at right angles to the smoothed line of the hips, as (frames, 2)."""
+    step = max(int(rate / _HEADING_RATE), 1)
+    coarse = timeseries.smooth(timeseries.fill_gaps(leftward[::step, :2]), _HEADING_SMOOTHING * rate / step)
+    left = timeseries.interpolate(coarse, np.arange(len(leftward)) / step)
+    forward = left[:, ::-1] * [1, -1]
+    return forward / np.maximum(np.hypot(left[:, 0], left[:, 1]), 1e-9)[:, None]

@@ -1,4 +1,11 @@
-"""Mending a recording: short gaps, and a calibration pose at the start."""
+"""Gaps in a stream: finding them, and the two policies for filling them.
+
+A gap is a run of frames in which a point or channel lacks a finite value in any coordinate.
+
+- ``fill_gaps`` fills only short gaps, so that what it returns can still be shown or exported as measured.
+- ``fill_for_search`` is the default encoder's policy. It leaves out the columns that are ``rarely_seen``, and fills
+  every gap in the others, however long. ``RecordedBody.gaps`` reports its effect on a stream of points.
+"""
 
 from __future__ import annotations
 
@@ -7,117 +14,140 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motiondb._jit import kernel
 from motiondb.errors import InputError
 from motiondb.motion import Stream, finite_number
+from motiondb.numerics import timeseries
+from motiondb.numerics.timeseries import as_rows as as_rows
 
-# A step counts as a cut when it is this many times the largest of the next few, and this share of the pose's extent.
-_CUT_RATIO = 5.0
-_CUT_EXTENT = 0.1
-_STEPS_COMPARED = 5
-_LONGEST_CALIBRATION = 3.0
+MAX_SHORT_GAP = 0.25  # Seconds.
+_MIN_SEEN_SHARE = 0.25  # A column must be measured for more than this share of the time that the others are.
 
 
 class Gap(NamedTuple):
-    """A stretch in which a point or channel was not measured."""
+    """An interval in which a point or channel was not measured.
+
+    Attributes
+    ----------
+    name : str
+        The point or channel.
+    start : float
+        In seconds from the stream's first sample.
+    duration : float
+        In seconds.
+    filled : bool
+        Whether values were filled in for it.
+    """
 
     name: str
-    start: float  # seconds from the stream's first sample
+    start: float
     duration: float
     filled: bool
 
 
-def fill_gaps(stream: Stream, *, longest: float = 0.25) -> tuple[Stream, list[Gap]]:
-    """The stream with its gaps of up to ``longest`` seconds filled, and a list of all the gaps, filled or not.
+def find_gaps(stream: Stream) -> timeseries.Gaps | None:
+    """Find the gaps of a stream in frames, or return None if it has none."""
+    finite = np.isfinite(stream.data)
+    if finite.all():
+        return None
+    missing = _missing(finite)
+    affected = np.flatnonzero(missing.any(axis=0))
+    runs = timeseries.find_gaps(missing[:, affected])
+    return runs._replace(columns=affected[runs.columns])
 
-    A gap is bridged by a straight line, or at either end of the recording by the nearest sample. Longer ones stay NaN.
 
+def are_short(runs: timeseries.Gaps, stream: Stream, longest: float = MAX_SHORT_GAP) -> np.ndarray:
+    """Tell which gaps last at most ``longest`` seconds, and have a measured sample beside them."""
+    return (runs.lengths <= _max_frames(stream, longest)) & (runs.lengths < len(stream.data))
+
+
+def list_gaps(runs: timeseries.Gaps, stream: Stream, filled: np.ndarray) -> list[Gap]:
+    """List the gaps by name and in seconds. ``filled`` has a flag for each."""
+    rows = zip(runs.columns.tolist(), runs.starts.tolist(), runs.lengths.tolist(), filled.tolist(), strict=True)
+    return [
+        Gap(stream.names[column], start / stream.rate, length / stream.rate, is_filled)
+        for column, start, length, is_filled in rows
+    ]
+
+
+def fill_gaps(stream: Stream, *, longest: float = MAX_SHORT_GAP) -> tuple[Stream, list[Gap]]:
+    """Fill the short gaps of a stream by linear interpolation, and list all of its gaps.
+
+    A gap at either end of the recording takes the nearest sample. Longer gaps stay NaN. A search needs no such
+    preparation, since it fills gaps by itself; ``describe`` tells which.
+
+    Parameters
+    ----------
+    stream : Stream
+        Points or channels. A point that lacks any one coordinate counts as missing.
+    longest : float, default 0.25
+        The longest gap to fill, in seconds.
+
+    Returns
+    -------
+    filled : Stream
+        Of the same shape, rate and unit. The given stream is not changed.
+    gaps : list of Gap
+        Every gap, filled or not, by point or channel and then by time.
+
+    Raises
+    ------
+    InputError
+        If ``longest`` is negative or not a finite number.
+
+    Examples
+    --------
     >>> filled, gaps = fill_gaps(Stream([0, np.nan, 4], rate=10, names=["knee"]))
     >>> filled.data.ravel().tolist(), gaps
     ([0.0, 2.0, 4.0], [Gap(name='knee', start=0.1, duration=0.1, filled=True)])
     """
     if finite_number(longest, "longest") < 0:
         raise InputError(f"longest must be 0 seconds or more, not {longest!r}.")
-    finite = np.isfinite(stream.data)
-    if finite.all():
+    runs = find_gaps(stream)
+    if runs is None:
         return stream, []
-    count, width = stream.data.shape[:2]
-    data = stream.data.reshape(count, width, -1).copy()
-    absent = ~finite if finite.ndim == 2 else ~(finite[..., 0] & finite[..., 1] & finite[..., -1])
-    data[absent] = np.nan
-    columns, edges = np.nonzero(np.diff(absent.T, axis=1, prepend=False, append=False))
-    columns, starts, lengths = columns[::2], edges[::2], edges[1::2] - edges[::2]
-    short = (lengths <= longest * stream.rate + 1e-6) & (lengths < count)
-    _bridge(data, columns[short], starts[short], lengths[short])
-    gaps = [
-        Gap(stream.names[column], start / stream.rate, length / stream.rate, filled)
-        for column, start, length, filled in zip(*(a.tolist() for a in (columns, starts, lengths, short)), strict=True)
-    ]
-    return replace(stream, data=data.reshape(stream.data.shape)), gaps
+    data = stream.data.copy()
+    data[_missing(np.isfinite(data))] = np.nan
+    filled = replace(stream, data=timeseries.fill_gaps(data, max_length=_max_frames(stream, longest)))
+    return filled, list_gaps(runs, stream, are_short(runs, stream, longest))
 
 
-def calibration_frames(stream: Stream) -> int:
-    """How many frames at the start hold a pose, such as a T-pose, from which the points jump into the movement.
+def rarely_seen(frames_seen: np.ndarray, reference: float | None = None) -> np.ndarray:
+    """Tell which columns are measured too seldom for their gaps to be filled, so that they count as absent.
 
-    >>> walk = np.arange(20.0)[:, None, None] + [[0, 0, 0], [0, 0, 50]]
-    >>> walk[:2] = [[0, 0, 0], [50, 0, 0]]
-    >>> calibration_frames(Stream(walk, rate=30))
-    2
+    ``frames_seen`` counts each column's measured frames. They are compared with ``reference``, which is the best
+    column's count by default.
     """
-    return calibration_rows(as_rows(stream.data), stream.data.shape[-1], stream.rate)
+    return frames_seen <= _MIN_SEEN_SHARE * (frames_seen.max() if reference is None else reference)
 
 
-def as_rows(samples: np.ndarray) -> np.ndarray:
-    """A row for each frame. Stored samples are read-only, so these are too, and one compiled kernel serves both."""
-    rows = np.asarray(samples, order="C").reshape(len(samples), -1)
-    rows.setflags(write=False)
-    return rows
+def fill_for_search(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Drop the rarely seen columns of (frames, columns, coordinates), and interpolate across all gaps in the others.
+
+    Returns a mask of the columns that are kept, which may be none, and their values as float32.
+    """
+    finite = np.isfinite(values)
+    if finite.all():
+        return np.ones(values.shape[1], bool), values.astype(np.float32, copy=False)
+    seen = finite.all(axis=2)
+    frames_seen = seen.sum(axis=0)
+    kept = ~rarely_seen(frames_seen)
+    values = values[:, kept].astype(np.float32, copy=False)
+    if kept.any() and frames_seen[kept].min() < len(values):
+        values[~seen[:, kept]] = np.nan
+        # A hidden point moves along with the points that are seen best, rather than staying behind on the floor.
+        best_seen = values[:, frames_seen[kept] == frames_seen.max()]
+        centre = timeseries.fill_gaps(best_seen).mean(axis=1, keepdims=True) if values.shape[2] == 3 else 0
+        values = timeseries.fill_gaps(values - centre) + centre
+    return kept, values
 
 
-def calibration_rows(rows: np.ndarray, depth: int, rate: float) -> int:
-    """``calibration_frames``, of points that have ``depth`` coordinates."""
-    frames = rows[: int(_LONGEST_CALIBRATION * rate) + _STEPS_COMPARED + 3]
-    first, extent = _first_jump(frames, depth)
-    if not first:
-        return 0
-    steps = np.abs(np.diff(frames[max(first - 1, 0) : first + _STEPS_COMPARED + 2], axis=0))
-    if len(steps) < _STEPS_COMPARED + 2:
-        return 0
-    # A tenth of the coordinates must jump, so that one stray marker is no cut.
-    sizes = np.sort(np.fmax(steps, 0), axis=1)[:, int(0.9 * steps.shape[1])].tolist()
-    for later in (1, 0):  # Some exports start with two poses: all zeros, then a T.
-        if sizes[later] > max(_CUT_EXTENT * extent, _CUT_RATIO * max(sizes[later + 1 :])):
-            return first + later
-    return 0
+def _missing(finite: np.ndarray) -> np.ndarray:
+    """Reduce ``np.isfinite`` of a stream's data to (frames, columns), with True in a gap."""
+    if finite.ndim == 2:
+        return ~finite
+    return ~(finite[..., 0] & finite[..., 1] & finite[..., -1])  # This is quicker than ``all`` along a short axis.
 
 
-@kernel
-def _first_jump(frames: np.ndarray, depth: int) -> tuple[int, float]:
-    """The first frame that has moved, or 0 where it is plainly no cut; and the extent of the first pose."""
-    (count, width), extent = frames.shape, 0.0
-    for axis in range(depth):
-        low, high = np.inf, -np.inf
-        for point in range(width // depth):
-            value = np.float64(frames[0, point * depth + axis])
-            low, high = value if value < low else low, value if value > high else high
-        extent = high - low if high - low > extent else extent
-    for frame in range(1, count - 1):
-        moved = jumped = 0
-        for at in range(width):
-            now = frames[frame, at]
-            moved += abs(now - frames[0, at]) > 0.02 * extent
-            jumped += abs(now - frames[frame - 1, at]) > _CUT_EXTENT * extent
-            jumped += abs(now - frames[frame + 1, at]) > _CUT_EXTENT * extent
-        if moved:
-            return frame if 10 * jumped >= width else 0, extent
-    return 0, extent
-
-
-def _bridge(data: np.ndarray, columns: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> None:
-    gap = np.repeat(np.arange(len(starts)), lengths)
-    offset = np.arange(len(gap)) - (np.cumsum(lengths) - lengths)[gap]
-    before, after = starts - 1, starts + lengths
-    before, after = np.where(before < 0, after, before), np.where(after == len(data), before, after)
-    first, last = data[before, columns][gap], data[after, columns][gap]
-    share = (offset + 1) / (lengths[gap] + 1)
-    data[starts[gap] + offset, columns[gap]] = first + share[:, None] * (last - first)
+def _max_frames(stream: Stream, seconds: float) -> float:
+    """Convert a limit to frames, with an allowance so that a gap of exactly that length is within it."""
+    return seconds * stream.rate + 1e-6

@@ -1,116 +1,129 @@
-"""A reading is held against what is true of any recording: steady distances, a person's size and speed, a usual rate.
+"""Plausibility checks on what was read from a file: a usual rate, rigid distances, and a person's size and speed.
 
-A file that parses may still be misread or mislabelled. Nothing is changed here: what does not hold becomes a doubt.
+A file that parses may still be misread or mislabelled. Nothing is changed here: each failed check becomes a warning.
+The body's modules are imported late, since they load numba, which reading only channels does not need.
 """
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from motiondb.channels import plain_unit
 from motiondb.errors import InputError
 from motiondb.formats.contents import Contents
 from motiondb.motion import Stream
 
 if TYPE_CHECKING:
-    from motiondb.body.recognition import Body
+    from motiondb.body.front_end import RecordedBody
 
-_FRAMES = 24
-_LEAST_POINTS, _LEAST_FRAMES = 8, 8
-_PROBES = 12
-_METRES = {"mm": 0.001, "cm": 0.01, "m": 1.0, "in": 0.0254, "inch": 0.0254}
-_HEIGHTS = (0.3, 3.5)  # Metres.
-_POINT_RATES, _CHANNEL_RATES = (2, 10_000), (0.5, 200_000)  # Hertz.
-# The middle half of a distance's values may span this share of it.
-_MOST_STRETCH = 0.3
-# A sprinter's hands and feet average under 4 heights a second about the pelvis.
-_HIGHEST_SPEED = 15
+_SAMPLED_FRAMES = 24
+_SAMPLED_POINTS = 12
+_MIN_POINTS = 8
+_MIN_FRAMES = 8
+_POINT_RATES = (2, 10_000)  # The plausible range, in Hz.
+_CHANNEL_RATES = (0.5, 200_000)  # The plausible range, in Hz.
+_MIN_HEIGHT = 0.3  # Metres.
+_MAX_HEIGHT = 3.5  # Metres.
+_MAX_RELATIVE_IQR = 0.3  # The interquartile range of a segment's length, as a share of its median.
+_MAX_SPEED = 15  # Body heights a second, relative to the pelvis. A sprinter's hands and feet average under 4.
 
 
 def check(contents: Contents) -> None:
+    """Add a warning to ``contents`` for each thing about it that is implausible."""
     points = contents.points
-    rates = [(points.rate, _POINT_RATES)] if points else [(each.rate, _CHANNEL_RATES) for each in contents.channels]
-    for rate, (least, most) in dict.fromkeys(rates):
-        if not least <= rate <= most and rate != contents.options.rate:
+    if points:
+        rates = [points.rate]
+        lowest, highest = _POINT_RATES
+    else:
+        rates = [channel.rate for channel in contents.channels]
+        lowest, highest = _CHANNEL_RATES
+    for rate in dict.fromkeys(rates):
+        if not lowest <= rate <= highest and rate != contents.options.rate:
             contents.doubts.append(f"Its rate of {rate:g} Hz is unlikely. Check the unit of its times.")
-    if points is not None and len(points.names) >= _LEAST_POINTS and points.data.shape[2] == 3:
-        contents.doubts += _of_points(points)
+    if points is not None and len(points.names) >= _MIN_POINTS and points.data.shape[2] == 3:
+        contents.doubts += _check_points(points)
 
 
-def _stretch(lengths: np.ndarray) -> np.ndarray:
-    """The interquartile range of each column over its median; NaN where it is seldom known, or is 0."""
-    counts = np.isfinite(lengths).sum(axis=0)
-    ordered = np.sort(lengths, axis=0)
-    low, middle, high = (np.take_along_axis(ordered, (counts * k // 4)[None], axis=0)[0] for k in (1, 2, 3))
-    return np.where((counts >= _LEAST_FRAMES) & (middle > 0), (high - low) / middle, np.nan)
+def _check_points(points: Stream) -> list[str]:
+    from motiondb.body.front_end import find_body
 
-
-def _of_points(points: Stream) -> list[str]:
-    from motiondb.body.recognition import locate
-
-    rows = np.unique(np.linspace(0, len(points.data) - 1, _FRAMES).astype(int))
-    frames = points.data[rows].astype(np.float64)
-    body = locate(Stream(frames, points.rate, points.names, points.unit, parents=points.parents))
-    if body.flat:
+    last_frame = len(points.data) - 1
+    sampled = np.unique(np.linspace(0, last_frame, _SAMPLED_FRAMES).astype(int))
+    body = find_body(Stream(points.data[sampled], points.rate, points.names, points.unit, parents=points.parents))
+    if body.is_2d:
         return []
-    # Each frame and the next, placed together.
-    both = body.positions(points.data[np.minimum([*rows, *(rows + 1)], len(points.data) - 1)].astype(np.float64))
-    positions, following = both[: len(rows)], both[len(rows) :]
-    if not (body.recognised and _has_steady_limbs(positions)) and _is_loose(frames, points):
+    if not (body.recognised and _has_rigid_segments(body.positions)) and _has_no_rigid_pairs(body.stream):
         return [
             "Its points do not keep their distances, as a body's do. They may be angles, or the columns may be in "
             "another order than X, Y and Z for each point."
         ]
     if not body.recognised:
-        return _of_proportions(points, body, positions)
-    try:
-        return _of_body(points, body, frames, positions, following - positions)
-    except InputError:  # It has no size.
+        return _check_proportions(body)
+    next_frames = body.with_frames(points.data[np.minimum(sampled + 1, last_frame)])
+    return _check_body(body, displacements=next_frames.positions - body.positions)
+
+
+def _relative_iqr(lengths: np.ndarray) -> np.ndarray:
+    """Return each column's interquartile range over its median. It is NaN for one that is seldom known, or is 0."""
+    counts = np.isfinite(lengths).sum(axis=0)
+    ordered = np.sort(lengths, axis=0)
+    low, median, high = (np.take_along_axis(ordered, (counts * k // 4)[None], axis=0)[0] for k in (1, 2, 3))
+    return np.where((counts >= _MIN_FRAMES) & (median > 0), (high - low) / median, np.nan)
+
+
+def _has_rigid_segments(positions: np.ndarray) -> bool:
+    """Tell whether at least half of the body's segments keep their lengths."""
+    from motiondb.body.landmarks import SEGMENTS, landmark_indices
+
+    proximal, distal = landmark_indices(SEGMENTS).T
+    variation = _relative_iqr(np.linalg.norm(positions[:, proximal] - positions[:, distal], axis=2))
+    return (variation > _MAX_RELATIVE_IQR).sum() * 2 <= np.isfinite(variation).sum()
+
+
+def _has_no_rigid_pairs(points: Stream) -> bool:
+    """Tell whether most points keep their distance from no other point."""
+    if points.parents is not None:  # A rig's bones may stretch, and its columns cannot have been misread.
+        return False
+    frames = points.data.astype(np.float64)
+    sampled_points = frames[:, :: math.ceil(frames.shape[1] / _SAMPLED_POINTS), None]
+    distances = np.linalg.norm(sampled_points - frames[:, None], axis=3)
+    least_variation = np.fmin.reduce(_relative_iqr(distances), axis=1)
+    return (least_variation > _MAX_RELATIVE_IQR / 2).sum() * 2 > np.isfinite(least_variation).sum()
+
+
+def _check_proportions(body: RecordedBody) -> list[str]:
+    """Warn of points that have the names of a whole person, but not a person's shape."""
+    from motiondb.body.geometry import why_implausible
+    from motiondb.body.layouts import animal_point
+
+    points = body.stream
+    is_numbered = body.landmark_map.layout.names != points.names
+    if body.landmark_map.present.mean() <= 0.7 or points.parents or animal_point(points.names) or is_numbered:
         return []
-
-
-def _of_proportions(points: Stream, body: Body, positions: np.ndarray) -> list[str]:
-    """Points with a whole person's names, and no person's shape."""
-    from motiondb.body.geometry import implausible
-    from motiondb.body.systems import animal_point
-
-    is_named = body.present.mean() > 0.7 and not (
-        points.parents or animal_point(points.names) or body.layout.names != points.names
-    )
-    problem = implausible(positions) if is_named else None
+    problem = why_implausible(body.positions)
     return [f"Its points have a person's names, but {problem}. Check the labels and the columns."] if problem else []
 
 
-def _has_steady_limbs(positions: np.ndarray) -> bool:
-    from motiondb.body.landmarks import POSITION, SEGMENTS
+def _check_body(body: RecordedBody, displacements: np.ndarray) -> list[str]:
+    """Check a person's height, speed and sides. ``displacements`` lead from each sampled frame to the next frame."""
+    from motiondb.formats.swapped_labels import check_sides
 
-    near, far = np.array([[POSITION[name] for name in pair] for pair in SEGMENTS]).T
-    stretches = _stretch(np.linalg.norm(positions[:, near] - positions[:, far], axis=2))
-    return (stretches > _MOST_STRETCH).sum() * 2 <= np.isfinite(stretches).sum()
-
-
-def _is_loose(frames: np.ndarray, points: Stream) -> bool:
-    """Whether most points have no other that they move with. A rig's bones may stretch, and its names are sure."""
-    if points.parents is not None:
-        return False
-    probes = frames[:, :: -(-frames.shape[1] // _PROBES), None]
-    least = np.fmin.reduce(_stretch(np.linalg.norm(probes - frames[:, None], axis=3)), axis=1)
-    return (least > _MOST_STRETCH / 2).sum() * 2 > np.isfinite(least).sum()
-
-
-def _of_body(points: Stream, body: Body, frames: np.ndarray, positions: np.ndarray, steps: np.ndarray) -> list[str]:
-    from motiondb.body.geometry import orient
-    from motiondb.formats import sides
-
-    lie, doubts = orient(positions), []
-    # An animator's character may be of any size.
-    height = lie.size * _METRES.get(plain_unit(points.unit), np.nan)
-    if points.parents is None and (height < _HEIGHTS[0] or height > _HEIGHTS[1]):
-        doubts.append(f"In {points.unit}, as it says, the person would be {height:.3g} m tall. Check its unit.")
-    speeds = np.linalg.norm(steps - steps[:, :1], axis=2) * points.rate / lie.size
+    try:
+        orientation = body.orientation
+    except InputError:  # It has no size.
+        return []
+    points = body.stream
+    warnings = []
+    height = body.in_metres(orientation.size)
+    is_rig = points.parents is not None  # An animator's character may be of any size, and its sides are certain.
+    if not is_rig and (height < _MIN_HEIGHT or height > _MAX_HEIGHT):
+        warnings.append(f"In {points.unit}, as it says, the person would be {height:.3g} m tall. Check its unit.")
+    speeds = np.linalg.norm(displacements - displacements[:, :1], axis=2) * points.rate / orientation.size
     fastest = np.fmax.reduce(speeds, axis=1)
-    if len(steps) >= _LEAST_FRAMES and (fastest > _HIGHEST_SPEED).mean() > 0.6:
-        doubts.append(f"At {points.rate:g} Hz its limbs move faster than a person's can. Check the rate.")
-    return doubts + ([] if points.parents else sides.doubts(points.names, frames, positions, body, lie))
+    if len(displacements) >= _MIN_FRAMES and (fastest > _MAX_SPEED).mean() > 0.6:
+        warnings.append(f"At {points.rate:g} Hz its limbs move faster than a person's can. Check the rate.")
+    if not is_rig:
+        warnings += check_sides(body, orientation)
+    return warnings

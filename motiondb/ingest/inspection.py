@@ -1,4 +1,4 @@
-"""What is made of a recording, for a person to check."""
+"""How a recording is interpreted, for the user to check: the report of ``inspect``, and the notes of an ingest."""
 
 import warnings
 from typing import Any
@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 
 from motiondb import body
+from motiondb.body.front_end import find_body
+from motiondb.body.gaps import MAX_SHORT_GAP, are_short, find_gaps
 from motiondb.body.systems import UserMapping
 from motiondb.errors import MotionDBWarning
 from motiondb.motion import Motion, Stream
 from motiondb.signatures.base import Encoder
 from motiondb.signatures.custom import Custom
-from motiondb.signatures.fuzzy import dead
-
-_LONGEST_FILLED = 0.25  # Seconds, as in ``body.fill_gaps``.
+from motiondb.signatures.fuzzy.encoder import Fuzzy
 
 
 def describe(motion: Motion, mapping: UserMapping | None = None) -> dict[str, Any]:
-    """The streams, the mapping to landmarks and the reader's notes, as JSON values."""
+    """Return the streams, the events, the mapping to landmarks and the notes, as JSON values."""
     streams = {
         kind: {
             "samples": len(stream.data),
@@ -35,33 +35,52 @@ def describe(motion: Motion, mapping: UserMapping | None = None) -> dict[str, An
         "streams": streams,
         "events": [event._asdict() for event in motion.events],
         "body": body.describe(motion.mocap, mapping) if motion.mocap else None,
-        "notes": notes(motion),
+        "notes": notes(motion, Fuzzy(landmarks=mapping)),
     }
 
 
-def notes(motion: Motion, encoder: Encoder | None = None) -> list[str]:
-    """The reader's notes, the doubts, and one on the gaps in the markers."""
-    return [*motion.notes, *doubts(motion, encoder), *(_gaps(motion.mocap) if motion.mocap else ())]
-
-
-def doubts(motion: Motion, encoder: Encoder | None = None) -> list[str]:
-    """Why searches may not find it as one would expect, under the given encoder or else the default."""
-    is_still = not isinstance(encoder, Custom) and all(len(stream.data) == 1 for stream in motion.streams.values())
-    still = "It has only one frame, so it shows no movement to search by."
-    return [*[still] * is_still, *(encoder.notes(motion) if encoder else dead.notes(motion))]
+def notes(motion: Motion, encoder: Encoder) -> list[str]:
+    """Return the reader's notes, the warnings about searching, and what the encoder does with the markers' gaps."""
+    sentences = [*motion.notes, *_search_warnings(motion, encoder)]
+    if motion.mocap and (gap_note := _gap_note(motion.mocap, encoder)):
+        sentences.append(gap_note)
+    return sentences
 
 
 def warn(id: str, motion: Motion, encoder: Encoder) -> None:
-    for doubt in doubts(motion, encoder):
-        warnings.warn(f"{id}: {doubt}", MotionDBWarning, stacklevel=3)
+    """Issue a ``MotionDBWarning`` for each reason why searches may not find the motion as expected."""
+    for warning in _search_warnings(motion, encoder):
+        warnings.warn(f"{id}: {warning}", MotionDBWarning, stacklevel=3)
 
 
-def _gaps(mocap: Stream) -> list[str]:
-    if (finite := np.isfinite(mocap.data)).all():
-        return []
-    absent = ~(finite[..., 0] & finite[..., 1] & finite[..., -1])
-    edges = np.nonzero(np.diff(absent[:, absent.any(axis=0)].T, axis=1, prepend=False, append=False))[1]
-    lengths = edges[1::2] - edges[::2]
-    short = int(np.sum((lengths <= _LONGEST_FILLED * mocap.rate + 1e-6) & (lengths < len(absent))))
-    note = f"Marker gaps: {short} short ones are filled for searching, and {len(lengths) - short} are too long to fill."
-    return [note] if len(lengths) else []
+def _search_warnings(motion: Motion, encoder: Encoder) -> list[str]:
+    sentences = []
+    if not isinstance(encoder, Custom) and all(len(stream.data) == 1 for stream in motion.streams.values()):
+        sentences.append("It has only one frame, so it shows no movement to search by.")
+    return sentences + encoder.notes(motion)
+
+
+def _gap_note(mocap: Stream, encoder: Encoder) -> str | None:
+    """Say how many of the markers' gaps the encoder fills, or return None if there are no gaps."""
+    runs = find_gaps(mocap)
+    if runs is None:
+        return None
+    if isinstance(encoder, Custom):
+        return f"Marker gaps: {len(runs.lengths)} are passed to the encoder as they are."
+    is_short = are_short(runs, mocap)
+    if isinstance(encoder, Fuzzy):
+        is_filled = ~find_body(mocap, encoder.landmarks).points_left_out()[runs.columns]
+    else:  # The classic encoder calls ``fill_gaps``.
+        is_filled = is_short
+    short_count = np.count_nonzero(is_filled & is_short)
+    long_count = np.count_nonzero(is_filled & ~is_short)
+    unfilled_count = np.count_nonzero(~is_filled)
+
+    if not long_count:
+        note = f"{short_count} short ones are filled for searching, and {unfilled_count} are too long to fill."
+    else:
+        note = f"{short_count} short ones and {long_count} of over {MAX_SHORT_GAP:g} s are filled for searching"
+        note += f", and {unfilled_count} are too long to fill." if unfilled_count else "."
+    if unfilled_count and isinstance(encoder, Fuzzy):
+        note += " Those are in markers that are missing most of the time, which searches leave out."
+    return f"Marker gaps: {note}"

@@ -1,9 +1,10 @@
-"""A motion made ready to draw: an upright figure, and traces short enough for a screen."""
+"""Preparing a motion for drawing: an upright stick figure, and each channel reduced to what a screen can show."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 from types import MappingProxyType
@@ -11,60 +12,86 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motiondb import body
-from motiondb.body.geometry import sample
-from motiondb.body.keypoints2d import recognition
-from motiondb.body.landmarks import CHAINS, POSITION, SIDES, SPINE
-from motiondb.body.systems import UserMapping, mapping_for
+from motiondb.body.description import bones
+from motiondb.body.frames import sample
+from motiondb.body.front_end import RecordedBody, find_body
+from motiondb.body.gaps import fill_gaps
+from motiondb.body.keypoints2d.recognition import mask_placeholders
+from motiondb.body.landmarks import CHAINS, LANDMARKS, POSITION, SIDES
+from motiondb.body.layouts import has_hierarchy
+from motiondb.body.parts import select
+from motiondb.body.systems import UserMapping
 from motiondb.errors import InputError
 from motiondb.motion import Motion, Stream
+from motiondb.numerics import timeseries
 
-_FASTEST_RATE = 60.0
-_MOST_COORDINATES = 400_000
-_MOST_BINS = 480
-_MOST_CHANNELS = 24
-_TRACK_SMOOTHING = 0.6  # seconds
+_MAX_RATE = 60.0  # Hz.
+_MAX_COORDINATES = 400_000
+_MAX_BINS = 480
+_MAX_CHANNELS = 24
+_PATH_WINDOW = 0.6  # Seconds, of the moving average of the camera's path.
+_ORIENTATION_FRAMES = 256  # About this many frames of the whole recording decide which way is up.
+_TRUNK_LANDMARKS = [POSITION[name] for name in ("pelvis", "trunk", "neck")]
 
 
 class Figure(NamedTuple):
-    """Points in body heights: x is the mean facing, y left, and z up from the floor. A gap is NaN.
+    """A stick figure in body heights: x is the mean facing, y is left, and z is up from the floor. A gap is NaN.
 
-    A ``flat`` figure is a video's: x is 0, and y points to the image's right.
+    A ``flat`` figure comes from video. Its x is 0, and its y points to the right of the image.
     """
 
-    start: float  # seconds from the start of the span
-    rate: float
+    start: float  # In seconds from the start of the span.
+    rate: float  # Hz.
     points: np.ndarray  # (frames, points, 3)
-    track: np.ndarray  # (frames, 2): a smooth path of the body over the floor, for a camera to follow
+    track: np.ndarray  # (frames, 2): a smooth path of the body over the floor, for a camera to follow.
     bones: list[tuple[int, int]]
-    sides: list[str]  # of each point: "left", "right" or ""
+    sides: list[str]  # Of each point: "left", "right" or "".
     flat: bool = False
-    joints: Mapping[str, int] = MappingProxyType({})  # the point that stands for each landmark
+    joints: Mapping[str, int] = MappingProxyType({})  # The point that stands for each landmark.
 
 
 class Traces(NamedTuple):
-    """The least and the greatest value of each channel, in equal bins of time."""
+    """The minimum and the maximum of each channel of a stream, in equal bins of time."""
 
     stream: str
-    start: float  # seconds from the start of the span
-    duration: float
+    start: float  # In seconds from the start of the span.
+    duration: float  # Seconds.
     unit: str | None
-    names: tuple[str, ...]  # of all the channels, though only the first have a trace
+    names: tuple[str, ...]  # Of all the channels, though only the first ones have a trace.
     low: np.ndarray  # (channels, bins)
-    high: np.ndarray
+    high: np.ndarray  # (channels, bins)
 
 
 class Playback(NamedTuple):
-    start: float  # seconds from the recording's first sample
-    duration: float
+    """A span of a motion, ready to draw."""
+
+    start: float  # In seconds from the recording's first sample.
+    duration: float  # Seconds.
     figure: Figure | None
     traces: list[Traces]
+
+
+class _Placement(NamedTuple):
+    """How to stand some points upright."""
+
+    axes: np.ndarray  # (3, coordinates): forward, left and up.
+    size: float  # The height, in the stream's unit.
+    landmarks: np.ndarray | None  # (frames, landmarks, coordinates) in the stream's coordinates, if they are a body.
+
+
+class _Drawing(NamedTuple):
+    """The fields of a stick figure that say what is drawn, with the points still in the stream's coordinates."""
+
+    points: np.ndarray
+    bones: list[tuple[int, int]]
+    sides: list[str]
+    joints: dict[str, int]
 
 
 def playback(
     motion: Motion, start: float | None = None, end: float | None = None, landmarks: UserMapping | None = None
 ) -> Playback:
-    """The span of a motion from ``start`` to ``end`` seconds. ``landmarks`` is the mapping of its database.
+    """Prepare the span of a motion from ``start`` to ``end`` seconds. ``landmarks`` is the mapping of its database.
 
     >>> from motiondb import simulate
     >>> shown = playback(simulate.trial("walk"), 0.5, 1.5)
@@ -72,96 +99,119 @@ def playback(
     (1.0, (50, 20, 3), (12, 480))
     """
     span = motion.crop(start, end)
-    figure = _figure(motion.mocap, span.mocap, span.start, landmarks) if motion.mocap and span.mocap else None
+    figure = None
+    if motion.mocap and span.mocap:
+        figure = _stick_figure(find_body(motion.mocap, landmarks), span.mocap, span.start)
     traces = [_traces(kind, stream, span.start) for kind, stream in span.streams.items() if kind != "mocap"]
     return Playback(span.start - motion.start, span.duration, figure, traces)
 
 
-def _figure(whole: Stream, span: Stream, zero: float, landmarks: UserMapping | None) -> Figure | None:
-    step = math.ceil(max(span.rate / _FASTEST_RATE, span.data.size / _MOST_COORDINATES))
-    mapping = mapping_for(whole.names, landmarks)
-    found = body.locate(whole, mapping)
-    frames = recognition.unparked(span.data[::step, :, :2]) if found.flat else span.data[::step]
-    thinned = body.fill_gaps(replace(span, data=frames, rate=span.rate / step))[0]
-    if not np.isfinite(thinned.data).any():
+def _stick_figure(whole: RecordedBody, span: Stream, span_start: float) -> Figure | None:
+    """Return the figure of a span of the whole recording's points, or None if that span is all gaps."""
+    step = math.ceil(max(span.rate / _MAX_RATE, span.data.size / _MAX_COORDINATES))
+    frames = mask_placeholders(span.data[::step, :, :2]) if whole.is_2d else span.data[::step]
+    decimated, _ = fill_gaps(replace(span, data=frames, rate=span.rate / step))
+    if not np.isfinite(decimated.data).any():
         return None
-    if found.flat:
-        places, axes, size = _in_picture(found, thinned)
-    else:
-        places = found.positions(thinned.data) if found.recognised else None
-        axes, size = _body_frame(found, whole.data, thinned.data) or _cloud_frame(thinned.data)
-    points, bones, sides, joints = _skeleton(whole, mapping, found, thinned.data, places)
-    points = points @ axes.T / size
-    track = _track(points[..., :2], round(_TRACK_SMOOTHING * thinned.rate / 2))
-    points -= (*track[0], np.nanpercentile(np.fmin.reduce(points[..., 2], axis=1), 10))
-    return Figure(span.start - zero, thinned.rate, points, track - track[0], bones, sides, found.flat, joints)
+    body = whole.with_frames(decimated.data, decimated.rate)
+    placement = _place_2d(body) if body.is_2d else _place_3d(body, whole)
+    drawing = _drawing(body, placement.landmarks)
+
+    points = drawing.points @ placement.axes.T / placement.size
+    path = _camera_path(points[..., :2], radius=round(_PATH_WINDOW * body.rate / 2))
+    floor = np.nanpercentile(np.fmin.reduce(points[..., 2], axis=1), 10)
+    points -= (*path[0], floor)
+    return Figure(
+        start=span.start - span_start,
+        rate=body.rate,
+        points=points,
+        track=path - path[0],
+        bones=drawing.bones,
+        sides=drawing.sides,
+        flat=body.is_2d,
+        joints=drawing.joints,
+    )
 
 
-def _skeleton(
-    stream: Stream, mapping: UserMapping | None, found: body.Body, frames: np.ndarray, places: np.ndarray | None
-) -> tuple[np.ndarray, list[tuple[int, int]], list[str], dict[str, int]]:
-    """The points, bones, sides and joints. Loose points are drawn around a skeleton of the landmarks, at ``places``."""
+def _place_2d(body: RecordedBody) -> _Placement:
+    """Place keypoints as their camera saw them. A body's landmarks are cleaned, and hidden where they were not seen."""
+    if body.recognised:
+        with suppress(InputError):  # Its size cannot be measured in this span.
+            keypoints = body.keypoints
+            visible = keypoints.seen.copy()
+            visible[:, _TRUNK_LANDMARKS] = visible.any(axis=1, keepdims=True)
+            landmarks = np.where(visible[:, :, None], keypoints.positions / keypoints.scale, np.nan)
+            axes = np.vstack([[0, 0], np.diag(keypoints.scale)])
+            return _Placement(axes, float(np.median(keypoints.sizes)), landmarks)
+    extent = np.fmax.reduce(body.frames, axis=(0, 1)) - np.fmin.reduce(body.frames, axis=(0, 1))
+    return _Placement(np.array([[0, 0], [1, 0], [0, -1.0]]), float(extent.max() or 1.0), None)
+
+
+def _place_3d(body: RecordedBody, whole: RecordedBody) -> _Placement:
+    """Place a span of 3D points. The whole recording shows best which way is up, but the span has its own facing."""
+    if body.recognised:
+        with suppress(InputError):  # The pelvis is hidden throughout.
+            overall = whole.with_frames(sample(whole.frames, _ORIENTATION_FRAMES)).orientation
+            own = body.orientation
+            agrees = (own.up, own.mirrored) == (overall.up, overall.mirrored)
+            return _Placement(own.axes if agrees else overall.axes, overall.size, body.positions)
+
+    # For any other points, up is y or z, whichever they extend along more.
+    frames = body.frames
+    extent = np.nanmedian(np.fmax.reduce(frames, axis=1) - np.fmin.reduce(frames, axis=1), axis=0)
+    travel = np.nanmax(frames, axis=(0, 1)) - np.nanmin(frames, axis=(0, 1))
+    axes = np.eye(3)[[2, 0, 1] if extent[1] > extent[2] else [0, 1, 2]]
+    return _Placement(axes, float(extent.max() or travel.max() or 1.0), body.positions if body.recognised else None)
+
+
+def _drawing(body: RecordedBody, landmarks: np.ndarray | None) -> _Drawing:
+    """Choose what to draw. The points of a body that has no hierarchy are drawn around a skeleton of its landmarks."""
+    stream = body.stream
     sides = [""] * len(stream.names)
     for side in SIDES:
-        limbs = [f"{side} arm", f"{side} leg"]
-        for point in body.select(limbs, points=stream.names, parents=stream.parents, mapping=mapping).points:
+        limbs = select(
+            [f"{side} arm", f"{side} leg"], points=stream.names, parents=stream.parents, mapping=body.mapping
+        )
+        for point in limbs.points:
             sides[point] = side
-    if places is None or max(stream.parents or [-1]) >= 0:
-        rows = zip(body.LANDMARKS, found.weights, strict=True)
-        joints = {name: int(row.argmax()) for name, row in rows if row.any() and found.recognised}
-        return frames, body.bones(stream, mapping), sides, joints
-    shown = found.present | np.isfinite(places[..., 0]).any(axis=0)
-    joints = {name: len(sides) + at for name, at in POSITION.items() if shown[at]}
-    chains = ([joints[name] for name in chain if name in joints] for chain in CHAINS)
-    bones = [bone for chain in chains for bone in pairwise(chain)]
-    sides += [name.partition("_")[0] if name.startswith(SIDES) else "" for name in body.LANDMARKS]
-    return np.concatenate([frames, places], axis=1), bones, sides, joints
+
+    if landmarks is None or has_hierarchy(stream.parents):
+        weights = zip(LANDMARKS, body.landmark_map.weights, strict=True)
+        joints = {name: int(row.argmax()) for name, row in weights if row.any()} if body.recognised else {}
+        return _Drawing(body.frames, bones(stream, body.mapping), sides, joints)
+
+    is_shown = body.landmark_map.present | np.isfinite(landmarks[..., 0]).any(axis=0)
+    joints = {name: len(stream.names) + index for name, index in POSITION.items() if is_shown[index]}
+    chains = [[joints[name] for name in chain if name in joints] for chain in CHAINS]
+    landmark_sides = [name.partition("_")[0] if name.startswith(SIDES) else "" for name in LANDMARKS]
+    return _Drawing(
+        points=np.concatenate([body.frames, landmarks], axis=1),
+        bones=[bone for chain in chains for bone in pairwise(chain)],
+        sides=sides + landmark_sides,
+        joints=joints,
+    )
 
 
-def _in_picture(found: body.Body, span: Stream) -> tuple[np.ndarray | None, np.ndarray, float]:
-    """A video's steadied landmarks in its own coordinates, the axes that stand it upright, and the height."""
-    seen = recognition.picture(found.positions(span.data), span.rate) if found.recognised else None
-    if seen is None:
-        spread = np.fmax.reduce(span.data, axis=(0, 1)) - np.fmin.reduce(span.data, axis=(0, 1))
-        return None, np.array([[0, 0], [1, 0], [0, -1.0]]), float(spread.max() or 1.0)
-    shown = seen.seen.copy()
-    shown[:, [POSITION[name] for name in SPINE[:3]]] = shown.any(axis=1, keepdims=True)
-    places = np.where(shown[:, :, None], seen.positions / seen.axes, np.nan)
-    return places, np.vstack([[0, 0], np.diag(seen.axes)]), float(np.median(seen.sizes))
+def _camera_path(points: np.ndarray, radius: int) -> np.ndarray:
+    """Return the centroid of points (frames, points, 2), averaged over ``radius`` frames before and after."""
+    frames_seen = np.isfinite(points[..., 0]).sum(axis=0)
+    # A point that comes and goes would make the centroid jump.
+    points = points[:, frames_seen >= np.median(frames_seen[frames_seen > 0])]
+    seen = np.flatnonzero(np.isfinite(points[..., 0]).any(axis=1))
+    centroid = timeseries.interpolate_at_times(np.nanmean(points[seen], axis=1), seen, np.arange(len(points)))
+    return timeseries.moving_average(centroid, radius)
 
 
-def _body_frame(found: body.Body, whole: np.ndarray, span: np.ndarray) -> tuple[np.ndarray, float] | None:
-    """The forward, left and up axes, and the height. The whole take tells up best, and the span has its own facing."""
-    if not found.recognised:
-        return None
-    try:
-        overall, own = (body.orient(found.positions(frames)) for frames in (sample(whole, 256), span))
-    except InputError:  # The pelvis is hidden throughout.
-        return None
-    return (own if (own.up, own.mirrored) == (overall.up, overall.mirrored) else overall).axes, overall.size
-
-
-def _cloud_frame(frames: np.ndarray) -> tuple[np.ndarray, float]:
-    """Of unknown points, up is y or z, whichever they spread along more."""
-    spread = np.nanmedian(np.fmax.reduce(frames, axis=1) - np.fmin.reduce(frames, axis=1), axis=0)
-    travel = np.nanmax(frames, axis=(0, 1)) - np.nanmin(frames, axis=(0, 1))
-    axes = np.eye(3)[[2, 0, 1] if spread[1] > spread[2] else [0, 1, 2]]
-    return axes, float(spread.max() or travel.max() or 1.0)
-
-
-def _track(places: np.ndarray, reach: int) -> np.ndarray:
-    """The middle of the points, averaged over ``reach`` frames to either side."""
-    counts = np.isfinite(places[..., 0]).sum(axis=0)
-    places = places[:, counts >= np.median(counts[counts > 0])]  # One that comes and goes would jolt the middle.
-    frames, seen = np.arange(len(places)), np.flatnonzero(np.isfinite(places[..., 0]).any(axis=1))
-    middle = [np.interp(frames, seen, axis) for axis in np.nanmean(places[seen], axis=1).T]
-    window = np.full(2 * reach + 1, 1 / (2 * reach + 1))
-    padded = (np.pad(axis, reach, "reflect", reflect_type="odd") for axis in middle)
-    return np.column_stack([np.convolve(axis, window, "valid") for axis in padded])
-
-
-def _traces(kind: str, stream: Stream, zero: float) -> Traces:
-    data, bins = stream.data[:, :_MOST_CHANNELS], min(len(stream.data), _MOST_BINS)
-    edges = np.arange(bins) * len(data) // bins
-    low, high = (extreme.reduceat(data, edges).T for extreme in (np.fmin, np.fmax))
-    return Traces(kind, stream.start - zero, stream.duration, stream.unit, stream.names, low, high)
+def _traces(kind: str, stream: Stream, span_start: float) -> Traces:
+    data = stream.data[:, :_MAX_CHANNELS]
+    bins = min(len(data), _MAX_BINS)
+    bin_starts = np.arange(bins) * len(data) // bins
+    return Traces(
+        stream=kind,
+        start=stream.start - span_start,
+        duration=stream.duration,
+        unit=stream.unit,
+        names=stream.names,
+        low=np.fmin.reduceat(data, bin_starts).T,
+        high=np.fmax.reduceat(data, bin_starts).T,
+    )

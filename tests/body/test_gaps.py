@@ -33,7 +33,7 @@ def test_long_gaps_stay_and_all_are_reported():
     np.testing.assert_allclose(filled.data[:, 3], stream.data[:, 3], atol=15)
     assert np.isnan(filled.data[50:150, 5]).all() and np.isinf(data[10, 3, 1])
     facts = json.loads(json.dumps(describe(replace(stream, data=data)), allow_nan=False))
-    assert (facts["gaps_filled"], facts["gaps_left"], facts["missing"], facts["up"]) == (1, 2, ["left_foot"], "+z")
+    assert (facts["gaps_filled"], facts["gaps_left"], facts["missing"], facts["up"]) == (2, 1, ["left_foot"], "+z")
 
 
 def test_a_negative_limit_is_refused():

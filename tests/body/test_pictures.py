@@ -5,8 +5,9 @@ import pytest
 
 from motiondb import Motion, Stream
 from motiondb.body import describe, fill_gaps, locate, mirror
-from motiondb.body.keypoints2d import cleaning
-from motiondb.body.keypoints2d import pose as views
+from motiondb.body.front_end import find_body
+from motiondb.body.keypoints2d import filters
+from motiondb.body.keypoints2d import pose as pose_2d
 from motiondb.body.landmarks import POSITION
 from motiondb.present.playback import playback
 from tests.filming import COCO, as_mediapipe, film, solid
@@ -16,8 +17,8 @@ LEGS, SWAPPED = [11, 12, 13, 14, 15, 16], [12, 11, 14, 13, 16, 15]
 
 
 def pose(stream):
-    seen = locate(stream).picture(stream)
-    return views.pose(seen.positions, seen.sizes)
+    seen = find_body(stream).keypoints
+    return pose_2d.relative_pose(seen.positions, seen.sizes)
 
 
 def without(stream, *endings):
@@ -31,7 +32,7 @@ def test_a_person_is_a_body_whatever_is_hidden(hidden):
     facts = describe(stream)
     assert (facts["recognised"], facts["dimensions"], facts["up"]) == (True, 2, "-y")
     assert facts["size"] == pytest.approx(400, rel=0.2)
-    assert np.isfinite(locate(stream).picture(stream).positions[:, [POSITION["pelvis"], POSITION["neck"]]]).all()
+    assert np.isfinite(find_body(stream).keypoints.positions[:, [POSITION["pelvis"], POSITION["neck"]]]).all()
 
 
 def test_limbs_that_point_at_the_camera_are_no_objection():
@@ -53,13 +54,13 @@ def test_what_is_no_person_says_why(names, said):
 
 
 def test_brief_flips_and_wild_points_are_undone_and_passing_legs_are_not():
-    clean = locate(WALK).picture(WALK)
+    clean = find_body(WALK).keypoints
     np.testing.assert_allclose(clean.positions, locate(WALK).positions(WALK.data) * (1, -1))
     data, apart = WALK.data.copy(), np.abs(WALK.data[:, 15, 0] - WALK.data[:, 16, 0])
     first = int(apart[10:-20].argmax()) + 6
     data[first : first + 8, LEGS] = data[first : first + 8, SWAPPED]
     data[50, 9] += 300
-    mended = locate(WALK).picture(replace(WALK, data=data))
+    mended = find_body(WALK).with_frames(data).keypoints
     np.testing.assert_allclose(mended.positions, clean.positions, atol=2)
 
 
@@ -67,7 +68,7 @@ def test_limbs_get_the_standard_proportions():
     data = WALK.data.copy()
     data[:, 15:17] += 0.15 * (data[:, 15:17] - data[:, 13:15])
     ankles = [POSITION["left_ankle"], POSITION["right_ankle"]]
-    usual, lanky = (views.in_standard_proportions(pose(each))[:, ankles] for each in (WALK, replace(WALK, data=data)))
+    usual, lanky = (pose_2d.standardise_proportions(pose(each))[:, ankles] for each in (WALK, replace(WALK, data=data)))
     np.testing.assert_allclose(lanky, usual, atol=1e-3)
 
 
@@ -82,7 +83,7 @@ def test_mediapipes_depth_is_dropped_and_its_axes_are_made_equal(aspect):
     stream = as_mediapipe(solid("wave"), 10, aspect).mocap
     stream = replace(stream, data=stream.data - (960 / 1080 / aspect - 0.5, 0, 0))
     assert describe(stream)["dimensions"] == 2
-    assert locate(stream).picture(stream).axes.tolist() == pytest.approx([aspect, -1])
+    assert find_body(stream).keypoints.scale.tolist() == pytest.approx([aspect, -1])
     assert locate(without(stream, "Hip", "Knee", "Ankle", "Index")).flat
     in_metres = stream.data - stream.data[:, 11:13].mean(axis=1, keepdims=True)
     assert not locate(replace(stream, data=in_metres)).flat
@@ -123,7 +124,7 @@ def test_a_point_follows_its_carrier_through_gaps():
     xy[[0, 4, 5, 11], 1] = np.nan
     offsets, seen = xy[:, 1] - xy[:, 0], np.flatnonzero(np.isfinite(xy[:, 1, 0]))
     expected = xy[:, 0] + np.transpose([np.interp(range(12), seen, axis[seen]) for axis in offsets.T])
-    cleaning.follow(xy, 1, 0)
+    filters.interpolate_relative(xy, 1, 0)
     np.testing.assert_allclose(xy[:, 1], expected)
 
 
@@ -139,12 +140,12 @@ def test_sizes_are_a_smoothed_mean_that_favours_long_segments():
     slope = np.polyfit(range(9), logs, 1)[0]
     zoom = slope / (1 + (0.2 / (8 * slope)) ** 2) * np.arange(9)
     expected = np.exp(blur @ (logs - zoom) / blur.sum(axis=1) + zoom)
-    np.testing.assert_allclose(cleaning.sizes(xy, segments, fractions, 3.0), expected)
+    np.testing.assert_allclose(filters.apparent_heights(xy, segments, fractions, 3.0), expected)
 
 
 @pytest.mark.parametrize(("degrees", "signs"), [(0, (0, 1)), (90, (-1, 0)), (180, (0, -1)), (270, (1, 0))])
 def test_the_facing_is_read_from_the_sides_and_the_bends(degrees, signs):
     stream = film(solid("walk"), degrees).mocap
-    seen = locate(stream).picture(stream)
-    evidence = np.array(views.facing(seen.positions, seen.sizes))
+    seen = find_body(stream).keypoints
+    evidence = np.array(pose_2d.estimate_facing(seen.positions, seen.sizes))
     assert evidence @ signs > 0.5 > abs(evidence @ np.abs(signs)[::-1])

@@ -1,163 +1,135 @@
-"""The mending of what pose estimators get wrong. Each kernel takes landmarks as (frames, landmarks, 2), with gaps."""
+"""Cleaning a pose estimator's landmarks: equal axes, no left-right swaps, spikes or gaps, and a size in each frame."""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from motiondb._jit import kernel
+from motiondb.body.frames import sample
+from motiondb.body.gaps import rarely_seen
+from motiondb.body.keypoints2d import filters
+from motiondb.body.keypoints2d.recognition import ARMS, LEGS, MAIN_JOINTS, SEGMENT_ENDS, SEGMENT_FRACTIONS
+from motiondb.body.landmarks import LANDMARKS, POSITION, SEGMENTS, SPINE
 
-# The costs of exchanging the sides of a pair of limbs, against the mean jump of their joints in body heights.
-_FLIP_COST = 0.02  # Each time that an exchange begins or ends.
-_FLIPPED_COST = 0.25  # Each second that it lasts.
-_USUAL_GROWTH = 0.2  # By about this share, the size may seem to change as a person bends or turns.
-_SPIKE = 0.1  # A point is wild if it jumps out and back by this many body heights, at 30 frames a second.
+_PELVIS, _TRUNK, _NECK, _HEAD = (POSITION[name] for name in SPINE)
+
+# In a gap, each landmark is interpolated relative to its parent.
+_PARENTS = np.full(len(LANDMARKS), _PELVIS)
+_PARENTS[[_HEAD, *ARMS[:, 0]]] = _NECK
+_PARENTS[LEGS[:, 1:]] = LEGS[:, :-1]
+_PARENTS[ARMS[:, 1:]] = ARMS[:, :-1]
+
+_SIZE_SMOOTHING = 1.0  # The standard deviation, in seconds.
+_SIZE_FRAMES = 24  # The number of frames that give a first estimate of the size.
+_ASPECT_FRAMES = 48
+_ASPECT_RATIOS = np.array([16 / 9, 4 / 3, 1, 3 / 4, 9 / 16])
+_ASPECT_PENALTIES = 0.2 * np.array([0.0, 0.01, 0.005, 0.015, 0.0])  # Most video is 16 by 9, one way up or the other.
+_SHOULDER_WIDTH = 0.2  # As a fraction of standing height.
 
 
-@kernel
-def unflip(xy: np.ndarray, limbs: np.ndarray, size: float, rate: float) -> None:
-    """In place: exchange the two rows of ``limbs`` in those stretches where that spares a jump at each end.
+class Keypoints(NamedTuple):
+    """A body's cleaned landmarks in an image."""
 
-    Limbs that pass each other make no jump, and so are left alone. This is Viterbi's algorithm over two states.
+    positions: np.ndarray  # (frames, landmarks, 2): x to the right and y up, in the unit of y. Absent ones are NaN.
+    seen: np.ndarray  # (frames, landmarks): False where a position is interpolated or estimated.
+    sizes: np.ndarray  # (frames,): the apparent standing height, which follows a zoom or an approach.
+    scale: np.ndarray  # (2,): the factors that took the stream's x and y to these coordinates.
+
+
+def clean_keypoints(positions: np.ndarray, rate: float) -> Keypoints | None:
+    """Clean 2D landmarks (frames, landmarks, 2), or return None if the person is never seen well enough to measure.
+
+    Brief swaps of left and right and single-frame spikes are undone, and gaps are interpolated. The pelvis and the neck
+    are always given, if need be by an estimate.
     """
-    frames = len(xy)
-    crossed = np.zeros((frames, 2), np.bool_)  # Whether the best path to each state came from the other.
-    kept, flipped = 0.0, 2 * _FLIP_COST
-    for frame in range(1, frames):
-        straight, across, count = 0.0, 0.0, 0
-        for joint in range(limbs.shape[1]):
-            left, right = limbs[0, joint], limbs[1, joint]
-            same = _step(xy, frame, left, left) + _step(xy, frame, right, right)
-            other = _step(xy, frame, left, right) + _step(xy, frame, right, left)
-            if same < np.inf:
-                straight, across, count = straight + same, across + other, count + 2
-        change = (across - straight) / (size * max(count, 1)) + _FLIP_COST
-        crossed[frame, 0], crossed[frame, 1] = flipped + change < kept, kept + change < flipped
-        kept, flipped = min(kept, flipped + change), min(flipped, kept + change) + _FLIPPED_COST / rate
-    state = 1 if flipped + 2 * _FLIP_COST < kept else 0
-    for frame in range(frames - 1, -1, -1):
-        if state:
-            for joint in range(limbs.shape[1]):
-                left, right = limbs[0, joint], limbs[1, joint]
-                for axis in range(2):
-                    xy[frame, left, axis], xy[frame, right, axis] = xy[frame, right, axis], xy[frame, left, axis]
-        if crossed[frame, state]:
-            state = 1 - state
+    xy = np.array(positions[:, :, :2], np.float64, order="C")
+    scale = np.array([1.0, -1.0])
+    if _is_normalised(xy):
+        scale[0] = _estimate_aspect_ratio(sample(xy, _ASPECT_FRAMES))
+    xy *= scale
+
+    sampled = np.ascontiguousarray(sample(xy, _SIZE_FRAMES))
+    mean_size = filters.apparent_heights(sampled, SEGMENT_ENDS, SEGMENT_FRACTIONS, np.inf)[0]
+    if not mean_size > 0:
+        return None
+    for limbs in (LEGS, ARMS):
+        filters.undo_side_swaps(xy, limbs, mean_size, rate)
+    filters.despike(xy, mean_size, rate)
+
+    seen = np.isfinite(xy[:, :, 0])
+    absent = rarely_seen(seen.sum(axis=0))
+    xy[:, absent] = np.nan
+    seen[:, absent] = False
+    sizes = filters.apparent_heights(xy, SEGMENT_ENDS, SEGMENT_FRACTIONS, _SIZE_SMOOTHING * rate)
+    if not sizes[0] > 0:
+        return None
+    if not seen[:, ~absent].all() or absent[[_PELVIS, _NECK]].any():
+        _fill_landmarks(xy, sizes)
+
+    is_upside_down = xy[:, _PELVIS, 1] - xy[:, _NECK, 1] > 0.2 * sizes
+    if is_upside_down.mean() > 0.9:  # The stream had a plot's coordinates, with y up already.
+        xy[:, :, 1] *= -1
+        scale[1] = 1.0
+    return Keypoints(xy, seen, sizes, scale)
 
 
-@kernel
-def despike(xy: np.ndarray, size: float, rate: float) -> None:
-    """In place: a point that is far from both its neighbours in time, while they agree, goes between them."""
-    least = _SPIKE * size * max(30 / rate, 1.0)
-    for frame in range(1, len(xy) - 1):
-        for point in range(xy.shape[1]):
-            there, back = _step(xy, frame, point, point), _step(xy, frame + 1, point, point)
-            if there > least and back > least:
-                x, y = (
-                    xy[frame + 1, point, 0] - xy[frame - 1, point, 0],
-                    xy[frame + 1, point, 1] - xy[frame - 1, point, 1],
-                )
-                if 2 * np.sqrt(x * x + y * y) < min(there, back):
-                    xy[frame, point, 0], xy[frame, point, 1] = (
-                        xy[frame - 1, point, 0] + x / 2,
-                        xy[frame - 1, point, 1] + y / 2,
-                    )
+def _is_normalised(xy: np.ndarray) -> bool:
+    """Tell whether the coordinates are shares of the image's width and height, rather than pixels."""
+    is_small = np.fmax.reduce(np.abs(xy[:, MAIN_JOINTS]), axis=None) < 2.5
+    return is_small and np.fmin.reduce(xy[:, _NECK], axis=None) > -0.1
 
 
-@kernel
-def sizes(xy: np.ndarray, segments: np.ndarray, fractions: np.ndarray, blur: float) -> np.ndarray:
-    """The height at each frame, smoothed over about ``blur`` frames, or NaN throughout if no segment is ever seen.
+def _estimate_aspect_ratio(positions: np.ndarray) -> float:
+    """Estimate an image's width over its height from normalised coordinates.
 
-    It is a mean over the segments in which those that look longest for their kind count most.
+    It is the common ratio under which the segments best keep their proportions, however they are turned.
     """
-    frames, first, final = len(xy), len(xy), 0
-    sums = np.zeros((frames, 2))  # The weighted logarithm, and the weight.
-    for frame in range(frames):
-        total, weights, count = 0.0, 0.0, 0
-        for segment in range(len(segments)):
-            near, far = segments[segment, 0], segments[segment, 1]
-            x, y = xy[frame, near, 0] - xy[frame, far, 0], xy[frame, near, 1] - xy[frame, far, 1]
-            square = (x * x + y * y) / fractions[segment] ** 2
-            if square > 0:
-                weight = square * fractions[segment] ** 2
-                total, weights, count = total + weight * np.sqrt(square), weights + weight, count + 1
-        if count:
-            sums[frame, 0], sums[frame, 1] = count * np.log(total / weights), count
-            first, final = min(first, frame), frame
-    slope = _zoom(sums, final - first) if blur < np.inf else 0.0  # Smoothing would flatten it at both ends.
-    for frame in range(frames):
-        sums[frame, 0] -= slope * frame * sums[frame, 1]
-    # Two passes each way of a leaky sum are close to a Gaussian.
-    keep = np.exp(-2 / blur)
-    for _ in range(2):
-        forward, backward = sums.copy(), sums.copy()
-        for frame in range(1, frames):
-            for part in range(2):
-                forward[frame, part] += keep * forward[frame - 1, part]
-                backward[frames - 1 - frame, part] += keep * backward[frames - frame, part]
-        for frame in range(frames):
-            for part in range(2):
-                sums[frame, part] = forward[frame, part] + backward[frame, part] - sums[frame, part]
-    heights, last = np.empty(frames), np.nan
-    for frame in range(2 * frames):  # Deep in a long absence the sums vanish, and the nearest height holds.
-        at = frame if frame < frames else 2 * frames - 1 - frame
-        if sums[at, 1] > 1e-200:
-            last = np.exp(sums[at, 0] / sums[at, 1] + slope * min(max(at, first), final))
-        heights[at] = last
-    return heights
+    # The last column is the width of the shoulders.
+    ends = np.vstack([SEGMENT_ENDS, ARMS[:, 0]])
+    fractions = np.append(SEGMENT_FRACTIONS, _SHOULDER_WIDTH)
+    vectors = (positions[:, ends[:, 0]] - positions[:, ends[:, 1]]) / fractions[:, None]
+    vectors = vectors[np.isfinite(vectors[:, :-1, 0]).sum(axis=1) > 2]
+    if not len(vectors):
+        return 1.0
+    log_heights = np.log(np.hypot(_ASPECT_RATIOS[:, None, None] * vectors[..., 0], vectors[..., 1]) + 1e-9)
+    excess = log_heights - np.nanmedian(log_heights[..., :-1], axis=2, keepdims=True)
+    # Foreshortening is common, so it costs little, and the shoulders look narrow from most directions.
+    foreshortening_weights = np.append(np.full(len(SEGMENT_ENDS), 0.5), 0.1)
+    costs = np.where(excess > 0, excess**2, np.minimum(excess**2, 0.15) * foreshortening_weights)
+    return float(_ASPECT_RATIOS[np.argmin(np.nanmean(costs, axis=(1, 2)) + _ASPECT_PENALTIES)])
 
 
-@kernel
-def _zoom(sums: np.ndarray, span: int) -> float:
-    """The steady growth of the size's logarithm in a frame, where it is more than a change of posture gives."""
-    total, mean, spread, product = 1e-30, 0.0, 1e-30, 0.0
-    for frame in range(len(sums)):
-        total, mean = total + sums[frame, 1], mean + frame * sums[frame, 1]
-    for frame in range(len(sums)):
-        offset = frame - mean / total
-        spread, product = spread + sums[frame, 1] * offset * offset, product + sums[frame, 0] * offset
-    growth = (product / spread * span) ** 2
-    return product / spread * growth / (growth + _USUAL_GROWTH**2)
+def _fill_landmarks(xy: np.ndarray, sizes: np.ndarray) -> None:
+    """Interpolate across the gaps in place, and estimate the pelvis and the neck from the landmarks around them."""
+    for centre, limbs in ((_PELVIS, LEGS), (_NECK, ARMS)):
+        midpoint = _fill_pair(xy, limbs[:, 0])
+        if midpoint is not None:
+            xy[:, centre] = np.where(np.isnan(xy[:, centre]), midpoint, xy[:, centre])
+
+    neck_to_pelvis = np.array([0.0, -SEGMENTS["pelvis", "neck"]]) * sizes[:, None]
+    if not _is_ever_seen(xy, _NECK):
+        if _is_ever_seen(xy, _HEAD):
+            xy[:, _NECK] = 0.72 * xy[:, _HEAD] + 0.28 * xy[:, _PELVIS]
+        else:
+            xy[:, _NECK] = xy[:, _PELVIS] - neck_to_pelvis
+    if not _is_ever_seen(xy, _PELVIS):
+        knees = _fill_pair(xy, LEGS[:, 1])
+        xy[:, _PELVIS] = xy[:, _NECK] + neck_to_pelvis if knees is None else 0.45 * xy[:, _NECK] + 0.55 * knees
+
+    filters.interpolate_relative(xy, _PELVIS, _NECK)
+    filters.interpolate_skeleton(xy, _PELVIS, _PARENTS)
+    xy[:, _TRUNK] = (xy[:, _PELVIS] + xy[:, _NECK]) / 2
 
 
-@kernel
-def follow(xy: np.ndarray, point: int, carrier: int) -> None:
-    """In place: fill the gaps of ``point`` so that its offset from ``carrier``, or from 0 for -1, runs straight."""
-    frames, last = len(xy), -1
-    before_x, before_y = 0.0, 0.0
-    for frame in range(frames + 1):
-        x, y = before_x, before_y
-        if frame < frames:
-            x, y = xy[frame, point, 0], xy[frame, point, 1]
-            if carrier >= 0:
-                x, y = x - xy[frame, carrier, 0], y - xy[frame, carrier, 1]
-            if np.isnan(x + y):
-                continue
-        elif last < 0:
-            return
-        if last < 0:
-            before_x, before_y = x, y
-        for gap in range(last + 1, frame):
-            if np.isnan(xy[gap, point, 0]):
-                share = (gap - last) / (frame - last)
-                xy[gap, point, 0] = before_x + share * (x - before_x) + (xy[gap, carrier, 0] if carrier >= 0 else 0.0)
-                xy[gap, point, 1] = before_y + share * (y - before_y) + (xy[gap, carrier, 1] if carrier >= 0 else 0.0)
-        last, before_x, before_y = frame, x, y
+def _fill_pair(xy: np.ndarray, pair: np.ndarray) -> np.ndarray | None:
+    """Fill the gaps of a left and a right landmark from each other, and return the mean of those that are ever seen."""
+    seen = [landmark for landmark in pair.tolist() if _is_ever_seen(xy, landmark)]
+    if len(seen) == 2:
+        filters.interpolate_relative(xy, seen[0], seen[1])
+        filters.interpolate_relative(xy, seen[1], seen[0])
+    return xy[:, seen].mean(axis=1) if seen else None
 
 
-@kernel
-def bridge(xy: np.ndarray, root: int, carriers: np.ndarray) -> None:
-    """In place: fill the gaps of each point that is ever seen, beside the nearest of its carriers that is."""
-    follow(xy, root, -1)
-    for point in range(xy.shape[1]):
-        carrier = carriers[point]
-        while carrier != root and np.isnan(xy[0, carrier, 0]):
-            carrier = carriers[carrier]
-        if point != root:
-            follow(xy, point, carrier)
-
-
-@kernel
-def _step(xy: np.ndarray, frame: int, source: int, target: int) -> float:
-    """The distance from ``source`` in the frame before to ``target`` in this one."""
-    x, y = xy[frame, target, 0] - xy[frame - 1, source, 0], xy[frame, target, 1] - xy[frame - 1, source, 1]
-    return np.sqrt(x * x + y * y)
+def _is_ever_seen(xy: np.ndarray, landmark: int) -> bool:
+    return bool(np.isfinite(xy[:, landmark, 0]).any())

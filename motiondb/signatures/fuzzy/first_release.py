@@ -1,6 +1,7 @@
-"""Points as a fit of the first release read them, so that its motions are found as before until the next fit.
+"""Tracks of points as a fit of disk format 1 expects them, so that its motions are found as before until the next fit.
 
-That release recognised fewer bodies: it stored the others as plain points, and took MediaPipe's depth for measured.
+The release that wrote format 1 recognised fewer bodies. It stored the others as plain points, and it took MediaPipe's
+estimated depth for a measured one.
 """
 
 from __future__ import annotations
@@ -8,51 +9,56 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from motiondb.body import LANDMARKS, calibration_frames, locate
+from motiondb.body.frames import calibration_frames
+from motiondb.body.front_end import RecordedBody, find_body
+from motiondb.body.landmarks import LANDMARKS
 from motiondb.body.recognition import is_mediapipe, may_be_flat
-from motiondb.body.systems import UserMapping, mapping_for
+from motiondb.body.systems import UserMapping
 from motiondb.motion import Stream, match_keys
-from motiondb.signatures.fuzzy.tracks import Track, make_track, points_track, resample
+from motiondb.signatures.fuzzy.tracks import BODY_3D, Track, mocap_track, points_track, resample
 
 
 @dataclass(frozen=True)
 class OldReading:
-    """The names of the recordings that such a fit has as bodies, and of those that it has as points."""
+    """The sets of point names that such a fit treats as bodies, and those that it treats as plain points."""
 
     bodies: frozenset[frozenset[str]]
     points: frozenset[frozenset[str]]
 
     @staticmethod
     def of(bodies: Sequence[Sequence[str]], points: Sequence[Sequence[str]]) -> OldReading | None:
-        """None where all of them are read today as they were then."""
+        """Build it from the names in a fit. Return None if the current recognition treats all of them the same way."""
         if not points and not any(is_mediapipe(tuple(names)) for names in bodies):
             return None
-        return OldReading(frozenset(map(_keys, bodies)), frozenset(map(_keys, points)))
+        return OldReading(frozenset(map(_key_set, bodies)), frozenset(map(_key_set, points)))
 
     def track(self, stream: Stream, mapping: UserMapping | None) -> Track | None:
-        """The track that the fit knows for a stream of points, or None where that is today's."""
+        """Return the track that the fit expects for a stream of points, or None if that is the usual one."""
         if stream.data.shape[2] != 3 or not (self.points or may_be_flat(stream)):
             return None
-        keys = _keys(stream.names)
-        has_points = keys in self.points or (
-            not self.bodies and any(2 * len(keys & own) >= len(own) for own in self.points)
-        )
+        keys = _key_set(stream.names)
+        resembles_points = any(2 * len(keys & fitted) >= len(fitted) for fitted in self.points)
+        is_plain_points = keys in self.points or (resembles_points and not self.bodies)
         if keys in self.bodies:
-            body = locate(stream, mapping_for(stream.names, mapping))
-            if body.flat:  # Under the landmarks' own names, the depth counts.
-                places = replace(body, flat=False).positions(stream.data)
-                found = make_track("mocap", Stream(places, stream.rate, LANDMARKS, start=stream.start), None)
-                if found and found.kind == "body":
-                    return found._replace(names=stream.names)
-            has_points &= body.flat or body.mended
-        if not has_points:
+            body = find_body(stream, mapping)
+            if body.is_2d and (track := _track_with_depth(body)):
+                return track
+            is_plain_points = is_plain_points and (body.is_2d or body.landmark_map.has_dropped_limb)
+        if not is_plain_points:
             return None
         first = calibration_frames(stream)
-        found = points_track(
-            stream.names, resample(stream.data[first:], stream.rate), "they were not when it was fitted"
-        )
-        return found and found._replace(start=stream.start + first / stream.rate)
+        points = resample(stream.data[first:], stream.rate)
+        start = stream.start + first / stream.rate
+        return points_track(stream.names, points, "they were not when it was fitted", start)
 
 
-def _keys(names: Sequence[str]) -> frozenset[str]:
+def _track_with_depth(body: RecordedBody) -> Track | None:
+    """Return the 3D track of MediaPipe's keypoints. Under the landmarks' own names, their depth is taken as real."""
+    stream = body.stream
+    positions = replace(body.landmark_map, flat=False).positions(stream.data)
+    track = mocap_track(Stream(positions, stream.rate, LANDMARKS, start=stream.start), None)
+    return track._replace(names=stream.names) if track and track.kind == BODY_3D else None
+
+
+def _key_set(names: Sequence[str]) -> frozenset[str]:
     return frozenset(match_keys(tuple(names)))

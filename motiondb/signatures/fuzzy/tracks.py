@@ -1,152 +1,163 @@
-"""The first stage of the fuzzy encoder: a stream becomes a track, at one low rate and without gaps."""
+"""The first stage of the fuzzy encoder: each stream is resampled to one low rate, and its gaps are filled.
+
+The result is a *track*. A body is also retargeted to the standard body, and EMG is reduced to its envelope. Stored
+signatures depend on these values, so they are part of the disk format.
+"""
 
 from __future__ import annotations
 
+from contextlib import suppress
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from motiondb._jit import kernel
-from motiondb._jit.compiling import empty
-from motiondb.body import LANDMARKS, locate, orient
-from motiondb.body.gaps import as_rows, calibration_rows
-from motiondb.body.geometry import orient_whole
-from motiondb.body.recognition import plain_body
-from motiondb.body.standard import retarget
-from motiondb.body.systems import UserMapping, mapping_for
-from motiondb.channels import VOLTS, plain_unit
+from motiondb.body.front_end import RecordedBody, find_body
+from motiondb.body.gaps import fill_for_search
+from motiondb.body.keypoints2d.cleaning import Keypoints
+from motiondb.body.keypoints2d.pose import estimate_facing, relative_pose, standardise_proportions
+from motiondb.body.keypoints2d.recognition import mask_placeholders
+from motiondb.body.landmarks import LANDMARKS
+from motiondb.body.standard import retarget, velocity
+from motiondb.body.systems import UserMapping
 from motiondb.emg.filters import activity
+from motiondb.errors import InputError
 from motiondb.motion import Stream, match_keys
+from motiondb.numerics import timeseries
 from motiondb.signatures.base import EMBEDDING_RATE
+from motiondb.units import METRES, RADIANS, VOLTS, normalise_unit
 
-RATE = EMBEDDING_RATE
-BODIES = ("body", "body-2d")  # The kinds of track that hold landmarks: in 3D, and in video.
+RATE = EMBEDDING_RATE  # Hz.
+
+# The kinds of track that hold landmarks. Each is also the name of its block.
+BODY_3D = "body"
+BODY_2D = "body-2d"
+BODIES = (BODY_3D, BODY_2D)
 
 _EMG_WINDOW = 0.2  # Seconds over which the rectified signal is averaged.
-_LEAST_SEEN = 0.25  # A column counts as absent below this share of the frames that the best column has.
-_IN_SI_UNITS = {**VOLTS, "m": 1.0, "cm": 1e-2, "mm": 1e-3, "rad": 1.0, "deg": np.pi / 180, "°": np.pi / 180}
+_KEYPOINT_WINDOW = 0.14  # Seconds over which a pose estimator's jitter is averaged.
+
+# Signals in these units are converted to the unit of the fit, and all others are used as they are. The list is part of
+# the disk format: converting another unit, such as inches, would give a query a different signature from the one stored
+# for the same recording.
+_CONVERTED_UNITS = {
+    **VOLTS,
+    **{unit: METRES[unit] for unit in ("m", "cm", "mm")},
+    **{unit: RADIANS[unit] for unit in ("rad", "deg", "°")},
+}
 
 
 class Track(NamedTuple):
-    """A stream at ``RATE``. Columns that were hardly ever measured are left out."""
+    """A stream at ``RATE`` and without gaps. Columns that were rarely measured are left out."""
 
-    kind: str  # One of BODIES, "points", "emg" or "signals"
+    kind: str  # One of BODIES, "points", "emg" or "signals".
     keys: tuple[str, ...]  # The columns of ``values``: landmarks for a body, and match keys otherwise.
     names: tuple[str, ...]  # The stream's own names.
     values: np.ndarray  # float32, (frames, columns, 3 or 1)
-    travel: np.ndarray | None = None  # A body's velocity over the ground, (frames, 3), in body heights a second.
-    unit: float | None = None  # The size of the unit of signals, where it is known.
-    problem: str | None = None  # Why the points are no body.
-    start: float = 0.0  # The time of the first frame, on the stream's clock.
+    travel: np.ndarray | None = None  # The velocity of a body's pelvis, (frames, 3), in body heights a second.
+    unit: float | None = None  # The size of the unit of signals in SI units, if it is known.
+    problem: str | None = None  # Why the points are not a body.
+    start: float = 0.0  # The time of the first frame in seconds, on the stream's clock.
 
     @property
     def stream(self) -> str:
+        """The name of the stream that the track comes from."""
         return stream_of(self.kind)
 
     def excerpt(self, start: int, stop: int) -> Track:
+        """Return the frames from ``start`` up to ``stop``."""
         travel = None if self.travel is None else self.travel[start:stop]
         return self._replace(values=self.values[start:stop], travel=travel)
 
 
 def stream_of(kind: str) -> str:
-    """The stream that tracks of this kind come from."""
+    """Return the name of the stream that tracks of this kind come from."""
     return "mocap" if kind in (*BODIES, "points") else kind
 
 
 def make_track(name: str, stream: Stream, mapping: UserMapping | None) -> Track | None:
-    """The track of the stream called ``name``, or None where it is all gaps."""
+    """Return the track of the stream called ``name``, or None if it is all gaps."""
     if name == "mocap":
         return mocap_track(stream, mapping)
-    samples, window = (activity(stream), _EMG_WINDOW) if name == "emg" else (stream.data, 1 / RATE)
-    track = _complete(name, match_keys(stream.names), stream.names, resample(samples[:, :, None], stream.rate, window))
-    unit = _IN_SI_UNITS.get(plain_unit(stream.unit)) if name == "signals" else None
-    return track and track._replace(unit=unit, start=stream.start)
+    if name == "emg":
+        values = resample(activity(stream)[:, :, None], stream.rate, _EMG_WINDOW)
+        unit = None
+    else:
+        values = resample(stream.data[:, :, None], stream.rate)
+        unit = _CONVERTED_UNITS.get(normalise_unit(stream.unit))
+    track = _complete(name, match_keys(stream.names), stream.names, values)
+    return track._replace(unit=unit, start=stream.start) if track else None
 
 
-def resample(samples: np.ndarray, rate: float, window: float = 1 / RATE) -> np.ndarray:
-    """The means of ``samples`` over ``window`` seconds, ``RATE`` times a second. A window with only gaps gives NaN."""
-    means = _window_means(
-        as_rows(samples), rate / RATE, max(window * rate, 1.0), max(round(len(samples) * RATE / rate), 1)
-    )
-    return means.reshape(len(means), *samples.shape[1:])
+def resample(samples: np.ndarray, rate: float, window: float | None = None) -> np.ndarray:
+    """Resample to ``RATE`` by means over ``window`` seconds, or over one frame. A window of only gaps gives NaN."""
+    return timeseries.resample(samples, rate, RATE, window=window)
 
 
 def mocap_track(stream: Stream, mapping: UserMapping | None) -> Track | None:
-    rows, rate, depth = as_rows(stream.data), stream.rate, stream.data.shape[2]
-    first = calibration_rows(rows, depth, rate)
-    start, count = stream.start + first / rate, round((len(rows) - first) * RATE / rate) or 1
-    means = _window_means(rows[first:] if first else rows, rate / RATE, max(1 / RATE * rate, 1.0), count)
-    body = plain_body(stream, rows) if mapping is None and depth == 3 else None
-    body = body or locate(stream, mapping_for(stream.names, mapping))
-    if body.problem is None and not body.flat and (positions := body.whole_positions(as_rows(means))) is not None:
-        frame, keys = orient_whole(positions), body.landmarks
-        pose, travel = retarget(
-            positions if len(keys) == len(LANDMARKS) else positions[:, body.present], keys, frame, RATE
-        )
-        return Track("body", keys, stream.names, pose, travel, None, None, start)
-    points = means.reshape(count, -1, depth)
+    """Return the track of a stream of points: a body in 3D or in 2D, or else plain points. None if it is all gaps."""
+    body = find_body(stream, mapping)
+    if body.is_2d:
+        return _track_2d(body)
+    first = body.calibration_frames
+    start = stream.start + first / stream.rate
+    body = body.with_frames(timeseries.resample(body.rows[first:] if first else body.rows, stream.rate, RATE), RATE)
     if body.recognised:
-        positions = body.positions(points)
-        landmarks = _complete("body", LANDMARKS, stream.names, positions)
-        if landmarks and "pelvis" in landmarks.keys:
-            pose, travel = retarget(landmarks.values, landmarks.keys, orient(positions), RATE)
-            return Track("body", landmarks.keys, stream.names, pose, travel, start=start)
-    track = points_track(stream.names, points, body.problem or "the pelvis is hardly ever seen")
-    return track and track._replace(start=start)
+        keys, positions = _landmarks_without_gaps(body)
+        if "pelvis" in keys:
+            pose, travel = retarget(positions, keys, body.orientation, RATE)
+            return Track(BODY_3D, keys, stream.names, pose, travel, start=start)
+    return points_track(stream.names, body.frames, body.problem or "the pelvis is hardly ever seen", start)
 
 
-def points_track(names: tuple[str, ...], points: np.ndarray, problem: str) -> Track | None:
-    """The track of resampled points that are no body."""
+def points_track(names: tuple[str, ...], points: np.ndarray, problem: str, start: float) -> Track | None:
+    """Return the track of resampled points that are not a body, for the reason ``problem``."""
     track = _complete("points", match_keys(names), names, points)
-    return track and track._replace(problem=problem)
+    return track._replace(problem=problem, start=start) if track else None
+
+
+def _landmarks_without_gaps(body: RecordedBody) -> tuple[tuple[str, ...], np.ndarray]:
+    """Return the names of the landmarks that are seen often enough, and their positions with the gaps filled."""
+    positions = body.positions
+    if body.is_gap_free:
+        keys = body.landmark_map.landmarks
+        return keys, positions if len(keys) == len(LANDMARKS) else positions[:, body.landmark_map.present]
+    kept, positions = fill_for_search(positions)
+    return tuple(compress(LANDMARKS, kept)), positions
+
+
+def _track_2d(body: RecordedBody) -> Track | None:
+    """Return the track of 2D keypoints: as a body if that is possible, and otherwise as plain points with no depth."""
+    stream = body.stream
+    if body.recognised:
+        with suppress(InputError):
+            return _body_track_2d(body.keypoints, stream)
+    points = np.zeros((*stream.data.shape[:2], 3), np.float32)
+    points[:, :, :2] = mask_placeholders(stream.data[:, :, :2])
+    problem = body.problem or "its size cannot be measured"
+    return points_track(stream.names, resample(points, stream.rate), problem, stream.start)
+
+
+def _body_track_2d(keypoints: Keypoints, stream: Stream) -> Track:
+    """Take the image's x as the leftward axis and its y as up. The forward coordinate is zero."""
+    positions = resample(keypoints.positions, stream.rate, _KEYPOINT_WINDOW)
+    sizes = resample(keypoints.sizes, stream.rate, _KEYPOINT_WINDOW)
+    pose = np.zeros((len(positions), len(LANDMARKS), 3), np.float32)
+    pose[:, :, 1:] = standardise_proportions(relative_pose(positions, sizes))
+    travel = np.zeros((len(positions), 3), np.float32)
+    travel[:, 1:] = velocity(positions[:, 0], RATE) / sizes[:, None]
+    facing = estimate_facing(positions, sizes)
+    if facing.forward + facing.left < 0:  # Of a view and its mirror image, the same one is always kept.
+        pose[:, :, 1] *= -1
+        travel[:, 1] *= -1
+    present = np.isfinite(positions[0, :, 0])
+    keys = tuple(compress(LANDMARKS, present))
+    return Track(BODY_2D, keys, stream.names, np.ascontiguousarray(pose[:, present]), travel, start=stream.start)
 
 
 def _complete(kind: str, keys: tuple[str, ...], names: tuple[str, ...], values: np.ndarray) -> Track | None:
-    """Drop the absent columns, and bridge the gaps in the others."""
-    if np.isfinite(values).all():
-        return Track(kind, keys, names, values.astype(np.float32, copy=False))
-    seen = np.isfinite(values).all(axis=2)
-    counts = seen.sum(axis=0)
-    kept = counts > _LEAST_SEEN * counts.max()
-    if not kept.any():
+    """Make a track of the columns that are seen often enough, with their gaps filled. None if there are none."""
+    kept, values = fill_for_search(values)
+    if not values.shape[1]:
         return None
-    values = values[:, kept].astype(np.float32, copy=False)
-    if counts[kept].min() < len(values):
-        values[~seen[:, kept]] = np.nan
-        # A lost point moves on with the points that are seen best, rather than staying behind on the floor.
-        steadiest = values[:, counts[kept] == counts.max()]
-        carrier = _bridged(steadiest).mean(axis=1, keepdims=True) if values.shape[2] == 3 else 0
-        values = _bridged(values - carrier) + carrier
-    return Track(kind, tuple(key for key, keep in zip(keys, kept.tolist(), strict=True) if keep), names, values)
-
-
-def _bridged(values: np.ndarray) -> np.ndarray:
-    """``values`` with straight lines across the gaps, and the nearest value at either end."""
-    flat = values.reshape(len(values), -1).copy()
-    gaps, times = np.isnan(flat), np.arange(len(flat))
-    for column in np.flatnonzero(gaps.any(axis=0)):
-        seen = ~gaps[:, column]
-        flat[:, column] = np.interp(times, times[seen], flat[seen, column])
-    return flat.reshape(values.shape)
-
-
-@kernel
-def _window_means(samples: np.ndarray, step: float, width: float, frames: int) -> np.ndarray:
-    """``step`` and ``width`` are in samples. A sample at the edge of a window counts by the share that lies inside."""
-    count, columns = samples.shape
-    sums, weights, means = empty(columns, np.float64), empty(columns, np.float64), empty((frames, columns), np.float32)
-    for frame in range(frames):
-        middle = min((frame + 0.5) * step, count - 0.5)
-        start, stop = max(middle - width / 2, 0.0), min(middle + width / 2, count)
-        for column in range(columns):
-            sums[column] = weights[column] = 0.0
-        for row in range(int(start), min(int(np.ceil(stop)), count)):
-            share = min(row + 1.0, stop) - max(float(row), start)
-            for column in range(columns):
-                value = samples[row, column]
-                present = abs(value) < np.inf
-                sums[column] += share * value if present else 0.0
-                weights[column] += share if present else 0.0
-        for column in range(columns):
-            means[frame, column] = sums[column] / weights[column]
-    return means
+    return Track(kind, keys if values.shape[1] == len(keys) else tuple(compress(keys, kept)), names, values)

@@ -8,8 +8,8 @@ import pytest
 import motiondb
 from motiondb import Motion, Stream, body
 from motiondb.body import recognition
-from motiondb.body.keypoints2d import recognition as pictures
-from motiondb.body.systems import layouts
+from motiondb.body.keypoints2d import recognition as recognition_2d
+from motiondb.body.layouts import layouts_by_name
 from motiondb.signatures.fuzzy.encoder import FuzzyModel
 from tests.filming import as_mediapipe, solid
 
@@ -20,9 +20,11 @@ ACTIONS = ("walk", "wave", "squat")
 def first_release():
     state = FuzzyModel.state
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(recognition, "readings", lambda stream, mapping: layouts(stream.names, stream.parents, ()))
-        patch.setattr(recognition, "_without_a_limb", lambda *_: None)
-        patch.setattr(pictures, "has_guessed_depth", lambda _: False)
+        patch.setattr(
+            recognition, "_candidate_layouts", lambda stream, _: layouts_by_name(stream.names, stream.parents, ())
+        )
+        patch.setattr(recognition, "_drop_bad_limb", lambda *_: None)
+        patch.setattr(recognition_2d, "has_estimated_depth", lambda _: False)
         patch.setattr(FuzzyModel, "state", lambda model: {"blocks": state(model)["blocks"]})
         yield
 
