@@ -98,7 +98,7 @@ def test_a_file_that_a_virus_scanner_holds_for_a_moment(save, monkeypatch):
     write(target := save("a", "old"))
     assert target.read_bytes() == b"new"
     refusals += [PermissionError(errno.EACCES, "Access is denied")] * 9
-    monkeypatch.setattr(_files, "_BUSY_PAUSES", (0, 0))
+    monkeypatch.setattr(_files, "_RETRY_DELAYS", (0, 0))
     with pytest.raises(PermissionError):
         write(target, b"newer")
     assert [file.read_bytes() for file in Path(target.parent).iterdir()] == [b"new"]

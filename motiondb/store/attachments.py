@@ -8,6 +8,8 @@ from motiondb.store.store import Store
 
 
 class Attachments:
+    """The attachments of one store, by name. Each call is a transaction of its own."""
+
     def __init__(self, store: Store) -> None:
         self._store = store
 
@@ -16,6 +18,7 @@ class Attachments:
             return snapshot.attachment_names()
 
     def get(self, name: str) -> Any:
+        """The stored state, or a ``NotFoundError`` that lists the names in use."""
         with self._store.read() as snapshot:
             state = snapshot.attachment(checked_name(name, "name"))
         if state is None:
@@ -24,9 +27,10 @@ class Attachments:
         return state
 
     def put(self, name: str, state: Any) -> None:
-        """``state`` is made of dicts with text keys, lists, text, numbers, None and NumPy arrays."""
+        """Store ``state``, which is made of dicts with text keys, lists, text, numbers, None and NumPy arrays."""
         self._store.write(lambda draft: draft.put_attachment(checked_name(name, "name"), state))
 
     def remove(self, name: str) -> None:
+        """Delete an attachment, or raise ``NotFoundError``."""
         self.get(name)
         self.put(name, None)

@@ -1,65 +1,87 @@
-"""The keys that find rows by the value of a field, so that a filter need not decode the records.
+"""The keys of the inverted index, which finds rows by the value of a field so that a filter need not decode entries.
 
-A key is the field's hash, the value's kind, the value in a form that sorts as it does, and the row. That form may be
-cut or rounded, so a scan gives every candidate, and the exact value stored under the key decides.
+A posting's key is the field's hash, the value's type, an order-preserving encoding of the value, and the row. That
+encoding may be truncated or rounded, so a scan gives every candidate, and the exact value stored under the key decides.
 """
 
-import hashlib
 import math
 import re
 import struct
 from collections.abc import Iterator
 from typing import Any
 
+from motiondb.digests import digest
 from motiondb.store.entries import Entry
 
-# No filter can name these: the fields of meta all start with "meta.". Ingest finds its files by the last two.
-LAYOUT, TRAIL, MARK = "layout", "trail", "mark"
+# Internal fields. No filter can name them, because the fields of the metadata all start with "meta.".
+LAYOUT = "layout"  # The hash of the point and channel names.
+TRAIL = "trail"  # The hash of a source file's path, by which ingest finds the file again.
+MARK = "mark"  # The fingerprint of a source file's content, likewise.
 
+_MAX_TEXT_KEY_BYTES = 256
+_MAX_INTEGER_LENGTH = 18  # Characters; any such integer fits 64 bits.
+_SIGN_BIT = 1 << 63
+_ALL_BITS = (1 << 64) - 1
 _DECIMAL = re.compile(r"[+-]?(\d{1,30}\.?\d{0,30}|\.\d{1,30})([eE][+-]?\d{1,3})?", re.ASCII)
 
 
-def of(entry: Entry) -> Iterator[tuple[bytes, Any]]:
-    """The keys of an entry, less the row, with their exact values."""
+def entry_postings(entry: Entry) -> Iterator[tuple[bytes, Any]]:
+    """The key of each of an entry's postings, without the row, and the exact value to store under it."""
+    for name, value in _indexed_values(entry):
+        yield field_key(name) + value_key(value), value
+
+
+def _indexed_values(entry: Entry) -> Iterator[tuple[str, Any]]:
     fields = [("id", entry.id), ("label", entry.label), (LAYOUT, entry._layout), *flattened("meta", entry.meta)]
     for name, value in fields:
         if value is not None:
-            yield field_key(name) + value_key(value), value
+            yield name, value
         # A labels file holds only text, and "31" should still pass a filter for ages above 30.
-        if isinstance(value, str) and name != LAYOUT and (number := as_number(value)) is not None:
-            yield field_key(name) + value_key(number), number
-    if (source := entry._source) and "file" in source:
-        trail, _, mark = source["file"]
-        for each in (trail, *source.get("emg", ())[:1], *source.get("was", ())):
-            yield field_key(TRAIL) + value_key(each), each
-        if mark:
-            yield field_key(MARK) + value_key(mark), mark
+        number = as_number(value) if isinstance(value, str) and name != LAYOUT else None
+        if number is not None:
+            yield name, number
+    source = entry._source
+    if source and "file" in source:
+        path_hash, _, fingerprint = source["file"]
+        yield TRAIL, path_hash
+        if source.get("emg"):
+            yield TRAIL, source["emg"][0]
+        for former_path_hash in source.get("was", ()):
+            yield TRAIL, former_path_hash
+        if fingerprint:
+            yield MARK, fingerprint
 
 
 def as_number(text: str) -> int | float | None:
+    """The finite decimal number that ``text`` spells, or None."""
     if not _DECIMAL.fullmatch(text):
         return None
-    number = int(text) if text.lstrip("+-").isdecimal() and len(text) < 19 else float(text)
+    is_integer = text.lstrip("+-").isdecimal() and len(text) <= _MAX_INTEGER_LENGTH
+    number = int(text) if is_integer else float(text)
     return number if math.isfinite(number) else None
 
 
 def field_key(name: str) -> bytes:
-    return hashlib.blake2b(name.encode(), digest_size=8).digest()
+    """The 8 bytes with which the keys of a field's postings begin."""
+    return digest(name)
 
 
 def value_key(value: Any) -> bytes:
-    """The kind in one byte, then a form that never sorts against the order of the values."""
+    """The type in one byte, then an encoding that never sorts against the order of the values."""
     if isinstance(value, str):
-        return b"s" + value.encode().partition(b"\0")[0][:256] + b"\0"
+        return b"s" + value.encode().partition(b"\0")[0][:_MAX_TEXT_KEY_BYTES] + b"\0"
     if isinstance(value, bool):
         return b"b" + bytes([value])
     if isinstance(value, int | float):
+        # Adding zero turns -0.0 into 0.0. With these bits flipped, IEEE 754 numbers sort as their bytes do.
         (bits,) = struct.unpack(">Q", struct.pack(">d", value + 0.0))
-        return b"n" + (bits ^ (2**64 - 1 if bits >> 63 else 2**63)).to_bytes(8)
+        flipped = _ALL_BITS if bits & _SIGN_BIT else _SIGN_BIT
+        return b"n" + (bits ^ flipped).to_bytes(8)
     return b"o"
 
 
 def flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    """The leaves of nested dicts, each under its dotted name."""
     if isinstance(value, dict):
         for key, item in value.items():
             yield from flattened(f"{name}.{key}", item)

@@ -18,7 +18,8 @@ from motiondb.store import folder as files
 from motiondb.store.datafile import DataFile
 from motiondb.store.environment import Environment, environment_for
 from motiondb.store.error_translation import translate_errors
-from motiondb.store.tables import Draft, Header, Snapshot, initial_records
+from motiondb.store.header import Header
+from motiondb.store.tables import Draft, Snapshot, initial_records
 
 T = TypeVar("T")
 

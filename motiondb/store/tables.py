@@ -1,20 +1,19 @@
-"""The tables of a database, as seen by one transaction.
+"""The tables of a database, as a read transaction (``Snapshot``) or a write transaction (``Draft``) sees them.
 
-They share one LMDB tree and differ in the first byte of the key, since opening a named LMDB table would make a reader
-wait for the writer. A motion lives in a *row*. Row numbers only grow, and a replaced motion gets a new one, so an index
-catches up by adding the rows past its last and dropping those that the log calls removed.
+All tables share one LMDB tree and differ in the first byte of the key, since opening a named LMDB table would make a
+reader wait for the writer. Each motion has a *row* number. Row numbers only grow, and a replaced motion gets a new one,
+so an index catches up by adding the rows past its last and dropping those that the commit log lists as removed.
 """
 
 from __future__ import annotations
 
-import secrets
 import threading
 from collections.abc import Iterator, Sequence
 from copy import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import lru_cache
 from itertools import islice
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import lmdb
 
@@ -22,121 +21,116 @@ from motiondb.errors import DamageError, StorageError
 from motiondb.motion import Motion
 from motiondb.signatures.base import Code, Codes, Model
 from motiondb.store import codec, postings
-from motiondb.store.entries import MOST_NAME_BYTES, Entry, Label
+from motiondb.store.entries import MAX_NAME_BYTES, Entry, Label
+from motiondb.store.header import Header as Header
+from motiondb.store.header import fit_after as fit_after
+from motiondb.store.header import new_token as new_token
+from motiondb.store.header import pack_header, unpack_header
 from motiondb.store.stacking import stacked
 
 FORMAT = 2
 
-ATTACHMENT, CODES, ENTRY, FIELD, HEADER, ID, LOG, MOTION, VERSION, MODEL = (bytes([c]) for c in b"ACEFHILMVX")
-LEFT_OUT = b"O"
-# What a fit gives is kept in one of two sets of tables, so that the next fit can be staged in the other.
-FIT_TABLES = (CODES, LEFT_OUT, MODEL), (b"D", b"P", b"Y")
+# The first byte of a key, followed by what the rest of the key holds. Numbers take 8 bytes, big-endian.
+ATTACHMENT = b"A"  # A name.
+ENTRY = b"E"  # A row.
+FIELD = b"F"  # A field, a value and a row: the inverted index of ``postings``.
+HEADER = b"H"
+ID = b"I"  # An id.
+LOG = b"L"  # A commit's number.
+MOTION = b"M"  # A row.
+VERSION = b"V"
+
+# The positions in a record of the commit log. Format 1 did not write the last.
+_LOG_TOKEN = 0
+_LOG_REMOVED_ROWS = 1
+_LOG_UPDATED_ROWS = 2
 
 
-_version = lru_cache(maxsize=4)(codec.unpack)
+class FitTables(NamedTuple):
+    """The tables that depend on the fit of the encoder."""
+
+    codes: bytes  # By row.
+    left_out: bytes  # By row: the streams that gave no code.
+    model: bytes
 
 
-def new_token() -> str:
-    return secrets.token_hex(8)
+# There are two sets, so that the next fit can be staged in one while the other is in use.
+FIT_TABLES = (FitTables(codes=b"C", left_out=b"O", model=b"X"), FitTables(codes=b"D", left_out=b"P", model=b"Y"))
 
-
-def fit_after(fit: str | None) -> str:
-    """A new name for a fit, which sorts after the last one."""
-    return f"{int(fit[:8], 16) + 1 if fit else 1:08x}{new_token()}"
-
-
-@dataclass
-class Header:
-    encoder: str
-    encoder_options: dict[str, Any]
-    index: str
-    count: int = 0
-    labelled: int = 0
-    next_row: int = 0
-    commit: int = 0
-    token: str = field(default_factory=new_token)  # Names this commit, even among copies that have diverged.
-    epoch: str = field(default_factory=new_token)  # Changes when every index has to be built again.
-    fit: str | None = None  # Names the fitted encoder.
-    blocks: dict[str, int] = field(default_factory=dict)  # The length of each block of its signatures.
-    fitted_for: int = 0  # The size of the collection at the fit.
-    added_since_fit: int = 0
-    uncovered_since_fit: int = 0
-    removed_since_fit: int = 0
-    weights: dict[str, float] | None = None  # Of the streams, where labels chose them.
-    relabelled_since_weights: int = 0
-    changed_since_index: int = 0
-    loading: bool = False  # Whether this commit is of an ingest that has more to come.
-    side: int = 0  # Which of FIT_TABLES are in use.
-    # The next fit: its ``fit``, ``epoch`` and ``blocks``, the first ``row`` that has no codes from it yet, and the
-    # ``next_row`` at which it is ``due``.
-    staged: dict[str, Any] | None = None
-
-
-@lru_cache(maxsize=8)
-def _header(raw: bytes | None) -> Header:
-    return Header(**codec.unpack(raw))
+_shared_version = lru_cache(maxsize=4)(codec.unpack)
+_shared_header = lru_cache(maxsize=8)(unpack_header)
 
 
 class Snapshot:
-    """One commit, read-only. Snapshots of the same commit share their ``header``."""
+    """One commit, read-only, for any number of threads. Snapshots of the same commit share their ``header``."""
 
     def __init__(self, transaction: lmdb.Transaction) -> None:
         self._transaction = transaction
         self._lock = threading.Lock()  # LMDB allows a transaction one thread at a time.
-        self.format = version = _version(transaction.get(VERSION))
-        if version > FORMAT:
+        self.format: int = _shared_version(transaction.get(VERSION))
+        if self.format > FORMAT:
             raise StorageError(
-                f"This database has format {version}, and this motiondb reads up to {FORMAT}. Upgrade motiondb."
+                f"This database has format {self.format}, and this motiondb reads up to {FORMAT}. Upgrade motiondb."
             )
-        self.header = _header(transaction.get(HEADER))
+        self.header = _shared_header(transaction.get(HEADER))
 
     def close(self) -> None:
+        """End the transaction, once no thread is in the middle of a lookup."""
         with self._lock:
             self._transaction.abort()
 
-    def _get(self, key: bytes) -> bytes | None:
-        with self._lock:
-            return self._transaction.get(key)
-
     def staged(self) -> Self:
-        """This commit as it would be with the staged fit."""
-        header, twin = self.header, copy(self)
-        assert header.staged
-        names = {name: header.staged[name] for name in ("fit", "epoch", "blocks")}
-        twin.header = replace(header, side=1 - header.side, staged=None, **names)
-        return twin
+        """This commit as it would be with the staged fit in use."""
+        staged_fit = self.header.staged
+        assert staged_fit
+        switched = copy(self)
+        switched.header = replace(
+            self.header,
+            fit=staged_fit["fit"],
+            epoch=staged_fit["epoch"],
+            blocks=staged_fit["blocks"],
+            table_set=1 - self.header.table_set,
+            staged=None,
+        )
+        return switched
 
     @property
-    def fit_tables(self) -> tuple[bytes, bytes, bytes]:
-        """The tables of the codes, of the streams left out, and of the model."""
-        return FIT_TABLES[self.header.side]
+    def fit_tables(self) -> FitTables:
+        """The set of tables that is in use."""
+        return FIT_TABLES[self.header.table_set]
 
     def row(self, id: object) -> int | None:
+        """The row of an id, or None if no motion has it."""
         key = id.encode(errors="surrogatepass") if isinstance(id, str) else b""
-        raw = self._get(ID + key) if 0 < len(key) <= MOST_NAME_BYTES else None
+        raw = self._get(ID + key) if 0 < len(key) <= MAX_NAME_BYTES else None
         return None if raw is None else codec.unpack(raw)
 
     def ids(self, after: str = "") -> Iterator[tuple[str, int]]:
-        """Ids with their rows, in the order of the ids."""
-        for key, raw in self.scan(ID, after.encode() + b"\0" if after else b""):
+        """The ids that sort after ``after``, in order, each with its row."""
+        start = after.encode() + b"\0" if after else b""
+        for key, raw in self.scan(ID, start):
             yield key[1:].decode(errors="replace"), codec.unpack(raw)
 
     def rows(self) -> Iterator[int]:
-        return (_row(key) for key, _ in self.scan(ENTRY))
+        """Every row, in ascending order."""
+        return (_row_of(key) for key, _ in self.scan(ENTRY))
 
     def encoded_rows(self, first: int) -> Iterator[int]:
-        """The rows from ``first`` on. The entries' pages lie among the samples, and this leaves them unmapped."""
-        return (_row(key) for key, _ in self.scan(self.fit_tables[0], first.to_bytes(8)))
+        """The rows from ``first`` on that have codes. Unlike ``rows``, this maps no pages from among the samples."""
+        return (_row_of(key) for key, _ in self.scan(self.fit_tables.codes, first.to_bytes(8)))
 
     def has_row(self, row: int) -> bool:
         return self._get(_key(ENTRY, row)) is not None
 
     def entry(self, row: int) -> Entry:
-        return Entry(*codec.unpack(self._get(_key(ENTRY, row))))
+        """What is known of a row's motion besides its samples."""
+        with self._lock:  # A search calls this for each hit, so it goes without the helpers.
+            raw = self._transaction.get(ENTRY + row.to_bytes(8))
+        return Entry(*codec.unpack(raw))
 
-    def caption(self, row: int) -> list[Any]:
-        """The id, label and meta alone."""
-        return codec.unpack(self._get(ENTRY + row.to_bytes(8)))[:3]
+    def caption(self, row: int) -> list[Any]:  # TRANSITIONAL
+        entry = self.entry(row)
+        return [entry.id, entry.label, entry.meta]
 
     def packed_motion(self, row: int) -> bytes | None:
         return self._get(_key(MOTION, row))
@@ -145,25 +139,28 @@ class Snapshot:
         return codec.unpack_motion(self.packed_motion(row))
 
     def codes(self, row: int) -> Codes:
-        return {
-            block: Code(*arrays) for block, arrays in codec.unpack(self._get(_key(self.fit_tables[0], row))).items()
-        }
+        """What the encoder made of a row's motion, by block."""
+        blocks = codec.unpack(self._get(_key(self.fit_tables.codes, row)))
+        return {block: Code(*arrays) for block, arrays in blocks.items()}
 
     def stacked_codes(self, rows: Sequence[int], block: str, like: Code) -> tuple[list[int], Code]:
-        """The positions among ``rows`` of those that have the block, and their codes, which are ``like`` this one."""
+        """The positions among ``rows`` of those that have the block, and their codes, each shaped ``like`` this one."""
         return stacked(self.packed_codes(rows), block, like)
 
     def packed_codes(self, rows: Sequence[int]) -> list[bytes | None]:
-        get, table = self._transaction.get, FIT_TABLES[self.header.side][0]
+        """The undecoded record of each row's codes."""
+        get = self._transaction.get
+        table = FIT_TABLES[self.header.table_set].codes
         with self._lock:
             return [get(table + row.to_bytes(8)) for row in rows]
 
     def left_out(self) -> Iterator[tuple[int, tuple[str, ...]]]:
-        """The rows that have streams without codes, such as dead ones, and those streams."""
-        return ((_row(key), tuple(codec.unpack(raw))) for key, raw in self.scan(self.fit_tables[1]))
+        """The rows that have streams without codes, such as dead ones, each with those streams."""
+        return ((_row_of(key), tuple(codec.unpack(raw))) for key, raw in self.scan(self.fit_tables.left_out))
 
     def model_state(self) -> dict[str, Any]:
-        return codec.unpack(self._get(self.fit_tables[2]))
+        """The state of the fitted encoder."""
+        return codec.unpack(self._get(self.fit_tables.model))
 
     def attachment(self, name: str) -> Any | None:
         raw = self._get(ATTACHMENT + name.encode())
@@ -175,13 +172,17 @@ class Snapshot:
     def postings(self, name: str, low: bytes = b"", high: bytes = b"\xff") -> Iterator[tuple[Any, int]]:
         """The value and row of each posting of a field, from the value key ``low`` to those starting with ``high``."""
         prefix = FIELD + postings.field_key(name)
-        last, value, stop = None, None, prefix + high
+        stop = prefix + high
+        stop_length = len(stop)
+        row_from_bytes = int.from_bytes
+        previous_raw = value = None
         for key, raw in self.scan(prefix, low):
-            if key[: len(stop)] > stop:
+            if key[:stop_length] > stop:
                 return
-            if raw != last:
-                last, value = raw, codec.unpack(raw)
-            yield value, _row(key)
+            if raw != previous_raw:  # Equal values are adjacent, and are decoded once.
+                previous_raw = raw
+                value = codec.unpack(raw)
+            yield value, row_from_bytes(key[-8:])
 
     def has_posting(self, key: bytes, row: int) -> bool:
         return self._get(_key(FIELD + key, row)) is not None
@@ -193,20 +194,17 @@ class Snapshot:
 
     def removed_since(self, commit: int, token: str) -> list[int] | None:
         """The rows removed after a commit. None if that commit is not an ancestor of this one in the same epoch."""
-        return self._logged(commit, token, 1)
+        return self._rows_logged_since(commit, token, _LOG_REMOVED_ROWS)
 
     def redescribed_since(self, commit: int, token: str) -> list[int] | None:
-        """Likewise, the rows whose entries changed. None too where format 1, which did not log them, wrote a commit."""
-        return self._logged(commit, token, 2)
+        """The rows whose entries were updated after a commit.
 
-    def _logged(self, commit: int, token: str, item: int) -> list[int] | None:
-        raw = self._get(_key(LOG, commit))
-        if raw is None or codec.unpack(raw)[0] != token:
-            return None
-        later = [codec.unpack(raw) for _, raw in self.scan(LOG, (commit + 1).to_bytes(8))]
-        return [row for each in later for row in each[item]] if all(len(each) > item for each in later) else None
+        None as for ``removed_since``, and also if one of the later commits is of format 1, which did not log them.
+        """
+        return self._rows_logged_since(commit, token, _LOG_UPDATED_ROWS)
 
     def scan(self, prefix: bytes = b"", start: bytes = b"") -> Iterator[tuple[bytes, bytes]]:
+        """The keys that begin with ``prefix``, in order from ``prefix + start`` on, each with its undecoded record."""
         lock = self._lock
         with lock:
             cursor = self._transaction.cursor()
@@ -226,50 +224,74 @@ class Snapshot:
             previous_key = key
             yield record
 
+    def _get(self, key: bytes) -> bytes | None:
+        with self._lock:
+            return self._transaction.get(key)
+
+    def _rows_logged_since(self, commit: int, token: str, position: int) -> list[int] | None:
+        raw = self._get(_key(LOG, commit))
+        if raw is None or codec.unpack(raw)[_LOG_TOKEN] != token:
+            return None
+        later_commits = [codec.unpack(raw) for _, raw in self.scan(LOG, (commit + 1).to_bytes(8))]
+        if any(len(logged) <= position for logged in later_commits):
+            return None
+        return [row for logged in later_commits for row in logged[position]]
+
 
 class Draft(Snapshot):
-    """The next commit."""
+    """The next commit, while it is being written. Only the thread that began the write transaction may change it."""
 
     def __init__(self, transaction: lmdb.Transaction) -> None:
         super().__init__(transaction)
-        self.header = _header.__wrapped__(self._get(HEADER))
-        self._removed: list[int] = []
-        self._redescribed: list[int] = []
+        self.header = unpack_header(self._get(HEADER))  # A private copy, since this one changes.
         self.header.commit += 1
         self.header.token = new_token()
+        self._removed_rows: list[int] = []
+        self._updated_rows: list[int] = []
 
     def insert(self, entry: Entry, packed_motion: bytes) -> int:
+        """Store a motion in a new row, and return that row."""
         row = self.header.next_row
         self.header.next_row += 1
         self.header.count += 1
         self.header.changed_since_index += 1
         self._transaction.put(_key(MOTION, row), packed_motion)
-        self._describe(row, entry)
+        self._put_entry(row, entry)
         return row
 
     def redescribe(self, row: int, entry: Entry) -> None:
-        self._undescribe(row)
-        self._describe(row, entry)
-        self._redescribed.append(row)
+        """Replace a row's entry, and leave its samples and codes as they are."""
+        self._delete_lookups(row)
+        self._put_entry(row, entry)
+        self._updated_rows.append(row)
 
     def delete(self, row: int) -> None:
-        self._undescribe(row)
-        for table in (ENTRY, MOTION, *FIT_TABLES[0][:2], *FIT_TABLES[1][:2]):
-            self._transaction.delete(_key(table, row))
-        self._removed.append(row)
+        """Delete a row from every table."""
+        self._delete_lookups(row)
+        self._transaction.delete(_key(ENTRY, row))
+        self._transaction.delete(_key(MOTION, row))
+        for tables in FIT_TABLES:
+            self._transaction.delete(_key(tables.codes, row))
+            self._transaction.delete(_key(tables.left_out, row))
+        self._removed_rows.append(row)
         self.header.removed_since_fit += 1
         self.header.count -= 1
         self.header.changed_since_index += 1
 
     def put_codes(self, row: int, codes: Codes, left_out: Sequence[str] = ()) -> None:
-        self._put(_key(self.fit_tables[0], row), codes)
+        """Store a row's codes, and the names of its streams that gave none."""
+        tables = self.fit_tables
+        self._put(_key(tables.codes, row), codes)
         if left_out:
-            self._put(_key(self.fit_tables[1], row), left_out)
+            self._put(_key(tables.left_out, row), left_out)
         else:
-            self._transaction.delete(_key(self.fit_tables[1], row))
+            self._transaction.delete(_key(tables.left_out, row))
 
     def put_model(self, model: Model | None, fit: str | None = None, *, same_codes: bool = False) -> None:
-        """``fit`` is the model's name, where it has one already. With the ``same_codes``, the indexes stay."""
+        """Make ``model`` the fitted encoder.
+
+        ``fit`` is its identifier, if it has one already. If it gives the ``same_codes``, the indexes stay valid.
+        """
         self.drop_staged()
         self.put_model_state(model)
         self.header.fit = (fit or fit_after(self.header.fit)) if model else None
@@ -279,54 +301,70 @@ class Draft(Snapshot):
             self.start_epoch()
 
     def put_model_state(self, model: Model | None) -> None:
-        self._put(self.fit_tables[2], model and model.state())
+        """Store the model's state, and leave the header as it is."""
+        self._put(self.fit_tables.model, model.state() if model else None)
 
     def switch_to_staged(self) -> None:
-        """The log stays, since the staged indexes were saved some commits ago."""
-        vars(self.header).update(vars(self.staged().header))
+        """Put the staged fit to use. The commit log stays, since the staged indexes were saved some commits ago."""
+        vars(self.header).update(vars(self.staged().header))  # In place, because callers hold the header.
         self.drop_staged()
 
     def drop_staged(self) -> None:
+        """Abandon the staged fit, if there is one."""
         self.header.staged = None
-        self._transaction.delete(FIT_TABLES[1 - self.header.side][2])
+        self._transaction.delete(self._inactive_tables().model)
 
     def clear_spare(self, most: int | None = None) -> None:
-        """Delete codes that no fit uses any more."""
-        for table in () if self.header.staged else FIT_TABLES[1 - self.header.side][:2]:
-            for key in [key for key, _ in islice(self.scan(table), most)]:
-                self._transaction.delete(key)
+        """Delete the records that no fit uses any more, up to ``most`` from each table."""
+        if not self.header.staged:
+            inactive = self._inactive_tables()
+            self._clear_table(inactive.codes, most)
+            self._clear_table(inactive.left_out, most)
 
     def put_attachment(self, name: str, state: Any | None) -> None:
+        """Store an attachment, or delete it if ``state`` is None."""
         if state is None:
             self._transaction.delete(ATTACHMENT + name.encode())
         else:
             self._put(ATTACHMENT + name.encode(), state)
 
     def start_epoch(self) -> None:
-        """Disown every index, saved or in memory."""
+        """Invalidate every index, saved or in memory, and clear the commit log by which they catch up."""
         self.header.epoch = new_token()
         self.header.changed_since_index = 0
-        for key in [key for key, _ in self.scan(LOG)]:
-            self._transaction.delete(key)
+        self._clear_table(LOG)
 
     def seal(self) -> None:
-        self._put(_key(LOG, self.header.commit), [self.header.token, self._removed, self._redescribed])
-        self._put(HEADER, vars(self.header))
+        """Write the header and this commit's log record. It is the last step before the commit."""
+        self._put(_key(LOG, self.header.commit), [self.header.token, self._removed_rows, self._updated_rows])
+        self._transaction.put(HEADER, pack_header(self.header))
         if self.format < FORMAT:  # Older records stay as they are, so the first commit is the whole migration.
             self._put(VERSION, FORMAT)
 
-    def _describe(self, row: int, entry: Entry) -> None:
-        self.header.labelled += entry.label is not None
+    def _inactive_tables(self) -> FitTables:
+        return FIT_TABLES[1 - self.header.table_set]
+
+    def _clear_table(self, table: bytes, limit: int | None = None) -> None:
+        keys = [key for key, _ in islice(self.scan(table), limit)]
+        for key in keys:
+            self._transaction.delete(key)
+
+    def _put_entry(self, row: int, entry: Entry) -> None:
+        """Store an entry, with the records that find it by id and by field."""
+        if entry.label is not None:
+            self.header.labelled += 1
         self._put(ID + entry.id.encode(), row)
         self._put(_key(ENTRY, row), list(vars(entry).values()))
-        for key, value in postings.of(entry):
+        for key, value in postings.entry_postings(entry):
             self._put(_key(FIELD + key, row), value)
 
-    def _undescribe(self, row: int) -> None:
+    def _delete_lookups(self, row: int) -> None:
+        """Delete the records that find a row's entry by id and by field."""
         entry = self.entry(row)
-        self.header.labelled -= entry.label is not None
+        if entry.label is not None:
+            self.header.labelled -= 1
         self._transaction.delete(ID + entry.id.encode())
-        for key, _ in postings.of(entry):
+        for key, _ in postings.entry_postings(entry):
             self._transaction.delete(_key(FIELD + key, row))
 
     def _put(self, key: bytes, value: Any) -> None:
@@ -335,12 +373,12 @@ class Draft(Snapshot):
 
 def initial_records(header: Header) -> list[tuple[bytes, bytes]]:
     """The records of an empty database, in key order."""
-    return [(HEADER, codec.pack(vars(header))), (VERSION, codec.pack(FORMAT))]
+    return [(HEADER, pack_header(header)), (VERSION, codec.pack(FORMAT))]
 
 
 def _key(prefix: bytes, number: int) -> bytes:
     return prefix + number.to_bytes(8)
 
 
-def _row(key: bytes) -> int:
+def _row_of(key: bytes) -> int:
     return int.from_bytes(key[-8:])

@@ -9,6 +9,7 @@ from bench import faults
 from motiondb.errors import DamageError, StorageError
 from motiondb.store import codec
 from motiondb.store.folder import MARGIN
+from motiondb.store.header import pack_header
 from tests.database.samples import FirstSample, ids, output_of, point, python, wave
 from tests.store.systems import forks, posix_only
 
@@ -147,7 +148,7 @@ def test_a_newer_format(waves, path):
 
 def test_a_stored_encoder_name_is_never_imported(waves, path):
     with waves._store.read() as snapshot:
-        header = {**vars(snapshot.header), "encoder": "os.system"}
+        header = {**codec.unpack(pack_header(snapshot.header)), "encoder": "os.system"}
     waves.close()
     edit(path, b"H", codec.pack(header))
     with motiondb.open(path) as db, pytest.raises(motiondb.MotionDBError, match=r"no encoder 'os\.system'"):
