@@ -1,14 +1,13 @@
-"""What all indexes share: the vectors, removals, filters, radius search and saving.
+"""``Index``, with what every kind shares: the vectors, removal, filters, radius search and saving.
 
-Indexes differ only in their *structure*, which finds candidates among the first so many rows. The rows that came since
-are scanned, and join the structure in batches, so that an add is cheap.
+The kinds differ only in their ``Structure``, which covers the rows up to some point. The rows added since are
+*pending*: they are scanned, and join the structure in batches, so that adding is cheap.
 """
 
 from __future__ import annotations
 
 import os
 import threading
-from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any, ClassVar, NamedTuple
@@ -17,50 +16,47 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from motiondb.errors import InputError
-from motiondb.index import files
-from motiondb.index.kernels import Heaps, finish
-from motiondb.index.scan import MANY_QUERIES, empty_heaps, scan
+from motiondb.index import file_format
+from motiondb.index.heaps import Heaps, empty_heaps
+from motiondb.index.kernels import scan_and_sort
+from motiondb.index.scan import MIN_BATCH_QUERIES, scan
+from motiondb.index.structure import Structure
 from motiondb.index.vectors import Vectors, as_matrix
 
-_BATCH = 128  # Added rows wait until they are this many,
-_BATCH_SHARE = 1 / 500  # and this share of all rows.
-_SELECTIVE_SHARE = 1 / 64  # A filter that passes less is answered by a scan of what it passes.
-_OUTGROWN = 1.5
-_FIRST_RADIUS_K = 128
-_WHOLE = int, Integral  # The first is far quicker to test.
-
-
-class Structure(ABC):
-    """A way to find candidates among the rows below ``covered``."""
-
-    covered: int
-
-    @abstractmethod
-    def extended(self, vectors: Vectors) -> Structure | None:
-        """A structure that covers all rows. This one stays usable."""
-
-    @abstractmethod
-    def offer(self, vectors: Vectors, mask: np.ndarray, queries: np.ndarray, heaps: Heaps) -> int:
-        """Offer the heaps the likely ones of the covered rows that ``mask`` passes. Returns how many were looked at."""
-
-    @abstractmethod
-    def arrays(self) -> dict[str, np.ndarray]:
-        """What the index's ``_restore`` needs."""
+_MIN_PENDING_ROWS = 128  # Pending rows join the structure once they are this many,
+_MIN_PENDING_FRACTION = 1 / 500  # and this fraction of all rows.
+_SELECTIVE_FRACTION = 1 / 64  # A filter that passes less is answered by a scan of the rows that it passes.
+_RETRAIN_GROWTH = 1.5  # Saving retrains the structure once the rows have grown by this factor.
+_INITIAL_RADIUS_K = 128  # A radius search asks for this many neighbours, and for more while it fills them all.
+_MAX_RADIUS = 1e38  # It must fit float32.
+_INTEGER_TYPES = (int, Integral)  # The first is far quicker to test.
 
 
 class State(NamedTuple):
-    """All that a search reads. It is swapped whole, so searches take no lock."""
+    """All that a search reads. It is replaced as a whole, so searches take no lock."""
 
     vectors: Vectors
     structure: Structure | None = None
-    trained_at: int = 0  # The number of rows when the structure was last chosen.
+    trained_at: int = 0  # The number of rows when the structure was last trained.
 
 
 class Index:
-    """Nearest neighbours by Euclidean distance. Make one with ``build`` or ``load``.
+    """A k-nearest-neighbour index under the Euclidean distance. Make one with ``build`` or ``load``.
 
-    A vector's row is its place in the order of adding, and is never reused. Threads may search, add and remove at once.
+    A vector's *row* is its position in the order of adding, and is never reused. ``len(index)`` counts the vectors that
+    have not been removed. Threads may search, add and remove at the same time.
 
+    Attributes
+    ----------
+    name : str
+        The kind of index, one of ``NAMES``.
+    params : dict
+        Its parameters, defaults included. See ``build``.
+    extra : dict of str to array
+        The arrays that were saved with it.
+
+    Examples
+    --------
     >>> import motiondb.index
     >>> index = motiondb.index.build("flat", [[0, 0], [3, 4]])
     >>> index.add([[0, 1]])
@@ -71,14 +67,14 @@ class Index:
     """
 
     name: ClassVar[str] = "flat"
-    _defaults: ClassVar[Mapping[str, Any]] = {}
-    _smallest: ClassVar[int] = 256  # Fewer vectors get no structure.
+    _default_params: ClassVar[Mapping[str, Any]] = {}
+    _min_structure_rows: ClassVar[int] = 256  # Fewer vectors are scanned.
 
     def __init__(self, state: State, params: Mapping[str, Any]) -> None:
-        self.params = {**self._defaults, **params}
+        self.params = {**self._default_params, **params}
         self.extra: dict[str, np.ndarray] = {}
         self._state = state
-        self._writing = threading.Lock()
+        self._write_lock = threading.Lock()
 
     def __len__(self) -> int:
         return self._state.vectors.live
@@ -88,141 +84,302 @@ class Index:
 
     @property
     def nbytes(self) -> int:
-        """The size of the vectors and of the structure, whether in memory or mapped."""
-        return sum(part.nbytes for parts in _arrays(self._state).values() for part in parts)
+        """The size in bytes of the vectors and the search structure, whether in memory or memory-mapped."""
+        return sum(part.nbytes for parts in _arrays_to_save(self._state).values() for part in parts)
 
     def search(self, queries: ArrayLike, k: int, *, allowed: ArrayLike | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """The distances and rows of each query's ``k`` nearest vectors, both (queries, k), padded with inf and -1.
+        """Find the ``k`` nearest vectors to each query.
 
-        ``allowed`` is a boolean mask over all rows ever added. Ties go to the lower row.
+        Parameters
+        ----------
+        queries : (queries, dimension) or (dimension,) array
+        k : int
+            The number of neighbours, 1 or more.
+        allowed : (rows,) bool array, optional
+            Which rows may be returned, with one value for each row ever added.
+
+        Returns
+        -------
+        distances : (queries, k) float32 array
+            Nearest first, and padded with inf where fewer than ``k`` vectors qualify.
+        rows : (queries, k) int64 array
+            Padded with -1. Ties go to the lower row.
+
+        Raises
+        ------
+        InputError
+            If an argument has the wrong shape or type, or a query is not finite.
+
+        Examples
+        --------
+        >>> import motiondb.index
+        >>> index = motiondb.index.build("flat", [[0, 0], [3, 4], [0, 1]])
+        >>> distances, rows = index.search([0, 0], 2, allowed=[True, True, False])
+        >>> distances.tolist(), rows.tolist()
+        ([[0.0, 5.0]], [[0, 1]])
         """
-        (distances, rows), _ = self._search(self._state, queries, k, allowed)
-        return distances, rows
-
-    def _nearest(self, query: np.ndarray, k: int, allowed: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-        """``search`` without its checks, for a query that is a float32 matrix of one row already."""
-        return self._offered(self._state, query, k, allowed, np.inf)[0]
+        heaps, _ = _checked_search(self._state, queries, k, allowed)
+        return heaps.distances, heaps.rows
 
     def within(
         self, query: ArrayLike, radius: float, *, allowed: ArrayLike | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The distances and rows of the vectors at most ``radius`` from one query, nearest first."""
-        state, k = self._state, _FIRST_RADIUS_K
+        """Find the vectors within a distance of one query.
+
+        Parameters
+        ----------
+        query : (dimension,) or (1, dimension) array
+        radius : float
+            The greatest distance to include, 0 or more.
+        allowed : (rows,) bool array, optional
+            Which rows may be returned, with one value for each row ever added.
+
+        Returns
+        -------
+        distances : (found,) float32 array
+            Nearest first.
+        rows : (found,) int64 array
+
+        Raises
+        ------
+        InputError
+            If there are several queries, the radius is negative, or an argument has the wrong shape or type.
+
+        Examples
+        --------
+        >>> import motiondb.index
+        >>> distances, rows = motiondb.index.build("flat", [[0, 0], [3, 4], [0, 1]]).within([0, 0], 1)
+        >>> distances.tolist(), rows.tolist()
+        ([0.0, 1.0], [0, 2])
+        """
+        state = self._state
         query = as_matrix(query, "query", state.vectors.dimension)
         if len(query) != 1:
             raise InputError(f"query holds {len(query)} vectors. Give one at a time.")
         if not isinstance(radius, Real) or not float(radius) >= 0:
             raise InputError(f"radius is {radius!r}. Give a distance of 0 or more.")
+        k = _INITIAL_RADIUS_K
         while True:
-            (distances, rows), _ = self._search(state, query, k, allowed, min(float(radius), 1e38))
-            if rows[0, -1] < 0:
-                return distances[rows >= 0], rows[rows >= 0]
+            heaps, _ = _search(state, query, k, allowed, min(float(radius), _MAX_RADIUS))
+            is_found = heaps.rows >= 0
+            if not is_found[0, -1]:
+                return heaps.distances[is_found], heaps.rows[is_found]
             k = min(16 * k, state.vectors.live + 1)
 
-    def _take(self, rows: np.ndarray) -> np.ndarray:
-        """A copy of the vectors of ``rows``, which are in rising order."""
-        return self._state.vectors.take(rows)
-
     def touched(self, queries: ArrayLike, k: int) -> float:
-        """The share of the vectors that a search for one of ``queries`` looks at, whole or compressed, on average."""
+        """Measure the fraction of the vectors that a search examines, whether whole or compressed.
+
+        Parameters
+        ----------
+        queries : (queries, dimension) array
+            They are searched for one at a time.
+        k : int
+            The number of neighbours to search for.
+
+        Returns
+        -------
+        float
+            The mean over the queries. It is 1 for a linear scan.
+
+        Raises
+        ------
+        InputError
+            As for ``search``.
+
+        Examples
+        --------
+        >>> import motiondb.index
+        >>> motiondb.index.build("flat", np.eye(4)).touched(np.eye(4), 1)
+        1.0
+        """
         state = self._state
-        counts = [
-            self._search(state, one, k, None)[1] for one in as_matrix(queries, "queries", state.vectors.dimension)
-        ]
-        return sum(counts) / max(len(counts) * state.vectors.live, 1)
+        matrix = as_matrix(queries, "queries", state.vectors.dimension)
+        examined = sum(_checked_search(state, query, k, None)[1] for query in matrix)
+        return examined / max(len(matrix) * state.vectors.live, 1)
 
     def add(self, vectors: ArrayLike) -> None:
-        """Add vectors as the next rows."""
-        new = as_matrix(vectors, "vectors", self._state.vectors.dimension)
-        with self._writing:
-            self._state = self._grown(self._state, self._state.vectors.appended(new))
+        """Add vectors as the next rows. The next search sees them.
 
-    def _updated(self, added: np.ndarray, removed: np.ndarray) -> Index:
-        """A new index with the vectors ``added`` appended and the rows ``removed`` left out. This one is unchanged."""
-        state = self._state
-        if len(removed):
-            state = state._replace(vectors=state.vectors.without(np.asarray(removed)))
-        if len(added):
-            state = self._grown(state, state.vectors.appended(as_matrix(added, "added", state.vectors.dimension)))
-        successor = type(self)(state, {})
-        successor.params, successor.extra = self.params, dict(self.extra)
-        return successor
+        Parameters
+        ----------
+        vectors : (count, dimension) or (dimension,) array
+            They are copied, as float32.
 
-    def _grown(self, state: State, grown: Vectors) -> State:
-        _, structure, trained_at = state
-        if trained_at < self._smallest <= grown.live:
-            return self._trained(grown)
-        if structure and grown.total - structure.covered >= max(_BATCH, _BATCH_SHARE * grown.total):
-            structure = structure.extended(grown) or structure
-        return State(grown, structure, trained_at)
+        Raises
+        ------
+        InputError
+            If the shape is wrong, or a value is not finite or is beyond 1e15.
+
+        Examples
+        --------
+        >>> import motiondb.index
+        >>> index = motiondb.index.build("flat", np.eye(3))
+        >>> index.add([[1, 1, 1]])
+        >>> len(index)
+        4
+        """
+        added = as_matrix(vectors, "vectors", self._state.vectors.dimension)
+        with self._write_lock:
+            self._state = self._state_with_added(self._state, added)
 
     def remove(self, rows: ArrayLike) -> None:
-        """Leave the given rows out of all later searches. Their bytes stay until the index is built anew."""
-        rows, total = np.asarray(rows), self._state.vectors.total
+        """Leave rows out of all later searches. Their bytes stay until the index is built again.
+
+        Parameters
+        ----------
+        rows : (count,) int array
+            A row that has been removed already is ignored.
+
+        Raises
+        ------
+        InputError
+            If one of them is not a row of this index.
+
+        Examples
+        --------
+        >>> import motiondb.index
+        >>> index = motiondb.index.build("flat", np.eye(3))
+        >>> index.remove([0, 2])
+        >>> index.search([1, 0, 0], 1)[1].tolist()
+        [[1]]
+        """
+        rows = np.asarray(rows)
+        total = self._state.vectors.total
         if not rows.size:
             return
         if rows.dtype.kind not in "iu" or rows.min() < 0 or rows.max() >= total:
             raise InputError(f"rows holds something that is not a row. Give whole numbers from 0 and below {total}.")
-        with self._writing:
-            self._state = self._state._replace(vectors=self._state.vectors.without(rows))
+        with self._write_lock:
+            self._state = self._state._replace(vectors=self._state.vectors.with_removed(rows))
 
     def save(self, path: str | os.PathLike[str], *, extra: Mapping[str, np.ndarray] | None = None) -> None:
-        """Write the index to one file, all or nothing. The arrays in ``extra`` come back as the loaded ``extra``.
+        """Write the index to one file, atomically and with a checksum.
 
-        An index that has outgrown its structure is given a new one first.
+        An index that has grown by more than half since its structure was trained is retrained first.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to create or replace.
+        extra : mapping of str to array, optional
+            Arrays of numbers, bytes or text, which come back as the loaded index's ``extra``. The default is this
+            index's own ``extra``.
+
+        Raises
+        ------
+        InputError
+            If an array in ``extra`` holds Python objects.
+        StorageError
+            If the file cannot be written. Any earlier file is then unchanged.
+
+        Examples
+        --------
+        >>> import motiondb.index
+        >>> path = getfixture("tmp_path") / "saved.index"
+        >>> motiondb.index.build("flat", np.eye(3)).save(path)
+        >>> len(motiondb.index.load(path))
+        3
         """
-        with self._writing:
-            vectors, structure, trained_at = state = self._state
-            if vectors.total > _OUTGROWN * trained_at:
-                state = self._trained(vectors)
-            elif structure:
-                extended = structure.extended(vectors)
-                state = state._replace(structure=extended) if extended else self._trained(vectors)
-            self._state = state
-            arrays = _arrays(state)
-        kept = {f"extra/{key}": [np.asarray(value)] for key, value in (self.extra if extra is None else extra).items()}
-        files.write(path, {"name": self.name, "params": self.params, "trained_at": state.trained_at}, arrays | kept)
+        with self._write_lock:
+            state = self._state = self._state_without_pending(self._state)
+            arrays = _arrays_to_save(state)
+        for key, array in (self.extra if extra is None else extra).items():
+            arrays[f"extra/{key}"] = [np.asarray(array)]
+        file_format.write(path, {"name": self.name, "params": self.params, "trained_at": state.trained_at}, arrays)
 
-    def _train(self, vectors: Vectors) -> Structure | None:
-        """A structure that covers all rows, or None to scan them."""
+    def _nearest(self, query: np.ndarray, k: int, allowed: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+        """``search`` without its checks, for a query that is already a float32 matrix of one row."""
+        return _search(self._state, query, k, allowed, np.inf)[0]
+
+    def _take(self, rows: np.ndarray) -> np.ndarray:
+        """A copy of the vectors of ``rows``, which are in ascending order."""
+        return self._state.vectors.take(rows)
+
+    def _updated(self, added: np.ndarray, removed: np.ndarray) -> Index:
+        """A new index without the rows ``removed`` and with the vectors ``added``, which shares this one's memory.
+
+        This index keeps its rows and may be searched meanwhile. It may have any number of such successors.
+        """
+        state = self._state
+        if len(removed):
+            state = state._replace(vectors=state.vectors.with_removed(np.asarray(removed)))
+        if len(added):
+            state = self._state_with_added(state, as_matrix(added, "added", state.vectors.dimension))
+        successor = type(self)(state, {})
+        successor.params = self.params  # The shared structure reads this same dict.
+        successor.extra = dict(self.extra)
+        return successor
+
+    def _train_structure(self, vectors: Vectors) -> Structure | None:
+        """A structure that covers all rows, or None to scan them. Subclasses override this."""
         return None
 
-    def _restore(self, arrays: Mapping[str, np.ndarray], covered: int) -> Structure | None:
-        """The structure that gave ``arrays``."""
+    def _restore_structure(self, arrays: Mapping[str, np.ndarray], row_count: int) -> Structure | None:
+        """The structure that gave ``arrays``. Subclasses override this."""
         return None
 
-    def _trained(self, vectors: Vectors) -> State:
-        if vectors.live < self._smallest:
+    def _trained_state(self, vectors: Vectors) -> State:
+        if vectors.live < self._min_structure_rows:
             return State(vectors)
-        return State(vectors, self._train(vectors), vectors.total)
+        return State(vectors, self._train_structure(vectors), trained_at=vectors.total)
 
-    def _search(
-        self, state: State, queries: ArrayLike, k: int, allowed: ArrayLike | None, radius: float = np.inf
-    ) -> tuple[Heaps, int]:
-        """The sorted hits, and how many vectors were looked at."""
-        queries = as_matrix(queries, "queries", state.vectors.dimension)
-        if not isinstance(k, _WHOLE) or k < 1:
-            raise InputError(f"k is {k!r}. Give a whole number of 1 or more.")
-        return self._offered(state, queries, k, allowed, radius)
+    def _state_with_added(self, state: State, added: np.ndarray) -> State:
+        vectors = state.vectors.with_added(added)
+        if state.trained_at < self._min_structure_rows <= vectors.live:
+            return self._trained_state(vectors)
+        structure = state.structure
+        batch_size = max(_MIN_PENDING_ROWS, _MIN_PENDING_FRACTION * vectors.total)
+        if structure and vectors.total - structure.row_count >= batch_size:
+            structure = structure.extended(vectors) or structure
+        return State(vectors, structure, state.trained_at)
 
-    def _offered(
-        self, state: State, queries: np.ndarray, k: int, allowed: ArrayLike | None, radius: float
-    ) -> tuple[Heaps, int]:
-        vectors, structure, _ = state
-        total, mask = len(vectors.alive), vectors.alive if allowed is None else _passing(allowed, vectors)
-        passing = vectors.live if allowed is None else np.count_nonzero(mask)
-        heaps, touched, covered = empty_heaps(len(queries), k, radius), 0, 0
-        if structure and len(queries) and passing > max(4 * k, _SELECTIVE_SHARE * total):
-            touched, covered = structure.offer(vectors, mask, queries, heaps), structure.covered
-        if covered < total and (len(queries) >= MANY_QUERIES or passing < _SELECTIVE_SHARE * total):
-            rows = mask[covered:].nonzero()[0]
-            rows += covered
-            scan(vectors, rows, queries, heaps)
-            touched, covered = touched + len(rows) * len(queries), total
-        return heaps, touched + finish(vectors.base, vectors.tail, mask, covered, queries, *heaps)
+    def _state_without_pending(self, state: State) -> State:
+        """The state with a structure that covers exactly its rows, as a saved index must have."""
+        if state.vectors.total > _RETRAIN_GROWTH * state.trained_at:
+            return self._trained_state(state.vectors)
+        if state.structure is None:
+            return state
+        structure = state.structure.extended(state.vectors)
+        return state._replace(structure=structure) if structure else self._trained_state(state.vectors)
 
 
-def _passing(allowed: ArrayLike, vectors: Vectors) -> np.ndarray:
+def _checked_search(state: State, queries: ArrayLike, k: int, allowed: ArrayLike | None) -> tuple[Heaps, int]:
+    queries = as_matrix(queries, "queries", state.vectors.dimension)
+    if not isinstance(k, _INTEGER_TYPES) or k < 1:
+        raise InputError(f"k is {k!r}. Give a whole number of 1 or more.")
+    return _search(state, queries, k, allowed, np.inf)
+
+
+def _search(state: State, queries: np.ndarray, k: int, allowed: ArrayLike | None, radius: float) -> tuple[Heaps, int]:
+    """The neighbours of each query, nearest first, and the number of vectors that were examined."""
+    vectors, structure, _ = state
+    if allowed is None:
+        mask, passing = vectors.alive, vectors.live
+    else:
+        mask = _combined_mask(allowed, vectors)
+        passing = int(np.count_nonzero(mask))
+    total = len(mask)
+    heaps = empty_heaps(len(queries), k, radius)
+    examined = first_unsearched = 0
+
+    if structure and len(queries) and passing > max(4 * k, _SELECTIVE_FRACTION * total):
+        examined = structure.search(vectors, mask, queries, heaps)
+        first_unsearched = structure.row_count
+
+    # A batch, or a selective filter, does better with a list of the remaining rows than with a pass over the mask.
+    if first_unsearched < total and (len(queries) >= MIN_BATCH_QUERIES or passing < _SELECTIVE_FRACTION * total):
+        rows = mask[first_unsearched:].nonzero()[0]
+        rows += first_unsearched
+        scan(vectors, rows, queries, heaps)
+        examined += len(rows) * len(queries)
+        first_unsearched = total
+
+    examined += scan_and_sort(vectors.base, vectors.tail, mask, first_unsearched, queries, *heaps)
+    return heaps, examined
+
+
+def _combined_mask(allowed: ArrayLike, vectors: Vectors) -> np.ndarray:
+    """The rows that are allowed and have not been removed."""
     allowed = np.asarray(allowed)
     if allowed.shape != vectors.alive.shape or (allowed.size and allowed.dtype != bool):
         raise InputError(
@@ -232,7 +389,10 @@ def _passing(allowed: ArrayLike, vectors: Vectors) -> np.ndarray:
     return np.logical_and(allowed, vectors.alive)
 
 
-def _arrays(state: State) -> dict[str, list[np.ndarray]]:
-    structure = state.structure.arrays() if state.structure else {}
+def _arrays_to_save(state: State) -> dict[str, list[np.ndarray]]:
+    """Each array by its name in the file, as the parts that are joined to make it."""
     arrays = {"vectors": state.vectors.parts(), "alive": [state.vectors.alive]}
-    return arrays | {f"structure/{key}": [value] for key, value in structure.items()}
+    if state.structure:
+        for key, array in state.structure.arrays().items():
+            arrays[f"structure/{key}"] = [array]
+    return arrays

@@ -1,4 +1,4 @@
-"""Taking turns at a FAISS index, which crashes when a search and an add meet."""
+"""What makes FAISS safe under threads and forks: a readers-writer lock, and a guard against OpenMP."""
 
 from __future__ import annotations
 
@@ -10,59 +10,64 @@ from contextlib import contextmanager
 
 import faiss
 
-_all: weakref.WeakSet[Turns] = weakref.WeakSet()
+_locks: weakref.WeakSet[ReadersWriterLock] = weakref.WeakSet()
 
 
-class Turns:
-    """``with turns:`` lets in many searches, and ``alone`` one add."""
+class ReadersWriterLock:
+    """``with lock:`` admits many readers, and ``with lock.exclusive():`` one writer. A waiting writer goes first.
+
+    FAISS crashes if an index is searched while vectors are added to it.
+    """
 
     def __init__(self) -> None:
         self.reset()
-        _all.add(self)
+        _locks.add(self)
 
     def reset(self) -> None:
-        self._door, self._quiet = threading.Lock(), threading.Condition()
-        self._searches: list[None] = []  # One for each, since a list grows and shrinks without a lock.
-        self._is_wanted = False
+        """Forget every holder."""
+        self._entry_lock = threading.Lock()
+        self._reader_left = threading.Condition()
+        self._readers: list[None] = []  # One item for each, since a list grows and shrinks atomically.
+        self._is_writer_waiting = False
 
     def __enter__(self) -> None:
-        with self._door:
-            self._searches.append(None)
+        with self._entry_lock:
+            self._readers.append(None)
 
     def __exit__(self, *exception: object) -> None:
-        self._searches.pop()
-        if self._is_wanted:
-            with self._quiet:
-                self._quiet.notify()
+        self._readers.pop()
+        if self._is_writer_waiting:
+            with self._reader_left:
+                self._reader_left.notify()
 
     @contextmanager
-    def alone(self) -> Iterator[None]:
-        with self._door:
-            with self._quiet:
-                self._is_wanted = True
-                self._quiet.wait_for(lambda: not self._searches)
-                self._is_wanted = False
+    def exclusive(self) -> Iterator[None]:
+        with self._entry_lock:
+            with self._reader_left:
+                self._is_writer_waiting = True
+                self._reader_left.wait_for(lambda: not self._readers)
+                self._is_writer_waiting = False
             yield
 
 
 class WithoutOpenMP:
-    """OpenMP's threads hang a forked child, so FAISS runs on the calling thread, and ours share out the queries."""
+    """Run FAISS on the calling thread, because OpenMP's threads hang a forked child. Our own threads divide a batch."""
 
     def __enter__(self) -> None:
-        self._before = faiss.omp_get_max_threads()
-        if self._before != 1:
+        self._previous_threads = faiss.omp_get_max_threads()
+        if self._previous_threads != 1:
             faiss.omp_set_num_threads(1)
 
     def __exit__(self, *exception: object) -> None:
-        if self._before != 1:
-            faiss.omp_set_num_threads(self._before)
+        if self._previous_threads != 1:
+            faiss.omp_set_num_threads(self._previous_threads)
 
 
-def _reset_all() -> None:
-    """A forked child has none of the threads that were searching."""
-    for turns in _all:
-        turns.reset()
+def _reset_locks() -> None:
+    """A forked child has none of the threads that held them."""
+    for lock in _locks:
+        lock.reset()
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_reset_all)
+    os.register_at_fork(after_in_child=_reset_locks)

@@ -1,7 +1,8 @@
-"""iDistance (Yu, Ooi, Tan and Jagadish, VLDB 2001), and ``auto``, which uses it where it pays.
+"""The iDistance index (Yu, Ooi, Tan and Jagadish, VLDB 2001), and ``auto``, which uses it where it beats a scan.
 
-Each vector belongs to the partition of its nearest reference point, and its key is its distance from there. Sorted
-arrays stand in for the paper's B+-tree, and a sketch beside each key rules out most of what the keys let through.
+Each vector belongs to the partition of its nearest reference point, and its key is its distance from that point. By the
+triangle inequality, a search need read only a range of keys in each partition. Sorted arrays stand in for the paper's
+B+-tree, and a quantised sketch beside each key gives a second lower bound, which rules out most of what the keys admit.
 """
 
 from __future__ import annotations
@@ -14,114 +15,134 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from motiondb.index.base import Index, Structure
-from motiondb.index.kernels import Entries, Heaps, Space, offer_by_keys, scratch_for
-from motiondb.index.partitions import choose_space, homes_of, no_entries, on_axes, overview_of, reaches, with_rows
-from motiondb.index.scan import MANY_QUERIES, empty_heaps, heaps_between, over_queries, scan
+from motiondb.index.base import Index
+from motiondb.index.heaps import Heaps, empty_heaps
+from motiondb.index.idistance_arrays import KeyTable, Partitions, from_arrays, to_arrays
+from motiondb.index.kernels import idistance_search, new_workspace
+from motiondb.index.partitions import assign_rows, empty_table, fit_partitions, insert_rows, sketch_references
+from motiondb.index.scan import MIN_BATCH_QUERIES, parallel_over_queries, scan
+from motiondb.index.structure import Structure
 from motiondb.index.vectors import Vectors
 
-_SKETCH_UNIT = 32  # The kernel's loop takes this many codes at a time.
-_DIMENSIONS_A_CODE = 4
+_SKETCH_MULTIPLE = 32  # The kernel's loop takes this many elements of a sketch at a time.
+_SKETCH_COMPRESSION = 4  # Dimensions of a vector to each element of its sketch.
 
-# Costs, as multiples of what one vector costs in a scan for one query.
-_ENTRY_COST = 0.1
-_LOOKUP_COST = 3.0
-_BATCHED_COST = 0.1
-_WORTHWHILE = 0.5
+# The cost model of ``auto``. The unit is the cost of one vector in a scan for one query.
+_ENTRY_COST = 0.1  # Of bounding one entry by its sketch.
+_LOOKUP_COST = 3.0  # Of fetching and measuring one vector out of order.
+_BATCHED_SCAN_COST = 0.1  # Of one vector, for each query of a matrix product.
+_MAX_RELATIVE_COST = 0.5  # iDistance is used if it costs less than this fraction of a scan.
 _TRIAL_QUERIES = 8
+_TRIAL_NEIGHBOURS = 20
 
 
 @dataclass(frozen=True)
-class Keys(Structure):
+class IDistanceStructure(Structure):
     """The partitions and their sorted keys."""
 
-    space: Space
-    entries: Entries
-    covered: int
+    partitions: Partitions
+    table: KeyTable
+    row_count: int
 
-    def extended(self, vectors: Vectors) -> Keys:
-        if self.covered == vectors.total:
+    def extended(self, vectors: Vectors) -> IDistanceStructure:
+        if self.row_count == vectors.total:
             return self
-        rows = np.arange(self.covered, vectors.total)
-        entries = with_rows(self.entries, self.space, vectors, rows, homes_of(vectors, rows, self.space.references))
-        return replace(self, entries=entries, covered=vectors.total)
+        rows = np.arange(self.row_count, vectors.total)
+        assignments = assign_rows(vectors, rows, self.partitions.references)
+        table = insert_rows(self.table, self.partitions, vectors, rows, assignments)
+        return replace(self, table=table, row_count=vectors.total)
 
-    def offer(self, vectors: Vectors, mask: np.ndarray, queries: np.ndarray, heaps: Heaps) -> int:
+    def search(self, vectors: Vectors, mask: np.ndarray, queries: np.ndarray, heaps: Heaps) -> int:
         if len(queries) == 1:
-            return self.search(vectors, mask, queries, heaps)[0]
-        return sum(read for read, _ in over_queries(partial(self.search, vectors, mask), queries, heaps))
+            return self.search_keys(vectors, mask, queries, heaps)[0]
+        counts = parallel_over_queries(partial(self.search_keys, vectors, mask), queries, heaps)
+        return sum(entries_read for entries_read, _ in counts)
 
-    def search(self, vectors: Vectors, mask: np.ndarray, queries: np.ndarray, heaps: Heaps) -> tuple[int, int]:
-        """How many entries were read, and how many of their vectors."""
-        space, entries, scratch = self.space, self.entries, scratch_for(self.space)
-        return offer_by_keys(vectors.base, vectors.tail, mask, space, entries, self._overview, scratch, queries, heaps)
-
-    @cached_property
-    def _overview(self) -> tuple[Space, Entries]:
-        return overview_of(self.space)
+    def search_keys(self, vectors: Vectors, mask: np.ndarray, queries: np.ndarray, heaps: Heaps) -> tuple[int, int]:
+        """Search on this thread. Returns how many entries were read, and how many of their vectors were measured."""
+        workspace = new_workspace(self.partitions)
+        return idistance_search(
+            vectors.base,
+            vectors.tail,
+            mask,
+            self.partitions,
+            self.table,
+            self._reference_sketches,
+            workspace,
+            queries,
+            heaps,
+        )
 
     def arrays(self) -> dict[str, np.ndarray]:
-        return self.space._asdict() | self.entries._asdict()
+        return to_arrays(self.partitions, self.table)
+
+    @cached_property
+    def _reference_sketches(self) -> tuple[Partitions, KeyTable]:
+        return sketch_references(self.partitions)
 
 
-class KeysOrScan(Keys):
-    """Keys that leave a large batch to matrix products when its first queries prune too little."""
+class AdaptiveStructure(IDistanceStructure):
+    """iDistance that leaves a large batch to a scan by matrix products if its first queries prune too little."""
 
-    def offer(self, vectors: Vectors, mask: np.ndarray, queries: np.ndarray, heaps: Heaps) -> int:
+    def search(self, vectors: Vectors, mask: np.ndarray, queries: np.ndarray, heaps: Heaps) -> int:
         if len(queries) == 1:
-            return self.search(vectors, mask, queries, heaps)[0]
-        if len(queries) < _TRIAL_QUERIES + 4 * MANY_QUERIES:
-            return super().offer(vectors, mask, queries, heaps)
-        cost, read = self.trial(vectors, mask, queries[:_TRIAL_QUERIES], heaps_between(heaps, 0, _TRIAL_QUERIES))
-        queries, heaps = queries[_TRIAL_QUERIES:], heaps_between(heaps, _TRIAL_QUERIES, len(queries))
-        rows = np.flatnonzero(mask[: self.covered])
-        if cost < _BATCHED_COST * len(rows):
-            return read + super().offer(vectors, mask, queries, heaps)
-        scan(vectors, rows, queries, heaps)
-        return read + len(rows) * len(queries)
+            return self.search_keys(vectors, mask, queries, heaps)[0]
+        if len(queries) < _TRIAL_QUERIES + 4 * MIN_BATCH_QUERIES:
+            return super().search(vectors, mask, queries, heaps)
+        cost, examined = self.measure_cost(
+            vectors, mask, queries[:_TRIAL_QUERIES], heaps.for_queries(0, _TRIAL_QUERIES)
+        )
+        other_queries = queries[_TRIAL_QUERIES:]
+        other_heaps = heaps.for_queries(_TRIAL_QUERIES, len(queries))
+        rows = np.flatnonzero(mask[: self.row_count])
+        if cost < _BATCHED_SCAN_COST * len(rows):
+            return examined + super().search(vectors, mask, other_queries, other_heaps)
+        scan(vectors, rows, other_queries, other_heaps)
+        return examined + len(rows) * len(other_queries)
 
-    def trial(self, vectors: Vectors, mask: np.ndarray, queries: np.ndarray, heaps: Heaps) -> tuple[float, int]:
-        """Search by the keys. Returns the cost of one query, as the length of a scan, and the entries read."""
-        read, offered = self.search(vectors, mask, queries, heaps)
-        return (_ENTRY_COST * (read + len(self.space.references) * len(queries)) + _LOOKUP_COST * offered) / len(
-            queries
-        ), read
+    def measure_cost(self, vectors: Vectors, mask: np.ndarray, queries: np.ndarray, heaps: Heaps) -> tuple[float, int]:
+        """Search by the keys. Returns the mean cost of a query under the cost model, and the entries read in all."""
+        entries_read, vectors_measured = self.search_keys(vectors, mask, queries, heaps)
+        bounds_computed = entries_read + len(self.partitions.references) * len(queries)
+        total_cost = _ENTRY_COST * bounds_computed + _LOOKUP_COST * vectors_measured
+        return total_cost / len(queries), entries_read
 
 
 class IDistance(Index):
+    """The exact index that always uses iDistance."""
+
     name = "idistance"
-    _defaults: ClassVar[Mapping[str, Any]] = {"partitions": None, "references": "kmeans"}
-    _smallest = 16
+    _default_params: ClassVar[Mapping[str, Any]] = {"partitions": None, "references": "kmeans"}
+    _min_structure_rows = 16
 
-    def _train(self, vectors: Vectors) -> Structure | None:
-        return Keys(*_built(vectors, **self.params), vectors.total)
+    def _train_structure(self, vectors: Vectors) -> Structure | None:
+        partitions, table = _build_arrays(vectors, self.params["partitions"], self.params["references"])
+        return IDistanceStructure(partitions, table, vectors.total)
 
-    def _restore(self, arrays: Mapping[str, np.ndarray], covered: int) -> Structure:
-        return Keys(*_space_and_entries(arrays), covered)
+    def _restore_structure(self, arrays: Mapping[str, np.ndarray], row_count: int) -> Structure:
+        return IDistanceStructure(*from_arrays(arrays), row_count)
 
 
 class Auto(Index):
+    """The exact index that chooses between iDistance and a scan, by the cost of trial queries."""
+
     name = "auto"
-    _smallest = 2000
+    _min_structure_rows = 2000
 
-    def _train(self, vectors: Vectors) -> Structure | None:
-        keys = KeysOrScan(*_built(vectors), vectors.total)
+    def _train_structure(self, vectors: Vectors) -> Structure | None:
+        structure = AdaptiveStructure(*_build_arrays(vectors), vectors.total)
         queries = vectors.sample(2 * _TRIAL_QUERIES)
-        cost, _ = keys.trial(vectors, vectors.alive, queries, empty_heaps(len(queries), 20))
-        return keys if cost < _WORTHWHILE * vectors.live else None
+        cost, _ = structure.measure_cost(vectors, vectors.alive, queries, empty_heaps(len(queries), _TRIAL_NEIGHBOURS))
+        return structure if cost < _MAX_RELATIVE_COST * vectors.live else None
 
-    def _restore(self, arrays: Mapping[str, np.ndarray], covered: int) -> Structure:
-        return KeysOrScan(*_space_and_entries(arrays), covered)
-
-
-def _built(vectors: Vectors, partitions: int | None = None, references: str = "kmeans") -> tuple[Space, Entries]:
-    sketch_size = _SKETCH_UNIT * math.ceil(vectors.dimension / _DIMENSIONS_A_CODE / _SKETCH_UNIT)
-    space, homes = choose_space(vectors, partitions or 2 * math.isqrt(vectors.live), references, sketch_size)
-    return space, with_rows(no_entries(space), space, vectors, np.arange(vectors.total), homes)
+    def _restore_structure(self, arrays: Mapping[str, np.ndarray], row_count: int) -> Structure:
+        return AdaptiveStructure(*from_arrays(arrays), row_count)
 
 
-def _space_and_entries(arrays: Mapping[str, np.ndarray]) -> tuple[Space, Entries]:
-    if "directions" not in arrays:  # Saved by the first release.
-        directions = on_axes(len(arrays["references"]), arrays["axes"])
-        arrays = {**arrays, "directions": directions, "reaches": reaches(arrays["starts"], arrays["keys"])}
-    return Space(*(arrays[field] for field in Space._fields)), Entries(*(arrays[field] for field in Entries._fields))
+def _build_arrays(
+    vectors: Vectors, partition_count: int | None = None, reference_method: str = "kmeans"
+) -> tuple[Partitions, KeyTable]:
+    sketch_size = _SKETCH_MULTIPLE * math.ceil(vectors.dimension / _SKETCH_COMPRESSION / _SKETCH_MULTIPLE)
+    partition_count = partition_count or 2 * math.isqrt(vectors.live)
+    partitions, assignments = fit_partitions(vectors, partition_count, reference_method, sketch_size)
+    return partitions, insert_rows(empty_table(partitions), partitions, vectors, np.arange(vectors.total), assignments)

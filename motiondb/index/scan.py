@@ -1,4 +1,4 @@
-"""The exact scan, which is the flat index and every other index's last resort."""
+"""The exact linear scan, which is the flat index and every other index's fallback."""
 
 from collections.abc import Callable
 from typing import TypeVar
@@ -6,39 +6,31 @@ from typing import TypeVar
 import numpy as np
 
 from motiondb._jit import in_slices
-from motiondb.index.kernels import Heaps, offer_by_products, offer_rows
+from motiondb.index.heaps import Heaps
+from motiondb.index.kernels import push_block, push_candidates
 from motiondb.index.vectors import Vectors
 
 T = TypeVar("T")
 
-MANY_QUERIES = 8  # From here on, one matrix product beats a pass over the vectors for each query.
-_QUERY_BLOCK = 512
+MIN_BATCH_QUERIES = 8  # From this many on, one matrix product beats a pass over the vectors for each query.
+_QUERY_BLOCK = 512  # Queries in one matrix product.
+_VECTOR_BLOCK = 1024  # Vectors in one matrix product.
 
 
-def empty_heaps(queries: int, k: int, radius: float = np.inf) -> Heaps:
-    distances, rows = np.empty((queries, k), np.float32), np.empty((queries, k), np.int64)
-    distances.fill(radius)
-    rows.fill(-1)
-    return Heaps(distances, rows)
-
-
-def heaps_between(heaps: Heaps, start: int, stop: int) -> Heaps:
-    return Heaps(heaps.distances[start:stop], heaps.rows[start:stop])
-
-
-def over_queries(work: Callable[[np.ndarray, Heaps], T], queries: np.ndarray, heaps: Heaps) -> list[T]:
-    """Share the queries out between the cores."""
+def parallel_over_queries(work: Callable[[np.ndarray, Heaps], T], queries: np.ndarray, heaps: Heaps) -> list[T]:
+    """Divide the queries and their heaps between the threads, and return each thread's result."""
     if len(queries) == 1:
         return [work(queries, heaps)]
-    return in_slices(lambda start, stop: work(queries[start:stop], heaps_between(heaps, start, stop)), len(queries), 2)
+    return in_slices(lambda start, stop: work(queries[start:stop], heaps.for_queries(start, stop)), len(queries), 2)
 
 
 def scan(vectors: Vectors, rows: np.ndarray, queries: np.ndarray, heaps: Heaps) -> None:
-    """Offer every query all of ``rows``, which are in rising order."""
-    if len(queries) < MANY_QUERIES:
-        offer_rows(vectors.base, vectors.tail, rows[None], queries, heaps)
+    """Push all of ``rows``, which are in ascending order, onto the heap of every query."""
+    if len(queries) < MIN_BATCH_QUERIES:
+        push_candidates(vectors.base, vectors.tail, rows[None], queries, heaps)
         return
-    for candidates, block in vectors.blocks(rows, 1024):
+    for block_rows, block in vectors.blocks(rows, _VECTOR_BLOCK):
         for start in range(0, len(queries), _QUERY_BLOCK):
-            some = queries[start : start + _QUERY_BLOCK]
-            offer_by_products(block, candidates, some @ block.T, some, heaps_between(heaps, start, start + len(some)))
+            stop = start + _QUERY_BLOCK
+            batch = queries[start:stop]
+            push_block(block, block_rows, batch @ block.T, batch, heaps.for_queries(start, stop))

@@ -124,18 +124,29 @@ class Environment:
 
     def close_if_idle(self) -> bool:
         """Close the file, unless a transaction is open. It opens again on the next use."""
-        with self._lock:
+        # Another environment calls this under its own lock, so waiting for ever could deadlock with a fork.
+        if not self._lock.acquire(timeout=_MAX_PAUSE):
+            return False
+        try:
             if self._forked_mid_transaction or self._leases:
                 return False
             self._retire_file()
             return True
+        finally:
+            self._lock.release()
 
     def drop_resident_pages(self) -> bool:
         """Take the mapped pages out of this process's memory. Outside Linux, this fails while a transaction is open."""
         with self._lock:
-            if self._file is None or self._file.drop_resident_pages():
+            if self._file is None:
                 return True
-            return self.close_if_idle()
+            lease = Lease(self._file)  # It keeps the map in place, without holding up readers.
+            self._leases.add(lease)
+        try:
+            is_dropped = lease.file.drop_resident_pages()
+        finally:
+            self.return_lease(lease)
+        return is_dropped or self.close_if_idle()
 
     def is_reading(self, generation: int) -> bool:
         """Whether a transaction of this process is open on the data file of that generation."""

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from motiondb.errors import DamageError, InputError, NotFoundError, StorageError
-from motiondb.index import build, files, load
+from motiondb.index import build, file_format, load
 from tests.index.data import clustered
 from tests.store.systems import posix_only
 
@@ -84,6 +84,6 @@ def test_missing_unreadable_and_newer_files(path, monkeypatch):
         load(path.with_name("other"))
     with pytest.raises(StorageError, match="cannot be read"):
         load(path.parent)
-    monkeypatch.setattr(files, "_VERSION", 0)
+    monkeypatch.setattr(file_format, "_VERSION", 0)
     with pytest.raises(StorageError, match="newer"):
         load(path)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from motiondb._jit import kernel
-from motiondb.index import NAMES, build, files, load
-from motiondb.index.scan import empty_heaps
-from motiondb.index.vector_code import whole_product
+from motiondb.index import NAMES, build, file_format, load
+from motiondb.index.heaps import empty_heaps
+from motiondb.index.vector_code import integer_dot
 from tests.index.data import clustered, recall, true_rows
 
 
@@ -24,14 +24,14 @@ def low_rank(count, seed=0):
 
 def vectors_read(index, queries):
     vectors, keys, _ = index._state
-    return keys.search(vectors, vectors.alive, queries, empty_heaps(len(queries), 5))[1] / len(queries)
+    return keys.search_keys(vectors, vectors.alive, queries, empty_heaps(len(queries), 5))[1] / len(queries)
 
 
 @pytest.mark.parametrize(("make", "on_coordinates"), [(sparse, True), (low_rank, False)])
 def test_each_partition_sketches_on_the_directions_that_suit_it(make, on_coordinates):
     vectors, queries = make(4000), make(30, seed=1)
     index = build("idistance", vectors, partitions=40)
-    assert np.mean((index._state.structure.space.directions < 160) == on_coordinates) > 0.9
+    assert np.mean((index._state.structure.partitions.directions < 160) == on_coordinates) > 0.9
     assert vectors_read(index, queries) < 40
     index.add(more := make(300, seed=2))
     np.testing.assert_array_equal(index.search(queries, 9), build("flat", np.r_[vectors, more]).search(queries, 9))
@@ -39,7 +39,7 @@ def test_each_partition_sketches_on_the_directions_that_suit_it(make, on_coordin
 
 @kernel
 def products(codes, weights):
-    return [whole_product(codes, line, weights) for line in range(len(codes))]
+    return [integer_dot(codes, line, weights) for line in range(len(codes))]
 
 
 @pytest.mark.parametrize("size", [16, 64, 96])
@@ -67,11 +67,13 @@ def test_outlying_vectors_harm_no_other_and_are_found(name, tmp_path):
 
 @pytest.mark.parametrize("name", ["idistance", "auto", "hnsw"])
 def test_a_file_of_the_first_release_loads(name, tmp_path):
-    """It had every partition on the principal axes, and no strays."""
+    """It had every partition on the principal axes, and set no outliers apart."""
     vectors, queries = low_rank(2500), low_rank(20, seed=1)
     (index := build(name, vectors)).save(path := tmp_path / "index")
-    facts, arrays = files.read(path)
+    facts, arrays = file_format.read(path)
     later = {f"structure/{each}" for each in ("directions", "reaches", "reach", "strays")}
     assert len(later & arrays.keys()) == 2
-    files.write(path := tmp_path / "first", facts, {key: [array] for key, array in arrays.items() if key not in later})
+    file_format.write(
+        path := tmp_path / "first", facts, {key: [array] for key, array in arrays.items() if key not in later}
+    )
     np.testing.assert_array_equal(load(path).search(queries, 10), index.search(queries, 10))
