@@ -1,5 +1,6 @@
 """A snapshot sees one commit, works from any thread, and makes nobody wait."""
 
+import os
 import shutil
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -16,7 +17,7 @@ from motiondb.store import store as store_module
 from motiondb.store.store import Store
 from motiondb.store.tables import Header
 from tests.database.samples import output_of, python
-from tests.store.systems import act_as_windows, linux_only, posix_only
+from tests.store.systems import act_as_windows, forks, linux_only, posix_only
 
 TIMEOUT = 60
 LARGE = 8 << 20  # Far more than the map has to spare without a reservation, given no headroom.
@@ -223,3 +224,22 @@ def test_errors_that_leave_a_snapshot_name_the_database(store):
     with pytest.raises(motiondb.MotionDBError, match="Cannot use"), store.read():
         raise lmdb.Error("failed")
     assert store._environment.close_if_idle()
+
+
+@posix_only
+@forks
+def test_a_fork_that_waits_for_a_slow_reader_holds_up_no_other(store, pool):
+    def fork_and_read():
+        if not (child := os.fork()):
+            try:
+                os._exit(names(store) != ["first"])
+            finally:
+                os._exit(1)
+        return os.waitpid(child, 0)[1]
+
+    with store.read():
+        forking = pool.submit(fork_and_read)
+        while not store._environment._waiting_threads:
+            time.sleep(0.01)
+        assert pool.submit(names, store).result(10) == ["first"] and not forking.done()
+    assert forking.result(TIMEOUT) == 0
