@@ -1,4 +1,4 @@
-"""What a channel's name and unit say about what it measures."""
+"""Heuristics that tell what a channel measures from its name and its unit."""
 
 import re
 import unicodedata
@@ -9,7 +9,7 @@ from motiondb.units import ADC_COUNTS, METRES, SECONDS, VOLTS, normalise_unit
 
 
 class Role(Enum):
-    """What a channel measures. The values complete the sentence "Left out ...:"."""
+    """What a channel measures. Each value completes the note "Left out ...:"."""
 
     EMG = "EMG"
     MOVEMENT = "angles and inertial sensors, which add little to the markers"
@@ -21,10 +21,13 @@ class Role(Enum):
 COUNTS = ADC_COUNTS
 LENGTHS = tuple(METRES)
 plain_unit = normalise_unit
-_OTHER_UNITS = ("%", "%mvc", "% mvc", "counts", "a.u.", "au", "px")
-_WIDE_MARKS = str.maketrans("（）［］【】，\u3000\xa0", "()[][],  ")
 
-# Stems of muscles' names, in Latin and the languages near it. They may stand anywhere in a name.
+_MAX_NAME_LENGTH = 200  # Characters that are examined, which bounds the time spent on matching.
+_OTHER_UNITS = ("%", "%mvc", "% mvc", "counts", "a.u.", "au", "px")
+# Full-width punctuation and unusual spaces become ASCII, one character for one, so that positions are preserved.
+_ASCII_PUNCTUATION = str.maketrans("（）［］【】，\u3000\xa0", "()[][],  ")
+
+# Stems of muscle names in Latin and related languages. They may occur anywhere in a name.
 _MUSCLE_STEMS = (
     "abduc(t?or) adduc(t?or) ancone bicep brachi delto digitor erector extensor fibularis flexor frontalis gastro "
     "gemel glute gracilis hallucis hamstr iliacus iliocost infrasp interosse ischio isquio jumeau latiss levator "
@@ -33,8 +36,8 @@ _MUSCLE_STEMS = (
     "supinator suprasp temporalis tensor thenar tibial(is|.?ant|.?post) trapez tricep vast(us|o|e) zygomatic "
     "abdomin diaphragm intercost lumbrical paraspin piriform platysma teres.m"
 )
-# Short forms count only as the whole name, but for a side, a part and a number.
-_MUSCLE_WORDS = (
+# An abbreviation counts only if it is the whole name, apart from qualifiers: a side, a part of the muscle or a number.
+_MUSCLE_ABBREVIATIONS = (
     "add adl apb bb bf bflh bic calf ecr ecrb ecrl ecu edc edl ehl eo es fcr fcu fdi fdp fds fhl gas gast gl glut gm "
     "gmax gmed ham hams jum lats lg mg pec pecs per pl quad quads rec rect rf scm sol st ta tfl tib trap traps tri vas "
     "vast vi vl vlo vm vmo"
@@ -43,15 +46,22 @@ _QUALIFIER = r"([lr]t?|left|right|med|lat|ant|post|max|maj|long|brev|mag|fem|int
 _MUSCLE = re.compile(
     "|".join(_MUSCLE_STEMS.split())
     + r"|(flex|ext) (carp|dig|hal|pol)|lat dors|tib ant|glut? m(ax|ed)|(rec|bic)t? fem|vast? (lat|med)"
-    + rf"|^({_QUALIFIER} )*[lr]?({'|'.join(_MUSCLE_WORDS.split())})[lr]?( {_QUALIFIER})*$"
+    + rf"|^({_QUALIFIER} )*[lr]?({'|'.join(_MUSCLE_ABBREVIATIONS.split())})[lr]?( {_QUALIFIER})*$"
 )
 _EMG = re.compile(r"emg|electromyo")
 _NO_EMG = re.compile(r"\b(no[nt]?|without) ?emg")
 _GENERIC = re.compile(r"(analog|channel|chan|ch|voltage|input|ai|a|unused|empty|spare|none|n c|\d| )*+")
-_UNIT_IN_NAME = re.compile(r"(.*?\S) ?(?:\[([^\[\]]*[^\[\]\d][^\[\]]*)\]|\(([^()]+)\)|, ?(\S+)|_([mu]V|deg|mm|cm))")
+_NAME_WITH_UNIT = re.compile(
+    r"(?P<name>.*?\S) ?(?:"
+    r"\[(?P<bracketed>[^\[\]]*[^\[\]\d][^\[\]]*)\]"  # biceps [mV]
+    r"|\((?P<parenthesised>[^()]+)\)"  # biceps (mV)
+    r"|, ?(?P<after_comma>\S+)"  # biceps, mV
+    r"|_(?P<suffix>[mu]V|deg|mm|cm))"  # biceps_mV
+)
+_AXIS_OR_INDEX = re.compile(r"(?i)[xyz]|\d+, ?\d+")
 
-# In order of precedence. These outweigh a muscle's name or "EMG", as in "Biceps ACC X" and "EMG sync".
-_NAMED_ROLES = (
+# The first pattern that matches decides. These outweigh a muscle name or "EMG", as in "Biceps ACC X" and "EMG sync".
+_ROLE_KEYWORDS = (
     (
         Role.OTHER,
         r"sync|\btrig(?!no)|switch|stimul|battery|repetition|\b(ttl|stim|pulse|clock|counter|fsw?|digitals?|status|"
@@ -71,7 +81,7 @@ _NAMED_ROLES = (
         r"\bflex\b(?! (carp|dig|hal|pol))",
     ),
 )
-_NAME_PATTERNS = [(role, re.compile(pattern)) for role, pattern in _NAMED_ROLES]
+_NAME_PATTERNS = [(role, re.compile(pattern)) for role, pattern in _ROLE_KEYWORDS]
 _UNIT_PATTERNS = (
     (Role.FORCE, re.compile(r"k?n|n[ .*-]?[cm]?m|(n|w|n[ .*-]?m?m)/kg|newtons?|w|k?pa|kgf?|lbf?s?")),
     (Role.MOVEMENT, re.compile(r"(deg(rees?)?|°|rad(ians?)?|[cm]?m)(/s(ec)?(\^?2)?)?|m?g|dps|[um]?t|m?gauss")),
@@ -79,57 +89,69 @@ _UNIT_PATTERNS = (
 
 
 def is_unit(text: str) -> bool:
-    return plain_unit(text) in (*VOLTS, *SECONDS, *LENGTHS, *_OTHER_UNITS) or role_of_unit(text) is not None
+    """Return whether ``text`` is a known unit of any quantity."""
+    is_listed = normalise_unit(text) in (*VOLTS, *SECONDS, *METRES, *_OTHER_UNITS)
+    return is_listed or role_of_unit(text) is not None
 
 
 def split_unit(heading: str) -> tuple[str, str | None]:
-    """A column's name and unit. Square brackets always hold a unit, and other places only a known one.
+    """Split a column's heading into its name and its unit, which is None if there is none.
+
+    Text in square brackets is a unit unless it is an axis or an index. Elsewhere, only a known unit counts.
 
     >>> split_unit("biceps (mV)"), split_unit("biceps (left)")
     (('biceps', 'mV'), ('biceps (left)', None))
     """
-    match = _UNIT_IN_NAME.fullmatch(heading.translate(_WIDE_MARKS)) if len(heading) < 200 else None
-    unit = next(filter(None, match.groups()[1:])).strip() if match else ""
-    # An axis or an index in square brackets is part of the name.
-    is_bracketed = match and match[2] and not re.fullmatch(r"(?i)[xyz]|\d+, ?\d+", unit)
-    return (heading[: match.end(1)], unit) if match and (is_bracketed or is_unit(unit)) else (heading, None)
+    if len(heading) >= _MAX_NAME_LENGTH:
+        return heading, None
+    match = _NAME_WITH_UNIT.fullmatch(heading.translate(_ASCII_PUNCTUATION))
+    if match is None:
+        return heading, None
+    unit = (match["bracketed"] or match["parenthesised"] or match["after_comma"] or match["suffix"]).strip()
+    if (match["bracketed"] and not _AXIS_OR_INDEX.fullmatch(unit)) or is_unit(unit):
+        return heading[: match.end("name")], unit
+    return heading, None
 
 
 @lru_cache(maxsize=8192)
 def words(name: str) -> str:
-    """A name as lower-case words and numbers without accents.
+    """Return a name as lower-case words and numbers, without accents and separated by single spaces.
 
     >>> words("R_VastusMédialis2")
     'r vastus medialis 2'
     """
-    letters = "".join(c for c in unicodedata.normalize("NFKD", name[:200]) if not unicodedata.combining(c))
-    return " ".join(re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", letters).lower()))
+    decomposed = unicodedata.normalize("NFKD", name[:_MAX_NAME_LENGTH])
+    unaccented = "".join(character for character in decomposed if not unicodedata.combining(character))
+    camel_case_split = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unaccented)
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", camel_case_split.lower()))
 
 
 def says_emg(name: str) -> bool:
+    """Return whether a name mentions EMG, other than to deny it as "no EMG" does."""
     return bool(_EMG.search(words(name))) and not _NO_EMG.search(words(name))
 
 
-def names_muscle(name: str) -> bool:
+def mentions_muscle(name: str) -> bool:
+    """Return whether a name contains the name of a muscle, or is the abbreviation of one."""
     return bool(_MUSCLE.search(words(name)))
 
 
 def is_telling(name: str) -> bool:
-    """Whether a name says what its channel measures."""
-    return says_emg(name) or names_muscle(name) or role_of_name(name) is not None
+    """Return whether a name says what its channel measures."""
+    return says_emg(name) or mentions_muscle(name) or role_of_name(name) is not None
 
 
 def is_generic(name: str) -> bool:
-    """Whether a name is only a socket's number, such as "Channel 7"."""
+    """Return whether a name only numbers an input of the device, as "Channel 7" does."""
     return bool(_GENERIC.fullmatch(words(name)))
 
 
 @lru_cache(maxsize=8192)
 def role_of_name(name: str) -> Role | None:
-    """The role other than EMG that a name speaks of, if any."""
+    """Return the role other than EMG that a name implies, if any."""
     return next((role for role, pattern in _NAME_PATTERNS if pattern.search(words(name))), None)
 
 
 def role_of_unit(unit: str | None) -> Role | None:
-    """The role other than EMG that a unit implies, if any."""
-    return next((role for role, pattern in _UNIT_PATTERNS if pattern.fullmatch(plain_unit(unit))), None)
+    """Return the role other than EMG that a unit implies, if any."""
+    return next((role for role, pattern in _UNIT_PATTERNS if pattern.fullmatch(normalise_unit(unit))), None)

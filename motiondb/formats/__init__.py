@@ -1,4 +1,4 @@
-"""A file becomes a motion, and a motion becomes files."""
+"""Reading recordings from files, and writing motions to files."""
 
 from motiondb.formats.reading import read as read
 from motiondb.formats.writing import write as write

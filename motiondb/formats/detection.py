@@ -1,4 +1,4 @@
-"""Which reader a file belongs to: its content decides, and failing that its extension."""
+"""Format detection: a file's content selects its reader, and failing that its suffix does."""
 
 from pathlib import Path
 from types import ModuleType
@@ -32,9 +32,9 @@ from motiondb.formats.readers import (
 from motiondb.formats.source import Source, stem_and_suffix
 from motiondb.formats.video import deeplabcut, frames, keypoints
 
-TABLE = "table"
+TABLE = "table"  # The name of the format of any text that no other reader recognises.
 
-# A reader is a module with recognises(source) and read(source, contents).
+# A reader is a module with the functions recognises(source) and read(source, contents). They are tried in this order.
 _READERS: dict[str, ModuleType] = {
     "C3D": c3d,
     "EDF/BDF": edf,
@@ -46,7 +46,7 @@ _READERS: dict[str, ModuleType] = {
     "Keypoints JSON": keypoints,
     "DeepLabCut CSV": deeplabcut,
     "BVH": bvh,
-    "MOT/STO": opensim,  # Before TRC, whose fields an STO may carry.
+    "MOT/STO": opensim,  # It precedes TRC, because an STO file may carry the header fields of one.
     "TRC": trc,
     "ANC": anc,
     "Motion-BIDS": bids,
@@ -60,7 +60,7 @@ _READERS: dict[str, ModuleType] = {
     "ASF": asf,
     "AMC": amc,
 }
-# These readers take a whole folder for one recording.
+# These readers treat a whole folder as one recording.
 _FOLDER_READERS: dict[str, ModuleType] = {"Keypoints JSON, a file for each frame": frames}
 FORMAT_OF_SUFFIX = {
     ".c3d": "C3D",
@@ -85,17 +85,17 @@ FORMAT_OF_SUFFIX = {
 
 
 def is_recording_folder(path: Path) -> bool:
-    """Whether a folder is one recording, such as a file for each frame, rather than a folder of recordings."""
+    """Return whether a folder is one recording, with a file for each frame, rather than a folder of recordings."""
     return path.is_dir() and any(reader.recognises(Source(path)) for reader in _FOLDER_READERS.values())
 
 
 def side_files(path: Path) -> list[Path]:
-    """The other files that reading ``path`` uses, which are no recordings themselves."""
+    """Return the sidecar files that are read along with ``path``, and are not recordings themselves."""
     return bids.side_files(path)
 
 
 def identify(source: Source) -> tuple[str, ModuleType]:
-    """The name and the reader of a file's format. Any other text is tried as a table."""
+    """Return the name of a file's format and its reader. Unrecognised text is tried as a table."""
     if source.is_folder:
         for name, reader in _FOLDER_READERS.items():
             if reader.recognises(source):
@@ -106,10 +106,11 @@ def identify(source: Source) -> tuple[str, ModuleType]:
     for name, reader in _READERS.items():
         if reader.recognises(source):
             return name, reader
-    if known := unread.describe(source):
-        raise FormatError(known)
+    if advice := unread.describe(source):
+        raise FormatError(advice)
     if by_suffix := FORMAT_OF_SUFFIX.get(stem_and_suffix(source.path.name)[1]):
         return by_suffix, _READERS[by_suffix]
-    if "\0" in source.opening.rstrip("\0") or not source.opening.strip("\0"):
+    is_binary = "\0" in source.opening.rstrip("\0")
+    if is_binary or not source.opening.strip("\0"):
         raise FormatError("It is in no known format. Export it as C3D, TRC, BVH, EDF or CSV.")
     return TABLE, table

@@ -1,4 +1,4 @@
-"""Runs a native library in a child process, where a damaged file can neither crash nor exhaust this one."""
+"""Running a native parser in a child process, so that a damaged file can neither crash nor exhaust the caller."""
 
 import json
 import runpy
@@ -8,11 +8,16 @@ from pathlib import Path
 
 from motiondb.errors import FormatError
 
-_REFUSED = 3
-_LEAST_MEMORY, _MEMORY_A_BYTE = 2**29, 64
-_LEAST_SECONDS, _SECONDS_A_BYTE = 5, 2e-6
-_WAITING = 12  # Seconds by the clock for each of the processor's, as the machine may be busy.
-_CHILD = f"""
+_FORMAT_ERROR_STATUS = 3  # The child's exit status after a FormatError, whose message is then its output.
+_BASE_MEMORY = 2**29  # Bytes.
+_MEMORY_PER_BYTE = 64
+_BASE_CPU_SECONDS = 5
+_CPU_SECONDS_PER_BYTE = 2e-6
+_WALL_SECONDS_PER_CPU_SECOND = 12  # The machine may be busy.
+
+# The child reads one line of JSON with its settings, and then the data, from standard input. It sets its limits after
+# its imports, on top of what it has used so far, and runs without those that the platform lacks.
+_CHILD_PROGRAM = f"""
 import json, os, runpy, sys
 sys.path[:], script, memory, seconds = json.loads(sys.stdin.buffer.readline())
 from motiondb.errors import FormatError
@@ -29,33 +34,38 @@ try:
     sys.stdout.buffer.write(convert(sys.stdin.buffer.read()))
 except FormatError as error:
     sys.stdout.buffer.write(str(error).encode(errors="replace"))
-    sys.exit({_REFUSED})
+    sys.exit({_FORMAT_ERROR_STATUS})
 """
 
 
 def convert(script: str, data: bytes, size: int, damage: str) -> bytes:
-    """What ``convert(data)`` of that module of this package returns. ``damage`` is the message for any other end.
+    """Call the function ``convert(data)`` of a module in a child process, and return its result.
 
-    The caps on time and, on Linux, memory follow ``size``, the bytes that the data may unpack to.
+    ``script`` is the module's file, relative to this package. The limits on CPU time and, on Linux, on memory grow with
+    ``size``, the number of bytes that the data may unpack to. A FormatError in the child is raised again here, and any
+    other failure becomes a FormatError with the message ``damage``.
     """
     path = str(Path(__file__).parent / script)
-    if getattr(sys, "frozen", False) or not sys.executable:  # There is no Python to start.
+    if getattr(sys, "frozen", False) or not sys.executable:  # There is no interpreter to start.
         return runpy.run_path(path)["convert"](data)
-    seconds = int(_LEAST_SECONDS + _SECONDS_A_BYTE * size)
-    places = [str(Path(__file__).parents[2]), *map(str, sys.path)]
-    job = json.dumps([places, path, _LEAST_MEMORY + _MEMORY_A_BYTE * size, seconds]).encode()
+    cpu_seconds = int(_BASE_CPU_SECONDS + _CPU_SECONDS_PER_BYTE * size)
+    memory = _BASE_MEMORY + _MEMORY_PER_BYTE * size
+    import_paths = [str(Path(__file__).parents[2]), *map(str, sys.path)]
+    settings = json.dumps([import_paths, path, memory, cpu_seconds]).encode()
     try:
         child = subprocess.run(
-            [sys.executable, "-P", "-c", _CHILD],
-            input=job + b"\n" + data,
+            [sys.executable, "-P", "-c", _CHILD_PROGRAM],
+            input=settings + b"\n" + data,
             capture_output=True,
-            timeout=seconds * _WAITING,
+            timeout=cpu_seconds * _WALL_SECONDS_PER_CPU_SECOND,
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
     except subprocess.TimeoutExpired:
         raise FormatError(damage) from None
     except OSError as error:
         raise FormatError(f"The process that reads it cannot be started: {error.strerror}.") from error
+    if child.returncode == _FORMAT_ERROR_STATUS:
+        raise FormatError(child.stdout.decode(errors="replace"))
     if child.returncode:
-        raise FormatError(child.stdout.decode(errors="replace") if child.returncode == _REFUSED else damage)
+        raise FormatError(damage)
     return child.stdout

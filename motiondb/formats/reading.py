@@ -1,24 +1,32 @@
-"""``read``: checks the options, picks a file's reader, and joins a trial that is kept in two files."""
+"""``read``, which validates the options, runs a file's reader, and merges a trial that is stored in two files."""
 
 import os
-import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+from warnings import warn
 
 import numpy as np
 
 from motiondb._types import PathLike
 from motiondb.channels import Role, role_of_name, says_emg
 from motiondb.errors import FormatError, InputError, MotionDBWarning
-from motiondb.formats import evidence, people, workbook
+from motiondb.formats import evidence, workbook
+from motiondb.formats.assembly import assemble_motion
 from motiondb.formats.contents import Contents, Options
 from motiondb.formats.detection import identify
+from motiondb.formats.people import choose_person, split_by_person
 from motiondb.formats.readers import table
 from motiondb.formats.source import HEAD_BYTES, Source, stem_and_suffix
-from motiondb.formats.streams import assemble
 from motiondb.motion import STREAMS, Motion, finite_number, whole_number
+
+
+class Reading(NamedTuple):
+    """One person's motion, and the contents from which it was assembled."""
+
+    motion: Motion
+    contents: Contents
 
 
 def read(
@@ -35,45 +43,107 @@ def read(
     animation: int | str | None = None,
     sheet: int | str | None = None,
 ) -> Motion:
-    """Read a recording in any known format, keeping its own values, axes and names.
+    """Read a recording in any supported format, keeping its own values, axes and names.
 
-    ``emg`` is a second file with the trial's EMG. The other options supply what a file does not say:
+    The format is detected from the file's content, and failing that from its suffix. Most files need no options, which
+    supply what a file does not say or choose among the things that it holds.
 
-    - ``kind``: what unidentified columns hold: "mocap", "emg" or "signals".
-    - ``rate``: the sampling rate in hertz. A file that states its own keeps it.
-    - ``channels``: the names of the channels that are EMG; ``*`` stands for any text.
-    - ``skeleton``: the ASF file of an AMC file.
-    - ``unit``: the unit of the values, such as "mm" or "mV".
-    - ``names``: the names of the columns or points of a table that has none.
+    Parameters
+    ----------
+    path : str or path-like
+        The file, which may be compressed with gzip, or a folder with a JSON file of keypoints for each frame.
+    emg : str or path-like, optional
+        A second file with the trial's EMG, which replaces any in the first. ``channels`` then applies to this file, and
+        so do ``names`` and ``unit`` unless ``kind`` is "mocap" or "signals".
+    kind : {"mocap", "emg", "signals"}, optional
+        What the columns hold, where the file does not identify them.
+    rate : float, optional
+        The sampling rate in Hz. A file that states its own rate keeps it, unless its time column contradicts that rate
+        and agrees with this one.
+    channels : iterable of str, optional
+        The names of the channels that are EMG, in any case. ``*`` stands for any text.
+    skeleton : str or path-like, optional
+        The ASF file that belongs to an AMC file.
+    unit : str, optional
+        The unit of the values, such as "mm" or "mV", where the file states none.
+    names : iterable of str, optional
+        The names of the columns or points of a table that has none.
+    person : int or str, optional
+        Which of several people to read, by name or by number from 0. The default is person 0, the main one.
+    animation : int or str, optional
+        Which animation of an FBX or glTF file to read, by name or by number from 0. The default is the longest in which
+        something moves.
+    sheet : int or str, optional
+        Which sheet of a workbook to read, by name or by number from 0. The default is the first with points, or else
+        the first that can be read.
 
-    Where a file holds several, ``person``, ``animation`` and ``sheet`` each choose one, by name or by number from 0.
-    Person 0, the default, is the main one.
+    Returns
+    -------
+    Motion
+        Its ``mocap`` has the shape (frames, points, 3), or (frames, points, 2) from video, and its ``emg`` and
+        ``signals`` have the shape (samples, channels). NaN marks a gap. Its ``notes`` say what was left out or assumed.
 
-    The result's ``notes`` say what was left out or assumed.
+    Raises
+    ------
+    FormatError
+        If the file is missing, damaged, too large or in an unsupported format, or needs an option that was not given.
+    InputError
+        If an option is invalid.
 
+    Warns
+    -----
+    MotionDBWarning
+        If the file can be read but may be wrong, as when its header and its time column give different rates.
+
+    Examples
+    --------
     >>> import pathlib, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = pathlib.Path(folder, "bare.txt")
-    ...     _ = path.write_text("0.1 0.4\\n-0.2 0.3\\n0.3 -0.1\\n")
-    ...     read(path, kind="emg", rate=1000, names=["biceps", "triceps"], unit="mV").emg
+    >>> folder = tempfile.TemporaryDirectory()
+    >>> path = pathlib.Path(folder.name, "curl.csv")
+    >>> _ = path.write_text("time,biceps (mV)\\n0.000,0.1\\n0.002,-0.2\\n0.004,0.3\\n")
+    >>> read(path).emg.rate
+    500.0
+
+    A table of bare numbers needs options to say what they are.
+
+    >>> _ = path.write_text("0.1 0.4\\n-0.2 0.3\\n0.3 -0.1\\n")
+    >>> read(path, kind="emg", rate=1000, names=["biceps", "triceps"], unit="mV").emg
     Stream(3 samples × 2 channels, 1000 Hz, mV)
+    >>> folder.cleanup()
     """
-    options = _options(kind, rate, channels, skeleton, unit, names, person, animation, sheet)
-    return _read(path, emg, options, everyone=False)[0]
+    options = _validate_options(
+        kind=kind,
+        rate=rate,
+        channels=channels,
+        skeleton=skeleton,
+        unit=unit,
+        names=names,
+        person=person,
+        animation=animation,
+        sheet=sheet,
+    )
+    return _read_trial(path, emg, options, everyone=False)[0]
 
 
 def read_people(path: PathLike, *, emg: PathLike | None = None, **options: Any) -> list[Motion]:
-    """As ``read``, but a motion for each person, the main one first. With ``person``, only that one."""
-    return _read(path, emg, _options(**options), everyone=options.get("person") is None)
+    """Read as ``read`` does, but return a motion for each person, the main one first, unless ``person`` is given."""
+    return _read_trial(path, emg, _validate_options(**options), everyone=options.get("person") is None)
 
 
-def _read(path: PathLike, emg: PathLike | None, options: Options, *, everyone: bool) -> list[Motion]:
-    if emg is None:
-        return _read_file(as_path(path, "path"), options, everyone=everyone)[0]
-    return _read_pair(as_path(path, "path"), as_path(emg, "emg"), options, everyone=everyone)
+def read_source(source: Source, options: Options) -> Reading:
+    """Read the chosen person from a source, without issuing warnings or naming the file in errors."""
+    return _read_source(source, options, everyone=False)[0]
 
 
-def _options(
+def as_path(value: PathLike, argument: str) -> Path:
+    """Validate a path and expand its ``~``. ``argument`` names it in the error."""
+    if not isinstance(value, str | os.PathLike) or "\0" in str(value):
+        raise InputError(f"{argument} must be the path of a file, not {value!r}.")
+    return Path(os.path.expanduser(value))
+
+
+def _validate_options(
+    *,
     kind: str | None = None,
     rate: float | None = None,
     channels: Iterable[str] | None = None,
@@ -90,24 +160,26 @@ def _options(
         raise InputError(f"rate (--rate) must be above 0 Hz, not {rate!r}.")
     if unit is not None and not isinstance(unit, str):
         raise InputError(f"unit (--unit) must be text such as 'mm' or 'mV', not {unit!r}.")
-    asf = None if skeleton is None else as_path(skeleton, "skeleton")
-    choices = _choice(person, "person"), _choice(animation, "animation"), _choice(sheet, "sheet")
     return Options(
-        kind, rate and float(rate), _texts(channels, "channels"), asf, unit, _texts(names, "names"), *choices
+        kind=kind,
+        rate=None if rate is None else float(rate),
+        unit=unit,
+        skeleton=None if skeleton is None else as_path(skeleton, "skeleton"),
+        person=_validate_choice(person, "person"),
+        animation=_validate_choice(animation, "animation"),
+        sheet=_validate_choice(sheet, "sheet"),
+        channels=_validate_names(channels, "channels"),
+        names=_validate_names(names, "names"),
     )
 
 
-def _choice(value: int | str | None, argument: str) -> int | str | None:
-    return value if value is None or isinstance(value, str) else whole_number(value, f"{argument} (--{argument})", 0)
+def _validate_choice(value: int | str | None, argument: str) -> int | str | None:
+    if value is None or isinstance(value, str):
+        return value
+    return whole_number(value, f"{argument} (--{argument})", 0)
 
 
-def as_path(value: PathLike, argument: str) -> Path:
-    if not isinstance(value, str | os.PathLike) or "\0" in str(value):
-        raise InputError(f"{argument} must be the path of a file, not {value!r}.")
-    return Path(os.path.expanduser(value))
-
-
-def _texts(values: Iterable[str] | None, argument: str) -> tuple[str, ...] | None:
+def _validate_names(values: Iterable[str] | None, argument: str) -> tuple[str, ...] | None:
     if values is None:
         return None
     if not isinstance(values, Iterable):
@@ -115,109 +187,139 @@ def _texts(values: Iterable[str] | None, argument: str) -> tuple[str, ...] | Non
     return (values,) if isinstance(values, str) else tuple(map(str, values))
 
 
-def read_source(source: Source, options: Options) -> tuple[Motion, Contents]:
-    """The chosen person's motion, and what it was made from."""
-    return _read_source(source, options, everyone=False)[0]
+def _read_trial(path: PathLike, emg: PathLike | None, options: Options, *, everyone: bool) -> list[Motion]:
+    """Read one file or two, and return the motion of ``everyone`` or only of the chosen person."""
+    if emg is None:
+        return [reading.motion for reading in _read_file(as_path(path, "path"), options, everyone=everyone)]
+    return _read_with_emg_file(as_path(path, "path"), as_path(emg, "emg"), options, everyone=everyone)
 
 
-def _read_source(source: Source, options: Options, *, everyone: bool) -> list[tuple[Motion, Contents]]:
-    # Damaged numbers overflow on their way to becoming gaps.
-    with np.errstate(all="ignore"):
-        contents = _workbook_contents(source, options) if workbook.is_workbook(source) else _contents(source, options)
-        found = people.each_person(contents)
-        found = found if everyone else [people.choose(found, options.person)]
-        for each in found:
-            evidence.check(each)
-        return [(assemble(each), each) for each in found]
+def _read_file(path: Path, options: Options, *, everyone: bool) -> list[Reading]:
+    """Read a file, issue its warnings, and put its path in any error."""
+    try:
+        readings = _read_source(Source(path), options, everyone=everyone)
+    except InputError as error:
+        raise FormatError(f"Cannot read {path}. {error}") from error
+    except MemoryError:
+        raise FormatError(f"Cannot read {path}. It does not fit in memory. Split it into shorter takes.") from None
+    for message in dict.fromkeys(message for reading in readings for message in reading.contents.doubts):
+        warn(f"{path}: {message}", MotionDBWarning, stacklevel=4)
+    return readings
 
 
-def _workbook_contents(source: Source, options: Options) -> Contents:
-    """Unless a sheet is chosen: the first with points, or else the first that can be read."""
-    pages = workbook.pages(source)
-    if not pages:
-        raise FormatError("Its sheets are empty. Copy or export it again.")
-    names = [page.name for page in pages]
-    read: dict[int, Contents] = {}
-    errors = {}
-    stated = (table.stated_rate(page.opening) for page in pages if len(page.text()) < HEAD_BYTES)
-    rate = options.rate or next(filter(None, stated), None)  # On a sheet of facts about the take.
-    for number in range(len(pages)) if options.sheet is None else [Contents(options).choose("sheet", names)]:
-        try:
-            # A sheet of angles or accelerations may name its columns just as one of positions does.
-            is_derived = role_of_name(names[number]) in (Role.MOVEMENT, Role.FORCE)
-            kind = options.kind or ("signals" if is_derived else None)
-            contents = _contents(pages[number], replace(options, kind=kind, rate=rate), says_emg(names[number]))
-            if contents.points is not None or contents.people:
-                read = {number: contents}
-                break
-            assemble(replace(contents, notes=[], doubts=[]))
-            read[number] = contents
-        except FormatError as error:
-            errors[number] = error
-    if not read:
-        largest = max(errors, key=lambda number: len(pages[number].text()))
-        raise FormatError(f"In the sheet {names[largest]!r}: {errors[largest]}")
-    contents = read[min(read)]
-    contents.choose("sheet", names, default=min(read))
-    return contents
+def _read_source(source: Source, options: Options, *, everyone: bool) -> list[Reading]:
+    """Parse a source, separate its people, check their plausibility, and assemble their motions."""
+    with np.errstate(all="ignore"):  # Damaged numbers overflow before they become gaps.
+        contents = _parse_workbook(source, options) if workbook.is_workbook(source) else _parse(source, options)
+        people = split_by_person(contents)
+        if not everyone:
+            people = [choose_person(people, options.person)]
+        for person in people:
+            evidence.check(person)
+        return [Reading(assemble_motion(person), person) for person in people]
 
 
-def _contents(source: Source, options: Options, is_emg: bool = False) -> Contents:
-    name, reader = identify(source)
-    if source.path.name.lower().endswith(".signals.csv"):  # As write names it.
+def _parse(source: Source, options: Options, *, sheet_name: str = "") -> Contents:
+    """Detect a source's format, and run its reader."""
+    format_name, reader = identify(source)
+    if source.path.name.lower().endswith(".signals.csv"):  # ``write`` gives signals this name.
         options = replace(options, kind=options.kind or "signals")
-    contents = Contents(options, header={"format": name}, named_as_emg=is_emg or says_emg(source.path.name))
+    mentions_emg_in_name = says_emg(sheet_name) or says_emg(source.path.name)
+    contents = Contents(options, header={"format": format_name}, named_as_emg=mentions_emg_in_name)
     if source.has_unknown_code_page:
         contents.doubts.append("Its text is in an unknown code page, so names may be garbled. Save it as UTF-8.")
     reader.read(source, contents)
     return contents
 
 
-def _read_file(path: Path, options: Options, *, everyone: bool = False) -> tuple[list[Motion], Contents]:
-    try:
-        found = _read_source(Source(path), options, everyone=everyone)
-    except InputError as error:
-        raise FormatError(f"Cannot read {path}. {error}") from error
-    except MemoryError:
-        raise FormatError(f"Cannot read {path}. It does not fit in memory. Split it into shorter takes.") from None
-    for doubt in dict.fromkeys(doubt for _, contents in found for doubt in contents.doubts):
-        warnings.warn(f"{path}: {doubt}", MotionDBWarning, stacklevel=4)
-    return [motion for motion, _ in found], found[0][1]
+def _parse_workbook(source: Source, options: Options) -> Contents:
+    """Parse the chosen sheet, or by default the first with points, or else the first that can be read."""
+    sheets = workbook.pages(source)
+    if not sheets:
+        raise FormatError("Its sheets are empty. Copy or export it again.")
+    names = [sheet.name for sheet in sheets]
+    # The rate may be stated on a short sheet of its own, among other facts about the take.
+    stated_rates = (table.stated_rate(sheet.opening) for sheet in sheets if len(sheet.text()) < HEAD_BYTES)
+    rate = options.rate or next(filter(None, stated_rates), None)
+    candidates = range(len(sheets)) if options.sheet is None else [Contents(options).choose("sheet", names)]
+
+    readable: dict[int, Contents] = {}
+    errors: dict[int, FormatError] = {}
+    for index in candidates:
+        # A sheet of angles or accelerations may name its columns just as a sheet of positions does.
+        holds_signals = role_of_name(names[index]) in (Role.MOVEMENT, Role.FORCE)
+        kind = options.kind or ("signals" if holds_signals else None)
+        try:
+            contents = _parse(sheets[index], replace(options, kind=kind, rate=rate), sheet_name=names[index])
+            if contents.points is not None or contents.people:
+                readable = {index: contents}
+                break
+            assemble_motion(replace(contents, notes=[], doubts=[]))  # A trial run, which raises if nothing is usable.
+            readable[index] = contents
+        except FormatError as error:
+            errors[index] = error
+    if not readable:
+        largest = max(errors, key=lambda index: len(sheets[index].text()))
+        raise FormatError(f"In the sheet {names[largest]!r}: {errors[largest]}")
+    chosen = min(readable)
+    readable[chosen].choose("sheet", names, default=chosen)  # This records the choice, and notes the other sheets.
+    return readable[chosen]
 
 
-def _read_pair(path: Path, emg_path: Path, options: Options, *, everyone: bool) -> list[Motion]:
-    """``channels`` is for the EMG file. ``names`` and ``unit`` are too, unless ``kind`` describes the first file."""
-    plain = replace(options, names=None, unit=None)
-    first_options, second_options = (options, plain) if options.kind in ("mocap", "signals") else (plain, options)
-    # A sheet is the first file's, if that is a workbook.
-    sheet = None if stem_and_suffix(path.name)[1] in workbook.SUFFIXES else options.sheet
-    (second,), second_contents = _read_file(emg_path, replace(second_options, kind="emg", person=None, sheet=sheet))
-    if second.emg is None:
+def _read_with_emg_file(path: Path, emg_path: Path, options: Options, *, everyone: bool) -> list[Motion]:
+    """Read a trial from two files, giving each the options that ``read`` says apply to it."""
+    suffix = stem_and_suffix(path.name)[1]
+    main_options = replace(options, channels=None)
+    emg_options = replace(options, kind="emg", person=None)
+    if options.kind in ("mocap", "signals"):
+        emg_options = replace(emg_options, names=None, unit=None)
+    else:
+        main_options = replace(main_options, names=None, unit=None)
+    if suffix in workbook.SUFFIXES:
+        emg_options = replace(emg_options, sheet=None)
+
+    (emg,) = _read_file(emg_path, emg_options, everyone=False)
+    if emg.motion.emg is None:
         raise FormatError(f"Cannot read {emg_path}. It holds no EMG. Name the EMG with channels= (--channels).")
-    # An AMC file has a usual rate to fall back on, which a rate meant for the EMG must not displace.
-    if second_contents.uses_given_rate and stem_and_suffix(path.name)[1] == ".amc":
-        first_options = replace(first_options, rate=None)
-    (first, *others), first_contents = _read_file(path, replace(first_options, channels=None), everyone=everyone)
-    notes, doubts = [*first.notes, *(f"EMG file: {note}" for note in second.notes)], []
-    if first.emg is not None:
+    # An AMC file has a default rate, which a rate that was meant for the EMG must not replace.
+    if emg.contents.uses_given_rate and suffix == ".amc":
+        main_options = replace(main_options, rate=None)
+    main, *others = _read_file(path, main_options, everyone=everyone)
+
+    merged, warnings = _merge_emg(main, emg)
+    for message in warnings:
+        warn(f"{path} and {emg_path}: {message}", MotionDBWarning, stacklevel=4)
+    return [merged, *(other.motion for other in others)]
+
+
+def _merge_emg(main: Reading, emg: Reading) -> tuple[Motion, list[str]]:
+    """Return the main motion with the other file's EMG aligned to it, and the warnings that this gives rise to."""
+    motion, stream = main.motion, emg.motion.emg
+    assert stream is not None
+    notes = [*motion.notes, *(f"EMG file: {note}" for note in emg.motion.notes)]
+    warnings = []
+    if motion.emg is not None:
         notes.append("The EMG file replaces the first file's own EMG.")
-    if first_contents.uses_given_rate and second_contents.uses_given_rate:
-        doubts.append(f"Neither file states a rate, so both are read at {options.rate:g} Hz.")
-    start = second.emg.start
-    if not (first_contents.has_clock and second_contents.has_clock):
+    if main.contents.uses_given_rate and emg.contents.uses_given_rate:
+        warnings.append(f"Neither file states a rate, so both are read at {emg.contents.options.rate:g} Hz.")
+
+    start = stream.start
+    if not (main.contents.has_clock and emg.contents.has_clock):
         notes.append("One of the two files has no times, so they are taken to start together.")
-        start = first.start
-    elif start >= first.start + first.duration or start + second.emg.duration <= first.start:
-        doubts.append(
-            f"The motion starts at {first.start:g} s and the EMG at {start:g} s, and they do not overlap, "
+        start = motion.start
+    elif start >= motion.start + motion.duration or start + stream.duration <= motion.start:
+        warnings.append(
+            f"The motion starts at {motion.start:g} s and the EMG at {start:g} s, and they do not overlap, "
             "so they are taken to start together."
         )
-        start = first.start
-    for doubt in doubts:
-        warnings.warn(f"{path} and {emg_path}: {doubt}", MotionDBWarning, stacklevel=4)
-    header = {**second.header, **first.header}
-    joined = replace(first, emg=replace(second.emg, start=start), notes=(*doubts, *notes), header=header)
-    # Events count from a motion's first sample, which may now be the other file's.
-    zero = first.start if first.events else second.start + start - second.emg.start
-    events = first.events or second.events
-    return [replace(joined, events=tuple(e._replace(time=e.time + zero - joined.start) for e in events)), *others]
+        start = motion.start
+    header = {**emg.motion.header, **motion.header}
+    merged = replace(motion, emg=replace(stream, start=start), notes=(*warnings, *notes), header=header)
+
+    # Events count from a motion's first sample, which after merging may be the other file's.
+    if motion.events:
+        events, origin = motion.events, motion.start
+    else:
+        events, origin = emg.motion.events, emg.motion.start + start - stream.start
+    shifted = tuple(event._replace(time=event.time + origin - merged.start) for event in events)
+    return replace(merged, events=shifted), warnings

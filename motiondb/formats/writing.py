@@ -1,14 +1,14 @@
-"""A motion becomes files that Blender, OpenSim, a gait lab's programs and spreadsheets open."""
+"""``write``, which saves a motion as files for Blender, OpenSim, gait analysis software and spreadsheets."""
 
 import io
 import os
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, Protocol
+from warnings import warn
 
 from motiondb._files import replacing
 from motiondb._types import PathLike
@@ -19,17 +19,56 @@ from motiondb.motion import Motion
 
 SUFFIXES = (".bvh", ".c3d", ".trc", ".csv")
 
-Writer = Callable[[BinaryIO], None]
+Writer = Callable[[BinaryIO], None]  # It writes the content of one file.
 Landmarks = Mapping[str, str | Sequence[str]]
 
 
-def write(motion: Any, path: PathLike, *, unit: str | None = None, landmarks: Landmarks | None = None) -> list[Path]:
-    """Write a motion or a stored record, and return the files. They replace older ones only once all are whole.
+class _HasMotion(Protocol):
+    """A stored ``Record``, whose class belongs to a higher layer."""
 
-    ``path`` ends in ``.bvh``, ``.c3d``, ``.trc`` or ``.csv``. A stream that the format cannot hold goes beside it, as
-    ``walk.emg.csv`` or ``walk.signals.csv``. ``unit`` is for points that have none. ``landmarks`` is as for
-    ``body.describe``, where a BVH has to be solved from points that are not recognised.
+    @property
+    def motion(self) -> Motion: ...
 
+
+def write(
+    motion: Motion | _HasMotion, path: PathLike, *, unit: str | None = None, landmarks: Landmarks | None = None
+) -> list[Path]:
+    """Write a motion as BVH, C3D, TRC or CSV.
+
+    BVH and TRC hold the points, C3D holds the points, EMG and events, and CSV holds the motion's first stream. Any
+    other stream is written beside the file, as ``walk.emg.csv`` or ``walk.signals.csv``. Existing files are replaced
+    only once all the new ones are complete.
+
+    Parameters
+    ----------
+    motion : Motion or Record
+        The motion, or a stored record of one.
+    path : str or path-like
+        The file to write. Its suffix selects the format: ``.bvh``, ``.c3d``, ``.trc`` or ``.csv``.
+    unit : str, optional
+        The unit of points that have none, such as "mm". Points that have a unit keep it, and BVH records none.
+    landmarks : mapping, optional
+        The point, or points, at each landmark, as for ``body.describe``. It is needed only to write BVH from points
+        that have no rotations of their own and are not recognised as a body.
+
+    Returns
+    -------
+    list of Path
+        The files that were written. A motion without points gives no ``.trc`` file, but only the CSV files beside it.
+
+    Raises
+    ------
+    InputError
+        If the suffix is not supported, the format cannot hold the motion, or a file cannot be written.
+
+    Warns
+    -----
+    MotionDBWarning
+        If something had to be estimated, interpolated or filled in, if OpenSim would refuse the file, or if an older
+        CSV file beside it could be mistaken for part of this motion.
+
+    Examples
+    --------
     >>> import tempfile, numpy as np
     >>> from motiondb import Stream
     >>> trial = Motion(mocap=Stream(np.ones((10, 4, 3)), rate=100), emg=Stream(np.ones((100, 2)), rate=1000))
@@ -37,65 +76,85 @@ def write(motion: Any, path: PathLike, *, unit: str | None = None, landmarks: La
     ...     [file.name for file in write(trial, f"{folder}/walk.trc", unit="m")]
     ['walk.trc', 'walk.emg.csv']
     """
-    path, doubts = as_path(path, "path"), list[str]()
-    writers = writers_for(getattr(motion, "motion", motion), path, doubts, unit=unit, landmarks=landmarks)
+    path = as_path(path, "path")
+    unwrapped: Any = getattr(motion, "motion", motion)
+    warnings: list[str] = []
+    writers = writers_for(unwrapped, path, warnings, unit=unit, landmarks=landmarks)
     write_together(writers)
     for kind in ("emg", "signals"):
-        if (older := path.with_suffix(f".{kind}.csv")) not in writers and older.exists():
-            doubts.append(f"{older.name} beside it is not of this motion, but ingest would pair them. Move it away.")
-    for doubt in doubts:
-        warnings.warn(f"{path}: {doubt}", MotionDBWarning, stacklevel=2)
+        older = _sidecar_path(path, kind)
+        if older not in writers and older.exists():
+            warnings.append(f"{older.name} beside it is not of this motion, but ingest would pair them. Move it away.")
+    for message in warnings:
+        warn(f"{path}: {message}", MotionDBWarning, stacklevel=2)
     return list(writers)
 
 
 def writers_for(
-    motion: Motion, path: Path, doubts: list[str], *, unit: str | None = None, landmarks: Landmarks | None = None
+    motion: Motion, path: Path, warnings: list[str], *, unit: str | None = None, landmarks: Landmarks | None = None
 ) -> dict[Path, Writer]:
-    """The files of a motion, each with the function that fills it and adds to ``doubts``."""
+    """Return the files of a motion, each with the function that writes it. Those functions may add to ``warnings``."""
     if not isinstance(motion, Motion):
         raise InputError(f"motion must be a Motion or a stored record, not {type(motion).__name__}.")
-    if (suffix := path.suffix.lower()) not in SUFFIXES:
+    suffix = path.suffix.lower()
+    if suffix not in SUFFIXES:
         raise InputError(f"Cannot write {path}: the name must end in .bvh, .c3d, .trc or .csv.")
-    if motion.mocap and unit and not motion.mocap.unit and suffix != ".bvh":
-        motion = replace(motion, mocap=replace(motion.mocap, unit=unit))
-    elif motion.mocap and unit and motion.mocap.unit not in (None, unit):
-        doubts.append(f"The points are in {motion.mocap.unit}, so the given unit is not used.")
-    streams, writers = motion.streams, dict[Path, Writer]()
+    points = motion.mocap
+    if points and unit:
+        if not points.unit and suffix != ".bvh":
+            motion = replace(motion, mocap=replace(points, unit=unit))
+        elif points.unit not in (None, unit):
+            warnings.append(f"The points are in {points.unit}, so the given unit is not used.")
+
+    remaining = motion.streams  # The streams that the main file does not hold.
+    writers: dict[Path, Writer] = {}
     if suffix == ".csv":
-        writers[path] = _as_text(table.write, streams.pop(next(iter(streams))))
+        first_kind = next(iter(remaining))
+        writers[path] = _text_writer(table.write, remaining.pop(first_kind))
     elif suffix == ".c3d" and (motion.mocap or motion.emg):
-        writers[path] = partial(c3d.write, motion=motion, doubts=doubts)
-        streams = {"signals": motion.signals} if motion.signals else {}
+        writers[path] = partial(c3d.write, motion=motion, warnings=warnings)
+        remaining = {"signals": motion.signals} if motion.signals else {}
     elif suffix == ".trc" and motion.mocap:
-        writers[path] = _as_text(trc.write, streams.pop("mocap"), path.name, doubts)
+        writers[path] = _text_writer(trc.write, remaining.pop("mocap"), path.name, warnings)
     elif suffix == ".bvh" and motion.mocap:
         from motiondb.formats.writers import bvh
 
-        writers[path] = _as_text(bvh.write, streams.pop("mocap"), landmarks, doubts)
+        writers[path] = _text_writer(bvh.write, remaining.pop("mocap"), landmarks, warnings)
     elif suffix != ".trc":
         raise InputError(f"Cannot write {path}: the motion has no points. Write it as .csv.")
-    return writers | {path.with_suffix(f".{kind}.csv"): _as_text(table.write, own) for kind, own in streams.items()}
+    for kind, stream in remaining.items():
+        writers[_sidecar_path(path, kind)] = _text_writer(table.write, stream)
+    return writers
 
 
 def write_together(writers: Mapping[Path, Writer]) -> None:
-    """No file takes its place until all are on the disk, and all the places are known to be free."""
+    """Write to temporary files, and move them into place only once all are on disk and every target is writable."""
     target = None
     try:
-        with ExitStack() as files:
+        with ExitStack() as replacements:
             for target, writer in writers.items():
-                with files.enter_context(replacing(target)).open("wb") as file:
+                temporary = replacements.enter_context(replacing(target))
+                with temporary.open("wb") as file:
                     writer(file)
                     file.flush()
                     os.fsync(file.fileno())
             for target in filter(Path.exists, writers):
-                target.open("rb+").close()  # A folder, a read-only file, or on Windows one that Excel has open.
+                # This fails for a folder, a read-only file, or on Windows a file that Excel has open.
+                target.open("rb+").close()
     except OSError as error:
         raise InputError(f"Cannot write {target}: {error.strerror}. Choose another place.") from error
     except InputError as error:
         raise InputError(f"Cannot write {target}. {error}") from error
 
 
-def _as_text(write_text: Callable[..., None], *arguments: Any) -> Writer:
+def _sidecar_path(path: Path, kind: str) -> Path:
+    """Return the CSV file beside ``path`` for the stream called ``kind``."""
+    return path.with_suffix(f".{kind}.csv")
+
+
+def _text_writer(write_text: Callable[..., None], *arguments: object) -> Writer:
+    """Adapt ``write_text(file, *arguments)`` to write UTF-8 to a binary file, which it leaves open."""
+
     def writer(file: BinaryIO) -> None:
         text = io.TextIOWrapper(file, encoding="utf-8", errors="replace", newline="")
         write_text(text, *arguments)

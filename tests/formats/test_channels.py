@@ -12,7 +12,7 @@ MOVEMENT_NAMES = ["Biceps ACC X", "Gyro.Z", "Goniometer", "hip_adduction_r", "EM
 OTHER_NAMES = ["Fz1", "Force.Fx", "EMG sync", "Trigger", "Footswitch L", "ECG", "Photocell"]
 
 
-def test_emg_is_told_from_other_channels_in_the_same_unit(save):
+def test_emg_is_distinguished_from_other_channels_in_the_same_unit(save):
     names = OTHER_NAMES[:3] + MUSCLE_NAMES + MOVEMENT_NAMES + OTHER_NAMES[3:]
     analog = np.tile(EMG, 9) + np.arange(18)
     parameters = {"ANALOG:LABELS": names, "ANALOG:UNITS": ["V"] * 18}
@@ -36,7 +36,7 @@ def test_offset_clipped_flat_and_envelope_channels_keep_their_values(save):
     assert motion.notes == ("These EMG channels are flat: EMG3.",)
 
 
-def test_unidentified_channels_are_never_emg_in_silence(save):
+def test_unidentified_channels_are_never_silently_read_as_emg(save):
     path = save("a.csv", table(names=["ch1", "ch2"]))
     with pytest.raises(MotionDBError, match=r"ch1, ch2.*channels=.*--channels.*--kind"):
         read(path)
@@ -52,7 +52,7 @@ def test_forces_are_signals_only_where_there_is_nothing_else(save):
     assert read(save("a.csv", table(names=["biceps", "Fz"]))).signals is None
 
 
-def test_emg_in_several_units_and_rates_is_brought_to_one(save):
+def test_emg_in_several_units_and_rates_is_converted_to_one(save):
     ramp = np.arange(60) / 8
     motion = read(save("a.edf", edf([("biceps", EMG[:, 0], 1000, "uV"), ("triceps", ramp, 500, "mV")])))
     assert (motion.emg.rate, motion.emg.unit, len(motion.notes)) == (1000, "uV", 2)

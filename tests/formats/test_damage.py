@@ -99,7 +99,7 @@ def test_past_a_limit_the_refusal_takes_little_memory(save, name, content, messa
     assert peak < 20e6
 
 
-def test_a_file_over_the_size_limit_is_refused_unread(save):
+def test_a_file_over_the_size_limit_is_refused_without_being_read(save):
     path = save("huge.c3d", c3d())
     with path.open("r+b") as file:
         file.truncate(limits.MAX_BYTES + 1)
@@ -110,7 +110,7 @@ def test_a_file_over_the_size_limit_is_refused_unread(save):
 
 def test_the_size_limit_holds_after_unzipping(save, monkeypatch):
     path = save("lift.csv.gz", gzip.compress(rows(EMG).encode() * 20))
-    monkeypatch.setattr(source, "_UNCOUNTED_BYTES", 1000)
+    monkeypatch.setattr(source, "_MAX_UNMEASURED_BYTES", 1000)
     assert len(read(path, kind="emg", rate=100).emg.data) == 2400
     monkeypatch.setattr(limits, "MAX_BYTES", 20000)
     with pytest.raises(MotionDBError, match="4 GiB"):

@@ -23,7 +23,7 @@ def test_any_text_gives_what_python_gives_or_nothing(lines, separator):
 
 
 @pytest.mark.parametrize("line", ["1.2.3 4", "4 1.2.3", ".-5 1.0", ". 1", "1.5-2 3", "1-2", "1e 2", "1 2 3", "1", ""])
-def test_what_is_no_row_of_numbers_is_not_made_one(line):
+def test_a_malformed_row_is_rejected(line):
     assert parse_rows(["10.0 20.0", line], None) is None
 
 

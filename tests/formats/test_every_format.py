@@ -56,7 +56,7 @@ TABULAR = {
 
 
 @pytest.mark.parametrize("name", [*TEXTS, *BINARIES])
-def test_a_format_is_told_by_content_and_gives_its_numbers(save, name):
+def test_a_format_is_detected_by_content_and_gives_its_numbers(save, name):
     motion = read(save("recording", {**TEXTS, **BINARIES}[name]))
     assert (motion.mocap is not None) == name.startswith(WITH_POINTS + WITH_BOTH)
     assert (motion.emg is not None) == (not name.startswith(WITH_POINTS))
@@ -105,7 +105,7 @@ def test_a_bad_option_is_named(save, options, message):
         read(save("lift.csv", TEXTS["channels.csv"]), **options)
 
 
-def test_what_is_no_recording_is_named_with_the_cause(save, tmp_path):
+def test_the_error_for_a_non_recording_names_the_file_and_the_cause(save, tmp_path):
     causes = {
         tmp_path / "absent.c3d": "no such file",
         tmp_path: "not a file",

@@ -24,7 +24,7 @@ def test_trc_names_keep_their_places(save):
     np.testing.assert_array_equal(read(save("a.trc", trc(names=("A", "B")))).mocap.data, XYZ[:, :2])
 
 
-def test_a_rate_that_the_times_contradict_warns_until_it_is_settled(save):
+def test_a_rate_that_the_times_contradict_warns_unless_the_caller_gives_one(save):
     path = save("walk.trc", trc(time_rate=25))
     with pytest.warns(MotionDBWarning, match="walk.trc.*100 Hz.*25 Hz"):
         motion = read(path, rate=1000)

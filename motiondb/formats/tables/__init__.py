@@ -1,1 +1,1 @@
-"""The cells, columns and clocks that tabular formats share."""
+"""What the readers of tabular formats share: parsing cells, finding headings, and interpreting columns and times."""

@@ -1,113 +1,150 @@
-"""A column of times becomes seconds, from clock text, Unix stamps or a unit that the file does not state."""
+"""Recognising time columns, and converting them to seconds from clock text, timestamps or an unstated unit."""
 
 import re
 import unicodedata
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from motiondb.channels import SECONDS, plain_unit, words
+from motiondb.channels import words
 from motiondb.formats.contents import Contents
+from motiondb.units import SECONDS, normalise_unit
 
-_WORDS = "time|timestamps?|timecode|datetime|zeit|temps|tiempo|tempo|tijd|время|時間|時刻|时间|시간"
-_UNITS = "|".join(SECONDS)
-_TIME = re.compile(rf"(time ?stamps?|t|{_WORDS})( (in )?({_UNITS}))?|seconds|millis(econds)?|micros(econds)?")
-_TIME_AMONG = re.compile(rf"time|epoch|\b({_WORDS}|utc|unix|elapsed|ts)\b")
-_CLOCK = re.compile(
+_TIME_WORDS = "time|timestamps?|timecode|datetime|zeit|temps|tiempo|tempo|tijd|время|時間|時刻|时间|시간"
+_TIME_NAME = re.compile(
+    rf"(time ?stamps?|t|{_TIME_WORDS})( (in )?({'|'.join(SECONDS)}))?|seconds|millis(econds)?|micros(econds)?"
+)
+_TIME_MENTION = re.compile(rf"time|epoch|\b({_TIME_WORDS}|utc|unix|elapsed|ts)\b")
+# An optional number of days or a date, [hh:]mm:ss[.fff], a further field such as frames, AM or PM, and a time zone.
+_CLOCK_TEXT = re.compile(
     r"(?i)(?:(?P<days>\d{1,5}) days?,? |(?=[^:]{0,40}\d\d)[\w ,./-]{6,40}?[ T_])?"
-    r"(?:(?P<hours>\d{1,3}):)?(?P<minutes>\d\d?):(?P<seconds>\d\d?(?:[.,]\d{1,12})?)(?:[:;](?P<part>\d{1,6}))?"
-    r" ?(?P<half>[ap]m)? ?(?:z|utc|[-+]\d\d:?\d\d)?"
+    r"(?:(?P<hours>\d{1,3}):)?(?P<minutes>\d\d?):(?P<seconds>\d\d?(?:[.,]\d{1,12})?)(?:[:;](?P<subseconds>\d{1,6}))?"
+    r" ?(?P<meridiem>[ap]m)? ?(?:z|utc|[-+]\d\d:?\d\d)?"
 )
-_DAY = 86400
-# Stamps from 2001 to 2096 in seconds, ms, µs and ns; then Windows file times and .NET ticks, which count 100 ns.
-_STAMPS = (
-    *((1e9 / unit, 4e9 / unit, unit) for unit in (1.0, 1e-3, 1e-6, 1e-9)),
-    (1.26e17, 1.56e17, 1e-7),
-    (6.31e17, 6.61e17, 1e-7),
-)
-_SMALL_UNITS = {1e-3: "milliseconds", 1e-6: "microseconds", 1e-7: "ticks of 100 ns", 1e-9: "nanoseconds"}
-# No recording of movement is this slow, so times that imply it are not in seconds.
-_LEAST_RATE = 4
-# Faster than this, steps in milliseconds cannot be told from a count of samples.
-_HIGHEST_GUESS = 251
+_SECONDS_PER_HOUR = 3600
+_SECONDS_PER_DAY = 86400
+_SUBSECOND_UNITS = {1e-3: "milliseconds", 1e-6: "microseconds", 1e-7: "ticks of 100 ns", 1e-9: "nanoseconds"}
+_MIN_RATE = 4  # Hz. No recording of movement is slower, so times that imply it are not in seconds.
+_MAX_GUESSED_RATE = 251  # Hz. Above this, steps in milliseconds cannot be told from a count of samples.
+_RATE_TOLERANCE = 0.02  # The relative difference up to which a unit agrees with a stated rate.
 
 
-def names_time(name: str) -> bool:
-    """Whether a name is nothing but a word for time, and perhaps its unit."""
-    return bool(_TIME.fullmatch(words(name)) or _TIME.fullmatch(name.lower()))
+class _TimestampRange(NamedTuple):
+    """The values that a kind of timestamp has from 2001 to 2096, and its unit in seconds."""
+
+    low: float
+    high: float
+    unit: float
+
+
+_TIMESTAMP_RANGES = (
+    *(_TimestampRange(1e9 / unit, 4e9 / unit, unit) for unit in (1.0, 1e-3, 1e-6, 1e-9)),  # Unix time
+    _TimestampRange(1.26e17, 1.56e17, 1e-7),  # Windows file time
+    _TimestampRange(6.31e17, 6.61e17, 1e-7),  # .NET ticks
+)
+
+
+def is_time_name(name: str) -> bool:
+    """Return whether a name is nothing but a word for time, and perhaps its unit."""
+    return bool(_TIME_NAME.fullmatch(words(name)) or _TIME_NAME.fullmatch(name.lower()))
 
 
 def mentions_time(name: str) -> bool:
-    return names_time(name) or bool(_TIME_AMONG.search(words(name)))
+    """Return whether a name is or contains a word for time."""
+    return is_time_name(name) or bool(_TIME_MENTION.search(words(name)))
 
 
 def stated_unit(name: str, unit: str | None) -> str:
-    """The unit beside a time column's name, or among its words."""
-    return plain_unit(unit) or next((word for word in reversed(words(name).split()) if word in SECONDS), "")
+    """Return a time column's normalised unit, or else the last unit of time in its name, or else ""."""
+    return normalise_unit(unit) or next((word for word in reversed(words(name).split()) if word in SECONDS), "")
 
 
-def in_seconds(
+def to_seconds(
     contents: Contents, name: str, unit: str | None, raw: np.ndarray, stated_rate: float
 ) -> np.ndarray | None:
-    """The times in seconds. Where no unit is stated, it is the one that their size or their steps allow."""
+    """Return a time column in seconds, or None if its unit cannot be determined.
+
+    A unit that is not stated is inferred from the size of the values, or from their steps and the header's
+    ``stated_rate``, which is in Hz or 0.
+    """
     if stated := stated_unit(name, unit):
         return raw * SECONDS[stated]
     known = raw[np.isfinite(raw)]
-    rises = np.diff(known)
-    if not (rises > 0).any():
+    steps = np.diff(known)
+    if not (steps > 0).any():
         return raw
-    step = float(np.median(rises) if (rises > 0).all() else np.ptp(known) / (len(raw) - 1))
-    for least, most, scale in _STAMPS:
-        if least <= known[0] <= most and 1e-5 < step * scale <= 1:
-            return raw * scale
-    if 3e4 < known[0] < 7e4 and step < 1e-5:  # A spreadsheet's days since 1900.
-        return (raw - np.floor(known[0])) * _DAY
-    if min(step, np.ptp(known) / (len(raw) - 1)) <= 1 / _LEAST_RATE and not abs(step * stated_rate / 1000 - 1) < 0.02:
+    mean_step = float(np.ptp(known) / (len(raw) - 1))
+    step = float(np.median(steps)) if (steps > 0).all() else mean_step
+
+    for timestamps in _TIMESTAMP_RANGES:
+        if timestamps.low <= known[0] <= timestamps.high and 1e-5 < step * timestamps.unit <= 1:
+            return raw * timestamps.unit
+    if 3e4 < known[0] < 7e4 and step < 1e-5:  # A spreadsheet's serial dates, which count days since 1900.
+        return (raw - np.floor(known[0])) * _SECONDS_PER_DAY
+
+    def matches_stated_rate(scale: float) -> bool:
+        return abs(step * scale * stated_rate - 1) < _RATE_TOLERANCE
+
+    if min(step, mean_step) <= 1 / _MIN_RATE and not matches_stated_rate(SECONDS["ms"]):
         return raw
     if stated_rate:
-        scales = [scale for scale in _SMALL_UNITS if abs(step * scale * stated_rate - 1) < 0.02]
+        scales = [scale for scale in _SUBSECOND_UNITS if matches_stated_rate(scale)]
     else:
-        scales = [scale for scale in _SMALL_UNITS if _LEAST_RATE <= 1 / (step * scale) <= _HIGHEST_GUESS]
+        scales = [scale for scale in _SUBSECOND_UNITS if _MIN_RATE <= 1 / (step * scale) <= _MAX_GUESSED_RATE]
     if len(scales) == 1 and (stated_rate or contents.options.rate is None):
-        contents.notes.append(f"Took {name} to be in {_SMALL_UNITS[scales[0]]}. If it is not, give rate= (--rate).")
+        unit_name = _SUBSECOND_UNITS[scales[0]]
+        contents.notes.append(f"Took {name} to be in {unit_name}. If it is not, give rate= (--rate).")
         return raw * scales[0]
     contents.notes.append(f"Left out {name}, whose steps are too long to be in seconds.")
     return None
 
 
 def is_clock_text(cell: str) -> bool:
-    return _match(cell) is not None
+    """Return whether a cell is a time such as "10:00:00.125", with or without a date."""
+    return _match_clock_text(cell) is not None
 
 
 def from_text(cells: Sequence[str]) -> np.ndarray:
-    """Seconds, with NaN for a cell that is no time. A date is not needed, as the count goes on past midnight.
+    """Convert clock text to seconds, with NaN for a cell that is not a time.
+
+    Dates are ignored. Instead the count continues past midnight, or past the hour if the times have no hours.
 
     >>> from_text(["2024-01-31 23:59:59.5", "2024-02-01 00:00:00.0"]).tolist()
     [86399.5, 86400.0]
     """
-    seconds, parts, period = np.full(len(cells), np.nan), np.zeros(len(cells)), 3600
-    for row, match in enumerate(map(_match, cells)):
-        if match:
-            hours = int(match["hours"] or 0)
-            if match["half"]:
-                hours = hours % 12 + 12 * (match["half"].lower() == "pm")
-            whole = int(match["days"] or 0) * _DAY + hours * 3600 + int(match["minutes"]) * 60
-            seconds[row], parts[row] = whole + float(match["seconds"].replace(",", ".")), int(match["part"] or 0)
-            period = _DAY if match["hours"] else period
-    if parts.any():
-        seconds += parts / _parts_in_a_second(parts)
+    seconds = np.full(len(cells), np.nan)
+    subseconds = np.zeros(len(cells))
+    period = _SECONDS_PER_HOUR
+    for row, match in enumerate(map(_match_clock_text, cells)):
+        if match is None:
+            continue
+        hours = int(match["hours"] or 0)
+        if match["meridiem"]:
+            hours = hours % 12 + (12 if match["meridiem"].lower() == "pm" else 0)
+        whole = int(match["days"] or 0) * _SECONDS_PER_DAY + hours * _SECONDS_PER_HOUR + int(match["minutes"]) * 60
+        seconds[row] = whole + float(match["seconds"].replace(",", "."))
+        subseconds[row] = int(match["subseconds"] or 0)
+        if match["hours"]:
+            period = _SECONDS_PER_DAY
+    if subseconds.any():
+        seconds += subseconds / _subseconds_per_second(subseconds)
     known = np.flatnonzero(np.isfinite(seconds))
-    seconds[known[1:]] += period * np.cumsum(np.diff(seconds[known]) < -0.9 * period)
+    has_wrapped = np.diff(seconds[known]) < -0.9 * period
+    seconds[known[1:]] += period * np.cumsum(has_wrapped)
     return seconds
 
 
-def _parts_in_a_second(parts: np.ndarray) -> float:
-    """After a third colon come a timecode's frames, which count by one, or else milliseconds or microseconds."""
-    steps = np.diff(parts)
-    if parts.max() < 500 and np.isin(steps[steps >= 0], (0, 1)).mean() > 0.9:
-        return parts.max() + 1 if (steps < 0).any() else np.nan
-    return 1e3 if parts.max() < 1000 else 1e6
+def _subseconds_per_second(subseconds: np.ndarray) -> float:
+    """Return how many units of the field after the seconds make a second, or NaN if that cannot be told.
+
+    The field holds a timecode's frames if it counts up by one, and otherwise milliseconds or microseconds.
+    """
+    steps = np.diff(subseconds)
+    if subseconds.max() < 500 and np.isin(steps[steps >= 0], (0, 1)).mean() > 0.9:
+        return subseconds.max() + 1 if (steps < 0).any() else np.nan
+    return 1e3 if subseconds.max() < 1000 else 1e6
 
 
-def _match(cell: str) -> re.Match[str] | None:
-    return _CLOCK.fullmatch(cell if cell.isascii() else unicodedata.normalize("NFKC", cell[:99]))
+def _match_clock_text(cell: str) -> re.Match[str] | None:
+    return _CLOCK_TEXT.fullmatch(cell if cell.isascii() else unicodedata.normalize("NFKC", cell[:99]))

@@ -1,4 +1,4 @@
-"""Which of a table's columns are the coordinates of points."""
+"""Finding which of a table's columns are the coordinates of points, from their names and units."""
 
 import re
 from collections import defaultdict
@@ -7,126 +7,174 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motiondb.channels import LENGTHS, Role, names_muscle, plain_unit, role_of_name, says_emg, words
+from motiondb.channels import Role, mentions_muscle, role_of_name, says_emg, words
+from motiondb.units import METRES, normalise_unit
 
+# These three have the same groups, some of which are always empty.
 _AXIS_LAST = re.compile(r"(?i)(?P<point>.*?)(?P<gap>[ _.:/-]{0,3})(?P<axis>[xyz])(?P<number>\d*)")
 _AXIS_FIRST = re.compile(r"(?i)(?P<axis>[xyz])(?P<gap>[ _.:-])(?P<point>.+)(?P<number>)")
 _AXIS_BRACKETED = re.compile(r"(?i)(?P<point>.+?)(?P<gap> ?[(\[<])(?P<axis>[xyz])[)\]>](?P<number>)")
-_INDEXED = re.compile(r"(.+?) ?[\[(](\d{1,3}(?:, ?\d)?)[\])]")
-_NUMBERED = re.compile(r"(.+)[_.](\d{1,3})")
+_INDEXED = re.compile(r"(?P<point>.+?) ?[\[(](?P<index>\d{1,3}(?:, ?\d)?)[\])]")  # hip[0] or hip(0, 3)
+_NUMBERED = re.compile(r"(?P<point>.+)[_.](?P<index>\d{1,3})")  # hip_1
+_DERIVATIVE_SUFFIX = re.compile(r"[ _.][va]$")
 _QUALITY = re.compile(
     r"vis(ibility|ible)?|presence|conf(idence)?|score|likelihood|prob(ability)?|res(idual)?|error|quality|valid|"
     r"(tracking )?(state|status)|tracked|inferred|[cpsv]"
 )
 _CONFIDENCE = re.compile(r"vis(ibility|ible)?|conf(idence)?|score|likelihood|prob(ability)?|c")
-_MATRIX = {f"{row},{column}" for row in range(4) for column in range(4)}
-_LEAST_FLAT_POINTS = 3
+_MATRIX_INDICES = {f"{row},{column}" for row in range(4) for column in range(4)}
+_POSITION_UNITS = (*METRES, "px", "pixel", "pixels")
+_MIN_2D_POINTS = 3
+_MAX_NAME_LENGTH = 200  # Characters that are examined.
 
 
-class Point(NamedTuple):
+class PointColumns(NamedTuple):
+    """The indices of the columns that belong to one point."""
+
     name: str
-    columns: list[int]  # X, Y and perhaps Z.
+    coordinates: list[int]  # X, Y and perhaps Z.
     confidence: int | None = None
 
 
 def axis_of(name: str) -> re.Match[str] | None:
-    """The ``point`` and ``axis`` in a name such as "LASI_x", "X12", "x.hip" or "hip (x)"."""
-    name = name[:200]
+    """Match a coordinate's name, such as "LASI_x", "X12", "x.hip" or "hip (x)".
+
+    The groups are ``point``, ``axis``, the ``gap`` between them, and any ``number`` after the axis.
+    """
+    name = name[:_MAX_NAME_LENGTH]
     return _AXIS_LAST.fullmatch(name) or _AXIS_FIRST.fullmatch(name) or _AXIS_BRACKETED.fullmatch(name)
 
 
 def is_quality(name: str) -> bool:
-    """Whether a name is only a word for how well a point was seen."""
+    """Return whether a name is only a word for how well a point was tracked."""
     return bool(_QUALITY.fullmatch(words(name)))
 
 
 def find_points(
-    names: Sequence[str], units: Sequence[str | None], data: np.ndarray, *, anything: bool
-) -> tuple[list[Point], list[int]]:
-    """The points, and the columns that only say more about them. With ``anything``, a name need not be plausible."""
-    usable = [i for i, unit in enumerate(units) if not unit or plain_unit(unit) in (*LENGTHS, "px", "pixel", "pixels")]
-    points = _by_axis(names, usable, data, anything=anything)
-    points, spare = (points, []) if points else _by_index(names, usable, data, anything=anything)
-    taken = {position for point in points for position in point.columns}.union(spare)
-    known = {words(point.name) for point in points}
-    about = {i: _about(words(names[i]).split(), known) for i in range(len(names)) if points and i not in taken}
-    sure = {said[0]: i for i, said in about.items() if said and _CONFIDENCE.fullmatch(said[1])}
-    points = [point._replace(confidence=sure.get(words(point.name))) for point in points]
-    return points, spare + [i for i, said in about.items() if said]
+    names: Sequence[str], units: Sequence[str | None], data: np.ndarray, *, any_name: bool
+) -> tuple[list[PointColumns], list[int]]:
+    """Return the points, and the auxiliary columns that only describe them, such as their confidences.
+
+    ``data`` is (rows, columns). With ``any_name``, the columns are known to be positions, so a name that suggests
+    something else is accepted.
+    """
+    candidates = [i for i, unit in enumerate(units) if not unit or normalise_unit(unit) in _POSITION_UNITS]
+    points = _find_by_axis(names, candidates, data, any_name=any_name)
+    auxiliary: list[int] = []
+    if not points:
+        points, auxiliary = _find_by_index(names, candidates, data, any_name=any_name)
+    if not points:
+        return [], []
+
+    taken = {index for point in points for index in point.coordinates}.union(auxiliary)
+    point_names = {words(point.name) for point in points}
+    confidence_columns = {}
+    for index, name in enumerate(names):
+        if index not in taken and (parsed := _parse_quality_name(name, point_names)):
+            point_name, quality = parsed
+            auxiliary.append(index)
+            if _CONFIDENCE.fullmatch(quality):
+                confidence_columns[point_name] = index
+    return [point._replace(confidence=confidence_columns.get(words(point.name))) for point in points], auxiliary
 
 
-def _about(parts: list[str], points: set[str]) -> tuple[str, str] | None:
-    """The point and the word for its quality that make up a name, in either order."""
-    halves = [(" ".join(parts[:cut]), " ".join(parts[cut:])) for cut in {1, len(parts) - 2, len(parts) - 1}]
-    readings = (reading for pair in halves for reading in (pair, pair[::-1]))
-    return next(((point, rest) for point, rest in readings if point in points and _QUALITY.fullmatch(rest)), None)
+def _parse_quality_name(name: str, point_names: set[str]) -> tuple[str, str] | None:
+    """Split a name such as "nose score" into a known point and a word for its quality, which may be in either order."""
+    parts = words(name).split()
+    for cut in {1, len(parts) - 2, len(parts) - 1}:
+        head, tail = " ".join(parts[:cut]), " ".join(parts[cut:])
+        for point, quality in ((head, tail), (tail, head)):
+            if point in point_names and _QUALITY.fullmatch(quality):
+                return point, quality
+    return None
 
 
-def _by_axis(names: Sequence[str], usable: list[int], data: np.ndarray, *, anything: bool) -> list[Point]:
+def _find_by_axis(
+    names: Sequence[str], candidates: list[int], data: np.ndarray, *, any_name: bool
+) -> list[PointColumns]:
+    """Return the points whose columns are named by axis: the 3D ones, or if there are none, the 2D ones."""
+    found = _collect_axes(names, candidates, any_name=any_name)
+    points = [PointColumns(name, [axes[axis] for axis in "xyz"]) for name, axes in found if len(axes) == 3]
+    if not points:
+        points = [PointColumns(name, [axes["x"], axes["y"]]) for name, axes in found if axes.keys() == {"x", "y"}]
+        return points if any_name or len(points) >= _MIN_2D_POINTS else []
+    column_of_name = {name.lower(): index for index, name in enumerate(names)}
+    points = [point for point in points if not _is_quaternion(point, names, column_of_name, data)]
+    # Beside "hip_x", "hip_vx" and "hip_ax" are its velocity and acceleration.
+    point_names = {point.name for point in points}
+    return [point for point in points if not (_DERIVATIVE_SUFFIX.search(point.name) and point.name[:-2] in point_names)]
+
+
+def _collect_axes(names: Sequence[str], candidates: list[int], *, any_name: bool) -> list[tuple[str, dict[str, int]]]:
+    """Return each point's name with the column of each of its axes. A repeated axis starts another point."""
     found: list[tuple[str, dict[str, int]]] = []
     latest: dict[str, dict[str, int]] = {}
-    for position in usable:
-        if not (match := axis_of(names[position])):
+    for index in candidates:
+        match = axis_of(names[index])
+        if match is None:
             continue
-        name, axis = match["point"] + match["number"] or "1", match["axis"].lower()
-        # "M1_x" is a marker, while "M1x" and "M_x" are moments.
-        telling = match["point"] if match["gap"] and len(match["point"]) > 1 else names[position]
-        if not anything and role_of_name(telling) in (Role.FORCE, Role.MOVEMENT):
+        # "M1_x" is a marker, whereas "M1x" and "M_x" are moments.
+        has_separate_name = match["gap"] and len(match["point"]) > 1
+        role_name = match["point"] if has_separate_name else names[index]
+        if not any_name and role_of_name(role_name) in (Role.FORCE, Role.MOVEMENT):
             continue
-        if axis in latest.get(name, axis):
+        name = (match["point"] + match["number"]) or "1"
+        axis = match["axis"].lower()
+        if name not in latest or axis in latest[name]:
             latest[name] = {}
             found.append((name, latest[name]))
-        latest[name][axis] = position
-    whole = [Point(name, [axes[axis] for axis in "xyz"]) for name, axes in found if len(axes) == 3]
-    if whole:
-        places = {name.lower(): position for position, name in enumerate(names)}
-        whole = [point for point in whole if not _is_quaternion(point, names, places, data)]
-        # Beside "hip_x", "hip_vx" and "hip_ax" are its derivatives.
-        plain = {point.name for point in whole}
-        return [point for point in whole if not (re.search(r"[ _.][va]$", point.name) and point.name[:-2] in plain)]
-    flat = [Point(name, [axes["x"], axes["y"]]) for name, axes in found if axes.keys() == {"x", "y"}]
-    return flat if anything or len(flat) >= _LEAST_FLAT_POINTS else []
+        latest[name][axis] = index
+    return found
 
 
-def _is_quaternion(point: Point, names: Sequence[str], places: dict[str, int], data: np.ndarray) -> bool:
-    name = names[point.columns[0]].lower()
-    match = axis_of(name)
+def _is_quaternion(point: PointColumns, names: Sequence[str], column_of_name: dict[str, int], data: np.ndarray) -> bool:
+    """Return whether a point's X, Y and Z have a matching W column, with which they have unit length."""
+    x_name = names[point.coordinates[0]].lower()
+    match = axis_of(x_name)
     assert match
-    fourth = places.get(f"{name[: match.start('axis')]}w{name[match.end('axis') :]}")
-    if fourth is None:
+    w_column = column_of_name.get(x_name[: match.start("axis")] + "w" + x_name[match.end("axis") :])
+    if w_column is None:
         return False
-    norms = np.square(data[:: len(data) // 50 + 1, [*point.columns, fourth]]).sum(axis=1)
-    return not (np.abs(norms[norms > 0] - 1) > 0.02).any()
+    sample = data[:: len(data) // 50 + 1, [*point.coordinates, w_column]]
+    squared_norms = np.square(sample).sum(axis=1)
+    return not (np.abs(squared_norms[squared_norms > 0] - 1) > 0.02).any()
 
 
-def _by_index(
-    names: Sequence[str], usable: list[int], data: np.ndarray, *, anything: bool
-) -> tuple[list[Point], list[int]]:
-    """NAME[0] to NAME[2], perhaps with a constant NAME[3] of 1, or a 4 × 4 matrix. EMG[0] to EMG[7] are channels."""
-    groups: dict[str, dict[str, int]] = defaultdict(dict)
-    for position in usable:
-        name = names[position][:200]
-        if match := _INDEXED.fullmatch(name) or (_NUMBERED.fullmatch(name) if anything else None):
-            groups[match[1]][match[2].replace(" ", "")] = position
-    points, spare, is_certain = [], [], anything
-    for name, parts in groups.items():
-        if not anything and (says_emg(name) or role_of_name(name)):
+def _find_by_index(
+    names: Sequence[str], candidates: list[int], data: np.ndarray, *, any_name: bool
+) -> tuple[list[PointColumns], list[int]]:
+    """Return the points whose columns are named by index, and their other columns.
+
+    A point is NAME[0] to NAME[2], perhaps with a homogeneous coordinate NAME[3] of 1, or the translation of a 4 × 4
+    transform. Indices may also count from 1. A longer series, such as EMG[0] to EMG[7], is not a point.
+    """
+    columns_by_name: dict[str, dict[str, int]] = defaultdict(dict)
+    for column in candidates:
+        name = names[column][:_MAX_NAME_LENGTH]
+        match = _INDEXED.fullmatch(name) or (_NUMBERED.fullmatch(name) if any_name else None)
+        if match:
+            columns_by_name[match["point"]][match["index"].replace(" ", "")] = column
+
+    points, auxiliary = [], []
+    is_certain = any_name
+    for name, columns in columns_by_name.items():
+        if not any_name and (says_emg(name) or role_of_name(name)):
             continue
-        if parts.keys() == _MATRIX:
-            keys, last = ["0,3", "1,3", "2,3"], "3,3"
-        elif "0" in parts:
-            keys, last = ["0", "1", "2"], "3"
+        if columns.keys() == _MATRIX_INDICES:
+            xyz, homogeneous = ["0,3", "1,3", "2,3"], "3,3"
+        elif "0" in columns:
+            xyz, homogeneous = ["0", "1", "2"], "3"
         else:
-            keys, last = ["1", "2", "3"], "4"
-        if parts.keys() not in (_MATRIX, set(keys), {*keys, last}):
+            xyz, homogeneous = ["1", "2", "3"], "4"
+        if columns.keys() not in (_MATRIX_INDICES, set(xyz), {*xyz, homogeneous}):
             continue
-        if last in parts:
-            scale = data[:, parts[last]]
-            if not (anything or (np.isnan(scale) | (scale == 1)).all()):
+        if homogeneous in columns:
+            scale = data[:, columns[homogeneous]]
+            if not (any_name or (np.isnan(scale) | (scale == 1)).all()):
                 continue
             is_certain = True
-        points.append(Point(name, [parts[key] for key in keys]))
-        spare += [position for key, position in parts.items() if key not in keys]
-    if is_certain or (len(points) > 1 and not all(names_muscle(point.name) for point in points)):
-        return points, spare
+        points.append(PointColumns(name, [columns[index] for index in xyz]))
+        auxiliary += [column for index, column in columns.items() if index not in xyz]
+    if is_certain or (len(points) > 1 and not all(mentions_muscle(point.name) for point in points)):
+        return points, auxiliary
     return [], []

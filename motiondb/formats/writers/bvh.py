@@ -1,4 +1,4 @@
-"""BVH that Blender opens: with the source's own skeleton, or else with one solved from the landmarks."""
+"""The BVH writer, whose files Blender opens."""
 
 from typing import TextIO
 
@@ -7,27 +7,34 @@ import numpy as np
 from motiondb.body.systems import UserMapping
 from motiondb.errors import InputError
 from motiondb.formats.rigs.inverse_kinematics import solve
-from motiondb.formats.rigs.rig import DECIMALS, decimals, rig_of
+from motiondb.formats.rigs.rig import MAX_DECIMALS, count_decimals, rig_of
 from motiondb.motion import Stream
 
-_VALUES_AT_ONCE = 2**16
+_VALUES_PER_CHUNK = 2**16
 
 
-def write(file: TextIO, stream: Stream, landmarks: UserMapping | None, doubts: list[str]) -> None:
+def write(file: TextIO, stream: Stream, landmarks: UserMapping | None, warnings: list[str]) -> None:
+    """Write points with their own rig, or else with one that inverse kinematics solves from their landmarks.
+
+    Whatever had to be estimated is added to ``warnings``.
+    """
     if stream.data.shape[2] == 2:
         raise InputError("Points in an image have no depth, so they cannot be BVH. Write them as .csv, .trc or .c3d.")
-    rig, gaps = rig_of(stream), np.isnan(stream.data[..., 0]).any(axis=1).sum()
+    rig = rig_of(stream)
+    frames_with_gaps = np.isnan(stream.data[..., 0]).any(axis=1).sum()
     if rig is None:
-        rig, miss, gaps = solve(stream, landmarks)
-        doubts.append(
+        rig, mean_error, frames_with_gaps = solve(stream, landmarks)
+        warnings.append(
             "The recording has no rotations of its own, so they are solved from its landmarks. The joints lie "
-            f"{miss:.1%} of the body's height from those on average, and the twist of each bone is an estimate."
+            f"{mean_error:.1%} of the body's height from those on average, and the twist of each bone is an estimate."
         )
-    if gaps:
-        doubts.append(f"BVH has no gaps, so the joints that are missing in {gaps:,} frames are filled in.")
+    if frames_with_gaps:
+        warnings.append(
+            f"BVH has no gaps, so the joints that are missing in {frames_with_gaps:,} frames are filled in."
+        )
     file.write(f"{rig.hierarchy}\nMOTION\nFrames: {len(rig.values)}\nFrame Time: {1 / stream.rate:.12g}\n")
-    template = " ".join(f"%.{places}f" for places in decimals(rig.values)) + "\n"
-    step = max(_VALUES_AT_ONCE // rig.values.shape[1], 1)
+    template = " ".join(f"%.{places}f" for places in count_decimals(rig.values)) + "\n"
+    step = max(_VALUES_PER_CHUNK // rig.values.shape[1], 1)
     for first in range(0, len(rig.values), step):
-        rows = rig.values[first : first + step].round(DECIMALS) + 0.0  # The sum makes -0 into 0.
+        rows = rig.values[first : first + step].round(MAX_DECIMALS) + 0.0  # Adding zero turns -0.0 into 0.0.
         file.writelines(template % tuple(row) for row in rows.tolist())

@@ -1,147 +1,192 @@
-"""C3D with markers, EMG and events, in Intel floats."""
+"""The C3D writer, which stores markers, EMG and events as little-endian (Intel) floats.
+
+A C3D file is a sequence of 512-byte blocks: one for the header, some for the parameters, and then the frames. Each
+frame holds every marker, followed by a whole number of samples of every analog channel.
+"""
 
 import math
 import struct
 from collections.abc import Iterator, Sequence
-from typing import Any, BinaryIO, NamedTuple
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
 from motiondb.errors import InputError
-from motiondb.formats.writers.points import for_a_lab
-from motiondb.motion import Motion, Stream
+from motiondb.formats.writers.markers import to_metric_3d
+from motiondb.motion import Event, Motion, Stream
 
-_BLOCK = 512
-_LARGEST_WORD = 0xFFFF
-_LONGEST_LIST = 255
-_LONGEST_TEXT = 120  # Bytes. A list of these has to fit in a parameter.
-_VALUES_AT_ONCE = 2**20
+_BLOCK_BYTES = 512
+_C3D_KEY = 0x50  # The second byte of the header, and of the parameter section.
+_INTEL = 84  # The code of the processor type.
+_FLOAT_SCALE = -1.0  # A negative scale says that the samples are floats.
+_TEXT_TYPE = 0xFF  # The type of a parameter is its size in bytes, or -1 for characters.
+_MAX_UINT8 = 0xFF  # It limits the length of a list, and the number of blocks of parameters.
+_MAX_UINT16 = 0xFFFF
+_MAX_TEXT_BYTES = 120  # A full list of texts must fit in one parameter.
+_VALUES_PER_CHUNK = 2**20
+
+_Value = str | list[str] | float | np.ndarray
+_ParameterGroups = dict[str, dict[str, _Value]]
 
 
-class _Clock(NamedTuple):
-    start: float
-    rate: float
+class _Timeline(NamedTuple):
+    """The frames of the file."""
+
+    start: float  # Seconds, on the motion's clock.
+    rate: float  # Frames a second.
     frames: int
-    samples: int  # Of each analog channel, in a frame.
+    samples_per_frame: int  # Of each analog channel.
+
+    @property
+    def first_frame(self) -> int:
+        """The number of the first frame. It gives the start time, unless a frame number would then be out of range."""
+        first = round(self.start * self.rate) + 1
+        # Many programs read a frame number above 32767 as negative.
+        return first if 0 < first <= 2**15 - self.frames else 1
+
+    @property
+    def last_frame(self) -> int:
+        return self.first_frame + self.frames - 1
 
 
-def write(file: BinaryIO, motion: Motion, doubts: list[str]) -> None:
-    points, emg = motion.mocap and for_a_lab(motion.mocap), motion.emg
-    clock = _clock(points, emg)
-    xyz = _on_clock(points, clock.start, clock.rate, clock.frames) if points else np.empty((clock.frames, 0, 3))
-    analogs = _analogs(emg, clock, doubts).reshape(clock.frames, -1) if emg else np.empty((clock.frames, 0))
-    if analogs.shape[1] > _LARGEST_WORD:
+def write(file: BinaryIO, motion: Motion, warnings: list[str]) -> None:
+    """Write a motion that has points, EMG or both. Whatever the format cannot preserve is added to ``warnings``."""
+    points = to_metric_3d(motion.mocap) if motion.mocap else None
+    emg = motion.emg
+    timeline = _choose_timeline(points, emg)
+    xyz = _align_points(points, timeline) if points else np.empty((timeline.frames, 0, 3))
+    analogs = _align_emg(emg, timeline, warnings) if emg else np.empty((timeline.frames, 0))
+    if analogs.shape[1] > _MAX_UINT16:
         raise InputError("It has more EMG samples to a frame than C3D can hold. Write it as .trc, with CSV beside it.")
-    first = round(clock.start * clock.rate) + 1
-    first = first if 0 < first <= 2**15 - clock.frames else 1  # Many programs take a larger number for a negative one.
-    last = first + clock.frames - 1
-    groups = _parameters(points, emg, clock, first, last)
-    groups |= _events(motion, motion.start - clock.start + (first - 1) / clock.rate)
-    blocks = len(_section(groups, 0)) // _BLOCK
-    if blocks > _LONGEST_LIST:
+
+    # The file's clock reads zero at frame 1.
+    event_offset = motion.start - timeline.start + (timeline.first_frame - 1) / timeline.rate
+    groups = _stream_parameters(points, emg, timeline) | _event_parameters(motion.events, event_offset)
+    # The parameters state their own size, so they are encoded once to measure it.
+    parameter_blocks = len(_encode_parameters(groups, blocks=0)) // _BLOCK_BYTES
+    if parameter_blocks > _MAX_UINT8:
         raise InputError("Its names and events are more than C3D can hold. Write a shorter span, or write it as .trc.")
-    groups["POINT"]["DATA_START"] = blocks + 2
-    counts = xyz.shape[1], analogs.shape[1], first, min(last, _LARGEST_WORD), 0
-    header = struct.pack("<2B5Hf2Hf", 2, 0x50, *counts, -1.0, blocks + 2, clock.samples, clock.rate)
-    file.write(header.ljust(_BLOCK, b"\0") + _section(groups, blocks))
-    step = max(_VALUES_AT_ONCE // (4 * xyz.shape[1] + analogs.shape[1]), 1)
-    for at in range(0, clock.frames, step):
-        lost = ~np.isfinite(xyz[at : at + step]).all(axis=2, keepdims=True)
-        markers = np.concatenate([np.where(lost, 0, xyz[at : at + step]), np.where(lost, -1, 0)], axis=2)
-        file.write(np.hstack([markers.reshape(len(markers), -1), analogs[at : at + step]]).astype("<f4").tobytes())
-    if last < _LARGEST_WORD:  # Past that, some programs count the frames by the file's size.
-        file.write(bytes(-file.tell() % _BLOCK))
+    data_start = parameter_blocks + 2  # Blocks count from 1, and the header is the first.
+    groups["POINT"]["DATA_START"] = data_start
+
+    file.write(_encode_header(timeline, markers=xyz.shape[1], analog_values=analogs.shape[1], data_start=data_start))
+    file.write(_encode_parameters(groups, parameter_blocks))
+    _write_frames(file, xyz, analogs)
+    if timeline.last_frame < _MAX_UINT16:  # Beyond that, some programs count the frames by the size of the file.
+        file.write(bytes(-file.tell() % _BLOCK_BYTES))
 
 
-def _clock(points: Stream | None, emg: Stream | None) -> _Clock:
-    """The points' frames, with as many whole ones before and after as the EMG fills."""
-    lead = points or emg
-    assert lead is not None
-    if emg is None or points is None:
-        return _Clock(lead.start, lead.rate, len(lead.data), 1)
-    before = max(math.floor((lead.start - emg.start) * lead.rate + 1e-4), 0)
-    frames = max(math.floor((emg.start + emg.duration - lead.start) * lead.rate + 1e-4), len(lead.data))
-    samples = max(math.ceil(emg.rate / lead.rate * (1 - 1e-6)), 1)
-    return _Clock(lead.start - before / lead.rate, lead.rate, before + frames, samples)
+def _choose_timeline(points: Stream | None, emg: Stream | None) -> _Timeline:
+    """Return the frames of the points, with as many whole frames before and after them as the EMG fills."""
+    if points is None or emg is None:
+        only = points or emg
+        assert only is not None
+        return _Timeline(start=only.start, rate=only.rate, frames=len(only.data), samples_per_frame=1)
+    # The small terms keep rounding errors from losing a frame or adding a sample.
+    frames_before = max(math.floor((points.start - emg.start) * points.rate + 1e-4), 0)
+    frames_to_emg_end = math.floor((emg.start + emg.duration - points.start) * points.rate + 1e-4)
+    return _Timeline(
+        start=points.start - frames_before / points.rate,
+        rate=points.rate,
+        frames=frames_before + max(frames_to_emg_end, len(points.data)),
+        samples_per_frame=max(math.ceil(emg.rate / points.rate * (1 - 1e-6)), 1),
+    )
 
 
-def _on_clock(stream: Stream, start: float, rate: float, count: int) -> np.ndarray:
-    """The nearest samples, and NaN outside the stream."""
-    at = round((start - stream.start) * rate) + np.arange(count)
-    data = stream.data.take(at, axis=0, mode="clip")
-    data[(at < 0) | (at >= len(stream.data))] = np.nan
-    return data
+def _align_points(points: Stream, timeline: _Timeline) -> np.ndarray:
+    """Return the positions in each frame of the file, (frames, markers, 3), with NaN outside the stream."""
+    indices = round((timeline.start - points.start) * timeline.rate) + np.arange(timeline.frames)
+    xyz = points.data.take(indices, axis=0, mode="clip")
+    xyz[(indices < 0) | (indices >= len(points.data))] = np.nan
+    return xyz
 
 
-def _analogs(emg: Stream, clock: _Clock, doubts: list[str]) -> np.ndarray:
-    rate, count = clock.rate * clock.samples, clock.frames * clock.samples
-    at = (clock.start - emg.start + np.arange(count) / rate) * emg.rate
+def _align_emg(emg: Stream, timeline: _Timeline, warnings: list[str]) -> np.ndarray:
+    """Return the analog values of each frame, (frames, samples per frame × channels), with NaN outside the stream."""
+    rate = timeline.rate * timeline.samples_per_frame
+    count = timeline.frames * timeline.samples_per_frame
+    positions = (timeline.start - emg.start + np.arange(count) / rate) * emg.rate  # In samples of the EMG.
     if math.isclose(rate, emg.rate, rel_tol=1e-6):
-        data = emg.data.take(round(at[0]) + np.arange(count), axis=0, mode="clip")
+        data = emg.data.take(round(positions[0]) + np.arange(count), axis=0, mode="clip")
     else:
-        doubts.append(
+        from motiondb.numerics.timeseries import interpolate_at_times  # This loads numba.
+
+        warnings.append(
             f"C3D needs a whole number of samples to a frame, so the EMG is interpolated from {emg.rate:g} to "
             f"{rate:g} Hz. For the samples as they are, write it as .trc, with CSV beside it."
         )
-        data = np.column_stack([np.interp(at, np.arange(len(channel)), channel) for channel in emg.data.T])
-    # A crop ends inside a frame, which the last sample fills, since one NaN would spoil a filtered channel.
-    reach = emg.rate / clock.rate
-    if (outside := (at <= -reach) | (at >= len(emg.data) - 1 + reach)).any():
-        data[outside] = np.nan
-        doubts.append(f"The EMG is {outside.sum() / rate:.3g} s shorter than the markers, and is NaN for that time.")
-    return data
+        data = interpolate_at_times(emg.data, np.arange(len(emg.data)), positions)
+    # A crop may end inside a frame. The nearest sample fills that frame, since one NaN would spoil a filtered channel.
+    margin = emg.rate / timeline.rate
+    is_outside = (positions <= -margin) | (positions >= len(emg.data) - 1 + margin)
+    if is_outside.any():
+        data[is_outside] = np.nan
+        missing = is_outside.sum() / rate
+        warnings.append(f"The EMG is {missing:.3g} s shorter than the markers, and is NaN for that time.")
+    return data.reshape(timeline.frames, -1)
 
 
-def _parameters(
-    points: Stream | None, emg: Stream | None, clock: _Clock, first: int, last: int
-) -> dict[str, dict[str, Any]]:
-    markers, channels = (list(stream.names) if stream else [] for stream in (points, emg))
+def _stream_parameters(points: Stream | None, emg: Stream | None, timeline: _Timeline) -> _ParameterGroups:
+    markers = list(points.names) if points else []
+    channels = list(emg.names) if emg else []
     return {
         "POINT": {
             "USED": len(markers),
-            "FRAMES": min(clock.frames, _LARGEST_WORD),
-            "LONG_FRAMES": float(clock.frames),
+            "FRAMES": min(timeline.frames, _MAX_UINT16),
+            "LONG_FRAMES": float(timeline.frames),
             "DATA_START": 0,
-            "SCALE": -1.0,
-            "RATE": clock.rate,
-            "UNITS": (points and points.unit) or "",
+            "SCALE": _FLOAT_SCALE,
+            "RATE": timeline.rate,
+            "UNITS": _unit_text(points),
             "LABELS": markers,
             "DESCRIPTIONS": [""] * len(markers),
         },
         "ANALOG": {
             "USED": len(channels),
-            "RATE": clock.rate * clock.samples,
+            "RATE": timeline.rate * timeline.samples_per_frame,
             "FORMAT": "SIGNED",
             "BITS": 16,
             "GEN_SCALE": 1.0,
             "SCALE": np.ones(len(channels)),
             "OFFSET": np.zeros(len(channels), int),
-            "UNITS": [(emg and emg.unit) or ""] * len(channels),
+            "UNITS": [_unit_text(emg)] * len(channels),
             "LABELS": channels,
             "DESCRIPTIONS": ["EMG"] * len(channels),
         },
         "MANUFACTURER": {"SOFTWARE": "motiondb"},
         "FORCE_PLATFORM": {"USED": 0},
         "TRIAL": {
-            "ACTUAL_START_FIELD": np.array(divmod(first, 2**16)[::-1]),
-            "ACTUAL_END_FIELD": np.array(divmod(last, 2**16)[::-1]),
+            "ACTUAL_START_FIELD": _low_and_high_words(timeline.first_frame),
+            "ACTUAL_END_FIELD": _low_and_high_words(timeline.last_frame),
         },
     }
 
 
-def _events(motion: Motion, delay: float) -> dict[str, dict[str, Any]]:
-    events = motion.events
+def _unit_text(stream: Stream | None) -> str:
+    return stream.unit if stream and stream.unit else ""
+
+
+def _low_and_high_words(number: int) -> np.ndarray:
+    high, low = divmod(number, 2**16)
+    return np.array([low, high])
+
+
+def _event_parameters(events: Sequence[Event], offset: float) -> _ParameterGroups:
+    """Return the groups that hold the events, whose times are shifted by ``offset`` seconds."""
     if not events:
         return {}
-    times = [divmod(time, 60) if time > 0 else (0, time) for time in (event.time + delay for event in events)]
-    blanks, zeros, contexts = [""] * len(events), np.zeros(len(events), int), ["General", "Left", "Right"]
+    times = [event.time + offset for event in events]
+    minutes_and_seconds = [divmod(time, 60) if time > 0 else (0, time) for time in times]
+    contexts = ["General", "Left", "Right"]
+    blanks = [""] * len(events)
+    zeros = np.zeros(len(events), int)
     return {
         "EVENT_CONTEXT": {"USED": 3, "LABELS": contexts, "DESCRIPTIONS": contexts, "ICON_IDS": np.arange(3)},
         "EVENT": {
             "USED": len(events),
             "CONTEXTS": [(event.side or "general").title() for event in events],
             "LABELS": [event.label for event in events],
-            "TIMES": np.array(times, float),
+            "TIMES": np.array(minutes_and_seconds, float),
             "DESCRIPTIONS": blanks,
             "SUBJECTS": blanks,
             "ICON_IDS": zeros,
@@ -150,38 +195,74 @@ def _events(motion: Motion, delay: float) -> dict[str, dict[str, Any]]:
     }
 
 
-def _section(groups: dict[str, dict[str, Any]], blocks: int) -> bytes:
-    entries = []
-    for number, (group, parameters) in enumerate(groups.items(), 1):
-        entries.append((group, -number, b""))
-        for name, value in parameters.items():
-            entries += [(own, number, _encoded(part)) for own, part in _parts(name, value)]
-    section = bytes([1, 0x50, blocks, 84]) + b"".join(
-        struct.pack(f"<bb{len(name)}sH", len(name), group, name.encode(), len(body) + 3) + body + b"\0"
-        for name, group, body in entries
+def _encode_header(timeline: _Timeline, *, markers: int, analog_values: int, data_start: int) -> bytes:
+    header = struct.pack(
+        "<2B5Hf2Hf",
+        2,  # The block at which the parameters start.
+        _C3D_KEY,
+        markers,
+        analog_values,
+        timeline.first_frame,
+        min(timeline.last_frame, _MAX_UINT16),
+        0,  # The longest gap that was interpolated.
+        _FLOAT_SCALE,
+        data_start,
+        timeline.samples_per_frame,
+        timeline.rate,
     )
-    return section + bytes(_BLOCK - len(section) % _BLOCK)
+    return header.ljust(_BLOCK_BYTES, b"\0")
 
 
-def _parts(name: str, value: Any) -> Iterator[tuple[str, Any]]:
-    """A long list goes on in NAME2, NAME3 and so on."""
+def _write_frames(file: BinaryIO, xyz: np.ndarray, analogs: np.ndarray) -> None:
+    """Write each marker as x, y, z and a residual, which is -1 in a gap, and then the frame's analog values."""
+    step = max(_VALUES_PER_CHUNK // (4 * xyz.shape[1] + analogs.shape[1]), 1)
+    for first in range(0, len(xyz), step):
+        chunk = slice(first, first + step)
+        is_gap = ~np.isfinite(xyz[chunk]).all(axis=2, keepdims=True)
+        markers = np.concatenate([np.where(is_gap, 0, xyz[chunk]), np.where(is_gap, -1, 0)], axis=2)
+        file.write(np.hstack([markers.reshape(len(markers), -1), analogs[chunk]]).astype("<f4").tobytes())
+
+
+def _encode_parameters(groups: _ParameterGroups, blocks: int) -> bytes:
+    """Return the parameter section, which says that it takes ``blocks`` blocks. It ends with at least one zero."""
+    records = [bytes([1, _C3D_KEY, blocks, _INTEL])]
+    for group_id, (group_name, parameters) in enumerate(groups.items(), 1):
+        records.append(_encode_record(group_name, -group_id, b""))  # A negative id defines the group itself.
+        for name, value in parameters.items():
+            for part_name, part in _split_long_list(name, value):
+                records.append(_encode_record(part_name, group_id, _encode_value(part)))
+    section = b"".join(records)
+    return section + bytes(_BLOCK_BYTES - len(section) % _BLOCK_BYTES)
+
+
+def _encode_record(name: str, group_id: int, body: bytes) -> bytes:
+    """Return the record of a group or a parameter, with an empty description."""
+    offset_to_next = len(body) + 3  # It includes its own two bytes, and the length of the description.
+    return struct.pack(f"<bb{len(name)}sH", len(name), group_id, name.encode(), offset_to_next) + body + b"\0"
+
+
+def _split_long_list(name: str, value: _Value) -> Iterator[tuple[str, _Value]]:
+    """Yield a parameter's name and value. A list of over 255 items continues in NAME2, NAME3 and so on."""
     if not isinstance(value, list | np.ndarray):
         yield name, value
         return
-    for number, at in enumerate(range(0, max(len(value), 1), _LONGEST_LIST), 1):
-        yield f"{name}{number}" if at else name, value[at : at + _LONGEST_LIST]
+    yield name, value[:_MAX_UINT8]
+    for number, first in enumerate(range(_MAX_UINT8, len(value), _MAX_UINT8), 2):
+        yield f"{name}{number}", value[first : first + _MAX_UINT8]
 
 
-def _encoded(value: str | Sequence[str] | float | np.ndarray) -> bytes:
+def _encode_value(value: _Value) -> bytes:
+    """Return a value's type, its number of dimensions, those dimensions in Fortran order, and its data."""
     if isinstance(value, str | list):
-        texts = [_cut(text) for text in ([value] if isinstance(value, str) else value)]
+        texts = [_encode_text(text) for text in ([value] if isinstance(value, str) else value)]
         width = max([1, *map(len, texts)])
         shape = [width] if isinstance(value, str) else [width, len(texts)]
-        return bytes([255, len(shape), *shape]) + b"".join(text.ljust(width) for text in texts)
+        return bytes([_TEXT_TYPE, len(shape), *shape]) + b"".join(text.ljust(width) for text in texts)
     array = np.asarray(value)
     array = array.astype("<f4" if array.dtype.kind == "f" else "<u2")
     return bytes([array.itemsize, array.ndim, *array.shape[::-1]]) + array.tobytes()
 
 
-def _cut(text: str) -> bytes:
-    return text.encode(errors="replace")[:_LONGEST_TEXT].decode(errors="ignore").encode()
+def _encode_text(text: str) -> bytes:
+    """Return UTF-8 that is cut to the length limit at a character boundary."""
+    return text.encode(errors="replace")[:_MAX_TEXT_BYTES].decode(errors="ignore").encode()

@@ -1,36 +1,38 @@
-"""A workbook's cells as text, by calamine. It runs in a child process, so it imports as little as it can."""
+"""Extraction of a workbook's cells with calamine. This runs in a child process, so it imports as little as it can."""
 
 import datetime
 import io
 import json
 import re
-from typing import Any
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from motiondb.errors import FormatError
 
-MAX_CELLS = 50_000_000
+MAX_CELLS = 50_000_000  # The same as in ``limits``, which cannot be imported without NumPy.
 _NEEDS_QUOTES = re.compile('[\t\n\r"]')
 
 
 def convert(data: bytes) -> bytes:
-    """JSON: the name and the text of each sheet, with the hidden ones last."""
+    """Return a JSON list of each sheet's name and tab-separated text, with the hidden sheets last."""
     book = CalamineWorkbook.from_filelike(io.BytesIO(data))
     sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-    found = []
+    texts = []
     for sheet in sorted(sheets, key=lambda sheet: sheet.visible != SheetVisibleEnum.Visible):
         cells = book.get_sheet_by_name(sheet.name)
-        if (count := cells.height * cells.width) > MAX_CELLS:
+        count = cells.height * cells.width
+        if count > MAX_CELLS:
             raise FormatError(
                 f"A sheet spans {count:,} cells, over the limit of {MAX_CELLS:,}. Delete stray cells, or use CSV."
             )
-        rows = ("\t".join(map(_as_text, row)) if row.count("") < len(row) else "" for row in cells.to_python())
-        found.append((sheet.name, "\n" * (cells.start or (0, 0))[0] + "\n".join(rows) + "\n"))
-    return json.dumps(found).encode()
+        rows = ("\t".join(map(_format_cell, row)) if row.count("") < len(row) else "" for row in cells.to_python())
+        empty_rows_above = cells.start[0] if cells.start else 0
+        texts.append((sheet.name, "\n" * empty_rows_above + "\n".join(rows) + "\n"))
+    return json.dumps(texts).encode()
 
 
-def _as_text(cell: Any) -> str:
+def _format_cell(cell: object) -> str:
+    """Format a cell as it would appear in a tab-separated file."""
     if isinstance(cell, float):
         return repr(cell).removesuffix(".0")
     if isinstance(cell, bool):
