@@ -1,4 +1,8 @@
-"""The manner of a motion as one vector: how its traits depart from those that are usual for such a movement."""
+"""The manner of a motion as one vector: how its summary features differ from those expected for such a movement.
+
+The features become z-scores. Their expected values are a kernel-weighted mean over a sample of motions, in which
+similar movements count most (Nadaraya-Watson regression). The residuals are partly whitened, and reduced in dimension.
+"""
 
 from __future__ import annotations
 
@@ -8,78 +12,122 @@ import numpy as np
 
 from motiondb.signatures.fuzzy.summary_features import NOTICEABLE, Layout, tamed
 
-DIMENSIONS = 72
+_MAX_COMPONENTS = 72
 
-# What each kind of trait counts. The others tell what was done, or how the clip was cut, more than how it was done.
-_WEIGHTS = {
-    **{"mean": 1.2, "rest": 1.2, "ends": 0.8, "spread": 0.5, "sweep": 0.3, "drift": 0.5},
-    **{"reach": 0.5, "speed": 0.8, "stir": 0.8, "jolt": 0.8, "timing": 0.3, "together": 0.2, "lead": 0.2},
-    **{"time": 1.0, "tempo": 1.0, "rhythm": 1.0, "pace": 1.0, "level": 1.0},
+# The weight of each kind of feature. The other kinds tell what was done, or how the clip was cut, more than how.
+_FEATURE_WEIGHTS = {
+    "mean_pose": 1.2,
+    "rest_pose": 1.2,
+    "end_pose": 0.8,
+    "log_std": 0.5,
+    "log_rms_velocity": 0.3,
+    "mean_log_velocity": 0.5,
+    "log_amplitude": 0.5,
+    "log_rms_speed": 0.8,
+    "mean_log_speed": 0.8,
+    "mean_log_acceleration": 0.8,
+    "temporal_centroid": 0.3,
+    "correlation": 0.2,
+    "phase_lead": 0.2,
+    "duration": 1.0,
+    "tempo": 1.0,
+    "rhythm": 1.0,
+    "ground_speed": 1.0,
+    "emg_level": 1.0,
 }
-_MOST_DEVIATIONS = 4.0  # A tracking fault counts as no more than this.
-_LIKE = 0.03  # Movements are of one sort while the cosine between their profiles is within about this of 1.
-_FEWEST_LIKE = 8.0  # The mean of all counts as this many like movements, so that a rare one has a departure too.
-# Directions whose variance is above this many times a trait's are shrunk to about that. The variance between actions
-# counts in full, since a departure still holds some of the action, and that of the departures by the given share.
-_WHITENED, _OWN_SHARE = 3.0, 0.3
-# Whitening would all but remove what every joint shares. These get the given shares of the vector back.
-_OVERALL = {"tempo": 0.1, "level": 0.1}
+_MAX_Z_SCORE = 4.0  # A tracking fault counts as no more than this.
+_BANDWIDTH = 0.03  # Movements are similar while the cosine between their profiles is within about this of 1.
+_PRIOR_COUNT = 8.0  # The overall mean counts as this many similar movements, so that a rare one has a residual too.
+# Whitening is regularised: only directions with over this many times the variance of one feature are shrunk much.
+_WHITENING_RIDGE = 3.0
+# In the covariance that is whitened, the residuals count by this factor. The variance between actions counts in full,
+# since a residual still holds some of the action.
+_RESIDUAL_WEIGHT = 0.3
+# Whitening would almost remove what all joints share. These features are appended, with these relative variances.
+_UNWHITENED_VARIANCES = {"tempo": 0.1, "emg_level": 0.1}
+_MIN_VARIANCE = 0.1  # Limits the magnification of a part of the vector that hardly varies in the sample.
+_BIAS = 0.05  # The last element of every vector, before normalisation.
 
 
 @dataclass(frozen=True, eq=False)
 class Departures:
-    """Fitted on a sample of one block's traits. It needs no labels."""
+    """The embedding of manner for one block. It is fitted on a sample of summary features, and needs no labels."""
 
-    places: np.ndarray
-    mean: np.ndarray
+    feature_indices: np.ndarray  # The summary features that are used.
+    mean: np.ndarray  # With ``scales``, it turns them into z-scores.
     scales: np.ndarray
-    profile: np.ndarray  # The places of the traits that tell the sort of movement: which coordinates move.
-    profiles: np.ndarray  # The sample's.
-    projection: np.ndarray
-    usual: np.ndarray  # The sample, projected.
+    profile_indices: np.ndarray  # The summary features that identify the movement: how fast each coordinate moves.
+    sample_profiles: np.ndarray  # (sample, coordinates)
+    projection: np.ndarray  # (features used, dimensions)
+    sample_projected: np.ndarray  # (sample, dimensions): the sample's z-scores times ``projection``.
 
     @staticmethod
     def fit(layout: Layout, sample: np.ndarray) -> Departures:
-        places, profile, sample = layout.of(*_WEIGHTS), layout.of("sweep"), tamed(sample)
-        mean = sample[:, places].mean(axis=0, dtype=np.float64).astype(np.float32)
-        scales = 1 / np.hypot(sample[:, places].std(axis=0), np.float32(NOTICEABLE))
-        scores = _scores(sample[:, places], mean, scales).astype(np.float64)
-        profiles = _profiles(sample[:, profile])
-        usual = _likeness(profiles, profiles) @ scores
-        departures = scores - usual
+        """Fit on summary features of shape (motions, ``layout.size``)."""
+        sample = tamed(sample)
+        feature_indices = layout.select(*_FEATURE_WEIGHTS)
+        profile_indices = layout.select("log_rms_velocity")
+        used = sample[:, feature_indices]
+        mean = used.mean(axis=0, dtype=np.float64).astype(np.float32)
+        scales = 1 / np.hypot(used.std(axis=0), np.float32(NOTICEABLE))
+        z_scores = _z_scores(used, mean, scales).astype(np.float64)
+        profiles = _movement_profiles(sample[:, profile_indices])
+        expected = _kernel_weights(profiles, profiles) @ z_scores
+        residuals = z_scores - expected
 
-        weights = np.concatenate([np.full(len(layout.places[name]), weight) for name, weight in _WEIGHTS.items()])
-        weights /= np.sqrt(np.mean(np.square(scores * weights))) or 1.0
-        spread = np.vstack([departures * _OWN_SHARE**0.5, usual]) * weights
-        variances, axes = np.linalg.eigh(spread.T @ spread / len(sample))
-        whitening = weights[:, None] * (axes / np.sqrt(variances.clip(0) + _WHITENED))[:, -DIMENSIONS:]
-        parts = [(whitening, 1.0)]
-        parts += [(places[:, None] == layout.places[name], share) for name, share in _OVERALL.items()]
-        sizes = [max(np.square(departures @ part).sum() / len(sample), 0.1) for part, _ in parts]
-        projection = np.hstack([part * np.sqrt(share / size) for (part, share), size in zip(parts, sizes, strict=True)])
-        projection = projection.astype(np.float32)
-        return Departures(places, mean, scales, profile, profiles, projection, scores.astype(np.float32) @ projection)
+        parts = [_scale_to_variance(_whitening_matrix(layout, z_scores, expected), residuals, 1.0)]
+        for kind, variance in _UNWHITENED_VARIANCES.items():
+            selection = feature_indices[:, None] == layout.indices[kind]
+            parts.append(_scale_to_variance(selection, residuals, variance))
+        projection = np.hstack(parts).astype(np.float32)
+        return Departures(
+            feature_indices=feature_indices,
+            mean=mean,
+            scales=scales,
+            profile_indices=profile_indices,
+            sample_profiles=profiles,
+            projection=projection,
+            sample_projected=z_scores.astype(np.float32) @ projection,
+        )
 
-    def vectors(self, traits: np.ndarray) -> np.ndarray:
-        """From (motions, traits), vectors of unit length."""
-        vectors = _scores(traits[:, self.places], self.mean, self.scales) @ self.projection
-        vectors -= _likeness(_profiles(traits[:, self.profile]), self.profiles) @ self.usual
-        # A motion that is just as usual has no direction. The last number gives all such the same one.
-        vectors = np.concatenate([vectors, np.full((len(vectors), 1), 0.05, np.float32)], axis=1)
+    def transform(self, features: np.ndarray) -> np.ndarray:
+        """Map summary features (motions, features) to unit vectors (motions, dimensions + 1)."""
+        vectors = _z_scores(features[:, self.feature_indices], self.mean, self.scales) @ self.projection
+        profiles = _movement_profiles(features[:, self.profile_indices])
+        vectors -= _kernel_weights(profiles, self.sample_profiles) @ self.sample_projected
+        # A motion that is exactly as expected has no direction. The bias gives all such motions the same one.
+        vectors = np.concatenate([vectors, np.full((len(vectors), 1), _BIAS, np.float32)], axis=1)
         return vectors / np.sqrt(np.einsum("ij,ij->i", vectors, vectors))[:, None]
 
-
-def _scores(traits: np.ndarray, mean: np.ndarray, scales: np.ndarray) -> np.ndarray:
-    return np.minimum(np.maximum((traits - mean) * scales, -_MOST_DEVIATIONS), _MOST_DEVIATIONS)
+    vectors = transform  # TRANSITIONAL
 
 
-def _profiles(sweeps: np.ndarray) -> np.ndarray:
-    """Each coordinate's share of the movement, which neither tempo nor size changes."""
-    speeds = np.exp(sweeps)
-    return speeds / np.sqrt(np.einsum("ij,ij->i", speeds, speeds))[:, None]
+def _z_scores(features: np.ndarray, mean: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    return np.minimum(np.maximum((features - mean) * scales, -_MAX_Z_SCORE), _MAX_Z_SCORE)
 
 
-def _likeness(profiles: np.ndarray, sample: np.ndarray) -> np.ndarray:
-    """What each motion of the sample counts in the usual way of doing each of these."""
-    likeness = np.exp((profiles @ sample.T - 1) / np.float32(_LIKE))
-    return likeness / (likeness.sum(axis=1, keepdims=True) + np.float32(_FEWEST_LIKE))
+def _movement_profiles(log_rms_velocities: np.ndarray) -> np.ndarray:
+    """Each motion's RMS velocities as a unit vector, which does not depend on the movement's tempo or size."""
+    velocities = np.exp(log_rms_velocities)
+    return velocities / np.sqrt(np.einsum("ij,ij->i", velocities, velocities))[:, None]
+
+
+def _kernel_weights(profiles: np.ndarray, sample_profiles: np.ndarray) -> np.ndarray:
+    """The weight of each sampled motion in each motion's expected features: (motions, sample)."""
+    similarity = np.exp((profiles @ sample_profiles.T - 1) / np.float32(_BANDWIDTH))
+    return similarity / (similarity.sum(axis=1, keepdims=True) + np.float32(_PRIOR_COUNT))
+
+
+def _whitening_matrix(layout: Layout, z_scores: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """The matrix that weights z-scores, and applies regularised PCA whitening on their leading components."""
+    weights = np.concatenate([np.full(len(layout.indices[kind]), weight) for kind, weight in _FEATURE_WEIGHTS.items()])
+    weights /= np.sqrt(np.mean(np.square(z_scores * weights))) or 1.0
+    stacked = np.vstack([(z_scores - expected) * _RESIDUAL_WEIGHT**0.5, expected]) * weights
+    variances, axes = np.linalg.eigh(stacked.T @ stacked / len(z_scores))
+    return weights[:, None] * (axes / np.sqrt(variances.clip(0) + _WHITENING_RIDGE))[:, -_MAX_COMPONENTS:]
+
+
+def _scale_to_variance(projection: np.ndarray, residuals: np.ndarray, variance: float) -> np.ndarray:
+    """Scale ``projection`` so that the projected residuals have a mean squared norm of ``variance``."""
+    measured = max(np.square(residuals @ projection).sum() / len(residuals), _MIN_VARIANCE)
+    return projection * np.sqrt(variance / measured)

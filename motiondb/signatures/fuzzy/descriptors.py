@@ -1,175 +1,240 @@
-"""What a moment of a motion is like: the descriptors that are clustered and aligned."""
+"""Descriptors of a clip's keyframes: the vectors that are clustered for the signature and aligned for re-ranking.
+
+Keyframes are interpolated at times that divide the clip's activity evenly, so idle periods get few of them. Each has
+four groups of features, in this order:
+
+- pose: the coordinates themselves;
+- shape: the pose minus the clip's mean pose, divided by the clip's amplitude;
+- velocity: the velocities and the travel, compressed by a power law and divided by the clip's typical speed;
+- level: two numbers for the amplitude of EMG, which are the same in every keyframe.
+
+The groups are weighted and reduced to a descriptor by principal component analysis (PCA).
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from motiondb._jit import kernel
 from motiondb._jit.compiling import empty
-from motiondb.signatures.fuzzy.columns import Series
+from motiondb.signatures.fuzzy.columns import PoseSeries
 from motiondb.signatures.fuzzy.tracks import RATE
 
-DIMENSIONS = 56
+MAX_COMPONENTS = 56  # The length of a descriptor.
+LEVEL_FEATURES = 2  # The size of the last group of features.
+LEVEL_RADIUS = math.log(1000) / math.tau  # The circumference of this circle is the step from one unit to the next.
 
-_IDLE_SPEED = 0.35  # A frame counts half at this share of the clip's typical speed.
-_IDLE_STEEPNESS = 3
+_IDLE_SPEED = 0.35  # A frame counts half at this fraction of the clip's typical speed.
+_IDLE_STEEPNESS = 3  # The exponent of the Hill function that weights the frames by their speed.
 _VELOCITY_POWER = 0.6  # Below 1, so that slow joints count beside fast ones.
-_STILL_TIME = 0.3  # Seconds in which the least speed that matters covers the least distance that does.
-_LEAST_SPREAD = 0.03  # Poses are of about unit size. Those of a rigid thing differ by noise, which is not stretched.
-_LEAST_LEVEL_SPREAD = 0.2  # In natural logarithms: levels that differ by less than about a fifth are not stretched.
-LEVEL_RADIUS = math.log(1000) / math.tau  # Once round this circle is the step from one unit of voltage to the next.
-_TINY = 1e-12
-_NO_TRAVEL, _NO_EFFORT = np.empty((0, 0), np.float32), np.empty(0, np.float32)
+_NOISE_TIME = 0.3  # Seconds. The noise floor of distances, divided by this, is the noise floor of speeds.
+_MIN_POSE_DEVIATION = 0.03  # Poses have about unit size. Those of a rigid object differ by noise, which stays small.
+_MIN_LEVEL_DEVIATION = 0.2  # In natural logarithms, so differences of level below about a fifth are not magnified.
+_MIN_DESCRIPTOR_NORM = 0.1  # Limits the magnification when the fitted clips hardly vary.
+_EPSILON = 1e-12
+_NO_TRAVEL = np.empty((0, 0), np.float32)
+_NO_ACTIVATION = np.empty(0, np.float32)
 
 
-class Recipe(NamedTuple):
-    """The weights of a descriptor's four views, and the least movement that matters, relative to the poses' spread."""
+class FeatureWeights(NamedTuple):
+    """The weights of the four groups of features, and the smallest movement that matters."""
 
     pose: float
     shape: float
     velocity: float
     level: float
-    stillness: float
+    noise_floor: float  # As a fraction of the standard deviation of the fitted poses.
 
 
-MOVEMENT = Recipe(pose=0.6, shape=1.0, velocity=1.15, level=0.0, stillness=0.1)
-MUSCLES = Recipe(pose=1.0, shape=1.0, velocity=0.5, level=0.45, stillness=0.5)
+MOVEMENT = FeatureWeights(pose=0.6, shape=1.0, velocity=1.15, level=0.0, noise_floor=0.1)
+MUSCLES = FeatureWeights(pose=1.0, shape=1.0, velocity=0.5, level=0.45, noise_floor=0.5)
 
 
 @dataclass(frozen=True, eq=False)
-class Describer:
-    """Makes descriptors whose mean square length over the fitted clips is 1."""
+class DescriptorPCA:
+    """The linear map from a keyframe's features to its descriptor, ``(features - mean) @ projection``.
 
-    still: float  # An amplitude well below this is noise, and is not magnified.
-    mean: np.ndarray  # Of the views, side by side.
-    projection: np.ndarray  # (features, up to DIMENSIONS): the views' weights and the principal components in one.
+    It is scaled so that the descriptors of the fitted clips have a mean squared norm of 1.
+    """
+
+    noise_floor: float  # An amplitude well below this is noise, and is not magnified.
+    mean: np.ndarray  # (features,)
+    projection: np.ndarray  # (features, up to MAX_COMPONENTS): the groups' weights times the principal axes.
 
     @staticmethod
-    def fit(clips: Sequence[Series], recipe: Recipe, moments: int) -> tuple[Describer, np.ndarray]:
-        """A describer, and the descriptors of ``moments`` moments from each clip."""
+    def fit(clips: Sequence[PoseSeries], weights: FeatureWeights, keyframes: int) -> tuple[DescriptorPCA, np.ndarray]:
+        """Fit on ``keyframes`` keyframes of each clip. Returns the PCA and the descriptors of those keyframes."""
         poses = np.concatenate([clip.pose for clip in clips])
-        spread = max(math.sqrt(poses.var(axis=0, dtype=np.float64).sum()), _LEAST_SPREAD)
-        still = recipe.stillness * spread
-        features = np.concatenate([views(clip, still, moments) for clip in clips])
-        level_spread = max(math.sqrt(features[:, -2:].var(axis=0).sum()), _LEAST_LEVEL_SPREAD)
-        weights = (recipe.pose / spread, recipe.shape, recipe.velocity, recipe.level / level_spread)
-        width = poses[0].size
-        scales = np.repeat(np.array(weights, np.float32), [width, width, features.shape[1] - 2 * width - 2, 2])
+        pose_deviation = max(math.sqrt(poses.var(axis=0, dtype=np.float64).sum()), _MIN_POSE_DEVIATION)
+        noise_floor = weights.noise_floor * pose_deviation
+        features = np.concatenate([keyframe_features(clip, noise_floor, keyframes) for clip in clips])
+        level_deviation = max(math.sqrt(features[:, -LEVEL_FEATURES:].var(axis=0).sum()), _MIN_LEVEL_DEVIATION)
+
+        coordinates = poses[0].size
+        group_sizes = [coordinates, coordinates, features.shape[1] - 2 * coordinates - LEVEL_FEATURES, LEVEL_FEATURES]
+        group_scales = [weights.pose / pose_deviation, weights.shape, weights.velocity, weights.level / level_deviation]
+        scales = np.repeat(np.array(group_scales, np.float32), group_sizes)
+
         mean = features.mean(axis=0, dtype=np.float64).astype(np.float32)
         features -= mean
-        variances, axes = np.linalg.eigh((features.T @ features).astype(np.float64) * np.outer(scales, scales))
-        length = max(math.sqrt(max(variances[-DIMENSIONS:].sum(), 0) / len(features)), 0.1)
-        projection = np.ascontiguousarray(scales[:, None] * axes[:, ::-1][:, :DIMENSIONS] / length, np.float32)
-        return Describer(still, mean, projection), features @ projection
+        scatter = (features.T @ features).astype(np.float64) * np.outer(scales, scales)
+        eigenvalues, axes = np.linalg.eigh(scatter)
+        principal_axes = axes[:, ::-1][:, :MAX_COMPONENTS]
+        rms_norm = max(math.sqrt(max(eigenvalues[-MAX_COMPONENTS:].sum(), 0) / len(features)), _MIN_DESCRIPTOR_NORM)
+        projection = np.ascontiguousarray(scales[:, None] * principal_axes / rms_norm, np.float32)
+        return DescriptorPCA(noise_floor, mean, projection), features @ projection
+
+    def state(self) -> dict[str, Any]:
+        """The stored form. Its keys are part of the disk format."""
+        return {"still": self.noise_floor, "mean": self.mean, "projection": self.projection}
+
+    @staticmethod
+    def load(state: Mapping[str, Any]) -> DescriptorPCA:
+        return DescriptorPCA(noise_floor=state["still"], mean=state["mean"], projection=state["projection"])
 
 
-def views(clip: Series, still: float, moments: int) -> np.ndarray:
-    """Four views side by side, of ``moments`` moments spread evenly over the clip's activity, so idle time gets few.
-
-    They are the pose; the pose less the clip's mean pose, over the clip's amplitude; the velocities, over the clip's
-    typical speed; and two numbers for how strong the EMG is, which are the same at every moment.
-    """
-    pose, travel, effort, level = clip
-    depth, pose = pose.shape[2], np.asarray(pose, np.float32, "C").reshape(len(pose), -1)
-    travel = _NO_TRAVEL if travel is None else np.asarray(travel, np.float32, "C")
-    effort = _NO_EFFORT if effort is None else np.asarray(effort, np.float32, "C")
-    features, squares = _sample(pose, travel, effort, depth, _IDLE_SPEED, moments)
-    x, y = (LEVEL_RADIUS, 0.0) if level == 1 else _on_circle(level)
-    _normalise(features, squares, _VELOCITY_POWER, depth, still, x, y)
+def keyframe_features(clip: PoseSeries, noise_floor: float, keyframes: int) -> np.ndarray:
+    """Compute the four groups of features, unweighted, as float32 of shape (keyframes, features)."""
+    frames, _, depth = clip.pose.shape
+    pose = np.asarray(clip.pose, np.float32, "C").reshape(frames, -1)
+    travel = _NO_TRAVEL if clip.travel is None else np.asarray(clip.travel, np.float32, "C")
+    activation = _NO_ACTIVATION if clip.activation is None else np.asarray(clip.activation, np.float32, "C")
+    features, squared_speeds = _sample_keyframes(pose, travel, activation, depth, _IDLE_SPEED, keyframes)
+    angle = level_angle(clip.level)
+    level_x, level_y = LEVEL_RADIUS * math.cos(angle), LEVEL_RADIUS * math.sin(angle)
+    _normalise_features(features, squared_speeds, _VELOCITY_POWER, depth, noise_floor, level_x, level_y)
     return features
 
 
-def _on_circle(level: float) -> tuple[float, float]:
-    """A voltage's logarithm, wound once round a circle for each factor of 1000.
+def level_angle(level: float) -> float:
+    """Wrap the logarithm of a voltage round a circle, one turn for each factor of 1000. The result is in radians.
 
-    Volts, millivolts and microvolts so fall on the same spot, while a heavier load moves along the circle.
+    The same level in volts, millivolts and microvolts then has the same direction, while a heavier load changes it.
     """
-    angle = math.log(level) / LEVEL_RADIUS
-    return LEVEL_RADIUS * math.cos(angle), LEVEL_RADIUS * math.sin(angle)
+    return math.log(level) / LEVEL_RADIUS
 
 
 @kernel
-def _sample(
-    pose: np.ndarray, travel: np.ndarray, effort: np.ndarray, depth: int, idle: float, moments: int
+def _sample_keyframes(
+    pose: np.ndarray, travel: np.ndarray, activation: np.ndarray, depth: int, idle_speed: float, keyframes: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The pose and velocities at times that divide the activity evenly, and each column's squared speed."""
-    (frames, width), columns = pose.shape, (pose.shape[1] + travel.shape[1]) // depth
-    out = empty((moments, 2 * width + columns * depth + 2), np.float32)
-    velocities, squares = empty((frames, columns * depth), np.float32), empty((moments, columns), np.float32)
+    """Interpolate the pose and the velocities at times that divide the activity evenly.
+
+    Returns the features, with only the pose and the raw velocities filled in, and each column's squared speed in each
+    keyframe. The travel counts as one more column of velocities.
+    """
+    frames, coordinates = pose.shape
+    columns = (coordinates + travel.shape[1]) // depth
+    features = empty((keyframes, 2 * coordinates + columns * depth + LEVEL_FEATURES), np.float32)
+    squared_speeds = empty((keyframes, columns), np.float32)
+
+    # Velocities by central differences, as if the first and last frames were repeated.
+    velocities = empty((frames, columns * depth), np.float32)
     for frame in range(frames):
-        before, after = frame - (frame > 0), frame + (frame + 1 < frames)
-        for at in range(width):
-            velocities[frame, at] = (pose[after, at] - pose[before, at]) * np.float32(RATE / 2)
-        for at in range(travel.shape[1]):
-            velocities[frame, width + at] = travel[frame, at]
-    activity, total, typical = empty(frames, np.float64), _TINY, 0.0
+        before = frame - (frame > 0)
+        after = frame + (frame + 1 < frames)
+        for i in range(coordinates):
+            velocities[frame, i] = (pose[after, i] - pose[before, i]) * np.float32(RATE / 2)
+        for i in range(travel.shape[1]):
+            velocities[frame, coordinates + i] = travel[frame, i]
+
+    # A frame's activity is its EMG activation, or else its speed over three frames, in which jitter cancels out.
+    activity = empty(frames, np.float64)
+    activity_sum = _EPSILON
+    activity_square_sum = 0.0
     for frame in range(frames):
-        before, after, square = frame - (frame > 0), frame + (frame + 1 < frames), np.float32(0)
-        for at in range(columns * depth):  # Jitter cancels over three frames, and movement does not.
-            steady = velocities[before, at] + velocities[frame, at] + velocities[after, at]
-            square += steady * steady
-        activity[frame] = effort[frame] if len(effort) else math.sqrt(square)
-        total += activity[frame]
-        typical += activity[frame] * activity[frame]
-    middles, passed = empty(frames, np.float64), 0.0  # How much counted time has passed at the middle of each frame.
+        before = frame - (frame > 0)
+        after = frame + (frame + 1 < frames)
+        square = np.float32(0)
+        for i in range(columns * depth):
+            smoothed = velocities[before, i] + velocities[frame, i] + velocities[after, i]
+            square += smoothed * smoothed
+        activity[frame] = activation[frame] if len(activation) else math.sqrt(square)
+        activity_sum += activity[frame]
+        activity_square_sum += activity[frame] * activity[frame]
+
+    # Active time runs at full speed in active frames, and slows to a stop in idle ones.
+    idle_activity = idle_speed * activity_square_sum / activity_sum
+    active_times = empty(frames, np.float64)  # At the middle of each frame.
+    active_duration = 0.0
     for frame in range(frames):
-        weight = 1 / (1 + (idle * typical / total / (activity[frame] + _TINY)) ** _IDLE_STEEPNESS)
-        middles[frame] = passed + weight / 2
-        passed += weight
+        weight = 1 / (1 + (idle_activity / (activity[frame] + _EPSILON)) ** _IDLE_STEEPNESS)
+        active_times[frame] = active_duration + weight / 2
+        active_duration += weight
+
     before = 0
-    for moment in range(moments):
-        target = (moment + 0.5) * passed / moments
-        while before + 1 < frames and middles[before + 1] <= target:
+    for keyframe in range(keyframes):
+        target = (keyframe + 0.5) * active_duration / keyframes
+        while before + 1 < frames and active_times[before + 1] <= target:
             before += 1
-        after, share = before + (before + 1 < frames), np.float32(0)
-        if after > before and target > middles[before]:
-            share = np.float32((target - middles[before]) / (middles[after] - middles[before]))
-        for at in range(width):
-            out[moment, at] = pose[before, at] + share * (pose[after, at] - pose[before, at])
-        moves = out[moment, 2 * width :]
-        for at in range(velocities.shape[1]):
-            moves[at] = velocities[before, at] + share * (velocities[after, at] - velocities[before, at])
+        after = before + (before + 1 < frames)
+        fraction = np.float32(0)
+        if after > before and target > active_times[before]:
+            fraction = np.float32((target - active_times[before]) / (active_times[after] - active_times[before]))
+        for i in range(coordinates):
+            features[keyframe, i] = pose[before, i] + fraction * (pose[after, i] - pose[before, i])
+        velocity_group = features[keyframe, 2 * coordinates :]
+        for i in range(velocities.shape[1]):
+            velocity_group[i] = velocities[before, i] + fraction * (velocities[after, i] - velocities[before, i])
         for column in range(columns):
-            square = np.float32(_TINY)
-            for at in range(column * depth, column * depth + depth):
-                square += moves[at] * moves[at]
-            squares[moment, column] = square
-    return out, squares
+            square = np.float32(_EPSILON)
+            for i in range(column * depth, column * depth + depth):
+                square += velocity_group[i] * velocity_group[i]
+            squared_speeds[keyframe, column] = square
+    return features, squared_speeds
 
 
 @kernel
-def _normalise(
-    features: np.ndarray, squares: np.ndarray, power: float, depth: int, still: float, x: float, y: float
+def _normalise_features(
+    features: np.ndarray,
+    squared_speeds: np.ndarray,
+    power: float,
+    depth: int,
+    noise_floor: float,
+    level_x: float,
+    level_y: float,
 ) -> None:
-    """Complete the views. Speeds are raised to ``power``, and ``x`` and ``y`` are the level."""
-    moments, columns = squares.shape
-    width = (features.shape[1] - 2 - columns * depth) // 2
-    means, amplitude, speed, compressed = empty(width, np.float64), 0.0, 0.0, 0.0
-    for moment in range(moments):
-        for at in range(width):
-            means[at] = (means[at] if moment else 0.0) + np.float64(features[moment, at]) / moments
-    for moment in range(moments):
-        for at in range(width):
-            amplitude += (features[moment, at] - means[at]) * (features[moment, at] - means[at]) / moments
+    """Fill in the shape and the level, and raise each column's speed to ``power``. Overwrites ``squared_speeds``."""
+    keyframes, columns = squared_speeds.shape
+    coordinates = (features.shape[1] - LEVEL_FEATURES - columns * depth) // 2
+    mean_pose = empty(coordinates, np.float64)
+    for keyframe in range(keyframes):
+        for i in range(coordinates):
+            mean_pose[i] = (mean_pose[i] if keyframe else 0.0) + np.float64(features[keyframe, i]) / keyframes
+
+    pose_variance = 0.0
+    mean_square_speed = 0.0
+    mean_square_compressed = 0.0
+    gains = squared_speeds  # Each is replaced by the factor that compresses that velocity.
+    for keyframe in range(keyframes):
+        for i in range(coordinates):
+            offset = features[keyframe, i] - mean_pose[i]
+            pose_variance += offset * offset / keyframes
         for column in range(columns):
-            square = np.float64(squares[moment, column] - np.float32(_TINY)) / moments
-            speed += square
-            squares[moment, column] = factor = squares[moment, column] ** np.float32((power - 1) / 2)
-            compressed += square * factor * factor
-    least_speed = still / _STILL_TIME
-    to_shape = 1 / math.sqrt(amplitude + still * still)
-    to_velocity = math.sqrt(speed / (speed + least_speed * least_speed)) / (math.sqrt(compressed) + _TINY)
-    for moment in range(moments):
-        shape, moves = features[moment, width:], features[moment, 2 * width :]
-        for at in range(width):
-            shape[at] = (features[moment, at] - means[at]) * to_shape
+            square = np.float64(squared_speeds[keyframe, column] - np.float32(_EPSILON)) / keyframes
+            gain = squared_speeds[keyframe, column] ** np.float32((power - 1) / 2)
+            gains[keyframe, column] = gain
+            mean_square_speed += square
+            mean_square_compressed += square * gain * gain
+
+    # Both groups get a root mean square of 1, which fades to 0 for movement below the noise floor.
+    noise_speed = noise_floor / _NOISE_TIME
+    shape_scale = 1 / math.sqrt(pose_variance + noise_floor * noise_floor)
+    velocity_norm = math.sqrt(mean_square_speed / (mean_square_speed + noise_speed * noise_speed))
+    velocity_scale = velocity_norm / (math.sqrt(mean_square_compressed) + _EPSILON)
+    for keyframe in range(keyframes):
+        shape_group = features[keyframe, coordinates:]
+        velocity_group = features[keyframe, 2 * coordinates :]
+        for i in range(coordinates):
+            shape_group[i] = (features[keyframe, i] - mean_pose[i]) * shape_scale
         for column in range(columns):
-            factor = np.float32(squares[moment, column] * to_velocity)
-            for at in range(column * depth, column * depth + depth):
-                moves[at] *= factor
-        moves[columns * depth], moves[columns * depth + 1] = x, y
+            gain = np.float32(gains[keyframe, column] * velocity_scale)
+            for i in range(column * depth, column * depth + depth):
+                velocity_group[i] *= gain
+        velocity_group[columns * depth] = level_x
+        velocity_group[columns * depth + 1] = level_y

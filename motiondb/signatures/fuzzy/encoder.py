@@ -1,4 +1,8 @@
-"""The default encoder: how much of a motion's early and late moments falls in each fuzzy cluster."""
+"""The default encoder and its fitted model.
+
+Its signature measures how much of a motion's early and late keyframes falls in each fuzzy cluster. Each kind of stream
+has a block of its own, with its own codebook.
+"""
 
 from __future__ import annotations
 
@@ -7,52 +11,89 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
-from motiondb.body import LANDMARKS, mirror, select
+from motiondb.body import mirror
 from motiondb.body.recognition import may_be_flat
-from motiondb.body.standard import LIMB_BASE
 from motiondb.body.systems import UserMapping, frozen_mapping, mapping_for
 from motiondb.errors import InputError, MismatchError, listing
-from motiondb.motion import STREAMS, Motion, Stream, match_keys, whole_number
+from motiondb.motion import STREAMS, Motion, Stream, whole_number
 from motiondb.signatures.base import Block, Codes, Encoder, FrameEmbeddings, Model
 from motiondb.signatures.fuzzy import dead, excerpts
 from motiondb.signatures.fuzzy.codebook import Codebook
-from motiondb.signatures.fuzzy.columns import Columns, sort_into_kinds
+from motiondb.signatures.fuzzy.columns import Columns, group_into_blocks
 from motiondb.signatures.fuzzy.filmed import video_track
 from motiondb.signatures.fuzzy.first_release import OldReading
-from motiondb.signatures.fuzzy.frame_embeddings import Tracer
+from motiondb.signatures.fuzzy.frame_embeddings import FrameEmbedder
+from motiondb.signatures.fuzzy.mismatch import explain_mismatch
+from motiondb.signatures.fuzzy.part_selection import check_parts, select_keys
 from motiondb.signatures.fuzzy.tracks import BODIES, Track, make_track, stream_of
 
-Prepared = tuple[Track, ...]
+Prepared = tuple[Track, ...]  # A track for each usable stream.
 
-_FEWEST_CLUSTERS, _MOST_CLUSTERS = 16, 128
-_MOST_NAME_LISTS = 32
-_MOST_FORMS = 1024
+# By default a block of n clips has 8 √n clusters, within these limits.
+_MIN_CLUSTERS = 16
+_MAX_CLUSTERS = 128
+_MAX_NAME_LISTS = 32  # The number of distinct lists of point or channel names that are stored with a block.
 
 
 class Fitted(NamedTuple):
-    """A block's fit."""
+    """Everything that is fitted and stored for one block."""
 
     codebook: Codebook
-    tracer: Tracer
-    name_lists: list[list[str]]  # The point or channel names of its recordings, by which parts can be asked for.
-    kept: list[dict[str, Any]]  # Packed excerpts.
+    embedder: FrameEmbedder
+    name_lists: list[list[str]]  # The point or channel names of its recordings, by which parts can be selected.
+    packed_excerpts: list[dict[str, Any]]
 
     @staticmethod
-    def on(columns: Columns, sample: Sequence[Track], clusters: int, seed: int) -> Fitted:
+    def fit(columns: Columns, sample: Sequence[Track], clusters: int, seed: int) -> Fitted:
+        """Fit a block on ``sample``. It stores no names or excerpts until ``with_excerpts`` adds them."""
         codebook = Codebook.fit(columns, sample, clusters, seed)
-        return Fitted(codebook, Tracer.fit(codebook.columns, sample), [], [])
+        return Fitted(codebook, FrameEmbedder.fit(codebook.columns, sample), name_lists=[], packed_excerpts=[])
 
-    def keeping(self, tracks: Sequence[Track], sample: Sequence[Track]) -> Fitted:
+    @staticmethod
+    def on(columns: Columns, sample: Sequence[Track], clusters: int, seed: int) -> Fitted:  # TRANSITIONAL
+        return Fitted.fit(columns, sample, clusters, seed)
+
+    def with_excerpts(self, tracks: Sequence[Track], sample: Sequence[Track]) -> Fitted:
+        """A copy that stores the names of ``tracks`` and excerpts of ``sample``."""
         name_lists = [list(names) for names in dict.fromkeys(track.names for track in tracks)]
-        return self._replace(name_lists=name_lists[:_MOST_NAME_LISTS], kept=excerpts.pack(sample))
+        return self._replace(name_lists=name_lists[:_MAX_NAME_LISTS], packed_excerpts=excerpts.pack(sample))
+
+    def state(self, name: str) -> dict[str, Any]:
+        """The stored form of the block called ``name``. Its keys are part of the disk format."""
+        return {
+            "codebook": self.codebook.state(),
+            "tracer": self.embedder.state(),
+            "name_lists": self.name_lists,
+            "kept": self.packed_excerpts,
+            "name": name,
+        }
+
+    @staticmethod
+    def load(state: Mapping[str, Any]) -> Fitted:
+        return Fitted(
+            codebook=Codebook.load(state["codebook"]),
+            embedder=FrameEmbedder.load(state["tracer"]),
+            name_lists=state["name_lists"],
+            packed_excerpts=state["kept"],
+        )
 
 
 @dataclass(frozen=True)
 class Fuzzy(Encoder):
-    """The default encoder. With ``clusters=c`` a signature has 2c numbers; otherwise c follows the collection's size.
+    """The default encoder.
 
-    ``landmarks`` maps landmarks to point names, for a skeleton that is not recognised.
+    Parameters
+    ----------
+    clusters : int, optional
+        The total number of clusters, c, which the blocks share evenly. A signature has 2c elements. By default each
+        block's number follows the size of the collection.
+    seed : int
+        The seed for the sample of excerpts and for the initial centres.
+    landmarks : dict, optional
+        Maps landmarks to point names, for a skeleton that is not recognised.
 
+    Examples
+    --------
     >>> import numpy as np
     >>> from motiondb.motion import Stream
     >>> encoder = Fuzzy(clusters=8)
@@ -75,13 +116,14 @@ class Fuzzy(Encoder):
         frozen_mapping(self.landmarks)
 
     def prepare(self, motion: Motion) -> Prepared:
-        if motion.mocap and motion.emg is motion.signals is None:
-            tracks = [self._track("mocap", motion.mocap)]
-        else:
-            tracks = [self._track(name, stream) for name, stream in dead.living(motion).items()]
-        if prepared := tuple(filter(None, tracks)):
-            return prepared
-        raise InputError("The recording is all gaps: no point or channel has a value. Check how it was exported.")
+        tracks = []
+        for name, stream in dead.live_streams(motion).items():
+            track = self._make_track(name, stream)
+            if track is not None:
+                tracks.append(track)
+        if not tracks:
+            raise InputError("The recording is all gaps: no point or channel has a value. Check how it was exported.")
+        return tuple(tracks)
 
     def notes(self, motion: Motion) -> list[str]:
         return dead.notes(motion)
@@ -90,24 +132,19 @@ class Fuzzy(Encoder):
         return mirror(motion, mapping_for(motion.mocap.names, self.landmarks) if motion.mocap else None)
 
     def fit(self, prepared: Sequence[Prepared], total: int) -> FuzzyModel:
-        kinds = sort_into_kinds([track for tracks in prepared for track in tracks])
-        kinds.sort(key=lambda kind: STREAMS.index(stream_of(kind[0].kind)))
-        samples = [excerpts.for_fitting(tracks, self.seed) for _, tracks in kinds]
-        counts = self._cluster_counts([len(sample) * max(total / len(prepared), 1) for sample in samples])
+        groups = group_into_blocks([track for tracks in prepared for track in tracks])
+        groups.sort(key=lambda group: STREAMS.index(stream_of(group.columns.kind)))
+        samples = [excerpts.sample_for_fitting(group.tracks, self.seed) for group in groups]
+        motions_per_sampled = max(total / len(prepared), 1)
+        cluster_counts = self._cluster_counts([len(sample) * motions_per_sampled for sample in samples])
         blocks: dict[str, Fitted] = {}
-        for (columns, tracks), sample, clusters in zip(kinds, samples, counts, strict=True):
-            earlier = sum(fitted.codebook.columns.kind == columns.kind for fitted in blocks.values())
-            name = f"{columns.kind}-{earlier + 1}" if earlier else columns.kind
-            blocks[name] = Fitted.on(columns, sample, clusters, self.seed).keeping(tracks, sample)
+        for group, sample, clusters in zip(groups, samples, cluster_counts, strict=True):
+            block = Fitted.fit(group.columns, sample, clusters, self.seed)
+            blocks[_next_block_name(group.columns.kind, blocks)] = block.with_excerpts(group.tracks, sample)
         return FuzzyModel(self, blocks)
 
     def load(self, state: Mapping[str, Any]) -> FuzzyModel:
-        blocks = {
-            block["name"]: Fitted(
-                Codebook.load(block["codebook"]), Tracer(**block["tracer"]), block["name_lists"], block["kept"]
-            )
-            for block in state["blocks"]
-        }
+        blocks = {block["name"]: Fitted.load(block) for block in state["blocks"]}
         bodies, points = (
             [names for block in blocks.values() if block.codebook.columns.kind == kind for names in block.name_lists]
             for kind in ("body", "points")
@@ -115,22 +152,23 @@ class Fuzzy(Encoder):
         old = None if state.get("reading") else OldReading.of(bodies, points)
         return FuzzyModel(_AsFirstRelease(self.clusters, self.seed, self.landmarks, old=old) if old else self, blocks)
 
-    def _track(self, name: str, stream: Stream) -> Track | None:
+    def _make_track(self, name: str, stream: Stream) -> Track | None:
         if name == "mocap" and may_be_flat(stream):
             return video_track(stream, self.landmarks)
         return make_track(name, stream, self.landmarks)
 
-    def _cluster_counts(self, clips: Sequence[float]) -> list[int]:
-        """The clusters of blocks that will hold so many clips."""
+    def _cluster_counts(self, clip_counts: Sequence[float]) -> list[int]:
+        """The number of clusters for each block, given how many clips each will hold."""
         if self.clusters is None:
-            return [min(max(8 * round(math.sqrt(count)), _FEWEST_CLUSTERS), _MOST_CLUSTERS) for count in clips]
-        if self.clusters < len(clips):
+            return [min(max(8 * round(math.sqrt(count)), _MIN_CLUSTERS), _MAX_CLUSTERS) for count in clip_counts]
+        blocks = len(clip_counts)
+        if self.clusters < blocks:
             raise InputError(
-                f"clusters={self.clusters} is too few: the recordings have {len(clips)} kinds of stream, and each "
+                f"clusters={self.clusters} is too few: the recordings have {blocks} kinds of stream, and each "
                 "needs clusters of its own. Ask for more, or leave clusters out."
             )
-        each, left_over = divmod(int(self.clusters), len(clips))
-        return [each + (block < left_over) for block in range(len(clips))]
+        per_block, remainder = divmod(int(self.clusters), blocks)
+        return [per_block + 1] * remainder + [per_block] * (blocks - remainder)
 
 
 @dataclass(frozen=True)
@@ -142,165 +180,133 @@ class _AsFirstRelease(Fuzzy):
     def fit(self, prepared: Sequence[Prepared], total: int) -> FuzzyModel:
         return Fuzzy(self.clusters, self.seed, self.landmarks).fit(prepared, total)
 
-    def _track(self, name: str, stream: Stream) -> Track | None:
-        return (self.old.track(stream, self.landmarks) if name == "mocap" else None) or super()._track(name, stream)
+    def _make_track(self, name: str, stream: Stream) -> Track | None:
+        return (self.old.track(stream, self.landmarks) if name == "mocap" else None) or super()._make_track(
+            name, stream
+        )
 
 
 class FuzzyModel(Model):
-    """A codebook for each kind of stream."""
+    """The fitted default encoder, with a codebook for each block."""
 
     def __init__(self, encoder: Fuzzy, fitted: Mapping[str, Fitted]) -> None:
-        self._encoder, self._fitted = encoder, fitted
-        self._blocks_by_form: dict[tuple[str, tuple[str, ...], int], str] = {}
+        self._encoder = encoder
+        self._fitted = fitted
         self.codebooks = {name: block.codebook for name, block in fitted.items()}
         self.blocks = tuple(
-            Block(name, stream_of(book.columns.kind), 2 * len(book.centres)) for name, book in self.codebooks.items()
+            Block(name, stream_of(codebook.columns.kind), 2 * len(codebook.centres))
+            for name, codebook in self.codebooks.items()
         )
 
     def reader(self, encoder: Encoder) -> Encoder:
         return self._encoder
 
-    def keeps(self, block: str) -> bool:
-        return bool(self._fitted[block].kept)
-
-    def kept(self, block: str) -> list[Track]:
-        """The excerpts that a block keeps."""
-        return [excerpts.unpack(packed) for packed in self._fitted[block].kept]
-
-    def replacing(self, block: str, fitted: Fitted | None) -> FuzzyModel:
-        """A model with this as its only block of points, or with none."""
-        others = {each.name: self._fitted[each.name] for each in self.blocks if each.stream != "mocap"}
-        return FuzzyModel(self._encoder, ({block: fitted} if fitted else {}) | others)
-
-    def block_of(self, track: Track) -> str | None:
-        """The name of the block that fits the track best, if any does."""
-        form = track.kind, track.keys, len(track.names)
-        if (best := self._blocks_by_form.get(form)) is None:
-            likeness = {name: book.columns.likeness(track) for name, book in self.codebooks.items()}
-            best = max(likeness, key=likeness.__getitem__, default="")
-            if len(self._blocks_by_form) > _MOST_FORMS:
-                self._blocks_by_form.clear()
-            best = self._blocks_by_form[form] = best if likeness.get(best) else ""
-        return best or None
-
     def encode(self, prepared: Prepared) -> Codes:
-        if len(prepared) == 1 and (name := self.block_of(prepared[0])):
-            return {name: self.codebooks[name].encode(prepared[0])}
-        return {name: self.codebooks[name].encode(track) for name, track in self._by_block(prepared).items()}
+        return {name: self.codebooks[name].encode(track) for name, track in self.tracks_by_block(prepared).items()}
 
     def traces(self, prepared: Prepared) -> dict[str, FrameEmbeddings]:
         return {
-            name: self._fitted[name].tracer.trace(self.codebooks[name].columns, track)
-            for name, track in self._by_block(prepared).items()
+            name: self._fitted[name].embedder.embed(self.codebooks[name].columns, track)
+            for name, track in self.tracks_by_block(prepared).items()
         }
 
+    def best_block(self, track: Track) -> str | None:
+        """The name of the block whose columns are most like the track's, or None if it belongs to none."""
+        best_name, best_similarity = None, 0.0
+        for name, codebook in self.codebooks.items():
+            similarity = codebook.columns.similarity(track)
+            if similarity > best_similarity:
+                best_name, best_similarity = name, similarity
+        return best_name
+
+    def tracks_by_block(self, prepared: Prepared) -> dict[str, Track]:
+        """A motion's tracks, by the name of their block. Raises ``MismatchError`` if none belongs to any."""
+        tracks = {}
+        for track in prepared:
+            if name := self.best_block(track):
+                tracks[name] = track
+        if not tracks:
+            blocks = [codebook.columns for codebook in self.codebooks.values()]
+            raise MismatchError(" ".join(explain_mismatch(track, blocks) for track in prepared))
+        return tracks
+
+    def covers(self, prepared: Prepared) -> bool:
+        return all(any(codebook.columns.covers(track) for codebook in self.codebooks.values()) for track in prepared)
+
+    def has_excerpts(self, block: str) -> bool:
+        """Whether any excerpts are stored with a block. None are once all its motions are gone."""
+        return bool(self._fitted[block].packed_excerpts)
+
+    def stored_excerpts(self, block: str) -> list[Track]:
+        """The excerpts that are stored with a block."""
+        return [excerpts.unpack(packed) for packed in self._fitted[block].packed_excerpts]
+
+    def with_mocap_block(self, name: str, fitted: Fitted | None) -> FuzzyModel:
+        """A model whose only block of motion capture is ``fitted``, or that has none if that is None."""
+        blocks = {} if fitted is None else {name: fitted}
+        blocks |= {block.name: self._fitted[block.name] for block in self.blocks if block.stream != "mocap"}
+        return FuzzyModel(self._encoder, blocks)
+
+    block_of = best_block  # TRANSITIONAL
+    _by_block = tracks_by_block  # TRANSITIONAL
+    keeps = has_excerpts  # TRANSITIONAL
+    kept = stored_excerpts  # TRANSITIONAL
+    replacing = with_mocap_block  # TRANSITIONAL
+
     def resampled(self, prepared: Sequence[Prepared]) -> FuzzyModel:
+        all_tracks = [track for tracks in prepared for track in tracks]
         blocks = {}
         for name, block in self._fitted.items():
-            tracks = [track for tracks in prepared for track in tracks if self.block_of(track) == name]
-            blocks[name] = block.keeping(tracks, excerpts.for_fitting(tracks, self._encoder.seed) if tracks else [])
+            tracks = [track for track in all_tracks if self.best_block(track) == name]
+            sample = excerpts.sample_for_fitting(tracks, self._encoder.seed) if tracks else []
+            blocks[name] = block.with_excerpts(tracks, sample)
         return FuzzyModel(self._encoder, blocks)
 
     def widened(self, prepared: Sequence[Prepared]) -> FuzzyModel | None:
-        if self._encoder.clusters is not None:  # The blocks share a fixed number.
+        if self._encoder.clusters is not None:  # The existing blocks have used up the fixed number of clusters.
             return None
         blocks = dict(self._fitted)
         for block in self._encoder.fit(prepared, len(prepared))._fitted.values():
             kind = block.codebook.columns.kind
-            if earlier := sum(each.codebook.columns.kind == kind for each in blocks.values()):
-                if kind in BODIES:
-                    return None
-                kind = f"{kind}-{earlier + 1}"
-            blocks[kind] = block
+            if kind in BODIES and kind in blocks:  # There is only ever one block for each kind of body.
+                return None
+            blocks[_next_block_name(kind, blocks)] = block
         return FuzzyModel(self._encoder, blocks)
 
-    def covers(self, prepared: Prepared) -> bool:
-        return all(any(book.columns.covers(track) for book in self.codebooks.values()) for track in prepared)
+    def restricted(self, parts: Sequence[str]) -> tuple[Fuzzy, FuzzyModel]:
+        check_parts(parts, [names for block in self._fitted.values() for names in block.name_lists])
+        blocks = {}
+        for name, block in self._fitted.items():
+            all_columns = block.codebook.columns
+            keys = select_keys(parts, all_columns, block.name_lists, self._encoder.landmarks)
+            if not keys:
+                continue
+            columns = Columns(all_columns.kind, keys, all_columns.width)
+            if tracks := [track for track in self.stored_excerpts(name) if columns.similarity(track)]:
+                blocks[name] = Fitted.fit(columns, tracks, len(block.codebook.centres), self._encoder.seed)
+        if not blocks:
+            known = "; ".join(listing(codebook.columns.keys, most=64) for codebook in self.codebooks.values())
+            raise InputError(f"The stored motions have nothing of {parts!r}. They have: {known}.")
+        return self._encoder, FuzzyModel(self._encoder, blocks)
 
     def state(self) -> dict[str, Any]:
         return {
             "reading": None if isinstance(self._encoder, _AsFirstRelease) else 2,  # Which bodies are recognised.
-            "blocks": [
-                {**block._asdict(), "name": name, "codebook": block.codebook.state(), "tracer": vars(block.tracer)}
-                for name, block in self._fitted.items()
-            ],
+            "blocks": [block.state(name) for name, block in self._fitted.items()],
         }
 
     def describe(self) -> dict[str, Any]:
         return {
-            name: {"clusters": len(book.centres), "m": round(book.fuzzifier, 3), "columns": list(book.columns.keys)}
-            for name, book in self.codebooks.items()
+            name: {
+                "clusters": len(codebook.centres),
+                "m": round(codebook.fuzzifier, 3),
+                "columns": list(codebook.columns.keys),
+            }
+            for name, codebook in self.codebooks.items()
         }
 
-    def restricted(self, parts: Sequence[str]) -> tuple[Fuzzy, FuzzyModel]:
-        self._check_known(parts)
-        blocks = {}
-        for name, block in self._fitted.items():
-            whole = block.codebook.columns
-            if not (keys := _chosen_keys(block, parts, self._encoder.landmarks)):
-                continue
-            columns = Columns(whole.kind, keys, whole.width)
-            if tracks := [track for track in map(excerpts.unpack, block.kept) if columns.likeness(track)]:
-                blocks[name] = Fitted.on(columns, tracks, len(block.codebook.centres), self._encoder.seed)
-        if not blocks:
-            known = "; ".join(listing(book.columns.keys, most=64) for book in self.codebooks.values())
-            raise InputError(f"The stored motions have nothing of {parts!r}. They have: {known}.")
-        return self._encoder, FuzzyModel(self._encoder, blocks)
 
-    def _check_known(self, parts: Sequence[str]) -> None:
-        """Raise unless each part is a region, a landmark or one of the stored names, with or without its prefix."""
-        lists = [tuple(names) for block in self._fitted.values() for names in block.name_lists]
-        spellings = {key: key for names in lists for key in match_keys(names)}
-        spellings |= {name.strip().casefold(): name for names in lists for name in names}
-        select(parts, channels=list(spellings.values()))
-
-    def _by_block(self, prepared: Prepared) -> dict[str, Track]:
-        tracks = {name: track for track in prepared if (name := self.block_of(track))}
-        if not tracks:
-            raise MismatchError(" ".join(map(self._mismatch, prepared)))
-        return tracks
-
-    def _mismatch(self, track: Track) -> str:
-        """Why no block takes the track, and the mend."""
-        rivals = [book.columns for book in self.codebooks.values() if stream_of(book.columns.kind) == track.stream]
-        if not rivals:
-            streams = " and ".join(dict.fromkeys(block.stream for block in self.blocks))
-            return f"The recording has {track.stream}, but the stored motions are compared on {streams}."
-        nearest = max(rivals, key=lambda rival: (len(set(rival.keys) & set(track.keys)), rival.kind == track.kind))
-        if nearest.kind in BODIES and track.kind == "points":
-            return (
-                f"The stored motions are of human bodies, and the recording's points are not recognised as one: "
-                f"{track.problem}. Name the points as a known skeleton does, or give the database a landmarks mapping."
-            )
-        if nearest.kind != track.kind and nearest.kind in BODIES:
-            own, stored = ("in 3D", "in video") if track.kind == "body" else ("in video", "in 3D")
-            return f"The recording is of a body {own}, and the stored ones are {stored}. A plain search compares those."
-        if nearest.kind != track.kind:
-            return (
-                f"The recording is of a human body, and the stored motions are of other points: "
-                f"{listing(nearest.keys)}. Search with a recording of those, or give the database a landmarks mapping."
-            )
-        noun = "landmarks" if track.kind in BODIES else "points" if track.kind == "points" else "channels"
-        missing = [key for key in nearest.keys if key not in track.keys]
-        lacks = f"lacks {listing(missing)}" if missing else f"has {len(track.keys)} unnamed ones, not {nearest.width}"
-        return (
-            f"The recording's {track.stream} has too few {noun} in common with the stored motions: it {lacks}. "
-            f"Its own are {listing(track.keys)}. Give the same {noun} the same names."
-        )
-
-
-def _chosen_keys(block: Fitted, parts: Sequence[str], mapping: UserMapping | None) -> tuple[str, ...]:
-    """The block's columns that ``parts`` mean."""
-    columns, chosen = block.codebook.columns, set()
-    for names in block.name_lists:
-        keys = match_keys(tuple(names))
-        if columns.kind in BODIES:
-            selection = select(parts, points=names, mapping=mapping_for(tuple(names), mapping), strict=False)
-            chosen |= {LANDMARKS[landmark] for landmark in selection.landmarks}
-        elif columns.kind == "points":
-            chosen |= {keys[point] for point in select(parts, points=names, strict=False).points}
-        else:
-            chosen |= {keys[channel] for channel in select(parts, channels=names, strict=False).channels}
-    if columns.kind in BODIES:  # A limb is measured from its first joint, whose own place tells of the trunk.
-        chosen -= {LIMB_BASE[landmark] for landmark in chosen if landmark in LIMB_BASE}
-    return tuple(key for key in columns.keys if key in chosen)
+def _next_block_name(kind: str, blocks: Mapping[str, Fitted]) -> str:
+    """The name for one more block of this kind: "emg" for the first, then "emg-2" and so on."""
+    existing = sum(block.codebook.columns.kind == kind for block in blocks.values())
+    return f"{kind}-{existing + 1}" if existing else kind

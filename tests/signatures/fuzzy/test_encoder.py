@@ -58,9 +58,11 @@ def test_recordings_in_which_nothing_changes(value):
     assert [np.linalg.norm(code.signature) for code in collection.codes[0].values()] == pytest.approx([1] * 3, abs=1e-5)
 
 
-def test_merged_centres_are_mended(monkeypatch):
+def test_merged_centres_are_avoided(monkeypatch):
     points = noise(2000, 40).astype(np.float32)
-    monkeypatch.setattr(codebook, "_NEIGHBOUR_SHARE", 0.99)  # Asks for a fuzzifier of 2, which merges every centre.
+    monkeypatch.setattr(
+        codebook, "_NEIGHBOUR_MEMBERSHIP", 0.99
+    )  # Asks for a fuzzifier of 2, which merges every centre.
     centres, fuzzifier = codebook.find_centres(points, 20, seed=0)
     gaps = np.linalg.norm(centres[:, None] - centres, axis=2)[np.triu_indices(20, 1)]
     assert fuzzifier < 2
@@ -78,7 +80,7 @@ def test_fit_repeats_and_survives_storage():
 
 def test_long_take_has_a_code_of_the_usual_size():
     take = Motion(signals=Stream(noise(54_000, 2), 15))
-    assert Collection([take]).codes[0]["signals"].frames.shape[0] == codebook.MOMENTS
+    assert Collection([take]).codes[0]["signals"].frames.shape[0] == codebook.KEYFRAMES
 
 
 def test_other_kinds_get_their_own_blocks():

@@ -11,7 +11,7 @@ from motiondb.motion import Stream
 from motiondb.signatures.cmeans import memberships
 from motiondb.signatures.fuzzy import descriptors, tracks
 from motiondb.signatures.fuzzy.codebook import FRAME_STEP, Codebook
-from motiondb.signatures.fuzzy.columns import Columns, Series
+from motiondb.signatures.fuzzy.columns import Columns, PoseSeries
 from motiondb.signatures.fuzzy.tracks import Track
 from tests.signatures.fuzzy.samples import trial
 
@@ -20,7 +20,7 @@ def noise(*shape):
     return np.random.default_rng(0).normal(size=shape).astype(np.float32)
 
 
-def slow_views(clip, still, moments):
+def slow_keyframe_features(clip, noise_floor, moments):
     def size(values):
         return np.sqrt(np.square(values).sum() / len(values))
 
@@ -29,25 +29,33 @@ def slow_views(clip, still, moments):
         velocities = np.concatenate([velocities, clip.travel[:, None]], axis=1)
     held = np.pad(velocities, [(1, 1), (0, 0), (0, 0)], "edge")
     speeds = np.sqrt(np.square(held[:-2] + held[1:-1] + held[2:]).sum(axis=(1, 2)))
-    activity, frames = (speeds if clip.effort is None else clip.effort) + 1e-9, np.arange(len(speeds))
+    activity, frames = (speeds if clip.activation is None else clip.activation) + 1e-9, np.arange(len(speeds))
     weights = 1 / (1 + (0.35 * np.average(activity, weights=activity) / activity) ** 3)
     times = np.interp(np.arange(0.5, moments) / moments * weights.sum(), weights.cumsum() - weights / 2, frames)
     pose, moves = (np.apply_along_axis(lambda y: np.interp(times, frames, y), 0, x) for x in (clip.pose, velocities))
     shape = pose - pose.mean(axis=0)
     compressed = moves / (np.linalg.norm(moves, axis=2, keepdims=True) + 1e-9) ** 0.4
-    compressed *= size(moves) / np.hypot(size(moves), still / 0.3) / (size(compressed) + 1e-9)
+    compressed *= size(moves) / np.hypot(size(moves), noise_floor / 0.3) / (size(compressed) + 1e-9)
     turns = np.log(clip.level) / np.log(1000)
     level = np.tile([np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)], (moments, 1)) * descriptors.LEVEL_RADIUS
-    parts = pose, shape / np.hypot(size(shape), still), compressed, level
+    parts = pose, shape / np.hypot(size(shape), noise_floor), compressed, level
     return np.hstack([part.reshape(moments, -1) for part in parts])
 
 
 @pytest.mark.parametrize("frames", [1, 2, 50])
-def test_views_against_the_definition(frames):
+def test_keyframe_features_against_the_definition(frames):
     points, channels = noise(frames, 4, 3).cumsum(axis=0), noise(frames, 5, 1)
-    muscles = Series(channels, effort=np.abs(noise(frames)), level=3e-5)
-    for clip in (Series(points), Series(points, noise(frames, 3)), Series(0 * points + 1), Series(channels), muscles):
-        np.testing.assert_allclose(descriptors.views(clip, 0.2, 32), slow_views(clip, 0.2, 32), atol=2e-4)
+    muscles = PoseSeries(channels, activation=np.abs(noise(frames)), level=3e-5)
+    for clip in (
+        PoseSeries(points),
+        PoseSeries(points, noise(frames, 3)),
+        PoseSeries(0 * points + 1),
+        PoseSeries(channels),
+        muscles,
+    ):
+        np.testing.assert_allclose(
+            descriptors.keyframe_features(clip, 0.2, 32), slow_keyframe_features(clip, 0.2, 32), atol=2e-4
+        )
 
 
 @pytest.mark.parametrize("count", [1, 2, 3, 11])
@@ -78,8 +86,11 @@ def test_a_plain_body_has_the_track_of_the_general_way(absent, monkeypatch):
 def test_codes_against_the_definition():
     clips = [Track("signals", ("a", "b"), ("a", "b"), noise(n, 2, 1).cumsum(axis=0)) for n in (20, 30, 40)]
     book = Codebook.fit(Columns("signals", ("a", "b"), 2), clips, clusters=7, seed=0)
-    code, views = book.encode(clips[1]), descriptors.views(book.columns.series(clips[1]), book.describer.still, 32)
-    moments = (views - book.describer.mean) @ book.describer.projection
+    code, features = (
+        book.encode(clips[1]),
+        descriptors.keyframe_features(book.columns.transform(clips[1]), book.pca.noise_floor, 32),
+    )
+    moments = (features - book.pca.mean) @ book.pca.projection
     shares, late = memberships(moments, book.centres, book.fuzzifier), np.arange(0.5, 32) / 32
     totals = np.concatenate([(1 - late) @ shares, late @ shares])
     np.testing.assert_allclose(code.signature, np.sqrt(totals / totals.sum()), atol=5e-6)

@@ -1,0 +1,103 @@
+import numpy as np
+import pytest
+
+from motiondb import body, simulate
+from motiondb.search.fields.aspects import _products
+from motiondb.signatures.fuzzy import summary_features
+from motiondb.signatures.fuzzy.columns import PoseSeries
+from motiondb.signatures.fuzzy.departures import Departures
+from motiondb.signatures.fuzzy.encoder import Fuzzy
+
+
+def slow_summary_features(pose, travel):
+    """The summary features by kind, as NumPy gives them."""
+    time = (np.arange(len(pose)) + 0.5) / len(pose)
+    moves = np.concatenate([np.gradient(pose, axis=0) * 15, travel[:, None]], axis=1)
+    changes = np.concatenate([np.diff(pose, 2, axis=0) * 225, np.diff(travel, axis=0)[:-1, None] * 15], axis=1)
+    changes = np.linalg.norm(np.concatenate([changes[:1], changes, changes[-1:]]), axis=2)
+    flat = pose.reshape(len(pose), -1)
+    scores, pairs = (flat - flat.mean(axis=0)) / (flat.std(axis=0) + 0.003), np.tri(flat.shape[1], k=-1, dtype=bool)
+    ahead = scores[:-1].T @ scores[1:]
+    pose = np.pad(pose, ((0, 0), (0, 1), (0, 0)))
+    speeds, ends = np.linalg.norm(moves, axis=2), (pose[0] + pose[-1]) / 2
+    busy = np.linalg.norm(speeds, axis=1)
+    found = {
+        "mean_pose": np.vstack([15 * pose.mean(axis=0)[:-1], travel.mean(axis=0)]),
+        "rest_pose": 15 * np.average(pose, 0, (busy + 0.2 * busy.mean()) ** -2),
+        "end_pose": 15 * ends,
+        "peak_pose": 15 * np.average(pose, 0, np.square(pose - ends).sum(axis=(1, 2)) ** 2),
+        "first_cosine": 15 * (pose.T * np.cos(np.pi * time)).T.mean(axis=0),
+        "second_cosine": 15 * (pose.T * np.cos(2 * np.pi * time)).T.mean(axis=0),
+        "log_std": np.log(pose.std(axis=0) + 0.002),
+        "log_rms_velocity": np.log(np.sqrt(np.square(moves).mean(axis=0)) + 0.01),
+        "mean_log_velocity": np.log(np.abs(moves) + 0.003).mean(axis=0),
+        "log_amplitude": np.log(np.sqrt(pose.var(axis=0).sum(axis=1)) + 0.002),
+        "log_rms_speed": np.log(np.sqrt(np.square(speeds).mean(axis=0)) + 0.01),
+        "mean_log_speed": np.log(speeds + 0.005).mean(axis=0),
+        "mean_log_acceleration": np.log(changes + 0.05).mean(axis=0),
+        "temporal_centroid": 3 * time @ (speeds + 0.005) / (speeds + 0.005).sum(axis=0),
+        "duration": np.log([len(pose), busy.sum() ** 2 / (busy @ busy) + 1]),
+        "ground_speed": np.log(np.hypot(*travel.mean(axis=0)[:2]) + 0.02),
+        "emg_level": [0, 0],
+        "correlation": (scores.T @ scores)[pairs] / len(pose),
+        "phase_lead": 3 * (ahead - ahead.T)[pairs] / len(pose),
+    }
+    speed, size = np.log(np.sqrt(np.square(busy).mean()) + 0.01), np.log(np.sqrt(pose.var(axis=0).sum()) + 0.002)
+    found["tempo"] = speed, size, speed - size, found["mean_log_speed"].mean()
+    lateness = 3 * time @ (busy + 0.005) / (busy + 0.005).sum()
+    return found | {
+        "rhythm": (
+            np.mean(found["mean_log_acceleration"] - found["mean_log_speed"]),
+            busy.std() / (busy.mean() + 0.01),
+            lateness,
+        )
+    }
+
+
+@pytest.mark.parametrize("frames", [3, 8, 41])
+def test_the_kernel_gives_the_plain_statistics(frames):
+    generator = np.random.default_rng(frames)
+    pose, travel = 0.1 * generator.normal(size=(frames, 4, 3)), generator.normal(size=(frames, 3))
+    layout = summary_features._build_layout(("a", "b", "c", "d"), 3, has_mediolateral_axis=False)
+    found, expected, indices = (
+        summary_features.summary_features(PoseSeries(pose, travel), layout),
+        slow_summary_features(pose, travel),
+        layout.indices,
+    )
+    assert indices.keys() == expected.keys()
+    for name, where in indices.items():
+        np.testing.assert_allclose(found[where], np.ravel(expected[name]), atol=1e-4, err_msg=name)
+
+
+@pytest.mark.parametrize("frames", [1, 2, 5000])
+def test_a_still_pose_of_any_length_has_finite_features_and_a_manner(frames):
+    layout = summary_features._build_layout(("a", "b"), 1, has_mediolateral_axis=False)
+    found = summary_features.summary_features(PoseSeries(np.ones((frames, 2, 1), np.float32)), layout)[None]
+    vector = Departures.fit(layout, found).transform(found)
+    assert np.linalg.norm(vector) == pytest.approx(1)
+
+
+def test_the_mirror_invariant_features_are_the_same_in_a_mirror():
+    motion, encoder = simulate.trial("throw"), Fuzzy(clusters=4)
+    prepared = [encoder.prepare(each) for each in (motion, body.mirror(motion))]
+    model = encoder.fit(prepared, 2)
+    for name, book in model.codebooks.items():
+        layout = summary_features.layout(book.columns)
+        found = np.array(
+            [
+                summary_features.summary_features(book.columns.transform(model.tracks_by_block(each)[name]), layout)
+                for each in prepared
+            ]
+        )
+        assert np.abs(found[0] - found[1]).max() > 1
+        np.testing.assert_allclose(
+            *layout.mirror_invariant(found, np.arange(layout.indices["correlation"][0])), atol=0.05
+        )
+
+
+def test_the_products_of_frames():
+    frames = np.random.default_rng(0).integers(-99, 99, (2, 8, 5)).astype(np.int8)
+    features, late = frames[1, :, :4].astype(float), np.arange(0.5, 8) / 8
+    products = np.concatenate([((features.T * w) @ features)[np.tri(4, dtype=bool)] for w in (1 - late, late)])
+    expected = np.sign(products) * np.sqrt(np.abs(products) / np.abs(products).sum())
+    np.testing.assert_allclose(_products(frames, 4)[1], expected, atol=1e-6)
