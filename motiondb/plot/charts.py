@@ -1,4 +1,4 @@
-"""Charts of results: a confusion table, a map of the collection, and the indexes compared."""
+"""Charts of results: a confusion matrix, a map of the collection, and the recall and speed of indexes."""
 
 from __future__ import annotations
 
@@ -12,21 +12,45 @@ import numpy as np
 from motiondb._lazy import require
 from motiondb._types import PathLike
 from motiondb.errors import InputError
-from motiondb.plot.canvas import check_path, new_figure, saved, shortened
+from motiondb.plot.canvas import check_path, escape_mathtext, new_figure, saved, truncate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from motiondb.analysis.evaluation import Evaluation
     from motiondb.database import Database
+    from motiondb.learn.scores import Scores
 
-_MOST_COUNTED_LABELS = 30
-_LONGEST_LABEL = 35
-_MARKERS = "o^"  # Each goes with ten colours.
+_MAX_LABELS_WITH_COUNTS = 30  # The cells of a larger confusion matrix are too small for numbers.
+_MAX_LABEL_LENGTH = 35  # Characters.
+_MARKERS = "o^"
+_COLOURS_PER_MARKER = 10  # The length of matplotlib's default colour cycle.
 
 
-def confusion(result: Any, path: PathLike | None = None) -> Figure:
-    """Which labels were taken for which, from the result of ``db.evaluate`` or ``learn.cross_validate``.
+def confusion(result: Evaluation | Scores, path: PathLike | None = None) -> Figure:
+    """Draw a confusion matrix, with a row for each true label and a column for each label found.
 
+    Parameters
+    ----------
+    result : Evaluation or Scores
+        The result of ``db.evaluate`` or ``learn.cross_validate``.
+    path : str or Path, optional
+        A file to save the figure to, such as a PNG, SVG or PDF.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Each cell is shaded by its fraction of the row. With up to 30 labels it shows its count too.
+
+    Raises
+    ------
+    InputError
+        If ``result`` has no confusion matrix, or the figure cannot be saved to ``path``.
+    MissingExtraError
+        If matplotlib is not installed.
+
+    Examples
+    --------
     >>> import tempfile, motiondb
     >>> with tempfile.TemporaryDirectory() as folder, motiondb.open(folder) as db:
     ...     for action in "walk", "walk", "jump", "jump":
@@ -38,29 +62,56 @@ def confusion(result: Any, path: PathLike | None = None) -> Figure:
     table = getattr(result, "confusion", None)
     if not isinstance(table, dict):
         raise InputError(f"result must come from db.evaluate or learn.cross_validate, not be {type(result).__name__}.")
-    labels = list(dict.fromkeys([*table, *(found for row in table.values() for found in row)]))
-    counts = np.array([[table.get(true, {}).get(found, 0) for found in labels] for true in labels])
-    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
-    names = [shortened(label, _LONGEST_LABEL) for label in labels]
-    side = min(2.6 + 0.36 * len(labels), 16) + 0.06 * max(map(len, names))
-    figure = new_figure(side + 1, side)
+    predicted_labels = [predicted for row in table.values() for predicted in row]
+    labels = list(dict.fromkeys([*table, *predicted_labels]))
+    counts = np.array([[table.get(true, {}).get(predicted, 0) for predicted in labels] for true in labels])
+    fractions = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    names = [truncate(label, _MAX_LABEL_LENGTH) for label in labels]
+
+    inches = min(2.6 + 0.36 * len(labels), 16) + 0.06 * max(map(len, names))
+    figure = new_figure(inches + 1, inches)
     axes = figure.add_subplot(xlabel="Label found", ylabel="True label")
     axes.set_title(f"{counts.trace():,} of {counts.sum():,} right ({counts.trace() / counts.sum():.1%})")
-    image = axes.imshow(shares, cmap="Blues", vmin=0, vmax=1)
+    image = axes.imshow(fractions, cmap="Blues", vmin=0, vmax=1)
     figure.colorbar(image, label="Share of the true label", shrink=0.7)
     style: dict[str, Any] = {"fontsize": min(9, 800 / len(labels)), "parse_math": False}
     axes.set_xticks(range(len(labels)), names, rotation=45, ha="right", rotation_mode="anchor", **style)
     axes.set_yticks(range(len(labels)), names, **style)
-    if len(labels) <= _MOST_COUNTED_LABELS:
-        for true, found in np.argwhere(counts):
-            colour = "white" if shares[true, found] > 0.55 else "black"
-            axes.text(found, true, counts[true, found], ha="center", va="center", fontsize=8, color=colour)
+    if len(labels) <= _MAX_LABELS_WITH_COUNTS:
+        for row, column in np.argwhere(counts):
+            colour = "white" if fractions[row, column] > 0.55 else "black"
+            axes.text(column, row, counts[row, column], ha="center", va="center", fontsize=8, color=colour)
     return saved(figure, path)
 
 
 def map_motions(db: Database, ids: Sequence[str], places: np.ndarray, path: PathLike | None = None) -> Figure:
-    """The result of ``learn.map_motions``, with a colour for each of the commonest labels and grey for the rest.
+    """Draw the result of ``learn.map_motions`` as a scatter plot.
 
+    Parameters
+    ----------
+    db : Database
+        The database that holds the motions' labels.
+    ids : list of str
+        The motions on the map.
+    places : (motions, 2) array
+        Their coordinates, which have no unit.
+    path : str or Path, optional
+        A file to save the figure to, such as a PNG, SVG or PDF.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Each of the 20 commonest labels has its own colour and marker, and the rest are grey.
+
+    Raises
+    ------
+    InputError
+        If ``places`` does not match ``ids``, or the figure cannot be saved to ``path``.
+    MissingExtraError
+        If matplotlib is not installed.
+
+    Examples
+    --------
     >>> import tempfile, motiondb
     >>> with tempfile.TemporaryDirectory() as folder, motiondb.open(folder) as db:
     ...     for action in "walk", "jump", "wave":
@@ -73,33 +124,63 @@ def map_motions(db: Database, ids: Sequence[str], places: np.ndarray, path: Path
     if np.shape(places) != (len(ids), 2):
         raise InputError("ids and places must be the two results of learn.map_motions.")
     label_of = {entry.id: entry.label for entry in db.entries()}
-    labels, figure = [label_of.get(id) for id in ids], new_figure(9, 6.5)
-    axes = figure.add_subplot(xticks=[], yticks=[], title="Laplacian eigenmap of the signatures")
-    style: dict[str, Any] = {"s": np.clip(20_000 / max(len(places), 1), 2, 30), "linewidths": 0, "alpha": 0.8}
+    labels = [label_of.get(id) for id in ids]
     counts = Counter(label for label in labels if label is not None)
-    shown = sorted((label for label, _ in counts.most_common(10 * len(_MARKERS))), key=str)
-    axes.scatter(*places[[label not in shown for label in labels]].T, color="0.75", **style)
-    looks: list[dict[str, Any]] = [style | {"color": f"C{n}", "marker": _MARKERS[n // 10]} for n in range(len(shown))]
-    dots = [axes.scatter(*places[[own == name for own in labels]].T, **looks[n]) for n, name in enumerate(shown)]
-    if shown:
-        # A dollar sign would start a formula.
-        names = [shortened(label, _LONGEST_LABEL).replace("$", r"\$") for label in shown]
-        figure.legend(dots, names, loc="outside right upper", frameon=False, markerscale=(40 / style["s"]) ** 0.5)
+    commonest = counts.most_common(_COLOURS_PER_MARKER * len(_MARKERS))
+    coloured_labels = sorted((label for label, _ in commonest), key=str)
+
+    figure = new_figure(9, 6.5)
+    axes = figure.add_subplot(xticks=[], yticks=[], title="Laplacian eigenmap of the signatures")
+    marker_area = np.clip(20_000 / max(len(places), 1), 2, 30)
+    style: dict[str, Any] = {"s": marker_area, "linewidths": 0, "alpha": 0.8}
+    x, y = places[[label not in coloured_labels for label in labels]].T
+    axes.scatter(x, y, color="0.75", **style)
+    handles = []
+    for index, coloured in enumerate(coloured_labels):
+        x, y = places[[label == coloured for label in labels]].T
+        handles.append(axes.scatter(x, y, color=f"C{index}", marker=_MARKERS[index // _COLOURS_PER_MARKER], **style))
+    if handles:
+        names = [escape_mathtext(truncate(label, _MAX_LABEL_LENGTH)) for label in coloured_labels]
+        figure.legend(handles, names, loc="outside right upper", frameon=False, markerscale=(40 / marker_area) ** 0.5)
     return saved(figure, path)
 
 
 def benchmark(rows: Sequence[Mapping[str, Any]], path: PathLike | None = None) -> Figure:
-    """Recall against speed, from the rows of ``index.benchmark``.
+    """Draw the speed of each index against its recall.
 
+    Parameters
+    ----------
+    rows : list of dict
+        The result of ``index.benchmark``. Each row needs "index", "recall" (from 0 to 1) and "queries_per_second".
+        Consecutive rows of one index make one line.
+    path : str or Path, optional
+        A file to save the figure to, such as a PNG, SVG or PDF.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The speed is on a logarithmic axis.
+
+    Raises
+    ------
+    InputError
+        If the figure cannot be saved to ``path``.
+    MissingExtraError
+        If matplotlib is not installed.
+
+    Examples
+    --------
     >>> benchmark([{"index": "flat", "recall": 1.0, "queries_per_second": 90.0}]).axes[0].get_yscale()
     'log'
     """
     check_path(path)
     figure = new_figure(7, 4.5)
-    axes = figure.add_subplot(xlabel="Recall", ylabel="Queries a second", yscale="log")
-    for name, group in groupby(rows, key=lambda row: row["index"]):
-        points = np.array(sorted((row["recall"], -row["queries_per_second"]) for row in group))
-        axes.plot(points[:, 0], -points[:, 1], "o-", label=name, alpha=0.8)
+    axes = figure.add_subplot(xlabel="Recall", ylabel="Queries per second", yscale="log")
+    for name, rows_of_index in groupby(rows, key=lambda row: row["index"]):
+        ordered = sorted(rows_of_index, key=lambda row: (row["recall"], -row["queries_per_second"]))
+        recalls = [row["recall"] for row in ordered]
+        speeds = [row["queries_per_second"] for row in ordered]
+        axes.plot(recalls, speeds, "o-", label=name, alpha=0.8)
     axes.yaxis.set_major_locator(require("matplotlib.ticker", "plot").LogLocator(subs=(1, 2, 5)))
     axes.yaxis.set_major_formatter("{x:,g}")
     axes.yaxis.set_minor_formatter("")

@@ -9,7 +9,6 @@ import pytest
 import motiondb
 from bench import planted
 from motiondb import Motion, MotionDBWarning, Stream, compare, simulate
-from motiondb.analysis.comparison import alignment
 from motiondb.errors import InputError, MismatchError, NotFoundError
 from tests.body.test_angles import filmed
 
@@ -52,7 +51,7 @@ def test_unit_place_and_facing_make_no_difference(motion):
         assert result.differences == [] and result.score < 0.01
 
 
-def test_a_group_is_judged_by_its_own_spread():
+def test_a_group_is_judged_by_its_own_standard_deviation():
     group = [planted.leaning(trial("walk", person=n), 6 * (n - 3)) for n in range(1, 7)]
     changed = planted.weaker(planted.leaning(WALK, 14), 5, 0.4)
     assert first(changed, WALK)[0] == "trunk"
@@ -179,27 +178,6 @@ def test_unlike_actions_get_a_warning_and_nothing_in_common_an_error():
     for bad in ([], 3, [WALK, None]):
         with pytest.raises(InputError, match="reference"):
             compare(WALK, bad)
-
-
-def test_the_warp_is_the_cheapest_path():
-    def cheapest(piece, template, penalty):
-        @cache
-        def best(row, column):
-            if min(row, column) < 0:
-                return (0 if row == column else np.inf), ()
-            steps = (row - 1, column - 1, 0), (row - 1, column, penalty), (row, column - 1, penalty)
-            cost, path = min((best(r, c)[0] + extra, best(r, c)[1]) for r, c, extra in steps)
-            return cost + np.square(template[row] - piece[column]).sum(), (*path, (row, column))
-
-        path = best(len(piece) - 1, len(piece) - 1)[1]
-        return [np.mean([column for at, column in path if at == row]) - row for row in range(len(piece))]
-
-    template, *pieces = np.random.default_rng(0).normal(size=(9, 12, 2)).cumsum(axis=1)
-    lags = alignment._warp(np.array(pieces), template, 0.5, 12)
-    assert lags.tolist() == [cheapest(piece, template, 0.5) for piece in pieces]
-    positions = np.random.default_rng(1).uniform(0, 11, (8, 5))
-    expected = [np.interp(at, range(12), piece[:, 1]) for at, piece in zip(positions, pieces, strict=True)]
-    assert alignment._along(np.array(pieces), positions)[..., 1] == pytest.approx(np.array(expected))
 
 
 @pytest.fixture(scope="module")

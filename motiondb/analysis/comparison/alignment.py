@@ -1,228 +1,213 @@
-"""Profiles are laid over one cycle: stride by stride where they walk, and by warping in time where not."""
+"""Alignment of time-normalised motions over one cycle: by their gait events, or else by dynamic time warping (DTW).
+
+The template of the warping comes from one iteration of DTW barycentre averaging (Petitjean, Ketterlin and Gançarski,
+2011): every cycle is warped onto the reference's most central cycle, and then onto the mean of the warped reference.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from motiondb._jit import kernel
-from motiondb.analysis.comparison.profiles import PHASES, POINTS, Column, Pieces, Profile, guide
-from motiondb.body.mirroring import opposite_names
+from motiondb.analysis.comparison.laterality import sagittal_reflection, uses_other_side
+from motiondb.analysis.comparison.time_normalisation import (
+    CYCLE_SAMPLES,
+    PHASES,
+    NormalisedCycles,
+    NormalisedMotion,
+    phase_times,
+)
+from motiondb.analysis.comparison.variables import Variables, columns_of_kind, timing_features
 from motiondb.numerics import timeseries
+from motiondb.numerics.alignment import circular_correlation, circular_shift, dtw_lags
 
-_BAND = 15  # Of the 51 points that are warped.
-_STIFFNESS = 0.1  # The cost of an uneven step, as a share of the mean square of the movement.
-# A motion is one-sided where it departs from its mirror image by this share of its movement, and by so many heights.
-_SIDED_SHARE, _LEAST_SWING, _LEAST_POSTURE = 0.6, 0.05, 0.15
-_OPPOSITE = -0.5  # The correlation of two such departures below which they are of opposite sides.
-_BETTER_CUT = 0.5  # The gain in correlation for which a repetition is cut elsewhere.
-_SIGNED = ("trunk_side_bend", "trunk_rotation", "pelvis_obliquity", "pelvis_rotation")
-
-
-class Aligned(NamedTuple):
-    """The query comes first in each, and then the members of the reference."""
-
-    cycle: str
-    shapes: np.ndarray  # (motions, POINTS, columns)
-    facts: list[dict[str, float]]
-    times: list[np.ndarray]  # (cycles, POINTS): the seconds at each phase
-    mirrored: np.ndarray
+_DECIMATION = 2  # The warping takes every second sample of a cycle, which leaves 51. Lags count those samples.
+_LATERALITY_DECIMATION = 5  # Amplitudes and mean postures need fewer still.
+_BAND_RADIUS = 15  # Samples: the radius of the Sakoe-Chiba band.
+_STEP_PENALTY = 0.1  # The cost of a step off the diagonal, as a fraction of the template's total variance.
+_LAG_SMOOTHING = 1.5  # Samples: the standard deviation of the Gaussian that evens out the steps of a DTW path.
+_REFINEMENT_WINDOW = 2.0  # Samples: the standard deviation of the Gaussian window of the sub-sample refinement.
+_MAX_REFINEMENT = 1.5  # Samples.
+_MIN_SHIFT_GAIN = 0.5  # The gain in correlation for which a repetition is made to start at another phase.
+_MIN_DURATION = 1e-3  # Seconds. It is added to durations, so that each has a logarithm.
 
 
-def by_strides(columns: tuple[Column, ...], profiles: Sequence[Profile]) -> Aligned:
-    gaits = [(each.gait, each.columns) for each in profiles if each.gait]
-    shapes = np.array([_chosen(gait.shape, own, columns) for gait, own in gaits])
-    times = [gait.strides[:, :1] + PHASES * np.diff(gait.strides) for gait, _ in gaits]
-    return Aligned("stride", shapes, [gait.facts for gait, _ in gaits], times, np.zeros(len(gaits), bool))
+class AlignedMotions(NamedTuple):
+    """The query and then the reference, over one cycle."""
+
+    cycle: str  # "stride", "repetition" or "movement"
+    curves: np.ndarray  # (motions, CYCLE_SAMPLES, variables)
+    parameters: list[dict[str, float]]  # Of each motion: a gait's spatiotemporal parameters, or else the duration.
+    times: list[np.ndarray]  # Of each motion, (cycles, CYCLE_SAMPLES): the seconds at which it reaches each phase.
+    is_mirrored: np.ndarray  # (motions,)
 
 
-def by_warping(columns: tuple[Column, ...], profiles: Sequence[Profile]) -> Aligned:
-    chosen = _pieces(profiles)
-    is_cut = [pieces is each.repetitions for pieces, each in zip(chosen, profiles, strict=True)]
-    counts = np.array([len(pieces.spans) for pieces in chosen])
-    firsts, owners = np.cumsum(counts) - counts, np.repeat(np.arange(len(counts)), counts)
-    spans = np.concatenate([pieces.spans for pieces in chosen])
-    shapes = np.concatenate(
-        [_chosen(p.shapes, each.columns, columns) for p, each in zip(chosen, profiles, strict=True)]
-    )
+def align_strides(variables: Variables, motions: Sequence[NormalisedMotion]) -> AlignedMotions:
+    """Align gaits. Their mean strides all run from foot strike to foot strike, so they need no warping."""
+    curves, parameters, times = [], [], []
+    for motion in motions:
+        assert motion.gait is not None
+        curves.append(_select_variables(motion.gait.curves, motion.variables, variables))
+        parameters.append(motion.gait.parameters)
+        times.append(phase_times(motion.gait.right_strides))
+    return AlignedMotions("stride", np.array(curves), parameters, times, is_mirrored=np.zeros(len(motions), bool))
 
-    mirrored = np.zeros(len(profiles), bool)
-    if not any(each.slant for each in profiles) and (mirror := _mirror(columns)):
-        mirrored = _are_opposite(columns, _means(shapes[:, ::5], counts), *mirror)
-        shapes[mirrored[owners]] = shapes[mirrored[owners]][..., mirror[0]] * mirror[1]
-    guides = np.ascontiguousarray(guide(columns, shapes[:, ::2]))
-    members = guides[counts[0] :]
-    central = counts[0] + int(np.square(members - members.mean(axis=0)).sum(axis=(1, 2)).argmin())
-    template, shifts = guides[central], np.zeros(len(shapes))
-    muscles = tuple(column for column in columns if column.kind == "emg")
-    has_sensors = columns[0].kind == "emg" and any(column.kind == "signal" for column in columns)
-    for piece in np.flatnonzero(np.array(is_cut)[owners]):
-        # A movement with no rest may be cut anywhere in its cycle.
-        fits = votes = _fits(guides[piece], template)
-        if has_sensors:  # A sensor may be worn the other way round, and then only the muscles can tell.
-            votes = np.abs(fits) + _fits(*guide(muscles, shapes[[piece, central], ::2, : len(muscles)]))
-        shift = int(votes.argmax()) if votes.max() - votes[0] > _BETTER_CUT else 0
-        if has_sensors and fits[shift] < 0:
-            guides[piece] *= -1
-        if shift:
-            shifts[piece] = shift / (len(template) - 1)
-            guides[piece], shapes[piece] = _rolled(guides[piece], shift), _rolled(shapes[piece], 2 * shift)
-    paths = _paths(guides, guides, template)
-    warped = _along(guides, paths * (len(template) - 1))
-    # Once more, now that the pace no longer sways the means. The mean is a fairer template than any one member.
-    paths = _paths(guides, warped, warped[counts[0] :].mean(axis=0))
-    paths = timeseries.at(paths.T, PHASES * (paths.shape[1] - 1)).T
-    shapes = _along(np.ascontiguousarray(shapes), np.ascontiguousarray(paths) * (POINTS - 1))
+
+def align_by_warping(variables: Variables, motions: Sequence[NormalisedMotion]) -> AlignedMotions:
+    """Warp every cycle of every motion onto the reference's template, and average each motion's cycles."""
+    chosen = _choose_cycles(motions)
+    pairs = list(zip(chosen, motions, strict=True))
+    is_repeated = np.array([cycles is motion.repetitions for cycles, motion in pairs])
+    counts = np.array([len(cycles.spans) for cycles in chosen])
+    # These two hold the cycles of all the motions, one after another.
+    spans = np.concatenate([cycles.spans for cycles in chosen])
+    curves = np.concatenate([_select_variables(cycles.curves, motion.variables, variables) for cycles, motion in pairs])
+
+    is_mirrored = np.zeros(len(motions), bool)
+    reflection = sagittal_reflection(variables)
+    if reflection and not any(motion.slant for motion in motions):
+        mean_curves = _mean_by_motion(curves[:, ::_LATERALITY_DECIMATION], counts)
+        is_mirrored = uses_other_side(variables, mean_curves, reflection)
+        to_mirror = np.repeat(is_mirrored, counts)
+        curves[to_mirror] = reflection.apply(curves[to_mirror])
+
+    curves, phases = _warp_cycles(variables, curves, np.repeat(is_repeated, counts), query_cycles=counts[0])
     durations = np.diff(spans)
-    times = np.split(spans[:, :1] + (paths + shifts[:, None]) * durations, firsts[1:])
+    boundaries = np.cumsum(counts)[:-1]
     if counts.max() > 1:
-        shapes = np.array([timeseries.mean(own) for own in np.split(shapes, firsts[1:])])
-    lasting = np.exp(_means(np.log(durations[:, 0] + 1e-3), counts))
-    facts = [{"duration": each} for each in lasting.tolist()]
-    return Aligned("repetition" if any(is_cut) else "movement", shapes, facts, times, mirrored)
-
-
-def _pieces(profiles: Sequence[Profile]) -> list[Pieces]:
-    """The repetitions of each, unless its whole is more like the length of those that have none."""
-    cut = [
-        each.repetitions or (each.gait and Pieces(each.gait.strides[:1], each.gait.shape[None])) for each in profiles
-    ]
-    plain = [np.ptp(each.whole.spans) for each, pieces in zip(profiles, cut, strict=True) if not pieces]
-    if 4 * len(plain) < len(profiles) and cut[0]:
-        return [pieces or each.whole for each, pieces in zip(profiles, cut, strict=True)]
-    usual = np.median(plain) + 1e-3
-
-    def misfit(pieces: Pieces) -> float:
-        return abs(np.log(np.diff(pieces.spans).mean() / usual + 1e-9))
-
-    return [
-        min(each.whole, pieces, key=misfit) if pieces else each.whole
-        for each, pieces in zip(profiles, cut, strict=True)
-    ]
-
-
-def _chosen(values: np.ndarray, own: tuple[Column, ...], wanted: tuple[Column, ...]) -> np.ndarray:
-    """The ``wanted`` columns, with NaN for one that is absent."""
-    if own == wanted:
-        return values
-    positions = {column.key: at for at, column in enumerate(own)}
-    padded = np.concatenate([values, np.full((*values.shape[:-1], 1), np.nan)], axis=-1)
-    chosen = [positions.get(column.key, -1) for column in wanted]
-    # Where only one of the two has a unit, the other is taken to have it too.
-    scales = [
-        1.0 if at < 0 or own[at].family == column.family else column.scale / own[at].scale
-        for at, column in zip(chosen, wanted, strict=True)
-    ]
-    return padded[..., chosen] * scales
-
-
-@lru_cache(maxsize=64)
-def _mirror(columns: tuple[Column, ...]) -> tuple[list[int], np.ndarray] | None:
-    """Each column's counterpart and its sign there, if there are angles to judge by."""
-    if columns[0].kind != "angle":
-        return None
-    places = {(column.kind, column.name): at for at, column in enumerate(columns)}
-    others = [
-        next((places[key] for name in opposite_names(column.name) if (key := (column.kind, name)) in places), at)
-        for at, column in enumerate(columns)
-    ]
-    is_signed = [each.name in _SIGNED or (each.kind == "place" and each.name.endswith("_y")) for each in columns]
-    return others, np.where(is_signed, -1.0, 1.0)
-
-
-def _are_opposite(columns: tuple[Column, ...], shapes: np.ndarray, others: list[int], signs: np.ndarray) -> np.ndarray:
-    """Which motions are one-sided the other way from the first: in how far each part moves, or else in posture."""
-    places = [at for at, column in enumerate(columns) if column.kind == "place"]
-    postures = timeseries.mean(shapes, axis=1)
-    swings = np.nan_to_num(np.sqrt(timeseries.mean(np.square(shapes - postures[:, None]), axis=1)))
-    moved, opposite, decided = np.linalg.norm(swings[:, places], axis=1), False, False
-    for lopsided, least in (
-        (swings - swings[:, others], _LEAST_SWING),
-        (np.nan_to_num(postures - postures[:, others] * signs), _LEAST_POSTURE),
-    ):
-        sizes = np.linalg.norm(lopsided := lopsided[:, places], axis=1)
-        is_sided = sizes > np.maximum(_SIDED_SHARE * moved, least)
-        is_sided &= is_sided[0] & ~np.asarray(decided)
-        opposite |= is_sided & (lopsided @ lopsided[0] < _OPPOSITE * sizes * sizes[0])
-        decided |= is_sided
-    return np.asarray(opposite)
-
-
-def _means(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """Of each motion's pieces."""
-    return values if counts.max() == 1 else (np.add.reduceat(values, np.cumsum(counts) - counts).T / counts).T
-
-
-def _fits(piece: np.ndarray, template: np.ndarray) -> np.ndarray:
-    """The correlation with the template, were the piece cut so many points later."""
-    products = np.fft.irfft((np.fft.rfft(piece[:-1], axis=0) * np.fft.rfft(template[:-1], axis=0).conj()).sum(axis=1))
-    return products / (np.linalg.norm(piece[:-1]) * np.linalg.norm(template[:-1]) + 1e-30)
-
-
-def _rolled(values: np.ndarray, shift: int) -> np.ndarray:
-    return values[(np.arange(len(values)) + shift) % (len(values) - 1)]
-
-
-def _paths(guides: np.ndarray, warped: np.ndarray, template: np.ndarray) -> np.ndarray:
-    """For each point of the template, the phase of each piece, from 0 to 1. ``warped`` is the best guess so far."""
-    # Means and ranges are made alike first, or a joint that moves less would pass for one that moves later.
-    template = template - template.mean(axis=0)
-    sizes, middles = template.std(axis=0), warped.mean(axis=1, keepdims=True)
-    floor = 0.2 * sizes.max() + 1e-30
-    gains = ((sizes + floor) / (warped.std(axis=1, keepdims=True) + floor)).clip(0.5, 2)
-    scaled = np.ascontiguousarray((guides - middles) * gains)
-    penalty = _STIFFNESS * np.square(sizes).sum() + 1e-30
-    lags = _warp(scaled, np.ascontiguousarray(template), penalty, _BAND)
-    lags, rows = timeseries.smoothed(lags.T, 1.5).T, np.arange(len(template))
-    # Whole points are too coarse where a joint moves fast, so each lag then takes a step of least squares.
-    slopes = np.gradient(template, axis=0)
-    errors = np.einsum(
-        "pti,ti->tp", template - _along(scaled, np.ascontiguousarray(rows + lags).clip(0, rows[-1])), slopes
+        curves = np.array([timeseries.nanmean(cycles) for cycles in np.split(curves, boundaries)])
+    geometric_mean_durations = np.exp(_mean_by_motion(np.log(durations[:, 0] + _MIN_DURATION), counts))
+    return AlignedMotions(
+        cycle="repetition" if is_repeated.any() else "movement",
+        curves=curves,
+        parameters=[{"duration": duration} for duration in geometric_mean_durations.tolist()],
+        times=np.split(spans[:, :1] + phases * durations, boundaries),
+        is_mirrored=is_mirrored,
     )
-    steepness = timeseries.smoothed(np.square(slopes).sum(axis=1), 2.0)
-    lags += (timeseries.smoothed(errors, 2.0).T / (steepness + 0.1 * steepness.mean() + 1e-30)).clip(-1.5, 1.5)
+
+
+def _choose_cycles(motions: Sequence[NormalisedMotion]) -> list[NormalisedCycles]:
+    """Choose for each motion between its cycles and its whole.
+
+    The cycles are taken where the query and over three quarters of all the motions have some. Otherwise each motion
+    gives whichever is nearer in duration to the motions that have none.
+    """
+    candidates = [(motion.whole, _own_cycles(motion)) for motion in motions]
+    single_durations = [np.ptp(whole.spans) for whole, cycles in candidates if cycles is None]
+    _, query_cycles = candidates[0]
+    if query_cycles and 4 * len(single_durations) < len(motions):
+        return [cycles or whole for whole, cycles in candidates]
+    typical_duration = np.median(single_durations) + _MIN_DURATION
+
+    def duration_mismatch(cycles: NormalisedCycles) -> float:
+        return abs(np.log(np.diff(cycles.spans).mean() / typical_duration + 1e-9))
+
+    return [min(whole, cycles, key=duration_mismatch) if cycles else whole for whole, cycles in candidates]
+
+
+def _own_cycles(motion: NormalisedMotion) -> NormalisedCycles | None:
+    """Return a motion's mean stride as one cycle, or else its repetitions if it has any."""
+    if motion.gait:
+        return NormalisedCycles(motion.gait.right_strides[:1], motion.gait.curves[None])
+    return motion.repetitions
+
+
+def _select_variables(values: np.ndarray, available: Variables, wanted: Variables) -> np.ndarray:
+    """Rearrange the last axis from the ``available`` variables to the ``wanted`` ones, with NaN for a missing one."""
+    if available == wanted:
+        return values
+    column_of = {variable.key: column for column, variable in enumerate(available)}
+    missing = len(available)
+    columns = [column_of.get(variable.key, missing) for variable in wanted]
+    # Where only one of the two has a unit, the other is taken to have it too.
+    scales = np.ones(len(wanted))
+    for index, (column, variable) in enumerate(zip(columns, wanted, strict=True)):
+        if column != missing and available[column].base_unit != variable.base_unit:
+            scales[index] = variable.scale / available[column].scale
+    padded = np.concatenate([values, np.full((*values.shape[:-1], 1), np.nan)], axis=-1)
+    return padded[..., columns] * scales
+
+
+def _mean_by_motion(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Average the rows of each motion's cycles, of which there are ``counts``."""
+    if counts.max() == 1:
+        return values
+    sums = np.add.reduceat(values, np.cumsum(counts) - counts)
+    return (sums.T / counts).T
+
+
+def _warp_cycles(
+    variables: Variables, curves: np.ndarray, is_repetition: np.ndarray, query_cycles: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Warp (cycles, CYCLE_SAMPLES, variables) ``curves`` onto the template of all but the first ``query_cycles``.
+
+    Returns the warped curves, and the phase of its own span that each sample came from, as (cycles, CYCLE_SAMPLES).
+    The phases run past 1 in a repetition that was shifted. ``curves`` is overwritten.
+    """
+    features = np.ascontiguousarray(timing_features(variables, curves[:, ::_DECIMATION]))
+    last = features.shape[1] - 1
+    reference = features[query_cycles:]
+    central = query_cycles + int(np.square(reference - reference.mean(axis=0)).sum(axis=(1, 2)).argmin())
+
+    start_phases = np.zeros(len(curves))
+    emg = columns_of_kind(variables, "emg")
+    has_emg_and_sensors = variables[0].kind == "emg" and bool(columns_of_kind(variables, "signal"))
+    for cycle in np.flatnonzero(is_repetition).tolist():
+        # A movement with no rest may have been cut at any phase, so find the shift that best fits the template.
+        correlation = circular_correlation(features[cycle], features[central])
+        fit = correlation
+        if has_emg_and_sensors:  # A sensor may be worn the other way round, and then only the muscles can tell.
+            envelopes = timing_features(variables[: len(emg)], curves[[cycle, central], ::_DECIMATION, : len(emg)])
+            fit = np.abs(correlation) + circular_correlation(*envelopes)
+        shift = int(fit.argmax()) if fit.max() - fit[0] > _MIN_SHIFT_GAIN else 0
+        if has_emg_and_sensors and correlation[shift] < 0:
+            features[cycle] *= -1
+        if shift:
+            start_phases[cycle] = shift / last
+            features[cycle] = circular_shift(features[cycle], shift)
+            curves[cycle] = circular_shift(curves[cycle], _DECIMATION * shift)
+
+    phases = _warping_functions(features, features, features[central])
+    warped = timeseries.interpolate_each(features, phases * last)
+    # The mean is a fairer template than any one cycle, and in this second pass an uneven pace does not bias the means.
+    phases = _warping_functions(features, warped, warped[query_cycles:].mean(axis=0))
+    phases = timeseries.interpolate(phases.T, PHASES * last).T
+    # Stopping just short of the end makes a lone last sample after a gap count as a gap, as any other lone sample does.
+    positions = np.minimum(phases * (CYCLE_SAMPLES - 1), np.nextafter(CYCLE_SAMPLES - 1, 0))
+    return timeseries.interpolate_each(curves, positions), phases + start_phases[:, None]
+
+
+def _warping_functions(features: np.ndarray, estimate: np.ndarray, template: np.ndarray) -> np.ndarray:
+    """Return the phase, from 0 to 1, at which each cycle reaches each sample of the template, as (cycles, samples).
+
+    ``features`` is (cycles, samples, features), and ``estimate`` holds the same cycles in their best alignment so far.
+    """
+    # Means and amplitudes are matched first, or a joint that moves less would pass for one that moves later.
+    template = template - template.mean(axis=0)
+    template_sd = template.std(axis=0)
+    regulariser = 0.2 * template_sd.max() + 1e-30
+    gains = ((template_sd + regulariser) / (estimate.std(axis=1, keepdims=True) + regulariser)).clip(0.5, 2)
+    matched = (features - estimate.mean(axis=1, keepdims=True)) * gains
+
+    step_penalty = _STEP_PENALTY * np.square(template_sd).sum() + 1e-30
+    lags = dtw_lags(matched, template, step_penalty=step_penalty, band_radius=_BAND_RADIUS)
+    lags = timeseries.smooth(lags.T, _LAG_SMOOTHING).T
+    samples = np.arange(len(template))
+    last = len(template) - 1
+    lags += _subsample_lags(timeseries.interpolate_each(matched, (samples + lags).clip(0, last)), template)
     lags[:, [0, -1]] = 0
-    return np.maximum.accumulate(np.ascontiguousarray(rows + lags), axis=1).clip(0, rows[-1]) / rows[-1]
+    return np.maximum.accumulate(samples + lags, axis=1).clip(0, last) / last
 
 
-@kernel
-def _warp(pieces: np.ndarray, template: np.ndarray, penalty: float, band: int) -> np.ndarray:
-    """Dynamic time warping. For each piece and point of the template: how many points later the piece gets there."""
-    count, length, width = pieces.shape
-    lags, totals = np.zeros((count, length)), np.full((length + 1, length + 1), 1e300)
-    totals[0, 0] = 0
-    for piece in range(count):
-        for row in range(length):
-            for column in range(max(row - band, 0), min(row + band + 1, length)):
-                cost = 0.0
-                for feature in range(width):
-                    cost += (template[row, feature] - pieces[piece, column, feature]) ** 2
-                uneven = min(totals[row, column + 1], totals[row + 1, column]) + penalty
-                totals[row + 1, column + 1] = cost + min(totals[row, column], uneven)
-        row, column, last = length - 1, length - 1, length - 1
-        while row >= 0:
-            lags[piece, row] = (column + last) / 2 - row
-            even, up, left = totals[row, column], totals[row, column + 1], totals[row + 1, column]
-            if column > 0 and (row == 0 or (left < up and left + penalty < even)):
-                column -= 1
-            else:
-                column -= 1 if column > 0 and even <= up + penalty else 0
-                row, last = row - 1, column
-    return lags
+def _subsample_lags(warped: np.ndarray, template: np.ndarray) -> np.ndarray:
+    """Return the lags that remain after DTW, whose whole samples are too coarse where a joint moves fast.
 
-
-@kernel
-def _along(shapes: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """Each piece at its own fractional rows."""
-    result = np.empty((len(shapes), positions.shape[1], shapes.shape[2]))
-    for piece in range(len(shapes)):
-        for row in range(positions.shape[1]):
-            before = min(int(positions[piece, row]), shapes.shape[1] - 2)
-            share = positions[piece, row] - before
-            for column in range(shapes.shape[2]):
-                first = shapes[piece, before, column]
-                result[piece, row, column] = first + share * (shapes[piece, before + 1, column] - first)
-    return result
+    This is one damped Gauss-Newton step: the residual is regressed on the template's slope in a moving window.
+    """
+    slopes = np.gradient(template, axis=0)
+    products = timeseries.smooth(np.einsum("ctf,tf->tc", template - warped, slopes), _REFINEMENT_WINDOW).T
+    squared_slopes = timeseries.smooth(np.square(slopes).sum(axis=1), _REFINEMENT_WINDOW)
+    damping = 0.1 * squared_slopes.mean()
+    return (products / (squared_slopes + damping + 1e-30)).clip(-_MAX_REFINEMENT, _MAX_REFINEMENT)

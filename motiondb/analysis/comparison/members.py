@@ -1,82 +1,82 @@
-"""The motions of a comparison. Their profiles are kept, since one group is compared with again and again."""
+"""Motions that are loaded and time-normalised only on demand.
+
+The results go into an LRU cache, because one reference group is usually compared with many queries.
+"""
 
 from __future__ import annotations
 
-import hashlib
-import threading
 from collections.abc import Callable, Collection, Hashable
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
-from motiondb.analysis.comparison.profiles import Profile, profile
+from motiondb._cache import LRUCache, one_each
+from motiondb.analysis.comparison.time_normalisation import NormalisedMotion, normalise_motion
 from motiondb.body.systems import UserMapping
+from motiondb.digests import sample_digest
 from motiondb.motion import Motion
-from motiondb.phases import Timeline
+from motiondb.phases import make_timeline
 
-_MOST_KEPT = 600  # Keys, of which a stored motion has two. A profile takes about 50 kB a cycle.
+# A stored motion takes two entries, by its key and by its contents, which share one value of about 50 kB a cycle.
+_MAX_CACHE_ENTRIES = 600
 
-_kept: dict[Hashable, Profile] = {}
-_lock = threading.Lock()
+_normalised_motions = LRUCache(_MAX_CACHE_ENTRIES, one_each)
 
 
 class Member(NamedTuple):
-    name: str | int
+    """The query or a motion of the reference, with what is known of it before it is loaded."""
+
+    name: str | int  # Its id or path, or else its index in the reference.
     streams: Collection[str]
-    duration: float
+    duration: float  # Seconds.
     load: Callable[[], Motion]
-    key: Hashable | None = None  # Stands for a stored motion's contents, which then need not be read.
+    key: Hashable | None = None  # Identifies a stored motion's contents, so that a cache hit need not load them.
 
     @staticmethod
-    def of(motion: Motion, name: str | int) -> Member:
+    def from_motion(motion: Motion, name: str | int) -> Member:
+        """Wrap a motion that is in memory already."""
         return Member(name, motion.streams, motion.duration, lambda: motion)
 
-    def profile(
-        self, streams: frozenset[str], landmarks: UserMapping | None, view: str | None, repeated: bool
-    ) -> Profile:
-        """Of those of ``streams`` that it has, if any. ``repeated`` says whether to look for repetitions."""
+    def normalise(
+        self, streams: frozenset[str], landmarks: UserMapping | None, *, view: str | None, find_repetitions: bool
+    ) -> NormalisedMotion:
+        """Time-normalise those of ``streams`` that the motion has, or all of its own if it has none of them.
+
+        ``view`` is the view to prefer for a video that was taken at an oblique angle.
+        """
         streams = streams.intersection(self.streams) or frozenset(self.streams)
-        settings = streams, repr(landmarks), view, repeated
+        settings = (streams, repr(landmarks), view, find_repetitions)
 
-        def by_contents() -> Profile:
+        def compute(motion: Motion) -> NormalisedMotion:
+            timeline = make_timeline(_select_streams(motion, streams), landmarks, view)
+            return normalise_motion(timeline, find_repetitions)
+
+        def look_up_by_contents() -> NormalisedMotion:
             motion = self.load()
-            return _recall(
-                (_digest(motion), settings),
-                lambda: profile(Timeline(_only(motion, streams), landmarks, view), repeated),
-            )
+            return _normalised_motions.get_or_compute((_content_key(motion), settings), lambda: compute(motion))
 
-        return by_contents() if self.key is None else _recall((self.key, settings), by_contents)
+        if self.key is None:
+            return look_up_by_contents()
+        return _normalised_motions.get_or_compute((self.key, settings), look_up_by_contents)
 
 
 def forget() -> None:
-    with _lock:
-        _kept.clear()
+    """Empty the cache of time-normalised motions."""
+    _normalised_motions.clear()
 
 
-def _recall(key: Hashable, make: Callable[[], Profile]) -> Profile:
-    found = _kept.get(key) or make()
-    with _lock:
-        _kept.pop(key, None)
-        _kept[key] = found
-        if len(_kept) > _MOST_KEPT:
-            del _kept[next(iter(_kept))]
-    return found
+def _content_key(motion: Motion) -> Hashable:
+    """Identify a motion by its contents, since its arrays may have been changed in place."""
+    descriptions = tuple(
+        (stream.start, stream.unit, stream.names, stream.parents) for stream in motion.streams.values()
+    )
+    return sample_digest(motion), descriptions, motion.events
 
 
-def _digest(motion: Motion) -> bytes:
-    digest = hashlib.sha1(repr(motion.events).encode(), usedforsecurity=False)
-    for kind, stream in motion.streams.items():
-        facts = kind, stream.data.shape, stream.rate, stream.start, stream.unit, hash((stream.names, stream.parents))
-        digest.update(repr(facts).encode())
-        digest.update(np.ascontiguousarray(stream.data).data)
-    return digest.digest()
-
-
-def _only(motion: Motion, streams: frozenset[str]) -> Motion:
+def _select_streams(motion: Motion, streams: frozenset[str]) -> Motion:
+    """Drop the other streams. Events count from the first sample, so they shift if that was in a dropped stream."""
     kept = {kind: stream for kind, stream in motion.streams.items() if kind in streams}
     if len(kept) in (0, len(motion.streams)):
         return motion
-    lead = min(stream.start for stream in kept.values()) - motion.start
-    events = tuple(event._replace(time=event.time - lead) for event in motion.events) if lead else motion.events
+    shift = min(stream.start for stream in kept.values()) - motion.start
+    events = tuple(event._replace(time=event.time - shift) for event in motion.events) if shift else motion.events
     return replace(motion, mocap=kept.get("mocap"), emg=kept.get("emg"), signals=kept.get("signals"), events=events)

@@ -1,4 +1,4 @@
-"""One number for how far a motion lies from the reference, and whether they are the same action at all."""
+"""One number for the query's distance from the reference, and the test of whether they are the same action at all."""
 
 from __future__ import annotations
 
@@ -6,62 +6,106 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from motiondb.analysis.comparison.profiles import Column, Profile, guide
+from motiondb.analysis.comparison.time_normalisation import NormalisedMotion
+from motiondb.analysis.comparison.variables import Variables, columns_of_kind, timing_features
 from motiondb.numerics import timeseries
 
-# How far a curve swings says most, and its course next. Its mean is largely a person's build and where the markers sit.
-_SWING, _COURSE, _OFFSET = 2.0, 1.0, 0.05
-# Of each kind's mean square. Places are the steadier guide to a body: angles magnify the noise of short segments.
-_KINDS = {"place": 1.0, "angle": 0.05, "point": 1.0, "signal": 1.0, "emg": 0.2, "level": 0.3, "measure": 0.005}
-# The standard deviation below which a kind of curve counts as still.
-_STILL = {"place": 0.008, "point": 1.0, "signal": 0.3, "emg": 0.2}
-# The likeness of one action's versions, which is 1.5 at most for a body, and 1 for channels. Cameras lower it.
-_LEAST_FOR_BODIES, _LEAST_IN_VIDEO, _LEAST_FOR_CHANNELS = 0.52, 0.15, 0.2
-_POSTURE, _WALKING = 4.0, 0.15  # What it loses for a body height between the postures, and where only one walks.
+# The three components of the distance between curves.
+_AMPLITUDE_WEIGHT = 2.0  # How far a curve swings says most.
+_WAVEFORM_WEIGHT = 1.0
+_OFFSET_WEIGHT = 0.05  # A curve's mean is largely a person's build, and where the markers sit.
+_AMPLITUDE_SD_DIVISOR = 1.5  # The minimum SD of a value, over that of an amplitude.
+
+# The weight of each kind's mean square in the score.
+_KIND_WEIGHTS = {
+    "position": 1.0,
+    "angle": 0.05,  # Angles magnify the noise of short segments, so positions are the steadier guide to a body.
+    "point": 1.0,
+    "signal": 1.0,
+    "emg": 0.2,
+    "emg_level": 0.3,
+    "parameter": 0.005,
+}
+
+# The standard deviation of timing features below which a motion counts as still, for the kinds in order of preference.
+_STILL_SD = {"position": 0.008, "point": 1.0, "signal": 0.3, "emg": 0.2}
+# The similarity that two performances of one action reach. It is at most 1.5 for bodies, and 1 for channels.
+_MIN_BODY_SIMILARITY = 0.52
+_MIN_VIDEO_SIMILARITY = 0.15  # Differences between cameras lower it.
+_MIN_CHANNEL_SIMILARITY = 0.2
+_VARIANCE_SIMILARITY_WEIGHT = 0.5  # For moving the same parts of the body, whenever they move.
+_POSTURE_PENALTY = 4.0  # For each body height of RMS distance between the mean postures.
+_GAIT_PENALTY = 0.15  # Where only one of the two walks.
 
 
-def distances(shapes: np.ndarray, floors: np.ndarray) -> np.ndarray:
-    """Each motion's mean square distance from the reference in each column, in spreads: (motions, columns)."""
+def squared_distances(curves: np.ndarray, min_sds: np.ndarray) -> np.ndarray:
+    """Return each motion's mean squared z-score against the reference in each variable, as (motions, variables).
 
-    def squares(values: np.ndarray, floor: np.ndarray) -> np.ndarray:
-        squared = np.square(values - timeseries.mean(values[1:]))
-        return squared / (timeseries.mean(squared[1:]) + np.square(floor))
+    ``curves`` is (motions, samples, variables). A curve is split into its mean (the offset), what remains (the
+    waveform) and the RMS of that (the amplitude), and the three are weighted.
+    """
 
-    offsets = timeseries.mean(shapes, axis=1)
-    courses = shapes - offsets[:, None]
-    swings = np.sqrt(timeseries.mean(np.square(courses), axis=1))
-    parts = squares(swings, floors / 1.5), timeseries.mean(squares(courses, floors), axis=1), squares(offsets, floors)
-    return (_SWING * parts[0] + _COURSE * parts[1] + _OFFSET * np.log1p(parts[2])) / (_SWING + _COURSE + _OFFSET)
+    def squared_z_scores(values: np.ndarray, min_sd: np.ndarray) -> np.ndarray:
+        squares = np.square(values - timeseries.nanmean(values[1:]))
+        return squares / (timeseries.nanmean(squares[1:]) + np.square(min_sd))
+
+    offsets = timeseries.nanmean(curves, axis=1)
+    waveforms = curves - offsets[:, None]
+    amplitudes = np.sqrt(timeseries.nanmean(np.square(waveforms), axis=1))
+    weighted_sum = (
+        _AMPLITUDE_WEIGHT * squared_z_scores(amplitudes, min_sds / _AMPLITUDE_SD_DIVISOR)
+        + _WAVEFORM_WEIGHT * timeseries.nanmean(squared_z_scores(waveforms, min_sds), axis=1)
+        + _OFFSET_WEIGHT * np.log1p(squared_z_scores(offsets, min_sds))
+    )
+    return weighted_sum / (_AMPLITUDE_WEIGHT + _WAVEFORM_WEIGHT + _OFFSET_WEIGHT)
 
 
-def total(columns: tuple[Column, ...], squares: np.ndarray, **scores: list[float]) -> float:
-    """The root mean square of the query's ``distances``, and of its ``scores`` in levels and measures."""
-    kinds = np.array([column.kind for column in columns])
-    by_kind = {kind: squares[kinds == kind] for kind in set(kinds.tolist())}
-    by_kind |= {kind: np.square(own) for kind, own in scores.items()}
-    means = {kind: mean for kind in _KINDS if kind in by_kind and (mean := timeseries.mean(by_kind[kind])) >= 0}
-    return float(np.sqrt(np.average([*means.values()], weights=[_KINDS[kind] for kind in means]))) if means else 0.0
+def overall_score(
+    variables: Variables, distances: np.ndarray, *, level_z_scores: list[float], parameter_z_scores: list[float]
+) -> float:
+    """Return the weighted RMS of the query's z-scores. ``distances`` is its row of ``squared_distances``."""
+    kinds = {variable.kind for variable in variables}
+    squares = {kind: distances[columns_of_kind(variables, kind)] for kind in kinds}
+    squares["emg_level"] = np.square(level_z_scores)
+    squares["parameter"] = np.square(parameter_z_scores)
+    mean_squares, weights = [], []
+    for kind, weight in _KIND_WEIGHTS.items():
+        mean_square = timeseries.nanmean(squares[kind]) if kind in squares else np.nan
+        if not np.isnan(mean_square):
+            mean_squares.append(float(mean_square))
+            weights.append(weight)
+    return float(np.sqrt(np.average(mean_squares, weights=weights))) if weights else 0.0
 
 
-def is_alike(columns: tuple[Column, ...], shapes: np.ndarray, profiles: Sequence[Profile], cycle: str) -> bool:
-    """Whether the motion moves when and where the reference does, from a like posture. Two still ones move alike."""
+def is_same_action(variables: Variables, curves: np.ndarray, motions: Sequence[NormalisedMotion], cycle: str) -> bool:
+    """Whether the query moves when and where the reference does, from a similar posture.
+
+    Two gaits always do, and two motions that are both still count as moving alike.
+    """
     if cycle == "stride":
         return True
-    kind = next(kind for kind in _STILL if any(column.kind == kind for column in columns))
-    pair = np.array([shapes[0], timeseries.mean(shapes[1:])])
-    courses, still = guide(columns, pair), _STILL[kind] ** 2
+    kind = next(kind for kind in _STILL_SD if columns_of_kind(variables, kind))
+    still_variance = _STILL_SD[kind] ** 2
+    query_and_mean = np.array([curves[0], timeseries.nanmean(curves[1:])])
+    features = timing_features(variables, query_and_mean)
     if kind == "signal" and cycle == "repetition":  # A sensor may be worn the other way round.
-        courses[0] *= np.sign((courses[0] * courses[1]).sum())
-    together = _cosine(courses, still)
-    if kind != "place":
-        return together >= _LEAST_FOR_CHANNELS
-    postures = timeseries.mean(pair[..., [column.kind == "place" for column in columns]], axis=1)
-    apart = np.sqrt(timeseries.mean(np.square(postures[0] - postures[1])))
-    likeness = together + 0.5 * _cosine(courses.var(axis=1), still**2) - _POSTURE * apart
-    likeness -= _WALKING * abs(bool(profiles[0].gait) - np.mean([bool(each.gait) for each in profiles[1:]]))
-    return bool(likeness >= (_LEAST_IN_VIDEO if any(each.view for each in profiles) else _LEAST_FOR_BODIES))
+        features[0] *= np.sign((features[0] * features[1]).sum())
+    similarity = _regularised_cosine(features[0], features[1], still_variance)
+    if kind != "position":
+        return similarity >= _MIN_CHANNEL_SIMILARITY
+
+    variances = features.var(axis=1)
+    similarity += _VARIANCE_SIMILARITY_WEIGHT * _regularised_cosine(variances[0], variances[1], still_variance**2)
+    postures = timeseries.nanmean(query_and_mean[..., columns_of_kind(variables, "position")], axis=1)
+    similarity -= _POSTURE_PENALTY * np.sqrt(timeseries.nanmean(np.square(postures[0] - postures[1])))
+    is_gait = np.array([motion.gait is not None for motion in motions], float)
+    similarity -= _GAIT_PENALTY * abs(is_gait[0] - is_gait[1:].mean())
+    has_video = any(motion.view for motion in motions)
+    return bool(similarity >= (_MIN_VIDEO_SIMILARITY if has_video else _MIN_BODY_SIMILARITY))
 
 
-def _cosine(pair: np.ndarray, floor: float) -> float:
-    (own, other), extra = pair.reshape(2, -1), floor * pair[0].size
-    return float((own @ other + extra) / np.sqrt((own @ own + extra) * (other @ other + extra)))
+def _regularised_cosine(one: np.ndarray, other: np.ndarray, noise_power: float) -> float:
+    """Return the cosine similarity of two arrays, which tends to 1 as both mean squares fall below ``noise_power``."""
+    one, other = one.ravel(), other.ravel()
+    noise = noise_power * one.size
+    return float((one @ other + noise) / np.sqrt((one @ one + noise) * (other @ other + noise)))

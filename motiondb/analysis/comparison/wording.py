@@ -1,92 +1,118 @@
-"""Differences in plain words."""
+"""The sentences that describe differences between curves and between EMG levels, and the format of their numbers."""
 
 from __future__ import annotations
 
-from motiondb.analysis.comparison.profiles import Column
+from motiondb.analysis.comparison.results import WHOLE_CYCLE
+from motiondb.analysis.comparison.variables import Variable
 
-# For each angle: the spread in degrees below which landmarks cannot tell two movements apart, and what the part does
-# where the angle is higher, and lower.
-ANGLES = {
-    "trunk_flexion": (2.0, "leans {} further forward", "leans {} further back"),
-    "trunk_side_bend": (2.0, "leans {} further to the right", "leans {} further to the left"),
-    "trunk_rotation": (4.0, "turns {} further to the left", "turns {} further to the right"),
-    "pelvis_obliquity": (2.0, "drops {} further on the right", "drops {} further on the left"),
-    "pelvis_rotation": (4.0, "turns {} further to the left", "turns {} further to the right"),
-    "pelvis_tilt": (3.0, "tilts {} further forward", "tilts {} further back"),
-    "hip_flexion": (3.5, "flexes {} more", "flexes {} less"),
-    "hip_abduction": (3.0, "takes the thigh {} further out", "takes the thigh {} further in"),
-    "knee_flexion": (3.0, "bends {} more", "bends {} less"),
-    "knee_valgus": (5.0, "points {} further inward", "points {} further outward"),
-    "ankle_dorsiflexion": (4.5, "lifts the toes {} more", "points the toes {} more"),
-    "shoulder_flexion": (5.0, "takes the arm {} further forward", "takes the arm {} further back"),
-    "shoulder_abduction": (5.0, "takes the arm {} further out", "keeps the arm {} further in"),
-    "shoulder_rotation": (7.0, "turns the arm {} further outward", "turns the arm {} further inward"),
-    "elbow_flexion": (5.0, "bends {} more", "bends {} less"),
+# What the body part does where each angle is higher than the reference's, and where it is lower.
+_ANGLE_PHRASES = {
+    "trunk_flexion": ("leans {} further forward", "leans {} further back"),
+    "trunk_side_bend": ("leans {} further to the right", "leans {} further to the left"),
+    "trunk_rotation": ("turns {} further to the left", "turns {} further to the right"),
+    "pelvis_obliquity": ("drops {} further on the right", "drops {} further on the left"),
+    "pelvis_rotation": ("turns {} further to the left", "turns {} further to the right"),
+    "pelvis_tilt": ("tilts {} further forward", "tilts {} further back"),
+    "hip_flexion": ("flexes {} more", "flexes {} less"),
+    "hip_abduction": ("takes the thigh {} further out", "takes the thigh {} further in"),
+    "knee_flexion": ("bends {} more", "bends {} less"),
+    "knee_valgus": ("points {} further inward", "points {} further outward"),
+    "ankle_dorsiflexion": ("lifts the toes {} more", "points the toes {} more"),
+    "shoulder_flexion": ("takes the arm {} further forward", "takes the arm {} further back"),
+    "shoulder_abduction": ("takes the arm {} further out", "keeps the arm {} further in"),
+    "shoulder_rotation": ("turns the arm {} further outward", "turns the arm {} further inward"),
+    "elbow_flexion": ("bends {} more", "bends {} less"),
 }
-WHOLE = (0, 100)
+_UNIT_SYMBOLS = {"deg": "°", "%": "%"}  # These follow a whole number, with no space.
 
 
-def sideless(name: str) -> str:
+def strip_side(name: str) -> str:
+    """Remove ``left_`` or ``right_`` from the name of an angle or a landmark."""
     return name.removeprefix("left_").removeprefix("right_")
 
 
 def amount(size: float, unit: str) -> str:
-    """
+    """Format a quantity with its unit, to a precision that suits its size.
+
     >>> amount(21.3, "deg"), amount(0.1234, "m/s"), amount(1234.5, "")
     ('21°', '0.12 m/s', '1,234')
     """
-    if unit in ("deg", "%"):
-        return f"{size:.0f}{'°' if unit == 'deg' else unit}"
-    digits = f"{size:,.0f}" if abs(size) >= 10 else f"{size:.2f}" if abs(size) >= 0.1 else f"{size:.2g}"
+    if unit in _UNIT_SYMBOLS:
+        return f"{size:.0f}{_UNIT_SYMBOLS[unit]}"
+    if abs(size) >= 10:
+        digits = f"{size:,.0f}"
+    elif abs(size) >= 0.1:
+        digits = f"{size:.2f}"
+    else:
+        digits = f"{size:.2g}"
     return f"{digits} {unit}".rstrip()
 
 
-def when(phase: tuple[int, int], cycle: str) -> str:
-    return f"throughout the {cycle}" if phase == WHOLE else f"at {phase[0]}-{phase[1]}% of the {cycle}"
+def format_pair(query: float, reference: float, unit: str) -> str:
+    """Set the query's value against the reference's.
+
+    >>> format_pair(0.9, 1.25, "m/s"), format_pair(50, 60, "%")
+    ('0.90 against 1.25 m/s', '50% against 60%')
+    """
+    first_unit = unit if unit in _UNIT_SYMBOLS else ""
+    return f"{amount(query, first_unit)} against {amount(reference, unit)}"
 
 
-def value(column: Column, change: float, unit: str, phase: tuple[int, int], cycle: str, both: bool = False) -> str:
-    size, is_more = amount(abs(change), unit), change > 0
-    if column.kind == "angle":
-        _, higher, lower = ANGLES[sideless(column.name)]
-        verb, _, rest = (higher if is_more else lower).format(size).partition(" ")
-        does = f"{verb.replace('xes', 'xs')[:-1] if both else verb} {rest}"
-    elif column.kind == "point":
-        does = f"is {size} {'further from' if is_more else 'nearer to'} the centre of the points"
-    elif column.kind == "emg":
-        does = f"is {'more' if is_more else 'less'} active by {size} of its mean level"
+def value_sentence(
+    variable: Variable, change: float, unit: str, phase: tuple[int, int], cycle: str, both_sides: bool
+) -> str:
+    """Say that a curve is higher or lower by ``change`` over a phase of the cycle."""
+    size = amount(abs(change), unit)
+    is_higher = change > 0
+    if variable.kind == "angle":
+        higher, lower = _ANGLE_PHRASES[strip_side(variable.name)]
+        predicate = (higher if is_higher else lower).format(size)
+        if both_sides:
+            predicate = _plural_predicate(predicate)
+    elif variable.kind == "point":
+        predicate = f"is {size} {'further from' if is_higher else 'nearer to'} the centre of the points"
+    elif variable.kind == "emg":
+        predicate = f"is {'more' if is_higher else 'less'} active by {size} of its mean level"
     else:
-        does = f"is {size} {'higher' if is_more else 'lower'}"
-    return f"{_subject(column, both)} {does}, {when(phase, cycle)}."
+        predicate = f"is {size} {'higher' if is_higher else 'lower'}"
+    when = f"throughout the {cycle}" if phase == WHOLE_CYCLE else f"at {phase[0]}-{phase[1]}% of the {cycle}"
+    return f"{_subject(variable, both_sides)} {predicate}, {when}."
 
 
-def extent(column: Column, own: float, usual: float, unit: str, both: bool = False) -> str:
-    what = f" of {sideless(column.name).partition('_')[2].replace('_', ' ')}" if column.kind == "angle" else ""
-    change = f"{amount(abs(own - usual), unit)} {'more' if own > usual else 'less'} range{what}"
-    return f"{_subject(column, both)} {'have' if both else 'has'} {change}: {against(own, usual, unit)}."
+def range_sentence(variable: Variable, query: float, reference: float, unit: str, both_sides: bool) -> str:
+    """Say that a curve's range, such as a joint's range of motion, is larger or smaller."""
+    change = f"{amount(abs(query - reference), unit)} {'more' if query > reference else 'less'} range"
+    if variable.kind == "angle":
+        _, _, movement = strip_side(variable.name).partition("_")
+        change += f" of {movement.replace('_', ' ')}"
+    verb = "have" if both_sides else "has"
+    return f"{_subject(variable, both_sides)} {verb} {change}: {format_pair(query, reference, unit)}."
 
 
-def level(subject: str, ratio: float) -> str:
-    if ratio >= 2:
-        return f"{subject} {ratio:,.1f} times as active."
-    return f"{subject} {abs(ratio - 1):.0%} {'more' if ratio > 1 else 'less'} active."
+def level_sentence(muscle: Variable | None, ratio: float, is_relative: bool) -> str:
+    """Say that a muscle, or with None all the muscles, are ``ratio`` times as active as in the reference."""
+    opening = f"{_subject(muscle)} is" if muscle else "The muscles as a whole are"
+    change = f"{ratio:,.1f} times as" if ratio >= 2 else f"{abs(ratio - 1):.0%} {'more' if ratio > 1 else 'less'}"
+    qualifier = ", relative to the other muscles" if is_relative else ""
+    return f"{opening} {change} active{qualifier}."
 
 
-def timing(column: Column, shift: float, cycle: str) -> str:
-    return f"{_subject(column)} is active {'later' if shift > 0 else 'earlier'}, by {abs(shift):.0f}% of the {cycle}."
+def timing_sentence(muscle: Variable, lag: float, cycle: str) -> str:
+    """Say that a muscle is active later or earlier, by ``lag`` per cent of the cycle."""
+    return f"{_subject(muscle)} is active {'later' if lag > 0 else 'earlier'}, by {abs(lag):.0f}% of the {cycle}."
 
 
-def against(own: float, usual: float, unit: str) -> str:
-    return f"{amount(own, unit if unit in ('deg', '%') else '')} against {amount(usual, unit)}"
+def _plural_predicate(predicate: str) -> str:
+    """Turn "bends 5° more" into "bend 5° more"."""
+    verb, _, rest = predicate.partition(" ")
+    return f"{verb.removesuffix('es' if verb.endswith('xes') else 's')} {rest}"
 
 
-def muscle(column: Column) -> str:
-    return f"{_subject(column)} is"
-
-
-def _subject(column: Column, both: bool = False) -> str:
-    if column.kind == "angle":
-        return f"Both {sideless(column.part)}s" if both else f"The {column.part.replace('_', ' ')}"
-    if column.name.isdigit():
-        return f"{'Point' if column.kind == 'point' else 'Channel'} {column.name}"
-    return f"The {column.name}" if column.name[:2].isalpha() and column.name.islower() else column.name
+def _subject(variable: Variable, both_sides: bool = False) -> str:
+    """Name a variable at the start of a sentence. A channel's name takes an article only if it reads as plain words."""
+    name = variable.name
+    if variable.kind == "angle":
+        return f"Both {strip_side(variable.part)}s" if both_sides else f"The {variable.part.replace('_', ' ')}"
+    if name.isdigit():
+        return f"{'Point' if variable.kind == 'point' else 'Channel'} {name}"
+    return f"The {name}" if name[:2].isalpha() and name.islower() else name
