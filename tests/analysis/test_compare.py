@@ -63,6 +63,12 @@ def test_a_group_is_judged_by_its_own_standard_deviation():
     assert strengths == sorted(strengths, reverse=True)
 
 
+@pytest.mark.parametrize("action", ["walk", "kick", "throw", "lift_light"])
+def test_rounding_error_does_not_choose_between_the_two_of_a_pair(action):
+    pair = [trial(action, person=1), trial(action, person=2)]
+    assert compare(trial(action), pair).typical == compare(trial(action), pair[::-1]).typical == 0
+
+
 def test_a_gait_has_its_measures_on_a_treadmill_too():
     points, period = WALK.mocap.data, WALK.duration / 2.5
     belt = np.linspace(points[0, 0], points[-1, 0], len(points))[:, None] * [1, 1, 0]

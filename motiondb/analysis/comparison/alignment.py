@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from motiondb.analysis.comparison.laterality import sagittal_reflection, uses_other_side
+from motiondb.analysis.comparison.normative_band import nearest_to_mean
 from motiondb.analysis.comparison.time_normalisation import (
     CYCLE_SAMPLES,
     PHASES,
@@ -149,7 +150,7 @@ def _warp_cycles(
     features = np.ascontiguousarray(timing_features(variables, curves[:, ::_DECIMATION]))
     last = features.shape[1] - 1
     reference = features[query_cycles:]
-    central = query_cycles + int(np.square(reference - reference.mean(axis=0)).sum(axis=(1, 2)).argmin())
+    central = query_cycles + nearest_to_mean(np.square(reference - reference.mean(axis=0)).sum(axis=(1, 2)))
 
     start_phases = np.zeros(len(curves))
     emg = columns_of_kind(variables, "emg")

@@ -15,7 +15,7 @@ from motiondb.analysis.comparison.alignment import AlignedMotions, align_by_warp
 from motiondb.analysis.comparison.curve_differences import find_curve_differences
 from motiondb.analysis.comparison.emg_levels import compare_emg_levels
 from motiondb.analysis.comparison.members import Member
-from motiondb.analysis.comparison.normative_band import MIN_REPORTED_Z, NormativeBand, minimum_sds
+from motiondb.analysis.comparison.normative_band import MIN_REPORTED_Z, NormativeBand, minimum_sds, nearest_to_mean
 from motiondb.analysis.comparison.results import WHOLE_CYCLE, Comparison, Curve, Difference, Differences
 from motiondb.analysis.comparison.score import is_same_action, overall_score, squared_distances
 from motiondb.analysis.comparison.shared_variables import ComparableMotions, make_comparable
@@ -128,7 +128,7 @@ def against(motion: Motion, reference: Sequence[Member], landmarks: UserMapping 
     score = overall_score(
         variables, distances[0], level_z_scores=levels.z_scores, parameter_z_scores=parameters.z_scores
     )
-    typical = 1 + int(np.nan_to_num(timeseries.nanmean(distances[1:], axis=1), nan=np.inf).argmin())
+    typical = 1 + nearest_to_mean(timeseries.nanmean(distances[1:], axis=1))
     typical_source = comparable.sources[typical]
 
     # Positions count in the score, but are not reported.

@@ -42,6 +42,7 @@ _MIN_SD_BY_KIND = {
     "signal": 3.0,  # Degrees, for a signal that is an angle.
 }
 _MIN_SIGNAL_SD = 0.06  # A fraction of the range, for any other signal.
+_TIE_TOLERANCE = 1e-9  # Relative.
 _RANGE_WINDOW = 5  # Samples. An extreme that is briefer does not count towards a range.
 
 
@@ -85,6 +86,15 @@ def minimum_sds(variables: Variables, curves: np.ndarray, angle_tolerance: float
         return _MIN_SD_BY_KIND[variable.kind]
 
     return np.array([minimum_sd(variable, curves[..., column]) for column, variable in enumerate(variables)])
+
+
+def nearest_to_mean(distances: np.ndarray) -> int:
+    """Return the index of the smallest of a group's distances from its mean, or of the first of those that tie.
+
+    The two of a pair are always equally far from their mean, and rounding error must not choose between them.
+    """
+    distances = np.where(np.isnan(distances), np.inf, distances)
+    return int((distances <= distances.min() * (1 + _TIE_TOLERANCE)).argmax())
 
 
 def robust_ranges(curves: np.ndarray) -> np.ndarray:
