@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from motiondb import read
-from motiondb.formats.readers.c3d_events import side_of
+from motiondb.formats.readers.event_labels import parse_side
 from tests.formats.files import EMG, XYZ, c3d, table
 from tests.formats.rig_files import NAMES, TAKE
 
@@ -40,10 +40,12 @@ def test_the_headers_events_join_the_groups_without_repeats(save):
 
 def test_sides_as_labs_spell_them():
     for text in ("L", "LEFT", "LHS", "lto", "LHS2", "L_FS", "HS_L", "HSL", "LOFF", "LHeelStrike", "Left Foot Off"):
-        assert side_of(text) == "left"
-        assert side_of(text.replace("LEFT", "RIGHT").replace("Left", "Right").replace("L", "R").replace("lto", "rto"))
-    assert [side_of(text) for text in ("Gauche", "rechts", "RIC", "FootOffRight")] == ["left"] + ["right"] * 3
-    assert not any(map(side_of, ["REST", "LOAD", "Lift", "Release", "General", "BALL", "Left to Right", ""]))
+        assert parse_side(text) == "left"
+        assert parse_side(
+            text.replace("LEFT", "RIGHT").replace("Left", "Right").replace("L", "R").replace("lto", "rto")
+        )
+    assert [parse_side(text) for text in ("Gauche", "rechts", "RIC", "FootOffRight")] == ["left"] + ["right"] * 3
+    assert not any(map(parse_side, ["REST", "LOAD", "Lift", "Release", "General", "BALL", "Left to Right", ""]))
 
 
 def test_each_person_has_their_own_events(save):

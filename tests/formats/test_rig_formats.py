@@ -126,8 +126,8 @@ def test_fbx_of_nulls_whose_keys_are_denser_than_its_frames(save):
 
 @pytest.mark.parametrize(("program", "cause"), [("import os; os.abort()", "crashed"), ("while 1: pass", "stopped")])
 def test_the_fbx_library_cannot_take_the_process_down(save, monkeypatch, program, cause):
-    monkeypatch.setattr(fbx_reader, "_HELPER", save("helper.py", program))
-    monkeypatch.setattr(fbx_reader, "_LEAST_SECONDS", 0.2 if cause == "stopped" else 60)
+    monkeypatch.setattr(fbx_reader, "_WORKER_SCRIPT", save("worker.py", program))
+    monkeypatch.setattr(fbx_reader, "_BASE_TIMEOUT", 0.2 if cause == "stopped" else 60)
     with pytest.raises(MotionDBError, match=cause):
         read(save("a.fbx", fbx([("walk", Take(frames=100))])))
 

@@ -8,7 +8,7 @@ from motiondb import body
 from motiondb.errors import FormatError, MotionDBWarning
 from motiondb.formats.detection import is_recording_folder
 from motiondb.formats.reading import read_people
-from motiondb.formats.video.following import follow
+from motiondb.formats.video.tracking import track_people
 from tests.filming import COCO, film, solid
 from tests.formats.seeds_video import KINDS, sure, write, write_deeplabcut
 
@@ -41,14 +41,16 @@ def test_people_who_walk_past_each_other_keep_their_own_paths():
     along = np.linspace(0, 900, 40)[:, None, None] * (1, 0)
     there, back = MAIN[:, :, :2] + along, MAIN[::-1, :, :2] * 0.95 + along[::-1] + (50, 25)
     shuffled = np.random.default_rng(0).permutation(80)
-    people, _ = follow(np.tile(np.arange(40), 2)[shuffled], np.concatenate([there, back])[shuffled], [None] * 80, 30)
+    people, _ = track_people(
+        np.tile(np.arange(40), 2)[shuffled], np.concatenate([there, back])[shuffled], [None] * 80, 30
+    )
     assert [shuffled[own].tolist() for own in people] == [list(range(40)), list(range(40, 80))]
 
 
 def test_somebody_who_leaves_is_the_same_on_their_return_and_not_a_bystander():
     frames = np.r_[0:40, 100:140, 30:70]
     points = np.concatenate([MAIN, MAIN + np.array([500, 0, 0]), OTHER * 0.5 + (1500, 0, 0)])[:, :, :2]
-    people, _ = follow(frames, points, [None] * 120, 30)
+    people, _ = track_people(frames, points, [None] * 120, 30)
     assert [own.tolist() for own in people] == [list(range(80)), list(range(80, 120))]
 
 

@@ -1,4 +1,13 @@
-"""The named arrays of a MAT or NPZ file become points and channels."""
+"""Interpret the named arrays of a MAT or NPZ file as points and channels.
+
+These formats have no convention for motion data, so the meaning of an array is inferred from its name and shape:
+
+- Text and single numbers are metadata. Their names say what they describe, as in "emg_rate" or "joint_names".
+- The parameters of an SMPL body model are converted to joint positions (``smpl``).
+- One array of three or four dimensions may hold points (``point_arrays``).
+- A vector that is named like a time column gives the times of the arrays of its length.
+- Other vectors and matrices are channels, with time along their longer axis.
+"""
 
 import math
 from collections.abc import Iterator
@@ -18,185 +27,261 @@ from motiondb.formats.tables.headerless import name_columns
 _RATE_WORDS = {"rate", "fs", "sr", "srate", "sfreq", "freq", "frequency", "fps", "samplerate", "framerate", "hz"}
 _NAME_WORDS = {"names", "labels", "channels", "joints", "muscles", "columns"}
 _UNIT_WORDS = {"unit", "units"}
-# These words do not tie a rate, names or unit to any one array.
-_GENERAL_WORDS = {"sampling", "sample", "samp", "channel", "ch", "column", "data"}
-_NOT_POINTS = (Role.MOVEMENT, Role.FORCE, Role.EMG)
+# These words do not tie a metadata variable to any one array.
+_GENERIC_WORDS = {"sampling", "sample", "samp", "channel", "ch", "column", "data"}
+# These tie it to the array of points, whatever that is called.
 _POINT_WORDS = {
+    "frame",
+    "joint",
     "joints",
     "keypoint",
-    "mocap",
     "marker",
     "markers",
-    "joint",
+    "mocap",
     "point",
     "points",
-    "frame",
-    "xyz",
     "positions",
     "skeleton",
+    "xyz",
 }
+_POINT_ARRAY_WORDS = _POINT_WORDS | {"keypoints", "kp", "kpts"}
+_SIGNAL_ROLES = (Role.MOVEMENT, Role.FORCE, Role.EMG)
+_LENGTH_TOLERANCE = 0.01  # Arrays whose lengths differ by no more than this fraction can share a rate.
+_MAX_TEXT_BYTES = 4000
+
+_Arrays = dict[str, np.ndarray]
 
 
-def add_arrays(contents: Contents, arrays: dict[str, np.ndarray]) -> None:
+class _Metadata:
+    """The variables that are text or a single number, matched by their names to the arrays that they describe.
+
+    A variable's name has a keyword such as "rate", and perhaps qualifiers such as "emg", which must all be in the name
+    of the array. The variable with the most qualifiers wins. One with none applies only if ``allow_unqualified``.
+    """
+
+    def __init__(self, arrays: _Arrays) -> None:
+        self.variables = {
+            name: array.ravel()
+            for name, array in arrays.items()
+            if (array.dtype.kind == "U" and array.size) or (array.dtype.kind in "fiu" and array.size == 1)
+        }
+
+    def rate(self, name: str, *, is_points: bool, allow_unqualified: bool) -> float | None:
+        found = self._find(_RATE_WORDS, name, is_points=is_points, is_text=False, allow_unqualified=allow_unqualified)
+        return float(found[0]) if found else None
+
+    def column_names(self, name: str, *, is_points: bool, count: int) -> tuple[str, ...] | None:
+        return self._find(_NAME_WORDS, name, is_points=is_points, is_text=True, count=count) or None
+
+    def unit(self, name: str, *, is_points: bool, allow_unqualified: bool) -> str | None:
+        found = self._find(_UNIT_WORDS, name, is_points=is_points, is_text=True, allow_unqualified=allow_unqualified)
+        return "".join(found) or None
+
+    def _find(
+        self,
+        keywords: set[str],
+        array_name: str,
+        *,
+        is_points: bool,
+        is_text: bool,
+        count: int = 1,
+        allow_unqualified: bool = True,
+    ) -> tuple[str, ...]:
+        """Return the ``count`` values of the best matching variable as strings, or an empty tuple."""
+        array_words = _words_of(array_name) | (_POINT_WORDS if is_points else set())
+        matches = []
+        for name, values in self.variables.items():
+            name_words = _words_of(name)
+            qualifiers = name_words - keywords - _GENERIC_WORDS
+            has_right_form = len(values) == count and (values.dtype.kind == "U") == is_text
+            applies = qualifiers <= array_words and (qualifiers or allow_unqualified)
+            if has_right_form and name_words & keywords and applies:
+                matches.append((len(qualifiers), tuple(map(str, values))))
+        return max(matches)[1] if matches else ()
+
+
+def add_arrays(contents: Contents, arrays: _Arrays) -> None:
+    """Add to ``contents`` whatever the arrays can be interpreted as, and note the ones that are left out."""
     check_columns(len(arrays), "variables")
     contents.has_clock = False
-    arrays = {name: _decoded(array) for name, array in _by_field(arrays)}
-    facts = {name: array for name, array in arrays.items() if array.dtype.kind == "U" or array.size == 1}
-    facts = {name: array.ravel() for name, array in facts.items() if array.dtype.kind in "Ufiu" and array.size}
-    contents.header.update(
-        {name: str(array[0]) for name, array in facts.items() if len(array) == 1 and name != "format"}
-    )
-    # Where a file has a body model's joints as well as its rotations, the joints are the more exact.
-    rotations = smpl.parameters(arrays)
-    others = {name: array for name, array in arrays.items() if name not in facts and name not in rotations}
-    if rotations and not any(array.ndim > 2 and _is_joints(name) for name, array in others.items()):
-        stated = _fact(facts, _RATE_WORDS, "", np.empty((0, 0, 0)))
-        return smpl.add_body(contents, arrays, float(stated[0]) if stated else contents.given_rate())
-    contents.leave_out("the joint rotations", rotations)
-    series = _series(contents, others)
-    clocks = [series.pop(name).ravel().astype(float) for name in list(series) if _is_clock(name, series[name])]
-    rates = _rates(contents, series, facts, clocks)
+    arrays = {name: _sanitise(array) for name, array in _expand_structured(arrays)}
+    metadata = _Metadata(arrays)
+    for name, values in metadata.variables.items():
+        if len(values) == 1 and name != "format":
+            contents.header[name] = str(values[0])
+
+    pose_names = smpl.find_pose_parameters(arrays)
+    others = {name: arrays[name] for name in arrays if name not in metadata.variables and name not in pose_names}
+    # If a file has a body model's joint positions as well as its rotations, the positions are more accurate.
+    has_positions = any(array.ndim > 2 and _is_named_as_points(name) for name, array in others.items())
+    if pose_names and not has_positions:
+        stated_rate = metadata.rate("", is_points=True, allow_unqualified=True)
+        smpl.add_body(contents, arrays, contents.given_rate() if stated_rate is None else stated_rate)
+    else:
+        contents.leave_out("the joint rotations", pose_names)
+        _add_time_series(contents, _find_time_series(contents, others), metadata)
+
+
+def _add_time_series(contents: Contents, series: _Arrays, metadata: _Metadata) -> None:
+    """Add each array that has a rate, with the names, unit and start time that the other variables give it."""
+    times_by_length: dict[int, np.ndarray] = {}
+    for name in list(series):
+        if series[name].shape[1:] == (1,) and is_time(name.rpartition(".")[2]):
+            time_vector = series.pop(name).ravel().astype(float)
+            times_by_length.setdefault(len(time_vector), time_vector)
+    rates = _find_rates(contents, series, metadata, times_by_length)
+    is_only_array = len(rates) == 1
     for name, rate in rates.items():
         values = series[name]
-        clock = next((times for times in clocks if len(times) == len(values)), None)
-        contents.has_clock |= clock is not None
-        names = _fact(facts, _NAME_WORDS, name, values, count=values.shape[1]) or None
-        unit = "".join(_fact(facts, _UNIT_WORDS, name, values, alone=len(rates) == 1)) or None
+        times = times_by_length.get(len(values))
+        if times is not None:
+            contents.has_clock = True
         if values.ndim == 2 and contents.options.kind == "mocap" and _role(name) is None:
             add_columns(contents, *name_columns(contents, values.astype(float)), rate)
+            continue
+
+        width = values.shape[1]
+        check_columns(width, "points or channels")
+        is_points = values.ndim > 2
+        names = metadata.column_names(name, is_points=is_points, count=width)
+        if not names and len(contents.options.names or ()) == width:
+            names = contents.options.names
+        unit = metadata.unit(name, is_points=is_points, allow_unqualified=is_only_array)
+        start = timing.first_time(times)
+        values = _to_narrowest_float(values)
+        if is_points:
+            point_arrays.add_points(contents, values, rate, list(names or _numbered_names("", width)), unit, start)
         else:
-            own = contents.options.names if len(contents.options.names or ()) == values.shape[1] else None
-            _add(contents, name if len(rates) > 1 or _role(name) else "", values, rate, names or own, unit, clock)
+            # The name of a file's only array, such as "data", is dropped unless it says what was measured.
+            prefix = "" if is_only_array and not _role(name) else name
+            for channel_name, column in zip(names or _numbered_names(prefix, width), values.T, strict=True):
+                contents.channels.append(Channel(channel_name, column, rate, unit, start, role=_role(prefix)))
 
 
-def _by_field(arrays: dict[str, np.ndarray]) -> Iterator[tuple[str, np.ndarray]]:
-    """Each field of a structured array counts as an array."""
+def _numbered_names(prefix: str, count: int) -> tuple[str, ...]:
+    """Name columns "emg 1", "emg 2" and so on. A single column takes the prefix alone."""
+    if prefix and count == 1:
+        return (prefix,)
+    return tuple(f"{prefix} {number}".strip() for number in range(1, count + 1))
+
+
+def _expand_structured(arrays: _Arrays) -> Iterator[tuple[str, np.ndarray]]:
+    """Yield the named arrays, with each field of a structured array as an array called "array.field"."""
     for name, array in arrays.items():
-        check_columns(len(array.dtype.names or ()), "variables")
-        yield from ((f"{name}.{field}", array[field]) for field in array.dtype.names or ())
-        if not array.dtype.names:
+        if array.dtype.names:
+            check_columns(len(array.dtype.names), "variables")
+            for field in array.dtype.names:
+                yield f"{name}.{field}", array[field]
+        else:
             yield name, array
 
 
-def _decoded(array: np.ndarray) -> np.ndarray:
-    """Names that are stored as bytes become text. Codes that are no characters, and other kinds, are not used."""
-    if array.dtype.kind == "U" and array.itemsize:
-        codes = np.frombuffer(array.tobytes(), array.dtype.str[0] + "u4")
-        return np.empty(0) if ((codes > 0x10FFFF) | (codes >> 11 == 0x1B)).any() else array
-    if array.dtype.kind not in "fiuS" or not array.itemsize:
+def _sanitise(array: np.ndarray) -> np.ndarray:
+    """Decode byte strings to text. Replace invalid Unicode, and anything but real numbers, with an empty array."""
+    kind = array.dtype.kind
+    if kind not in "fiuSU" or not array.itemsize:
         return np.empty(0)
-    if array.dtype.kind != "S" or array.size > MAX_COLUMNS:
-        return array
-    return np.array([decode_field(item[:4000]).strip() for item in array.ravel().tolist()], str)
+    if kind == "U":
+        byte_order = array.dtype.str[0]
+        code_points = np.frombuffer(array.tobytes(), byte_order + "u4")
+        is_surrogate = (code_points >= 0xD800) & (code_points <= 0xDFFF)
+        return np.empty(0) if (is_surrogate | (code_points > 0x10FFFF)).any() else array
+    if kind == "S" and array.size <= MAX_COLUMNS:
+        return np.array([decode_field(item[:_MAX_TEXT_BYTES]).strip() for item in array.ravel().tolist()], str)
+    return array
 
 
-def _is_joints(name: str) -> bool:
-    return bool(set(words(name).split()) & (_POINT_WORDS | {"keypoints", "kp", "kpts"}))
+def _words_of(name: str) -> set[str]:
+    return set(words(name).split())
 
 
-def _add(
-    contents: Contents,
-    name: str,
-    values: np.ndarray,
-    rate: float,
-    names: tuple[str, ...] | None,
-    unit: str | None,
-    clock: np.ndarray | None,
-) -> None:
-    check_columns(values.shape[1], "points or channels")
-    numbers, start = [str(number) for number in range(1, values.shape[1] + 1)], timing.first_time(clock)
-    values = _compact(values)
-    if values.ndim > 2:
-        return point_arrays.add_points(contents, values, rate, list(names or numbers), unit, start)
-    names = names or (
-        (name,) if name and len(numbers) == 1 else tuple(f"{name} {number}".strip() for number in numbers)
-    )
-    for own, column in zip(names, values.T, strict=True):
-        contents.channels.append(Channel(own, column, rate, unit, start, role=_role(name)))
+def _is_named_as_points(name: str) -> bool:
+    return bool(_words_of(name) & _POINT_ARRAY_WORDS)
 
 
 def _role(name: str) -> Role | None:
+    """Return what an array's name says that it measures. A field's own name outranks that of its struct."""
     field = name.rpartition(".")[2]
     return role_of_name(field) or (Role.EMG if says_emg(name) else role_of_name(name))
 
 
-def _is_clock(name: str, values: np.ndarray) -> bool:
-    return values.shape[1:] == (1,) and is_time(name.rpartition(".")[2])
+def _find_time_series(contents: Contents, arrays: _Arrays) -> _Arrays:
+    """Return the arrays that can be samples, with time along the first axis.
 
-
-def _series(contents: Contents, arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """The arrays that can be samples, with time along the first axis. One may hold points, and has more axes."""
+    Channels are (samples, channels). At most one array holds points, and is (frames, points, people, coordinates).
+    """
     numeric = {name: array for name, array in arrays.items() if array.dtype.kind in "fiu" and array.size}
-    series: dict[str, np.ndarray] = {}
-    deep = [name for name, array in numeric.items() if array.ndim > 2 and _role(name) not in _NOT_POINTS]
-    # Beside EMG, an array of another shape is more likely such as samples × muscles × 2 trials.
-    if contents.options.kind in ("emg", "signals") or Role.EMG in map(_role, numeric):
-        deep = [name for name in deep if _is_joints(name) or (numeric[name].ndim == 3 and 3 in numeric[name].shape)]
-    for name in sorted(deep, key=lambda name: (not _is_joints(name), 3 not in numeric[name].shape)):
-        if (points := point_arrays.lay_out(contents, name, numeric[name])) is not None:
+    series: _Arrays = {}
+    for name in _point_candidates(contents, numeric):
+        points = point_arrays.standardise_axes(contents, name, numeric[name])
+        if points is not None:
             series[name] = points
             break
     for name, array in numeric.items():
-        # Such as frames × sensors × 3 of accelerations or of angles.
-        is_sensors = array.ndim == 3 and array.shape[2] in (3, 4) and _role(name) in (Role.MOVEMENT, Role.FORCE)
-        if is_sensors or (array.ndim in (1, 2) and _role(name) is not Role.OTHER):
-            array = array.reshape(len(array), -1)
-            if array.shape[1] > len(array) and not is_sensors:
-                array = array.T
-                if array.shape[1] > 1:
+        role = _role(name)
+        # An example is (frames, sensors, 3) accelerations or angles.
+        is_vector_sensors = array.ndim == 3 and array.shape[2] in (3, 4) and role in (Role.MOVEMENT, Role.FORCE)
+        if is_vector_sensors or (array.ndim in (1, 2) and role is not Role.OTHER):
+            matrix = array.reshape(len(array), -1)
+            if matrix.shape[1] > len(matrix) and not is_vector_sensors:
+                matrix = matrix.T
+                if matrix.shape[1] > 1:
                     contents.notes.append(f"Took the longer axis of {name} for time.")
-            series[name] = array
+            series[name] = matrix
     contents.leave_out("the arrays of labels, or of another shape", (name for name in arrays if name not in series))
     return series
 
 
-def _rates(
-    contents: Contents, series: dict[str, np.ndarray], facts: dict[str, np.ndarray], clocks: list[np.ndarray]
+def _point_candidates(contents: Contents, numeric: _Arrays) -> list[str]:
+    """Return the names of the arrays that may hold points, with the likeliest first."""
+    names = [name for name, array in numeric.items() if array.ndim > 2 and _role(name) not in _SIGNAL_ROLES]
+    # In a file of EMG, more evidence is needed, because such an array may be (samples, muscles, 2 trials).
+    if contents.options.kind in ("emg", "signals") or Role.EMG in map(_role, numeric):
+        names = [
+            name
+            for name in names
+            if _is_named_as_points(name) or (numeric[name].ndim == 3 and 3 in numeric[name].shape)
+        ]
+    return sorted(names, key=lambda name: (not _is_named_as_points(name), 3 not in numeric[name].shape))
+
+
+def _find_rates(
+    contents: Contents, series: _Arrays, metadata: _Metadata, times_by_length: dict[int, np.ndarray]
 ) -> dict[str, float]:
-    """Each array's rate. One rate for the whole file holds only for the arrays as long as the main one."""
+    """Return the rate in Hz of each array that has one.
+
+    An array's own rate variable or time vector is used first. A rate for the whole file, or the caller's, applies only
+    to the arrays that are as long as the main one, which is the points or the EMG if there are any.
+    """
     rates = {}
     for name, values in series.items():
-        own = _fact(facts, _RATE_WORDS, name, values, alone=False)
-        times = next((times for times in clocks if len(times) == len(values)), None)
-        if rate := float(own[0]) if own else None if times is None else timing.even_rate(times):
+        rate = metadata.rate(name, is_points=values.ndim > 2, allow_unqualified=False)
+        if rate is None and len(values) in times_by_length:
+            rate = timing.even_rate(times_by_length[len(values)])
+        if rate:
             rates[name] = rate
-    others = {name: values for name, values in series.items() if name not in rates}
-    main = {name: len(values) for name, values in others.items() if values.ndim > 2 or _role(name) is Role.EMG}
-    lengths = main or {
-        name: len(values) for name, values in others.items() if not rates or _role(name) is Role.MOVEMENT
-    }
-    longest = max(lengths.values(), default=0)
-    if main and not math.isclose(min(main.values()), longest, rel_tol=0.01):
+
+    without_rate = {name: values for name, values in series.items() if name not in rates}
+    main_names = [name for name, values in without_rate.items() if values.ndim > 2 or _role(name) is Role.EMG]
+    reference_names = main_names or [name for name in without_rate if not rates or _role(name) is Role.MOVEMENT]
+    lengths = [len(series[name]) for name in reference_names]
+    main_length = max(lengths, default=0)
+    if main_names and not math.isclose(min(lengths), main_length, rel_tol=_LENGTH_TOLERANCE):
         raise FormatError(
-            f"Its arrays {listing(main)} differ in length, so one rate cannot serve them. "
-            f"Save a rate for each, in variables such as {next(iter(main))}_rate."
+            f"Its arrays {listing(main_names)} differ in length, so they cannot share one rate. "
+            f"Save a rate for each, in variables such as {main_names[0]}_rate."
         )
-    for name, values in others.items():
-        if math.isclose(len(values), longest, rel_tol=0.01):
-            shared = _fact(facts, _RATE_WORDS, name, values)
-            rates[name] = float(shared[0]) if shared else contents.given_rate()
-    contents.leave_out("the arrays of another length and no rate", (name for name in others if name not in rates))
+    for name, values in without_rate.items():
+        if math.isclose(len(values), main_length, rel_tol=_LENGTH_TOLERANCE):
+            file_rate = metadata.rate(name, is_points=values.ndim > 2, allow_unqualified=True)
+            rates[name] = contents.given_rate() if file_rate is None else file_rate
+    contents.leave_out("the arrays of another length and no rate", (name for name in series if name not in rates))
     return rates
 
 
-def _fact(
-    facts: dict[str, np.ndarray], keys: set[str], name: str, values: np.ndarray, *, count: int = 1, alone: bool = True
-) -> tuple[str, ...]:
-    """The rate, names or unit of one array, as in "emg_rate". With ``alone``, a bare "rate" will do."""
-    own = set(words(name).split()) | (_POINT_WORDS if values.ndim > 2 else set())
-    found = []
-    for fact, array in facts.items():
-        said = set(words(fact).split())
-        ties = said - keys - _GENERAL_WORDS
-        fits = len(array) == count and (array.dtype.kind == "U") != (keys is _RATE_WORDS)
-        if fits and said & keys and ties <= own and (ties or alone):
-            found.append((len(ties), tuple(map(str, array))))
-    return max(found, default=(0, ()))[1]
-
-
-def _compact(values: np.ndarray) -> np.ndarray:
-    """float32, unless its rounding would show against the spread of some column."""
-    small = values.astype(np.float32)
-    spread = np.fmax.reduce(values).astype(float) - np.fmin.reduce(values)
-    error = np.fmax.reduce(np.abs(small - values))
-    return values.astype(np.float64) if ((error > 1e-4 * spread) & (spread > 0)).any() else small
+def _to_narrowest_float(values: np.ndarray) -> np.ndarray:
+    """Convert to float32, or to float64 if the rounding error would exceed 1e-4 of some column's range."""
+    single = values.astype(np.float32)
+    ranges = np.fmax.reduce(values).astype(float) - np.fmin.reduce(values)
+    errors = np.fmax.reduce(np.abs(single - values))
+    return values.astype(np.float64) if ((errors > 1e-4 * ranges) & (ranges > 0)).any() else single

@@ -1,4 +1,10 @@
-"""Acclaim ASF: the skeleton that an AMC file moves, and how it is found."""
+"""Acclaim Skeleton File (ASF): the skeleton that an AMC file animates, and how it is found on disk.
+
+The text is divided into sections that begin with a keyword. ``:units`` gives the length factor and the angle unit, and
+``:root`` the root's position, orientation and channel order. ``:bonedata`` has a begin/end block for each bone, with
+its direction and length at rest, its local axes and its degrees of freedom. Each line of ``:hierarchy`` names a parent
+and its children. The reader allows for any letter case, decimal commas and a missing ``:units`` section.
+"""
 
 import os
 import re
@@ -14,28 +20,33 @@ from motiondb.formats.limits import check_columns
 from motiondb.formats.rigs.forward_kinematics import check_depth
 from motiondb.formats.source import Source, stem_and_suffix
 
-FREEDOMS = ("tx", "ty", "tz", "rx", "ry", "rz", "l")
+# Translations, rotations, and a stretch along the bone's length.
+_DEGREES_OF_FREEDOM = ("tx", "ty", "tz", "rx", "ry", "rz", "l")
+# Where a skeleton's name may end within a motion's: at punctuation, before a number, or at the end.
+_NAME_BOUNDARY = re.compile(r"[\W_]|(?<=\D)(?=\d)|$")
+
+_Section = list[list[str]]  # The words of each line.
 
 
 @dataclass
 class Bone:
-    """``axis`` turns the bone's own frame, about the axes of ``order`` one after another."""
+    """One bone of ``:bonedata``, or the root."""
 
     name: str = "root"
-    direction: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])
+    direction: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])  # At rest, in world coordinates.
     length: float = 0.0
-    axis: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])
-    order: str = "xyz"
-    freedoms: list[str] = field(default_factory=list)
+    axis: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])  # The Euler angles of the bone's local frame.
+    axis_order: str = "xyz"  # The order in which those angles are applied.
+    dofs: list[str] = field(default_factory=list)  # The degrees of freedom, in the order of the AMC's values.
     parent: int = -1
 
 
 @dataclass
 class Skeleton:
-    """Bones from the root outwards, each after its parent."""
+    """The contents of an ASF file. The root is the first bone, and every bone comes after its parent."""
 
     bones: list[Bone]
-    position: list[float]
+    root_position: list[float]
     in_degrees: bool
     unit: str | None
 
@@ -49,103 +60,128 @@ def read(source: Source, contents: Contents) -> None:
 
 
 def skeletons_in(folder: Path) -> dict[str, Path]:
-    """A folder's ASF files, by stem."""
+    """Return a folder's ASF files by their lower-case stems."""
     try:
         names = sorted(name for name in os.listdir(folder) if ".asf" in name.lower() and not name.startswith("."))
     except OSError:
         return {}
-    return {stem_and_suffix(name)[0]: folder / name for name in names if stem_and_suffix(name)[1] == ".asf"}
+    skeletons = {}
+    for name in names:
+        stem, suffix = stem_and_suffix(name)
+        if suffix == ".asf":
+            skeletons[stem] = folder / name
+    return skeletons
 
 
-def find_skeleton(motion: Path, listed: Callable[[Path], Mapping[str, Path]] = skeletons_in) -> Path | None:
-    """The ASF whose name begins the AMC's, beside it or one folder up, or else the only one beside it."""
+def find_skeleton(motion: Path, list_folder: Callable[[Path], Mapping[str, Path]] = skeletons_in) -> Path | None:
+    """Find the ASF file of an AMC file.
+
+    The choices are, in order: the ASF in the same folder whose name is the longest prefix of the AMC's; the only ASF
+    in that folder; and the longest prefix in the folder above. ``list_folder`` lets a caller cache the listings.
+    """
     stem = stem_and_suffix(motion.name)[0]
-    ends = [match.start() for match in re.finditer(r"[\W_]|(?<=\D)(?=\d)|$", stem)]
+    prefixes = [stem[: boundary.start()] for boundary in _NAME_BOUNDARY.finditer(stem)]
     for folder in (motion.parent, motion.absolute().parent.parent):
-        for end in reversed(ends):
-            if found := listed(folder).get(stem[:end]):
-                return found
-        if len(beside := listed(motion.parent)) == 1:
-            return next(iter(beside.values()))
+        skeletons = list_folder(folder)
+        for prefix in reversed(prefixes):
+            if prefix in skeletons:
+                return skeletons[prefix]
+        neighbours = list_folder(motion.parent)
+        if len(neighbours) == 1:
+            return next(iter(neighbours.values()))
     return None
 
 
 def read_skeleton(path: Path) -> Skeleton:
+    """Parse an ASF file. An error names the file, because the user asked to read the AMC and not this one."""
     try:
-        return _parse(_sections(Source(path).lines()))
+        return _parse_skeleton(_split_sections(Source(path).lines()))
     except FormatError as error:
         raise FormatError(f"Its skeleton {path} cannot be used. {error}") from error
 
 
-def _sections(lines: list[str]) -> dict[str, list[list[str]]]:
-    sections: dict[str, list[list[str]]] = {}
-    rows: list[list[str]] = []
+def _split_sections(lines: list[str]) -> dict[str, _Section]:
+    """Group the lines by their section's keyword, without comments and blank lines."""
+    sections: dict[str, _Section] = {}
+    section: _Section = []
     for line in lines:
         words = line.partition("#")[0].split()
         if words and words[0].startswith(":"):
-            rows = sections.setdefault(words[0][1:].lower(), [])
+            section = sections.setdefault(words[0][1:].lower(), [])
         elif words:
-            rows.append(words)
+            section.append(words)
     if not {"root", "bonedata", "hierarchy"} <= sections.keys():
         raise FormatError("It lacks :root, :bonedata or :hierarchy. Name a whole ASF file with skeleton= (--skeleton).")
     return sections
 
 
-def _parse(sections: dict[str, list[list[str]]]) -> Skeleton:
-    units, root = ({row[0].lower(): row[1:] for row in sections.get(name, [])} for name in ("units", "root"))
+def _parse_skeleton(sections: dict[str, _Section]) -> Skeleton:
+    units = {keyword.lower(): values for keyword, *values in sections.get("units", [])}
+    root = {keyword.lower(): values for keyword, *values in sections["root"]}
     root_bone = Bone(
-        axis=_numbers(root.get("orientation", ["0"] * 3), 3),
-        order=_order(root.get("axis", [])),
-        freedoms=_freedoms(root.get("order", [])),
+        axis=_parse_numbers(root.get("orientation", ["0"] * 3), 3),
+        axis_order=_parse_axis_order(root.get("axis", [])),
+        dofs=_parse_dofs(root.get("order", [])),
     )
-    bones = _arrange(root_bone, _bones(sections["bonedata"]), sections["hierarchy"])
-    # The Acclaim convention is inches, multiplied by the file's length factor.
-    unit = f"inch * {_numbers(units['length'], 1)[0]:g}" if "length" in units else None
-    in_degrees = not "".join(units.get("angle", [])).lower().startswith("rad")
-    return Skeleton(bones, _numbers(root.get("position", ["0"] * 3), 3), in_degrees, unit)
+    bones = _sort_by_hierarchy(root_bone, _parse_bones(sections["bonedata"]), sections["hierarchy"])
+    # By the Acclaim convention, lengths are in inches multiplied by the file's length factor.
+    unit = f"inch * {_parse_numbers(units['length'], 1)[0]:g}" if "length" in units else None
+    return Skeleton(
+        bones=bones,
+        root_position=_parse_numbers(root.get("position", ["0"] * 3), 3),
+        in_degrees=not "".join(units.get("angle", [])).lower().startswith("rad"),
+        unit=unit,
+    )
 
 
-def _bones(rows: list[list[str]]) -> dict[str, Bone]:
-    bones = [Bone()]
-    for keyword, *values in rows:
+def _parse_bones(bonedata: _Section) -> dict[str, Bone]:
+    """Return the bones by their lower-case names."""
+    bones: list[Bone] = []
+    bone = Bone()  # Anything before the first "begin" goes into this one, which is discarded.
+    for keyword, *values in bonedata:
         match keyword.lower():
             case "begin":
-                bones.append(Bone())
-                check_columns(len(bones) - 1, "or more bones")
+                bone = Bone()
+                bones.append(bone)
+                check_columns(len(bones), "or more bones")
             case "name":
-                bones[-1].name = " ".join(values)
+                bone.name = " ".join(values)
             case "direction":
-                bones[-1].direction = _numbers(values, 3)
+                bone.direction = _parse_numbers(values, 3)
             case "length":
-                bones[-1].length = _numbers(values, 1)[0]
+                bone.length = _parse_numbers(values, 1)[0]
             case "axis":
-                bones[-1].axis, bones[-1].order = _numbers(values, 3), _order(values[3:])
+                bone.axis = _parse_numbers(values, 3)
+                bone.axis_order = _parse_axis_order(values[3:])
             case "dof":
-                bones[-1].freedoms = _freedoms(values)
-    return {bone.name.lower(): bone for bone in bones[1:]}
+                bone.dofs = _parse_dofs(values)
+    return {bone.name.lower(): bone for bone in bones}
 
 
-def _arrange(root: Bone, bones: dict[str, Bone], hierarchy: list[list[str]]) -> list[Bone]:
+def _sort_by_hierarchy(root: Bone, unplaced: dict[str, Bone], hierarchy: _Section) -> list[Bone]:
+    """List the bones depth first and set their parents. This empties ``unplaced``."""
     children: dict[str, list[str]] = {}
     for parent, *names in hierarchy:
         children.setdefault(parent.lower(), []).extend(name.lower() for name in names)
-    arranged: list[Bone] = []
-    waiting = [(root, 1)]
-    while waiting:
-        bone, depth = waiting.pop()
+    ordered: list[Bone] = []
+    stack = [(root, 1)]
+    while stack:
+        bone, depth = stack.pop()
         check_depth(depth)
         for name in reversed(children.pop(bone.name.lower(), [])):
-            if name not in bones:
+            if name not in unplaced:
                 raise FormatError(f"Its hierarchy names {name!r} twice, or without defining it. Export it again.")
-            bones[name].parent = len(arranged)
-            waiting.append((bones.pop(name), depth + 1))
-        arranged.append(bone)
-    if bones:
-        raise FormatError(f"Its hierarchy does not join {next(iter(bones))!r} to the root. Export it again.")
-    return arranged
+            child = unplaced.pop(name)
+            child.parent = len(ordered)
+            stack.append((child, depth + 1))
+        ordered.append(bone)
+    if unplaced:
+        raise FormatError(f"Its hierarchy does not join {next(iter(unplaced))!r} to the root. Export it again.")
+    return ordered
 
 
-def _numbers(words: list[str], count: int) -> list[float]:
+def _parse_numbers(words: list[str], count: int) -> list[float]:
+    """Parse the first ``count`` words as finite numbers."""
     try:
         numbers = [float(word.replace(",", ".")) for word in words[:count]]
     except ValueError:
@@ -155,15 +191,17 @@ def _numbers(words: list[str], count: int) -> list[float]:
     return numbers
 
 
-def _order(words: list[str]) -> str:
+def _parse_axis_order(words: list[str]) -> str:
     order = "".join(words).lower() or "xyz"
     if sorted(order) != ["x", "y", "z"]:
         raise FormatError(f"Its axis order {order[:20]!r} is not an arrangement of XYZ. Export it again.")
     return order
 
 
-def _freedoms(words: list[str]) -> list[str]:
-    freedoms = [word.lower() for word in words]
-    if not set(freedoms) <= set(FREEDOMS) or len(set(freedoms)) < len(freedoms):
-        raise FormatError(f"Its degrees of freedom {' '.join(words)[:60]!r} are not among {', '.join(FREEDOMS)}.")
-    return freedoms
+def _parse_dofs(words: list[str]) -> list[str]:
+    dofs = [word.lower() for word in words]
+    if not set(dofs) <= set(_DEGREES_OF_FREEDOM) or len(set(dofs)) < len(dofs):
+        raise FormatError(
+            f"Its degrees of freedom {' '.join(words)[:60]!r} are not among {', '.join(_DEGREES_OF_FREEDOM)}."
+        )
+    return dofs

@@ -1,4 +1,13 @@
-"""Motion-BIDS: bare numbers in ``*_motion.tsv``, which ``*_channels.tsv`` and ``*_motion.json`` describe."""
+"""Reader for Motion-BIDS, the motion extension of the Brain Imaging Data Structure.
+
+``*_motion.tsv`` holds bare numbers, and sidecar files describe them. ``*_channels.tsv`` has a row for each column, with
+its name, type, component, tracked point and unit. ``*_motion.json`` has the sampling frequency, and ``*_events.tsv``
+the events. By the inheritance principle of BIDS, a sidecar may lie in a folder above, and applies if the parts of its
+name are among those of the recording's.
+
+The reader allows for the row of column names that drafts of the standard had, and for sidecar tables that were saved
+with commas or semicolons.
+"""
 
 import json
 import math
@@ -14,134 +23,195 @@ from motiondb.errors import FormatError
 from motiondb.formats.contents import Channel, Contents
 from motiondb.formats.limits import check_columns
 from motiondb.formats.readers import table
-from motiondb.formats.readers.c3d_events import side_of
+from motiondb.formats.readers.common import has_columns
+from motiondb.formats.readers.event_labels import labelled_event
 from motiondb.formats.source import Source, stem_and_suffix
 from motiondb.formats.tables import timing
 from motiondb.formats.tables.sheet import Sheet, is_text, to_number
-from motiondb.motion import Event
 
-_ROLES = {"EMG": Role.EMG, "LATENCY": Role.OTHER}
-_ROLES |= dict.fromkeys(("POS", "ORNT", "VEL", "ACCEL", "GYRO", "ANGACCEL", "MAGN", "JNTANG"), Role.MOVEMENT)
-_FOLDERS_TO_THE_ROOT = 3  # From sub-01/ses-1/motion.
+_MOVEMENT_TYPES = ("POS", "ORNT", "VEL", "ACCEL", "GYRO", "ANGACCEL", "MAGN", "JNTANG")
+_ROLE_OF_TYPE = {"EMG": Role.EMG, "LATENCY": Role.OTHER} | dict.fromkeys(_MOVEMENT_TYPES, Role.MOVEMENT)
+_MAX_FOLDERS_UP = 3  # From sub-01/ses-1/motion to the root of the data set.
 
-Row = dict[str, str]
+_Row = dict[str, str]  # The cells of one row of a sidecar table, by the lower-case name of their column.
 
 
 def recognises(source: Source) -> bool:
-    return _is_named(source.path) and ("tracksys-" in source.path.name or bool(_side(source.path, "channels.tsv")))
+    path = source.path
+    return _has_motion_suffix(path) and ("tracksys-" in path.name or bool(_find_sidecars(path, "channels.tsv")))
 
 
 def side_files(path: Path) -> list[Path]:
-    """The other files that reading ``path`` uses."""
-    endings = ("channels.tsv", "motion.json", "events.tsv") if _is_named(path) else ()
-    return [file for ending in endings for file in _side(path, ending)]
+    """Return the sidecar files that reading ``path`` uses."""
+    if not _has_motion_suffix(path):
+        return []
+    return [file for suffix in ("channels.tsv", "motion.json", "events.tsv") for file in _find_sidecars(path, suffix)]
 
 
 def read(source: Source, contents: Contents) -> None:
     sheet = Sheet(source.lines())
-    top = next(sheet.filled_rows(), 0)
-    has_heading = any(map(is_text, sheet.cells(top)))  # As the drafts of the standard had.
-    if not (files := _side(source.path, "channels.tsv")):
+    first_row = next(sheet.filled_rows(), 0)
+    has_heading = any(map(is_text, sheet.cells(first_row)))
+    channel_files = _find_sidecars(source.path, "channels.tsv")
+    if not channel_files:
         if has_heading or contents.options.kind:
             return table.read(source, contents)
         raise FormatError("Its columns are named in a *_channels.tsv file, which is not beside it. Put it there.")
-    channels = _rows(files[-1])
-    check_columns(len(channels) // 8, "points or channels")
-    fields = {key: value for file in _side(source.path, "motion.json") for key, value in _fields(file).items()}
-    contents.header.update({key: value for key, value in fields.items() if isinstance(value, str) and key != "format"})
-    values = sheet.numbers(top + has_heading)
-    if len(channels) > values.shape[1] or not np.isnan(values[:, len(channels) :]).all():
+    channels = _read_table(channel_files[-1])
+    check_columns(len(channels) // 8, "points or channels")  # One tracked point has several channels.
+    metadata: dict[str, Any] = {}
+    for file in _find_sidecars(source.path, "motion.json"):
+        metadata.update(_read_json(file))
+    contents.header.update(
+        {key: value for key, value in metadata.items() if isinstance(value, str) and key != "format"}
+    )
+
+    values = sheet.numbers(first_row + 1 if has_heading else first_row)
+    if not has_columns(values, len(channels)):
         raise FormatError(
-            f"It has {values.shape[1]} columns, but {files[-1].name} lists {len(channels)} channels. "
+            f"It has {values.shape[1]} columns, but {channel_files[-1].name} lists {len(channels)} channels. "
             "Give one row there for each."
         )
-    if missing := to_number(str(fields.get("MissingValues"))):  # A true 0 is too common, but 0, 0, 0 is a gap anyway.
-        values[values == missing] = np.nan
-    data, rate, start = _on_the_clock(contents, channels, fields, values)
-    _add_columns(contents, channels, data, rate, start)
-    for row in (row for file in _side(source.path, "events.tsv")[-1:] for row in _rows(file)):
-        label = row.get("trial_type") or row.get("event_type") or row.get("value") or "Event"
-        if math.isfinite(onset := to_number(row.get("onset", ""))):
-            contents.events.append(Event(start + onset, label, side_of(label)))
+    # A code of 0 is not applied, because true zeros are common. A position of 0, 0, 0 becomes a gap in any case.
+    missing_code = to_number(str(metadata.get("MissingValues")))
+    if missing_code:
+        values[values == missing_code] = np.nan
+    data, rate, start = _apply_timing(contents, channels, metadata, values)
+    _add_points_and_channels(contents, channels, data, rate, start)
+    _add_events(contents, source.path, start)
 
 
-def _on_the_clock(
-    contents: Contents, channels: list[Row], fields: dict[str, Any], values: np.ndarray
+def _channel_type(channel: _Row) -> str:
+    return channel.get("type", "").upper()
+
+
+def _stated_rate(channels: list[_Row], metadata: dict[str, Any]) -> float | None:
+    """Return the rate in Hz that the sidecars state. The effective rate is more accurate than the nominal one."""
+    candidates = [metadata.get("SamplingFrequencyEffective"), metadata.get("SamplingFrequency")]
+    if channels:
+        candidates.append(channels[0].get("sampling_frequency"))
+    for candidate in candidates:
+        rate = to_number(str(candidate))
+        if 0 < rate < math.inf:
+            return rate
+    return None
+
+
+def _apply_timing(
+    contents: Contents, channels: list[_Row], metadata: dict[str, Any], values: np.ndarray
 ) -> tuple[np.ndarray, float, float]:
-    """A latency channel has each sample's true time, and the effective rate is truer than the nominal one."""
+    """Return evenly spaced samples, their rate in Hz and their start in seconds.
+
+    A LATENCY channel has the true time of each sample. It is used if it is within a factor of 2 of the stated rate.
+    """
     data = values.astype(np.float32)
-    rates = [fields.get("SamplingFrequencyEffective"), fields.get("SamplingFrequency")]
-    rates += [row.get("sampling_frequency") for row in channels[:1]]
-    rate = next((rate for rate in map(to_number, map(str, rates)) if 0 < rate < math.inf), None)
-    times = next((values[:, i] for i, row in enumerate(channels) if row.get("type", "").upper() == "LATENCY"), None)
-    if times is not None and len(times) > 1 and (np.diff(times) > 0).all():
-        typical = 1 / np.median(np.diff(times))
-        if rate is None or 0.5 < typical / rate < 2:
-            return *timing.on_even_times(contents, times, data), float(times[0])
+    stated_rate = _stated_rate(channels, metadata)
+    types = [_channel_type(channel) for channel in channels]
+    if "LATENCY" in types and len(values) > 1:
+        times = values[:, types.index("LATENCY")]
+        intervals = np.diff(times)
+        if (intervals > 0).all() and (stated_rate is None or 0.5 < 1 / np.median(intervals) / stated_rate < 2):
+            data, rate = timing.on_even_times(contents, times, data)
+            return data, rate, float(times[0])
     contents.has_clock = False
-    return data, rate or contents.given_rate("No *_motion.json beside it states the SamplingFrequency"), 0.0
+    return data, stated_rate or contents.given_rate("No *_motion.json beside it states the SamplingFrequency"), 0.0
 
 
-def _add_columns(contents: Contents, channels: list[Row], data: np.ndarray, rate: float, start: float) -> None:
-    axes: dict[str, dict[str, int]] = defaultdict(dict)
-    for position, row in enumerate(channels):
-        if row.get("type", "").upper() == "POS" and (axis := row.get("component", "").lower()) in ("x", "y", "z"):
-            axes[row.get("tracked_point") or row.get("name", "")[:-1].rstrip("_ ")].setdefault(axis, position)
-    wanted = "xyz" if any(len(own) == 3 for own in axes.values()) else "xy"
-    points = {name: [own[axis] for axis in wanted] for name, own in axes.items() if own.keys() == set(wanted)}
-    taken = set() if contents.options.kind == "signals" else {position for own in points.values() for position in own}
-    if taken:
-        if len(units := {channels[position].get("units") for position in taken}) > 1:
+def _find_points(channels: list[_Row]) -> dict[str, list[int]]:
+    """Return the columns of each tracked point: X, Y and Z, or X and Y if no point has all three."""
+    components: dict[str, dict[str, int]] = defaultdict(dict)
+    for column, channel in enumerate(channels):
+        axis = channel.get("component", "").lower()
+        if _channel_type(channel) == "POS" and axis in ("x", "y", "z"):
+            point = channel.get("tracked_point") or channel.get("name", "")[:-1].rstrip("_ ")
+            components[point].setdefault(axis, column)
+    axes = "xyz" if any(len(columns) == 3 for columns in components.values()) else "xy"
+    return {
+        point: [columns[axis] for axis in axes] for point, columns in components.items() if columns.keys() == set(axes)
+    }
+
+
+def _add_points_and_channels(
+    contents: Contents, channels: list[_Row], data: np.ndarray, rate: float, start: float
+) -> None:
+    points = {} if contents.options.kind == "signals" else _find_points(channels)
+    point_columns = {column for columns in points.values() for column in columns}
+    if points:
+        units = {channels[column].get("units") for column in point_columns}
+        if len(units) > 1:
             raise FormatError(f"Its positions are in several units ({', '.join(sorted(map(str, units)))}). Use one.")
         contents.set_markers(data[:, list(points.values())], rate, list(points), unit=units.pop(), start=start)
-    for position, row in enumerate(channels):
-        if position not in taken:
-            name, role = row.get("name", str(position + 1)), _ROLES.get(row.get("type", "").upper())
-            contents.channels.append(Channel(name, data[:, position], rate, row.get("units"), start, role=role))
+    for column, channel in enumerate(channels):
+        if column not in point_columns:
+            name = channel.get("name", str(column + 1))
+            role = _ROLE_OF_TYPE.get(_channel_type(channel))
+            contents.channels.append(Channel(name, data[:, column], rate, channel.get("units"), start, role=role))
 
 
-def _is_named(path: Path) -> bool:
-    stem, suffix = stem_and_suffix(path.name)
-    return suffix == ".tsv" and stem.endswith("_motion")
+def _add_events(contents: Contents, path: Path, start: float) -> None:
+    """Add the events of the nearest events table. Their onsets count from the first sample."""
+    files = _find_sidecars(path, "events.tsv")
+    if not files:
+        return
+    for row in _read_table(files[-1]):
+        onset = to_number(row.get("onset", ""))
+        if math.isfinite(onset):
+            label = row.get("trial_type") or row.get("event_type") or row.get("value", "")
+            contents.events.append(labelled_event(start + onset, label))
 
 
-def _side(path: Path, ending: str) -> list[Path]:
-    """The side files of one kind, from the most general to the nearest. Each is named by parts of the name."""
-    parts, folder = set(path.name.lower().split("_")[:-1]), Path(os.path.abspath(path)).parent
-    found: list[Path] = []
-    above = folder.parents[:_FOLDERS_TO_THE_ROOT] if folder.name == "motion" else ()
-    for place in (folder, *above):
+def _has_motion_suffix(path: Path) -> bool:
+    stem, extension = stem_and_suffix(path.name)
+    return extension == ".tsv" and stem.endswith("_motion")
+
+
+def _entities(file_name: str) -> set[str]:
+    """Return the parts of a file name before its suffix, such as "sub-01" and "task-walk"."""
+    return set(file_name.lower().split("_")[:-1])
+
+
+def _find_sidecars(path: Path, suffix: str) -> list[Path]:
+    """Return the sidecars with one suffix that apply to a recording, from the most general to the most specific."""
+    entities = _entities(path.name)
+    own_folder = Path(os.path.abspath(path)).parent
+    folders_above = own_folder.parents[:_MAX_FOLDERS_UP] if own_folder.name == "motion" else ()
+    sidecars: list[Path] = []
+    for folder in (own_folder, *folders_above):
         try:
-            names = [name for name in os.listdir(place) if name.lower().rpartition("_")[2] == ending]
+            names = [name for name in os.listdir(folder) if name.lower().rpartition("_")[2] == suffix]
         except OSError:
             break
-        found += [place / name for name in sorted(names, key=len)[::-1] if set(name.lower().split("_")[:-1]) <= parts]
-        if os.path.exists(place / "dataset_description.json"):
+        applicable = [folder / name for name in sorted(names, key=len) if _entities(name) <= entities]
+        sidecars = applicable + sidecars
+        if os.path.exists(folder / "dataset_description.json"):  # This marks the root of the data set.
             break
-    return found[::-1]
+    return sidecars
 
 
-def _text(file: Path) -> str:
+def _read_text(file: Path) -> str:
     try:
         return Source(file).text()
     except FormatError as error:
-        raise FormatError(f"Its side file {file.name} cannot be read. {error}") from error
+        raise FormatError(f"Its sidecar file {file.name} cannot be read. {error}") from error
 
 
-def _rows(file: Path) -> list[Row]:
-    """Each row's cells by their column's name, less the empty ones."""
-    sheet = Sheet(_text(file).split("\n"))
+def _read_table(file: Path) -> list[_Row]:
+    """Read a sidecar table, leaving out the cells that are empty or "n/a"."""
+    sheet = Sheet(_read_text(file).split("\n"))
+    # The table is mostly text, so its separator is taken from the heading and not from rows of numbers.
     heading = sheet.lines[next(sheet.filled_rows(), 0)]
-    sheet.separator = next((mark for mark in "\t;," if mark in heading), "\t")
-    names, *rows = [cells for row in range(len(sheet.lines)) if (cells := sheet.cells(row))] or [[]]
-    names = [name.lower() for name in names]
-    return [{key: cell for key, cell in zip(names, row, strict=False) if cell not in ("", "n/a")} for row in rows]
+    sheet.separator = next((separator for separator in "\t;," if separator in heading), "\t")
+    rows = [cells for cells in map(sheet.cells, range(len(sheet.lines))) if cells]
+    if not rows:
+        return []
+    names = [name.lower() for name in rows[0]]
+    return [{name: cell for name, cell in zip(names, row, strict=False) if cell not in ("", "n/a")} for row in rows[1:]]
 
 
-def _fields(file: Path) -> dict[str, Any]:
-    text = _text(file)
+def _read_json(file: Path) -> dict[str, Any]:
+    text = _read_text(file)
     try:
-        fields = json.loads(text)
+        metadata = json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise FormatError(f"Its side file {file.name} is not JSON ({error}). Mend it.") from error
-    return fields if isinstance(fields, dict) else {}
+        raise FormatError(f"Its sidecar file {file.name} is not JSON ({error}). Fix that file.") from error
+    return metadata if isinstance(metadata, dict) else {}

@@ -1,27 +1,31 @@
-"""The events of a C3D file, from its EVENT group and from the 18 places in its header."""
+"""The events of a C3D file, which are stored in its EVENT group or in the 18 event slots of its header."""
 
 import math
-import re
 
-from motiondb.formats.readers.c3d_parameters import Parameters, Processor, padded, text_of
+from motiondb.formats.readers.c3d_parameters import ParameterSection, ProcessorType, decode_text
+from motiondb.formats.readers.common import pad_texts
+from motiondb.formats.readers.event_labels import labelled_event
 from motiondb.motion import Event
 
-_HEADER_EVENTS = 18
-_LONG_LABELS = 12345
-_SIDES = {
-    "left": "l|lt|lx|left|links|gauche|izquierd[ao]|izq|sinistr[ao]|sx|esquerd[ao]",
-    "right": "r|rt|rx|right|rechts|droite?|derech[ao]|destr[ao]|dx|direit[ao]",
-}
-# What a gait lab runs together with a side's letter: LHS, rto, RON, HSL. "REST" and "LOAD" have no side.
-_GAIT_CODE = "(?:hs|to|fs|fo|ic|fc|hc|ho|td|tc|ms|ff|on|off|(?:heel|toe|foot)[a-z]*|strike|contact)"
-_WORD = re.compile(r"[A-Z]+(?![^\W\dA-Z_])|[A-Z]?[^\W\dA-Z_]+")  # Any other letter counts as a small one.
+_MAX_HEADER_EVENTS = 18
+_FOUR_CHARACTER_LABELS_KEY = 12345  # Without this key, a header event's label has two characters.
+# Byte offsets in the header block.
+_KEY_AND_COUNT = slice(298, 302)
+_TIMES_START = 304
+_LABELS_START = 396
 
 
-def read_events(header: bytes, processor: Processor, parameters: Parameters) -> dict[str, list[Event]]:
-    """The events of each subject, with nobody's under "". Times count from frame 1, wherever the file begins."""
-    events = _in_group(parameters)
-    known = {(round(event.time, 3), event.side) for _, event in events}
-    events += [("", own) for own in _in_header(header, processor) if (round(own.time, 3), own.side) not in known]
+def read_events(header: bytes, processor: ProcessorType, parameters: ParameterSection) -> dict[str, list[Event]]:
+    """Return the events by the name of their subject, with those that name no subject under "".
+
+    Times count from frame 1, even if the file begins at a later frame. A header event is dropped if the EVENT group
+    has one at the same time and on the same side.
+    """
+    events = _group_events(parameters)
+    in_group = {(round(event.time, 3), event.side) for _, event in events}
+    for event in _header_events(header, processor):
+        if (round(event.time, 3), event.side) not in in_group:
+            events.append(("", event))
     by_subject: dict[str, list[Event]] = {"": []}
     for subject, event in dict.fromkeys(events):
         if math.isfinite(event.time):
@@ -29,48 +33,38 @@ def read_events(header: bytes, processor: Processor, parameters: Parameters) -> 
     return by_subject
 
 
-def side_of(text: str) -> str | None:
-    """The side that an event's context or label names.
-
-    >>> [side_of(text) for text in ("Left", "RHS", "HS_l", "LFootOff", "Release", "General")]
-    ['left', 'right', 'left', 'left', None, None]
-    """
-    words = [word.lower() for word in _WORD.findall(text)]
-    sides = [
-        side
-        for side, spellings in _SIDES.items()
-        if any(re.fullmatch(f"{spellings}|(?:{spellings}){_GAIT_CODE}|{_GAIT_CODE}(?:{spellings})", w) for w in words)
-    ]
-    return sides[0] if len(sides) == 1 else None
-
-
-def _in_group(parameters: Parameters) -> list[tuple[str, Event]]:
+def _group_events(parameters: ParameterSection) -> list[tuple[str, Event]]:
+    """Return the events of the EVENT group, each with the name of its subject."""
     times = parameters.numbers("EVENT:TIMES")
-    count = len(parameters.texts("EVENT:LABELS")) or len(times) // 2
     if "EVENT:USED" in parameters.values:
         count = parameters.count("EVENT:USED")
+    else:
+        count = len(parameters.texts("EVENT:LABELS")) or len(times) // 2
     # A time is a pair of minutes and seconds, though some writers give the seconds alone.
-    seconds = times if len(times) == count else times[: len(times) - 1 : 2] * 60 + times[1::2]
-    seconds = seconds[:count]
-    labels, contexts, subjects = (
-        padded(parameters.texts(f"EVENT:{name}"), len(seconds)) for name in ("LABELS", "CONTEXTS", "SUBJECTS")
-    )
+    if len(times) != count:
+        times = times[: len(times) - 1 : 2] * 60 + times[1::2]
+    times = times[:count]
+    labels = pad_texts(parameters.texts("EVENT:LABELS"), len(times))
+    contexts = pad_texts(parameters.texts("EVENT:CONTEXTS"), len(times))
+    subjects = pad_texts(parameters.texts("EVENT:SUBJECTS"), len(times))
     return [
-        (whose, Event(_rounded(time), label or "Event", side_of(context) or side_of(label)))
-        for time, label, context, whose in zip(seconds, labels, contexts, subjects, strict=True)
+        (subject, labelled_event(_round_time(time), label, context))
+        for time, label, context, subject in zip(times, labels, contexts, subjects, strict=True)
     ]
 
 
-def _in_header(header: bytes, processor: Processor) -> list[Event]:
-    key, count = processor.integers(header[298:302])
-    if not 0 < count <= _HEADER_EVENTS:
+def _header_events(header: bytes, processor: ProcessorType) -> list[Event]:
+    key, count = processor.integers(header[_KEY_AND_COUNT])
+    if not 0 < count <= _MAX_HEADER_EVENTS:
         return []
-    width = 4 if key == _LONG_LABELS else 2
-    labels = [text_of(header[at : at + width]) for at in range(396, 396 + width * count, width)]
-    times = processor.floats(header[304 : 304 + 4 * count])
-    return [Event(_rounded(time), label or "Event", side_of(label)) for time, label in zip(times, labels, strict=True)]
+    label_bytes = 4 if key == _FOUR_CHARACTER_LABELS_KEY else 2
+    events = []
+    for slot, time in enumerate(processor.floats(header[_TIMES_START : _TIMES_START + 4 * count])):
+        label_start = _LABELS_START + slot * label_bytes
+        events.append(labelled_event(_round_time(time), decode_text(header[label_start : label_start + label_bytes])))
+    return events
 
 
-def _rounded(time: float) -> float:
-    """Without the noise of single precision, which would put an event just outside the frame that it marks."""
-    return round(float(time), 5 if abs(time) < 100 else 4)
+def _round_time(seconds: float) -> float:
+    """Remove the rounding error of single precision, which would put an event just outside the frame it marks."""
+    return round(float(seconds), 5 if abs(seconds) < 100 else 4)

@@ -1,4 +1,9 @@
-"""The number formats and the parameter section of a C3D file."""
+"""The processor types and the parameter section of a C3D file.
+
+After a prefix of four bytes, the section is a linked list of records. Each has the length of its name, a group ID, the
+name, and the offset of the next record. A record with a negative ID defines a group. Any other is a parameter of that
+group, and goes on with a data type, the number of dimensions, the dimensions and the data.
+"""
 
 import itertools
 import math
@@ -8,107 +13,123 @@ import numpy as np
 
 from motiondb.formats.source import decode_field
 
-Value = np.ndarray | list[str]
+ParameterValue = np.ndarray | list[str]
+
+_SECTION_PREFIX_BYTES = 4
+# A data type's code is the size of one element, except that characters have -1, which reads here as 255.
+_BYTE = 1
+_INTEGER = 2
+_FLOAT = 4
+_CHARACTER = 255
 
 
-class Processor(IntEnum):
-    """The machine that wrote the file, which decides how numbers are stored."""
+class ProcessorType(IntEnum):
+    """The kind of processor that wrote the file, which sets the byte order and the floating-point format."""
 
     INTEL = 84
     DEC = 85
     MIPS = 86
 
     def integers(self, data: bytes | memoryview) -> np.ndarray:
-        return np.frombuffer(data, ">i2" if self is Processor.MIPS else "<i2")
+        """Decode signed 16-bit integers."""
+        return np.frombuffer(data, ">i2" if self is ProcessorType.MIPS else "<i2")
 
     def floats(self, data: bytes | memoryview) -> np.ndarray:
-        if self is not Processor.DEC:
-            return np.frombuffer(data, ">f4" if self is Processor.MIPS else "<f4")
-        # A DEC float is an IEEE one with its halves swapped and its exponent two higher.
+        """Decode 32-bit floats."""
+        if self is not ProcessorType.DEC:
+            return np.frombuffer(data, ">f4" if self is ProcessorType.MIPS else "<f4")
+        # A DEC float is an IEEE float with its 16-bit halves swapped and its exponent higher by two.
         bits = np.frombuffer(data, "<u4")
         return ((bits << 16) | (bits >> 16)).view(np.float32) / 4
 
 
-class Parameters:
-    """Values by "GROUP:NAME". Any of them may be missing or of the wrong type, and then counts as empty."""
+class ParameterSection:
+    """A file's parameters, looked up by "GROUP:NAME". One that is missing or of the wrong type counts as empty."""
 
-    def __init__(self, section: bytes, processor: Processor) -> None:
-        groups: dict[int, str] = {}
-        found: list[tuple[int, str, Value]] = []
-        position = 4
+    def __init__(self, section: bytes, processor: ProcessorType) -> None:
+        group_names: dict[int, str] = {}
+        parameters: list[tuple[int, str, ParameterValue]] = []
+        position = _SECTION_PREFIX_BYTES
         while position + 2 < len(section) and section[position]:
-            # The name's length is negative where the entry is locked, and the group's number where it is a group.
-            length, group = (int.from_bytes(section[at : at + 1], signed=True) for at in (position, position + 1))
-            link = position + 2 + abs(length)
-            name = text_of(section[position + 2 : link]).upper()
-            if group < 0:
-                groups[-group] = name
-            elif (value := _value(section, link + 2, processor)) is not None:
-                found.append((group, name, value))
-            step = int.from_bytes(section[link : link + 2], "big" if processor is Processor.MIPS else "little")
-            if step == 0:
+            name_length = abs(_signed_byte(section[position]))  # It is negative if the record is locked.
+            group_id = _signed_byte(section[position + 1])
+            name_end = position + 2 + name_length
+            name = decode_text(section[position + 2 : name_end]).upper()
+            if group_id < 0:
+                group_names[-group_id] = name
+            elif (value := _parse_value(section, name_end + 2, processor)) is not None:
+                parameters.append((group_id, name, value))
+            offset_bytes = section[name_end : name_end + 2]
+            next_offset = int.from_bytes(offset_bytes, "big" if processor is ProcessorType.MIPS else "little")
+            if next_offset == 0:
                 break
-            position = link + step
-        self.values = {f"{groups.get(group)}:{name}": value for group, name, value in found}
+            position = name_end + next_offset
+        # A group may be defined after its parameters, so the keys are made last.
+        self.values = {f"{group_names.get(group_id)}:{name}": value for group_id, name, value in parameters}
 
     def texts(self, key: str) -> list[str]:
-        return [text for part in self._parts(key) if isinstance(part, list) for text in part]
+        """Return all of a parameter's strings."""
+        return [text for part in self._with_continuations(key) if isinstance(part, list) for text in part]
 
     def text(self, key: str) -> str:
+        """Return a parameter's first string, or an empty one."""
         return next(iter(self.texts(key)), "")
 
     def numbers(self, key: str) -> np.ndarray:
-        parts = [part if isinstance(part, np.ndarray) else _parse(part) for part in self._parts(key)]
-        return np.concatenate([np.empty(0), *parts])
+        """Return all of a parameter's numbers as a flat array, even if they were stored as text."""
+        return np.concatenate([np.empty(0), *map(_as_numbers, self._with_continuations(key))])
 
     def number(self, key: str) -> float:
-        """The first value, or 0."""
+        """Return a parameter's first number, or 0."""
         return float(next(iter(self.numbers(key)), 0))
 
     def count(self, key: str) -> int:
-        """The first value as a count, which overflows into the sign of a 16-bit integer."""
+        """Return a parameter's first number as a count. A negative one has overflowed a signed 16-bit integer."""
         value = self.number(key)
-        return 0 if not math.isfinite(value) else int(value) if value >= 0 else int(value) & 0xFFFF
+        if not math.isfinite(value):
+            return 0
+        return int(value) if value >= 0 else int(value) & 0xFFFF
 
-    def _parts(self, key: str) -> list[Value]:
-        """A list of over 255 entries goes on in NAME2, NAME3 and so on. Some writers add or drop a final S."""
-        if key not in self.values:
+    def _with_continuations(self, key: str) -> list[ParameterValue]:
+        """Return the values of NAME, NAME2, NAME3 and so on, over which a list of more than 255 entries is split."""
+        if key not in self.values:  # Some writers add or drop a final S.
             key = key.removesuffix("S") if key.endswith("S") else key + "S"
         keys = itertools.chain([key], (f"{key}{number}" for number in itertools.count(2)))
         return [self.values[key] for key in itertools.takewhile(self.values.__contains__, keys)]
 
 
-def _value(section: bytes, position: int, processor: Processor) -> Value | None:
-    if position + 2 > len(section) or section[position] not in (1, 2, 4, 255):
-        return None
-    kind, first = section[position], position + 2 + section[position + 1]
-    shape = section[position + 2 : first]
-    size = math.prod(shape) * (1 if kind == 255 else kind)
-    if first + size > len(section):
-        return None
-    data = section[first : first + size]
-    if kind == 255:
-        width = max(shape[0], 1) if shape else 1
-        return [text_of(data[at : at + width]) for at in range(0, size, width)]
-    return (
-        np.frombuffer(data, np.uint8)
-        if kind == 1
-        else processor.integers(data)
-        if kind == 2
-        else processor.floats(data)
-    )
-
-
-def padded(texts: list[str], count: int) -> list[str]:
-    return (texts + [""] * count)[:count]
-
-
-def text_of(data: bytes) -> str:
+def decode_text(data: bytes) -> str:
+    """Decode a fixed-width string, which is padded with spaces or ends at a null byte."""
     return decode_field(data.partition(b"\0")[0]).strip()
 
 
-def _parse(texts: list[str]) -> np.ndarray:
+def _signed_byte(byte: int) -> int:
+    return byte - 256 if byte > 127 else byte
+
+
+def _parse_value(section: bytes, position: int, processor: ProcessorType) -> ParameterValue | None:
+    """Parse the type, dimensions and data that begin at ``position``. Return None if they are damaged."""
+    if position + 2 > len(section) or section[position] not in (_BYTE, _INTEGER, _FLOAT, _CHARACTER):
+        return None
+    data_type = section[position]
+    data_start = position + 2 + section[position + 1]
+    dimensions = section[position + 2 : data_start]
+    size = math.prod(dimensions) * (1 if data_type == _CHARACTER else data_type)
+    if data_start + size > len(section):
+        return None
+    data = section[data_start : data_start + size]
+    if data_type == _CHARACTER:
+        width = max(dimensions[0], 1) if dimensions else 1
+        return [decode_text(data[start : start + width]) for start in range(0, size, width)]
+    if data_type == _BYTE:
+        return np.frombuffer(data, np.uint8)
+    return processor.integers(data) if data_type == _INTEGER else processor.floats(data)
+
+
+def _as_numbers(value: ParameterValue) -> np.ndarray:
+    if isinstance(value, np.ndarray):
+        return value
     try:
-        return np.array(texts, dtype=float)
+        return np.array(value, dtype=float)
     except ValueError:
         return np.empty(0)

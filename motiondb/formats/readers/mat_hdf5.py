@@ -1,86 +1,103 @@
-"""The variables of a MAT file of version 7.3, which is HDF5. It runs in a child process."""
+"""Decode the variables of a version 7.3 MAT file, which is HDF5. ``isolation`` runs this in a child process.
+
+A variable is a dataset, or a group if it is a struct, and has its class in the attribute MATLAB_class. Axes are stored
+in reverse order, and text as UTF-16 code units. A cell array, and each field of an array of structs, is a dataset of
+references into the group "#refs#". The arrays get the same names as in ``mat_level5``.
+"""
 
 import io
 import math
-from typing import Any
 
 import h5py
 import numpy as np
 
 from motiondb.errors import FormatError
 from motiondb.formats.limits import MAX_COLUMNS, check_columns, check_unpacked
-from motiondb.formats.readers.qualisys_mat import LISTS
+from motiondb.formats.readers.mat_level5 import MAX_CELL_TEXT_LENGTH, MAX_STRUCT_DEPTH
+from motiondb.formats.readers.qualisys_mat import STRUCT_ARRAY_NAMES
 
-_DEEPEST_STRUCT = 8
-_NUMERIC = ("double", "single", "logical", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)))
+_INTEGER_CLASSES = ("int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "uint64")
+_NUMERIC_CLASSES = ("double", "single", "logical", *_INTEGER_CLASSES)
+_MAX_TEXT_LENGTH = 4000  # Characters in one row.
 
 
 def convert(data: bytes) -> bytes:
-    """NPZ: the arrays' names, as the older versions give them; the arrays; and the names of whatever else there is."""
-    decoder, file = _Decoder(len(data)), io.BytesIO()
+    """Return an NPZ file that holds the names of the arrays, then the arrays, and then the names of those skipped."""
+    decoder = _Decoder(len(data))
     with h5py.File(io.BytesIO(data), "r") as root:
-        decoder.struct(root, "", 0)
-    np.savez(file, np.array(list(decoder.arrays), str), *decoder.arrays.values(), np.array(decoder.unread, str))
-    return file.getvalue()
+        decoder.add_group(root, prefix="", depth=0)
+    npz = io.BytesIO()
+    np.savez(npz, np.array(list(decoder.arrays), str), *decoder.arrays.values(), np.array(decoder.skipped, str))
+    return npz.getvalue()
 
 
 class _Decoder:
-    def __init__(self, size: int) -> None:
-        self.size = size
+    """Collects arrays by name, within limits on their total size and number."""
+
+    def __init__(self, file_size: int) -> None:
         self.arrays: dict[str, np.ndarray] = {}
-        self.unread: list[str] = []
-        self.unpacked = self.visits = 0
+        self.skipped: list[str] = []
+        self._file_size = file_size
+        self._loaded_bytes = 0
+        self._visited_nodes = 0
 
-    def struct(self, group: Any, prefix: str, depth: int) -> None:
+    def add_group(self, group: h5py.Group, prefix: str, depth: int) -> None:
+        """Decode the variables at the root of the file, or the fields of a struct."""
         for key in group:
-            # A link may lead to another file, and "#refs#" is reached through the cells that refer to it.
+            # Any other kind of link may lead to another file. "#refs#" is reached through the cells that refer to it.
             if not key.startswith("#") and isinstance(group.get(key, getlink=True), h5py.HardLink):
-                self._variable(group[key], prefix + key, depth)
+                self._add_variable(group[key], prefix + key, depth)
 
-    def _variable(self, node: Any, name: str, depth: int) -> None:
-        kind = self._class(node)
-        owner, _, field = name.rpartition(".")
-        if isinstance(node, h5py.Group) and kind == "struct" and depth < _DEEPEST_STRUCT:
-            self.struct(node, f"{name}.", depth + 1)
+    def _add_variable(self, node: h5py.HLObject, name: str, depth: int) -> None:
+        matlab_class = self._visit(node)
+        struct_name, _, field = name.rpartition(".")
+        may_descend = depth < MAX_STRUCT_DEPTH
+        in_struct_array = struct_name.rpartition(".")[2] in STRUCT_ARRAY_NAMES
+        if isinstance(node, h5py.Group) and matlab_class == "struct" and may_descend:
+            self.add_group(node, f"{name}.", depth + 1)
         elif not isinstance(node, h5py.Dataset):
-            self.unread.append(name)
-        elif kind == "char":
-            self.arrays[name] = np.array(self._texts(node), str)
-        elif kind in _NUMERIC and node.dtype.kind in "fiu":
+            self.skipped.append(name)
+        elif matlab_class == "char":
+            self.arrays[name] = np.array(self._strings(node), str)
+        elif matlab_class in _NUMERIC_CLASSES and node.dtype.kind in "fiu":
             self.arrays[name] = self._load(node)
-        elif kind == "cell" and (texts := self._cell(node)) is not None:
-            self.arrays[name] = np.array(texts, str)
-        elif not kind and node.dtype.kind == "O" and owner.rpartition(".")[2] in LISTS and depth < _DEEPEST_STRUCT:
-            for number, item in enumerate(self._load(node).ravel()):  # A field of an array of structs.
-                self._variable(node.file[item], f"{owner}.{number}.{field}", depth + 1)
+        elif matlab_class == "cell" and (strings := self._cell_strings(node)) is not None:
+            self.arrays[name] = np.array(strings, str)
+        elif not matlab_class and node.dtype.kind == "O" and in_struct_array and may_descend:
+            for item, reference in enumerate(self._load(node).ravel()):
+                self._add_variable(node.file[reference], f"{struct_name}.{item}.{field}", depth + 1)
         else:
-            self.unread.append(name)
+            self.skipped.append(name)
 
-    def _class(self, node: Any) -> str:
-        self.visits += 1
-        check_columns(self.visits // 8, "variables")
-        kind = node.attrs.get("MATLAB_class", b"")
-        return kind.decode("latin-1") if isinstance(kind, bytes) else str(kind)
+    def _visit(self, node: h5py.HLObject) -> str:
+        """Count a node against the limit, since links can form cycles, and return its MATLAB class."""
+        self._visited_nodes += 1
+        check_columns(self._visited_nodes // 8, "variables")
+        matlab_class = node.attrs.get("MATLAB_class", b"")
+        return matlab_class.decode("latin-1") if isinstance(matlab_class, bytes) else str(matlab_class)
 
-    def _cell(self, node: Any) -> list[str] | None:
-        """Only a cell of texts, such as channel names, is kept."""
-        texts = []
-        for reference in self._load(node).ravel(order="F") if node.size <= MAX_COLUMNS else [None]:
-            if reference is None or self._class(item := node.file[reference]) not in ("char", "canonical empty"):
+    def _cell_strings(self, dataset: h5py.Dataset) -> list[str] | None:
+        """Return a cell array of strings, such as channel names, or None for any other cell array."""
+        if dataset.size > MAX_COLUMNS:
+            return None
+        strings = []
+        for reference in self._load(dataset).ravel(order="F"):
+            cell = dataset.file[reference]
+            if self._visit(cell) not in ("char", "canonical empty"):
                 return None
-            texts.append("".join(self._texts(item))[:200])
-        return texts
+            strings.append("".join(self._strings(cell))[:MAX_CELL_TEXT_LENGTH])
+        return strings
 
-    def _texts(self, node: Any) -> list[str]:
-        rows = np.atleast_2d(self._load(node))[:MAX_COLUMNS, :4000].astype("<u2")
+    def _strings(self, dataset: h5py.Dataset) -> list[str]:
+        rows = np.atleast_2d(self._load(dataset))[:MAX_COLUMNS, :_MAX_TEXT_LENGTH].astype("<u2")
         return [row.tobytes().decode("utf-16-le", errors="replace").strip() for row in rows]
 
-    def _load(self, node: Any) -> np.ndarray:
-        """With MATLAB's order of axes. An empty array is stored as its shape."""
-        if node.attrs.get("MATLAB_empty"):
+    def _load(self, dataset: h5py.Dataset) -> np.ndarray:
+        """Load a dataset with its axes in MATLAB's order."""
+        if dataset.attrs.get("MATLAB_empty"):  # The data of an empty array are its shape.
             return np.empty((0, 0))
-        if node.is_virtual or node.external:
+        if dataset.is_virtual or dataset.external:
             raise FormatError("It keeps a variable in another file, which MATLAB never does. Save it again.")
-        self.unpacked += max(node.size, math.prod(node.chunks or ())) * node.dtype.itemsize
-        check_unpacked(self.unpacked, self.size)
-        return np.asarray(node[()]).T
+        self._loaded_bytes += max(dataset.size, math.prod(dataset.chunks or ())) * dataset.dtype.itemsize
+        check_unpacked(self._loaded_bytes, self._file_size)
+        return np.asarray(dataset[()]).T

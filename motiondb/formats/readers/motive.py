@@ -1,10 +1,17 @@
-"""OptiTrack Motive CSV: a row of fields, rows that describe each column, then frame, time and the data."""
+"""Reader for the CSV export of OptiTrack Motive.
 
-import numpy as np
+The first row has pairs of a field's name and its value. The next rows give each column's type (marker, bone or rigid
+body), name, ID and quantity (position or rotation). A last heading has "Frame", the time and each column's axis, and
+the data follow. Every position becomes a point, and rotations are left out.
+
+The reader allows for notes typed among the headings, bones in local coordinates, which it leaves out, and takes with
+thousands of unlabeled markers.
+"""
 
 from motiondb.errors import FormatError
 from motiondb.formats.contents import Contents
 from motiondb.formats.limits import MAX_COLUMNS
+from motiondb.formats.readers.common import extract_positions, find_x_columns, pad_texts, warn_if_truncated
 from motiondb.formats.source import Source
 from motiondb.formats.tables import timing
 from motiondb.formats.tables.sheet import Sheet, to_number
@@ -19,37 +26,51 @@ def recognises(source: Source) -> bool:
 def read(source: Source, contents: Contents) -> None:
     sheet = Sheet(source.lines())
     fields_row = sheet.find("Format Version row", lambda cell: cell == "format version")
-    cells = sheet.cells(fields_row)
-    fields = dict(zip(map(str.lower, cells[::2]), cells[1::2], strict=False))
+    field_cells = sheet.cells(fields_row)
+    fields = dict(zip(map(str.lower, field_cells[::2]), field_cells[1::2], strict=False))
     contents.header.update(fields)
+
     axes_row = sheet.find("Frame row", lambda cell: cell == "frame", fields_row)
     axes = [cell.lower() for cell in sheet.cells(axes_row)]
     # A row with nothing past the frame and time columns is someone's note, and describes no column.
-    described = (sheet.cells(row) for row in sheet.filled_rows(fields_row + 1, axes_row))
-    rows = [cells + [""] * len(axes) for cells in described if len(cells) > 2]
-    if len(rows) < 3 or len(axes) < 5:
+    headings = [cells for cells in map(sheet.cells, sheet.filled_rows(fields_row + 1, axes_row)) if len(cells) > 2]
+    if len(headings) < 3 or len(axes) < 5:
         raise FormatError("It lacks the rows that give each column's type and name. Export it again, with headers.")
-    types, names, measures = [cell.lower() for cell in rows[0]], rows[1], rows[-1]
-    firsts = [i for i in range(len(axes)) if measures[i].lower() == "position" and axes[i : i + 3] == ["x", "y", "z"]]
+    width = max(len(axes), *map(len, headings))
+    types = [cell.lower() for cell in pad_texts(headings[0], width)]
+    names = pad_texts(headings[1], width)
+    quantities = [cell.lower() for cell in pad_texts(headings[-1], width)]
+
+    x_columns = [column for column in find_x_columns(axes) if quantities[column] == "position"]
     if fields.get("coordinate space", "").lower() == "local" and "bone" in types:
         contents.notes.append("Left out the bones, which are relative to their parents. Export in Global coordinates.")
-        firsts = [i for i in firsts if types[i] != "bone"]
-    # Motive starts a new marker each time that it loses one, so a long take has thousands.
-    if len(firsts) > MAX_COLUMNS and (named := [i for i in firsts if not names[i].lower().startswith("unlabeled")]):
-        contents.notes.append(f"Left out {len(firsts) - len(named):,} unlabeled markers.")
-        firsts = named
-    if "rotation" in map(str.lower, measures):
+        x_columns = [column for column in x_columns if types[column] != "bone"]
+    x_columns = _drop_excess_unlabeled(x_columns, names, contents)
+    if "rotation" in quantities:
         contents.notes.append("Left out the rotations of bones and rigid bodies.")
+
     values, _ = sheet.numbers_among_text(axes_row + 1, contents.doubts, width=len(axes))
-    if (claimed := to_number(fields.get("total exported frames", ""))) > len(values) + 1:
-        contents.doubts.append(f"Its header claims {claimed:g} frames, but it holds {len(values):,}.")
-    stated = to_number(fields.get("export frame rate") or fields.get("capture frame rate", ""))
-    rate = timing.checked_rate(contents, stated, values[:, 1])
-    xyz = values[:, np.add.outer(np.array(firsts, int), range(3))].astype(np.float32)
-    unit = _UNITS.get(fields.get("length units", "").lower())
-    contents.set_markers(xyz, rate, [names[i] for i in firsts], unit=unit, start=timing.first_time(values[:, 1]))
-    # A skeleton is named after its performer, which a rigid body is not.
-    skeletons = {
-        name.partition(":")[0] + ":" for name, own in zip(names, types, strict=False) if own.startswith("bone")
-    }
-    contents.find_subject_prefix(skeletons)
+    times = values[:, 1]
+    warn_if_truncated(contents, to_number(fields.get("total exported frames", "")), len(values), "frames")
+    stated_rate = to_number(fields.get("export frame rate") or fields.get("capture frame rate", ""))
+    contents.set_markers(
+        extract_positions(values, x_columns),
+        timing.checked_rate(contents, stated_rate, times),
+        [names[column] for column in x_columns],
+        unit=_UNITS.get(fields.get("length units", "").lower()),
+        start=timing.first_time(times),
+    )
+    # A skeleton is named after its performer, but a rigid body is not.
+    bone_names = [name for name, column_type in zip(names, types, strict=True) if column_type.startswith("bone")]
+    contents.find_subject_prefix({name.partition(":")[0] + ":" for name in bone_names})
+
+
+def _drop_excess_unlabeled(x_columns: list[int], names: list[str], contents: Contents) -> list[int]:
+    """Drop the unlabeled markers if there are too many points. Motive starts a new one each time that it loses one."""
+    if len(x_columns) <= MAX_COLUMNS:
+        return x_columns
+    labeled = [column for column in x_columns if not names[column].lower().startswith("unlabeled")]
+    if not labeled:
+        return x_columns
+    contents.notes.append(f"Left out {len(x_columns) - len(labeled):,} unlabeled markers.")
+    return labeled

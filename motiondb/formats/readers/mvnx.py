@@ -1,4 +1,12 @@
-"""Xsens MVNX: XML with a body's segments, then frames. A point is the origin of a segment, in metres with Z up."""
+"""Reader for Xsens MVNX, the XML export of MVN.
+
+Each ``subject`` lists its ``segments``, with anatomical ``points`` in each segment's own coordinates, and its
+``joints``, each of which connects two such points. Every ``frame`` then has the ``position`` of each segment's origin,
+in metres with Z up, and its ``orientation`` as a quaternion (w, x, y, z). The origins become the motion's points.
+
+The reader allows for calibration poses among the frames, props and fingers after the listed segments, decimal commas,
+exports that skip frames, and exports with orientations but no positions. It refuses XML entities.
+"""
 
 import re
 from array import array
@@ -16,20 +24,24 @@ from motiondb.formats.source import Source
 from motiondb.formats.tables import timing
 from motiondb.formats.tables.sheet import to_number
 
-_WIDTHS = {"position": 3, "orientation": 4}
-_TEXTS = {*_WIDTHS, "connector1", "connector2", "pos_b", "pos_s"}
-_DEEPEST = 32
+_VALUES_PER_SEGMENT = {"position": 3, "orientation": 4}
+_TAGS_WITH_TEXT = {*_VALUES_PER_SEGMENT, "connector1", "connector2", "pos_b", "pos_s"}
+_MAX_XML_DEPTH = 32
+_CHUNK_CHARACTERS = 2**24
 
 
 @dataclass
 class _Subject:
-    facts: dict[str, str]
+    """The parts of a ``subject`` element that are used."""
+
+    attributes: dict[str, str]
     segments: list[str] = field(default_factory=list)
-    spots: dict[str, list[float]] = field(default_factory=dict)  # "Pelvis/jL5S1", in its segment's own axes.
-    joints: list[dict[str, str]] = field(default_factory=list)
-    times: list[float] = field(default_factory=list)
-    numbers: list[float] = field(default_factory=list)
-    values: dict[str, array] = field(default_factory=lambda: {name: array("f") for name in _WIDTHS})
+    points: dict[str, list[float]] = field(default_factory=dict)  # By names such as "Pelvis/jL5S1".
+    joints: list[dict[str, str]] = field(default_factory=list)  # The names of the points that each one connects.
+    frame_times: list[float] = field(default_factory=list)  # Seconds.
+    frame_numbers: list[float] = field(default_factory=list)
+    # All the positions and all the orientations, each as one flat array.
+    samples: dict[str, array] = field(default_factory=lambda: {tag: array("f") for tag in _VALUES_PER_SEGMENT})
 
 
 def recognises(source: Source) -> bool:
@@ -37,35 +49,39 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source, contents: Contents) -> None:
-    subjects = [subject for subject in _Parser().parse(source.text()) if subject.times]
+    subjects = [subject for subject in _StreamingParser().parse(source.text()) if subject.frame_times]
     if not subjects:
         raise FormatError("It holds no frames of motion, only calibration poses if any. Export it again from MVN.")
-    contents.header |= {key: subjects[0].facts[key] for key in ("label", "recDate") if key in subjects[0].facts}
+    attributes = subjects[0].attributes
+    contents.header.update({key: attributes[key] for key in ("label", "recDate") if key in attributes})
     contents.has_clock = False
     for subject in subjects:
-        _read_subject(subject, contents)
-        contents.add_person(subject.facts.get("label", ""))
+        _set_points(subject, contents)
+        contents.add_person(subject.attributes.get("label", ""))
 
 
-class _Parser:
-    """Keeps the few elements that matter as they pass, so that the others take no memory."""
+class _StreamingParser:
+    """An event-driven XML parser that keeps only the elements that are used, so that the others take no memory."""
 
     def __init__(self) -> None:
         self._subjects: list[_Subject] = []
-        self._open: list[str] = []
-        self._text: list[str] = []
-        self._spot, self._is_motion = "", False
+        self._open_tags: list[str] = []
+        self._text_pieces: list[str] = []
+        self._point_name = ""
+        self._in_motion_frame = False  # It is false in a calibration pose.
 
     def parse(self, text: str) -> list[_Subject]:
         parser = expat.ParserCreate()
         parser.buffer_text = True
-        parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
-        parser.CharacterDataHandler = self._characters
-        parser.EntityDeclHandler = parser.AttlistDeclHandler = self._refuse_declaration
+        parser.StartElementHandler = self._start_element
+        parser.EndElementHandler = self._end_element
+        parser.CharacterDataHandler = self._character_data
+        parser.EntityDeclHandler = self._refuse_declaration
+        parser.AttlistDeclHandler = self._refuse_declaration
         text = text.lstrip()
         try:
-            for at in range(0, len(text), 2**24):
-                parser.Parse(text[at : at + 2**24])
+            for start in range(0, len(text), _CHUNK_CHARACTERS):
+                parser.Parse(text[start : start + _CHUNK_CHARACTERS])
             parser.Parse("", True)
         except expat.ExpatError as error:
             cause = "damaged" if text[-100:].rstrip().endswith("mvnx>") else "cut short"
@@ -75,102 +91,135 @@ class _Parser:
     def _refuse_declaration(self, *_: object) -> None:
         raise FormatError("It declares XML entities or attributes, which MVN never does. Export it again from MVN.")
 
-    def _start(self, tag: str, facts: dict[str, str]) -> None:
-        tag, inside = tag.rpartition(":")[2], self._open[-1] if self._open else ""
-        self._open.append(tag)
-        self._text.clear()
-        if len(self._open) > _DEEPEST:
-            raise FormatError(f"Its XML is over the limit of {_DEEPEST} elements deep. Export it again from MVN.")
+    def _start_element(self, qualified_tag: str, attributes: dict[str, str]) -> None:
+        tag = qualified_tag.rpartition(":")[2]
+        parent_tag = self._open_tags[-1] if self._open_tags else ""
+        self._open_tags.append(tag)
+        self._text_pieces.clear()
+        if len(self._open_tags) > _MAX_XML_DEPTH:
+            raise FormatError(f"Its XML is over the limit of {_MAX_XML_DEPTH} elements deep. Export it again from MVN.")
         if tag == "subject":
-            self._subjects.append(_Subject(facts))
+            self._subjects.append(_Subject(attributes))
         elif not self._subjects:
             return
         subject = self._subjects[-1]
-        if (inside, tag) == ("segments", "segment"):
-            subject.segments.append(facts.get("label", ""))
+        if tag == "segment" and parent_tag == "segments":
+            subject.segments.append(attributes.get("label", ""))
             check_columns(len(subject.segments), "or more segments")
         elif tag == "point" and subject.segments:
-            self._spot = f"{subject.segments[-1]}/{facts.get('label')}" if "segments" in self._open else ""
-        elif (inside, tag) == ("joints", "joint"):
+            in_segment = "segments" in self._open_tags
+            self._point_name = f"{subject.segments[-1]}/{attributes.get('label')}" if in_segment else ""
+        elif tag == "joint" and parent_tag == "joints":
             subject.joints.append({})
         elif tag == "frame":
-            self._is_motion = facts.get("type", "normal") == "normal"
-            if self._is_motion:
-                subject.times.append(to_number(facts.get("time", "")) / 1000)
-                subject.numbers.append(to_number(facts.get("index", "")))
+            self._in_motion_frame = attributes.get("type", "normal") == "normal"
+            if self._in_motion_frame:
+                subject.frame_times.append(to_number(attributes.get("time", "")) / 1000)
+                subject.frame_numbers.append(to_number(attributes.get("index", "")))
 
-    def _characters(self, text: str) -> None:
-        if self._open[-1] in _TEXTS:
-            self._text.append(text)
+    def _character_data(self, text: str) -> None:
+        if self._open_tags[-1] in _TAGS_WITH_TEXT:
+            self._text_pieces.append(text)
 
-    def _end(self, _: str) -> None:
-        tag = self._open.pop()
-        if tag not in _TEXTS or not self._subjects:
+    def _end_element(self, _: str) -> None:
+        tag = self._open_tags.pop()
+        if tag not in _TAGS_WITH_TEXT or not self._subjects:
             return
-        subject, text, inside = self._subjects[-1], "".join(self._text), self._open[-1:]
-        self._text.clear()
-        if inside == ["joint"] and subject.joints:
+        subject = self._subjects[-1]
+        parent_tag = self._open_tags[-1] if self._open_tags else ""
+        text = "".join(self._text_pieces)
+        self._text_pieces.clear()
+        if parent_tag == "joint" and subject.joints:
             subject.joints[-1][tag] = text.strip()
-        elif inside == ["point"] and len(words := text.split()) == 3:
-            subject.spots[self._spot] = list(map(to_number, words))
-        elif inside == ["frame"] and tag in _WIDTHS and self._is_motion:
-            words, wanted = text.replace(",", ".").split(), _WIDTHS[tag] * len(subject.segments)
-            # Props and fingers may follow the segments that are listed.
-            if len(words) < wanted or len(words) % _WIDTHS[tag]:
-                raise FormatError(
-                    f"Frame {len(subject.times):,} has {len(words)} numbers for the {tag} of "
-                    f"{len(subject.segments)} segments. Export it again."
-                )
-            try:
-                subject.values[tag].extend(map(float, words[:wanted]))
-            except ValueError:
-                raise FormatError(f"Frame {len(subject.times):,} has text in its {tag}. Export it again.") from None
+        elif parent_tag == "point" and len(text.split()) == 3:
+            subject.points[self._point_name] = [to_number(word) for word in text.split()]
+        elif parent_tag == "frame" and tag in _VALUES_PER_SEGMENT and self._in_motion_frame:
+            _append_samples(subject, tag, text)
 
 
-def _read_subject(subject: _Subject, contents: Contents) -> None:
-    names, (places, quaternions) = subject.segments, (_frames(subject, name) for name in _WIDTHS)
-    parents, steps = _skeleton(subject)
-    turns = None if quaternions is None else from_quaternions(np.roll(quaternions, -1, axis=1))
-    if places is None:
-        if turns is None or parents.count(-1) == len(parents) or not np.isfinite(steps).all():
-            raise FormatError("Its frames hold no positions. Export it again from MVN, with Position ticked.")
-        places = forward_kinematics.accumulate(np.einsum("bijf,bj->bif", turns[parents], steps), parents)
-        contents.doubts.append(
-            "Its frames hold no positions, so they are worked out from the orientations, with a still pelvis."
+def _append_samples(subject: _Subject, tag: str, text: str) -> None:
+    """Parse one frame's positions or orientations. Any after the listed segments are props or fingers."""
+    words = text.replace(",", ".").split()
+    expected = _VALUES_PER_SEGMENT[tag] * len(subject.segments)
+    frame = len(subject.frame_times)
+    if len(words) < expected or len(words) % _VALUES_PER_SEGMENT[tag]:
+        raise FormatError(
+            f"Frame {frame:,} has {len(words)} numbers for the {tag} of {len(subject.segments)} segments. "
+            "Export it again."
         )
-    if np.isfinite(numbers := np.array(subject.numbers)).all():
-        timing.check_frame_numbers(contents, numbers)
-    contents.set_points(places.transpose(2, 0, 1), _rate(subject, contents), names, unit="m", parents=parents)
-    if turns is not None:
-        rig.attach(contents.points, build_rig(names, parents, *turned(Z_UP_TO_Y_UP, turns, places)))
+    try:
+        subject.samples[tag].extend(map(float, words[:expected]))
+    except ValueError:
+        raise FormatError(f"Frame {frame:,} has text in its {tag}. Export it again.") from None
 
 
-def _frames(subject: _Subject, name: str) -> np.ndarray | None:
-    """Segments × width × frames."""
-    values, shape = subject.values[name], (len(subject.times), len(subject.segments), _WIDTHS[name])
-    if values and len(values) != np.prod(shape):
-        raise FormatError(f"Not every frame has one {name}, so it is damaged. Export it again.")
-    return np.array(values, np.float32).reshape(shape).transpose(1, 2, 0) if values else None
+def _set_points(subject: _Subject, contents: Contents) -> None:
+    """Store a subject's segment origins as the points, with a rig if the file has orientations."""
+    positions = _segment_samples(subject, "position")
+    quaternions = _segment_samples(subject, "orientation")
+    parents, offsets = _hierarchy(subject)
+    rotations = None
+    if quaternions is not None:
+        rotations = from_quaternions(np.roll(quaternions, -1, axis=1))  # The roll puts w last.
+    if positions is None:
+        has_joints = any(parent >= 0 for parent in parents)
+        if rotations is None or not has_joints or not np.isfinite(offsets).all():
+            raise FormatError("Its frames hold no positions. Export it again from MVN, with Position ticked.")
+        positions = forward_kinematics.accumulate(np.einsum("bijf,bj->bif", rotations[parents], offsets), parents)
+        contents.doubts.append(
+            "Its frames hold no positions, so they are computed from the orientations, with a still pelvis."
+        )
+    frame_numbers = np.array(subject.frame_numbers)
+    if np.isfinite(frame_numbers).all():
+        timing.check_frame_numbers(contents, frame_numbers)
+    rate = _frame_rate(subject, contents)
+    contents.set_points(positions.transpose(2, 0, 1), rate, subject.segments, unit="m", parents=parents)
+    if rotations is not None:
+        rig.attach(contents.points, build_rig(subject.segments, parents, *turned(Z_UP_TO_Y_UP, rotations, positions)))
 
 
-def _skeleton(subject: _Subject) -> tuple[list[int], np.ndarray]:
-    """Each segment's parent, and where it sits on that."""
-    position = {name: own for own, name in enumerate(subject.segments)}
-    parents, steps = [-1] * len(subject.segments), np.zeros((len(subject.segments), 3), np.float32)
+def _segment_samples(subject: _Subject, tag: str) -> np.ndarray | None:
+    """Return the positions or orientations as (segments, 3 or 4, frames), or None if the file has none."""
+    samples = subject.samples[tag]
+    if not samples:
+        return None
+    shape = (len(subject.frame_times), len(subject.segments), _VALUES_PER_SEGMENT[tag])
+    if len(samples) != np.prod(shape):
+        raise FormatError(f"Not every frame has one {tag}, so it is damaged. Export it again.")
+    return np.array(samples, np.float32).reshape(shape).transpose(1, 2, 0)
+
+
+def _hierarchy(subject: _Subject) -> tuple[list[int], np.ndarray]:
+    """Return each segment's parent, and its (segments, 3) offset in the parent's coordinates, or NaN if unknown."""
+    index_of = {name: index for index, name in enumerate(subject.segments)}
+    parents = [-1] * len(subject.segments)
+    offsets = np.zeros((len(subject.segments), 3), np.float32)
     for joint in subject.joints:
-        upper, lower = (position.get(joint.get(f"connector{end}", "").partition("/")[0], -1) for end in (1, 2))
-        if 0 <= upper < lower:
-            parents[lower], steps[lower] = upper, subject.spots.get(joint["connector1"], np.nan)
-    return parents, steps
+        parent = index_of.get(joint.get("connector1", "").partition("/")[0], -1)
+        child = index_of.get(joint.get("connector2", "").partition("/")[0], -1)
+        if 0 <= parent < child:
+            parents[child] = parent
+            offsets[child] = subject.points.get(joint["connector1"], np.nan)
+    return parents, offsets
 
 
-def _rate(subject: _Subject, contents: Contents) -> float:
-    """An export that skips frames still states the suit's own rate. Its times are in whole milliseconds."""
-    stated, steps = to_number(subject.facts.get("frameRate", "")), np.diff(subject.times)
-    usual = float(np.median(steps)) if len(steps) else np.nan
-    if stated > 0 and (skip := np.rint(usual * stated)) > 1 and abs(usual - skip / stated) < 0.001:
-        contents.notes.append(f"It holds one in {skip:g} of the frames that were recorded at {stated:g} Hz.")
-        return stated / skip
-    if stated > 0:
-        return stated
-    return round(1 / steps.mean(), 1) if usual > 0 else contents.given_rate("It does not state its frame rate")
+def _frame_rate(subject: _Subject, contents: Contents) -> float:
+    """Return the frame rate in Hz.
+
+    An export that skips frames still states the rate of the suit, so that is checked against the frame times. Those
+    are rounded to whole milliseconds.
+    """
+    stated_rate = to_number(subject.attributes.get("frameRate", ""))
+    intervals = np.diff(subject.frame_times)
+    median_interval = float(np.median(intervals)) if len(intervals) else np.nan
+    if stated_rate > 0:
+        decimation = np.rint(median_interval * stated_rate)
+        if decimation > 1 and abs(median_interval - decimation / stated_rate) < 0.001:
+            contents.notes.append(
+                f"It holds one in {decimation:g} of the frames that were recorded at {stated_rate:g} Hz."
+            )
+            return stated_rate / decimation
+        return stated_rate
+    if median_interval > 0:
+        return round(1 / intervals.mean(), 1)
+    return contents.given_rate("It does not state its frame rate")

@@ -1,4 +1,9 @@
-"""Noraxon myoRESEARCH CSV: a row of field names, a row of their values, then a table with a time column."""
+"""Reader for the CSV export of Noraxon myoRESEARCH.
+
+A row of field names, such as "frequency" and "begin_time", is followed by a row of their values, and then by a table
+with a time column. The reader allows for columns that are empty or hold text, and for the export of a single signal,
+whose column is called "value" and whose name and unit are among the fields.
+"""
 
 import numpy as np
 
@@ -20,20 +25,22 @@ def read(source: Source, contents: Contents) -> None:
     values_row = next(sheet.filled_rows(keys_row + 1), keys_row)
     fields = dict(zip(map(str.lower, sheet.cells(keys_row)), sheet.cells(values_row), strict=False))
     contents.header.update({key: value for key, value in fields.items() if value and key != "format"})
+
     names_row = sheet.find("row of column names", lambda cell: is_time(cell) or cell == "value", values_row + 1)
-    names = sheet.cells(names_row)
-    check_columns(len(names) - 3, "channels")
-    values, _ = sheet.numbers_among_text(names_row + 1, contents.doubts, width=len(names))
-    kept = np.flatnonzero(~np.isnan(values).all(axis=0))
-    contents.leave_out("the empty columns and those of text", (name for i, name in enumerate(names) if i not in kept))
-    # An export of a single signal calls its column "value", and gives the name and unit among the fields.
-    single = Column(fields.get("name", "value"), fields.get("units"))
-    columns = [single if names[i].lower() == "value" else _column(names[i]) for i in kept]
-    stated = to_number(fields.get("frequency", ""))
-    add_columns(contents, columns, values[:, kept], stated if stated > 0 else 0.0)
+    headings = sheet.cells(names_row)
+    check_columns(len(headings) - 3, "channels")  # Up to three columns hold the time and annotations.
+    values, _ = sheet.numbers_among_text(names_row + 1, contents.doubts, width=len(headings))
+    is_empty = np.isnan(values).all(axis=0)
+    contents.leave_out("the empty columns and those of text", (headings[i] for i in np.flatnonzero(is_empty)))
+    numeric = np.flatnonzero(~is_empty)
+    columns = [_parse_heading(headings[i], fields) for i in numeric]
+    stated_rate = to_number(fields.get("frequency", ""))
+    add_columns(contents, columns, values[:, numeric], stated_rate if stated_rate > 0 else 0.0)
 
 
-def _column(name: str) -> Column:
-    """A muscle keeps its whole name, unit and all, as myoRESEARCH shows it."""
-    bare, unit = split_unit(name)
-    return Column(name if plain_unit(unit) in VOLTS else bare, unit)
+def _parse_heading(heading: str, fields: dict[str, str]) -> Column:
+    """Split a heading into a name and a unit. A muscle keeps the unit in its name too, as myoRESEARCH shows it."""
+    if heading.lower() == "value":
+        return Column(fields.get("name", "value"), fields.get("units"))
+    name, unit = split_unit(heading)
+    return Column(heading if plain_unit(unit) in VOLTS else name, unit)

@@ -1,27 +1,50 @@
-"""Qualisys QTM TSV of markers, rigid bodies, a skeleton or analog channels: fields, perhaps names, then the data."""
+"""Reader for the TSV exports of Qualisys Track Manager (QTM).
+
+Each row of the header has a field's name and its values, such as NO_OF_FRAMES, FREQUENCY, EVENT and MARKER_NAMES. A row
+of column headings is optional. Each row of data may begin with the frame, the time and a timecode, and then has a block
+of cells for each item. The items of one file are markers, rigid bodies (6DOF), skeleton segments or analog channels.
+
+The header does not say which optional columns were exported, so the reader finds each item's first column from the
+headings, or else from the width of the table.
+"""
 
 import math
 import re
+from typing import NamedTuple
 
 import numpy as np
 
 from motiondb.errors import FormatError
 from motiondb.formats.contents import Channel, Contents
 from motiondb.formats.limits import check_columns
-from motiondb.formats.readers.c3d_events import side_of
+from motiondb.formats.readers.common import extract_positions, warn_if_truncated
+from motiondb.formats.readers.event_labels import parse_side
 from motiondb.formats.source import Source
 from motiondb.formats.tables import timing
 from motiondb.formats.tables.sheet import Sheet, is_text, to_number
 from motiondb.motion import Event
 
-# The field that names the items, the cells that each item fills, and the steps from one item to the next.
-_LAYOUTS = {
-    "marker_names": (3, (3,)),
-    "body_names": (16, (17, 16)),
-    "segment_names": (7, (8,)),
-    "channel_names": (1, (1,)),
+
+class _Block(NamedTuple):
+    """The cells that one item takes in a row."""
+
+    width: int
+    strides: tuple[int, ...]  # The possible distances from one item to the next. A cell may lie between them.
+
+
+# By the header field that names the items.
+_BLOCKS = {
+    "marker_names": _Block(width=3, strides=(3,)),
+    "body_names": _Block(width=16, strides=(17, 16)),
+    "segment_names": _Block(width=7, strides=(8,)),
+    "channel_names": _Block(width=1, strides=(1,)),
 }
-_CLOCKS = ("frame", "sample", "time", "smpte", "timecode", "irig", "camera time")
+_BLOCK_WITH_TYPE = _Block(width=4, strides=(4,))  # X, Y, Z, and whether the position was measured or gap-filled.
+_TIME_HEADINGS = ("frame", "sample", "time", "smpte", "timecode", "irig", "camera time")
+_MAX_TIME_COLUMNS = 3
+_ROWS_SAMPLED_FOR_WIDTH = 500
+
+_Fields = dict[str, list[str]]
 
 
 def recognises(source: Source) -> bool:
@@ -30,71 +53,93 @@ def recognises(source: Source) -> bool:
 
 def read(source: Source, contents: Contents) -> None:
     sheet = Sheet(source.lines())
-    top = sheet.find("NO_OF_FRAMES row", lambda cell: cell.startswith("no_of_"))
-    first = sheet.find("rows of numbers", lambda cell: not is_text(cell), top)
-    rows = [cells for row in sheet.filled_rows(top, first) if (cells := sheet.cells(row))]
-    fields = {cells[0].lower(): cells[1:] for cells in rows}
+    header_start = sheet.find("NO_OF_FRAMES row", lambda cell: cell.startswith("no_of_"))
+    data_start = sheet.find("rows of numbers", lambda cell: not is_text(cell), header_start)
+    header_rows = [cells for cells in map(sheet.cells, sheet.filled_rows(header_start, data_start)) if cells]
+    fields = {cells[0].lower(): cells[1:] for cells in header_rows}
     contents.header.update({key: " ".join(fields[key]) for key in ("description", "time_stamp") if key in fields})
-    for cells in rows:
-        if cells[0].lower() == "event" and len(cells) > 3 and math.isfinite(time := to_number(cells[3])):
-            contents.events.append(Event(time, cells[1], side_of(cells[1])))
-    # A skeleton's segments are named in the heading, each in a column of its own before X, Y, Z and a quaternion.
-    last = rows[-1] if rows else []
-    if segments := [name for i, name in enumerate(last) if "".join(last[i + 1 : i + 5]).upper() == "XYZQX"]:
-        if "local" in "".join(fields.get("reference", [])).lower():
-            raise FormatError("Its segments are relative to their parents. Export the skeleton in global coordinates.")
-        fields["segment_names"] = segments
-    layout = next((key for key in _LAYOUTS if fields.get(key)), None)
-    if layout is None:
+
+    last_header_row = header_rows[-1] if header_rows else []  # This has the column headings, if there are any.
+    segment_names = _find_segment_names(last_header_row, fields)
+    if segment_names:
+        fields["segment_names"] = segment_names
+    names_field = next((key for key in _BLOCKS if fields.get(key)), None)
+    if names_field is None:
         raise FormatError("It names no markers, bodies or channels. Export it with the TSV header.")
-    names = fields[layout]
+    names = fields[names_field]
     check_columns(len(names), "points or channels")
-    heading = [cell.lower() for cell in rows[-1]] if rows[-1][0].lower() in _CLOCKS else []
-    width = max(
-        len(heading or (last if segments else [])),
-        *(len(sheet.cells(row)) for row in sheet.filled_rows(first, first + 500)),
-    )
-    values, text_columns = sheet.numbers_among_text(first, contents.doubts)
+
+    # A row ends early if its last items are missing, so the width is the largest among many rows and the headings.
+    width = max(len(sheet.cells(row)) for row in sheet.filled_rows(data_start, data_start + _ROWS_SAMPLED_FOR_WIDTH))
+    if segment_names or last_header_row[0].lower() in _TIME_HEADINGS:
+        width = max(width, len(last_header_row))
+    values, text_columns = sheet.numbers_among_text(data_start, contents.doubts)
     values = np.pad(values, ((0, 0), (0, max(width - values.shape[1], 0))), constant_values=np.nan)
-    types = sum(cell.lower().endswith(" type") for cell in rows[-1]) == len(names)
-    # Where the heading says which columns are X, they need not be counted out.
-    is_heading = bool(last) and last[0].lower() not in _LAYOUTS
-    firsts = np.flatnonzero([is_heading and cell.upper().rpartition(" ")[2] == "X" for cell in last])
-    if (
-        layout != "channel_names"
-        and len(firsts) == len(names) > 1
-        and not all("".join(last[i + 1 : i + 2]).upper().endswith("Y") for i in firsts)
-    ):
-        raise FormatError("Its columns are not in the order X, Y, Z. Export it again.")
-    if layout == "channel_names" or len(firsts) != len(names) or firsts[-1] + 3 > width:
-        while width - 1 in text_columns and not types:
-            width -= 1
-        firsts = _first_columns(width, len(names), *((4, (4,)) if types else _LAYOUTS[layout]))
-    times = values[:, 1] if firsts[0] >= 2 else None
+    first_columns = _find_first_columns(last_header_row, names_field, len(names), width, text_columns)
+
+    times = values[:, 1] if first_columns[0] >= 2 else None
     contents.has_clock = times is not None
-    rate = timing.checked_rate(contents, to_number("".join(fields.get("frequency", [])[:1])), times)
-    claimed = to_number("".join(fields.get("no_of_frames", fields.get("no_of_samples", []))[:1]))
-    if claimed > len(values) + 1:
-        contents.doubts.append(f"Its header claims {claimed:g} rows, but it holds {len(values):,}.")
+    rate = timing.checked_rate(contents, _first_number(fields.get("frequency", [])), times)
+    claimed_rows = _first_number(fields.get("no_of_frames", fields.get("no_of_samples", [])))
+    warn_if_truncated(contents, claimed_rows, len(values), "rows")
     start = timing.first_time(times)
-    if times is None:  # Events count from the start of the measurement, which may have been trimmed.
-        contents.events.clear()
-    if layout == "channel_names":
-        for name, column in zip(names, firsts, strict=True):
+    # Events count from the start of the measurement, which may have been trimmed, so they need the time column.
+    if times is not None:
+        contents.events.extend(_parse_events(header_rows))
+    if names_field == "channel_names":
+        for name, column in zip(names, first_columns, strict=True):
             contents.channels.append(Channel(name, values[:, column].astype(np.float32), rate, start=start))
     else:
-        contents.set_markers(
-            values[:, np.add.outer(firsts, range(3))].astype(np.float32),
-            rate,
-            names,
-            unit="mm" if segments else None,
-            start=start,
-        )
+        unit = "mm" if segment_names else None
+        contents.set_markers(extract_positions(values, first_columns), rate, names, unit=unit, start=start)
 
 
-def _first_columns(width: int, count: int, cells: int, steps: tuple[int, ...]) -> np.ndarray:
-    """Where each item begins. What the items leave over at the left is the frame, the time and a timecode."""
-    for step in steps:
-        if 0 <= (clocks := width - step * (count - 1) - cells) <= 3:
-            return clocks + step * np.arange(count)
-    raise FormatError(f"Its {width} columns do not fit the {count} names in its header. Export it again.")
+def _first_number(cells: list[str]) -> float:
+    return to_number(cells[0]) if cells else math.nan
+
+
+def _parse_events(header_rows: list[list[str]]) -> list[Event]:
+    """Parse the EVENT rows, each of which has a label, a frame and a time."""
+    events = []
+    for cells in header_rows:
+        if cells[0].lower() == "event" and len(cells) > 3:
+            label, time = cells[1], to_number(cells[3])
+            if math.isfinite(time):
+                events.append(Event(time, label, parse_side(label)))
+    return events
+
+
+def _find_segment_names(headings: list[str], fields: _Fields) -> list[str]:
+    """Return a skeleton's segments. Each is named in a heading of its own, before X, Y, Z and a quaternion."""
+    names = [name for i, name in enumerate(headings) if "".join(headings[i + 1 : i + 5]).upper() == "XYZQX"]
+    if names and "local" in "".join(fields.get("reference", [])).lower():
+        raise FormatError("Its segments are relative to their parents. Export the skeleton in global coordinates.")
+    return names
+
+
+def _find_first_columns(
+    last_header_row: list[str], names_field: str, item_count: int, width: int, text_columns: set[int]
+) -> np.ndarray:
+    """Return the first column of each item, from the headings that end in X or else from the width of the table."""
+    has_headings = last_header_row[0].lower() not in _BLOCKS
+    if has_headings and names_field != "channel_names":
+        x_columns = [i for i, heading in enumerate(last_header_row) if heading.upper().rpartition(" ")[2] == "X"]
+        if len(x_columns) == item_count:
+            next_headings = ["".join(last_header_row[i + 1 : i + 2]) for i in x_columns]
+            if item_count > 1 and not all(heading.upper().endswith("Y") for heading in next_headings):
+                raise FormatError("Its columns are not in the order X, Y, Z. Export it again.")
+            if x_columns[-1] + 3 <= width:
+                return np.array(x_columns)
+
+    if sum(heading.lower().endswith(" type") for heading in last_header_row) == item_count:
+        block = _BLOCK_WITH_TYPE
+    else:
+        block = _BLOCKS[names_field]
+        while width - 1 in text_columns:  # Someone's remarks at the right belong to no item.
+            width -= 1
+    # The columns that the items leave over are at the left, and hold the frame, the time and a timecode.
+    for stride in block.strides:
+        time_columns = width - stride * (item_count - 1) - block.width
+        if 0 <= time_columns <= _MAX_TIME_COLUMNS:
+            return time_columns + stride * np.arange(item_count)
+    raise FormatError(f"Its {width} columns do not fit the {item_count} names in its header. Export it again.")

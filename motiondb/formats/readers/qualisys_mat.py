@@ -1,103 +1,149 @@
-"""The struct that Qualisys QTM exports for MATLAB: markers, skeletons, rigid bodies, analog boards and events."""
+"""Interpret the MAT files that Qualisys Track Manager (QTM) exports.
+
+A measurement is one struct, with the fields FrameRate, Frames and StartFrame and with these parts:
+
+- ``Trajectories.Labeled`` has Labels, and Data of shape (markers, 4, frames) whose fourth value is the residual.
+- ``Skeletons`` has SegmentLabels, and PositionData of shape (3, segments, frames).
+- ``RigidBodies`` has Name, and Positions of shape (bodies, 3, frames).
+- ``Analog`` has, for each board, its Labels and Frequency, and Data of shape (channels, samples).
+- ``Events`` has each event's Label and Time.
+
+Positions are in millimetres.
+"""
 
 import math
 import re
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
 from motiondb.errors import FormatError
 from motiondb.formats.contents import Channel, Contents
 from motiondb.formats.limits import check_columns
-from motiondb.formats.readers.c3d_events import side_of
-from motiondb.motion import Event
+from motiondb.formats.readers.common import frame_time
+from motiondb.formats.readers.event_labels import labelled_event
 
-# The structs that may be arrays, whose items are named "Analog.0" and so on.
-LISTS = ("Analog", "Skeletons", "Events")
-_PART = re.compile(rf"({'|'.join(LISTS)}|RigidBodies|Trajectories\.Labeled)\.(?:(\d+)\.)?(\w+)")
+# These parts can be arrays of structs, whose items the MAT decoders name "Analog.0", "Analog.1" and so on.
+STRUCT_ARRAY_NAMES = ("Analog", "Skeletons", "Events")
+_PART_FIELD = re.compile(
+    rf"(?P<part>{'|'.join(STRUCT_ARRAY_NAMES)}|RigidBodies|Trajectories\.Labeled)\.(?:(?P<item>\d+)\.)?(?P<field>\w+)"
+)
+# Besides FrameRate and Frames, a QTM struct has at least one of these.
+_SIGNATURE_FIELDS = ("Trajectories.Labeled.Data", "RigidBodies.Positions", "StartFrame", "Skeletons.PositionData")
 
-Struct = dict[str, np.ndarray]
-
-
-def takes(arrays: dict[str, np.ndarray]) -> list[str]:
-    """The name of each QTM struct, with a final dot."""
-    roots = [name.removesuffix("FrameRate") for name in arrays if name.rpartition(".")[2] == "FrameRate"]
-    marks = ("Trajectories.Labeled.Data", "RigidBodies.Positions", "StartFrame", "Skeletons.PositionData")
-    return [root for root in roots if f"{root}Frames" in arrays and any(root + mark in arrays for mark in marks)]
+_Struct = dict[str, np.ndarray]  # By field name.
+_Parts = dict[str, dict[str, _Struct]]  # By part, and then by item.
 
 
-def add_take(contents: Contents, arrays: dict[str, np.ndarray]) -> None:
-    root, *others = takes(arrays)
-    contents.leave_out("the other takes", (name[:-1] for name in others))
-    own = {name.removeprefix(root): array for name, array in arrays.items() if name.startswith(root)}
-    parts: dict[str, dict[str, Struct]] = defaultdict(lambda: defaultdict(dict))
-    for name, array in own.items():
-        if match := _PART.fullmatch(name):
-            parts[match[1]][match[2]][match[3]] = array
-    contents.header.update({key.lower(): " ".join(_texts(own, key)) for key in ("File", "Timestamp") if key in own})
-    rate = _number(own, "FrameRate")
-    rate = rate if rate > 0 else contents.given_rate()
-    start = max(_number(own, "StartFrame") - 1, 0) / rate
+class _Trajectories(NamedTuple):
+    xyz: np.ndarray  # (frames, points, 3)
+    names: list[str]
+
+
+def find_measurements(arrays: dict[str, np.ndarray]) -> list[str]:
+    """Return the name of each QTM struct among the arrays, with a final dot."""
+    prefixes = [name.removesuffix("FrameRate") for name in arrays if name.rpartition(".")[2] == "FrameRate"]
+    return [
+        prefix
+        for prefix in prefixes
+        if f"{prefix}Frames" in arrays and any(prefix + field in arrays for field in _SIGNATURE_FIELDS)
+    ]
+
+
+def add_measurement(contents: Contents, arrays: dict[str, np.ndarray]) -> None:
+    """Add the points, analog channels and events of the first QTM struct."""
+    prefix, *other_prefixes = find_measurements(arrays)
+    contents.leave_out("the other takes", (other[:-1] for other in other_prefixes))
+    measurement = {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
+    parts: _Parts = defaultdict(lambda: defaultdict(dict))
+    for name, array in measurement.items():
+        if match := _PART_FIELD.fullmatch(name):
+            parts[match["part"]][match["item"]][match["field"]] = array
+    for field in ("File", "Timestamp"):
+        if field in measurement:
+            contents.header[field.lower()] = " ".join(_strings(measurement, field))
+
+    stated_rate = _number(measurement, "FrameRate")
+    rate = stated_rate if stated_rate > 0 else contents.given_rate()
+    start = frame_time(_number(measurement, "StartFrame"), rate)
     _add_points(contents, parts, rate, start)
     for board in parts["Analog"].values():
-        _add_board(contents, board, start)
+        _add_analog_board(contents, board, start)
     for event in parts["Events"].values():
-        label = " ".join(_texts(event, "Label")) or "Event"
-        contents.events += [Event(_number(event, "Time"), label, side_of(label))] if "Time" in event else []
+        if "Time" in event:
+            contents.events.append(labelled_event(_number(event, "Time"), " ".join(_strings(event, "Label"))))
 
 
-def _add_points(contents: Contents, parts: dict[str, dict[str, Struct]], rate: float, start: float) -> None:
-    """The markers, or failing them the skeletons, or the rigid bodies."""
-    sources = {
-        "markers": [_points(each, "Data", "Labels", 0) for each in parts["Trajectories.Labeled"].values()],
-        "skeletons": [
-            _points(each, "PositionData", "SegmentLabels", 1)
-            for each in parts["Skeletons"].values()
-            if "local" not in "".join(_texts(each, "Reference")).lower()
-        ],
-        "rigid bodies": [_points(each, "Positions", "Name", 0) for each in parts["RigidBodies"].values()],
+def _add_points(contents: Contents, parts: _Parts, rate: float, start: float) -> None:
+    """Add the markers, or else the skeletons, or else the rigid bodies. Each of several skeletons is a person."""
+    global_skeletons = [
+        skeleton
+        for skeleton in parts["Skeletons"].values()
+        if "local" not in "".join(_strings(skeleton, "Reference")).lower()
+    ]
+    candidates = {
+        "markers": [_trajectories(each, "Data", "Labels", 0) for each in parts["Trajectories.Labeled"].values()],
+        "skeletons": [_trajectories(each, "PositionData", "SegmentLabels", 1) for each in global_skeletons],
+        "rigid bodies": [_trajectories(each, "Positions", "Name", 0) for each in parts["RigidBodies"].values()],
     }
-    if len(sources["skeletons"]) < len(parts["Skeletons"]):
+    if len(global_skeletons) < len(parts["Skeletons"]):
         contents.notes.append("Left out a skeleton in local coordinates. Export it in global ones.")
-    kinds = [kind for kind, found in sources.items() if any(found)]
-    for xyz, names in filter(None, sources[kinds[0]] if kinds else []):
-        contents.set_markers(xyz, rate, names, unit="mm", start=start)
-        if len(sources[kinds[0]]) > 1:
+    available = [kind for kind, items in candidates.items() if any(items)]
+    if not available:
+        return
+    chosen = candidates[available[0]]
+    for trajectories in filter(None, chosen):
+        contents.set_markers(trajectories.xyz, rate, trajectories.names, unit="mm", start=start)
+        if len(chosen) > 1:
             contents.add_person()
-    contents.leave_out("what was worked out from the markers", kinds[1:])
+    contents.leave_out("the data derived from the markers", available[1:])
 
 
-def _points(struct: Struct, key: str, labels: str, axis: int) -> tuple[np.ndarray, list[str]] | None:
-    """Frames come last, and ``axis`` is that of the points. A fourth coordinate is a residual."""
-    data, names = struct.get(key), _texts(struct, labels)
+def _trajectories(struct: _Struct, data_field: str, labels_field: str, point_axis: int) -> _Trajectories | None:
+    """Extract positions from an array whose last axis is the frames. Return None if it is missing or empty."""
+    data = struct.get(data_field)
     if data is None or not data.size:
         return None
+    names = _strings(struct, labels_field)
     data = np.atleast_3d(data)
-    if data.dtype.kind == "U" or data.ndim != 3 or data.shape[axis] != len(names) or data.shape[1 - axis] not in (3, 4):
-        raise FormatError(f"Its {key} of shape {data.shape} does not fit its {len(names)} {labels}. Export it again.")
-    return data.transpose(2, axis, 1 - axis)[..., :3].astype(np.float32), names
+    coordinate_axis = 1 - point_axis
+    is_numeric_3d = data.dtype.kind != "U" and data.ndim == 3
+    if not is_numeric_3d or data.shape[point_axis] != len(names) or data.shape[coordinate_axis] not in (3, 4):
+        raise FormatError(
+            f"Its {data_field} of shape {data.shape} does not fit its {len(names)} {labels_field}. Export it again."
+        )
+    return _Trajectories(data.transpose(2, point_axis, coordinate_axis)[..., :3].astype(np.float32), names)
 
 
-def _add_board(contents: Contents, board: Struct, start: float) -> None:
-    data, names, rate = board.get("Data"), _texts(board, "Labels"), _number(board, "Frequency")
+def _add_analog_board(contents: Contents, board: _Struct, start: float) -> None:
+    data = board.get("Data")
     if data is None or not data.size:
         return
+    names = _strings(board, "Labels")
+    rate = _number(board, "Frequency")
     check_columns(len(names), "channels")
-    if data.dtype.kind == "U" or data.ndim != 2 or len(data) != len(names) or not rate > 0:
+    if data.dtype.kind == "U" or data.ndim != 2 or len(data) != len(names) or rate <= 0:
         raise FormatError(
             f"Its analog Data of shape {data.shape} does not fit its Labels and Frequency. Export it again."
         )
-    units, device = _texts(board, "Units"), " ".join(_texts(board, "BoardName"))
-    for name, values, unit in zip(names, data, units if len(units) == len(names) else [""] * len(names), strict=True):
-        contents.channels.append(Channel(name, values.astype(np.float32), rate, unit or None, start, device))
+    units = _strings(board, "Units")
+    if len(units) != len(names):
+        units = [""] * len(names)
+    board_name = " ".join(_strings(board, "BoardName"))
+    for name, values, unit in zip(names, data, units, strict=True):
+        contents.channels.append(Channel(name, values.astype(np.float32), rate, unit or None, start, board_name))
 
 
-def _texts(struct: Struct, key: str) -> list[str]:
-    return struct[key].ravel().tolist() if key in struct and struct[key].dtype.kind == "U" else []
+def _strings(struct: _Struct, field: str) -> list[str]:
+    """Return a field's strings, or none if it is missing or not text."""
+    return struct[field].ravel().tolist() if field in struct and struct[field].dtype.kind == "U" else []
 
 
-def _number(struct: Struct, key: str) -> float:
-    """0 where there is none."""
-    array = struct.get(key)
-    value = float(array.ravel()[0]) if array is not None and array.size and array.dtype.kind in "fiu" else 0.0
+def _number(struct: _Struct, field: str) -> float:
+    """Return a field's first number, or 0 if it is missing or not finite."""
+    array = struct.get(field)
+    if array is None or not array.size or array.dtype.kind not in "fiu":
+        return 0.0
+    value = float(array.ravel()[0])
     return value if math.isfinite(value) else 0.0

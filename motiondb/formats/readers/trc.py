@@ -1,4 +1,12 @@
-"""TRC, of OpenSim and Motion Analysis: two rows of fields, a row of names, then frame, time and X, Y, Z."""
+"""Reader for TRC (Track Row Column), the marker format of Motion Analysis and OpenSim.
+
+After the PathFileType line come a row of field names, such as DataRate, NumFrames and Units, and a row of their values.
+Then there is a row of marker names and a row of axes. Each row of data has the frame number, the time, and X, Y and Z
+for every marker, with empty cells for a gap.
+
+The reader allows for wrong counts in the header, rows that stop at their last visible marker, unidentified markers or
+remarks after the named ones, and names that are not spaced three cells apart.
+"""
 
 import numpy as np
 
@@ -7,6 +15,8 @@ from motiondb.formats.limits import check_columns
 from motiondb.formats.source import Source
 from motiondb.formats.tables import timing
 from motiondb.formats.tables.sheet import Sheet, is_number, to_number
+
+_FIRST_MARKER_COLUMN = 2
 
 
 def recognises(source: Source) -> bool:
@@ -17,38 +27,56 @@ def read(source: Source, contents: Contents) -> None:
     sheet = Sheet(source.lines())
     keys_row = sheet.find("DataRate row", lambda cell: cell.startswith("datarate"))
     values_row = next(sheet.filled_rows(keys_row + 1), keys_row)
-    fields = dict(zip(_words(sheet, keys_row), _words(sheet, values_row), strict=False))
+    fields = dict(zip(_header_words(sheet, keys_row), _header_words(sheet, values_row), strict=False))
     names_row = sheet.find("Frame# row", lambda cell: cell.startswith("frame"), keys_row)
-    names = _names(sheet.cells(names_row)[2:])
+    names = _parse_marker_names(sheet.cells(names_row)[_FIRST_MARKER_COLUMN:])
     check_columns(len(names), "markers")
-    first = sheet.find("rows of numbers", is_number, names_row)
-    values, text_columns = sheet.numbers_among_text(first, contents.doubts)
-    if len(names) > 1 and 3 * len(names) - 1 in text_columns:  # Someone's remarks, beside the last marker.
+
+    first_data_row = sheet.find("rows of numbers", is_number, names_row)
+    values, text_columns = sheet.numbers_among_text(first_data_row, contents.doubts)
+    last_x_column = _FIRST_MARKER_COLUMN + 3 * (len(names) - 1)
+    if len(names) > 1 and last_x_column in text_columns:  # The last name heads someone's remarks, and not a marker.
         contents.leave_out("the columns of text", [names.pop()])
-    # Markers that nobody identified follow the named ones, and a row may stop at its last marker that was seen.
-    width = 2 + 3 * len(names)
-    if not np.isnan(values[:, width:]).all():
-        contents.notes.append("Left out the markers that have no name, which follow the named ones.")
-    xyz = np.full((len(values), width - 2), np.nan, np.float32)
-    xyz[:, : max(min(values.shape[1], width) - 2, 0)] = values[:, 2:width]
-    for key, what, count in (("numframes", "frames", len(values)), ("nummarkers", "markers", len(names))):
-        if (claimed := to_number(fields.get(key, ""))) != count:
-            remarks = contents.doubts if what == "frames" and claimed > count + 1 else contents.notes
-            remarks.append(f"Its header claims {claimed:g} {what}, but it holds {count:,}.")
+    xyz = _marker_positions(values, len(names), contents)
+    _check_counts(fields, len(values), len(names), contents)
+
     times = values[:, 1] if values.shape[1] > 1 else None
     rate = timing.checked_rate(contents, to_number(fields.get("datarate", "")), times)
     unit = fields.get("units", "")
-    unit = "" if is_number(unit) or unit.lower() == "unknown" else unit
-    contents.set_markers(xyz.reshape(len(xyz), len(names), 3), rate, names, unit=unit, start=timing.first_time(times))
+    if is_number(unit) or unit == "unknown":  # A number here means that the cell was empty and the next one moved up.
+        unit = ""
+    contents.set_markers(xyz, rate, names, unit=unit, start=timing.first_time(times))
 
 
-def _words(sheet: Sheet, row: int) -> list[str]:
-    """Some writers part these fields with spaces, whatever parts the data."""
+def _header_words(sheet: Sheet, row: int) -> list[str]:
+    """Split a row of fields into lower-case words. Some writers separate them with spaces, whatever the data use."""
     return " ".join(sheet.cells(row)).lower().split()
 
 
-def _names(cells: list[str]) -> list[str]:
-    """Names stand three cells apart, where a blank one keeps its place, but some writers space them otherwise."""
+def _parse_marker_names(cells: list[str]) -> list[str]:
+    """Return the names, which are normally three cells apart. A marker whose name is blank gets its number."""
     if any(cells[1::3] + cells[2::3]):
         return list(filter(None, cells))
     return [name or str(number) for number, name in enumerate(cells[::3], 1)]
+
+
+def _marker_positions(values: np.ndarray, marker_count: int, contents: Contents) -> np.ndarray:
+    """Return the (frames, markers, 3) positions of the named markers, with NaN for columns that the table lacks."""
+    end_column = _FIRST_MARKER_COLUMN + 3 * marker_count
+    if not np.isnan(values[:, end_column:]).all():
+        contents.notes.append("Left out the markers that have no name, which follow the named ones.")
+    present = values[:, _FIRST_MARKER_COLUMN:end_column]
+    xyz = np.full((len(values), 3 * marker_count), np.nan, np.float32)
+    xyz[:, : present.shape[1]] = present
+    return xyz.reshape(len(values), marker_count, 3)
+
+
+def _check_counts(fields: dict[str, str], frame_count: int, marker_count: int, contents: Contents) -> None:
+    """Note any count in the header that is wrong. Only missing frames deserve a warning."""
+    claimed_frames = to_number(fields.get("numframes", ""))
+    if claimed_frames != frame_count:
+        messages = contents.doubts if claimed_frames > frame_count + 1 else contents.notes
+        messages.append(f"Its header claims {claimed_frames:g} frames, but it holds {frame_count:,}.")
+    claimed_markers = to_number(fields.get("nummarkers", ""))
+    if claimed_markers != marker_count:
+        contents.notes.append(f"Its header claims {claimed_markers:g} markers, but it holds {marker_count:,}.")

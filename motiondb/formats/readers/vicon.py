@@ -1,4 +1,10 @@
-"""Vicon Nexus and Workstation CSV: sections, each with a title, a rate, rows of names and units, then the data."""
+"""Reader for the CSV exports of Vicon Nexus and the older Vicon Workstation.
+
+A file is a series of sections. Each has a title, a rate, a row that names the marker or device above its first column,
+a row of column names, a row of units, and then rows of data that begin with the frame and perhaps the sub-frame. The
+first Trajectories section gives the markers, and the Devices or Analog sections give the channels. Other sections, such
+as Model Outputs, are left out, as are empty ones.
+"""
 
 import re
 from dataclasses import dataclass
@@ -7,26 +13,27 @@ import numpy as np
 
 from motiondb.formats.contents import Channel, Contents
 from motiondb.formats.limits import check_columns
+from motiondb.formats.readers.common import extract_positions, find_x_columns, pad_texts
 from motiondb.formats.source import Source
 from motiondb.formats.tables import timing
 from motiondb.formats.tables.sheet import Sheet, is_number, to_number
 
-_TITLES = "devices|trajectories|model outputs|joints|segments|analog|force ?plates?"
-_TITLE = re.compile(rf'(?i)"?({_TITLES}|events|analysis|gait cycle parameters)[\s",;]*+')
-_TITLE_AND_RATE = re.compile(rf"\n({_TITLES})[ \t,;]*+\n[\s,;]*+\d[\d.]*+([ \t,;]|\d|hz)*+\n")
-_COUNTERS = ("frame", "sub frame", "field #", "sample #")
+_SAMPLED_SECTIONS = "devices|trajectories|model outputs|joints|segments|analog|force ?plates?"
+_SECTION_TITLE = re.compile(rf'(?i)"?({_SAMPLED_SECTIONS}|events|analysis|gait cycle parameters)[\s",;]*+')
+_TITLE_AND_RATE = re.compile(rf"\n({_SAMPLED_SECTIONS})[ \t,;]*+\n[\s,;]*+\d[\d.]*+([ \t,;]|\d|hz)*+\n")
+_COUNTER_NAMES = ("frame", "sub frame", "field #", "sample #")
 
 
-@dataclass
+@dataclass(kw_only=True)
 class _Section:
-    """``groups`` names the marker or device of each column."""
+    """A parsed section. Each list has an entry for every column."""
 
-    rate: float
-    start: float
-    groups: list[str]
+    rate: float  # Hz.
+    start: float  # Seconds.
+    owners: list[str]  # The marker or device that the column belongs to.
     names: list[str]
     units: list[str]
-    values: np.ndarray
+    values: np.ndarray  # (rows, columns)
 
 
 def recognises(source: Source) -> bool:
@@ -35,55 +42,68 @@ def recognises(source: Source) -> bool:
 
 def read(source: Source, contents: Contents) -> None:
     sheet = Sheet(source.lines())
-    titles = [(row, match[1]) for row, line in enumerate(sheet.lines) if (match := _TITLE.fullmatch(line))]
-    ends = [row for row, _ in titles[1:]] + [len(sheet.lines)]
-    unused = []
-    for (row, title), end in zip(titles, ends, strict=False):
-        is_filled = any(is_number(sheet.cells(i)[0]) for i in list(sheet.filled_rows(row, end))[2:9] if sheet.cells(i))
-        if is_filled and title.lower() == "trajectories" and contents.points is None:
-            _add_markers(_section(sheet, row, end, contents), contents)
-        elif is_filled and title.lower() in ("devices", "analog"):
-            _add_devices(_section(sheet, row, end, contents), contents)
+    titles = {row: match[1] for row, line in enumerate(sheet.lines) if (match := _SECTION_TITLE.fullmatch(line))}
+    end_rows = [*list(titles)[1:], len(sheet.lines)]
+    unused_titles = []
+    for (title_row, title), end_row in zip(titles.items(), end_rows, strict=False):
+        has_data = _has_data(sheet, title_row, end_row)
+        if has_data and title.lower() == "trajectories" and contents.points is None:
+            _add_markers(_parse_section(sheet, title_row, end_row, contents), contents)
+        elif has_data and title.lower() in ("devices", "analog"):
+            _add_channels(_parse_section(sheet, title_row, end_row, contents), contents)
         else:
-            unused.append(title)
-    contents.leave_out("the sections with no markers or EMG", unused)
+            unused_titles.append(title)
+    contents.leave_out("the sections with no markers or EMG", unused_titles)
 
 
-def _section(sheet: Sheet, title_row: int, end: int, contents: Contents) -> _Section:
-    rate_row = sheet.find("rate below a section's title", is_number, title_row + 1, end)
-    names_row = sheet.find("Frame row", _COUNTERS.__contains__, rate_row, end)
-    first = sheet.find("rows of numbers", is_number, names_row, end)
+def _has_data(sheet: Sheet, title_row: int, end_row: int) -> bool:
+    """Tell whether one of the first few rows after a section's title and rate begins with a number."""
+    rows = list(sheet.filled_rows(title_row, end_row))[2:9]
+    return any(cells and is_number(cells[0]) for cells in map(sheet.cells, rows))
+
+
+def _parse_section(sheet: Sheet, title_row: int, end_row: int, contents: Contents) -> _Section:
+    rate_row = sheet.find("rate below a section's title", is_number, title_row + 1, end_row)
+    names_row = sheet.find("Frame row", lambda cell: cell in _COUNTER_NAMES, rate_row, end_row)
+    first_data_row = sheet.find("rows of numbers", is_number, names_row, end_row)
     names = sheet.cells(names_row)
-    above, below = list(sheet.filled_rows(rate_row + 1, names_row)), list(sheet.filled_rows(names_row + 1, first))
-    groups, units = ((sheet.cells(rows[0]) if rows else []) + [""] * len(names) for rows in (above[-1:], below))
+    rows_above = list(sheet.filled_rows(rate_row + 1, names_row))
+    rows_below = list(sheet.filled_rows(names_row + 1, first_data_row))
+    owners = pad_texts(sheet.cells(rows_above[-1]) if rows_above else [], len(names))
+    units = pad_texts(sheet.cells(rows_below[0]) if rows_below else [], len(names))
     for column in range(1, len(names)):
-        groups[column] = groups[column] or groups[column - 1]
-    values = sheet.numbers(first, end, width=len(names))
-    timing.check_frame_numbers(contents, values[:, 0])
-    rate = timing.checked_rate(contents, to_number(next(filter(None, sheet.cells(rate_row)))), None)
-    # A device's rows carry the number of the camera frame that they belong to, and a sub-frame within it.
-    sub_frames = np.nan_to_num(values[:, 1]) if "sub frame" in map(str.lower, names[1:2]) else np.zeros(1)
-    first_sample = max(timing.first_time(values[:, 0]) - 1, 0) * (sub_frames.max() + 1) + sub_frames[0]
-    return _Section(rate, first_sample / rate, groups, names, units, values)
+        owners[column] = owners[column] or owners[column - 1]
+
+    values = sheet.numbers(first_data_row, end_row, width=len(names))
+    frame_numbers = values[:, 0]
+    timing.check_frame_numbers(contents, frame_numbers)
+    stated_rate = to_number(next(filter(None, sheet.cells(rate_row))))
+    rate = timing.checked_rate(contents, stated_rate, None)
+    # A device's rows have the number of the camera frame that they belong to, from 1, and a sub-frame in it, from 0.
+    has_sub_frames = len(names) > 1 and names[1].lower() == "sub frame"
+    sub_frames = np.nan_to_num(values[:, 1]) if has_sub_frames else np.zeros(1)
+    samples_per_frame = sub_frames.max() + 1
+    first_sample = max(timing.first_time(frame_numbers) - 1, 0) * samples_per_frame + sub_frames[0]
+    return _Section(rate=rate, start=first_sample / rate, owners=owners, names=names, units=units, values=values)
 
 
 def _add_markers(section: _Section, contents: Contents) -> None:
-    axes = [name.lower() for name in section.names]
-    firsts = [i for i in range(len(axes)) if axes[i : i + 3] == ["x", "y", "z"]]
-    xyz = section.values[:, np.add.outer(np.array(firsts, int), range(3))].astype(np.float32)
-    names = [section.groups[i] or str(number) for number, i in enumerate(firsts, 1)]
-    unit = section.units[firsts[0]] if firsts else None
+    x_columns = find_x_columns([name.lower() for name in section.names])
+    names = [section.owners[column] or str(number) for number, column in enumerate(x_columns, 1)]
+    unit = section.units[x_columns[0]] if x_columns else None
+    xyz = extract_positions(section.values, x_columns)
     contents.set_markers(xyz, section.rate, names, unit=unit, start=section.start)
     contents.find_subject_prefix(name.partition(":")[0] + ":" for name in names)
 
 
-def _add_devices(section: _Section, contents: Contents) -> None:
+def _add_channels(section: _Section, contents: Contents) -> None:
+    """Add the columns of a Devices section. A name that repeats is prefixed with that of its device."""
     check_columns(len(section.names) - 2, "channels")
-    for i, name in enumerate(section.names):
-        if name and name.lower() not in _COUNTERS:
-            device = section.groups[i]
-            shown = f"{device}: {name}" if device and section.names.count(name) > 1 else name
-            values = section.values[:, i].astype(np.float32)
-            contents.channels.append(
-                Channel(shown, values, section.rate, section.units[i] or None, section.start, device)
-            )
+    for column, name in enumerate(section.names):
+        if not name or name.lower() in _COUNTER_NAMES:
+            continue
+        device = section.owners[column]
+        full_name = f"{device}: {name}" if device and section.names.count(name) > 1 else name
+        values = section.values[:, column].astype(np.float32)
+        unit = section.units[column] or None
+        contents.channels.append(Channel(full_name, values, section.rate, unit, section.start, device))

@@ -1,69 +1,85 @@
-"""A folder with a file of JSON for each frame of a video, as OpenPose writes it."""
+"""Reader for a folder that has one JSON file for each frame of a video, as OpenPose writes.
+
+The last number in a file's name is its frame, as in "walk_000000000012_keypoints.json", and the rest of the name
+identifies the video. The reader allows for other files in the folder, and for a minority of frames that are missing or
+damaged, which become gaps.
+"""
 
 import os
 import re
-from contextlib import suppress
 from pathlib import Path
 
 from motiondb.errors import FormatError, listing
 from motiondb.formats.contents import Contents
 from motiondb.formats.source import Source
 from motiondb.formats.video import keypoints
-from motiondb.formats.video.detections import Detections, documents, is_one_frame
+from motiondb.formats.video.detections import VideoDetections, is_single_frame, parse_documents
+from motiondb.formats.video.tracked_people import add_tracked_people
 
-_NAME = re.compile(r"(?i)(?!\.)(.*?)(\d{1,15})(\D*)\.json(\.gz)?", re.ASCII)
-_LARGEST_FRAME = 2**20  # Bytes.
+_FILE_NAME = re.compile(r"(?i)(?!\.)(?P<prefix>.*?)(?P<frame>\d{1,15})(?P<suffix>\D*)\.json(\.gz)?", re.ASCII)
+_MAX_FRAME_FILE_BYTES = 2**20
 
 
 def recognises(source: Source) -> bool:
-    files = [path for numbered in _videos(source.path).values() for path in numbered.values()]
-    return len(files) > 1 and any(map(_is_frame, {files[0], files[len(files) // 2], files[-1]}))
+    files = [path for sequence in _find_sequences(source.path).values() for path in sequence.values()]
+    return _are_frame_files(files)
 
 
 def read(source: Source, contents: Contents) -> None:
-    videos = {name: files for name, files in _videos(source.path).items() if len(files) > 1 and _has_frames(files)}
-    if len(videos) != 1:
+    sequences = _find_sequences(source.path)
+    videos = {pattern: files for pattern, files in sequences.items() if _are_frame_files(list(files.values()))}
+    if not videos:
+        raise FormatError("Its files are single frames, but not numbered as those of one video. Number them in order.")
+    if len(videos) > 1:
         raise FormatError(
             f"It holds the frames of {len(videos)} videos: {listing(videos)}. Give each video a folder of its own."
-            if videos
-            else "Its files are single frames, but not numbered as those of one video. Number them in order."
         )
-    detections, damaged = Detections(), {}
     (files,) = videos.values()
-    for number, path in files.items():
+
+    video = VideoDetections()
+    errors: dict[str, FormatError] = {}
+    for frame, path in files.items():
         try:
-            detections.add(documents(Source(path).text()), number)
+            video.add(parse_documents(Source(path).text()), frame)
         except FormatError as error:
-            damaged[path.name] = error
-    if 2 * len(damaged) > len(files):
-        name, cause = next(iter(damaged.items()))
-        raise FormatError(f"Most of its frames cannot be read. {name}: {cause}")
-    if damaged:
-        contents.doubts.append(f"Took the frames that cannot be read for gaps: {listing(damaged)}.")
-    if missing := max(files) - min(files) + 1 - len(files):
-        contents.notes.append(f"Its files' numbers skip {missing:,} frames.")
-    detections.frames.update(files)
-    detections.fill(contents)
+            errors[path.name] = error
+    if 2 * len(errors) > len(files):
+        name, first_error = next(iter(errors.items()))
+        raise FormatError(f"Most of its frames cannot be read. {name}: {first_error}")
+    if errors:
+        contents.doubts.append(f"Took the frames that cannot be read for gaps: {listing(errors)}.")
+    missing_count = max(files) - min(files) + 1 - len(files)
+    if missing_count:
+        contents.notes.append(f"Its files' numbers skip {missing_count:,} frames.")
+    video.frame_numbers.update(files)
+    add_tracked_people(contents, video)
 
 
-def _videos(folder: Path) -> dict[str, dict[int, Path]]:
-    """The numbered files of JSON, by the rest of their name, and then in the order of their last number."""
-    found: dict[str, dict[int, Path]] = {}
-    with suppress(OSError):
-        names = (_NAME.fullmatch(name) for name in os.listdir(folder) if ".json" in name.lower())
-        for name in sorted(filter(None, names), key=lambda name: (int(name[2]), name[0])):
-            found.setdefault(f"{name[1]}*{name[3]}", {}).setdefault(int(name[2]), folder / name[0])
-    return found
+def _find_sequences(folder: Path) -> dict[str, dict[int, Path]]:
+    """Group the numbered JSON files by a pattern such as "walk_*_keypoints", and order each group by number."""
+    try:
+        names = [name for name in os.listdir(folder) if ".json" in name.lower()]
+    except OSError:
+        return {}
+    matches = [match for match in map(_FILE_NAME.fullmatch, names) if match]
+    sequences: dict[str, dict[int, Path]] = {}
+    for match in sorted(matches, key=lambda match: (int(match["frame"]), match.string)):
+        sequence = sequences.setdefault(f"{match['prefix']}*{match['suffix']}", {})
+        sequence.setdefault(int(match["frame"]), folder / match.string)
+    return sequences
 
 
-def _has_frames(files: dict[int, Path]) -> bool:
-    paths = list(files.values())
-    return any(map(_is_frame, (paths[0], paths[len(paths) // 2], paths[-1])))
+def _are_frame_files(paths: list[Path]) -> bool:
+    """Tell whether there are several files, of which the first, the middle or the last holds a single frame."""
+    return len(paths) > 1 and any(map(_is_frame_file, dict.fromkeys([paths[0], paths[len(paths) // 2], paths[-1]])))
 
 
-def _is_frame(path: Path) -> bool:
-    with suppress(FormatError, OSError):
-        if path.stat().st_size <= _LARGEST_FRAME and keypoints.recognises(source := Source(path)):
-            values = documents(source.text())
-            return len(values) == 1 and is_one_frame(values[0])
-    return False
+def _is_frame_file(path: Path) -> bool:
+    try:
+        if path.stat().st_size > _MAX_FRAME_FILE_BYTES:
+            return False
+        source = Source(path)
+        documents = parse_documents(source.text()) if keypoints.recognises(source) else []
+    except (FormatError, OSError):
+        return False
+    return len(documents) == 1 and is_single_frame(documents[0])
