@@ -1,3 +1,5 @@
+"""C3D: processor types, parameters, points and analog channels."""
+
 import ezc3d
 import numpy as np
 import pytest
@@ -10,7 +12,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 @pytest.mark.parametrize("processor", ["intel", "dec", "mips"])
 @pytest.mark.parametrize("scale", [-1.0, 0.125])
-def test_every_processor_and_storage(save, processor, scale):
+def test_every_processor_type_and_storage_format(save, processor, scale):
     xyz = XYZ.copy()
     xyz[3, 1] = np.nan
     parameters = {"ANALOG:OFFSET": np.array([10, -20]), "ANALOG:SCALE": np.array([0.5, 0.25]), "ANALOG:GEN_SCALE": 0.5}
@@ -113,7 +115,7 @@ def test_model_outputs_are_not_markers_and_the_subject_stays_out_of_the_notes(sa
     assert "Knie" in str(motion.notes) and "Zoë" not in str(motion.notes)
 
 
-def test_rigid_bodies_are_no_subject_and_repeated_labels_are_kept(save):
+def test_rigid_bodies_are_not_subjects_and_repeated_labels_are_kept(save):
     labels = ["Arm:M1", "Leg:M1", "Leg:M1", "Hip:M1"]
     parameters = {"POINT:LABELS": labels, "SUBJECTS:NAMES": ["Arm", "Leg", "Hip"]}
     motion = read(save("walk.c3d", c3d(XYZ[:, [0, 1, 2, 2]], parameters=parameters)))

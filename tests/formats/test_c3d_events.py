@@ -1,3 +1,5 @@
+"""C3D: events, their sides and their subjects."""
+
 import struct
 
 import numpy as np

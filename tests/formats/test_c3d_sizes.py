@@ -1,3 +1,5 @@
+"""C3D: headers that disagree with the parameters or with the size of the file."""
+
 import struct
 
 import numpy as np

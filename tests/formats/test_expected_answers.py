@@ -17,23 +17,23 @@ def entries(folder):
     return json.loads((folder / "expected.json").read_text(encoding="utf-8"))["files"]
 
 
-def check_stream(motion, right):
-    stream = motion.streams[right["stream"]]
-    assert len(stream.data) == right.get("frames", len(stream.data))
-    assert len(stream.names) == right.get("count", len(stream.names))
-    assert stream.rate == pytest.approx(right.get("rate", stream.rate), rel=2e-3)
-    if sample := right.get("sample"):
+def check_stream(motion, expected):
+    stream = motion.streams[expected["stream"]]
+    assert len(stream.data) == expected.get("frames", len(stream.data))
+    assert len(stream.names) == expected.get("count", len(stream.names))
+    assert stream.rate == pytest.approx(expected.get("rate", stream.rate), rel=2e-3)
+    if sample := expected.get("sample"):
         near = np.isclose(stream.data[sample["frame"]], sample["value"], rtol=1e-4, atol=1e-4)
         assert near.reshape(len(near), -1).all(axis=1).any()
 
 
-def check_body(stream, right):
+def check_body(stream, expected):
     facts = body.describe(stream)
     assert facts["recognised"], facts["problem"]
-    for landmark, points in right.get("landmarks", {}).items():
+    for landmark, points in expected.get("landmarks", {}).items():
         found = set(facts["mapping"][landmark])
-        assert found == set(points) if right.get("only") else found >= set(points), landmark
-    if apart := right.get("apart"):
+        assert found == set(points) if expected.get("only") else found >= set(points), landmark
+    if apart := expected.get("apart"):
         bare = [name.rpartition(":")[2] for name in stream.names]
         one, other = stream.data[round(apart["time"] * stream.rate), [bare.index(name) for name in apart["points"]]]
         assert np.linalg.norm(one - other) * METRES[stream.unit] == pytest.approx(apart["metres"], abs=0.01)
@@ -48,18 +48,18 @@ def check_not_positions(path):
     assert points.shape != angles.shape or not np.allclose(points, angles, atol=0.01)
 
 
-def check(path, right, *, may_warn=False):
-    if right.get("not_positions"):
+def check(path, expected, *, may_warn=False):
+    if expected.get("not_positions"):
         return check_not_positions(path)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore" if may_warn else "error", MotionDBWarning)
-        motion = read(path, **right.get("options", {}))
-    check_stream(motion, right)
-    if "also" in right:
-        check_stream(motion, right["also"])
-    if right.get("body"):
-        check_body(motion.mocap, right)
-    assert not (right.get("no_emg") and motion.emg)
+        motion = read(path, **expected.get("options", {}))
+    check_stream(motion, expected)
+    if "also" in expected:
+        check_stream(motion, expected["also"])
+    if expected.get("body"):
+        check_body(motion.mocap, expected)
+    assert not (expected.get("no_emg") and motion.emg)
 
 
 @pytest.mark.parametrize("name", entries(INPUTS))

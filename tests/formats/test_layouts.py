@@ -85,7 +85,7 @@ def test_a_long_table_of_channels(save):
     assert (emg.names, emg.unit, emg.rate) == (MUSCLES, "mV", 1000)
 
 
-def test_rows_that_share_a_time_are_points_only_if_they_take_turns(save):
+def test_rows_that_share_a_time_are_points_only_if_they_are_interleaved(save):
     times, slow = np.repeat(FRAMES / 50, 3), XYZ[:1] + FRAMES[:, None, None]
     mocap = read(save("a.csv", "time,x,y,z\n" + rows(times, slow.reshape(-1, 3)))).mocap
     np.testing.assert_array_equal(mocap.data, slow)
@@ -137,7 +137,7 @@ def test_image_points_and_their_confidence(save):
     assert motion.emg is None
 
 
-def test_rotations_beside_positions_are_no_points(save):
+def test_rotations_beside_positions_are_not_points(save):
     values = np.dstack([np.full((12, 3, 4), 0.5), XYZ])
     flat = table(values, [f"{name}_{part}" for name in POINTS for part in ("qx", "qy", "qz", "qw", *"xyz")], rate=100)
     stacked = (
@@ -205,7 +205,7 @@ def test_full_width_forms_row_numbers_summaries_and_words(save, text):
     assert (emg.names, emg.unit, emg.rate) == (MUSCLES, "mV", 1000)
 
 
-def test_a_second_trial_below_the_first_is_not_dropped_in_silence(save):
+def test_a_second_trial_below_the_first_is_not_silently_dropped(save):
     with pytest.warns(MotionDBWarning, match="ends before line 123"):
         np.testing.assert_array_equal(read(save("a.csv", table() + "\n" + table(-EMG))).emg.data, EMG)
 

@@ -1,3 +1,5 @@
+"""Real files from public collections, compared with their expected answers."""
+
 import json
 import re
 

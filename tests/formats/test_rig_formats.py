@@ -1,3 +1,5 @@
+"""Animated skeletons in glTF, FBX, MVNX, BVH and Theia3D's C3D."""
+
 import sys
 
 import numpy as np
@@ -15,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 MAKERS = {"a.bvh": bvh, "a.glb": Gltf().glb, "a.gltf": Gltf().text, "a.fbx": fbx, "a.mvnx": mvnx}
 LONGER = Take(frames=20, seed=1)
-SIX = "Xposition Yposition Zposition Zrotation Xrotation Yrotation"
+SIX_CHANNELS = "Xposition Yposition Zposition Zrotation Xrotation Yrotation"
 
 
 def in_order(stream, names=NAMES):
@@ -37,7 +39,7 @@ def test_every_format_gives_the_same_joints_and_the_same_rotations(save, tmp_pat
 
 
 @pytest.mark.parametrize("name", MAKERS)
-def test_a_file_that_is_cut_off_is_called_so(save, name):
+def test_a_truncated_file_is_reported_as_cut_short(save, name):
     content = MAKERS[name]()
     for share in (0.3, 0.8, 0.98):
         with pytest.raises(MotionDBError, match="cut short"):
@@ -51,7 +53,7 @@ def test_text_that_an_editor_saved_again(save, name):
     np.testing.assert_array_equal(again.mocap.data, read(save(name, text)).mocap.data)
 
 
-def test_a_word_after_the_frames_of_a_bvh_is_no_cut(save):
+def test_text_after_the_frames_of_a_bvh_is_not_truncation(save):
     assert len(read(save("a.bvh", bvh() + "END\n")).mocap.data) == 12
 
 
@@ -176,5 +178,5 @@ def test_theia_segments_become_points(tmp_path, markers):
 )
 def test_bvh_position_channels(save, channels, steps):
     frames = np.tile(np.pad([[7, 90, 7], *channels], [(0, 0), (0, 3)]).ravel(), (3, 1))
-    points = read(save("a.bvh", files.bvh(frames, channels=[SIX] * 3))).mocap
+    points = read(save("a.bvh", files.bvh(frames, channels=[SIX_CHANNELS] * 3))).mocap
     np.testing.assert_allclose(points.data[0], np.cumsum([[7, 90, 7], *steps], axis=0))

@@ -1,3 +1,5 @@
+"""BVH and ASF/AMC: forward kinematics, and the choice of a skeleton file."""
+
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -5,13 +7,13 @@ from scipy.spatial.transform import Rotation
 from motiondb import MotionDBError, MotionDBWarning, read
 from tests.formats.files import ANGLES, ASF, EMG, amc, bvh, rows
 
-MOVES = "Xposition Yposition Zposition"
+POSITION_CHANNELS = "Xposition Yposition Zposition"
 
 
 @pytest.mark.parametrize("order", ["XYZ", "XZY", "YXZ", "YZX", "ZXY", "ZYX"])
 def test_bvh_agrees_with_scipy_in_every_rotation_order(save, order):
-    turns = " ".join(f"{axis}rotation" for axis in order)
-    motion = read(save("a.bvh", bvh(ANGLES, channels=(f"{MOVES} {turns}", turns, turns))))
+    rotations = " ".join(f"{axis}rotation" for axis in order)
+    motion = read(save("a.bvh", bvh(ANGLES, channels=(f"{POSITION_CHANNELS} {rotations}", rotations, rotations))))
     hips, knee = (Rotation.from_euler(order, ANGLES[:, i : i + 3], degrees=True) for i in (3, 6))
     expected = np.cumsum([ANGLES[:, :3], hips.apply([0, -40, 5]), (hips * knee).apply([3, -45, 0])], axis=0)
     np.testing.assert_allclose(motion.mocap.data, expected.swapaxes(0, 1), atol=1e-4)
@@ -20,7 +22,11 @@ def test_bvh_agrees_with_scipy_in_every_rotation_order(save, order):
 
 def test_bvh_positions_replace_the_offset_below_a_dummy_root(save):
     names = ("rig:Root.001", "Left Hip End", "End")
-    channels = ("", f"{MOVES} Zrotation Xrotation Yrotation", f"Zrotation Xrotation Yrotation {MOVES}")
+    channels = (
+        "",
+        f"{POSITION_CHANNELS} Zrotation Xrotation Yrotation",
+        f"Zrotation Xrotation Yrotation {POSITION_CHANNELS}",
+    )
     motion = read(save("a.bvh", bvh(ANGLES, names, channels)))
     hip = ANGLES[:, :3] + [1, 2, 3]
     end = hip + Rotation.from_euler("ZXY", ANGLES[:, 3:6], degrees=True).apply(ANGLES[:, 9:])
@@ -55,8 +61,8 @@ def test_amc_agrees_with_scipy(save):
     world, expected = Rotation.from_euler("xyz", ANGLES[:, 3:6], degrees=True), [ANGLES[:, :3]]
     bones = [([10, 0, 20], ANGLES[:, 6:9], [0, -7.5, 0]), ([0, 30, 20], ANGLES[:, 9:] * [1, 0, 0], [0, -3.6, 4.8])]
     for axis, angles, bone in bones:
-        own = Rotation.from_euler("xyz", axis, degrees=True)
-        world = world * own * Rotation.from_euler("xyz", angles, degrees=True) * own.inv()
+        local_frame = Rotation.from_euler("xyz", axis, degrees=True)
+        world = world * local_frame * Rotation.from_euler("xyz", angles, degrees=True) * local_frame.inv()
         expected.append(expected[-1] + world.apply(bone))
     np.testing.assert_allclose(motion.mocap.data, np.stack(expected, axis=1), atol=1e-4)
     assert (motion.mocap.names, motion.mocap.parents) == (("root", "femur", "tibia"), (-1, 0, 1))

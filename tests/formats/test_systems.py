@@ -105,7 +105,7 @@ def test_bids(tmp_path):
     assert read(made.bids(tmp_path / "b", latency=FRAMES / 80)).mocap.rate == 80
 
 
-def test_ntu_follows_each_id_and_takes_the_one_who_moves(save):
+def test_ntu_tracks_each_id_and_takes_the_one_who_moves(save):
     chair = np.tile(np.resize(XYZ / 4000, (25, 3)), (5, 1, 1))
     walker = chair + np.arange(5)[:, None, None] / 8
     chair[0] = walker[0] = walker[2] = np.nan
@@ -129,7 +129,7 @@ def test_a_workbook_goes_through_the_text_readers(save):
     same(read(save("text.xls", table())).emg.data, EMG)
 
 
-def test_a_workbooks_times_facts_and_sheets_of_angles(save):
+def test_a_workbooks_times_metadata_and_sheets_of_angles(save):
     timed = [["when", *AXES], *([datetime.time(9, 0, 0, 20_000 * i), *XYZ[i].ravel()] for i in range(12))]
     assert read(save("a.xlsx", workbook(Take=timed))).mocap.rate == 50
     angles, places = ([["Frame", *AXES], *([i, *xyz[i].ravel()] for i in range(12))] for xyz in (-XYZ, XYZ))
@@ -138,7 +138,7 @@ def test_a_workbooks_times_facts_and_sheets_of_angles(save):
     assert mocap.rate == 60
 
 
-def test_bombs_and_stray_cells_are_refused(save):
+def test_decompression_bombs_and_stray_cells_are_refused(save):
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("a.npy", bytes(2**24 + 1))
@@ -186,7 +186,7 @@ def test_layouts_of_arrays(save, array, points):
     same(read(save("a.npz", npz(data=array, fps=30))).mocap.data, points)
 
 
-def test_arrays_of_no_use_are_left_out(save):
+def test_unusable_arrays_are_left_out(save):
     garbled = np.array([0x110000, 0xD800, 65], "<u4").view("<U1")
     assert read(save("a.npz", npz(markers=XYZ, names=garbled, rate=100))).mocap.names == ("1", "2", "3")
     for kind in ("c8", "V4"):
@@ -217,6 +217,11 @@ def test_a_known_format_is_named_with_its_conversion(save, name, content, messag
         read(save(name, content))
 
 
-def test_the_text_formats_are_told_by_content(save):
+def test_the_text_formats_are_detected_by_content(save):
     told = [read(save("a", TABLES[name])).header["format"] for name in ("lift.anc", "skeleton.tsv", "flattened.sto")]
     assert told == ["ANC", "Qualisys TSV", "MOT/STO"]
+
+
+@pytest.mark.parametrize(("spelling", "unit"), [("Meters", "m"), ("Centimeters", "cm"), ("mm", "mm"), ("Feet", None)])
+def test_motive_length_units(save, spelling, unit):
+    assert read(save("a.csv", TEXTS["motive.csv"].replace("Millimeters", spelling))).mocap.unit == unit

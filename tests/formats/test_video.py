@@ -1,3 +1,5 @@
+"""The output of pose estimators: parsing, tracking people and naming keypoints."""
+
 import json
 
 import numpy as np
@@ -17,7 +19,7 @@ OTHER = sure(film(solid("walk"), 80).mocap.data[:40] * 0.6 + (900, 0))
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_each_person_is_followed_through_changes_of_order_and_absences(kind, tmp_path):
+def test_each_person_is_tracked_through_changes_of_order_and_absences(kind, tmp_path):
     main = MAIN.copy()
     main[7, 9, 2] = 0.05
     frames = [[one, other][:: (-1) ** (n // 3 + 1)] for n, (one, other) in enumerate(zip(main, OTHER, strict=True))]
@@ -37,21 +39,21 @@ def test_each_person_is_followed_through_changes_of_order_and_absences(kind, tmp
         motiondb.read(path)
 
 
-def test_people_who_walk_past_each_other_keep_their_own_paths():
+def test_people_who_walk_past_each_other_keep_their_own_tracks():
     along = np.linspace(0, 900, 40)[:, None, None] * (1, 0)
     there, back = MAIN[:, :, :2] + along, MAIN[::-1, :, :2] * 0.95 + along[::-1] + (50, 25)
     shuffled = np.random.default_rng(0).permutation(80)
-    people, _ = track_people(
+    tracks, _ = track_people(
         np.tile(np.arange(40), 2)[shuffled], np.concatenate([there, back])[shuffled], [None] * 80, 30
     )
-    assert [shuffled[own].tolist() for own in people] == [list(range(40)), list(range(40, 80))]
+    assert [shuffled[track].tolist() for track in tracks] == [list(range(40)), list(range(40, 80))]
 
 
 def test_somebody_who_leaves_is_the_same_on_their_return_and_not_a_bystander():
     frames = np.r_[0:40, 100:140, 30:70]
     points = np.concatenate([MAIN, MAIN + np.array([500, 0, 0]), OTHER * 0.5 + (1500, 0, 0)])[:, :, :2]
-    people, _ = track_people(frames, points, [None] * 120, 30)
-    assert [own.tolist() for own in people] == [list(range(80)), list(range(80, 120))]
+    tracks, _ = track_people(frames, points, [None] * 120, 30)
+    assert [track.tolist() for track in tracks] == [list(range(80)), list(range(80, 120))]
 
 
 def test_a_folder_survives_strays_and_a_damaged_or_missing_frame(tmp_path):
@@ -100,7 +102,7 @@ def test_seventeen_points_of_an_animal_do_not_get_a_persons_names(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("text", "said"),
+    ("text", "message"),
     [
         ('[{"image_id": 1, "keypoints": [1, 2, 0.9, 4', "cut short"),
         ('[{"image_id": 1, "keypoints": [1, 2, 0.9, 4]}]', "not lists of numbers"),
@@ -108,13 +110,13 @@ def test_seventeen_points_of_an_animal_do_not_get_a_persons_names(tmp_path):
         (json.dumps([{"people": []}] * 3), "Nobody"),
     ],
 )
-def test_bad_json_says_why(text, said, tmp_path):
+def test_bad_json_says_why(text, message, tmp_path):
     (tmp_path / "poses.json").write_text(text)
-    with pytest.raises(FormatError, match=said):
+    with pytest.raises(FormatError, match=message):
         motiondb.read(tmp_path / "poses.json", rate=30)
 
 
-def test_deeplabcut_gives_each_individual_with_gaps_where_it_is_unsure(tmp_path):
+def test_deeplabcut_gives_each_individual_with_gaps_where_the_likelihood_is_low(tmp_path):
     main, other = MAIN.copy(), OTHER.copy()
     main[3, 4, 2], other[:25] = 0.01, np.nan
     one = motiondb.read(write_deeplabcut(tmp_path / "one.csv", {"": main}), rate=30).mocap

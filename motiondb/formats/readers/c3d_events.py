@@ -2,7 +2,7 @@
 
 import math
 
-from motiondb.formats.readers.c3d_parameters import ParameterSection, ProcessorType, decode_text
+from motiondb.formats.readers.c3d_parameters import ParameterSection, ProcessorType, decode_string
 from motiondb.formats.readers.common import pad_texts
 from motiondb.formats.readers.event_labels import labelled_event
 from motiondb.motion import Event
@@ -61,7 +61,7 @@ def _header_events(header: bytes, processor: ProcessorType) -> list[Event]:
     events = []
     for slot, time in enumerate(processor.floats(header[_TIMES_START : _TIMES_START + 4 * count])):
         label_start = _LABELS_START + slot * label_bytes
-        events.append(labelled_event(_round_time(time), decode_text(header[label_start : label_start + label_bytes])))
+        events.append(labelled_event(_round_time(time), decode_string(header[label_start : label_start + label_bytes])))
     return events
 
 

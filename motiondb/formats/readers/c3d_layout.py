@@ -246,5 +246,5 @@ def _correct_frame_overflow(layout: DataLayout, parameters: ParameterSection, da
 
 def _join_words(words: np.ndarray) -> int:
     """Join two 16-bit words, the low one first, into an unsigned 32-bit integer. A missing word counts as 0."""
-    low, high, *_ = [*np.nan_to_num(words[:2]), 0, 0]
-    return int(low) % 2**16 + (int(high) % 2**16 << 16)
+    unsigned = [int(word) & _MAX_UINT16 for word in np.nan_to_num(words[:2])]
+    return sum(word << (16 * position) for position, word in enumerate(unsigned))

@@ -54,7 +54,7 @@ class ParameterSection:
             name_length = abs(_signed_byte(section[position]))  # It is negative if the record is locked.
             group_id = _signed_byte(section[position + 1])
             name_end = position + 2 + name_length
-            name = decode_text(section[position + 2 : name_end]).upper()
+            name = decode_string(section[position + 2 : name_end]).upper()
             if group_id < 0:
                 group_names[-group_id] = name
             elif (value := _parse_value(section, name_end + 2, processor)) is not None:
@@ -98,7 +98,7 @@ class ParameterSection:
         return [self.values[key] for key in itertools.takewhile(self.values.__contains__, keys)]
 
 
-def decode_text(data: bytes) -> str:
+def decode_string(data: bytes) -> str:
     """Decode a fixed-width string, which is padded with spaces or ends at a null byte."""
     return decode_field(data.partition(b"\0")[0]).strip()
 
@@ -120,7 +120,7 @@ def _parse_value(section: bytes, position: int, processor: ProcessorType) -> Par
     data = section[data_start : data_start + size]
     if data_type == _CHARACTER:
         width = max(dimensions[0], 1) if dimensions else 1
-        return [decode_text(data[start : start + width]) for start in range(0, size, width)]
+        return [decode_string(data[start : start + width]) for start in range(0, size, width)]
     if data_type == _BYTE:
         return np.frombuffer(data, np.uint8)
     return processor.integers(data) if data_type == _INTEGER else processor.floats(data)

@@ -81,7 +81,7 @@ def read(source: Source, contents: Contents) -> None:
     corrected_file = b"".join(
         [data[: _RECORD_COUNT.start], b"%-8d" % layout.count, data[_RECORD_COUNT.stop : layout.data_start], records]
     )
-    contents.header.update({key: _decode_text(data[field]) for key, field in _METADATA_FIELDS.items()})
+    contents.header.update({key: _field_text(data[field]) for key, field in _METADATA_FIELDS.items()})
     contents.has_clock = False
     is_discontinuous = data[_VARIANT] in (b"EDF+D", b"BDF+D")
     onsets = _record_onsets(records, layout) if is_discontinuous else None
@@ -97,10 +97,10 @@ def read(source: Source, contents: Contents) -> None:
 
 def _parse_layout(data: bytes) -> _RecordLayout:
     """Parse the header as far as is needed to check it against the size of the file."""
-    claimed_records = to_number(_decode_text(data[_RECORD_COUNT]))
-    duration = to_number(_decode_text(data[_RECORD_DURATION]))
-    claimed_signals = to_number(_decode_text(data[_SIGNAL_COUNT]))
-    header_size = to_number(_decode_text(data[_HEADER_SIZE]))
+    claimed_records = to_number(_field_text(data[_RECORD_COUNT]))
+    duration = to_number(_field_text(data[_RECORD_DURATION]))
+    claimed_signals = to_number(_field_text(data[_SIGNAL_COUNT]))
+    header_size = to_number(_field_text(data[_HEADER_SIZE]))
     has_signals = 1 <= claimed_signals < 1e4 and claimed_signals.is_integer()
     if not (has_signals and duration > 0 and header_size == _HEADER_BYTES * (claimed_signals + 1)):
         raise FormatError(
@@ -130,19 +130,19 @@ def _parse_layout(data: bytes) -> _RecordLayout:
 
 def _signal_fields(data: bytes, *, start: int, width: int, count: int) -> list[str]:
     """Return one field of the header for each of ``count`` signals."""
-    return [_decode_text(data[offset : offset + width]) for offset in range(start, start + width * count, width)]
+    return [_field_text(data[offset : offset + width]) for offset in range(start, start + width * count, width)]
 
 
-def _decode_text(data: bytes) -> str:
+def _field_text(data: bytes) -> str:
     return decode_field(data).strip(" \0")
 
 
 def _make_channel(signal: EdfSignal | BdfSignal, contents: Contents) -> Channel:
     """Convert a signal to a channel in its physical dimension, or in digital counts if it has no calibration."""
     # Latin-1 gives back the header's own bytes, which may be in UTF-8.
-    label = _decode_text(signal.label.encode("latin-1"))
-    unit = _decode_text(signal.physical_dimension.encode("latin-1")) or None
-    transducer = _decode_text(signal.transducer_type.encode("latin-1"))
+    label = _field_text(signal.label.encode("latin-1"))
+    unit = _field_text(signal.physical_dimension.encode("latin-1")) or None
+    transducer = _field_text(signal.transducer_type.encode("latin-1"))
     if signal.digital_min == signal.digital_max or signal.physical_min == signal.physical_max:
         contents.doubts.append(f"{label} has no calibration, so its raw counts are read.")
         return Channel(label, signal.digital.astype(np.float32), signal.sampling_frequency, description=transducer)

@@ -69,7 +69,7 @@ def _describe_stack(stack: Any, baked: Any) -> dict[str, Any]:
     """Summarise an animation stack: its time span, the nodes that it has keys for or moves, and its key rate."""
     tracks = [(node.typed_id, keys) for node in baked.nodes for keys in (node.rotation_keys, node.translation_keys)]
     moved = {node for node, keys in tracks if len(keys) > 2 or (len(keys) == 2 and keys[0].value != keys[1].value)}
-    densest_keys = max((keys for _, keys in tracks), key=len, default=[])
+    densest_keys: Any = max((keys for _, keys in tracks), key=len, default=[])
     begin = max(stack.time_begin, baked.key_time_min)
     end = min(stack.time_end, baked.key_time_max)
     if not begin < end:

@@ -15,8 +15,7 @@ from motiondb.formats.readers.common import extract_positions, find_x_columns, p
 from motiondb.formats.source import Source
 from motiondb.formats.tables import timing
 from motiondb.formats.tables.sheet import Sheet, to_number
-
-_UNITS = {"meters": "m", "centimeters": "cm", "millimeters": "mm"}
+from motiondb.units import metric_symbol
 
 
 def recognises(source: Source) -> bool:
@@ -57,7 +56,7 @@ def read(source: Source, contents: Contents) -> None:
         extract_positions(values, x_columns),
         timing.checked_rate(contents, stated_rate, times),
         [names[column] for column in x_columns],
-        unit=_UNITS.get(fields.get("length units", "").lower()),
+        unit=metric_symbol(fields.get("length units")),
         start=timing.first_time(times),
     )
     # A skeleton is named after its performer, but a rigid body is not.

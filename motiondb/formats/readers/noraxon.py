@@ -7,12 +7,13 @@ whose column is called "value" and whose name and unit are among the fields.
 
 import numpy as np
 
-from motiondb.channels import VOLTS, plain_unit, split_unit
+from motiondb.channels import split_unit
 from motiondb.formats.contents import Contents
 from motiondb.formats.limits import check_columns
 from motiondb.formats.source import Source
 from motiondb.formats.tables.columns import Column, add_columns, is_time
 from motiondb.formats.tables.sheet import Sheet, to_number
+from motiondb.units import VOLTS, normalise_unit
 
 
 def recognises(source: Source) -> bool:
@@ -43,4 +44,4 @@ def _parse_heading(heading: str, fields: dict[str, str]) -> Column:
     if heading.lower() == "value":
         return Column(fields.get("name", "value"), fields.get("units"))
     name, unit = split_unit(heading)
-    return Column(heading if plain_unit(unit) in VOLTS else name, unit)
+    return Column(heading if normalise_unit(unit) in VOLTS else name, unit)

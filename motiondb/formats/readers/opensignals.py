@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from motiondb.channels import COUNTS, Role, role_of_name, says_emg
+from motiondb.channels import Role, role_of_name, says_emg
 from motiondb.errors import FormatError
 from motiondb.formats.contents import Channel, Contents
 from motiondb.formats.limits import check_columns
@@ -22,6 +22,7 @@ from motiondb.formats.readers.common import has_columns
 from motiondb.formats.source import Source
 from motiondb.formats.tables import timing
 from motiondb.formats.tables.sheet import Sheet, split
+from motiondb.units import ADC_COUNTS
 
 _METADATA_KEYS = ("device", "date", "time", "comments")
 
@@ -84,7 +85,7 @@ def _parse_device(entry: dict[str, Any]) -> _Device:
 def _make_channel(name: str, samples: np.ndarray, rate: float, sensor: str) -> Channel:
     # A converted export holds physical values, in a unit that its header does not give.
     is_raw = (samples == np.rint(samples)).all()
-    return Channel(name, samples.astype(np.float32), rate, COUNTS if is_raw else None, role=_role_of_sensor(sensor))
+    return Channel(name, samples.astype(np.float32), rate, ADC_COUNTS if is_raw else None, role=_role_of_sensor(sensor))
 
 
 def _role_of_sensor(sensor: str) -> Role | None:

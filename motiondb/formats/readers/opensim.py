@@ -14,7 +14,7 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
-from motiondb.channels import LENGTHS, Role, is_telling, role_of_name, split_unit
+from motiondb.channels import Role, is_telling, role_of_name, split_unit
 from motiondb.errors import FormatError
 from motiondb.formats.contents import Contents
 from motiondb.formats.readers.common import has_columns
@@ -22,13 +22,14 @@ from motiondb.formats.source import Source
 from motiondb.formats.tables.columns import Column, add_columns, is_time
 from motiondb.formats.tables.points import axis_of
 from motiondb.formats.tables.sheet import Sheet
+from motiondb.units import METRES
 
 # Tables of these data types pack several numbers into each cell, separated by commas.
 _COMPONENTS_OF_DATA_TYPE = {"vec3": ("x", "y", "z"), "quaternion": ("quat w", "quat x", "quat y", "quat z")}
 # Fields of the lower-case header.
 _DATA_TYPE_FIELD = re.compile(r"datatype\W{1,3}(vec3|quaternion)")
 _ROW_COUNT_FIELD = re.compile(r"(?:nrows|datarows)\W{1,3}(\d{1,12})")
-_LENGTH_UNIT_FIELD = re.compile(rf"(?m)^\W?units\W{{1,3}}({'|'.join(LENGTHS)})\W*?$")
+_LENGTH_UNIT_FIELD = re.compile(rf"(?m)^\W?units\W{{1,3}}({'|'.join(METRES)})\W*?$")
 _IN_DEGREES_FIELD = re.compile(r"(?m)^\W?indegrees\W{1,3}(yes|no)")
 _COORDINATES_TITLE = re.compile(r"(?m)^\W?(name\W{1,3})?(coordinates|inverse kinematics)\b")
 # Names of columns.

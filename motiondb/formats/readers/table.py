@@ -218,10 +218,10 @@ def _append_vector_components(table: Table, vector_columns: dict[int, Column], r
 
 def _check_times_are_readable(table: Table, first_row: int) -> None:
     """Report a time column that is all text, which would otherwise be reported only as a missing rate."""
-    time_columns = [i for i, column in enumerate(table.columns) if clocks.mentions_time(column.name)]
-    if time_columns and table.text_columns.issuperset(time_columns):
-        first_cell = table.text(time_columns[0])[0]
-        heading = table.columns[time_columns[0]].name
+    time_indices = [i for i, column in enumerate(table.columns) if clocks.mentions_time(column.name)]
+    if time_indices and table.text_columns.issuperset(time_indices):
+        first_cell = table.text(time_indices[0])[0]
+        heading = table.columns[time_indices[0]].name
         raise FormatError(
             f"Line {first_row + 1} has {first_cell[:40]!r} for {heading[:60]}, which gives no rate. "
             "Write the times as bare numbers or as 10:00:00.125, or give rate= (--rate)."
