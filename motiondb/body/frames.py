@@ -19,9 +19,9 @@ _MIN_POINTS_IN_VIEW = 0.5  # A person is in view with this share of the points t
 
 
 def sample(frames: np.ndarray, count: int) -> np.ndarray:
-    """Return about ``count`` evenly spaced frames, as a view."""
-    step = max(len(frames) // count, 1)
-    return frames[step // 2 :: step]
+    """Return about ``count`` evenly spaced frames, without copying them."""
+    step = len(frames) // count
+    return frames[step // 2 :: step] if step > 1 else frames
 
 
 def trim_to_movement(stream: Stream) -> Stream:

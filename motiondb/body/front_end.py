@@ -112,18 +112,14 @@ class RecordedBody:
     @property
     def positions(self) -> np.ndarray:
         """The landmarks in the stream's coordinates: (frames, landmarks, 3), or 2 in 2D. NaN where one is unknown."""
-        if self._positions is None:
-            if not self.landmark_map.flat:
-                self._positions = self.landmark_map.whole_positions(self.rows)
-                self._is_gap_free = self._positions is not None
-            if self._positions is None:
-                self._positions = self.landmark_map.positions(self.frames)
-        return self._positions
+        return self._compute_positions() if self._positions is None else self._positions
 
     @property
     def is_gap_free(self) -> bool:
         """Whether the points are in 3D and have no gap, so that every landmark present is known in every frame."""
-        return self.positions is not None and self._is_gap_free
+        if self._positions is None:
+            self._compute_positions()
+        return self._is_gap_free
 
     @property
     def orientation(self) -> geometry.Orientation:
@@ -139,6 +135,13 @@ class RecordedBody:
         if self._keypoints is None:
             raise InputError(geometry.NO_SIZE)
         return self._keypoints
+
+    def _compute_positions(self) -> np.ndarray:
+        """Use the kernel for 3D points without gaps, and otherwise the general method, which substitutes points."""
+        positions = None if self.landmark_map.flat else self.landmark_map.whole_positions(self.rows)
+        self._is_gap_free = positions is not None
+        self._positions = self.landmark_map.positions(self.frames) if positions is None else positions
+        return self._positions
 
     def in_metres(self, length: float) -> float:
         """Convert a length from the stream's unit. The result is NaN if that unit is not known."""

@@ -65,12 +65,10 @@ def orient(positions: np.ndarray) -> Orientation:
 def orient_gap_free(positions: np.ndarray) -> Orientation:
     """Do the same as ``orient``, for landmarks that have the pelvis in every frame."""
     positions = np.asarray(sample(positions, _SAMPLED_FRAMES), np.float64, "C")
-    size = _check_proportions(median_lengths(positions, _SEGMENTS))[0]
+    axes = np.zeros((3, 3))
+    size, up_axis, mirrored = _orient(positions, axes)
     if not size > 0:
         raise InputError(NO_SIZE)
-    up_axis = _up_axis(positions, size)
-    axes = np.zeros((3, 3))
-    mirrored = _anatomical_axes(positions, up_axis, axes)
     return Orientation(AXES[up_axis], mirrored, axes, size)
 
 
@@ -92,6 +90,14 @@ def why_implausible(positions: np.ndarray) -> str | None:
         if (np.fmax.reduce(widths) < _MIN_WIDTH * size).any():
             return "the left and right sides coincide"
     return None
+
+
+@kernel
+def _orient(positions: np.ndarray, axes: np.ndarray) -> tuple[float, int, bool]:
+    """Return the size, the index of the up axis and whether the body is mirrored, and write ``axes``."""
+    size = _check_proportions(median_lengths(positions, _SEGMENTS))[0]
+    up_axis = _up_axis(positions, size)
+    return size, up_axis, _anatomical_axes(positions, up_axis, axes)
 
 
 @kernel(_nrt=False)
@@ -133,7 +139,7 @@ def median_lengths(positions: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     return medians
 
 
-@kernel
+@kernel(no_cpython_wrapper=True)
 def _up_axis(positions: np.ndarray, size: float) -> int:
     """Return the index of the one of ``AXES`` that has the most evidence of being up. Heights are in body heights.
 
@@ -201,7 +207,7 @@ def _up_axis(positions: np.ndarray, size: float) -> int:
     return best
 
 
-@kernel
+@_inner_kernel
 def _anatomical_axes(positions: np.ndarray, up_axis: int, axes: np.ndarray) -> bool:
     """Write forward, left and up into the zeros of ``axes``. Return whether the joints bend as in a mirror image."""
     keep_small()

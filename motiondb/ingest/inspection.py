@@ -76,11 +76,13 @@ def _gap_note(mocap: Stream, encoder: Encoder) -> str | None:
     long_count = np.count_nonzero(is_filled & ~is_short)
     unfilled_count = np.count_nonzero(~is_filled)
 
-    if not long_count:
-        note = f"{short_count} short ones are filled for searching, and {unfilled_count} are too long to fill."
-    else:
-        note = f"{short_count} short ones and {long_count} of over {MAX_SHORT_GAP:g} s are filled for searching"
-        note += f", and {unfilled_count} are too long to fill." if unfilled_count else "."
+    filled = f"{short_count} short ones"
+    if long_count:
+        filled += f" and {long_count} of over {MAX_SHORT_GAP:g} s"
     if unfilled_count and isinstance(encoder, Fuzzy):
-        note += " Those are in markers that are missing most of the time, which searches leave out."
-    return f"Marker gaps: {note}"
+        others = f", and {unfilled_count} are not: searches leave out markers that are rarely seen or badly tracked"
+    elif long_count:
+        others = ""
+    else:
+        others = f", and {unfilled_count} are too long to fill"
+    return f"Marker gaps: {filled} are filled for searching{others}."

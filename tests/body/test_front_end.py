@@ -61,7 +61,7 @@ def test_a_gap_is_reported_as_filled_exactly_when_the_encoder_fills_it(stream, p
     assert np.isfinite(track.values).all() and (key in track.keys) == is_filled
     assert [gap["filled"] for gap in describe(stream)["gaps"]] == [is_filled]
     note = inspection.describe(Motion(mocap=stream))["notes"][-1]
-    assert ("1 are too long to fill" not in note) == is_filled
+    assert ("1 are not" not in note) == is_filled and "1 are too long" not in note
 
 
 def test_the_note_follows_the_encoder():
