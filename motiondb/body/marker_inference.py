@@ -99,8 +99,8 @@ def infer_markers(layout: Layout, stream: Stream) -> Layout:
 @lru_cache(maxsize=256)
 def _find_unknowns(layout: Layout) -> _Unknowns | None:
     """Return None if the names alone show that there is nothing to infer."""
-    is_present = landmark_weights(layout).any(axis=1)
-    missing = frozenset(joint for joint in (*_MARKER_SITES, "hip") if not is_present[_JOINT_INDICES[joint]].any())
+    weights = landmark_weights(layout)
+    missing = frozenset(joint for joint in (*_MARKER_SITES, "hip") if not weights[_JOINT_INDICES[joint]].any())
     if not layout.has_skin_markers or not missing or "hip" in missing:
         return None
     points_by_name: dict[str, dict[str, int]] = {}  # By the name without its side, and then by the side.
