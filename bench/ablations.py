@@ -11,7 +11,7 @@ from unittest.mock import patch
 import numpy as np
 
 from motiondb.body import standard
-from motiondb.search import rerank
+from motiondb.search import distance
 from motiondb.signatures.cmeans import FuzzyCMeans
 from motiondb.signatures.fuzzy import codebook, descriptors
 
@@ -50,5 +50,5 @@ ABLATIONS: dict[str, Change] = {
     "The person's own proportions": _setting(standard, "_rig", _own_proportions),
     "No early and late in the signature": _setting(codebook, "signature", _timeless_signature),
     "m fixed at 2": _setting(codebook, "find_centres", _usual_centres),
-    "Re-ranked by alignment alone": _setting(rerank, "_ALIGNMENT_SHARE", 1.0),
+    "Re-ranked by alignment alone": _setting(distance, "ALIGNMENT_SHARE", 1.0),
 }

@@ -11,7 +11,7 @@ from bench.report import RESULTS, print_table
 from bench.timing import best_of
 from motiondb.features import svd, weighted_svd
 from motiondb.index import kernels
-from motiondb.search import rerank
+from motiondb.numerics import banded_dtw
 from motiondb.signatures import cmeans_kernels
 from motiondb.signatures.cmeans import FuzzyCMeans, memberships
 
@@ -21,7 +21,7 @@ _INNER_KERNELS = {
     svd._weigh: "f8[::1]",
     cmeans_kernels._weigh: "f4[:, ::1], f4[:, ::1], f8, b1, f4[:, ::1]",
     kernels._square: "f4[:, ::1], i8, f4[::1]",
-    rerank._warp: "i1[:, ::1], f4[::1], i1[:, ::1], i8, i8",
+    banded_dtw._warp: "i1[:, ::1], i1[:, :, ::1], i8",
 }
 
 

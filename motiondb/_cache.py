@@ -102,6 +102,13 @@ class LRUCache:
         with self._lock:
             self._size -= self._entries.pop(key, (None, 0))[1]
 
+    def copy(self) -> LRUCache:
+        """A cache with the same values, which changes independently of this one."""
+        duplicate = LRUCache(self._capacity, self._size_of)
+        with self._lock:
+            duplicate._entries, duplicate._size = self._entries.copy(), self._size
+        return duplicate
+
     def clear(self) -> None:
         """Drop every value."""
         with self._lock:

@@ -18,12 +18,14 @@ import numpy as np
 from motiondb._jit import for_each
 from motiondb._types import Progress
 from motiondb.analysis.exemplars import LONGEST, NEAREST, Exemplars, joined
+from motiondb.collection.filters.where import prepare_filter
+from motiondb.collection.local import LocalCollection
 from motiondb.errors import MismatchError
-from motiondb.search import segments
-from motiondb.search.query import block_weights, narrowed
+from motiondb.search.examples import missing_field_error
+from motiondb.search.query import block_weights
 from motiondb.search.request import Example, Request
-from motiondb.search.training import unlabelled
-from motiondb.search.view import View
+from motiondb.search.subsequence.segments import frame_embeddings
+from motiondb.search.variants import checked_query
 from motiondb.signatures.base import EMBEDDING_RATE
 from motiondb.store.entries import Label
 from motiondb.tabular import Results, Row
@@ -69,14 +71,16 @@ class _Candidate(NamedTuple):
     score: float
 
 
-def annotate(view: View, take: Example, request: Request, progress: Progress | None) -> Annotations:
-    space, allowed = view.space(request.parts), take.others(view.snapshot, view.mask(request.where))
-    if space is None:
-        raise unlabelled()
-    traces = segments.traces(space, narrowed(space, take.motion, request.using))
-    weights = block_weights(space.model, traces, request.using, view.snapshot.header.weights)
-    key = "exemplars", space.parts, tuple(weights.items()), None if allowed is None else hash(allowed.tobytes())
-    exemplars = view.remembered(key, lambda: Exemplars.gather(view.snapshot, space, weights, allowed))
+def annotate(collection: LocalCollection, take: Example, request: Request, progress: Progress | None) -> Annotations:
+    """See ``Database.annotate``."""
+    selection = take.others(collection, prepare_filter(collection, request.where))
+    if collection.is_empty:
+        raise missing_field_error(collection, "label", is_filtered=False)
+    fitted = collection.encoder(request.parts)
+    traces = frame_embeddings(fitted, checked_query(fitted, take.motion, request.using))
+    weights = block_weights(fitted.model, traces, request.using, collection.header.weights)
+    key = "exemplars", fitted.key, tuple(weights.items()), selection.filter, selection.excluded_id
+    exemplars = collection.cached_per_commit(key, lambda: Exemplars.gather(collection, fitted, weights, selection))
     if not exemplars.labels:
         raise MismatchError("No labelled motion has the take's kind of points or channels. Label some that do.")
     frames = joined(traces, exemplars.weights)[0]

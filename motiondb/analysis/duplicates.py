@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections import ChainMap, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -11,15 +10,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from motiondb import catalogue, index
+from motiondb import index
 from motiondb._jit import for_each
 from motiondb._types import Progress
 from motiondb.analysis import fingerprints
 from motiondb.analysis.fingerprints import Detail, Match
 from motiondb.analysis.relations import relation
-from motiondb.motion import STREAMS, Motion
-from motiondb.search.where import Where
-from motiondb.store.tables import Snapshot
+from motiondb.collection.base import Collection
+from motiondb.collection.filters.evaluation import Where
+from motiondb.collection.local import LocalCollection
+from motiondb.collection.records import entries, motion_by_id
+from motiondb.digests import sample_digest
+from motiondb.motion import STREAMS
 from motiondb.tabular import Results, Row, flat
 
 _PAGE = 1000
@@ -68,14 +70,14 @@ class _Candidate(NamedTuple):
     lags: list[int]
 
 
-def duplicates(db: Any, where: Where | None, progress: Progress | None) -> Groups:
-    """``db`` is local or on a cluster."""
-    ids = sorted(chain(*db._ask_all(_ids, where)))
+def duplicates(collection: Collection, where: Where | None, progress: Progress | None) -> Groups:
+    """See ``Database.duplicates``."""
+    ids = [entry.id for entry in entries(collection, where)]
     report = progress or (lambda done, total: None)
     distinct: dict[bytes, _Print] = {}
     found: list[tuple[_Print, _Print, Pair]] = []
     for start in range(0, len(ids), _PAGE):
-        for each in sorted(chain(*db._ask_all(_prints, ids[start : start + _PAGE])), key=lambda each: each.id):
+        for each in sorted(chain(*collection.map(_prints, ids[start : start + _PAGE])), key=lambda each: each.id):
             if (first := distinct.setdefault(each.digest, each)) is not each:
                 found.append((first, each, Pair(each.id, first.id, 0.0, "identical samples")))
         report(start, 2 * len(ids))
@@ -83,67 +85,43 @@ def duplicates(db: Any, where: Where | None, progress: Progress | None) -> Group
     for start in range(0, len(candidates), _PAGE // 4):
         some = candidates[start : start + _PAGE // 4]
         wanted = {(each.id, stream) for first, second, stream, _ in some for each in (first, second)}
-        for (first, second, stream, _), match in _confirmed(some, ChainMap(*db._ask_all(_details, wanted))):
-            offset, words = relation(db.get(first.id).motion, db.get(second.id).motion, stream, match.lag)
+        for (first, second, stream, _), match in _confirmed(some, ChainMap(*collection.map(_details, wanted))):
+            offset, words = relation(
+                motion_by_id(collection, first.id), motion_by_id(collection, second.id), stream, match.lag
+            )
             found.append((first, second, Pair(second.id, first.id, offset, words)))
         report(len(ids) + len(ids) * start // len(candidates), 2 * len(ids))
     report(2 * len(ids), 2 * len(ids))
     return _grouped(found)
 
 
-def are_copies(snapshot: Snapshot, first: int, second: int) -> bool:
+def are_copies(shard: LocalCollection, first: int, second: int) -> bool:
     """Whether two rows hold one performance."""
-    motions = snapshot.motion(first), snapshot.motion(second)
-    if _digest(motions[0]) == _digest(motions[1]):
+    motions = shard.snapshot.motion(first), shard.snapshot.motion(second)
+    if sample_digest(motions[0]) == sample_digest(motions[1]):
         return True
     stream = _chief_stream(*(list(motion.streams) for motion in motions))
-    a, b = (stream and Detail.of(stream, motion.streams[stream], _mapping(snapshot)) for motion in motions)
+    a, b = (stream and Detail.of(stream, motion.streams[stream], shard.landmarks) for motion in motions)
     return bool(a and b and fingerprints.confirmed(a, b, fingerprints.likely_lags(*map(fingerprints.profile, (a, b)))))
 
 
-def _ids(db: Any, where: Where | None) -> list[str]:
-    return [entry.id for entry in catalogue.entries(db._views, where)]
+def _prints(shard: LocalCollection, ids: Sequence[str]) -> list[_Print]:
+    def fingerprint(id: str, row: int) -> _Print:
+        motion = shard.snapshot.motion(row)
+        details = {name: Detail.of(name, stream, shard.landmarks) for name, stream in motion.streams.items()}
+        profiles = {name: fingerprints.profile(each).astype(np.float16) for name, each in details.items() if each}
+        return _Print(id, motion.duration, sample_digest(motion), profiles)
+
+    own = [(id, row) for id in ids if (row := shard.snapshot.row(id)) is not None]
+    return for_each(lambda pair: fingerprint(*pair), own, grain=64)
 
 
-def _motions(db: Any, ids: Iterable[str]) -> Iterator[tuple[str, Motion, Any]]:
-    """Those of the ids that this shard has, with its mapping of landmarks."""
-    for id in ids:
-        with db._store.read() as snapshot:
-            row = snapshot.row(id)
-            found = None if row is None else (id, snapshot.motion(row), _mapping(snapshot))
-        if found:
-            yield found
-
-
-def _prints(db: Any, ids: Sequence[str]) -> list[_Print]:
-    def made(id: str) -> Iterator[_Print]:
-        for _, motion, mapping in _motions(db, [id]):
-            details = {name: Detail.of(name, stream, mapping) for name, stream in motion.streams.items()}
-            profiles = {name: fingerprints.profile(each).astype(np.float16) for name, each in details.items() if each}
-            yield _Print(id, motion.duration, _digest(motion), profiles)
-
-    return list(chain(*for_each(lambda id: list(made(id)), ids, grain=64)))
-
-
-def _details(db: Any, wanted: Iterable[tuple[str, str]]) -> dict[tuple[str, str], Detail | None]:
+def _details(shard: LocalCollection, wanted: Iterable[tuple[str, str]]) -> dict[tuple[str, str], Detail | None]:
     return {
-        (id, name): Detail.of(name, motion.streams[name], mapping)
+        (id, name): Detail.of(name, shard.snapshot.motion(row).streams[name], shard.landmarks)
         for id, name in wanted
-        for _, motion, mapping in _motions(db, [id])
-        if name in motion.streams
+        if (row := shard.snapshot.row(id)) is not None
     }
-
-
-def _mapping(snapshot: Snapshot) -> Any:
-    return snapshot.header.encoder_options.get("landmarks")
-
-
-def _digest(motion: Motion) -> bytes:
-    digest = hashlib.blake2b(digest_size=16)
-    for name, stream in motion.streams.items():
-        digest.update(repr((name, stream.data.shape, stream.rate)).encode())
-        digest.update(stream.data.tobytes())
-    return digest.digest()
 
 
 def _chief_stream(first: Sequence[str], second: Sequence[str]) -> str | None:

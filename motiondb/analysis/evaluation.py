@@ -7,34 +7,49 @@ import warnings
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from motiondb._types import Progress
 from motiondb.analysis.duplicates import are_copies
-from motiondb.analysis.trials import Trials
+from motiondb.analysis.held_out import HeldOutSearch
+from motiondb.collection.filters.where import Filter, prepare_filter
+from motiondb.collection.identity import SUBJECT, subjects
+from motiondb.collection.local import LocalCollection
+from motiondb.collection.metadata_columns import Value, as_float, column, resolve_field, row_table
 from motiondb.errors import InputError, MotionDBWarning
 from motiondb.motion import whole_number
-from motiondb.search import lookup
-from motiondb.search.collection import Local
-from motiondb.search.fields import learner
-from motiondb.search.fields.scale import Scale
+from motiondb.numerics.sampling import factorize
+from motiondb.search.field.scale import Scale
+from motiondb.search.field.training import require_several_values, training_sample
 from motiondb.search.request import Request
-from motiondb.search.roll import Roll, Value, number
-from motiondb.search.view import View
-from motiondb.search.weights import numbered
 from motiondb.tabular import Results
 
-_MOST_QUERIES = 2000
-_MOST_CHECKED, _MOST_IN_VAIN = 200, 50  # Pairs that are checked for being copies: in all, and in a row that are none.
-_MOST_GRADES = 12  # Numbers with more distinct values than this need not be equal to agree.
-_TOLERANCE = 0.25  # They agree within so many of their standard deviations.
+MAX_QUERIES = 2000
+MAX_PAIRS_CHECKED = 200  # For being copies of each other.
+MAX_PAIRS_IN_VAIN = 50  # The check ends after so many in a row that are no copies.
+MAX_GRADES = 12  # Numbers with more distinct values than this need not be equal to agree.
+TOLERANCE = 0.25  # They agree within so many of their standard deviations.
 
 
 @dataclass(frozen=True)
 class Miss:
-    """A query with its ``value``, whose first ``hit`` had the value ``found``, at that ``distance``."""
+    """A query whose first hit had another value.
+
+    Attributes
+    ----------
+    id : str
+        The query's.
+    value, found
+        The query's label or value of the field, and its first hit's.
+    hit : str
+        The id of that hit.
+    distance : float
+        Between the two.
+    meta : dict
+        The query's metadata.
+    """
 
     id: str
     value: Value
@@ -45,7 +60,7 @@ class Miss:
 
 
 class Misses(Results[Miss]):
-    """The surest first: those are the likeliest to be labelled wrongly."""
+    """Misses with the nearest wrong hit first: those are the likeliest to be labelled wrongly."""
 
     def _empty_columns(self) -> list[str]:
         return ["id", "value", "found", "hit", "distance"]
@@ -53,12 +68,36 @@ class Misses(Results[Miss]):
 
 @dataclass(frozen=True)
 class Evaluation:
-    """Shares from 0 to 1. ``confusion[label][found]`` counts the queries of a label whose first hit has ``found``.
+    """The accuracy of a search, by cross-validation. Shares run from 0 to 1.
 
-    ``misclassified`` is the share of queries whose first hit has another label, and ``missed`` lists them.
-    ``precision`` is the share of the first ``k`` hits that have the same one. ``unmatched`` counts the queries left out
-    because no other motion of their label was there to be found. With another ``field``, read its value for the label.
-    If that is a number, ``error`` is how far the first hit's is off on average, and one within ``tolerance`` is right.
+    Where ``field`` is not the label, read its value for "label" below.
+
+    Attributes
+    ----------
+    queries : int
+        How many motions were searched with.
+    k : int
+        The number of hits that ``precision`` is of.
+    hold_out : str or None
+        The field whose value a query's hits may not share.
+    misclassified : float
+        The share of queries whose first hit has another label.
+    precision : float
+        Precision at k: the share of the first ``k`` hits that have the query's label.
+    mean_average_precision : float
+        Over the ranking of all other motions.
+    unmatched : int
+        The queries that were left out because no other motion of their label was there to be found.
+    confusion : dict of dict
+        ``confusion[label][found]`` counts the queries of a label whose first hit has the label ``found``.
+    missed : list of Miss
+        The misclassified queries.
+    field, by : str
+        What was to be found, and what the search went by.
+    error : float or None
+        Where the field is a number, the mean absolute error of the first hit's.
+    tolerance : float or None
+        Where the field is a number, how far a hit's may be off and still count as right.
     """
 
     queries: int
@@ -76,74 +115,127 @@ class Evaluation:
     tolerance: float | None = None
 
 
-def evaluate(
-    view: View, request: Request, hold_out: str | None, progress: Progress | None, name: str = "label"
-) -> Evaluation:
-    field, request, k = learner.spelt(Local(view), name), lookup.settled(request), whole_number(request.k, "k")
-    counted = learner.census(Local(view), field, request.where)
-    if field != "label":
-        learner.require_variety(counted.values, field, request.where)
-    roll, allowed = Roll.of(view), view.mask(request.where)
-    column = roll.column(view.snapshot, field)
-    rows = np.flatnonzero((column.codes > 0) & (True if allowed is None else allowed))
-    scale = Scale.of(field, column.at(rows))
-    rows = rows[[scale.takes(value) for value in column.at(rows)]]
-    rows = rows[np.argsort(roll.keys[rows])]
-    # Classes are numbered, so that one comparison serves them and numbers.
-    marks = np.full(len(column.codes), np.nan)
-    marks[rows] = column.codes[rows] if scale.numbers is None else list(map(number, column.at(rows)))
-    tolerance = _TOLERANCE * scale.spread if scale.numbers is not None and len(scale.levels) > _MOST_GRADES else 0.0
-    groups = np.full(len(marks), -1)
-    # The label cannot be both sought and held out, so there the name means a field of meta.
-    held = hold_out and learner.spelt(
-        Local(view), "meta.label" if hold_out == field == "label" else hold_out, "hold_out"
-    )
-    groups[rows] = _groups(view, rows, held)
+class _QueryScore(NamedTuple):
+    is_misclassified: float
+    precision: float
+    average_precision: float
+    error: float
 
-    trials, queries = Trials(view, request, groups, held), rows[:_MOST_QUERIES]
-    scores, missed, confusion = [], Misses(), defaultdict[Value, Counter[Value]](Counter)
-    for done, row in enumerate(trials.in_order(queries).tolist(), 1):
-        ranked, distance = trials.ranked(row)
-        right = np.abs(marks[ranked] - marks[row]) <= tolerance
-        if right.any():
-            precisions = np.cumsum(right) / np.arange(1, len(right) + 1)
-            scores.append(
-                [not right[0], right[:k].mean(), precisions[right].mean(), abs(marks[ranked[0]] - marks[row])]
-            )
-            value, found = column.at(np.array([row, ranked[0]]))
+
+class _Truth(NamedTuple):
+    """The values of the field that hits are judged by."""
+
+    rows: np.ndarray  # Those that take part, in shuffled order.
+    numbers: np.ndarray  # By row. Classes are numbered, so that one comparison serves them and numbers.
+    is_numeric: bool
+    tolerance: float
+
+
+def evaluate(
+    collection: LocalCollection, request: Request, name: str, hold_out: str | None, progress: Progress | None
+) -> Evaluation:
+    """Search with each motion that has the field ``name``. See ``Database.evaluate``."""
+    k = whole_number(request.k, "k")
+    field, filter = resolve_field(collection, name), prepare_filter(collection, request.where)
+    if field == "label":
+        training_sample(collection, field, filter)  # It raises where nothing is labelled.
+    else:
+        require_several_values(collection, field, filter)
+    truth = _truth(collection, field, filter)
+    group_values = None if hold_out is None else _group_values(collection, truth.rows, hold_out, field)
+    groups = np.full(len(truth.numbers), -1)
+    groups[truth.rows] = factorize((truth.rows if group_values is None else group_values[truth.rows]).tolist())
+    search = HeldOutSearch(collection, request, filter, groups, group_values)
+
+    queries, ids, values = truth.rows[:MAX_QUERIES], row_table(collection).ids, column(collection, field)
+    scores, missed = [], Misses()
+    confusion: dict[Value, Counter[Value]] = defaultdict(Counter)
+    for done, row in enumerate(search.in_fold_order(queries).tolist(), 1):
+        ranked, distance = search.ranking(row)
+        errors = np.abs(truth.numbers[ranked] - truth.numbers[row])
+        is_right = errors <= truth.tolerance
+        if is_right.any():
+            precisions = np.cumsum(is_right) / np.arange(1, len(is_right) + 1)
+            scores.append(_QueryScore(not is_right[0], is_right[:k].mean(), precisions[is_right].mean(), errors[0]))
+            value, found = values.at(np.array([row, ranked[0]]))
             confusion[value][found] += 1
-            if not right[0]:
+            if not is_right[0]:
                 missed.append(
-                    Miss(roll.ids[row], value, found, roll.ids[ranked[0]], distance, view.snapshot.entry(row).meta)
+                    Miss(ids[row], value, found, ids[ranked[0]], distance, collection.snapshot.entry(row).meta)
                 )
         if progress:
             progress(done, len(queries))
-    _warn_of_copies(view, trials.neighbours, hold_out)
+    _warn_of_copies(collection, search.first_hits, hold_out)
     if not scores:
         outside = f" outside its own {hold_out}" if hold_out else ""
         noun = "labelled motion" if field == "label" else "motion"
         raise InputError(f"No {noun} has another of its {name} to find{outside}. Add more of each {name}.")
-    misclassified, precision, average, error = np.mean(scores, axis=0).tolist()
-    order = str if scale.numbers is None else lambda value: number(value) or 0.0
-    table = {value: dict(confusion[value].most_common()) for value in sorted(confusion, key=order)}
+
+    mean = _QueryScore(*np.mean(scores, axis=0).tolist())
+    ordered_values = sorted(confusion, key=(lambda value: as_float(value) or 0.0) if truth.is_numeric else str)
     missed.sort(key=lambda miss: (miss.distance, miss.id))
-    figures = misclassified, precision, average, len(queries) - len(scores), table, missed, name, request.by
     return Evaluation(
-        len(scores), k, hold_out, *figures, *((None, None) if scale.numbers is None else (error, tolerance))
+        queries=len(scores),
+        k=k,
+        hold_out=hold_out,
+        misclassified=mean.is_misclassified,
+        precision=mean.precision,
+        mean_average_precision=mean.average_precision,
+        unmatched=len(queries) - len(scores),
+        confusion={value: dict(confusion[value].most_common()) for value in ordered_values},
+        missed=missed,
+        field=name,
+        by=request.by,
+        error=mean.error if truth.is_numeric else None,
+        tolerance=truth.tolerance if truth.is_numeric else None,
     )
 
 
-def _warn_of_copies(view: View, pairs: Mapping[tuple[int, int], float], hold_out: str | None) -> None:
+def _truth(collection: LocalCollection, field: str, filter: Filter | None) -> _Truth:
+    values = column(collection, field)
+    has_value = values.codes > 0
+    rows = np.flatnonzero(has_value if filter is None else has_value & filter.mask(collection))
+    scale = Scale.of(field, values.at(rows))
+    rows = rows[[scale.takes(value) for value in values.at(rows)]]
+    rows = rows[np.argsort(row_table(collection).shuffle_keys[rows])]
+    is_numeric = scale.numbers is not None
+    numbers = np.full(len(values.codes), np.nan)
+    numbers[rows] = list(map(as_float, values.at(rows))) if is_numeric else values.codes[rows]
+    tolerance = TOLERANCE * scale.spread if is_numeric and len(scale.levels) > MAX_GRADES else 0.0
+    return _Truth(rows, numbers, is_numeric, tolerance)
+
+
+def _group_values(collection: LocalCollection, rows: np.ndarray, hold_out: str, sought: str) -> np.ndarray:
+    """A number for each row's value of ``hold_out``, which all of ``rows`` must have."""
+    # The label cannot be both sought and held out, so there the name means a field of meta.
+    field = resolve_field(collection, "meta.label" if hold_out == sought == "label" else hold_out, "hold_out")
+    every_row = np.arange(collection.header.next_row)
+    is_subject = field.lower() == f"meta.{SUBJECT}"
+    values = subjects(collection, every_row) if is_subject else column(collection, field).at(every_row)
+    for row in rows.tolist():
+        if values[row] is None:
+            entry = collection.snapshot.entry(row)
+            raise InputError(
+                f"Cannot hold out by {field.removeprefix('meta.')!r}: the motion {entry.id!r} has no such field "
+                f"(it has {', '.join(entry.meta) or 'none'}). Give it as a column of the labels file."
+            )
+    return factorize(values)
+
+
+def _warn_of_copies(collection: LocalCollection, pairs: Mapping[tuple[int, int], float], hold_out: str | None) -> None:
     """A query that finds a copy of itself is right for nothing. Copies would be among the nearest ``pairs``."""
-    nearest = sorted(pairs, key=pairs.__getitem__)[:_MOST_CHECKED]
-    copies, misses = list[tuple[int, int]](), 0
-    for pair in nearest:
-        is_copy = are_copies(view.snapshot, *pair)
-        copies, misses = [*copies, pair] if is_copy else copies, 0 if is_copy else misses + 1
-        if misses == _MOST_IN_VAIN:
+    copies = []
+    in_vain = 0
+    for pair in sorted(pairs, key=pairs.__getitem__)[:MAX_PAIRS_CHECKED]:
+        if are_copies(collection, *pair):
+            copies.append(pair)
+            in_vain = 0
+        else:
+            in_vain += 1
+        if in_vain == MAX_PAIRS_IN_VAIN:
             break
     if copies:
-        one, other = (Roll.of(view).ids[row] for row in copies[0])
+        one, other = (row_table(collection).ids[row] for row in copies[0])
         warnings.warn(
             f"At least {len(copies)} {'pair' if len(copies) == 1 else 'pairs'} of motions, such as {one!r} and "
             f"{other!r}, {'holds' if len(copies) == 1 else 'hold'} one performance twice"
@@ -152,16 +244,3 @@ def _warn_of_copies(view: View, pairs: Mapping[tuple[int, int], float], hold_out
             MotionDBWarning,
             stacklevel=4,
         )
-
-
-def _groups(view: View, rows: np.ndarray, hold_out: str | None) -> np.ndarray:
-    if hold_out is None:
-        return np.arange(len(rows))
-    values = Roll.of(view).column(view.snapshot, hold_out).at(rows)
-    if None in values:
-        entry = view.snapshot.entry(int(rows[values.index(None)]))
-        raise InputError(
-            f"Cannot hold out by {hold_out.removeprefix('meta.')!r}: the motion {entry.id!r} has no such field "
-            f"(it has {', '.join(entry.meta) or 'none'}). Give it as a column of the labels file."
-        )
-    return numbered(values)

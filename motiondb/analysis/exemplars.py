@@ -9,16 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from motiondb._jit import for_each
+from motiondb.collection.fitted_encoder import FittedEncoder
+from motiondb.collection.local import LocalCollection
+from motiondb.collection.selection import Selection
 from motiondb.errors import InputError
-from motiondb.search import segments
-from motiondb.search.space import Space
-from motiondb.search.spotting import around_each_frame
-from motiondb.search.training import unlabelled
-from motiondb.search.warping import to_costs
+from motiondb.numerics.spotting import around_each_frame
+from motiondb.numerics.subsequence_dtw import to_costs
+from motiondb.search.examples import missing_field_error, sample_examples
+from motiondb.search.subsequence.segments import frame_embeddings
 from motiondb.signatures.base import Block, FrameEmbeddings
 from motiondb.store.entries import Label
-from motiondb.store.sampling import labelled_sample
-from motiondb.store.tables import Snapshot
 
 LONGEST = 90  # Frames. A longer example is cut into pieces.
 NEAREST = 3
@@ -59,20 +59,20 @@ class Exemplars:
 
     @staticmethod
     def gather(
-        snapshot: Snapshot, space: Space, weights: Mapping[Block, float], allowed: np.ndarray | None
+        collection: LocalCollection, fitted: FittedEncoder, weights: Mapping[Block, float], selection: Selection
     ) -> Exemplars:
         """The labelled motions, on those of the blocks that most of them have."""
-        entries = labelled_sample(snapshot, _MOST_EXAMPLES, allowed)
-        if not entries:
-            raise unlabelled(allowed is not None)
+        examples = sample_examples(collection, "label", selection, _MOST_EXAMPLES).examples
+        if not examples:
+            raise missing_field_error(collection, "label", is_filtered=selection != Selection())
         found, counts = [], Counter[Label]()
-        for row, entry in entries.items():
+        for entry in sorted(examples, key=lambda example: example.shuffle_key):
             try:
-                if counts[entry.label] < _MOST_A_LABEL:
-                    traces = segments.traces(space, snapshot.motion(row))
+                if counts[entry.value] < _MOST_A_LABEL:
+                    traces = frame_embeddings(fitted, collection.snapshot.motion(entry.row))
                     if any(block.name in traces for block in weights):
                         found.append((entry, traces))
-                        counts[entry.label] += 1
+                        counts[entry.value] += 1
             except InputError:  # This motion has none of the parts.
                 continue
         having = {block: sum(block.name in traces for _, traces in found) for block in weights}
@@ -83,12 +83,12 @@ class Exemplars:
             if shared.keys() <= traces.keys():
                 frames, emphasis = joined(traces, shared)
                 cuts = np.array_split(np.arange(len(frames)), -(-len(frames) // LONGEST))
-                group, step = repr(entry.meta.get("subject", entry.id)), -(-len(cuts) // _MOST_PIECES)
+                group, step = repr(entry.group), -(-len(cuts) // _MOST_PIECES)
                 pieces += [
-                    _Piece(frames[cut], emphasis[cut], entry.label, group, len(cuts) > 1) for cut in cuts[::step]
+                    _Piece(frames[cut], emphasis[cut], entry.value, group, len(cuts) > 1) for cut in cuts[::step]
                 ]
         order = np.random.default_rng(0).permutation(len(pieces))
-        has_subjects = any("subject" in entry.meta for entry, _ in found)
+        has_subjects = any(entry.subject is not None for entry, _ in found)
         return Exemplars([pieces[at] for at in order], shared, has_subjects=has_subjects)
 
     def along(self, label: int, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,50 +1,67 @@
-"""The stored motions that are least like the others of their label.
+"""The stored motions that are least like the others of their label, by the distance to their nearest neighbours.
 
-Each is measured against its nearest among a bounded sample of its label, so the work grows with the number of motions
-and not with its square.
+Each is measured against a bounded sample of its label, so the work grows with the number of motions and not with its
+square.
 """
 
 from __future__ import annotations
 
-import contextlib
 from collections import defaultdict
-from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import chain
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from motiondb import catalogue
 from motiondb._types import Progress
 from motiondb.analysis.comparison.comparing import against
-from motiondb.analysis.comparison.members import Member
-from motiondb.analysis.comparison.stored import members, state
-from motiondb.body.systems import UserMapping
+from motiondb.analysis.comparison.stored import stored_members
+from motiondb.collection.base import Collection
+from motiondb.collection.filters.evaluation import Where
+from motiondb.collection.filters.where import Filter, prepare_filter
+from motiondb.collection.local import LocalCollection
+from motiondb.collection.records import motion_by_id, rows_by_id, signature_of
 from motiondb.errors import InputError, MismatchError
 from motiondb.motion import whole_number
-from motiondb.search.rerank import refine
+from motiondb.search.distance import MISSING_BLOCK, UNRELATED_SIGNATURES
+from motiondb.search.gallery import SampleGallery
+from motiondb.search.query import Query
+from motiondb.search.ranker import rerank
 from motiondb.search.results import Hit, Hits
-from motiondb.search.where import Where
-from motiondb.signatures.base import Codes
+from motiondb.search.short_list import short_list
+from motiondb.signatures.base import Block, Codes
 from motiondb.store.entries import Entry, Label
 from motiondb.store.sampling import shuffle_key
 
-_FEWEST = 3  # A smaller label has no usual.
-_MOST_SAMPLED = 256  # Of a label.
-_CANDIDATES = 12  # By signature, which are then aligned in time.
-_NEIGHBOURS = 5
-_RIVALS = 3  # The other labels that each is held against.
-_MISLABELLED = 0.8  # Another label is named where it is nearer than this share of the distance to the own.
-_MOST_COMPARED = 30
-_EMG_WEIGHT = 0.3  # Beside movement. EMG varies far more among people.
+MIN_MOTIONS_PER_LABEL = 3  # A smaller label has nothing that is usual.
+MAX_SAMPLED_PER_LABEL = 256
+SHORT_LIST = 12
+NEIGHBOURS = 5
+RIVAL_LABELS = 3  # The other labels that an unusual motion is measured against.
+MISLABELLED_RATIO = 0.8  # Another label is named where it is nearer than this share of the distance to the own.
+MAX_COMPARED = 30  # For the reason.
+EMG_WEIGHT = 0.3  # Beside movement. EMG varies far more among people.
+DISTANCE_FLOOR = 0.02  # Added to both sides of a ratio, so that a label of copies does not divide by 0.
 
 
 @dataclass(frozen=True)
 class Outlier(Hit):
-    """``distance`` is the mean to its nearest of the same label, and ``score`` is about 1 for an ordinary motion.
+    """A stored motion that is unusual for its label.
 
-    ``resembles`` is another label that it is much more like, if there is one. ``part`` is what the ``reason`` is about.
+    Attributes
+    ----------
+    id, label, meta
+        As stored.
+    distance : float
+        The mean to its nearest neighbours of the same label.
+    score : float
+        How unusual it is: about 1 for an ordinary motion.
+    resembles : str, int or None
+        Another label that it is much more like, if there is one.
+    part : str or None
+        The body part or channel that ``reason`` is about.
+    reason : str
+        Its strongest difference from the others, in a sentence.
     """
 
     score: float
@@ -53,100 +70,118 @@ class Outlier(Hit):
     reason: str
 
 
-class _Group(NamedTuple):
-    label: Label
-    members: list[int]  # The first of them are the sample.
-    signatures: np.ndarray  # Of the sample.
-    squares: np.ndarray
+class _Stored(NamedTuple):
+    entry: Entry
+    codes: Codes
 
 
-def _encoded(db: Any, where: Where | None) -> list[tuple[Entry, Codes]]:
-    """Of one local database or shard."""
-    with db._views.latest() as view:
-        return [(view.snapshot.entry(row), view.snapshot.codes(row)) for row in catalogue.rows(view, where)]
+class _Scored(NamedTuple):
+    score: float
+    distance: float
+    entry: Entry
+    resembles: Label
 
 
-def outliers(db: Any, k: int, where: Where | None, progress: Progress | None) -> Hits[Outlier]:
-    k, (landmarks, commit) = whole_number(k, "k"), state(db)
-    stored = sorted(chain(*db._ask_all(_encoded, where)), key=lambda each: shuffle_key(each[0].id))
-    entries, codes = [entry for entry, _ in stored], [own for _, own in stored]
-    signatures, by_label = _side_by_side(codes), defaultdict(list)
-    for at, entry in enumerate(entries):
-        by_label[entry.label].append(at)
-    groups = [
-        _Group(label, places, sample, np.square(sample).sum(axis=1))
-        for label, places in by_label.items()
-        if len(places) >= _FEWEST
-        for sample in [signatures[places[:_MOST_SAMPLED]]]
-    ]
-    if entries and not groups:
-        raise InputError(f"Outliers are judged within a label, and none has {_FEWEST} motions. Add more of each.")
-    centres = np.array([group.signatures.mean(axis=0) for group in groups])
-    squares = np.array(
-        [centre @ centre if g.label is not None else np.inf for centre, g in zip(centres, groups, strict=True)]
+class _LabelSample:
+    """The motions of one label, in shuffled order. The first of them are the sample."""
+
+    def __init__(self, label: Label, members: list[_Stored], sizes: dict[str, int]) -> None:
+        self.label = label
+        self.members = members
+        sample = [member.codes for member in members[:MAX_SAMPLED_PER_LABEL]]
+        self.centroid = np.mean([signature_of(codes, sizes) for codes in sample], axis=0)
+        self._gallery = SampleGallery(sample)
+
+    def distance(self, codes: Codes, own_position: int | None = None) -> float:
+        """The mean distance to the nearest of the sample. ``own_position`` is the motion's own, if it is a member."""
+        blocks = [Block(name, name, len(code.signature)) for name, code in codes.items()]
+        query = Query(codes, dict.fromkeys(blocks, 1 / len(blocks)))
+        allowed = None if own_position is None else np.arange(self._gallery.count) != own_position
+        listed = short_list(self._gallery, query, allowed, SHORT_LIST)
+        if not len(listed.rows):
+            return MISSING_BLOCK
+        if query.has_frames:
+            by_block = rerank(self._gallery, query, listed).by_block
+        else:
+            by_block = listed.by_block / UNRELATED_SIGNATURES
+        # The root mean square over the blocks. Lacking one is no sign of an outlier, but speaks against another label.
+        weights = np.array([EMG_WEIGHT if block.name.startswith("emg") else 1.0 for block in blocks])
+        counts = ~np.isnan(by_block) | (own_position is None)
+        squares = np.square(np.nan_to_num(by_block, nan=MISSING_BLOCK))
+        distances = np.sort(np.sqrt(weights @ (squares * counts) / (weights @ counts)))
+        return float(distances[: min(NEIGHBOURS, (len(distances) + 1) // 2)].mean())
+
+
+def outliers(collection: Collection, k: int, where: Where | None, progress: Progress | None) -> Hits[Outlier]:
+    """The ``k`` most unusual motions. See ``Database.outliers``."""
+    k, sizes = whole_number(k, "k"), collection.header.blocks
+    by_shard = collection.map(_stored_motions, prepare_filter(collection, where))
+    by_label = defaultdict(list)
+    for stored in sorted((each for found in by_shard for each in found), key=lambda each: shuffle_key(each.entry.id)):
+        by_label[stored.entry.label].append(stored)
+    samples = {
+        label: _LabelSample(label, members, sizes)
+        for label, members in by_label.items()
+        if len(members) >= MIN_MOTIONS_PER_LABEL
+    }
+    if by_label and not samples:
+        raise InputError(
+            f"Outliers are judged within a label, and none has {MIN_MOTIONS_PER_LABEL} motions. Add more of each."
+        )
+
+    labelled = [sample for sample in samples.values() if sample.label is not None]
+    scored: list[_Scored] = []
+    for sample in samples.values():
+        scored += _score_label(sample, labelled, sizes)
+        if progress:
+            progress(len(scored), sum(len(each.members) for each in samples.values()))
+    scored.sort(key=lambda each: (-each.score, each.entry.id))
+    return Hits(_explained(collection, each, samples[each.entry.label]) for each in scored[:k])
+
+
+def _score_label(sample: _LabelSample, labelled: list[_LabelSample], sizes: dict[str, int]) -> list[_Scored]:
+    """A motion scores by its distance over its label's median, and more where another label is nearer."""
+    distances = np.array([sample.distance(member.codes, position) for position, member in enumerate(sample.members)])
+    ratios = (distances + DISTANCE_FLOOR) / (np.median(distances) + DISTANCE_FLOOR)
+    centroids = np.array([each.centroid for each in labelled])
+    scored = []
+    for member, distance, ratio in zip(sample.members, distances.tolist(), ratios.tolist(), strict=True):
+        nearest, nearest_label = distance, None
+        if ratio > 1 and sample.label is not None:
+            to_centroids = np.square(centroids - signature_of(member.codes, sizes)).sum(axis=1)
+            likely = [labelled[position] for position in np.argsort(to_centroids, kind="stable")[: RIVAL_LABELS + 1]]
+            for rival in likely:
+                if rival is not sample and (to_rival := rival.distance(member.codes)) < nearest:
+                    nearest, nearest_label = to_rival, rival.label
+        score = ratio * (distance + DISTANCE_FLOOR) / (nearest + DISTANCE_FLOOR)
+        resembles = nearest_label if nearest < MISLABELLED_RATIO * distance else None
+        scored.append(_Scored(score, distance, member.entry, resembles))
+    return scored
+
+
+def _explained(collection: Collection, scored: _Scored, sample: _LabelSample) -> Outlier:
+    entry = scored.entry
+    others = [member.entry for member in sample.members[: MAX_COMPARED + 1] if member.entry is not entry]
+    part, reason = None, "It has no angle or channel in common with the others."
+    with suppress(MismatchError):
+        comparison = against(
+            motion_by_id(collection, entry.id), stored_members(collection, others), collection.landmarks
+        )
+        reason = "No single difference stands out."
+        if comparison.differences:
+            part, reason = comparison.differences[0].part, comparison.differences[0].sentence
+    return Outlier(
+        id=entry.id,
+        distance=scored.distance,
+        label=entry.label,
+        meta=entry.meta,
+        shares={},
+        score=scored.score,
+        resembles=scored.resembles,
+        part=part,
+        reason=reason if scored.resembles is None else f"It is more like {scored.resembles}. {reason}",
     )
 
-    def nearest(at: int, group: _Group, count: int) -> list[int]:
-        order = np.argsort(group.squares - 2 * (group.signatures @ signatures[at]), kind="stable")[: count + 1]
-        return [group.members[place] for place in order.tolist() if group.members[place] != at][:count]
 
-    def distance(at: int, group: _Group) -> float:
-        others = [codes[other] for other in nearest(at, group, _CANDIDATES)]
-        distances = np.sort(_distances(codes[at], others, group.label != entries[at].label))
-        return float(distances[: min(_NEIGHBOURS, (len(distances) + 1) // 2)].mean())
-
-    scored, done = [], 0
-    for group in groups:
-        own = np.array([distance(at, group) for at in group.members])
-        unusual = (own + 0.02) / (np.median(own) + 0.02)
-        for at, far, score in zip(group.members, own.tolist(), unusual.tolist(), strict=True):
-            rival, near = None, far
-            if score > 1 and group.label is not None:
-                likely = np.argsort(squares - 2 * (centres @ signatures[at]), kind="stable")[: _RIVALS + 1].tolist()
-                rivals = [groups[each] for each in likely if groups[each].label not in (None, group.label)]
-                near, place = min([(far, -1), *((distance(at, each), n) for n, each in enumerate(rivals))])
-                rival = rivals[place].label if near < _MISLABELLED * far else None
-            scored.append((score * (far + 0.02) / (near + 0.02), at, far, rival, group))
-        if progress:
-            progress(done := done + len(group.members), sum(len(each.members) for each in groups))
-
-    found = Hits[Outlier]()
-    for score, at, far, rival, group in sorted(scored, key=lambda each: (-each[0], entries[each[1]].id))[:k]:
-        others = members(db, (entries[other] for other in group.members[: _MOST_COMPARED + 1] if other != at), commit)
-        entry, (part, reason) = entries[at], _reason(db, entries[at].id, others, rival, landmarks)
-        found.append(Outlier(entry.id, far, entry.label, entry.meta, {}, score, rival, part, reason))
-    return found
-
-
-def _side_by_side(codes: Sequence[Codes]) -> np.ndarray:
-    sizes = {name: len(code.signature) for own in codes for name, code in own.items()}
-    starts = dict(zip(sizes, np.cumsum([0, *sizes.values()]).tolist(), strict=False))
-    signatures = np.zeros((len(codes), sum(sizes.values())), np.float32)
-    for row, own in zip(signatures, codes, strict=True):
-        for name, code in own.items():
-            row[starts[name] : starts[name] + sizes[name]] = code.signature
-    return signatures
-
-
-def _distances(own: Codes, others: Sequence[Codes], is_strict: bool) -> np.ndarray:
-    """The root mean square over the blocks. One that the other lacks counts as unrelated, if strict or if all are."""
-    total, shared = np.zeros(len(others)), np.zeros(len(others))
-    weights = {name: _EMG_WEIGHT if name.startswith("emg") else 1.0 for name in own}
-    for name, code in own.items():
-        having = [at for at, other in enumerate(others) if name in other]
-        total[having] += weights[name] * np.square(refine(code, [others[at][name] for at in having]))
-        shared[having] += weights[name]
-    lacking = (sum(weights.values()) - shared) * (is_strict | (shared == 0))
-    return np.sqrt((total + lacking) / np.maximum(shared + lacking, 1e-9))
-
-
-def _reason(
-    db: Any, id: str, others: list[Member], rival: Label, landmarks: UserMapping | None
-) -> tuple[str | None, str]:
-    part, reason = None, "It has no angle or channel in common with the others."
-    with contextlib.suppress(MismatchError):
-        result = against(db.get(id).motion, others, landmarks)
-        reason = "No single difference stands out."
-        if result.differences:
-            part, reason = result.differences[0].part, result.differences[0].sentence
-    return part, reason if rival is None else f"It is more like {rival}. {reason}"
+def _stored_motions(shard: LocalCollection, filter: Filter | None) -> list[_Stored]:
+    return [_Stored(shard.snapshot.entry(row), shard.snapshot.codes(row)) for row in rows_by_id(shard, filter)]

@@ -21,11 +21,9 @@ def _optional(database: Path | None, landmarks: Path | None, scheduler: str | No
         shared.refuse("needs --db", {"--scheduler": scheduler})
         yield _NoDatabase(), shared.mapping(landmarks)
         return
-    from motiondb.analysis.comparison.stored import state
-
     shared.refuse("cannot go with --db, since a database has its own mapping", {"--landmarks": landmarks})
     with shared.opened(database, scheduler) as db:
-        yield db, state(db)[0]
+        yield db, db._backend.landmarks()
 
 
 class _NoDatabase:

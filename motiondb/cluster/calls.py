@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import asyncio
 import pickle
-from collections.abc import Callable, Coroutine, Mapping
-from concurrent.futures import Future
+from collections.abc import Callable, Coroutine, Iterable, Mapping
+from concurrent.futures import Future, wait
+from contextlib import suppress
 from typing import Any
 
 from motiondb.errors import MotionDBError, ShardError
@@ -33,6 +34,7 @@ async def _on_worker(call: bytes, dask_worker: Any) -> bytes:
 class Calls:
     def __init__(self, client: Any) -> None:
         self._client = client
+        self._notifications: set[Future[None]] = set()
         self.silent: dict[
             str, Future[bool]
         ] = {}  # The workers that were given up on, with the latest question to each.
@@ -75,6 +77,23 @@ class Calls:
             if isinstance(result, MotionDBError):
                 raise result
         return results
+
+    def notify(self, function: Callable[..., Any], addresses: Iterable[str], *arguments: Any) -> None:
+        """Start a call on some workers. Nobody waits for it, or hears if it fails."""
+        call = pickle.dumps((function, arguments))
+
+        async def send() -> None:
+            with suppress(Exception):
+                await self._client.run(_on_worker, call, workers=workers, on_error="ignore")
+
+        if workers := list(addresses):
+            sent = self._started(send())
+            self._notifications.add(sent)
+            sent.add_done_callback(self._notifications.discard)
+
+    def flush(self) -> None:
+        """Give the notifications that are under way a moment to arrive."""
+        wait(list(self._notifications), timeout=_ASK_EVERY)
 
     def _started(self, work: Coroutine[Any, Any, Any]) -> Future[Any]:
         return asyncio.run_coroutine_threadsafe(work, self._client.loop.asyncio_loop)

@@ -2,47 +2,35 @@
 
 from __future__ import annotations
 
-import functools
+import heapq
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
-from heapq import merge
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Self
 
-from motiondb._jit import for_each
 from motiondb._lazy import require
-from motiondb._types import PathLike
-from motiondb.cluster import merging, sharing
-from motiondb.cluster.agreement import Agreement
-from motiondb.cluster.collection import Memories, Shards
-from motiondb.cluster.filters import agreeing_on_filters
-from motiondb.cluster.loading import Ingest
+from motiondb._types import PathLike, Progress
+from motiondb.backend import describe
+from motiondb.cluster.backend import ClusterBackend
 from motiondb.cluster.placement import Placement
-from motiondb.cluster.shard import can_encode
-from motiondb.commit.changes import Change, Put, Remove, missing
+from motiondb.collection.filters.evaluation import Where
+from motiondb.collection.local import LocalCollection
+from motiondb.commit.changes import KEEP, Update
 from motiondb.commit.settings import Choice
-from motiondb.database import Database
-from motiondb.errors import InputError, StorageError
-from motiondb.motion import whole_number
-from motiondb.search import batches, lookup
-from motiondb.search.request import Example, Recording, Request, as_example
-from motiondb.search.results import Guess, Hits
-from motiondb.signatures import registry
-from motiondb.verbs import Verbs
+from motiondb.errors import InputError
+from motiondb.ingest import syncing, trials
+from motiondb.motion import Motion, whole_number
+from motiondb.search import verbs
+from motiondb.search.request import Recording, Request, Using, as_example
+from motiondb.search.results import Answers
+from motiondb.store.entries import Entry, Label
 
 if TYPE_CHECKING:
-    from motiondb._types import Progress
+    from motiondb.analysis.comparison.results import Comparison
+    from motiondb.analysis.duplicates import Groups
+    from motiondb.analysis.outliers import Outlier
     from motiondb.ingest.loader import Report
-    from motiondb.ingest.trials import Job, Options
-    from motiondb.search.query import Using
-    from motiondb.search.results import Hit, Record, Span
-    from motiondb.search.where import Where
-    from motiondb.signatures.base import Encoder
-    from motiondb.store.entries import Entry
-    from motiondb.store.tables import Header
-
-_QUERIES_A_CALL = 128
+    from motiondb.search.results import Guess, Hit, Hits, Record, Span
 
 
 def open(
@@ -58,9 +46,41 @@ def open(
     create: bool = True,
     auto_refit: bool = True,
 ) -> ShardedDatabase:
-    """Open the database whose shards lie in the folder ``path`` of the workers of ``client``, a Dask client.
+    """Open a database whose shards lie on the workers of a Dask cluster, and create it if there is none.
 
-    A new one gets ``shards`` shards, or one for each worker. The other options are those of ``motiondb.open``.
+    Parameters
+    ----------
+    client : distributed.Client
+        It stays the caller's to close.
+    path : str or path
+        The folder of the shards, on each worker's own disk.
+    shards : int, optional
+        How many a new database gets. The default is one for each worker.
+    encoder : {"fuzzy", "classic"}, optional
+        A program's own encoder cannot be used on a cluster.
+    index, clusters, encoder_options, readonly, create, auto_refit
+        As for ``motiondb.open``.
+
+    Returns
+    -------
+    ShardedDatabase
+
+    Raises
+    ------
+    ShardError
+        If the cluster has no worker, or one that may hold the database does not answer.
+    NotFoundError
+        If there is no database, and none may be created.
+
+    Examples
+    --------
+    >>> from distributed import Client, LocalCluster
+    >>> loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    >>> with LocalCluster(n_workers=2, processes=True, **loopback) as cluster, Client(cluster) as client:
+    ...     with motiondb.cluster.open(client, "archive") as sharded:
+    ...         motiondb.cluster.copy(db, sharded)
+    ...         sharded.search(simulate.trial("wave", person=7), k=1)[0].label
+    'wave'
     """
     require("distributed", "cluster")
     if not isinstance(encoder, str | None):
@@ -69,51 +89,79 @@ def open(
     settings = {"encoder": choice.encoder, "encoder_options": choice.options, "index": index}
     count = None if shards is None else whole_number(shards, "shards")
     placement = Placement(client, os.fspath(path), count, settings if create and not readonly else None)
-    for header in placement.everywhere("header", partial=True)[:1] if any(settings.values()) else ():
-        if conflict := choice.conflict(header):
+    if any(settings.values()):
+        conflict = choice.conflict(placement.everywhere("header", partial=True)[0])
+        if conflict:
             raise InputError(f"The database {placement.path} {conflict}.")
-    return ShardedDatabase(placement, readonly=readonly, auto_refit=auto_refit)
+    return ShardedDatabase(ClusterBackend(placement, readonly=readonly, auto_refit=auto_refit))
 
 
-@agreeing_on_filters
-class ShardedDatabase(Verbs):
-    """The verbs of ``motiondb.Database``, with its results. Get one from ``motiondb.cluster.open``.
+class ShardedDatabase:
+    """The verbs of ``motiondb.Database`` on a cluster, with the same results. Get one from ``motiondb.cluster.open``.
 
-    A write is durable when it returns, and atomic on each shard. A verb that needs a shard which no worker holds
-    raises ``ShardError``; with ``partial=True``, a search warns and does without it. The files of an ingest
-    have to be at the same paths here and on every worker.
+    A write is durable when it returns, and atomic on each shard. A verb that reads sees one commit of each shard. One
+    that needs a shard which no worker holds raises ``ShardError``. It supports ``len``, ``in``, iteration over its ids
+    in order, and ``with``, which closes it.
     """
 
-    def __init__(self, placement: Placement, *, readonly: bool, auto_refit: bool) -> None:
-        self._placement, self._readonly, self._auto_refit = placement, readonly, auto_refit
-        self._agreement = Agreement(placement, readonly=readonly)
-        self._memories = Memories()
+    def __init__(self, backend: ClusterBackend) -> None:
+        self._backend = backend
+
+    # Searching
 
     def search(self, query: Recording, k: int | None = None, *, partial: bool = False, **options: Any) -> Hits[Hit]:
-        return self.search_many([query], k, partial=partial, **options)[0]
+        """Find the stored motions that are most like an example.
+
+        Parameters
+        ----------
+        query, k, **options
+            As for ``Database.search``.
+        partial : bool
+            Whether to warn of a shard that no worker holds, and do without it.
+
+        Returns
+        -------
+        list of Hit
+        """
+        request, example = Request.checked(k, **options), as_example(query)
+        return self._backend.run_search(verbs.search, [example], request, partial=partial)[0]
 
     def search_many(
         self, queries: Iterable[Recording], k: int | None = None, *, partial: bool = False, **options: Any
     ) -> list[Hits[Hit]]:
-        request = Request.of(k, **options)
-        return batches.together(lambda some: self._search_all(some, request, partial), lookup.listed(queries))
+        """Search with each of many examples. They travel together, which is far quicker than one by one.
 
-    def _search_all(self, queries: Sequence[Recording], request: Request, partial: bool) -> list[Hits[Hit]]:
-        motions = [_light(as_example(query)) for query in queries]
-        if request.by == "action":
-            return self._by_action(motions, request, partial)
-        shards, request = self._shards(partial), lookup.settled(request)
+        Parameters
+        ----------
+        queries, k, **options
+            As for ``Database.search_many``.
+        partial : bool
+            As for ``search``.
 
-        def searched(example: Example) -> Hits[Hit]:
-            plain = replace(request, by="action")
-            return lookup.search_by(shards, example, request, lambda: self._by_action([example], plain, partial)[0])
-
-        return for_each(searched, motions, grain=4)
+        Returns
+        -------
+        list of list of Hit
+        """
+        request, recordings = Request.checked(k, **options), verbs.as_query_list(queries)
+        return Answers(self._backend.run_search(verbs.search, recordings, request, partial=partial))
 
     def find(self, query: Recording, k: int = 5, *, partial: bool = False, **options: Any) -> Hits[Span]:
-        find = functools.partial(Database.find, k=k, **options)
-        spans = (span for offer in self._agreement.ask(find, as_example(query), partial=partial) for span in offer)
-        return Hits(sorted(spans, key=lambda span: (span.distance, span.id, span.start))[:k])
+        """Find where in the stored takes an example occurs.
+
+        Parameters
+        ----------
+        query, k, **options
+            As for ``Database.find``.
+        partial : bool
+            As for ``search``.
+
+        Returns
+        -------
+        list of Span
+        """
+        if unknown := options.keys() - {"where", "using", "parts", "mirror"}:
+            raise TypeError(f"find() got an unexpected keyword argument {min(unknown)!r}")
+        return self._backend.run_search(verbs.find, as_example(query), Request.checked(k, **options), partial=partial)
 
     def classify(
         self,
@@ -125,31 +173,204 @@ class ShardedDatabase(Verbs):
         parts: str | Sequence[str] | None = None,
         mirror: bool = False,
     ) -> Guess:
-        request = Request.of(where=where, using=using, parts=parts, mirror=mirror)
-        return lookup.classify_on(self._shards(), as_example(query), field, request)
+        """Predict a motion's label, or its value of a field.
+
+        Parameters
+        ----------
+        query, field, where, using, parts, mirror
+            As for ``Database.classify``.
+
+        Returns
+        -------
+        Guess
+        """
+        request = Request.checked(where=where, using=using, parts=parts, mirror=mirror)
+        return self._backend.run_search(verbs.classify, as_example(query), field, request)
+
+    # Analysing
+
+    def compare(self, query: Recording, reference: Any = None, *, where: Where | None = None) -> Comparison:
+        """Say how a motion differs from one other, or from a group.
+
+        Parameters
+        ----------
+        query, reference, where
+            As for ``Database.compare``.
+
+        Returns
+        -------
+        Comparison
+        """
+        from motiondb.analysis.comparison.comparing import warned
+
+        return warned(self._backend.compare(query, reference, where))
+
+    def outliers(self, k: int = 10, *, where: Where | None = None, progress: Progress | None = None) -> Hits[Outlier]:
+        """Find the stored motions that are most unusual for their label.
+
+        Parameters
+        ----------
+        k, where, progress
+            As for ``Database.outliers``.
+
+        Returns
+        -------
+        list of Outlier
+        """
+        from motiondb.analysis.outliers import outliers
+
+        return self._backend.run_search(outliers, k, where, progress)
+
+    def duplicates(self, *, where: Where | None = None, progress: Progress | None = None) -> Groups:
+        """Find each performance that is stored more than once.
+
+        Parameters
+        ----------
+        where, progress
+            As for ``Database.duplicates``.
+
+        Returns
+        -------
+        list of list of str
+        """
+        from motiondb.analysis.duplicates import duplicates
+
+        with self._backend.read() as collection:
+            return duplicates(collection, where, progress)
+
+    # Reading
 
     def get(self, id: str) -> Record:
-        return self._ask_owner(Database.get, id)
+        """Read a stored motion, from the one shard that holds it.
+
+        Parameters
+        ----------
+        id : str
+
+        Returns
+        -------
+        Record
+        """
+        return self._backend.get(id)
 
     def entries(self, where: Where | None = None) -> list[Entry]:
-        return list(merge(*self._ask_all(Database.entries, where), key=lambda entry: entry.id))
+        """List the stored motions, in the order of their ids.
+
+        Parameters
+        ----------
+        where : dict, optional
+            As for ``Database.entries``.
+
+        Returns
+        -------
+        list of Entry
+        """
+        return self._backend.entries(where)
 
     def info(self) -> dict[str, Any]:
-        """The facts of the whole, and under ``shards`` each one's number of motions."""
-        each = self._agreement.ask(Database.info)
-        labels = sum((Counter(facts["labels"]) for facts in each), Counter())
-        sums = {name: sum(facts[name] for facts in each) for name in ("motions", "bytes")}
-        counts = [facts["motions"] for facts in each]
-        return each[0] | sums | {"path": self._placement.path, "labels": dict(labels), "shards": counts}
+        """Describe the database.
+
+        Returns
+        -------
+        dict
+            What ``Database.info`` gives, for the whole, and under ``shards`` each one's number of motions.
+        """
+        placement = self._backend.placement
+        self._backend.coordinator.header()  # Finishes a refit that was cut short.
+        by_shard = placement.everywhere("read", describe)
+        return by_shard[0] | {
+            "path": placement.path,
+            "motions": sum(facts["motions"] for facts in by_shard),
+            "bytes": sum(facts["bytes"] for facts in by_shard),
+            "labels": dict(sum((Counter(facts["labels"]) for facts in by_shard), Counter())),
+            "shards": [facts["motions"] for facts in by_shard],
+        }
 
     def __len__(self) -> int:
-        return sum(self._ask_all(len))
+        return sum(header.count for header in self._backend.placement.everywhere("header"))
 
     def __contains__(self, id: object) -> bool:
-        return self._ask_owner(Database.__contains__, id)
+        return self._backend.contains(id)
 
     def __iter__(self) -> Iterator[str]:
-        return merge(*self._ask_all(list))
+        return heapq.merge(*self._backend.placement.everywhere("read", _ids))
+
+    # Writing
+
+    def add(
+        self,
+        motion: Motion | PathLike,
+        id: str | None = None,
+        *,
+        label: Label = None,
+        meta: Mapping[str, Any] | None = None,
+        replace: bool = False,
+    ) -> str:
+        """Store one motion, on the shard that its id decides.
+
+        Parameters
+        ----------
+        motion, id, label, meta, replace
+            As for ``Database.add``.
+
+        Returns
+        -------
+        str
+            Its id.
+        """
+        return self._backend.add(motion, id, label, meta, replace=replace)
+
+    def ingest(
+        self,
+        paths: PathLike | Iterable[PathLike],
+        *,
+        labels: PathLike | None = None,
+        label_column: str | None = None,
+        prune: bool = False,
+        split: str | None = None,
+        replace: bool = False,
+        keep_header: bool = False,
+        progress: Progress | None = None,
+        **reading: Any,
+    ) -> Report:
+        """Store the recordings in files and folders. The files must be at the same paths here and on every worker.
+
+        Parameters
+        ----------
+        paths, labels, label_column, prune, split, replace, keep_header, progress, **reading
+            As for ``Database.ingest``.
+
+        Returns
+        -------
+        Report
+        """
+        options = trials.Options(labels, replace, keep_header, reading, label_column, prune, split)
+        return syncing.ingest(self._backend, paths, options, progress)
+
+    def update(self, id: str, *, label: Label = KEEP, meta: Mapping[str, Any] | None = None) -> None:
+        """Change a motion's label or metadata.
+
+        Parameters
+        ----------
+        id, label, meta
+            As for ``Database.update``.
+        """
+        self._backend.submit([Update.of(id, label, meta)])
+
+    def remove(self, ids: str | Iterable[str] = (), /, *, where: Where | None = None) -> list[str]:
+        """Remove motions, in one commit on each shard.
+
+        Parameters
+        ----------
+        ids, where
+            As for ``Database.remove``.
+
+        Returns
+        -------
+        list of str
+            The ids that were removed.
+        """
+        return self._backend.remove(ids, where)
 
     def refit(
         self,
@@ -159,69 +380,34 @@ class ShardedDatabase(Verbs):
         encoder_options: Mapping[str, Any] | None = None,
         progress: Progress | None = None,
     ) -> None:
-        """Fit one encoder on a sample of all shards, and switch them to it. ``progress`` hears only of the end."""
-        header = self._header_for_writing()
-        self._agreement.refit(header, Choice.of(encoder, clusters, encoder_options))
-        self._agreement.settle(refit=False)
+        """Fit one encoder on a sample of all shards, and switch them to it.
+
+        Parameters
+        ----------
+        encoder, clusters, encoder_options
+            As for ``Database.refit``.
+        progress : callable, optional
+            Called only once, at the end.
+        """
+        header, coordinator = self._backend.header_for_writing(), self._backend.coordinator
+        coordinator.refit(header, Choice.of(encoder, clusters, encoder_options))
+        coordinator.after_write(may_refit=False)
         if progress:
             progress(header.count, header.count)
 
     def close(self) -> None:
-        """Let the workers close the shards. The client stays as it is."""
-        self._placement.close()
+        """Let the workers close the shards. The Dask client stays as it is."""
+        self._backend.placement.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
 
     def __repr__(self) -> str:
-        return f"ShardedDatabase({self._placement.path!r}, shards={self._placement.count})"
-
-    def _by_action(self, examples: Sequence[Example], request: Request, partial: bool) -> list[Hits[Hit]]:
-        found = {} if partial else sharing.search(self._placement, examples, request)
-        rest = [at for at in range(len(examples)) if at not in found]
-        for start in range(0, len(rest), _QUERIES_A_CALL):
-            chunk = rest[start : start + _QUERIES_A_CALL]
-            offers = self._agreement.ask(merging.short_lists, [examples[at] for at in chunk], request, partial=partial)
-            found |= {at: merging.best(lists, request) for at, *lists in zip(chunk, *offers, strict=True)}
-        return [found[at] for at in range(len(examples))]
-
-    def _shards(self, partial: bool = False) -> Shards:
-        return Shards(self._agreement, self._memories, partial=partial)
-
-    def _ask_all(self, verb: Callable[..., Any], *arguments: Any) -> list[Any]:
-        return self._placement.everywhere("ask", verb, *arguments)
-
-    def _ask_owner(self, verb: Callable[..., Any], id: object) -> Any:
-        number = self._placement.shard_of(id)
-        return self._placement.call({number: ("ask", (verb, id))})[number]
-
-    def _header_for_writing(self) -> Header:
-        if self._readonly:
-            raise StorageError(f"The database {self._placement.path} was opened with readonly=True. Open it without.")
-        return self._agreement.header()
-
-    def _encoder(self) -> Encoder:
-        header = self._header_for_writing()
-        return registry.create(header.encoder, header.encoder_options)
-
-    def _ingest(self, jobs: Sequence[Job], options: Options, progress: Progress | None) -> Report:
-        self._header_for_writing()
-        return Ingest(self._placement, self._agreement, options, auto_refit=self._auto_refit).run(jobs, progress)
-
-    def _submit(self, changes: Sequence[Change]) -> None:
-        header, placement = self._header_for_writing(), self._placement
-        for put in (change for change in changes if isinstance(change, Put)):
-            if (self._auto_refit or not header.fit) and not can_encode(self._agreement.space(header), put.prepared):
-                self._agreement.refit(header, newcomers=[(put.entry, put.prepared)])
-        removed = placement.by_shard((change.id for change in changes if isinstance(change, Remove)), str)
-        for absent in placement.call({number: ("absent", (ids,)) for number, ids in removed.items()}).values():
-            if absent:
-                raise missing(absent[0])
-        for removals in (False, True):  # Removals come last, so that a motion that changes shards is never on none.
-            shares = placement.by_shard((c for c in changes if isinstance(c, Remove) == removals), lambda c: c.id)
-            placement.call({number: ("commit", (share,)) for number, share in shares.items()})
-        self._agreement.settle(refit=self._auto_refit)
+        return f"ShardedDatabase({self._backend.placement.path!r}, shards={self._backend.placement.count})"
 
 
-def _light(example: Example) -> Example:
-    """Without a skeleton's rotations, which are of no use to a search, and would have to be sent."""
-    if not (points := example.motion.mocap) or points._rig is None:
-        return example
-    return example._replace(motion=replace(example.motion, mocap=replace(points)))
+def _ids(shard: LocalCollection) -> list[str]:
+    return [id for id, _ in shard.snapshot.ids()]

@@ -7,13 +7,13 @@ from contextlib import suppress
 from typing import Any
 
 from motiondb._types import Progress
-from motiondb.cluster.agreement import Agreement
+from motiondb.cluster.coordinator import Coordinator
 from motiondb.cluster.placement import Placement
 from motiondb.cluster.shard import Candidate, can_encode
+from motiondb.collection.local import LocalCollection
 from motiondb.commit.changes import Put
 from motiondb.commit.fitting import Refusal
 from motiondb.commit.writer import Writer
-from motiondb.database import Database
 from motiondb.ingest import trials
 from motiondb.ingest.jobs import Job, Options, read_take
 from motiondb.ingest.loader import Report
@@ -24,14 +24,19 @@ _ROUND_BYTES = 256 << 20  # Of files that are cut into cycles, which travel on t
 
 
 class Ingest:
-    def __init__(self, placement: Placement, agreement: Agreement, options: Options, *, auto_refit: bool) -> None:
-        self._placement, self._agreement, self._options, self._auto_refit = placement, agreement, options, auto_refit
+    def __init__(self, placement: Placement, coordinator: Coordinator, options: Options, *, auto_refit: bool) -> None:
+        self._placement, self._coordinator, self._options, self._auto_refit = (
+            placement,
+            coordinator,
+            options,
+            auto_refit,
+        )
 
     def run(self, jobs: Sequence[Job], progress: Progress | None) -> Report:
         shuffled = sorted(jobs, key=lambda job: shuffle_key(job.trial.id))
         # An empty database needs a fit before any shard can store a motion.
         for start in range(0, len(shuffled), SAMPLE):
-            if self._agreement.header().fit or self._fit_for(shuffled[start : start + SAMPLE], len(jobs)):
+            if self._coordinator.header().fit or self._fit_for(shuffled[start : start + SAMPLE], len(jobs)):
                 break
         report = self._store(jobs, progress)
         ids = {id[:end] for id in report.failed for end in range(len(id) + 1) if id[end : end + 1] in ("", "#")}
@@ -40,14 +45,14 @@ class Ingest:
             if failed and self._auto_refit and self._fit_for(failed[: SAMPLE // 3], 0):
                 report.failed.clear()
                 report._include(self._store(failed, None))
-        self._agreement.settle(refit=self._auto_refit)
+        self._coordinator.after_write(may_refit=self._auto_refit)
         return report
 
     def _fit_for(self, jobs: Sequence[Job], total: int) -> bool:
         """Fit again, if some of the jobs' motions cannot be encoded otherwise."""
-        strays = [each for offer in self._spread("ask", _strays, jobs, self._options) for each in offer]
+        strays = [each for offer in self._spread("read", _strays, jobs, self._options) for each in offer]
         if strays:
-            self._agreement.refit(self._agreement.header(), newcomers=strays, total=total)
+            self._coordinator.refit(self._coordinator.header(), newcomers=strays, total=total)
         return bool(strays)
 
     def _store(self, jobs: Sequence[Job], progress: Progress | None) -> Report:
@@ -85,9 +90,13 @@ def _ingest(writer: Writer, jobs: Sequence[Job], options: Options) -> tuple[Repo
     return trials.ingest(writer, None, jobs, options, None, elsewhere), elsewhere
 
 
-def _strays(db: Database, jobs: Sequence[Job], options: Options) -> list[Candidate]:
+def _strays(shard: LocalCollection, jobs: Sequence[Job], options: Options) -> list[Candidate]:
     """Those of the jobs' motions that can be read, but that only a new fit could encode."""
-    with db._store.read() as snapshot:
-        encoder, space = db._encoders.encoder(snapshot.header), db._encoders.space(snapshot)
+    encoders = shard.reader.encoders
+    encoder, fitted = encoders.encoder(shard.header), encoders.fitted(shard.snapshot)
     puts = (each.put for readings in read_take(encoder, options, jobs) for each in readings)
-    return [(put.entry, put.prepared) for put in puts if isinstance(put, Put) and not can_encode(space, put.prepared)]
+    return [
+        Candidate(put.entry, put.prepared)
+        for put in puts
+        if isinstance(put, Put) and not can_encode(fitted, put.prepared)
+    ]

@@ -54,9 +54,13 @@ class Placement:
     def everywhere(self, method: str, *arguments: Any, partial: bool = False) -> list[Any]:
         return list(self.call(dict.fromkeys(range(self.count), (method, arguments)), partial=partial).values())
 
-    def call(self, calls: Mapping[int, Call], *, partial: bool = False) -> dict[int, Any]:
-        """The result of each shard's call. A shard that is missing is an error, or with ``partial`` a warning."""
-        if self._workers != self._calls.live_workers() or not calls.keys() <= self._homes.keys():
+    def call(self, calls: Mapping[int, Call], *, partial: bool = False, is_follow_up: bool = False) -> dict[int, Any]:
+        """The result of each shard's call. A shard that is missing is an error, or with ``partial`` a warning.
+
+        A follow-up to a call that has just been answered does not ask the scheduler again which workers there are.
+        """
+        have_workers_changed = not is_follow_up and self._workers != self._calls.live_workers()
+        if have_workers_changed or not calls.keys() <= self._homes.keys():
             self._survey()
         homes = self._homes
         if not partial and (absent := calls.keys() - homes.keys()):
@@ -71,8 +75,14 @@ class Placement:
             warnings.warn(f"These results are partial. {self._missing(absent)}", MotionDBWarning, stacklevel=2)
         return dict(sorted(results.items()))
 
+    def release(self, lease: str) -> None:
+        """Tell the workers that a lease is over, without waiting for them."""
+        if self._calls.is_connected():
+            self._calls.notify(worker.release, set(self._homes.values()) - self._calls.silent.keys(), self.path, lease)
+
     def close(self) -> None:
         if self._calls.is_connected():
+            self._calls.flush()
             workers = self._calls.live_workers() & self._workers
             self._calls.run(worker.close, dict.fromkeys(workers, (self.path,)), patient=False)
 

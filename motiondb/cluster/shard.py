@@ -5,24 +5,33 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
-from motiondb.commit.changes import Put
+from motiondb.cluster.leases import Leases
+from motiondb.collection.fitted_encoder import FittedEncoder
+from motiondb.collection.local import LocalCollection
+from motiondb.commit.changes import Change, Put
 from motiondb.commit.fitting import Fitting
 from motiondb.commit.writer import Writer
 from motiondb.database import Database
-from motiondb.errors import InputError, MismatchError
-from motiondb.search import training
-from motiondb.search.roll import Roll
-from motiondb.search.space import Space
+from motiondb.errors import MismatchError, ShardError
 from motiondb.signatures import registry
 from motiondb.store import codec, sampling
 from motiondb.store.entries import Entry
+from motiondb.store.error_translation import translate_errors
 from motiondb.store.tables import Draft, Header
 
-_PAGE_BYTES = 32 << 20
+T = TypeVar("T")
 
-Candidate = tuple[Entry, Any]  # A motion to fit on, prepared.
+MAX_PAGE_MOTIONS = 1000
+MAX_PAGE_BYTES = 32 << 20
+
+
+class Candidate(NamedTuple):
+    """A motion to fit on, which is not stored yet."""
+
+    entry: Entry
+    prepared: Any
 
 
 @dataclass(frozen=True)
@@ -33,75 +42,88 @@ class Fit:
     encoder: str
     options: dict[str, Any]
     state: dict[str, Any]
-    total: int
+    total: int  # The size of the collection that it was fitted for.
 
-    def space(self) -> Space:
-        encoder = registry.create(self.encoder, self.options)
-        model = encoder.load(self.state)
-        return Space(model.reader(encoder), model)
+    def load(self) -> FittedEncoder:
+        return FittedEncoder.load(registry.create(self.encoder, self.options), self.state)
 
 
-class Follower(Writer):
+class ShardWriter(Writer):
     """A writer that neither fits nor chooses weights by itself."""
 
     def install(self, fit: Fit) -> None:
-        def work(draft: Draft) -> None:
-            if (draft.header.fit or "") < fit.name:
-                space = fit.space()
-                draft.header.encoder, draft.header.encoder_options = fit.encoder, fit.options
-                Fitting(draft, space.encoder, {}).switch(space.model, fit.total, fit=fit.name)
+        """Encode every motion with ``fit``, unless the shard has that or a later one."""
 
-        self._write(work)
+        def switch(draft: Draft) -> None:
+            if (draft.header.fit or "") < fit.name:
+                fitted = fit.load()
+                draft.header.encoder, draft.header.encoder_options = fit.encoder, fit.options
+                Fitting(draft, fitted.encoder, {}).switch(fitted.model, fit.total, fit=fit.name)
+
+        self._write(switch)
 
     def set_weights(self, fit: str, weights: dict[str, float] | None) -> None:
-        def work(draft: Draft) -> None:
+        """Store the weights that were chosen under a fit, if the shard is still on it."""
+
+        def store(draft: Draft) -> None:
             if draft.header.fit == fit:
                 draft.header.weights, draft.header.relabelled_since_weights = weights, 0
 
-        self._write(work)
+        self._write(store)
 
     def _tune(self, draft: Draft) -> None:
         pass
 
 
 class Shard:
-    """Arguments and results travel between processes, so they are all plain values."""
+    """The calls that a client can make by name. Their arguments and results travel between processes."""
 
     def __init__(self, database: Database) -> None:
-        self._db, self._store = database, database._store
-        self._writer = Follower(self._store, database._encoders, auto_refit=False)
+        self.store = database._store
+        self.leases = Leases(database._backend.reader)
+        self._backend = database._backend
+        self._attachments = database._attachments
+        self._writer = ShardWriter(database._backend.reader, auto_refit=False)
+
+    # Reading
 
     def header(self) -> Header:
-        with self._store.read() as snapshot:
+        """That of the latest commit."""
+        with self.store.read() as snapshot:
             return snapshot.header
 
-    def ask(self, verb: Callable[..., Any], *arguments: Any) -> Any:
-        """Call ``verb(database, ...)``, which changes no motion."""
-        return verb(self._db, *arguments)
+    def read(self, function: Callable[..., T], *arguments: Any) -> T:
+        """``function(collection, *arguments)`` on the latest commit."""
+        with self._backend.read() as collection:
+            return function(collection, *arguments)
 
-    def ask_under_one_fit(self, verb: Callable[..., Any], *arguments: Any) -> tuple[Any, Any]:
-        """The fit and weights that were in force throughout ``verb(database, ...)``, and its result or error."""
-        while True:
-            before = self.header()
-            try:
-                result = verb(self._db, *arguments)
-            except InputError as error:  # It may be due to a fit that is out of date.
-                result = error
-            after = self.header()
-            if (before.fit, before.weights) == (after.fit, after.weights):
-                return (after.fit, after.weights), result
+    def open_lease(self, lease: str) -> Header:
+        """Hold the latest commit open under a name, and return its header."""
+        with self.leases.using(lease) as collection:
+            return collection.header
+
+    def read_leased(self, lease: str, commit: str, function: Callable[..., T], *arguments: Any) -> T:
+        """``function(collection, *arguments)`` on the commit of a lease, whose token is ``commit``."""
+        with self.leases.using(lease) as collection, translate_errors(self.store.folder):
+            if collection.header.token != commit:
+                raise ShardError(
+                    f"{self.store.folder} no longer holds the commit that this call began on, since its worker was "
+                    "restarted or the call was paused for too long. Try it again."
+                )
+            return function(collection, *arguments)
 
     # Writing
 
-    def absent(self, ids: Sequence[str]) -> list[str]:
-        return [id for id in ids if id not in self._db]
+    def missing_ids(self, ids: Sequence[str]) -> list[str]:
+        """Those that are not stored here."""
+        return [id for id in ids if not self._backend.contains(id)]
 
-    def commit(self, changes: Sequence[Any]) -> None:
+    def commit(self, changes: Sequence[Change]) -> None:
         self._writer.commit(changes)
 
-    def write(self, verb: Callable[..., Any], *arguments: Any) -> Any:
-        """Call ``verb(writer, ...)``."""
-        return verb(self._writer, *arguments)
+    def write(self, function: Callable[..., T], *arguments: Any) -> T:
+        """``function(writer, *arguments)``."""
+        return function(self._writer, *arguments)
 
     def install(self, fit: Fit) -> None:
         self._writer.install(fit)
@@ -109,55 +131,57 @@ class Shard:
     def set_weights(self, fit: str, weights: dict[str, float] | None) -> None:
         self._writer.set_weights(fit, weights)
 
-    # What a fit needs
+    # Fitting
 
-    def fit(self) -> Fit | None:
-        with self._store.read() as snapshot:
-            header = snapshot.header
-            if header.fit is None:
-                return None
-            return Fit(header.fit, header.encoder, header.encoder_options, snapshot.model_state(), header.fitted_for)
-
-    def candidates(self) -> list[Entry]:
-        with self._store.read() as snapshot:
+    def fitting_sample(self) -> list[Entry]:
+        """The motions that this shard alone would be fitted on."""
+        with self.store.read() as snapshot:
             return [snapshot.entry(row) for row in sampling.fitting_sample(snapshot)]
 
-    def prepared(self, ids: Sequence[str], encoder: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    def prepare(self, ids: Sequence[str], encoder: str, options: Mapping[str, Any]) -> dict[str, Any]:
+        """Those of the motions that are stored here, prepared by an encoder."""
         prepare = registry.create(encoder, options).prepare
-        with self._store.read() as snapshot:
+        with self.store.read() as snapshot:
             return {id: prepare(snapshot.motion(row)) for id in ids if (row := snapshot.row(id)) is not None}
-
-    def examples(self, most: int) -> tuple[str | None, list[training.Example]]:
-        with self._db._views.latest() as view:
-            return view.snapshot.header.fit, training.stored_examples(view.snapshot, None, Roll.of(view))(most)
 
     # Copying
 
-    def page(self, after: str) -> list[tuple[Entry, bytes]]:
-        """The next few motions in the order of their ids, as they are stored."""
+    def read_page(self, after: str) -> list[tuple[Entry, bytes]]:
+        """The next few motions in the order of their ids, each with its packed samples."""
         page, size = [], 0
-        with self._store.read() as snapshot:
-            for _, row in islice(snapshot.ids(after), 1000):
-                page.append((snapshot.entry(row), snapshot.packed_motion(row) or b""))
-                size += len(page[-1][1])
-                if size > _PAGE_BYTES:
+        with self.store.read() as snapshot:
+            for _, row in islice(snapshot.ids(after), MAX_PAGE_MOTIONS):
+                packed = snapshot.packed_motion(row) or b""
+                page.append((snapshot.entry(row), packed))
+                size += len(packed)
+                if size > MAX_PAGE_BYTES:
                     break
         return page
 
-    def take(self, page: Sequence[tuple[Entry, bytes]]) -> None:
+    def write_page(self, page: Sequence[tuple[Entry, bytes]]) -> None:
         encoder = self._writer.encoder()
         self.commit([Put(entry, raw, encoder, encoder.prepare(codec.unpack_motion(raw)), True) for entry, raw in page])
 
-    def attachments(self) -> dict[str, Any]:
-        return {name: self._db._attachments.get(name) for name in self._db._attachments.names()}
+    def read_attachments(self) -> dict[str, Any]:
+        with self.store.read() as snapshot:
+            return {name: snapshot.attachment(name) for name in snapshot.attachment_names()}
 
-    def attach(self, attachments: Mapping[str, Any]) -> None:
+    def write_attachments(self, attachments: Mapping[str, Any]) -> None:
         for name, state in attachments.items():
-            self._db._attachments.put(name, state)
+            self._attachments.put(name, state)
 
 
-def can_encode(space: Space | None, prepared: Any) -> bool:
+def stored_fit(shard: LocalCollection) -> Fit | None:
+    """The shard's fit, or None until it has one."""
+    header = shard.header
+    if header.fit is None:
+        return None
+    return Fit(header.fit, header.encoder, header.encoder_options, shard.snapshot.model_state(), header.fitted_for)
+
+
+def can_encode(fitted: FittedEncoder | None, prepared: Any) -> bool:
+    """Whether a fit has a block for the prepared motion."""
     try:
-        return bool(space and space.model.encode(prepared))
+        return bool(fitted and fitted.model.encode(prepared))
     except MismatchError:
         return False

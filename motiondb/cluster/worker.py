@@ -6,7 +6,6 @@ import json
 import os
 import pickle
 import threading
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,7 @@ import motiondb
 from motiondb._files import replacing
 from motiondb.cluster.memory import Watch
 from motiondb.cluster.shard import Shard
-from motiondb.errors import DamageError, InputError, MotionDBError, MotionDBWarning
+from motiondb.errors import DamageError, InputError, MotionDBError
 from motiondb.store.folder import latest_generation
 from motiondb.store.store import resolved
 
@@ -25,16 +24,16 @@ _MARKER = "cluster.json"
 
 _shards: dict[Path, Shard] = {}
 _opening = threading.Lock()
-_watch = Watch(lambda: all([shard._store.unmap() for shard in list(_shards.values())]))  # noqa: C419
+_watch = Watch(lambda: all([shard.store.unmap() for shard in list(_shards.values())]))  # noqa: C419
 
 
 def serve(call: bytes, threads: int, memory_limit: int | None) -> bytes:
     """The result of a pickled function and arguments, or the user's error that it raised."""
     os.environ.setdefault("MOTIONDB_THREADS", str(threads))
-    # One shard may well lack a field that the others have.
-    warnings.filterwarnings("ignore", "No stored motion has the field", MotionDBWarning)
     with _watch.during_call(memory_limit):
         function, arguments = pickle.loads(call)
+        for shard in list(_shards.values()):
+            shard.leases.close_unused()
         try:
             result = function(*arguments)
         except MotionDBError as error:
@@ -71,10 +70,20 @@ def call(path: str, calls: Mapping[int, Call]) -> dict[int, Any]:
     return {number: getattr(_shard(path, number), name)(*arguments) for number, (name, arguments) in calls.items()}
 
 
+def release(path: str, lease: str) -> None:
+    """End a lease on this worker's shards of a database."""
+    with _opening:
+        for folder, shard in _shards.items():
+            if folder.parent == resolved(path):
+                shard.leases.release(lease)
+
+
 def close(path: str) -> None:
+    """Forget a database's shards. Each closes its files when the last call that is using it is done."""
     with _opening:
         for folder in [folder for folder in _shards if folder.parent == resolved(path)]:
-            del _shards[folder]  # Another client's call may still be using it, so it closes when that is done.
+            if not _shards[folder].leases:  # Otherwise another client is in the middle of a verb.
+                del _shards[folder]
 
 
 def _folder(path: str, number: int) -> Path:

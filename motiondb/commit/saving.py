@@ -6,9 +6,10 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 
+from motiondb.collection.derived_index import DerivedIndex
+from motiondb.collection.vector_sources import stored_signatures
 from motiondb.errors import MotionDBError
-from motiondb.search.derived import Derived
-from motiondb.search.view import stored_source
+from motiondb.store.folder import latest_generation
 from motiondb.store.store import Store
 from motiondb.store.tables import Snapshot
 
@@ -54,6 +55,6 @@ class Saver:
 
     def _renewals(self, snapshot: Snapshot, if_missing: bool = False) -> list[Callable[[], None]]:
         folder, header = self._store.folder, snapshot.header
-        sources = [stored_source(name, size) for name, size in header.blocks.items()]
+        sources = [stored_signatures(name, size) for name, size in header.blocks.items()]
         due = [source for source in sources if not (if_missing and source.file(folder, header).exists())]
-        return [Derived(folder, source, save=True).renewal(snapshot) for source in due]
+        return [DerivedIndex(source, folder, latest_generation(folder)).deferred_save(snapshot) for source in due]

@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
+from motiondb.collection.fitted_encoder import EncoderLoader
 from motiondb.commit.fitting import Fitting, Refusal, forget_weights, mark_fitted
-from motiondb.search.space import Encoders
 from motiondb.signatures.base import Model
-from motiondb.store.sampling import SAMPLE, quick_sample, scattered_rows
+from motiondb.store.sampling import SAMPLE, quick_sample, random_rows
 from motiondb.store.tables import Draft, Snapshot, fit_after, new_token
 
 _ROWS_A_MOTION = 2  # A commit encodes so many old rows for each motion that it adds,
@@ -41,7 +41,7 @@ def would_change(snapshot: Snapshot, model: Model) -> bool:
     if header.fitted_for < SAMPLE or header.uncovered_since_fit > header.count // 20:
         return True
     boundary = header.next_row - header.added_since_fit
-    sides = [scattered_rows(snapshot, _COMPARED, *span) for span in ((0, boundary), (boundary, header.next_row))]
+    sides = [random_rows(snapshot, _COMPARED, *span) for span in ((0, boundary), (boundary, header.next_row))]
     if (count := min(map(len, sides))) < _COMPARED // 2:
         return True
     old, new = ([snapshot.codes(row) for row in rows[:count]] for rows in sides)
@@ -64,19 +64,19 @@ def begin(draft: Draft, fitting: Fitting, total: int, first: Sequence[int] = ())
     mark_fitted(header, total)
 
 
-def advance(draft: Draft, encoders: Encoders, prepared: Mapping[int, Any], rows: int) -> bool:
+def advance(draft: Draft, encoders: EncoderLoader, prepared: Mapping[int, Any], rows: int) -> bool:
     """Encode so many more rows, and switch if that is due. True where the staged indexes are now to be saved."""
     header, spare = draft.header, draft.staged()
-    space, staged = encoders.space(spare), header.staged
-    assert space and staged
+    fitted, staged = encoders.fitted(spare), header.staged
+    assert fitted and staged
     waiting = list(islice(draft.encoded_rows(staged["row"]), rows + 1))
     try:
-        Fitting(spare, space.encoder, prepared).encode(space.model, waiting[:rows])
+        Fitting(spare, fitted.encoder, prepared).encode(fitted.model, waiting[:rows])
     except Refusal as refusal:  # A rare kind of recording may have missed the sample. Or else the old fit stays.
         draft.drop_staged()
         missed = [row for row in map(draft.row, refusal.causes) if row is not None and row not in staged["first"]]
         if missed and len(staged["first"]) < _MOST_MISSED:
-            begin(draft, Fitting(draft, space.encoder, prepared), header.count, staged["first"] + missed)
+            begin(draft, Fitting(draft, fitted.encoder, prepared), header.count, staged["first"] + missed)
         return False
     if len(waiting) > rows:
         staged["row"] = waiting[-1]

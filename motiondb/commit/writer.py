@@ -7,19 +7,18 @@ from contextlib import suppress
 from typing import Any
 
 from motiondb._types import Progress
+from motiondb.collection.derived_index import allowed_lag
+from motiondb.collection.local import Reader
 from motiondb.commit import staging
 from motiondb.commit.changes import Change, Put
 from motiondb.commit.fitting import Fitting, Recent, Refusal, is_outgrown, mark_fitted
 from motiondb.commit.saving import Saver
 from motiondb.commit.settings import Choice
+from motiondb.compat.outdated_codes import outdated_rows
 from motiondb.errors import InputError, StorageError
-from motiondb.search import training
-from motiondb.search.derived import allowed_lag
-from motiondb.search.outdated import outdated_rows
-from motiondb.search.space import Encoders
+from motiondb.search.stream_weights import are_weights_stale, learn_weights
 from motiondb.signatures.base import Encoder
 from motiondb.store.sampling import SAMPLE
-from motiondb.store.store import Store
 from motiondb.store.tables import Draft
 
 Prepared = Mapping[int, tuple[Encoder, Any]]  # By row, with the encoder that prepared it.
@@ -29,9 +28,12 @@ _LAG_OF_A_LOAD = 2  # Times the usual.
 
 
 class Writer:
-    def __init__(self, store: Store, encoders: Encoders, *, auto_refit: bool) -> None:
-        self.store, self._encoders, self._auto_refit = store, encoders, auto_refit
-        self._saver = Saver(store)
+    def __init__(self, reader: Reader, *, auto_refit: bool) -> None:
+        self.store = reader.store
+        self._reader = reader
+        self._encoders = reader.encoders
+        self._auto_refit = auto_refit
+        self._saver = Saver(reader.store)
         self._recent = Recent()
         self._loaded = 0  # Motions in the earlier commits of the load that is going on.
 
@@ -125,9 +127,9 @@ class Writer:
             if (
                 header.removed_since_fit
                 and self._encoders.can_encode(header)
-                and (space := self._encoders.space(draft))
+                and (fitted := self._encoders.fitted(draft))
             ):
-                Fitting(draft, space.encoder, {}).resample(space.model)
+                Fitting(draft, fitted.encoder, {}).resample(fitted.model)
 
         self._saver.wait()
         self._write(forget_removed)
@@ -150,29 +152,29 @@ class Writer:
         total: int | None,
     ) -> None:
         """Give new rows their codes. ``total`` is the size to fit for, or None while refits are put off."""
-        header, space, fitting = (
+        header, fitted, fitting = (
             draft.header,
-            self._encoders.space(draft),
+            self._encoders.fitted(draft),
             Fitting(draft, encoder, prepared, self._recent),
         )
-        if space is None:
+        if fitted is None:
             return fitting.refit(total if total and may_fit else header.count)
         is_small = header.count <= max(SAMPLE, _AT_ONCE * (self._loaded + len(rows)))
         # A fit of the first release reads some motions in its own way.
-        admitting = fitting if space.encoder == encoder else Fitting(draft, space.encoder, {})
-        strays = admitting.admit(rows, space.model)
+        admitting = fitting if fitted.encoder == encoder else Fitting(draft, fitted.encoder, {})
+        strays = admitting.admit(rows, fitted.model)
         is_due = total is not None and is_outgrown(header)
         if strays:
             if not may_fit:
                 raise fitting.refusal(strays)
-            if is_small or not admitting.widen(space.model, list(strays)):
+            if is_small or not admitting.widen(fitted.model, list(strays)):
                 fitting.refit(total or header.count, first=list(strays))
         elif may_fit and header.staged and not (is_small and is_due):
             # A lagging index has both fits' indexes saved.
             if staging.advance(draft, self._encoders, prepared, len(rows) + staging.budget(len(rows))):
                 header.changed_since_index = 2 * header.count + allowed_lag(header)
         elif may_fit and total and is_due:
-            if not staging.would_change(draft, space.model):
+            if not staging.would_change(draft, fitted.model):
                 mark_fitted(header, header.count)
             elif is_small:
                 fitting.refit(total)
@@ -204,15 +206,14 @@ class Writer:
             self._saver.soon(count)
 
     def _migrate(self, draft: Draft) -> None:
-        space = self._encoders.space(draft) if draft.format == 1 and self._encoders.can_encode(draft.header) else None
-        if space and (rows := outdated_rows(draft, space)):
-            Fitting(draft, space.encoder, {}).renew(space.model, rows)
+        fitted = self._encoders.fitted(draft) if draft.format == 1 and self._encoders.can_encode(draft.header) else None
+        if fitted and (rows := outdated_rows(draft, fitted)):
+            Fitting(draft, fitted.encoder, {}).renew(fitted.model, rows)
 
     def _tune(self, draft: Draft) -> None:
         header = draft.header
-        if training.are_weights_stale(header) and self._encoders.can_encode(header):
-            space = self._encoders.space(draft)
-            header.weights = training.tuned_weights(space.model, training.stored_examples(draft)) if space else None
+        if are_weights_stale(header) and self._encoders.can_encode(header):
+            header.weights = learn_weights(self._reader.uncached(draft))
             header.relabelled_since_weights = 0
 
 

@@ -19,13 +19,14 @@ from motiondb.ingest.folders import RECORDING_SUFFIXES, printable
 from motiondb.ingest.moves import Files
 from motiondb.ingest.origins import Family, Place
 from motiondb.ingest.plan import WHOLE, Plan, Span, Trial, read_trials, span_suffix
+from motiondb.ingest.target import Target
 from motiondb.motion import Motion
 
 _SPAN = re.compile(r"(.*)@(\d[\d.]*(?:e[-+]\d+)?)-(end|\d[\d.]*(?:e[-+]\d+)?)", re.DOTALL)
 _MOST_GUESSES = 1_000_000
 
 
-def place(families: list[Family], plan: Plan, files: Files, reading: Mapping[str, Any], db: Any) -> None:
+def place(families: list[Family], plan: Plan, files: Files, reading: Mapping[str, Any], db: Target) -> None:
     """Fill in the origins of those whose files can be found, or are known to be gone."""
     takes = defaultdict(list)
     for family in families:
@@ -87,7 +88,7 @@ def _read_id(family: Family, path: Path | None) -> None:
 
 
 def _same_samples(
-    takes: list[list[Family]], trials: list[Trial], reading: Mapping[str, Any], db: Any
+    takes: list[list[Family]], trials: list[Trial], reading: Mapping[str, Any], db: Target
 ) -> Iterator[tuple[list[Family], Path]]:
     by_span: dict[Span, dict[float, list[list[Family]]]] = defaultdict(lambda: defaultdict(list))
     for take in takes:

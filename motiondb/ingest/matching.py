@@ -8,7 +8,6 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
-from typing import Any
 
 from motiondb.errors import InputError
 from motiondb.formats.readers.asf import skeletons_in
@@ -21,6 +20,7 @@ from motiondb.ingest.path_hashes import File, step
 from motiondb.ingest.plan import WHOLE, Plan, Span, Trial, span_suffix, with_companions
 from motiondb.ingest.renaming import without_twins
 from motiondb.ingest.rows import pair_up
+from motiondb.ingest.target import Target
 
 
 class Matching:
@@ -30,7 +30,7 @@ class Matching:
     their folder has moved, or another file has moved to their path.
     """
 
-    def __init__(self, db: Any, plan: Plan, options: Options) -> None:
+    def __init__(self, db: Target, plan: Plan, options: Options) -> None:
         self._plan, self._options = plan, options
         self._files = files = Files(path for trial in plan.trials for path in (trial.path, trial.emg_path) if path)
         self._skeletons = cache(skeletons_in)
@@ -52,7 +52,7 @@ class Matching:
         if options.prune:
             self._refuse_empty_roots()
 
-    def _look_up(self, db: Any) -> list[Family]:
+    def _look_up(self, db: Target) -> list[Family]:
         files = self._files
         paths = (path for trial in self._plan.trials for path in (trial.path, trial.emg_path) if path)
         beyond = {trail for path in paths if not (trail := files.trails.of(path)).startswith(self._scopes)}
@@ -66,7 +66,7 @@ class Matching:
         format_1.place(families, self._plan, files, self._options.reading, db)
         return families
 
-    def _move_along(self, db: Any, homes: dict[str, str], known: list[Family]) -> list[Family]:
+    def _move_along(self, db: Target, homes: dict[str, str], known: list[Family]) -> list[Family]:
         """A file that was edited or deleted while its folder moved is looked for in the folder's new place."""
         others = look_up(db, Wanted(trails=list(homes)), known)
         for place, take in by_file(others).items():

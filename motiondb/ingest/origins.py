@@ -8,8 +8,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
+from motiondb.collection.local import LocalCollection
 from motiondb.commit.batch import Batch
 from motiondb.ingest.plan import WHOLE, Span
+from motiondb.ingest.target import Target
 from motiondb.store import postings
 from motiondb.store.entries import Entry, Label
 from motiondb.store.tables import FIELD, Snapshot
@@ -99,11 +101,13 @@ class Wanted(NamedTuple):
     of_format_1: bool = False
 
 
-def look_up(db: Any, wanted: Wanted, known: Iterable[Family] = ()) -> list[Family]:
+def look_up(db: Target, wanted: Wanted, known: Iterable[Family] = ()) -> list[Family]:
     """Those on any shard that are not yet known."""
     seen = {id for family in known for id in family.ids}
     families: dict[tuple[str, str | None], Family] = {}
-    for each in (each for found in db._ask_all(_members, wanted) for each in found if each.ids[0] not in seen):
+    with db.read() as collection:
+        by_shard = collection.map(_members, db.batch, wanted)
+    for each in (each for found in by_shard for each in found if each.ids[0] not in seen):
         family = families.setdefault((each.id, each.origin.file and each.origin.file.trail), each)
         if family is not each:
             is_even = each.origin.files == family.origin.files and family.origin.parts and each.origin.parts
@@ -133,11 +137,10 @@ def stored(snapshot: Snapshot, batch: Batch | None, id: str) -> tuple[Entry, byt
     return entry, snapshot.packed_motion(row) or b""
 
 
-def _members(db: Any, wanted: Wanted) -> list[Family]:
-    staged = db._batch.entries if db._batch else {}
-    with db._store.read() as snapshot:
-        entries = map(snapshot.entry, sorted(set(_rows(snapshot, wanted))) if snapshot.header.count else ())
-        found = [_member(entry) for entry in entries if entry.id not in staged and (entry._source or wanted.ids)]
+def _members(shard: LocalCollection, batch: Batch | None, wanted: Wanted) -> list[Family]:
+    snapshot, staged = shard.snapshot, batch.entries if batch else {}
+    entries = map(snapshot.entry, sorted(set(_rows(snapshot, wanted))) if snapshot.header.count else ())
+    found = [_member(entry) for entry in entries if entry.id not in staged and (entry._source or wanted.ids)]
     return found + [_member(entry) for entry in staged.values() if entry]
 
 

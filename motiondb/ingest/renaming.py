@@ -11,8 +11,10 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from motiondb.collection.local import LocalCollection
+from motiondb.commit.batch import Batch
 from motiondb.commit.changes import Change, Overtaken, Put, Remove, Update, taken
 from motiondb.errors import InputError, NotFoundError
 from motiondb.ingest.folders import printable
@@ -20,6 +22,7 @@ from motiondb.ingest.jobs import Job
 from motiondb.ingest.origins import Family, Origin, Wanted, look_up, stored
 from motiondb.ingest.path_hashes import STEP, step
 from motiondb.ingest.plan import WHOLE, span_suffix
+from motiondb.ingest.target import Target
 from motiondb.store import codec
 from motiondb.store.entries import Entry, checked_name
 
@@ -35,7 +38,7 @@ class Rename(NamedTuple):
 
 
 def settle_ids(
-    db: Any, jobs: Jobs, missing: list[Family], retraced: dict[Family, str], *, may_replace: bool
+    db: Target, jobs: Jobs, missing: list[Family], retraced: dict[Family, str], *, may_replace: bool
 ) -> dict[str, str]:
     """Give each job its id, and rename the stored motions to match. Returns the cause for the jobs that are dropped."""
     wanted = _wanted_ids(jobs)
@@ -72,11 +75,11 @@ def settle_ids(
     return failed
 
 
-def rename(db: Any, renames: Iterable[Rename]) -> None:
+def rename(db: Target, renames: Iterable[Rename]) -> None:
     for chunk in _chunks(renames):
         for attempt in range(100):
             try:
-                db._submit(_changes(db, chunk, is_repeated=attempt > 0))
+                db.submit(_changes(db, chunk, is_repeated=attempt > 0))
                 break
             except (Overtaken, NotFoundError):  # Another writer changed one of them, which must not be lost.
                 if attempt == 99:
@@ -85,16 +88,16 @@ def rename(db: Any, renames: Iterable[Rename]) -> None:
             family.id = id
 
 
-def remove(db: Any, ids: Sequence[str]) -> None:
+def remove(db: Target, ids: Sequence[str]) -> None:
     """Those that another writer has not removed in the meantime."""
     while ids:
         try:
-            return db._submit([Remove(id) for id in ids])
+            return db.submit([Remove(id) for id in ids])
         except NotFoundError:
-            ids = [id for id in ids if id in db]
+            ids = [id for id in ids if db.contains(id)]
 
 
-def without_twins(db: Any, families: list[Family]) -> list[Family]:
+def without_twins(db: Target, families: list[Family]) -> list[Family]:
     """A rename on a cluster that was cut short leaves the old motions beside some or all of the new ones."""
     copies = [family for family in families if family.origin.twin]
     by_id = {(family.id, family.origin.files): family for family in families} if copies else {}
@@ -159,10 +162,12 @@ def _chunks(renames: Iterable[Rename]) -> Iterator[list[Rename]]:
         yield chunk
 
 
-def _changes(db: Any, chunk: list[Rename], *, is_repeated: bool) -> list[Change]:
-    encoder, changes = db._encoder(), list[Change]()
+def _changes(db: Target, chunk: list[Rename], *, is_repeated: bool) -> list[Change]:
+    encoder, changes = db.encoder(), list[Change]()
     by_id = {id: each for each in chunk for id in each.family.ids}
-    for entry, packed in (found for offer in db._ask_all(_fetch, list(by_id)) for found in offer):
+    with db.read() as collection:
+        by_shard = collection.map(_fetch, db.batch, list(by_id))
+    for entry, packed in (found for offer in by_shard for found in offer):
         family, id, trail = by_id[entry.id]
         origin = Origin.of(entry._source)
         if not origin.file:  # Its id was all that led to its file.
@@ -179,6 +184,5 @@ def _changes(db: Any, chunk: list[Rename], *, is_repeated: bool) -> list[Change]
     return changes
 
 
-def _fetch(db: Any, ids: list[str]) -> list[tuple[Entry, bytes]]:
-    with db._store.read() as snapshot:
-        return [found for id in ids if (found := stored(snapshot, db._batch, id))]
+def _fetch(shard: LocalCollection, batch: Batch | None, ids: list[str]) -> list[tuple[Entry, bytes]]:
+    return [found for id in ids if (found := stored(shard.snapshot, batch, id))]

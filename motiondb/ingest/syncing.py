@@ -6,7 +6,6 @@ Each step leaves the database sound, and the next ingest goes on from wherever t
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
 
 from motiondb._types import PathLike, Progress
 from motiondb.ingest.jobs import Options
@@ -14,10 +13,11 @@ from motiondb.ingest.loader import Report
 from motiondb.ingest.matching import Matching
 from motiondb.ingest.plan import plan_folder
 from motiondb.ingest.renaming import Rename, remove, rename, settle_ids
+from motiondb.ingest.target import Target
 
 
-def ingest(db: Any, paths: PathLike | Iterable[PathLike], options: Options, progress: Progress | None) -> Report:
-    db._encoder()  # Raises if the database cannot be written.
+def ingest(db: Target, paths: PathLike | Iterable[PathLike], options: Options, progress: Progress | None) -> Report:
+    db.encoder()  # Raises if the database cannot be written.
     plan = plan_folder(paths, labels=options.labels, label_column=options.label_column)
     matching = Matching(db, plan, options)
     pairs, missing, skipped, failed = matching.jobs, matching.missing, plan.skipped, plan.unclear
@@ -26,12 +26,12 @@ def ingest(db: Any, paths: PathLike | Iterable[PathLike], options: Options, prog
     jobs = [job for job, _ in pairs]
     del plan, matching, pairs  # The jobs are all that reading needs.
     try:
-        report: Report = db._ingest(jobs, options, progress)
+        report: Report = db.store_jobs(jobs, options, progress)
     except KeyboardInterrupt as interrupt:
         interrupt.add_note("What was read is stored. The same ingest goes on from here.")
         raise
     # A segment whose new bounds are of no use stays as it was.
-    rename(db, [Rename(old, id) for job, old, id in recut if job.trial.id in report.failed and id not in db])
+    rename(db, [Rename(old, id) for job, old, id in recut if job.trial.id in report.failed and not db.contains(id)])
     report.missing = sorted(id for family in missing for id in family.ids)
     if options.prune:
         remove(db, report.missing)

@@ -37,7 +37,7 @@ def using(text: Any) -> Any:
 
 
 def _filter(test: str) -> Any:
-    from motiondb.search.spelling import Typed
+    from motiondb.collection.filters.parsing import Typed
 
     test = test.strip()
     if len(test) > 1 and test[0] == test[-1] == "'":  # Windows' cmd.exe passes these on.

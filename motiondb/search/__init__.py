@@ -1,1 +1,1 @@
-"""From a query to hits: filters, derived indexes, ranking and classification."""
+"""From a query to hits. ``verbs`` is the way in, and each kind of search but the default one has a folder."""

@@ -1,98 +1,92 @@
-"""A query as the indexes take it: its codes, and the weight of each block."""
+"""A query as the ranker takes it: its codes, the weight of each block, and the motions to compare it with."""
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Container, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Container, Mapping
+from typing import NamedTuple
 
-import numpy as np
-
-from motiondb.errors import InputError, MismatchError, MotionDBWarning
-from motiondb.motion import STREAMS, Motion, finite_number
-from motiondb.search.space import Space
-from motiondb.search.view import View
-from motiondb.search.weights import default_weights
+from motiondb.collection.base import Collection
+from motiondb.collection.fitted_encoder import WHOLE, EncoderKey, FittedEncoder
+from motiondb.collection.selection import Selection, dead_stream_sets
+from motiondb.errors import MismatchError
 from motiondb.signatures.base import Block, Codes, Model
 
-Using = str | Sequence[str] | Mapping[str, float]
-Weights = Mapping[str, float] | None  # By stream.
+StreamWeights = Mapping[str, float] | None
+BlockWeights = dict[Block, float]  # Above 0, with a sum of 1.
+
+# EMG differs far more between people, and between two placings of the electrodes, than movement does.
+PRIOR_WEIGHTS = {"emg": 0.15}  # That of any other stream is 1.
 
 
-@dataclass(frozen=True)
-class Query:
-    space: Space
+class Query(NamedTuple):
+    """One variant of a caller's query, encoded."""
+
     codes: Codes
-    weights: dict[Block, float]
+    weights: BlockWeights
+    encoder: EncoderKey = WHOLE
+    selection: Selection = Selection()
+    mirrored: bool = False
 
-    @staticmethod
-    def of(space: Space, codes: Codes, asked: Weights, tuned: Weights) -> Query:
-        return Query(space, codes, block_weights(space.model, codes, asked, tuned))
-
-
-def narrowed(space: Space, motion: Motion, asked: Weights = None) -> Motion:
-    """The streams of a query that were asked for, if the query is one that can be searched with."""
-    if motion.duration < space.encoder.shortest_query:
-        raise InputError(
-            f"The query is too short: it lasts {motion.duration:g} s, and needs {space.encoder.shortest_query:g} s."
-        )
-    motion = motion if asked is None else _asked_for(space, motion, asked)
-    for note in space.encoder.notes(motion):
-        warnings.warn(f"In the query: {note}", MotionDBWarning, stacklevel=2)
-    return motion
+    @property
+    def has_frames(self) -> bool:
+        """Whether its codes can be aligned in time. Some encoders give signatures alone."""
+        return all(self.codes[block.name].frames is not None for block in self.weights)
 
 
-def _asked_for(space: Space, motion: Motion, asked: Mapping[str, float]) -> Motion:
-    streams: dict[str, Any] = {kind: stream for kind, stream in motion.streams.items() if kind in asked}
-    if not streams:
-        raise MismatchError(
-            f"using= asks for {' or '.join(asked)}, but the query has only {' and '.join(motion.streams)}."
-        )
-    is_all_alike = len(streams) == len(motion.streams) and len({asked[kind] for kind in streams}) == 1
-    if space.model.blocks[0].stream == "all" and not is_all_alike:
-        raise InputError(
-            "This database's encoder joins the streams, so using= cannot pick or weight them. Use the default encoder."
-        )
-    return motion if len(streams) == len(motion.streams) else Motion(**streams)
+def encoded_queries(
+    collection: Collection,
+    fitted: FittedEncoder,
+    codes: Codes,
+    selection: Selection,
+    requested: StreamWeights,
+    learned: StreamWeights,
+    mirrored: bool = False,
+) -> list[Query]:
+    """The query for a motion with these ``codes``. It takes several where some stored motions have dead streams."""
+    model = fitted.model
+    weights = block_weights(model, codes, requested, learned)
+    return [
+        Query(codes, own_weights, fitted.key, own_selection, mirrored)
+        for own_weights, own_selection in split_by_dead_streams(collection, model, codes, weights, selection)
+    ]
 
 
-def block_weights(model: Model, names: Container[str], asked: Weights, tuned: Weights) -> dict[Block, float]:
-    """The weights of the named blocks, above 0 and with a sum of 1: as ``asked``, or as the labels ``tuned`` them."""
+def default_weights(model: Model) -> dict[str, float]:
+    """The weights of the model's streams where no labels can choose them. They sum to 1."""
+    priors = {block.stream: PRIOR_WEIGHTS.get(block.stream, 1.0) for block in model.blocks}
+    return {stream: prior / sum(priors.values()) for stream, prior in priors.items()}
+
+
+def block_weights(
+    model: Model, names: Container[str], requested: StreamWeights, learned: StreamWeights
+) -> BlockWeights:
+    """The weights of the named blocks: those of their streams as the caller ``requested``, or else as ``learned``."""
     blocks = [block for block in model.blocks if block.name in names]
-    if len(blocks) == 1 and (not asked or blocks[0].stream == "all"):
+    if len(blocks) == 1 and (not requested or blocks[0].stream == "all"):
         return {blocks[0]: 1.0}
     # A stream that the labels gave no weight still serves a query that has nothing else.
-    choices = [asked] if asked else [tuned or {}, default_weights(model)]
+    choices = [requested] if requested else [learned or {}, default_weights(model)]
     for choice in choices:
-        if weights := {block: choice[block.stream] for block in blocks if choice.get(block.stream, 0) > 0}:
+        weights = {block: choice[block.stream] for block in blocks if choice.get(block.stream, 0) > 0}
+        if weights:
             return {block: weight / sum(weights.values()) for block, weight in weights.items()}
     raise MismatchError(f"The query has none of the streams {', '.join(choices[-1])} in common with the database.")
 
 
-def without_dead(
-    view: View, allowed: np.ndarray | None, model: Model, names: Container[str], weights: dict[Block, float]
-) -> list[tuple[np.ndarray | None, dict[Block, float]]]:
-    """The allowed rows in groups, each with its weights: a stored motion's dead streams hand theirs to the others."""
-    groups = []
-    for dead, rows in view.left_out().items():
+def split_by_dead_streams(
+    collection: Collection, model: Model, names: Container[str], weights: BlockWeights, selection: Selection
+) -> list[tuple[BlockWeights, Selection]]:
+    """The selected motions in disjoint sets, each with the weights that apply to it.
+
+    A stored motion is not penalised for a dead stream: that stream's weight goes to its other streams.
+    """
+    special = {}
+    for dead in dead_stream_sets(collection):
         living = [block.name for block in model.blocks if block.name in names and block.stream not in dead]
         if living and any(block.stream in dead for block in weights):
-            own = block_weights(model, living, None, {block.stream: weight for block, weight in weights.items()})
-            groups.append((rows if allowed is None else rows & allowed, own))
-            allowed = ~rows if allowed is None else allowed & ~rows
-    return [(allowed, weights), *groups]
-
-
-def stream_weights(using: Using | None) -> dict[str, float] | None:
-    """The streams that ``using`` names, with their weights above 0."""
-    if using is None:
-        return None
-    using = [using] if isinstance(using, str) else using
-    if not isinstance(using, Mapping | list | tuple | set) or any(name not in STREAMS for name in using):
-        raise InputError(f"using must name some of {', '.join(STREAMS)}, or map them to weights, not {using!r}.")
-    given = using if isinstance(using, Mapping) else dict.fromkeys(using, 1.0)
-    weights = {name: finite_number(weight, f"The weight of {name}") for name, weight in given.items()}
-    if min(weights.values(), default=0) < 0 or not any(weights.values()):
-        raise InputError(f"using needs a stream with a weight above 0, and none below, not {using!r}.")
-    return {name: weight for name, weight in weights.items() if weight}
+            by_stream = {block.stream: weight for block, weight in weights.items()}
+            special[dead] = block_weights(model, living, None, by_stream)
+    if not special:
+        return [(weights, selection)]
+    ordinary = weights, selection._replace(other_than_dead=tuple(special))
+    return [ordinary, *((own, selection._replace(dead_streams=dead)) for dead, own in special.items())]

@@ -1,33 +1,37 @@
-"""Bounded samples of a collection.
+"""Bounded samples of a collection, to fit the encoder on.
 
 They go by a hash of the id, so the order of insertion does not matter, and a sample drawn from the samples of several
-shards is the one that a single database would draw.
+shards is the one that a single database would draw. A *layout* is a set of point and channel names.
 """
 
 from __future__ import annotations
 
-import hashlib
-import heapq
-from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from itertools import islice
 from typing import TypeVar
 
 import numpy as np
 
+from motiondb.digests import digest
+from motiondb.numerics.sampling import balanced_sample, factorize
 from motiondb.store import postings
-from motiondb.store.entries import Entry
 from motiondb.store.tables import FIELD, Snapshot
 
 T = TypeVar("T")
 
-SAMPLE = 600
-_SAMPLE_SECONDS = 20 * 3600
-_EACH_LAYOUT = 8
+SAMPLE = 600  # Motions.
+MAX_SAMPLE_SECONDS = 20 * 3600
+MOTIONS_PER_LAYOUT = 8
 
 
 def shuffle_key(id: str) -> bytes:
-    return hashlib.blake2b(id.encode(errors="surrogatepass"), digest_size=8).digest()
+    """A key that sorts ids into a random order, which is the same in every database."""
+    return digest(id)
+
+
+def shuffle_keys(ids: Iterable[str]) -> np.ndarray:
+    """Those keys as numbers."""
+    return np.frombuffer(b"".join(map(shuffle_key, ids)), ">u8").astype(np.uint64)
 
 
 def fitting_sample(snapshot: Snapshot, first: Sequence[int] = ()) -> list[int]:
@@ -44,22 +48,22 @@ def fitting_sample(snapshot: Snapshot, first: Sequence[int] = ()) -> list[int]:
 
 def quick_sample(snapshot: Snapshot, first: Sequence[int] = ()) -> list[int]:
     """Like ``fitting_sample``, in a time that does not grow with the collection. It does depend on the order."""
-    rows = scattered_rows(snapshot, SAMPLE, 0, snapshot.header.next_row)
+    rows = random_rows(snapshot, SAMPLE, 0, snapshot.header.next_row)
     if len(rows) < SAMPLE // 2:  # Most rows have been removed.
         return fitting_sample(snapshot, first)
-    prefix, start, rare = FIELD + postings.field_key(postings.LAYOUT), b"", list[int]()
-    while len(rare) < SAMPLE // 3 and (found := next(snapshot.scan(prefix, start), None)):
-        layout = found[0][:-8]
-        rare += [int.from_bytes(key[-8:]) for key, _ in islice(snapshot.scan(layout), _EACH_LAYOUT)]
-        start = layout[len(prefix) :] + b"\xff"
-    return _bounded([*first[: SAMPLE // 3], *rare, *rows], lambda row: snapshot.entry(row).duration)
+    candidates = [*first[: SAMPLE // 3], *_rows_of_each_layout(snapshot), *rows]
+    return _within_limits(candidates, lambda row: snapshot.entry(row).duration)
 
 
-def scattered_rows(snapshot: Snapshot, most: int, start: int, stop: int) -> list[int]:
-    """Up to ``most`` rows from ``start`` to below ``stop``, drawn repeatably."""
-    count, found = stop - start, dict[int, None]()
-    for offset in np.random.default_rng(stop).choice(count, min(count, 2 * most), replace=False).tolist():
-        if len(found) < most and (row := next(snapshot.encoded_rows(start + offset), stop)) < stop:
+def random_rows(snapshot: Snapshot, size: int, start: int, stop: int) -> list[int]:
+    """Up to ``size`` rows from ``start`` to below ``stop``, drawn repeatably."""
+    count = stop - start
+    found: dict[int, None] = {}
+    for offset in np.random.default_rng(stop).choice(count, min(count, 2 * size), replace=False).tolist():
+        if len(found) == size:
+            break
+        row = next(snapshot.encoded_rows(start + offset), stop)
+        if row < stop:
             found[row] = None
     return list(found)
 
@@ -67,41 +71,34 @@ def scattered_rows(snapshot: Snapshot, most: int, start: int, stop: int) -> list
 def choose_for_fit(
     layouts: Mapping[str, Hashable], duration: Callable[[str], float], first: Sequence[str] = ()
 ) -> list[str]:
-    """Of the ids in ``layouts``: ``first``, a few of each layout of points and channels, however rare, and then any."""
-    rare = [id for turn, id in _in_turns(layouts)[: SAMPLE // 3] if turn < _EACH_LAYOUT]
-    ids = [*first[: SAMPLE // 3], *rare, *heapq.nsmallest(SAMPLE, layouts, key=shuffle_key)]
-    return sorted(_bounded(ids, duration), key=shuffle_key)
+    """Of the ids in ``layouts``: ``first``, then a few of each layout, however rare, and then any."""
+    ids = list(layouts)
+    keys = shuffle_keys(ids)
+    of_each_layout = balanced_sample(keys, factorize(layouts.values()), SAMPLE // 3, MOTIONS_PER_LAYOUT)
+    positions = [*of_each_layout, *np.argsort(keys)[:SAMPLE]]
+    candidates = [*first[: SAMPLE // 3], *(ids[position] for position in positions)]
+    return sorted(_within_limits(candidates, duration), key=shuffle_key)
 
 
-def _bounded(candidates: Sequence[T], duration: Callable[[T], float]) -> list[T]:
+def _rows_of_each_layout(snapshot: Snapshot) -> list[int]:
+    """The first few rows of each layout, found by skipping through the postings."""
+    prefix = FIELD + postings.field_key(postings.LAYOUT)
+    start = b""
+    rows: list[int] = []
+    while len(rows) < SAMPLE // 3 and (posting := next(snapshot.scan(prefix, start), None)):
+        layout_key = posting[0][:-8]
+        rows += [int.from_bytes(key[-8:]) for key, _ in islice(snapshot.scan(layout_key), MOTIONS_PER_LAYOUT)]
+        start = layout_key[len(prefix) :] + b"\xff"
+    return rows
+
+
+def _within_limits(candidates: Sequence[T], duration: Callable[[T], float]) -> list[T]:
+    """The first distinct candidates, up to the sample's limits on number and total duration."""
     sample: list[T] = []
     seconds = 0.0
-    for each in dict.fromkeys(candidates):
-        if len(sample) == SAMPLE or seconds > _SAMPLE_SECONDS:
+    for candidate in dict.fromkeys(candidates):
+        if len(sample) == SAMPLE or seconds > MAX_SAMPLE_SECONDS:
             break
-        sample.append(each)
-        seconds += duration(each)
+        sample.append(candidate)
+        seconds += duration(candidate)
     return sample
-
-
-def labelled_sample(snapshot: Snapshot, most: int, allowed: np.ndarray | None = None) -> dict[int, Entry]:
-    """At most ``most`` labelled motions, by row."""
-    entries = {row: snapshot.entry(row) for row in snapshot.labels() if allowed is None or allowed[row]}
-    rows = {entry.id: row for row, entry in entries.items()}
-    return {rows[id]: entries[rows[id]] for id in choose_by_label(entries.values(), most)}
-
-
-def choose_by_label(entries: Iterable[Entry], most: int) -> list[str]:
-    """At most ``most`` ids, with the labels as even as they can be."""
-    turns = _in_turns({entry.id: entry.label for entry in entries})
-    return sorted((id for _, id in turns[:most]), key=shuffle_key)
-
-
-def _in_turns(groups: Mapping[str, Hashable]) -> list[tuple[int, str]]:
-    """The first id of each group, then the second, and so on, each with its turn."""
-    taken: Counter[Hashable] = Counter()
-    turns = []
-    for id in sorted(groups, key=shuffle_key):
-        turns.append((taken[groups[id]], id))
-        taken[groups[id]] += 1
-    return sorted(turns, key=lambda pair: pair[0])

@@ -1,10 +1,14 @@
-"""One block's codes from many records at once. They all have one form, so they are cut out and not decoded."""
+"""One block's codes from many records at once.
+
+The codes of a block all have the same shape and type, so their numbers lie at the same offsets in each record. They are
+sliced out there, which is many times quicker than decoding each record. The checksums are still tested.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 from zlib import crc32
 
 import numpy as np
@@ -15,84 +19,104 @@ from motiondb.errors import DamageError
 from motiondb.signatures.base import Code
 from motiondb.store import codec
 
-_CHECKSUM = 4  # Bytes.
+CHECKSUM_BYTES = 4
+
+
+class _Slot(NamedTuple):
+    """Where an array lies, in bytes from the block's name."""
+
+    start: int
+    stop: int
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+
+class _Layout(NamedTuple):
+    marker: bytes  # From the block's name up to its signature's numbers. A record that has the block holds this.
+    slots: list[_Slot]  # The signature, and the frames if they are wanted.
+    size: int
 
 
 def stacked(records: Sequence[bytes | None], block: str, like: Code) -> tuple[list[int], Code]:
-    """The positions of the records that have the block, and their codes along a new first axis."""
-    return Cutter.of(block, like).stacked(records)
+    """The positions of the records that have the block, and their codes along a new first axis.
+
+    ``like`` is any code of the block. Where it has no frames, only the signatures are read.
+    """
+    frames_form = None if like.frames is None else (like.frames.shape, like.frames.dtype)
+    layout = _layout(block, (like.signature.shape, like.signature.dtype), frames_form)
+    matrix = _as_matrix(records, layout)
+    if matrix is None:
+        having, matrix = _one_by_one(records, layout)
+    else:
+        having = list(range(len(records)))
+    arrays = [
+        matrix[:, start:stop].copy().view(dtype).reshape(len(having), *shape)
+        for start, stop, shape, dtype in layout.slots
+    ]
+    return having, Code(*arrays)
 
 
-class Cutter:
-    """Where a record has the numbers of a block."""
-
-    def __init__(self, block: str, forms: tuple[tuple[tuple[int, ...], np.dtype], ...]) -> None:
-        arrays = [np.zeros(shape, dtype.newbyteorder("<")) for shape, dtype in forms]
-        # A record opens with its checksum and the number of its blocks. One without frames ends in a nil.
-        bare, whole = codec.pack({block: Code(arrays[0])})[5:-1], codec.pack({block: Code(*arrays)})[5:]
-        self._head = bare[: -arrays[0].nbytes]  # From the block's name up to its signature's numbers.
-        self._arrays = list(zip(arrays, (len(bare), len(whole)), strict=False))  # Each, and where from there it ends.
-        self._last, self._size = self._arrays[-1][1] - arrays[-1].nbytes, self._arrays[-1][1]
-
-    @staticmethod
-    def of(block: str, like: Code) -> Cutter:
-        return _cutter(block, tuple((array.shape, array.dtype) for array in like if array is not None))
-
-    def stacked(self, records: Sequence[bytes | None]) -> tuple[list[int], Code]:
-        if lined := self.lined_up(records):
-            having, lines, at = list(range(len(records))), lined[0], lined[1] - self._last
-        else:
-            (having, lines), at = self._one_by_one(records), 0
-        cuts = ((lines[:, at + end - like.nbytes : at + end].copy(), like) for like, end in self._arrays)
-        return having, Code(*(cut.view(like.dtype).reshape(len(cut), *like.shape) for cut, like in cuts))
-
-    def lined_up(self, records: Sequence[Any]) -> tuple[np.ndarray, int] | None:
-        """The records as lines of bytes, and where the block's last array starts. None unless sound and alike."""
-        if not records or not all(records) or (at := records[0].find(self._head)) < 0:
-            return None
-        joined, shape = b"".join(records), (len(records), len(records[0]))
-        if len(joined) != shape[0] * shape[1] or at + self._size > shape[1]:
-            return None
-        lines = np.ndarray(shape, np.int8, joined)
-        folded, are_alike = _fold(lines, at, at + len(self._head))
-        return (lines, at + self._last) if are_alike and crc32(folded) == _sound(*shape) else None
-
-    def _one_by_one(self, records: Sequence[bytes | None]) -> tuple[list[int], np.ndarray]:
-        cuts = {}
-        for position, record in enumerate(records):
-            if record is None or not codec.is_intact(record):
-                raise DamageError("a record is missing" if record is None else "a record does not match its checksum")
-            if (at := record.find(self._head)) >= 0:
-                cuts[position] = record[at : at + self._size]
-        return list(cuts), np.ndarray((len(cuts), self._size), np.int8, b"".join(cuts.values()))
+@lru_cache(maxsize=64)
+def _layout(block: str, *forms: tuple[tuple[int, ...], np.dtype] | None) -> _Layout:
+    """Found by packing a code of zeros, with the shape and type of each array in ``forms``."""
+    arrays = [np.zeros(shape, dtype.newbyteorder("<")) for shape, dtype in filter(None, forms)]
+    # A record opens with its checksum and the number of its blocks. A code without frames ends in a nil.
+    up_to_frames = codec.pack({block: Code(arrays[0])})[CHECKSUM_BYTES + 1 : -1]
+    whole = codec.pack({block: Code(*arrays)})[CHECKSUM_BYTES + 1 :]
+    stops = len(up_to_frames), len(whole)
+    slots = [_Slot(stop - each.nbytes, stop, each.shape, each.dtype) for each, stop in zip(arrays, stops, strict=False)]
+    return _Layout(up_to_frames[: slots[0].start], slots, slots[-1].stop)
 
 
-_cutter = lru_cache(maxsize=64)(Cutter)
+def _as_matrix(records: Sequence[Any], layout: _Layout) -> np.ndarray | None:
+    """The block's bytes in each record, or None unless the records are all intact and have it at the same offset."""
+    if not records or not all(records):
+        return None
+    count, size = len(records), len(records[0])
+    offset = records[0].find(layout.marker)
+    joined = b"".join(records)
+    if offset < 0 or len(joined) != count * size or offset + layout.size > size:
+        return None
+    matrix = np.ndarray((count, size), np.int8, joined)
+    folded, markers_agree = _fold(matrix, offset, offset + len(layout.marker))
+    return matrix[:, offset:] if markers_agree and crc32(folded) == _checksum_of_fold(count, size) else None
+
+
+def _one_by_one(records: Sequence[bytes | None], layout: _Layout) -> tuple[list[int], np.ndarray]:
+    found = {}
+    for position, record in enumerate(records):
+        if record is None or not codec.is_intact(record):
+            raise DamageError("a record is missing" if record is None else "a record does not match its checksum")
+        offset = record.find(layout.marker)
+        if offset >= 0:
+            found[position] = record[offset : offset + layout.size]
+    return list(found), np.ndarray((len(found), layout.size), np.int8, b"".join(found.values()))
 
 
 @lru_cache(maxsize=256)
-def _sound(count: int, size: int) -> int:
-    """The checksum of any fold of so many sound records of this size."""
-    body = bytes(size - _CHECKSUM)
-    lines = np.ndarray((count, size), np.int8, (crc32(body).to_bytes(_CHECKSUM, "little") + body) * count)
-    return crc32(_fold(lines, 0, 0)[0])
+def _checksum_of_fold(count: int, size: int) -> int:
+    """The checksum of the fold of any ``count`` intact records of ``size`` bytes."""
+    body = bytes(size - CHECKSUM_BYTES)
+    record = crc32(body).to_bytes(CHECKSUM_BYTES, "little") + body
+    return crc32(_fold(np.ndarray((count, size), np.int8, record * count), 0, 0)[0])
 
 
 @kernel
-def _fold(lines: np.ndarray, first: int, stop: int) -> tuple[np.ndarray, bool]:
-    """The records in one, whose checksum tests all theirs; and whether they agree in the bytes ``first`` to ``stop``.
+def _fold(records: np.ndarray, first: int, stop: int) -> tuple[np.ndarray, bool]:
+    """The XOR of the records, whose checksum tests all theirs; and whether they agree in bytes ``first`` to ``stop``.
 
-    A CRC is linear, so a sum of sound records, each with its checksum behind it, always has the same one. Each lies
-    a byte further on than the last, so that the same fault in two of them does not cancel.
+    A CRC is linear, so the XOR of intact records, each with its checksum moved behind it, always has the same one. Each
+    record is shifted a byte further than the last, so that the same fault in two of them does not cancel.
     """
-    (count, size), differences = lines.shape, 0
+    count, size = records.shape
+    differences = 0
     folded = zeros(size + count, np.int8)
-    for each in range(count):
-        line, target = lines[each, _CHECKSUM:], folded[each:]
-        for at in range(len(line)):
-            target[at] ^= line[at]
-        for at in range(_CHECKSUM):
-            target[len(line) + at] ^= lines[each, at]
-        for at in range(first, stop):
-            differences |= lines[each, at] ^ lines[0, at]
+    for record in range(count):
+        body, target = records[record, CHECKSUM_BYTES:], folded[record:]
+        for position in range(len(body)):
+            target[position] ^= body[position]
+        for position in range(CHECKSUM_BYTES):
+            target[len(body) + position] ^= records[record, position]
+        for position in range(first, stop):
+            differences |= records[record, position] ^ records[0, position]
     return folded, differences == 0

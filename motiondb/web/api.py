@@ -9,7 +9,7 @@ from starlette.convertors import PathConvertor, register_url_convertor
 from motiondb.database import Database
 from motiondb.present import options, pages
 from motiondb.present.playback import playback as ready_to_draw
-from motiondb.search.fields.tutor import Tutor
+from motiondb.search.field.background import BackgroundTrainer
 from motiondb.web import notes, schemas
 from motiondb.web.bodies import Posted, described, posted
 from motiondb.web.schemas import ClassifyRequest, Example, FindRequest, SearchRequest, SignatureRequest
@@ -37,12 +37,12 @@ async def _database(request: Request) -> Database:
     return request.app.state.database
 
 
-async def _tutor(request: Request) -> Tutor:
+async def _tutor(request: Request) -> BackgroundTrainer:
     return request.app.state.tutor
 
 
 Db = Annotated[Database, Depends(_database)]
-Tutoring = Annotated[Tutor, Depends(_tutor)]
+Tutoring = Annotated[BackgroundTrainer, Depends(_tutor)]
 Tests = Annotated[list[str] | None, Query(description=schemas.FILTER_HELP)]
 Contains = Annotated[str, Query(description="Text that the id has to hold, in any case.")]
 
@@ -52,7 +52,8 @@ def info(db: Db, request: Request) -> Any:
     """The database's size and labels."""
     facts = db.info()
     labels = [{"label": label, "motions": count} for label, count in facts["labels"].items()]
-    limit, fields = request.app.state.access.upload_limit, pages.fields(db._views)
+    with db._backend.read() as collection:
+        limit, fields = request.app.state.access.upload_limit, pages.fields(collection)
     return facts | {"name": db._store.folder.name, "labels": labels, "upload_limit": limit, "fields": fields}
 
 
@@ -65,8 +66,8 @@ def list_motions(
     limit: Annotated[int, Query(ge=1, le=_LONGEST_PAGE)] = 50,
 ) -> Any:
     """One page of the stored motions, in the order of their ids."""
-    with notes.collected() as warned:
-        page = pages.page(db._views, options.where(where), contains, after, limit)
+    with notes.collected() as warned, db._backend.read() as collection:
+        page = pages.page(collection, options.where(where), contains, after, limit)
     return {"motions": page.entries, "total": page.total, "next": page.next, "notes": warned}
 
 
@@ -83,8 +84,8 @@ def map_motions(db: Db, where: Tests = None, contains: Contains = "") -> Any:
     """Places from -1 to 1 on a flat map, on which like motions lie together."""
     from motiondb.learn.maps import flatten
 
-    with notes.collected():
-        page, signatures = pages.overview(db._views, options.where(where), contains, _MOST_PLACES)
+    with notes.collected(), db._backend.read() as collection:
+        page, signatures = pages.overview(collection, options.where(where), contains, _MOST_PLACES)
     pairs = zip(page.entries, flatten(signatures).tolist(), strict=True)
     return {"places": [{"id": e.id, "label": e.label, "x": x, "y": y} for e, (x, y) in pairs], "total": page.total}
 
@@ -95,7 +96,7 @@ def search(db: Db, tutor: Tutoring, body: Annotated[Posted[SearchRequest], poste
     request = body.request()
     if body.options.radius is not None and "k" not in body.options.model_fields_set:
         request["k"] = schemas.MOST_HITS
-    with notes.collected() as warned, tutor.helping():
+    with notes.collected() as warned, tutor.serving():
         hits = db.search(body.example(db), **request)
     return {"hits": hits, "predictability": hits.predictability, "notes": warned}
 
@@ -111,7 +112,7 @@ def find(db: Db, body: Annotated[Posted[FindRequest], posted(FindRequest)]) -> A
 @router.post("/classify", response_model=schemas.Guess, openapi_extra=described(ClassifyRequest))
 def classify(db: Db, tutor: Tutoring, body: Annotated[Posted[ClassifyRequest], posted(ClassifyRequest)]) -> Any:
     """The example's likely label, or value of another field, learned from the motions that have it."""
-    with notes.collected() as warned, tutor.helping(any_fit=True):
+    with notes.collected() as warned, tutor.serving(allow_earlier_fit=True):
         guess = db.classify(body.example(db), **body.request())
     return vars(guess) | {"notes": warned}
 
@@ -119,9 +120,9 @@ def classify(db: Db, tutor: Tutoring, body: Annotated[Posted[ClassifyRequest], p
 @router.post("/signature", response_model=schemas.Signature, openapi_extra=described(SignatureRequest))
 def signature(db: Db, body: Annotated[Posted[SignatureRequest], posted(SignatureRequest)]) -> Any:
     """The example's signature, block by block."""
-    with notes.collected():
+    with notes.collected(), db._backend.read() as collection:
         parts = options.listed(body.options.parts)
-        blocks = pages.signature_blocks(db._views, body.example(db).motion, parts, mirror=body.options.mirror)
+        blocks = pages.signature_blocks(collection, body.example(db).motion, parts, mirror=body.options.mirror)
     return {"blocks": [vars(block) | {"values": values.tolist()} for block, values in blocks]}
 
 
@@ -129,7 +130,7 @@ def signature(db: Db, body: Annotated[Posted[SignatureRequest], posted(Signature
 def playback(db: Db, body: Annotated[Posted[Example], posted(Example)]) -> Any:
     """The example made ready to draw: an upright figure and traces, thinned to suit a screen."""
     motion = body.whole(db).motion
-    shown = ready_to_draw(motion, body.options.start, body.options.end, pages.landmarks(db._store))
+    shown = ready_to_draw(motion, body.options.start, body.options.end, db._backend.landmarks())
     traces = [each._asdict() | {"low": _rows(each.low), "high": _rows(each.high)} for each in shown.traces]
     answer = shown._asdict() | {"traces": traces, "notes": motion.notes}
     if figure := shown.figure:

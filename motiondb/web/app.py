@@ -15,7 +15,7 @@ from starlette.requests import ClientDisconnect
 import motiondb
 from motiondb.database import Database
 from motiondb.errors import InputError, MotionDBError, NotFoundError
-from motiondb.search.fields.tutor import Tutor
+from motiondb.search.field.background import BackgroundTrainer
 from motiondb.web import api, downloads, findings, notes
 from motiondb.web.guards import Access, Guard
 
@@ -37,7 +37,7 @@ def create(database: Database, access: Access) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.database, app.state.access = database, access
-    app.state.tutor = Tutor(database._views)
+    app.state.tutor = BackgroundTrainer(database._backend.reader)
     for routes in (api, findings, downloads):
         app.include_router(routes.router)
     _add_page(app)

@@ -3,10 +3,12 @@
 from pathlib import PurePath
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from fastapi import Response
 from pydantic import Field
 
-from motiondb.present import clips, pages, tables
+from motiondb.present import clips, tables
+from motiondb.search.results import Record
 from motiondb.web import api, notes
 from motiondb.web.api import Db, new_router
 from motiondb.web.bodies import Posted, described, posted
@@ -38,11 +40,11 @@ def export(db: Db, body: Annotated[Posted[ExportRequest], posted(ExportRequest)]
     with notes.collected():
         example = body.whole(db)
         made = clips.download(
-            example._replace(id=example.id or "upload"),
+            example.record or Record("upload", example.motion, None, {}, np.zeros(0, np.float32)),
             given.start,
             given.end,
             given.format,
-            pages.landmarks(db._store),
+            db._backend.landmarks(),
         )
     return _file(made.data, f"span{PurePath(made.name).suffix}")
 

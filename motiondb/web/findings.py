@@ -6,9 +6,8 @@ from fastapi import Query
 from pydantic import Field
 
 from motiondb import phases
-from motiondb.analysis.comparison import stored
 from motiondb.errors import InputError
-from motiondb.present import options, pages
+from motiondb.present import options
 from motiondb.web import notes, schemas
 from motiondb.web.api import Db, Tests, new_router
 from motiondb.web.bodies import Posted, described, posted
@@ -142,7 +141,7 @@ def compare(db: Db, body: Annotated[Posted[CompareRequest], posted(CompareReques
         raise InputError("reference_start and reference_end need a reference.")
     with notes.collected() as warned:
         reference = None if given.reference is None else db.get(given.reference).motion.crop(*span)
-        answer = stored.compare(db, body.example(db), reference, options.where(given.where)).to_dict()
+        answer = db._backend.compare(body.example(db), reference, options.where(given.where)).to_dict()
     return answer | {"typical": given.reference or answer["typical"], "notes": [*answer["notes"], *warned]}
 
 
@@ -151,7 +150,7 @@ def cycles(db: Db, body: Annotated[Posted[Example], posted(Example)]) -> Any:
     """The example's strides or repetitions, and its events."""
     with notes.collected() as warned:
         motion = body.example(db).motion
-        found = phases.cycles(motion, landmarks=pages.landmarks(db._store))
+        found = phases.cycles(motion, landmarks=db._backend.landmarks())
     return {"cycles": found, "events": [event._asdict() for event in motion.events], "notes": warned}
 
 
@@ -187,6 +186,5 @@ def _once_a_commit(db: Db, name: str, key: Any, find: Any) -> Any:
         with notes.collected() as warned:
             return {name: find(), "notes": warned}
 
-    with db._views.latest() as view:
-        remembered = view.remembered
-    return remembered(repr(key), answer)
+    with db._backend.read() as collection:
+        return collection.cached_per_commit(repr(key), answer)

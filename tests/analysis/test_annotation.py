@@ -6,8 +6,8 @@ import pytest
 import motiondb
 from motiondb import Motion, simulate
 from motiondb.analysis import annotation
-from motiondb.search.spotting import around_each_frame
-from motiondb.search.warping import best_span
+from motiondb.numerics.spotting import around_each_frame
+from motiondb.numerics.subsequence_dtw import best_span
 
 KNOWN = ("wave", "squat", "kick", "jump")
 

@@ -3,7 +3,7 @@ import pytest
 import motiondb
 from motiondb import simulate
 from motiondb.errors import InputError
-from motiondb.search import training
+from motiondb.search import stream_weights
 from tests.database.samples import point
 
 
@@ -43,7 +43,9 @@ def test_the_weights_never_see_the_held_out_subject(path, monkeypatch):
         with db.batch():
             for id, motion, label, meta in simulate.collection(people=3, repetitions=1):
                 db.add(motion, id, label=label, meta=meta)
-        seen, tune = [], training.tune_weights
-        monkeypatch.setattr(training, "tune_weights", lambda *given: seen.append(frozenset(given[3])) or tune(*given))
+        seen, tune = [], stream_weights.tune_weights
+        monkeypatch.setattr(
+            stream_weights, "tune_weights", lambda *given: seen.append(frozenset(given[3])) or tune(*given)
+        )
         db.evaluate(hold_out="subject")
     assert len(set(seen)) == 3 and all(len(subjects) == 2 for subjects in seen)

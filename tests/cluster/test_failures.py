@@ -61,7 +61,7 @@ def test_a_worker_killed_during_search(client, recordings):
     db = motiondb.cluster.open(client, "lab.mdb")
     db.ingest(recordings.folder, labels=recordings.labels)
     expected = db.search(QUERIES[0], k=88)
-    disk, revive = doom(client, "ask_under_one_fit")
+    disk, revive = doom(client, "read_leased")
     (lost,) = (name for name in os.listdir(f"{disk}/lab.mdb") if name.startswith("shard"))
     for _ in range(2):
         with pytest.raises(ShardError, match=lost):

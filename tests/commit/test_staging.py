@@ -9,7 +9,6 @@ import motiondb
 from motiondb import Motion, Stream
 from motiondb.commit import saving, staging, writer
 from motiondb.errors import MismatchError
-from motiondb.search.derived import Derived
 from motiondb.store import sampling, tables
 from tests.commit.test_fitting import Centred
 from tests.database.samples import ids, output_of, point, python, wave
@@ -64,7 +63,7 @@ def test_each_commit_encodes_a_few_rows_and_readers_stay_on_one_fit(path, monkey
             (mean,) = set((np.array(names, float) - signatures[:, 0]).round(3))
             means.add(mean)
             with monkeypatch.context() as patch:
-                patch.setattr(Derived, "build", None)  # The index is there when its fit is.
+                patch.setattr(motiondb.index, "build", None)  # The index is there when its fit is.
                 assert [hit.distance for hit in reader.search(point(number), 2)] == pytest.approx([0, 1], abs=1e-4)
             assert db.check() == []
         assert len(means) == 2

@@ -10,9 +10,9 @@ import pytest
 import motiondb
 from motiondb import Motion, simulate
 from motiondb.errors import InputError, MismatchError, MotionDBWarning
-from motiondb.search import manner
-from motiondb.search.fields import learner
-from motiondb.search.fields.classifier import Classifier
+from motiondb.search.field import training
+from motiondb.search.field.classifier import Classifier
+from motiondb.search.manner import model as manner
 from tests.database.samples import ids, point
 from tests.search.strokes import NAMES, fill, stroke
 
@@ -45,7 +45,7 @@ def values(hits, field):
 
 
 def anew(db):
-    db._views.forget()
+    db._backend.reader.clear_caches()
     return db
 
 
@@ -84,7 +84,7 @@ def test_a_large_collection_keeps_its_measure_of_manner_until_a_tenth_of_the_sam
     def apart():
         return {hit.id: hit.distance for hit in db.search(HURRIED, 300, by="manner")}
 
-    monkeypatch.setattr(manner, "_MANY", 100)
+    monkeypatch.setattr(manner, "LARGE_COLLECTION", 100)
     before = apart()
     fill(db, range(150, 155))
     db.remove("m003")
@@ -165,7 +165,7 @@ def test_stored_queries_and_commits_cause_no_new_learning(db, fits):
 
 
 def test_a_full_sample_waits_for_many_changes_but_not_for_a_new_label_or_a_mend(db, monkeypatch):
-    monkeypatch.setattr(learner, "MOST_EXAMPLES", 135)
+    monkeypatch.setattr(training, "MAX_EXAMPLES", 135)
     first = db.classify(HURRIED)
     fill(db, range(150, 156))
     assert db.classify(HURRIED) == first

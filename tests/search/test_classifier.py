@@ -3,27 +3,28 @@
 import numpy as np
 import pytest
 
-from motiondb.search.fields import classifier as regression
-from motiondb.search.fields.aspects import Lens
-from motiondb.search.fields.classifier import Case, Classifier
-from motiondb.search.fields.scale import Scale
-from motiondb.search.observing import Seen
+from motiondb.search.examples import LabelledMotion
+from motiondb.search.features import Features
+from motiondb.search.field import classifier as regression
+from motiondb.search.field.classifier import Classifier
+from motiondb.search.field.multi_kernel import MultiKernel
+from motiondb.search.field.scale import Scale
 from motiondb.signatures.base import Block, Code
 
 BLOCKS = (Block("all", "all", 2),)
 
 
 def seen(points):
-    return [Seen({"all": Code(point)}, {}) for point in np.asarray(points, np.float32)]
+    return [Features({"all": Code(point)}, {}) for point in np.asarray(points, np.float32)]
 
 
 def cases(values, first=0):
-    return [Case(str(at), at, at, value, at % 7) for at, value in enumerate(values, first)]
+    return [LabelledMotion(str(at), at, at, value, at % 7) for at, value in enumerate(values, first)]
 
 
 def fitted(points, values, field="label"):
     examples = seen(points)
-    lens = Lens.fit(BLOCKS, {}, examples)
+    lens = MultiKernel.fit(BLOCKS, {}, examples)
     return Classifier.fit(field, Scale.of(field, values), lens, cases(values), examples, {"all": 1.0}, False)
 
 

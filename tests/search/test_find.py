@@ -13,8 +13,7 @@ from bench import find as bench
 from motiondb import Motion, Stream, simulate
 from motiondb.body import mirror
 from motiondb.errors import InputError, MismatchError
-from motiondb.search.derived import Derived
-from motiondb.search.warping import best_span
+from motiondb.numerics.subsequence_dtw import best_span
 
 ROUTINES = {
     "morning": ["walk", "wave", "squat", "kick", "wave", "jump"],
@@ -135,7 +134,7 @@ def test_the_indexes_follow_writes_and_are_loaded_by_the_next_handle(db, tmp_pat
     db.refit()
     expected = db.find(query)
     assert expected[0].id == "new"
-    monkeypatch.setattr(Derived, "build", None)
+    monkeypatch.setattr(motiondb.index, "build", None)
     with motiondb.open(tmp_path / "takes.mdb", auto_refit=False) as other:
         assert other.find(query) == expected
         other.remove("new")

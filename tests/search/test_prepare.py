@@ -5,9 +5,9 @@ import pytest
 
 import motiondb
 from motiondb import Motion
+from motiondb.collection import vector_sources
 from motiondb.errors import InputError
-from motiondb.search import segments, sources
-from motiondb.search.derived import Derived
+from motiondb.search.subsequence import segments
 from tests.database.samples import wave
 
 
@@ -19,7 +19,7 @@ def test_after_prepare_no_process_builds_an_index(waves, path, parts, monkeypatc
     waves.prepare(find=True, parts=parts, by="manner", progress=lambda *step: steps.append(step))
     assert steps == sorted(steps) and steps[-1][0] == steps[-1][1] > 12
     waves.add(wave(20), "later")
-    monkeypatch.setattr(Derived, "build", None)
+    monkeypatch.setattr(motiondb.index, "build", None)
     with motiondb.open(path, readonly=True) as reader:
         for seconds in (0.3, 1, 2):
             assert reader.find(wave(20).crop(0, seconds), 1, parts=parts)[0].id == "later"
@@ -42,8 +42,8 @@ def test_an_empty_database_has_nothing_to_prepare(plain):
 
 
 def test_a_long_build_is_shared_out_and_tells_the_log(waves, monkeypatch, caplog):
-    monkeypatch.setattr(sources, "_BYTES_A_PIECE", 1)
-    monkeypatch.setattr(sources, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(vector_sources, "SAMPLE_BYTES_PER_CHUNK", 1)
+    monkeypatch.setattr(vector_sources, "SECONDS_BEFORE_LOGGING", 0)
     with caplog.at_level(logging.INFO, "motiondb"):
         hit = waves.search(wave(7), 1, parts="knee")[0]
     assert (hit.id, hit.distance) == ("w07", 0) and "11 of 12 motions" in caplog.text
@@ -51,13 +51,14 @@ def test_a_long_build_is_shared_out_and_tells_the_log(waves, monkeypatch, caplog
 
 @pytest.mark.parametrize("length", [6, 24, 48])
 def test_segments_made_in_bulk_against_the_definition(waves, length, monkeypatch):
-    monkeypatch.setattr(segments, "_FRAMES_AT_ONCE", 100)
+    monkeypatch.setattr(segments, "FRAMES_PER_CHUNK", 100)
     waves.add(wave(30, samples=400))
-    with waves._views.latest() as view:
-        traces = [segments.traces(view.space(), view.snapshot.motion(row))["signals"].frames for row in range(13)]
-        source = segments.Takes(view, view.space(), "signals", traces[0].shape[1])._segments(length)
-        vectors, owners = source.read(view.snapshot)
-    starts = [range(0, max(len(frames) - length, 0) + 1, segments._step(length)) for frames in traces]
+    with waves._backend.read() as collection:
+        fitted, snapshot = collection.encoder(), collection.snapshot
+        traces = [segments.frame_embeddings(fitted, snapshot.motion(row))["signals"].frames for row in range(13)]
+        source = segments.TakeIndex(collection, fitted, "signals", traces[0].shape[1]).segment_source(length)
+        vectors, owners = source.read(snapshot)
+    starts = [range(0, max(len(frames) - length, 0) + 1, segments.hop(length)) for frames in traces]
     pieces = [(row, traces[row][start : start + length]) for row in range(13) for start in starts[row]]
     assert owners.tolist() == [row for row, _ in pieces]
-    np.testing.assert_allclose(vectors, [segments._signatures(piece[None])[0] for _, piece in pieces], atol=1e-6)
+    np.testing.assert_allclose(vectors, [segments.segment_signatures(piece[None])[0] for _, piece in pieces], atol=1e-6)

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 from motiondb import Motion
-from motiondb.search.rerank import refine
-from motiondb.search.weights import default_weights, held_out_groups, tune_weights
-from tests.signatures.fuzzy.samples import ACTIONS, Collection, standard, trial
+from motiondb.search.examples import held_out_folds
+from motiondb.search.query import default_weights
+from motiondb.search.stream_weights import tune_weights
+from tests.signatures.fuzzy.samples import ACTIONS, Collection, distances_between, standard, trial
 
 LOADS = ["lift_light", "lift_heavy"]
 
@@ -28,7 +29,7 @@ def test_simulated_loads_are_told_apart_from_two_trials_each(person, actions):
         for repetition in range(2, 5):
             query = collection.encode(trial(action, person=person, repetition=repetition))
             distances = sum(
-                weights[block.stream] * refine(query[block.name], [c[block.name] for c in codes])
+                weights[block.stream] * distances_between(query[block.name], [c[block.name] for c in codes])
                 for block in model.blocks
             )
             assert labels[distances.argmin()] == action
@@ -44,11 +45,11 @@ def test_misleading_emg_gets_little_weight():
 
 def test_nothing_to_learn_from():
     model, codes = standard().model, standard().codes
-    assert tune_weights(model, codes[:3], ["a", "b", "c"], None) == default_weights(model)
+    assert tune_weights(model, codes[:3], ["a", "b", "c"], range(3)) == default_weights(model)
     apart = [{block: each[block]} for each, block in zip(codes, ["body", "emg"] * 2, strict=False)]
-    assert tune_weights(model, apart, ["a", "a", "b", "b"], None) == default_weights(model)
+    assert tune_weights(model, apart, ["a", "a", "b", "b"], range(4)) == default_weights(model)
 
 
 def test_groups_are_held_out_only_where_labels_cross_them():
-    assert held_out_groups("abab", "xxyy").tolist() == [0, 0, 1, 1]
-    assert held_out_groups("aabb", "xxyy").tolist() == held_out_groups("abab", "xxxx").tolist() == [0, 1, 2, 3]
+    assert held_out_folds("abab", "xxyy").tolist() == [0, 0, 1, 1]
+    assert held_out_folds("aabb", "xxyy").tolist() == held_out_folds("abab", "xxxx").tolist() == [0, 1, 2, 3]

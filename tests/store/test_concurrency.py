@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import motiondb
-from motiondb.search.derived import Derived
+from motiondb.collection.derived_index import DerivedIndex
 from motiondb.store import map_sizes
 from tests.database.samples import FirstSample, ids, output_of, point, python, wave
 from tests.store.systems import forks, linux_only, posix_only
@@ -82,9 +82,11 @@ def test_a_write_does_not_make_a_reader_rebuild(plain, path, monkeypatch):
     with plain.batch():
         for number in range(2000):
             plain.add(point(number), str(number))
-    builders, savers, build, save = [], [], Derived.build, Derived.save
-    monkeypatch.setattr(Derived, "build", lambda self, *read: builders.append(self) or build(self, *read))
-    monkeypatch.setattr(Derived, "save", lambda self, header: savers.append(self._saves) or save(self, header))
+    builders, savers, build, save = [], [], motiondb.index.build, DerivedIndex.save
+    monkeypatch.setattr(motiondb.index, "build", lambda *given, **more: builders.append(1) or build(*given, **more))
+    monkeypatch.setattr(
+        DerivedIndex, "save", lambda self, *given: savers.append(self._generation) or save(self, *given)
+    )
     with motiondb.open(path, encoder=FirstSample(), readonly=True) as reader:
         for round in range(1, 9):
             with plain.batch():

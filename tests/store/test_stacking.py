@@ -4,7 +4,7 @@ import pytest
 from motiondb.errors import DamageError
 from motiondb.signatures.base import Code
 from motiondb.store import codec
-from motiondb.store.stacking import Cutter, stacked
+from motiondb.store.stacking import stacked
 
 
 def code(seed, size, moments):
@@ -30,11 +30,10 @@ def test_a_damaged_or_missing_record_is_refused():
             stacked([record, bad], "emg", code(0, 4, 2))
 
 
-def test_records_that_are_alike_are_lined_up():
+def test_records_with_the_block_at_the_same_offset_or_at_another():
     codes = [code(row, 4, 2) for row in range(6)]
     records = [codec.pack({"body": code(9, 3, 1), "emg": each}) for each in codes]
-    lines, start = Cutter.of("emg", codes[0]).lined_up(records)
-    assert [line[start : start + 10].tobytes() for line in lines] == [each.frames.tobytes() for each in codes]
+    np.testing.assert_array_equal(stacked(records, "emg", codes[0])[1].frames, [each.frames for each in codes])
     np.testing.assert_array_equal(stacked(records, "emg", codes[0])[1].signature, [each.signature for each in codes])
     records[3] = codec.pack({"emg": codes[3], "body": code(9, 3, 1)})
     np.testing.assert_array_equal(stacked(records, "emg", codes[0])[1].frames, [each.frames for each in codes])

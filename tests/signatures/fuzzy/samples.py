@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from motiondb import Motion, Stream, simulate
-from motiondb.search.rerank import refine
+from motiondb.search.distance import block_distances
 from motiondb.signatures.fuzzy.encoder import Fuzzy
 
 ACTIONS = ("walk", "sit_down", "stand_up", "wave", "throw", "lift_light")
@@ -25,7 +25,7 @@ class Collection:
 
     def distances(self, **stream):
         ((block, code),) = self.encode(Motion(**stream)).items()
-        return refine(code, [codes[block] for codes in self.codes])
+        return distances_between(code, [codes[block] for codes in self.codes])
 
     def best(self, **stream):
         return self.labels[int(self.distances(**stream).argmin())]
@@ -61,3 +61,9 @@ def resampled(stream, rate):
 def turned(stream, angle):
     cos, sin = np.cos(angle), np.sin(angle)
     return with_data(stream, stream.data @ np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]]))
+
+
+def distances_between(code, others):
+    """The distance of a search, from one code to each of some others of its block."""
+    apart = np.array([np.linalg.norm(other.signature - code.signature) for other in others])
+    return block_distances(code.frames, np.array([other.frames for other in others]), apart)

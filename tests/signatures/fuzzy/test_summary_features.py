@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from motiondb import body, simulate
-from motiondb.search.fields.aspects import _products
+from motiondb.search.field.multi_kernel import _products
 from motiondb.signatures.fuzzy import summary_features
 from motiondb.signatures.fuzzy.columns import PoseSeries
 from motiondb.signatures.fuzzy.departures import Departures

@@ -1,0 +1,106 @@
+"""The back end of a database on a cluster: reads go to all shards, and each write to the shard of its id."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from typing import Any, TypeVar
+
+from motiondb._types import Progress
+from motiondb.backend import Backend, find_record, has_motion
+from motiondb.cluster.coordinator import Coordinator
+from motiondb.cluster.loading import Ingest
+from motiondb.cluster.placement import Placement
+from motiondb.cluster.shard import Candidate, can_encode
+from motiondb.collection.base import Collection
+from motiondb.commit.changes import Change, Put, Remove, missing
+from motiondb.errors import ShardError, StorageError
+from motiondb.ingest.loader import Report
+from motiondb.ingest.trials import Job, Options
+from motiondb.search.results import Record
+from motiondb.signatures import registry
+from motiondb.signatures.base import Encoder
+from motiondb.store.tables import Header
+
+T = TypeVar("T")
+
+
+class ClusterBackend(Backend):
+    """The shards at one path on a Dask cluster's workers."""
+
+    def __init__(self, placement: Placement, *, readonly: bool, auto_refit: bool) -> None:
+        self.placement = placement
+        self.coordinator = Coordinator(placement, readonly=readonly)
+        self._readonly = readonly
+        self._auto_refit = auto_refit
+
+    def read(self) -> AbstractContextManager[Collection]:
+        """For verbs that use no codes, and so need not wait for a refit to be finished."""
+        return self.coordinator.reader.read()
+
+    def run_search(self, verb: Callable[..., T], *arguments: Any, partial: bool = False) -> T:
+        """``verb(collection, *arguments)``, with all shards on one fit.
+
+        With ``partial``, it does without the shards that no worker holds, and begins again if one is lost meanwhile.
+        """
+        has_begun = False
+        try:
+            with self.coordinator.read(partial=partial) as collection:
+                has_begun = True
+                return verb(collection, *arguments)
+        except ShardError:
+            if not (partial and has_begun):
+                raise
+        with self.coordinator.read(partial=True) as collection:
+            return verb(collection, *arguments)
+
+    def get(self, id: str) -> Record:
+        record = self._read_owner(find_record, id)
+        if record is None:
+            raise missing(id)
+        return record
+
+    def contains(self, id: object) -> bool:
+        return self._read_owner(has_motion, id)
+
+    def encoder(self) -> Encoder:
+        header = self.header_for_writing()
+        return registry.create(header.encoder, header.encoder_options)
+
+    def submit(self, changes: Sequence[Change]) -> None:
+        header, placement = self.header_for_writing(), self.placement
+        if self._auto_refit or not header.fit:
+            for change in changes:
+                if isinstance(change, Put):
+                    self._refit_unless_encodable(change)
+        removals = [change for change in changes if isinstance(change, Remove)]
+        removed_ids = placement.by_shard((removal.id for removal in removals), str)
+        for absent in placement.call({number: ("missing_ids", (ids,)) for number, ids in removed_ids.items()}).values():
+            if absent:
+                raise missing(absent[0])
+        # Removals come last, so that a motion that changes shards is never on none.
+        for step in ([change for change in changes if not isinstance(change, Remove)], removals):
+            shares = placement.by_shard(step, lambda change: change.id)
+            placement.call({number: ("commit", (share,)) for number, share in shares.items()})
+        self.coordinator.after_write(may_refit=self._auto_refit)
+
+    def store_jobs(self, jobs: Sequence[Job], options: Options, progress: Progress | None) -> Report:
+        self.header_for_writing()
+        return Ingest(self.placement, self.coordinator, options, auto_refit=self._auto_refit).run(jobs, progress)
+
+    def header_for_writing(self) -> Header:
+        """The shards' headers as one. Raises if the database was opened read-only."""
+        if self._readonly:
+            raise StorageError(f"The database {self.placement.path} was opened with readonly=True. Open it without.")
+        return self.coordinator.header()
+
+    def _refit_unless_encodable(self, put: Put) -> None:
+        with self.coordinator.read() as collection:
+            if can_encode(collection.encoder() if collection.header.fit else None, put.prepared):
+                return
+        self.coordinator.refit(collection.header, newcomers=[Candidate(put.entry, put.prepared)])
+
+    def _read_owner(self, function: Callable[..., T], id: object) -> T:
+        """Only the shard that an id belongs on is asked about it, so the others may be down."""
+        number = self.placement.shard_of(id)
+        return self.placement.call({number: ("read", (function, None, id))})[number]

@@ -1,0 +1,1 @@
+"""The ``where`` of a verb: which stored motions pass it."""

@@ -1,0 +1,37 @@
+"""When a recording is a stored motion, and who performed a stored motion. Every verb asks here."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from motiondb.collection.base import Collection
+from motiondb.collection.local import LocalCollection
+from motiondb.collection.metadata_columns import Value, column, field_spellings
+from motiondb.digests import sample_digest
+from motiondb.motion import Motion
+
+SUBJECT = "subject"  # The field of metadata, in any letter case, that names the person.
+
+
+def is_stored(collection: Collection, id: str, motion: Motion) -> bool:
+    """Whether the collection holds these very samples under this id.
+
+    The id alone does not tell, since two databases may each have a "trial01", and neither does the duration.
+    """
+    return sample_digest(motion) in collection.map(_stored_digest, id)
+
+
+def subjects(shard: LocalCollection, rows: np.ndarray) -> list[Value]:
+    """The subject of each row, or None. Whatever learns from labels holds a subject's motions out together."""
+    found: list[Value] = [None] * len(rows)
+    for field in field_spellings(shard, f"meta.{SUBJECT}"):
+        values = column(shard, field).at(rows)
+        found = [value if known is None else known for known, value in zip(found, values, strict=True)]
+    return found
+
+
+def _stored_digest(shard: LocalCollection, id: str) -> bytes | None:
+    row = shard.snapshot.row(id)
+    if row is None:
+        return None
+    return shard.cached_per_fit(("sample digest", row), lambda: sample_digest(shard.snapshot.motion(row)))

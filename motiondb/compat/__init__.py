@@ -1,0 +1,1 @@
+"""What it takes to open and upgrade the databases of earlier releases."""

@@ -1,0 +1,82 @@
+"""The further variants of a query where video takes part, as the query or among the stored motions.
+
+A body in video may face either way, so it is searched for as it is and flipped. The stored bodies of the other
+dimension are searched under a projected encoder. For a query in 3D against bodies in 3D, nothing is added.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+
+from motiondb.collection.base import Collection
+from motiondb.collection.fitted_encoder import FittedEncoder
+from motiondb.errors import MismatchError
+from motiondb.search.cross_view.encoders import encoder_by_key, virtual_cameras
+from motiondb.search.variants import Variant
+from motiondb.signatures.fuzzy.encoder import FuzzyModel
+from motiondb.signatures.fuzzy.filmed import FILMED, all_round
+from motiondb.signatures.fuzzy.projection_2d import Projection2D
+from motiondb.signatures.fuzzy.tracks import BODIES, Track
+
+
+def across_views(collection: Collection, variants: Iterable[Variant], *, within_takes: bool = False) -> list[Variant]:
+    """Each variant as it is searched for among the bodies of both dimensions.
+
+    ``within_takes`` is for a subsequence search, which views the stored takes with virtual cameras instead.
+    """
+    return [each for variant in variants for each in _expand(collection, variant, within_takes)]
+
+
+def within_own_view(collection: Collection, variant: Variant) -> list[Variant]:
+    """Those that stay in the query's dimension. There are none where no stored body is of it."""
+    return [each for each in _expand(collection, variant) if each.fitted.key.projected_block is None]
+
+
+def for_training(collection: Collection, variant: Variant, count_values: Callable[[str], int]) -> list[Variant]:
+    """Those in which to learn a field: the query's own dimension, unless the other has over twice as many values.
+
+    ``count_values(block)`` is how many distinct values of the field the motions with that block have.
+    """
+    *own, last = _expand(collection, variant)
+    other_block = last.fitted.key.projected_block
+    if not own or other_block is None:
+        return [*own, last]
+    (own_block,) = set(BODIES) - {other_block}
+    return [last] if count_values(other_block) > 2 * count_values(own_block) else own
+
+
+def _expand(collection: Collection, variant: Variant, within_takes: bool = False) -> list[Variant]:
+    model = variant.fitted.model
+    if not isinstance(model, FuzzyModel):
+        return [variant]
+    body = next((track for track in variant.prepared if track.kind in BODIES), None)
+    if body is None or (body.kind != FILMED and FILMED not in model.codebooks):
+        return [variant]
+
+    other_block = next((kind for kind in BODIES if kind != body.kind and kind in model.codebooks), None)
+    own: list[Variant] = []
+    if other_block is None or model.block_of(body):
+        own = _with_each_view(variant, variant.fitted, body) if body.kind == FILMED else [variant]
+    if other_block is None:
+        return own
+    if not Projection2D.bones(model.codebooks[other_block].columns.keys):
+        if not own:
+            raise MismatchError("Video and 3D are compared on the head and the limbs, as far as the wrists and ankles.")
+        return own
+    whole = collection.encoder().model
+    if not (isinstance(whole, FuzzyModel) and whole.keeps(other_block)):  # All the motions of that block are gone.
+        return own or [variant]
+
+    key = variant.fitted.key
+    if not within_takes:
+        return [*own, variant._replace(fitted=encoder_by_key(collection, key._replace(projected_block=other_block)))]
+    encoders = [variant.fitted] if other_block == FILMED else virtual_cameras(collection, key.parts)
+    return own + [each for fitted in encoders for each in _with_each_view(variant, fitted, body)] or [variant]
+
+
+def _with_each_view(variant: Variant, fitted: FittedEncoder, body: Track) -> list[Variant]:
+    """The variant under ``fitted``, once for each 2D view of its body."""
+    return [
+        variant._replace(fitted=fitted, prepared=tuple(view if track is body else track for track in variant.prepared))
+        for view in all_round(body)
+    ]

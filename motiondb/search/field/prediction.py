@@ -1,0 +1,160 @@
+"""A query's predicted value of a field, and the penalty that a stored motion gets for having another."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from motiondb.collection.base import Collection
+from motiondb.collection.filters.where import Filter
+from motiondb.collection.fitted_encoder import FittedEncoder
+from motiondb.collection.local import LocalCollection
+from motiondb.collection.metadata_columns import Value, as_float, column
+from motiondb.collection.selection import Selection
+from motiondb.search.cross_view.variants import for_training
+from motiondb.search.features import Features, query_features
+from motiondb.search.field.training import Task, Trained, features_by_id, trained_for
+from motiondb.search.gallery import StoredGallery
+from motiondb.search.query import StreamWeights
+from motiondb.search.results import Guess
+from motiondb.search.variants import Variant, map_matching
+
+MAX_PENALTY = 2.0  # For a wrong value, where the field is predicted perfectly. Unrelated motions lie 1 apart.
+SPARSE_FIELD_SHARE = 0.06  # The share of that penalty that is left where hardly any motion has the field.
+NUMBER_TOLERANCE = 0.15  # In the field's standard deviations: numbers this near the likeliest one count as it.
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """What a classifier makes of one query.
+
+    Attributes
+    ----------
+    probabilities : (levels,) array
+        Of each distinct value of the field.
+    similarity : float
+        The kernel between the query and its nearest example.
+    """
+
+    field: str
+    trained: Trained
+    features: Features
+    probabilities: np.ndarray
+    similarity: float
+
+    @staticmethod
+    def from_features(field: str, trained: Trained, features: Features) -> Prediction:
+        probabilities, similarities = trained.classifier.predict([features], trained.left_out)
+        return Prediction(field, trained, features, probabilities[0], similarities[0])
+
+    def guess(self) -> Guess:
+        """The prediction as ``classify`` returns it."""
+        guess = Guess.of(self.trained.by_value(self.probabilities))
+        return replace(guess, predictability=self.trained.classifier.predictability)
+
+    @cached_property
+    def max_penalty(self) -> float:
+        """The penalty for a value that is out of the question. It is 0 where the prediction is not to be trusted."""
+        calibration, sample = self.trained.classifier.calibration, self.trained.sample
+        coverage = sample.with_field / sample.selected
+        share = SPARSE_FIELD_SHARE + (1 - SPARSE_FIELD_SHARE) * coverage**2
+        return MAX_PENALTY * calibration.trust * calibration.explained * share
+
+    def likeliest(self) -> Any:
+        """The likeliest value or, for a number, the least and the greatest that count as it."""
+        scale, best = self.trained.classifier.scale, int(self.probabilities.argmax())
+        if scale.numbers is None:
+            return scale.levels[best]
+        tolerance = NUMBER_TOLERANCE * scale.spread
+        return scale.numbers[best] - tolerance, scale.numbers[best] + tolerance
+
+    def penalties(self, values: Sequence[Value]) -> np.ndarray:
+        """Those of motions with these values. The likeliest value has none, and neither has a motion without one."""
+        scale = self.trained.classifier.scale
+        as_classes = np.zeros(len(values))
+        if scale.has_classes:
+            odds = np.append(self.probabilities / self.probabilities.max(), 0.0)  # The last is for an unknown value.
+            as_classes = 1 - odds[scale.places(values)]
+        if scale.numbers is None:
+            return self.max_penalty * (as_classes * [value is not None for value in values])
+        numbers = np.array(list(map(as_float, values)), float)
+        return self.max_penalty * np.where(np.isnan(numbers), 0.0, self._mismatch(as_classes, numbers))
+
+    def predicted_penalties(self, collection: Collection, motions: Sequence[tuple[str, int]]) -> np.ndarray:
+        """Those of stored motions, by id and row, that lack the field, so that their values are predicted too."""
+        scale, predicted = self.trained.classifier.scale, self._stored_probabilities(collection, motions)
+        norms = np.sqrt(np.square(predicted).sum(axis=1) * (self.probabilities @ self.probabilities))
+        cosine_distances = np.maximum(1 - predicted @ self.probabilities / norms, 0)
+        numbers = None if scale.numbers is None else scale.numbers[predicted.argmax(axis=1)]
+        return self.max_penalty * self._mismatch(cosine_distances, numbers)
+
+    def _stored_probabilities(self, collection: Collection, motions: Sequence[tuple[str, int]]) -> np.ndarray:
+        trained = self.trained
+        found = {motion: trained.predictions.get(motion) for motion in motions}
+        new = [motion for motion, probabilities in found.items() if probabilities is None]
+        if new:
+            features = features_by_id(collection, trained.fitted.key, [id for id, _ in new])
+            for motion, probabilities in zip(
+                new, trained.classifier.predict(features, trained.left_out)[0], strict=True
+            ):
+                found[motion] = probabilities
+                trained.predictions.put(motion, probabilities)
+        return np.array([found[motion] for motion in motions])
+
+    def _mismatch(self, as_classes: np.ndarray, numbers: np.ndarray | None) -> np.ndarray:
+        """From 0 to about 1: as classes, as numbers in standard deviations, or the mean where the field is both."""
+        scale = self.trained.classifier.scale
+        if numbers is None or scale.numbers is None:
+            return as_classes
+        as_numbers = np.abs(numbers - scale.numbers[self.probabilities.argmax()]) / scale.spread
+        return (as_numbers + as_classes) / 2 if scale.has_classes else as_numbers
+
+
+def predict(
+    collection: Collection, field: str, variant: Variant, training: Selection, using: StreamWeights
+) -> Prediction:
+    """Predict a field for a query, from the motions that pass ``training.filter``, less its ``excluded_id``.
+
+    A body in video is tried both ways round, and the way that is more like an example decides.
+    """
+
+    def prediction(view: Variant) -> Prediction:
+        features = query_features(view)
+        trained = classifier_for(collection, field, view.fitted, features, training, using)
+        if trained.fitted.model is not view.fitted.model:  # A server's classifier may be of an earlier fit.
+            features = query_features(view._replace(fitted=trained.fitted))
+        return Prediction.from_features(field, trained, features)
+
+    views = for_training(collection, variant, partial(_count_values, collection, field, training.filter))
+    return max(map_matching(prediction, views), key=lambda found: found.similarity)
+
+
+def classifier_for(
+    collection: Collection,
+    field: str,
+    fitted: FittedEncoder,
+    features: Features,
+    training: Selection,
+    using: StreamWeights,
+) -> Trained:
+    """The classifier for a query with these features."""
+    blocks = tuple(block for block in fitted.model.blocks if block.name in features.codes)
+    return trained_for(collection, Task(field, training.filter, fitted, blocks, using), training.excluded_id)
+
+
+def _count_values(collection: Collection, field: str, filter: Filter | None, block: str) -> int:
+    """How many distinct values the field has among the motions that have a block."""
+    return collection.cached_per_commit(
+        ("value count", field, filter, block),
+        lambda: len(set().union(*collection.map(_values_on_shard, field, filter, block))),
+    )
+
+
+def _values_on_shard(shard: LocalCollection, field: str, filter: Filter | None, name: str) -> set[Value]:
+    (block,) = (block for block in shard.encoder().model.blocks if block.name == name)
+    rows, allowed = StoredGallery(shard).index(block).rows, Selection(filter).mask(shard)
+    return set(column(shard, field).at(rows if allowed is None else rows[allowed[rows]])) - {None}

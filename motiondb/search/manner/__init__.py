@@ -1,0 +1,1 @@
+"""Search by manner: by how a movement is done, whatever the action."""

@@ -1,0 +1,1 @@
+"""Subsequence search: where in the stored takes a query occurs."""

@@ -1,0 +1,30 @@
+import numpy as np
+
+from motiondb.collection.metadata_columns import column, row_table
+from tests.database.samples import point
+
+VALUES = [None, "a", "3", 3, 2.5, "", ["x", 1], {"b": 1}, {"b": {"c": 2}}]
+
+
+def contents(collection):
+    table = row_table(collection)
+    rows = np.flatnonzero(table.alive)
+    columns = [column(collection, field) for field in ("label", "meta.a", "meta.a.b")]
+    assert not any(each.codes[~table.alive].any() for each in columns)
+    return table.ids, table.shuffle_keys[rows].tolist(), [each.at(rows) for each in columns]
+
+
+def test_following_the_commits_gives_what_reading_anew_would(plain):
+    generator = np.random.default_rng(0)
+    plain.add(point(0), "first")
+    for _ in range(60):
+        id, value = f"m{generator.integers(6)}", VALUES[generator.integers(len(VALUES))]
+        label = [None, "x", "7", 8][generator.integers(4)]
+        if id not in plain or generator.random() < 0.2:
+            plain.add(point(1), id, label=label, meta={"a": value}, replace=True)
+        elif generator.random() < 0.7:
+            plain.update(id, label=label, meta={"a": value})
+        else:
+            plain.remove(id)
+        with plain._backend.read() as followed:
+            assert contents(followed) == contents(followed.reader.uncached(followed.snapshot))
