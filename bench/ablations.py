@@ -10,14 +10,14 @@ from unittest.mock import patch
 
 import numpy as np
 
-from motiondb.body import standard
+from motiondb.body import retargeting
 from motiondb.search import distance
 from motiondb.signatures.cmeans import FuzzyCMeans
 from motiondb.signatures.fuzzy import codebook, descriptors
 
 Change = Callable[[], AbstractContextManager[Any]]
 
-_standard_rig = standard._rig
+_standard_rig = retargeting._standard_skeleton
 
 
 def _setting(module: Any, name: str, value: Any) -> Change:
@@ -47,7 +47,7 @@ ABLATIONS: dict[str, Change] = {
     "No velocity view": _without_view(velocity=0.0),
     "Velocities not compressed": _setting(descriptors, "_VELOCITY_POWER", 1.0),
     "Idle time counts in full": _setting(descriptors, "_IDLE_SPEED", 0.0),
-    "The person's own proportions": _setting(standard, "_rig", _own_proportions),
+    "The person's own proportions": _setting(retargeting, "_standard_skeleton", _own_proportions),
     "No early and late in the signature": _setting(codebook, "signature", _timeless_signature),
     "m fixed at 2": _setting(codebook, "find_centres", _usual_centres),
     "Re-ranked by alignment alone": _setting(distance, "ALIGNMENT_SHARE", 1.0),

@@ -12,18 +12,18 @@ import numpy as np
 
 from bench import datasets
 from motiondb import Stream, body
-from motiondb.formats import evidence
-from motiondb.formats.contents import Contents, Options
+from motiondb.formats import plausibility
+from motiondb.formats.contents import Contents, ReadOptions
 
 SETS = ("gait", "ui-prmd", "hdm05-11", "utd-mhad", "msr-action3d", "utkinect", "gist-gait", "ui-prmd-quality")
 FAULTY_CLIPS = 40
 
 
 def doubts(points: Stream) -> list[str]:
-    contents = Contents(Options(), points)
+    contents = Contents(ReadOptions(), points)
     with np.errstate(all="ignore"):
-        evidence.check(contents)
-    return contents.doubts
+        plausibility.check_plausibility(contents)
+    return contents.warnings
 
 
 def swapped(*joints: str, part: slice = slice(None)) -> Callable[[Stream], Stream]:

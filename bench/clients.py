@@ -20,7 +20,7 @@ import numpy as np
 import motiondb
 from bench.report import Report
 from motiondb import Motion, MotionDBWarning, body
-from motiondb.formats.rigs.inverse_kinematics import solve
+from motiondb.formats.rigs.inverse_kinematics import solve_skeleton
 from motiondb.formats.rigs.rig import has_rig
 from motiondb.store.codec import pack_motion
 
@@ -90,7 +90,7 @@ def _costs(takes: dict[str, Motion]) -> list[list]:
         assert take.mocap is not None
         bare = Motion(replace(take.mocap))
         size = f"{len(pack_motion(Motion(take.mocap))) / len(pack_motion(bare)):.2f}" if has_rig(take.mocap) else ""
-        rows.append([source, size, f"{100 * solve(take.mocap).miss:.1f}"])
+        rows.append([source, size, f"{100 * solve_skeleton(take.mocap).miss:.1f}"])
     return rows
 
 

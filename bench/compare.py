@@ -21,7 +21,7 @@ import motiondb
 from bench import datasets, planted, varied
 from bench.datasets import Clip
 from bench.report import Report, percent
-from motiondb.analysis.comparison import members
+from motiondb.analysis.comparison import lazy_motions
 from motiondb.database import Database
 
 load = cache(datasets.load)
@@ -207,7 +207,7 @@ def _cpu(work: Callable[[], Any], rounds: int = 5, afresh: bool = False) -> floa
     times = []
     for _ in range(rounds):
         if afresh:
-            members.forget()
+            lazy_motions.clear_cache()
         start = time.process_time()
         work()
         times.append(time.process_time() - start)

@@ -14,7 +14,7 @@ from bench import datasets
 from bench.datasets import Clip
 from bench.report import Report, percent, spread
 from motiondb import learn
-from motiondb.learn.scores import REJECTED_SHARES, Scores
+from motiondb.learn.scores import REJECTION_RATES, Scores
 
 # The amplifier has filtered these recordings, as the paper's did, and the paper takes no logarithm.
 AS_PUBLISHED = {"band": None, "log": False}
@@ -91,12 +91,12 @@ def entropies(by_features: dict[str, list[Scores]], report: Report) -> None:
         when_wrong = np.average([score.entropy_wrong or 0 for score in scores], weights=wrong)
         curve = np.transpose([[point.accuracy for point in score.rejection] for score in scores])
         rows.append([f"`{features}`", f"{when_right:.2f}", f"{when_wrong:.2f}", *map(percent, curve)])
-    rows.append(["Paper, `mav`", "0.13", "0.74", *[""] * len(REJECTED_SHARES)])
+    rows.append(["Paper, `mav`", "0.13", "0.74", *[""] * len(REJECTION_RATES)])
     headings = [
         "RBF SVM on",
         "Entropy, right",
         "Entropy, wrong",
-        *(f"{share:.0%} rejected" for share in REJECTED_SHARES),
+        *(f"{share:.0%} rejected" for share in REJECTION_RATES),
     ]
     report.table("Mean entropy (nats), and accuracy (%) with each subject's highest entropies rejected", headings, rows)
 

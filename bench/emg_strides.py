@@ -12,7 +12,7 @@ from bench import datasets
 from bench.datasets import Clip
 from bench.report import Report, percent, spread
 from motiondb import emg, learn
-from motiondb.learn.maps import flatten
+from motiondb.learn.maps import embed_2d
 from motiondb.learn.scores import Scores
 
 RUNS, FOLDS = 10, 5
@@ -102,7 +102,7 @@ def validate(data: Strides, *, by_subject: bool = False, **embedding: Any) -> di
                 fitted = learn.classifier(name).fit(places[train], classes[train])
                 folds[name].append((test, classes[test], fitted.predict_proba(places[test])))
         for name in PAPER:
-            scores[name].append(Scores.of(labels.tolist(), folds[name]))
+            scores[name].append(Scores.from_folds(labels.tolist(), folds[name]))
     return scores
 
 
@@ -137,7 +137,7 @@ def embedding(muscles: Strides, report: Report) -> None:
     difference = np.abs(ours.embedding_ - theirs).max() / np.abs(theirs).max()
     vectors = np.random.default_rng(0).random((100_000, 256), dtype=np.float32)
     start = time.process_time()
-    flatten(vectors)
+    embed_2d(vectors)
     rows = [
         ["Largest difference from `SpectralEmbedding` on the same graph, relative", f"{difference:.0e}"],
         ["CPU seconds to map 100,000 random vectors of 256 numbers", f"{time.process_time() - start:.1f}"],

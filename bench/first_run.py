@@ -55,7 +55,7 @@ def run(source: Path, folder: str, *arguments: str, **settings: str) -> tuple[fl
 def record(source: Path) -> None:
     from numba import types
 
-    from motiondb._jit.ahead import USUAL
+    from motiondb._jit.precompilation import KERNEL_LIST
 
     def is_plain(arguments: str) -> bool:
         """A named tuple's type cannot be written down."""
@@ -69,7 +69,9 @@ def record(source: Path) -> None:
         printed = run(source, folder, "-c", _RECORD, stages, MOTIONDB_THREADS="1")[1]
     search, demo = (json.loads(line[8:]) for line in printed.splitlines() if line.startswith("KERNELS "))
     lines = [f"    {json.dumps(each)},\n" for each in demo + search if is_plain(each[1])]
-    USUAL.write_text(f"# Written by python -m bench.first_run --record.\nkernels = [\n{''.join(lines)}]\n", "utf-8")
+    KERNEL_LIST.write_text(
+        f"# Written by python -m bench.first_run --record.\nkernels = [\n{''.join(lines)}]\n", "utf-8"
+    )
 
 
 def main() -> None:

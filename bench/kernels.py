@@ -18,9 +18,9 @@ from motiondb.signatures.cmeans import FuzzyCMeans, memberships
 _ITERATIONS = 5
 _INNER_KERNELS = {
     svd._rotate: "f8[::1]",
-    svd._weigh: "f8[::1]",
-    cmeans_kernels._weigh: "f4[:, ::1], f4[:, ::1], f8, b1, f4[:, ::1]",
-    kernels._square: "f4[:, ::1], i8, f4[::1]",
+    svd._weighted_sum: "f8[::1]",
+    cmeans_kernels._tile_memberships: "f4[:, ::1], f4[:, ::1], f8, b1, f4[:, ::1]",
+    kernels._squared_distance: "f4[:, ::1], i8, f4[::1]",
     banded_dtw._warp: "i1[:, ::1], i1[:, :, ::1], i8",
 }
 

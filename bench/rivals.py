@@ -86,16 +86,16 @@ def _round(path: Path, round: int, drop: Callable[[Path], None], victim: int | N
     go_on, release = os.pipe()
 
     def ingest(say: Callable[[bytes], Any]) -> None:
-        seal = Draft.seal
+        seal = Draft.finalise
 
         def interrupted(draft: Draft) -> None:
-            Draft.seal = seal  # type: ignore[method-assign]
+            Draft.finalise = seal  # type: ignore[method-assign]
             drop(path)
             say(b"r")
             os.read(go_on, 1)
             seal(draft)
 
-        Draft.seal = interrupted  # type: ignore[method-assign, assignment]
+        Draft.finalise = interrupted  # type: ignore[method-assign, assignment]
         assert not motiondb.open(path, encoder=Level()).ingest(path.parent, kind="signals").failed
 
     def update(say: Callable[[bytes], Any]) -> None:

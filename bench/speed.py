@@ -23,7 +23,7 @@ from bench import datasets, varied
 from bench.report import print_table
 from bench.timing import best_of, linked_copies, sample_bytes, seconds
 from motiondb._jit import kernel
-from motiondb._jit.processes import spread
+from motiondb._jit.process_pool import parallel_map
 from motiondb.motion import Motion
 
 _MOTIONS = 20_000
@@ -73,7 +73,7 @@ def ingest(folder: Path) -> None:
             return sum(map(sample_bytes, paths))
 
         def parse_everywhere(paths: list[Path] = paths) -> int:
-            return sum(spread(sample_bytes, paths, lambda path: 0, portable=True))
+            return sum(parallel_map(sample_bytes, paths, lambda path: 0, portable=True))
 
         stored, *parsed = best_of(2, store, parse, parse_everywhere)
         disk = sum(file.stat().st_size for file in path.iterdir()) / parse_everywhere()

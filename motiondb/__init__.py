@@ -8,15 +8,15 @@ on first use, so that ``import motiondb`` is quick.
 
 from typing import TYPE_CHECKING
 
-from motiondb._lazy import exports
+from motiondb._lazy import lazy_exports
 from motiondb.errors import MotionDBError, MotionDBWarning
 
 if TYPE_CHECKING:
-    from motiondb.analysis.comparison.comparing import compare
+    from motiondb.analysis.comparison.pipeline import compare
+    from motiondb.cycle_detection import cycles
     from motiondb.database import Database, open
     from motiondb.formats import read, write
     from motiondb.motion import Motion, Stream
-    from motiondb.phases import cycles
 
 __version__ = "0.1.0"
 __all__ = [
@@ -31,13 +31,13 @@ __all__ = [
     "read",
     "write",
 ]
-__getattr__ = exports(
+__getattr__ = lazy_exports(
     __name__,
     {
         "database": ["Database", "open"],
         "formats": ["read", "write"],
         "motion": ["Motion", "Stream"],
-        "phases": ["cycles"],
-        "analysis.comparison.comparing": ["compare"],
+        "cycle_detection": ["cycles"],
+        "analysis.comparison.pipeline": ["compare"],
     },
 )

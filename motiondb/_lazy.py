@@ -10,7 +10,7 @@ from typing import Any
 from motiondb.errors import MissingExtraError
 
 
-def exports(package: str, names: Mapping[str, Sequence[str]]) -> Callable[[str], Any]:
+def lazy_exports(package: str, names: Mapping[str, Sequence[str]]) -> Callable[[str], Any]:
     """Build a package's ``__getattr__`` (PEP 562), which imports its names and its submodules on first use.
 
     ``names`` maps each submodule, relative to ``package``, to the names that the package exports from it.

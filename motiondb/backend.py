@@ -40,7 +40,7 @@ from motiondb.store.store import Store
 
 if TYPE_CHECKING:
     from motiondb.analysis.comparison.results import Comparison
-    from motiondb.body.systems import UserMapping
+    from motiondb.body.user_mapping import UserMapping
 
 
 class Backend(ABC):

@@ -114,10 +114,10 @@ def split_unit(heading: str) -> tuple[str, str | None]:
 
 
 @lru_cache(maxsize=8192)
-def words(name: str) -> str:
+def normalise_name(name: str) -> str:
     """Return a name as lower-case words and numbers, without accents and separated by single spaces.
 
-    >>> words("R_VastusMédialis2")
+    >>> normalise_name("R_VastusMédialis2")
     'r vastus medialis 2'
     """
     decomposed = unicodedata.normalize("NFKD", name[:_MAX_NAME_LENGTH])
@@ -126,30 +126,30 @@ def words(name: str) -> str:
     return " ".join(re.findall(r"[^\W\d_]+|\d+", camel_case_split.lower()))
 
 
-def says_emg(name: str) -> bool:
+def mentions_emg(name: str) -> bool:
     """Return whether a name mentions EMG, other than to deny it as "no EMG" does."""
-    return bool(_EMG.search(words(name))) and not _NO_EMG.search(words(name))
+    return bool(_EMG.search(normalise_name(name))) and not _NO_EMG.search(normalise_name(name))
 
 
 def mentions_muscle(name: str) -> bool:
     """Return whether a name contains the name of a muscle, or is the abbreviation of one."""
-    return bool(_MUSCLE.search(words(name)))
+    return bool(_MUSCLE.search(normalise_name(name)))
 
 
-def is_telling(name: str) -> bool:
+def is_descriptive(name: str) -> bool:
     """Return whether a name says what its channel measures."""
-    return says_emg(name) or mentions_muscle(name) or role_of_name(name) is not None
+    return mentions_emg(name) or mentions_muscle(name) or role_of_name(name) is not None
 
 
 def is_generic(name: str) -> bool:
     """Return whether a name only numbers an input of the device, as "Channel 7" does."""
-    return bool(_GENERIC.fullmatch(words(name)))
+    return bool(_GENERIC.fullmatch(normalise_name(name)))
 
 
 @lru_cache(maxsize=8192)
 def role_of_name(name: str) -> Role | None:
     """Return the role other than EMG that a name implies, if any."""
-    return next((role for role, pattern in _NAME_PATTERNS if pattern.search(words(name))), None)
+    return next((role for role, pattern in _NAME_PATTERNS if pattern.search(normalise_name(name))), None)
 
 
 def role_of_unit(unit: str | None) -> Role | None:

@@ -27,7 +27,7 @@ from motiondb.search.results import Answers
 from motiondb.store import archive
 from motiondb.store.attachments import Attachments
 from motiondb.store.entries import Entry, Label
-from motiondb.store.store import Store, resolved
+from motiondb.store.store import Store, resolve_path
 
 if TYPE_CHECKING:
     from motiondb.analysis.annotation import Annotations
@@ -363,9 +363,9 @@ class Database:
         >>> result.group, result.differences[0].direction
         (3, 'more')
         """
-        from motiondb.analysis.comparison.comparing import warned
+        from motiondb.analysis.comparison.pipeline import warn_if_different_actions
 
-        return warned(self._backend.compare(query, reference, where))
+        return warn_if_different_actions(self._backend.compare(query, reference, where))
 
     def annotate(
         self,
@@ -885,7 +885,7 @@ class Database:
         >>> db.check()
         []
         """
-        return self._store.faults(progress)
+        return self._store.find_faults(progress)
 
     def backup(self, path: PathLike) -> None:
         """Copy the latest commit to a new database, while others go on reading and writing.
@@ -928,7 +928,7 @@ class Database:
         """
         with self._backend.read() as collection:
             rows = rows_by_id(collection, prepare_filter(collection, where))
-            archive.write(collection.snapshot, rows, resolved(path), progress)
+            archive.write(collection.snapshot, rows, resolve_path(path), progress)
 
     def import_(self, path: PathLike, *, replace: bool = False, progress: Progress | None = None) -> Report:
         """Store the motions of a file from ``export``. An empty database with default settings takes its settings too.
@@ -958,7 +958,7 @@ class Database:
         3
         """
         writer = self._backend.writer_outside_batch("import")
-        return archives.import_archive(writer, resolved(path), replace=replace, progress=progress)
+        return archives.import_archive(writer, resolve_path(path), replace=replace, progress=progress)
 
     def close(self) -> None:
         """Let go of the files and the caches. Everything that was written is on disk already.

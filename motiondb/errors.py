@@ -77,13 +77,13 @@ class MotionDBWarning(UserWarning):
     """The work was done, but the result may not be what was intended."""
 
 
-def listing(names: Iterable[str], most: int = 8) -> str:
+def join_names(names: Iterable[str], limit: int = 8) -> str:
     """Join the first few names with commas for a message, and count the rest.
 
-    >>> listing(["LASI", "", "LKNE", "RKNE"], 2)
+    >>> join_names(["LASI", "", "LKNE", "RKNE"], 2)
     'LASI, (no name) and 2 more'
     """
     shortened = [name[:_MAX_NAME_LENGTH] or "(no name)" for name in names]
-    text = ", ".join(shortened[:most])
-    omitted = len(shortened) - most
+    text = ", ".join(shortened[:limit])
+    omitted = len(shortened) - limit
     return f"{text} and {omitted:,} more" if omitted > 0 else text

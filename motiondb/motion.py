@@ -306,10 +306,10 @@ def finite_number(value: Any, argument: str) -> float:
     return float(value)
 
 
-def whole_number(value: Any, argument: str, least: int = 1) -> int:
+def whole_number(value: Any, argument: str, minimum: int = 1) -> int:
     """Return ``value`` as an int. If it is not one, or is too small, raise an ``InputError`` naming ``argument``."""
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
-        raise InputError(f"{argument} must be a whole number of at least {least}, not {value!r}.")
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < minimum:
+        raise InputError(f"{argument} must be a whole number of at least {minimum}, not {value!r}.")
     return int(value)
 
 

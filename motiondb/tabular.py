@@ -45,11 +45,11 @@ class Results(list[T]):
         """
         pandas = require("pandas", "pandas")
         rows = self._rows()
-        return pandas.DataFrame(rows, columns=columns(rows) or self._empty_columns())
+        return pandas.DataFrame(rows, columns=column_names(rows) or self._empty_columns())
 
     def _rows(self) -> list[Row]:
         """The rows of the table. A subclass overrides this to add or rearrange columns."""
-        return [flat(result) for result in self]
+        return [flatten_result(result) for result in self]
 
     def _empty_columns(self) -> list[str]:
         """The columns of the table when there are no results."""
@@ -60,18 +60,18 @@ class Results(list[T]):
         rows = self._rows()
         if not rows:
             return "<p>No results</p>"
-        names = [name for name in columns(rows) if any(row.get(name) is not False for row in rows)]
+        names = [name for name in column_names(rows) if any(row.get(name) is not False for row in rows)]
         head = _html_row("th", names)
         body = "".join(_html_row("td", map(row.get, names)) for row in rows)
         return f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
 
 
-def flat(result: Any) -> Row:
+def flatten_result(result: Any) -> Row:
     """Flatten a dataclass, named tuple or dict into one row: its public fields except arrays, and then its metadata.
 
     A metadata field keeps its own name, or is called ``meta.NAME`` where that name is taken.
 
-    >>> flat({"id": "a", "meta": {"id": 7, "site": {"room": 3}}, "shares": {"emg": 0.5}})
+    >>> flatten_result({"id": "a", "meta": {"id": 7, "site": {"room": 3}}, "shares": {"emg": 0.5}})
     {'id': 'a', 'shares.emg': 0.5, 'meta.id': 7, 'site.room': 3}
     """
     fields = _fields_by_name(result)
@@ -83,7 +83,7 @@ def flat(result: Any) -> Row:
     return row
 
 
-def columns(rows: Iterable[Row]) -> list[str]:
+def column_names(rows: Iterable[Row]) -> list[str]:
     """The names of all the columns that the rows have, in order of first appearance."""
     return list(dict.fromkeys(name for row in rows for name in row))
 

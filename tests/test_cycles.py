@@ -5,8 +5,8 @@ import pytest
 
 import motiondb
 from motiondb import Motion, Stream, cycles, simulate
+from motiondb.cycle_detection import split_into_cycles
 from motiondb.errors import InputError
-from motiondb.phases import split
 from tests.body.test_angles import filmed
 
 WALK = simulate.trial("walk")
@@ -91,7 +91,7 @@ def test_no_cycle_gives_none():
 
 
 def test_a_stride_that_is_split_off_is_one_cycle():
-    for cycle, part in split(WALK):
+    for cycle, part in split_into_cycles(WALK):
         (again,) = cycles(part)
         assert (again.side, again.end - again.start) == (cycle.side, pytest.approx(cycle.end - cycle.start, abs=0.011))
         result = motiondb.compare(part, WALK)

@@ -23,7 +23,7 @@ WRITERS = {
     "a.csv": lambda db, path: write_signatures(path, ["a"], [None], np.ones((1, 2))),
     "a.npz": lambda db, path: write_signatures(path, ["a"], [None], np.ones((1, 2))),
     "a.npy": lambda db, path: write_signatures(path, ["a"], [None], np.ones((1, 2))),
-    "a.svg": lambda db, path: canvas.saved(canvas.new_figure(1, 1), path),
+    "a.svg": lambda db, path: canvas.save_figure(canvas.new_figure(1, 1), path),
     "a.index": lambda db, path: motiondb.index.build("flat", np.eye(2)).save(path),
     "a.xlsx": lambda db, path: tables.save(db.entries(), path),
     "a.zip": lambda db, path: db.export(path),

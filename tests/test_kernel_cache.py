@@ -11,7 +11,7 @@ import numba
 import psutil
 import pytest
 
-from motiondb._jit import ahead, progress
+from motiondb._jit import precompilation, progress
 from tests.database.samples import output_of, python
 from tests.store.systems import deny
 
@@ -65,7 +65,8 @@ def test_where_nothing_can_be_written_the_cause_is_named(double, tmp_path, monke
 def test_the_list_of_precompiled_kernels_is_up_to_date():
     """If not, run ``python -m bench.first_run --record``."""
     kernels = [
-        (pkgutil.resolve_name(name), eval(types, dict(vars(numba.types)))) for name, types in ahead.listed_kernels()
+        (pkgutil.resolve_name(name), eval(types, dict(vars(numba.types))))
+        for name, types in precompilation.listed_kernels()
     ]
     assert len(kernels) > 10 and all(kernel.py_func.__code__.co_argcount == len(types) for kernel, types in kernels)
 
@@ -74,9 +75,9 @@ def test_a_worker_precompiles_kernels(tmp_path, monkeypatch):
     code = """
     import psutil, time
     from pathlib import Path
-    from motiondb._jit import ahead
-    first, *_, (last, _) = ahead.listed_kernels()
-    ahead.start_workers(*first)
+    from motiondb._jit import precompilation
+    first, *_, (last, _) = precompilation.listed_kernels()
+    precompilation.start_workers(*first)
     print(*[child.pid for child in psutil.Process().children()])
     deadline = time.monotonic() + 300
     while not list(Path(argv[0]).rglob(f"*.{last.partition(':')[2]}-*.nbi")):

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from motiondb._jit import disk_cache, kernel
-from motiondb._jit.compiling import empty, keep_small, zeros
-from motiondb._jit.matrices import byte_distance, fill_distances, fill_products, padded
-from motiondb._jit.powers import power
+from motiondb._jit.compile_speedups import empty, optimise_for_size, zeros
+from motiondb._jit.simd_matrices import byte_distance, fill_distances, fill_products, pad_to_lanes
+from motiondb._jit.simd_power import power
 
 
 @kernel
@@ -35,8 +35,8 @@ def test_products_and_distances(dtype, rows, depth, columns):
         (products, left[:rows, :depth] @ right),
         (distances, np.square(left[:rows, :depth, None] - right).sum(axis=1)),
     ]:
-        out = padded(np.zeros((rows + 1, columns), dtype))
-        work(out[:rows], left, padded(right), 0, columns)
+        out = pad_to_lanes(np.zeros((rows + 1, columns), dtype))
+        work(out[:rows], left, pad_to_lanes(right), 0, columns)
         np.testing.assert_allclose(out[:rows, :columns], expected, rtol=1e-5, atol=1e-5)
         assert not out[rows].any()
 
@@ -75,7 +75,7 @@ def test_a_change_to_an_intrinsic_invalidates_the_kernels_that_use_it(monkeypatc
 
 @kernel
 def allocated(rows):
-    keep_small()
+    optimise_for_size()
     return zeros((rows, 3, 2), np.int16), empty(rows, np.float64)
 
 

@@ -74,10 +74,6 @@ def thread_map(work: Callable[[Any], T], items: Sequence[Any], grain: int) -> li
     return [result for results in map_slices(work_on_slice, len(items), grain) for result in results]
 
 
-in_slices = map_slices
-for_each = thread_map
-
-
 def _thread_pool() -> ThreadPoolExecutor:
     global _pool
     if _pool is None:

@@ -36,9 +36,11 @@ class CompilationMonitor(event.Listener):
             return
         self._report_progress(function.__module__)
         if not self.has_warned_uncached:  # The workers pass their results on through the cache.
-            from motiondb._jit import ahead
+            from motiondb._jit import precompilation
 
-            ahead.start_workers(f"{function.__module__}:{function.__name__}", repr(tuple(started.data["args"])))
+            precompilation.start_workers(
+                f"{function.__module__}:{function.__name__}", repr(tuple(started.data["args"]))
+            )
         self._depth = 1
         self._was_gc_enabled = gc.isenabled()
         gc.disable()  # The compiler makes millions of objects, and scanning them takes a tenth of its time.

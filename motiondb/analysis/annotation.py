@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motiondb._jit import for_each
+from motiondb._jit import thread_map
 from motiondb._types import Progress
 from motiondb.analysis.exemplars import LONGEST, NEAREST, Exemplars, joined
 from motiondb.collection.filters.where import prepare_filter
@@ -86,7 +86,9 @@ def annotate(collection: LocalCollection, take: Example, request: Request, progr
     frames = joined(traces, exemplars.weights)[0]
     starts, candidates = range(0, len(frames), _CHUNK), []
     for first in range(0, len(starts), 8):
-        for found in for_each(lambda start: list(_candidates(exemplars, frames, start)), starts[first : first + 8], 1):
+        for found in thread_map(
+            lambda start: list(_candidates(exemplars, frames, start)), starts[first : first + 8], 1
+        ):
             candidates += found
         if progress:
             progress(min(first + 8, len(starts)), len(starts))

@@ -11,18 +11,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from motiondb import index
-from motiondb._jit import for_each
+from motiondb._jit import thread_map
 from motiondb._types import Progress
 from motiondb.analysis import fingerprints
-from motiondb.analysis.fingerprints import Detail, Match
-from motiondb.analysis.relations import relation
+from motiondb.analysis.copy_descriptions import describe_copy
+from motiondb.analysis.fingerprints import PreparedStream, StreamMatch
 from motiondb.collection.base import Collection
 from motiondb.collection.filters.evaluation import Where
 from motiondb.collection.local import LocalCollection
 from motiondb.collection.records import entries, motion_by_id
 from motiondb.digests import sample_digest
 from motiondb.motion import STREAMS
-from motiondb.tabular import Results, Row, flat
+from motiondb.tabular import Results, Row, flatten_result
 
 _PAGE = 1000
 _NEIGHBOURS, _FARTHEST = 8, 0.25
@@ -50,7 +50,9 @@ class Group(list[str]):
 
 class Groups(Results[Group]):
     def _rows(self) -> list[Row]:
-        return [{"group": number, **flat(pair)} for number, group in enumerate(self, 1) for pair in group.pairs]
+        return [
+            {"group": number, **flatten_result(pair)} for number, group in enumerate(self, 1) for pair in group.pairs
+        ]
 
     def _empty_columns(self) -> list[str]:
         return ["group", *Pair.__dataclass_fields__]
@@ -86,7 +88,7 @@ def duplicates(collection: Collection, where: Where | None, progress: Progress |
         some = candidates[start : start + _PAGE // 4]
         wanted = {(each.id, stream) for first, second, stream, _ in some for each in (first, second)}
         for (first, second, stream, _), match in _confirmed(some, ChainMap(*collection.map(_details, wanted))):
-            offset, words = relation(
+            offset, words = describe_copy(
                 motion_by_id(collection, first.id), motion_by_id(collection, second.id), stream, match.lag
             )
             found.append((first, second, Pair(second.id, first.id, offset, words)))
@@ -101,24 +103,32 @@ def are_copies(shard: LocalCollection, first: int, second: int) -> bool:
     if sample_digest(motions[0]) == sample_digest(motions[1]):
         return True
     stream = _chief_stream(*(list(motion.streams) for motion in motions))
-    a, b = (stream and Detail.of(stream, motion.streams[stream], shard.landmarks) for motion in motions)
-    return bool(a and b and fingerprints.confirmed(a, b, fingerprints.likely_lags(*map(fingerprints.profile, (a, b)))))
+    a, b = (
+        stream and PreparedStream.from_stream(stream, motion.streams[stream], shard.landmarks) for motion in motions
+    )
+    return bool(
+        a
+        and b
+        and fingerprints.verify_match(a, b, fingerprints.candidate_lags(*map(fingerprints.speed_profile, (a, b))))
+    )
 
 
 def _prints(shard: LocalCollection, ids: Sequence[str]) -> list[_Print]:
     def fingerprint(id: str, row: int) -> _Print:
         motion = shard.snapshot.motion(row)
-        details = {name: Detail.of(name, stream, shard.landmarks) for name, stream in motion.streams.items()}
-        profiles = {name: fingerprints.profile(each).astype(np.float16) for name, each in details.items() if each}
+        details = {
+            name: PreparedStream.from_stream(name, stream, shard.landmarks) for name, stream in motion.streams.items()
+        }
+        profiles = {name: fingerprints.speed_profile(each).astype(np.float16) for name, each in details.items() if each}
         return _Print(id, motion.duration, sample_digest(motion), profiles)
 
     own = [(id, row) for id in ids if (row := shard.snapshot.row(id)) is not None]
-    return for_each(lambda pair: fingerprint(*pair), own, grain=64)
+    return thread_map(lambda pair: fingerprint(*pair), own, grain=64)
 
 
-def _details(shard: LocalCollection, wanted: Iterable[tuple[str, str]]) -> dict[tuple[str, str], Detail | None]:
+def _details(shard: LocalCollection, wanted: Iterable[tuple[str, str]]) -> dict[tuple[str, str], PreparedStream | None]:
     return {
-        (id, name): Detail.of(name, shard.snapshot.motion(row).streams[name], shard.landmarks)
+        (id, name): PreparedStream.from_stream(name, shard.snapshot.motion(row).streams[name], shard.landmarks)
         for id, name in wanted
         if (row := shard.snapshot.row(id)) is not None
     }
@@ -137,7 +147,7 @@ def _candidates(prints: list[_Print]) -> list[_Candidate]:
             break
         first, second = sorted((prints[a], prints[b]), key=lambda each: (-round(each.duration, 1), each.id))
         if stream == _chief_stream(list(first.profiles), list(second.profiles)):
-            lags = fingerprints.likely_lags(first.profiles[stream], second.profiles[stream])
+            lags = fingerprints.candidate_lags(first.profiles[stream], second.profiles[stream])
             candidates += [_Candidate(first, second, stream, lags)] if lags else []
     return sorted(candidates, key=lambda candidate: (candidate.first.id, candidate.second.id))
 
@@ -149,7 +159,9 @@ def _budget(prints: list[_Print]) -> int:
 def _neighbours(prints: list[_Print], stream: str) -> Iterator[tuple[float, int, int, str]]:
     """Each pair with anchors near each other, after its best ratio of that distance to the usual one there."""
     anchors = {
-        n: fingerprints.anchors(each.profiles[stream]) for n, each in enumerate(prints) if stream in each.profiles
+        n: fingerprints.peak_descriptors(each.profiles[stream])
+        for n, each in enumerate(prints)
+        if stream in each.profiles
     }
     if len(anchors) < 2:
         return
@@ -165,12 +177,12 @@ def _neighbours(prints: list[_Print], stream: str) -> Iterator[tuple[float, int,
         yield ratio, pair // len(prints), pair % len(prints), stream
 
 
-def _confirmed(candidates: list[_Candidate], details: Any) -> list[tuple[_Candidate, Match]]:
-    def match(candidate: _Candidate) -> Match | None:
+def _confirmed(candidates: list[_Candidate], details: Any) -> list[tuple[_Candidate, StreamMatch]]:
+    def match(candidate: _Candidate) -> StreamMatch | None:
         a, b = (details.get((each.id, candidate.stream)) for each in (candidate.first, candidate.second))
-        return a and b and fingerprints.confirmed(a, b, candidate.lags)
+        return a and b and fingerprints.verify_match(a, b, candidate.lags)
 
-    return [(each, found) for each, found in zip(candidates, for_each(match, candidates, 32), strict=True) if found]
+    return [(each, found) for each, found in zip(candidates, thread_map(match, candidates, 32), strict=True) if found]
 
 
 def _grouped(found: list[tuple[_Print, _Print, Pair]]) -> Groups:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motiondb._jit import for_each
+from motiondb._jit import thread_map
 from motiondb.collection.fitted_encoder import FittedEncoder
 from motiondb.collection.local import LocalCollection
 from motiondb.collection.selection import Selection
@@ -137,7 +137,7 @@ class Exemplars:
             typical = typical if has_subjects and len(own) else max(typical, _USUAL_OWN * strange)
             return float(typical), float(max(strange, typical + _LEAST_CONTRAST))
 
-        self._own, self._strange = np.array(for_each(scale, range(len(self.labels)), 1)).T
+        self._own, self._strange = np.array(thread_map(scale, range(len(self.labels)), 1)).T
 
     def _train(self, pieces: list[_Piece], classes: np.ndarray, groups: np.ndarray) -> None:
         """Kernel ridge regression, and its typical output for the right label of a group that it has not seen."""

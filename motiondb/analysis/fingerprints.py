@@ -24,7 +24,7 @@ from motiondb._jit import kernel
 from motiondb.body.front_end import find_body
 from motiondb.body.gaps import fill_for_search
 from motiondb.body.landmarks import CHAINS, landmark_indices
-from motiondb.body.systems import UserMapping
+from motiondb.body.user_mapping import UserMapping
 from motiondb.digests import digest
 from motiondb.emg.filters import activity
 from motiondb.motion import Stream, match_keys
@@ -82,7 +82,7 @@ _MIN_SUPPORTING_ACCELERATION_CORRELATION = 0.9
 _MIN_ROUNDED_DURATION = 1.0  # Seconds.
 
 
-class Detail(NamedTuple):
+class PreparedStream(NamedTuple):
     """A stream prepared for fingerprinting: at ``_RATE``, without gaps, and scaled to at most 1.
 
     It holds the directions of a body's bones, or else other points, the logarithm of the EMG envelope, or signals.
@@ -94,7 +94,7 @@ class Detail(NamedTuple):
     is_rounded: bool
 
     @staticmethod
-    def of(name: str, stream: Stream, mapping: UserMapping | None) -> Detail | None:
+    def from_stream(name: str, stream: Stream, mapping: UserMapping | None) -> PreparedStream | None:
         """Prepare the stream called ``name``. Returns None where it is too short, is all gaps, or never changes."""
         if stream.duration < _MIN_DURATION:
             return None
@@ -116,10 +116,10 @@ class Detail(NamedTuple):
             values = values - values[0]
         if not np.ptp(values, axis=0).any():
             return None
-        return Detail(keys, values / np.abs(values).max(), stream.rate, _is_rounded(stream.data))
+        return PreparedStream(keys, values / np.abs(values).max(), stream.rate, _is_rounded(stream.data))
 
 
-class Match(NamedTuple):
+class StreamMatch(NamedTuple):
     """How well two streams agree near one lag. Each correlation is the best over the lags that were searched."""
 
     lag: float  # Seconds from the first stream's first sample to the second's.
@@ -129,7 +129,7 @@ class Match(NamedTuple):
     duration: float  # The seconds that were compared.
 
 
-def profile(stream: Detail) -> np.ndarray:
+def speed_profile(stream: PreparedStream) -> np.ndarray:
     """Return the speed profile, as (frames, ``_PROFILE_DIMENSIONS``).
 
     It projects the square root of each column's speed. A column with one axis keeps the sign of its change.
@@ -141,7 +141,7 @@ def profile(stream: Detail) -> np.ndarray:
     return roots @ _random_projection(stream.keys)
 
 
-def anchors(speeds: np.ndarray) -> np.ndarray:
+def peak_descriptors(speeds: np.ndarray) -> np.ndarray:
     """Return descriptors of a speed profile's highest peaks, and one of its middle, as float32 rows of unit length."""
     speeds = speeds.astype(np.float32)
     total = np.convolve(speeds[:, 0], [0.25, 0.5, 0.25], "valid")
@@ -156,14 +156,14 @@ def anchors(speeds: np.ndarray) -> np.ndarray:
     return _unit_length(windows.reshape(len(frames), -1), axes=(1,)).astype(np.float32)
 
 
-def likely_lags(first: np.ndarray, second: np.ndarray) -> list[int]:
+def candidate_lags(first: np.ndarray, second: np.ndarray) -> list[int]:
     """Return the lags, in their own frames, at which two speed profiles rise and fall together, from the best down.
 
     A repeated movement gives several.
     """
     first_slopes, second_slopes = _central_differences(first), _central_differences(second)
     min_overlap = math.ceil(_MIN_OVERLAP * min(len(first_slopes), len(second_slopes)))
-    correlations = _cosines(first_slopes, second_slopes, min_overlap)
+    correlations = _normalised_cross_correlation(first_slopes, second_slopes, min_overlap)
     best = correlations.max()
     if best < _MIN_PROFILE_CORRELATION:
         return []
@@ -176,7 +176,7 @@ def likely_lags(first: np.ndarray, second: np.ndarray) -> list[int]:
     return [lowest_lag + index for index in chosen[:_MAX_LAGS]]
 
 
-def confirmed(first: Detail, second: Detail, lags: Iterable[int]) -> Match | None:
+def verify_match(first: PreparedStream, second: PreparedStream, lags: Iterable[int]) -> StreamMatch | None:
     """Return the first match near one of the speed profiles' ``lags`` that shows two streams to be one performance."""
     for lag in lags:
         match = _match_spectra(first, second, lag * _PROFILE_STEP)
@@ -185,7 +185,7 @@ def confirmed(first: Detail, second: Detail, lags: Iterable[int]) -> Match | Non
     return None
 
 
-def _is_same_performance(match: Match, is_rounded: bool) -> bool:
+def _is_same_performance(match: StreamMatch, is_rounded: bool) -> bool:
     # The longer two streams are, the less likely it is that they stay in phase by chance.
     evidence = (match.phase_correlation - _CHANCE_PHASE_CORRELATION) * math.sqrt(match.duration)
     for min_correlation, min_evidence in _ACCEPTANCE_RULES:
@@ -199,7 +199,7 @@ def _is_same_performance(match: Match, is_rounded: bool) -> bool:
     return match.slow_correlation >= _MIN_ROUNDED_CORRELATION
 
 
-def _match_spectra(first: Detail, second: Detail, lag: int) -> Match | None:
+def _match_spectra(first: PreparedStream, second: PreparedStream, lag: int) -> StreamMatch | None:
     """Cross-correlate two streams near ``lag`` frames, under three weightings of their frequencies.
 
     Returns None where they share too few columns or frames, or no column that moves.
@@ -233,7 +233,7 @@ def _match_spectra(first: Detail, second: Detail, lag: int) -> Match | None:
     spectra = spectra / (1 + (frequencies / _SLOW_CUTOFF) ** 2)[:, None, None]
     slow = _procrustes_correlations(_unit_length(spectra, axes=(1, 2, 3)), delays)
     best_lag = lag + float(_LAG_OFFSETS[(phase + acceleration).argmax()])
-    return Match(
+    return StreamMatch(
         lag=best_lag / _RATE,
         slow_correlation=float(slow.max()),
         acceleration_correlation=float(acceleration.max()),
@@ -242,7 +242,7 @@ def _match_spectra(first: Detail, second: Detail, lag: int) -> Match | None:
     )
 
 
-def _spectrum(stream: Detail, frames: np.ndarray, keys: list[str]) -> np.ndarray:
+def _spectrum(stream: PreparedStream, frames: np.ndarray, keys: list[str]) -> np.ndarray:
     """Return the spectrum of the accelerations in some frames and columns, as (frequencies, columns, axes).
 
     Differencing twice, and a Hann window, keep the large slow movement from leaking into the fine detail.
@@ -308,7 +308,7 @@ def _random_projection(keys: tuple[str, ...]) -> np.ndarray:
 
 
 @kernel
-def _cosines(first: np.ndarray, second: np.ndarray, min_overlap: int) -> np.ndarray:
+def _normalised_cross_correlation(first: np.ndarray, second: np.ndarray, min_overlap: int) -> np.ndarray:
     """Return the cosine similarity of ``first[t]`` and ``second[t - lag]`` over their overlap, for each lag.
 
     The lags rise from ``min_overlap - len(second)``, for as long as ``min_overlap`` frames or more overlap.
@@ -328,8 +328,3 @@ def _cosines(first: np.ndarray, second: np.ndarray, min_overlap: int) -> np.ndar
             yy += y[element] * y[element]
         correlations[index] = xy / np.sqrt(xx * yy + _EPSILON)
     return correlations
-
-
-def _filtered(values: np.ndarray, taps: np.ndarray) -> np.ndarray:  # TRANSITIONAL
-    radius = len(taps) // 2
-    return timeseries._convolve_nearest(values, taps)[radius:-radius]

@@ -28,7 +28,7 @@ from motiondb.search.short_list import Ranking, short_list
 from motiondb.search.stream_weights import learn_weights
 from motiondb.search.variants import Variant, map_matching, query_variants
 from motiondb.search.verbs import action_queries
-from motiondb.signatures.fuzzy.filmed import FILMED
+from motiondb.signatures.fuzzy.tracks import BODY_2D
 
 MAX_FOLDS = 20  # What the labels teach is learned anew for each fold, without its labels.
 NOT_A_HIT = 1000.0  # Added to the rough distances of the rows that a search would not have returned.
@@ -78,7 +78,7 @@ class HeldOutSearch:
         self._fitted = collection.encoder(request.parts)
         blocks = self._fitted.model.blocks
         # A query with one variant has its codes stored already, which spares encoding it.
-        self._has_one_variant = not request.mirror and all(block.name != FILMED for block in blocks)
+        self._has_one_variant = not request.mirror and all(block.name != BODY_2D for block in blocks)
         if request.using and blocks[0].stream == "all":
             raise InputError("This database's encoder joins the streams, so using= cannot pick them.")
         if request.by == "manner":

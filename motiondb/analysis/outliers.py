@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from motiondb._types import Progress
-from motiondb.analysis.comparison.comparing import against
+from motiondb.analysis.comparison.pipeline import compare_to_reference
 from motiondb.analysis.comparison.stored import stored_members
 from motiondb.collection.base import Collection
 from motiondb.collection.filters.evaluation import Where
@@ -164,7 +164,7 @@ def _explained(collection: Collection, scored: _Scored, sample: _LabelSample) ->
     others = [member.entry for member in sample.members[: MAX_COMPARED + 1] if member.entry is not entry]
     part, reason = None, "It has no angle or channel in common with the others."
     with suppress(MismatchError):
-        comparison = against(
+        comparison = compare_to_reference(
             motion_by_id(collection, entry.id), stored_members(collection, others), collection.landmarks
         )
         reason = "No single difference stands out."

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motiondb.body.figure import Figure
+from motiondb.body.anatomical_axes import AnatomicalLandmarks
 from motiondb.body.landmarks import OTHER_SIDE, SIDES, bilateral_indices
-from motiondb.channels import words
+from motiondb.channels import normalise_name
 from motiondb.motion import Event
 from motiondb.numerics import timeseries
 
@@ -45,7 +45,7 @@ _MIN_FRAMES_SEEN = 6
 _ANKLES, _FEET, _KNEES = bilateral_indices("ankle", "foot", "knee").T
 
 
-class Steps(NamedTuple):
+class GaitEvents(NamedTuple):
     """The gait events and the strides of each side, in seconds."""
 
     strikes: dict[str, list[float]]
@@ -68,7 +68,7 @@ class _FootCurves(NamedTuple):
     is_seen: np.ndarray  # (frames, 2)
 
 
-def steps_from_events(events: Iterable[Event], duration: float) -> Steps | None:
+def steps_from_events(events: Iterable[Event], duration: float) -> GaitEvents | None:
     """Return the steps that a recording's events mark, or None if they hold no whole stride."""
     times: dict[str, dict[str, list[float]]] = {kind: {side: [] for side in SIDES} for kind in _EVENT_PATTERNS}
     for event in events:
@@ -79,10 +79,12 @@ def steps_from_events(events: Iterable[Event], duration: float) -> Steps | None:
                 earlier.append(min(max(event.time, 0.0), duration))
     strikes = times[FOOT_STRIKE]
     strides = {
-        side: [stride for stride in pairwise(strikes[side]) if len(within(strikes[OTHER_SIDE[side]], *stride)) <= 1]
+        side: [
+            stride for stride in pairwise(strikes[side]) if len(times_between(strikes[OTHER_SIDE[side]], *stride)) <= 1
+        ]
         for side in SIDES
     }
-    return _drop_outlying_strides(Steps(strikes, times[FOOT_OFF], strides))
+    return _drop_outlying_strides(GaitEvents(strikes, times[FOOT_OFF], strides))
 
 
 @lru_cache(maxsize=256)
@@ -92,16 +94,16 @@ def event_kind(label: str) -> str | None:
     >>> [event_kind(label) for label in ("LHS", "Foot Strike2", "R Toe-Off", "Heel Off")]
     ['Foot Strike', 'Foot Strike', 'Foot Off', None]
     """
-    letters = re.sub(r"[\d ]", "", words(label))
+    letters = re.sub(r"[\d ]", "", normalise_name(label))
     return next((kind for kind, pattern in _EVENT_PATTERNS.items() if pattern.fullmatch(letters)), None)
 
 
-def within(times: list[float], start: float, end: float) -> list[float]:
+def times_between(times: list[float], start: float, end: float) -> list[float]:
     """Return the times that lie strictly between ``start`` and ``end``."""
     return [time for time in times if start < time < end]
 
 
-def detect_steps(body: Figure, delay: float = 0.0) -> Steps | None:
+def detect_steps(body: AnatomicalLandmarks, delay: float = 0.0) -> GaitEvents | None:
     """Detect the steps of walking or running, or return None if there is no whole stride.
 
     This follows the coordinate-based method of Zeni, Richards and Higginson (2008). Each foot is measured relative to
@@ -120,14 +122,14 @@ def detect_steps(body: Figure, delay: float = 0.0) -> Steps | None:
     def to_seconds(frames: Iterable[float]) -> list[float]:
         return [delay + frame / body.rate for frame in frames]
 
-    steps = Steps(strikes={}, offs={}, strides={})
+    steps = GaitEvents(strikes={}, offs={}, strides={})
     for foot, side in enumerate(SIDES):
         steps.strikes[side] = to_seconds(strike_frames[foot])
         steps.offs[side] = to_seconds(_off_frames(curves.toes[:, foot], prominences[foot]))
         steps.strides[side] = []
         for frames in pairwise(strike_frames[foot]):
             start, end = to_seconds(frames)
-            has_one_opposite_strike = len(within(strike_frames[1 - foot], *frames)) == 1
+            has_one_opposite_strike = len(times_between(strike_frames[1 - foot], *frames)) == 1
             has_usual_time = _MIN_STRIDE_TIME < end - start < _MAX_STRIDE_TIME
             if has_one_opposite_strike and has_usual_time and _is_stride(curves, *frames):
                 steps.strides[side].append((start, end))
@@ -142,12 +144,12 @@ def detect_steps(body: Figure, delay: float = 0.0) -> Steps | None:
     return _drop_outlying_strides(steps)
 
 
-def leads(body: Figure, points: np.ndarray) -> np.ndarray:
+def distance_ahead(body: AnatomicalLandmarks, points: np.ndarray) -> np.ndarray:
     """Return how far ahead of the pelvis some points (frames, points, 3) are, as (frames, points)."""
     return np.einsum("tpi,ti->tp", points[..., :2] - body("pelvis")[:, None, :2], body.heading)
 
 
-def lowest_joints(body: Figure) -> np.ndarray:
+def lowest_joints(body: AnatomicalLandmarks) -> np.ndarray:
     """Return both heels as (frames, 2, 3), or the ankles or the knees if they are seen much more often."""
     choices = body.heels, body.points[:, _ANKLES], body.points[:, _KNEES]
     preferences = 1.0, 0.8, 0.3
@@ -155,16 +157,16 @@ def lowest_joints(body: Figure) -> np.ndarray:
     return choices[int(np.argmax(np.multiply(frames_seen, preferences)))]
 
 
-def _foot_curves(body: Figure) -> _FootCurves | None:
+def _foot_curves(body: AnatomicalLandmarks) -> _FootCurves | None:
     """Return None if a foot is hardly seen, or does not swing."""
     heel_points = lowest_joints(body)
-    heels = leads(body, heel_points)
+    heels = distance_ahead(body, heel_points)
     is_seen = ~np.isnan(heels)
     if is_seen.sum(axis=0).min() < _MIN_FRAMES_SEEN:
         return None
     if (np.fmax.reduce(heels) - np.fmin.reduce(heels)).min() < _MIN_SWING:
         return None
-    toes = leads(body, body.points[:, _FEET])
+    toes = distance_ahead(body, body.points[:, _FEET])
     if np.isnan(toes).mean() > 0.3:
         toes = heels
     smoothed = timeseries.smooth(timeseries.fill_gaps(np.hstack([heels, toes])), max(_SMOOTHING * body.rate, 0.7))
@@ -257,7 +259,7 @@ def _is_stride(curves: _FootCurves, start: float, end: float) -> bool:
     return bool(correlation < -0.5 and feet_pass and lift_when_ahead < 0.15 * swing)
 
 
-def _drop_outlying_strides(steps: Steps) -> Steps | None:
+def _drop_outlying_strides(steps: GaitEvents) -> GaitEvents | None:
     """Remove the strides that are far longer or shorter than the median one. Return None if no stride remains."""
     durations = sorted(end - start for strides in steps.strides.values() for start, end in strides)
     if not durations:

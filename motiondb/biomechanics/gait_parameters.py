@@ -10,8 +10,8 @@ from statistics import median
 
 import numpy as np
 
-from motiondb.biomechanics.gait_events import Steps, leads, lowest_joints, within
-from motiondb.body.figure import FRONTAL, Figure
+from motiondb.biomechanics.gait_events import GaitEvents, distance_ahead, lowest_joints, times_between
+from motiondb.body.anatomical_axes import FRONTAL, AnatomicalLandmarks
 from motiondb.body.landmarks import OTHER_SIDE, SIDES
 from motiondb.numerics import timeseries
 
@@ -19,7 +19,9 @@ _MIN_STRIDE_LENGTH = 0.12  # Body heights. A shorter stride is stepping on the s
 _FOOT_FLAT = np.array([0.12, 0.28])  # The fractions of a stride between which the foot is flat, in running too.
 
 
-def spatiotemporal_parameters(steps: Steps, body: Figure | None = None, start: float = 0.0) -> dict[str, float]:
+def spatiotemporal_parameters(
+    steps: GaitEvents, body: AnatomicalLandmarks | None = None, start: float = 0.0
+) -> dict[str, float]:
     """Measure a gait from its events and, where there are any, its landmarks.
 
     Parameters
@@ -45,12 +47,12 @@ def spatiotemporal_parameters(steps: Steps, body: Figure | None = None, start: f
         "right_stance": 100 * _stance_time(steps, "right") / stride_time,
         "step_time_asymmetry": _step_time_asymmetry(steps),
     }
-    if body and body.view != FRONTAL and not body.slant:
+    if body and body.view != FRONTAL and not body.obliquity:
         parameters |= _spatial_parameters(steps, body, start)
     return {name: float(value) for name, value in parameters.items() if math.isfinite(value)}
 
 
-def stride_spans(steps: Steps, side: str) -> list[tuple[float, float]]:
+def stride_spans(steps: GaitEvents, side: str) -> list[tuple[float, float]]:
     """Return the start and end of each stride of one side, in seconds.
 
     A side with no whole stride gets two partial ones: those that begin and end at its foot strike within the other
@@ -59,13 +61,13 @@ def stride_spans(steps: Steps, side: str) -> list[tuple[float, float]]:
     if steps.strides[side]:
         return steps.strides[side]
     start, end = steps.strides[OTHER_SIDE[side]][0]
-    strikes = within(steps.strikes[side], start, end)
+    strikes = times_between(steps.strikes[side], start, end)
     strike = strikes[0] if strikes else (start + end) / 2
     stride_time = _median_stride_time(steps)
     return [(strike, strike + stride_time), (strike - stride_time, strike)]
 
 
-def _median_stride_time(steps: Steps) -> float:
+def _median_stride_time(steps: GaitEvents) -> float:
     return median(end - start for spans in steps.strides.values() for start, end in spans)
 
 
@@ -74,41 +76,41 @@ def _median_or_nan(values: list[float]) -> float:
     return median(known) if known else math.nan
 
 
-def _stance_time(steps: Steps, side: str) -> float:
+def _stance_time(steps: GaitEvents, side: str) -> float:
     """Return the median time from foot strike to foot off, in seconds."""
     stride_time = _median_stride_time(steps)
     stance_times = []
     for start, end in steps.strides[side] or stride_spans(steps, side)[:1]:
-        if offs := within(steps.offs[side], start, end):
+        if offs := times_between(steps.offs[side], start, end):
             stance_times.append(offs[0] - start)
-        elif offs := within(steps.offs[side], start - stride_time, start):  # The stride before stands in.
+        elif offs := times_between(steps.offs[side], start - stride_time, start):  # The stride before stands in.
             stance_times.append(offs[0] - start + stride_time)
     return _median_or_nan(stance_times)
 
 
-def _step_time_asymmetry(steps: Steps) -> float:
+def _step_time_asymmetry(steps: GaitEvents) -> float:
     """Return the symmetry index of step time. A left step runs from a right foot strike to the next left one."""
     left_fractions = []
     for side in SIDES:
         for start, end in steps.strides[side]:
-            for opposite_strike in within(steps.strikes[OTHER_SIDE[side]], start, end):
+            for opposite_strike in times_between(steps.strikes[OTHER_SIDE[side]], start, end):
                 left_step_time = end - opposite_strike if side == "left" else opposite_strike - start
                 left_fractions.append(left_step_time / (end - start))
     # The two steps make up the stride, so their mean is 0.5 and their difference is 2 * (left - 0.5).
     return 400 * (_median_or_nan(left_fractions) - 0.5)
 
 
-def _spatial_parameters(steps: Steps, body: Figure, start: float) -> dict[str, float]:
+def _spatial_parameters(steps: GaitEvents, body: AnatomicalLandmarks, start: float) -> dict[str, float]:
     """Return the speed, stride length and step length asymmetry, or nothing for stepping on the spot."""
     feet = lowest_joints(body)
-    feet_ahead = leads(body, feet)
+    feet_ahead = distance_ahead(body, feet)
     speeds = []
     step_lengths = {}
     for foot, side in enumerate(SIDES):
         strides = np.array(steps.strides[side]).reshape(-1, 2)
         strikes = strides.ravel().tolist()
         for opposite_stride in steps.strides[OTHER_SIDE[side]]:
-            strikes += within(steps.strikes[side], *opposite_stride)
+            strikes += times_between(steps.strikes[side], *opposite_stride)
         ahead_at_strikes = timeseries.interpolate(feet_ahead, (np.array(strikes) - start) * body.rate)
         step_lengths[side] = abs(timeseries.nanmean(ahead_at_strikes[:, foot] - ahead_at_strikes[:, 1 - foot]))
         if len(strides):
@@ -123,7 +125,7 @@ def _spatial_parameters(steps: Steps, body: Figure, start: float) -> dict[str, f
     return {"speed": speed, "stride_length": stride_length, "step_length_asymmetry": asymmetry}
 
 
-def _stride_speeds(body: Figure, foot: np.ndarray, strides: np.ndarray) -> np.ndarray:
+def _stride_speeds(body: AnatomicalLandmarks, foot: np.ndarray, strides: np.ndarray) -> np.ndarray:
     """Return the speed of the pelvis relative to the floor in each stride, in body heights per second.
 
     ``foot`` is (frames, 3), and ``strides`` is (strides, 2) in seconds from the body's first frame.

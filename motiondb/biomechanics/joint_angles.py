@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from motiondb._jit import kernel
-from motiondb.body.figure import FRONTAL, SAGITTAL, Figure, to_anatomical_axes
+from motiondb.body.anatomical_axes import FRONTAL, SAGITTAL, AnatomicalLandmarks, to_anatomical_axes
 from motiondb.body.front_end import find_body
-from motiondb.body.landmarks import ARM, LEG, POSITION, SEGMENTS, SIDES
-from motiondb.body.systems import UserMapping
+from motiondb.body.landmarks import ARM, LANDMARK_INDEX, LEG, SEGMENTS, SIDES
+from motiondb.body.user_mapping import UserMapping
 from motiondb.errors import InputError
 from motiondb.motion import Stream
 from motiondb.numerics import timeseries
@@ -61,9 +61,9 @@ _NEED_HIPS = [_COLUMN[name] for name in ("trunk_rotation", "pelvis_obliquity", "
 _AXIAL_COLUMNS = len(_AXIAL_ANGLES)
 _COLUMNS_PER_SIDE = len(_LIMB_ANGLES)
 _LANDMARKS_PER_SIDE = len(LEG) + len(ARM)
-_PELVIS = POSITION["pelvis"]
-_NECK = POSITION["neck"]
-_LEFT_HIP = POSITION["left_hip"]
+_PELVIS = LANDMARK_INDEX["pelvis"]
+_NECK = LANDMARK_INDEX["neck"]
+_LEFT_HIP = LANDMARK_INDEX["left_hip"]
 
 _MIN_PROJECTED_LENGTH = 0.45  # In an image, a segment below this share of its usual length points at the camera.
 _MIN_ELBOW_FLEXION = 50.0  # Degrees. Only then does the forearm show the shoulder's rotation.
@@ -104,13 +104,13 @@ def angles(stream: Stream, *, landmarks: UserMapping | None = None) -> Stream:
     """
     if not isinstance(stream, Stream) or stream.data.ndim != 3:
         raise InputError("Angles need a Stream of points, such as motion.mocap.")
-    visible, values = measure(to_anatomical_axes(find_body(stream, landmarks)))
+    visible, values = compute_angles(to_anatomical_axes(find_body(stream, landmarks)))
     if not visible:
         raise InputError("The points show no joint angle: each needs the joints on both sides of it in one frame.")
     return Stream(values, stream.rate, [angle.name for angle in visible], "deg", stream.start)
 
 
-def measure(body: Figure) -> tuple[tuple[Angle, ...], np.ndarray]:
+def compute_angles(body: AnatomicalLandmarks) -> tuple[tuple[Angle, ...], np.ndarray]:
     """Return the angles that can be seen, and their values in degrees as (frames, angles)."""
     has_trunk = not np.isnan(body.points[:, _NECK, 0]).all()
     values = np.degrees(_angles(body.points, body.heels, body.pelvic_tilt, body.leftward, body.heading, has_trunk))
@@ -127,7 +127,7 @@ def measure(body: Figure) -> tuple[tuple[Angle, ...], np.ndarray]:
     return tuple(ANGLES[column] for column in kept), values[:, kept]
 
 
-def _mask_foreshortened(body: Figure, values: np.ndarray) -> None:
+def _mask_foreshortened(body: AnatomicalLandmarks, values: np.ndarray) -> None:
     """Set to NaN the angles at both ends of a segment while it points at the camera, as it then has no direction."""
     for (proximal, distal), length in SEGMENTS.items():
         is_short = np.linalg.norm(body(distal) - body(proximal), axis=1) < _MIN_PROJECTED_LENGTH * length

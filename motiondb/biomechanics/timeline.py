@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motiondb.biomechanics.gait_events import Steps, detect_steps, steps_from_events
+from motiondb.biomechanics.gait_events import GaitEvents, detect_steps, steps_from_events
 from motiondb.biomechanics.repetitions import find_repetitions
-from motiondb.body.figure import Figure, to_anatomical_axes
+from motiondb.body.anatomical_axes import AnatomicalLandmarks, to_anatomical_axes
 from motiondb.body.frames import trim_to_movement
 from motiondb.body.front_end import find_body
-from motiondb.body.systems import UserMapping, frozen_mapping
+from motiondb.body.user_mapping import UserMapping, freeze_mapping
 from motiondb.errors import InputError
 from motiondb.motion import Motion, Stream
 from motiondb.numerics import timeseries
@@ -96,10 +96,10 @@ class Timeline:
         *,
         rectify_emg: Callable[[Stream], np.ndarray],
     ) -> None:
-        frozen_mapping(landmarks)  # A malformed mapping is an error, and must not be suppressed below.
+        freeze_mapping(landmarks)  # A malformed mapping is an error, and must not be suppressed below.
         self.motion = motion
         self.delay = 0.0
-        self.body: Figure | None = None
+        self.body: AnatomicalLandmarks | None = None
         self._rectify_emg = rectify_emg
         if motion.mocap:
             stream = trim_to_movement(motion.mocap)
@@ -108,7 +108,7 @@ class Timeline:
                 self.body = to_anatomical_axes(find_body(stream, landmarks), min_rate=_MIN_BODY_RATE, view=view)
 
     @cached_property
-    def steps(self) -> Steps | None:
+    def steps(self) -> GaitEvents | None:
         """The gait events and strides, from the motion's own events or else from its feet. None if it is no gait."""
         if self.motion.events and (marked := steps_from_events(self.motion.events, self.motion.duration)):
             return marked
@@ -212,7 +212,7 @@ def _standardise(stream: Stream, *, share_one_unit: bool) -> _RepetitionInput:
     return _RepetitionInput(values, stream.rate, stream.start, min_amplitude)
 
 
-def _pose_curves(body: Figure) -> np.ndarray:
+def _pose_curves(body: AnatomicalLandmarks) -> np.ndarray:
     """Return the landmarks relative to the pelvis, and the pelvis's height, which is all that shows of a jump."""
     pose = body.points - body("pelvis")[:, None]
     pose[:, 0, 2] = 0 if body.view else 2 * body("pelvis")[:, 2]

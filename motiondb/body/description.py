@@ -10,10 +10,10 @@ import numpy as np
 from motiondb.body.frames import calibration_frames
 from motiondb.body.front_end import find_body
 from motiondb.body.gaps import fill_gaps
-from motiondb.body.landmarks import LANDMARKS, SIDES, table
+from motiondb.body.landmarks import LANDMARKS, SIDES, load_table
 from motiondb.body.layouts import has_hierarchy, site_on_side
 from motiondb.body.recognition import locate
-from motiondb.body.systems import UserMapping
+from motiondb.body.user_mapping import UserMapping
 from motiondb.motion import Stream
 
 
@@ -101,7 +101,7 @@ def bones(stream: Stream, mapping: UserMapping | None = None) -> list[tuple[int,
         return [(parent, point) for point, parent in enumerate(stream.parents or ()) if parent >= 0]
     landmark_map = locate(stream, mapping)
     layout = landmark_map.layout
-    strokes = table("skeletons")["strokes"]
+    strokes = load_table("skeletons")["strokes"]
     pairs: set[tuple[int, int]] = set()
     for stroke in strokes[layout.system] + (strokes["joints"] if mapping else []):
         for side in SIDES:

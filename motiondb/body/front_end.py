@@ -14,8 +14,8 @@ from motiondb.body.frames import count_calibration_rows
 from motiondb.body.gaps import Gap, find_gaps, list_gaps, rarely_seen
 from motiondb.body.keypoints2d.cleaning import Keypoints, clean_keypoints
 from motiondb.body.keypoints2d.recognition import mask_placeholders
-from motiondb.body.recognition import Body, check_points, locate, plain_body
-from motiondb.body.systems import UserMapping, mapping_for
+from motiondb.body.recognition import LandmarkMap, check_points, locate, locate_by_names
+from motiondb.body.user_mapping import UserMapping, applicable_mapping
 from motiondb.errors import InputError
 from motiondb.motion import Stream
 from motiondb.numerics.timeseries import as_rows, resample
@@ -38,10 +38,10 @@ def find_body(stream: Stream, landmarks: UserMapping | None = None, *, strict: b
     """
     check_points(stream)
     rows = as_rows(stream.data)
-    mapping = landmarks if strict or landmarks is None else mapping_for(stream.names, landmarks)
+    mapping = landmarks if strict or landmarks is None else applicable_mapping(stream.names, landmarks)
     landmark_map = None
     if mapping is None and stream.data.shape[2] == 3:
-        landmark_map = plain_body(stream, rows)
+        landmark_map = locate_by_names(stream, rows)
     return RecordedBody(stream, mapping, landmark_map or locate(stream, mapping), rows, stream.rate)
 
 
@@ -66,7 +66,7 @@ class RecordedBody:
     __slots__ = ("_is_gap_free", "_keypoints", "_positions", "landmark_map", "mapping", "rate", "rows", "stream")
 
     def __init__(
-        self, stream: Stream, mapping: UserMapping | None, landmark_map: Body, rows: np.ndarray, rate: float
+        self, stream: Stream, mapping: UserMapping | None, landmark_map: LandmarkMap, rows: np.ndarray, rate: float
     ) -> None:
         self.stream = stream
         self.mapping = mapping
@@ -138,7 +138,7 @@ class RecordedBody:
 
     def _compute_positions(self) -> np.ndarray:
         """Use the kernel for 3D points without gaps, and otherwise the general method, which substitutes points."""
-        positions = None if self.landmark_map.flat else self.landmark_map.whole_positions(self.rows)
+        positions = None if self.landmark_map.flat else self.landmark_map.gap_free_positions(self.rows)
         self._is_gap_free = positions is not None
         self._positions = self.landmark_map.positions(self.frames) if positions is None else positions
         return self._positions

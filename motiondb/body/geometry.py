@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from motiondb._jit import kernel
-from motiondb._jit.compiling import empty, keep_small
+from motiondb._jit.compile_speedups import empty, optimise_for_size
 from motiondb.body.frames import sample as sample
-from motiondb.body.landmarks import POSITION, SEGMENTS, SIDES, landmark_indices
+from motiondb.body.landmarks import LANDMARK_INDEX, SEGMENTS, SIDES, landmark_indices
 from motiondb.errors import InputError
 
 AXES = ("+x", "+y", "+z", "-x", "-y", "-z")
@@ -25,7 +25,7 @@ _SAMPLED_FRAMES = 24
 _MAX_LENGTH_RATIO = 3.0  # How many times longer or shorter than usual a segment may be, in proportion to the rest.
 _MIN_WIDTH = 0.01  # Of the hips or the shoulders, in body heights.
 _MIN_MIRROR_EVIDENCE = 0.06  # The mean sine of the joints' bending the wrong way that shows mirrored coordinates.
-_PELVIS = POSITION["pelvis"]
+_PELVIS = LANDMARK_INDEX["pelvis"]
 
 Vector = tuple[float, float, float]
 _inner_kernel = kernel(_nrt=False, no_cpython_wrapper=True)  # For those that only kernels call, and allocate nothing.
@@ -106,7 +106,7 @@ def _check_proportions(lengths: np.ndarray) -> tuple[float, int, bool]:
 
     Returns the standing height, the first segment that is out of proportion or -1, and whether a width is tiny.
     """
-    keep_small()
+    optimise_for_size()
     total_length = total_fraction = 0.0
     for segment in range(len(_FRACTIONS)):
         if lengths[segment] < math.inf:
@@ -128,7 +128,7 @@ def _check_proportions(lengths: np.ndarray) -> tuple[float, int, bool]:
 @kernel
 def median_lengths(positions: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     """Return the upper median of each pair's distance over the frames, or NaN. ``positions`` must be float64."""
-    keep_small()
+    optimise_for_size()
     medians = empty(len(pairs), np.float64)
     squares = empty(len(positions), np.float64)
     for pair in range(len(pairs)):
@@ -145,7 +145,7 @@ def _up_axis(positions: np.ndarray, size: float) -> int:
 
     An axis scores for an upright posture, for a steady lowest point, for a floor near zero, and for being conventional.
     """
-    keep_small()
+    optimise_for_size()
     frame_count = len(positions)
     lowest = empty((6, frame_count), np.float64)
     pelvis = empty((6, frame_count), np.float64)
@@ -210,7 +210,7 @@ def _up_axis(positions: np.ndarray, size: float) -> int:
 @_inner_kernel
 def _anatomical_axes(positions: np.ndarray, up_axis: int, axes: np.ndarray) -> bool:
     """Write forward, left and up into the zeros of ``axes``. Return whether the joints bend as in a mirror image."""
-    keep_small()
+    optimise_for_size()
     bending = 0.0
     for frame in range(len(positions)):
         left = _mean_direction(positions, frame, _LEFTWARD)
@@ -269,7 +269,7 @@ def _median(values: np.ndarray) -> float:
 @_inner_kernel
 def _mean_direction(positions: np.ndarray, frame: int, pairs: np.ndarray) -> Vector:
     """Return the unit vector along the sum of the pairs' directions."""
-    keep_small()
+    optimise_for_size()
     total = 0.0, 0.0, 0.0
     for pair in range(len(pairs)):
         x, y, z = _unit(_vector(positions, frame, pairs[pair, 0], pairs[pair, 1]))

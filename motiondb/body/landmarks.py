@@ -16,7 +16,7 @@ ARM = ("shoulder", "elbow", "wrist", "hand")
 SPINE = ("pelvis", "trunk", "neck", "head")
 
 LANDMARKS = (*SPINE, *(f"{side}_{joint}" for side in SIDES for joint in (*LEG, *ARM)))
-POSITION = {landmark: index for index, landmark in enumerate(LANDMARKS)}  # The index of each landmark.
+LANDMARK_INDEX = {landmark: index for index, landmark in enumerate(LANDMARKS)}  # The index of each landmark.
 
 # The kinematic chains, each of which runs outwards from the pelvis.
 CHAINS = (
@@ -41,7 +41,7 @@ SEGMENTS = {("pelvis", "neck"): 0.29} | {
 
 def landmark_indices(rows: Iterable[Sequence[str]]) -> np.ndarray:
     """Return the indices of a table of landmarks, such as the two ends of each segment, in the table's shape."""
-    return np.array([[POSITION[landmark] for landmark in row] for row in rows])
+    return np.array([[LANDMARK_INDEX[landmark] for landmark in row] for row in rows])
 
 
 def bilateral_indices(*joints: str) -> np.ndarray:
@@ -64,7 +64,7 @@ def contralateral(site: str) -> str:
 
 
 @cache
-def table(name: str) -> dict[str, Any]:
+def load_table(name: str) -> dict[str, Any]:
     """Load ``skeletons.toml`` or ``parts.toml``, given the name without its suffix."""
     import tomllib
 

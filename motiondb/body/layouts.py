@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motiondb.body.landmarks import ARM, LANDMARKS, LEG, OTHER_SIDE, SIDES, table
+from motiondb.body.landmarks import ARM, LANDMARKS, LEG, OTHER_SIDE, SIDES, load_table
 from motiondb.body.names import ParsedName, Vocabulary, side_splits, words
-from motiondb.body.systems import FrozenMapping, indices_of_name
+from motiondb.body.user_mapping import FrozenMapping, indices_of_name
 from motiondb.errors import InputError
 
 Points = tuple[int, ...]  # The indices of points, which stand for their mean.
@@ -46,7 +46,7 @@ class Layout:
     @property
     def has_skin_markers(self) -> bool:
         """Whether the points are markers on the skin, rather than joint centres."""
-        return table("skeletons")["systems"][self.system].get("on_skin", False)
+        return load_table("skeletons")["systems"][self.system].get("on_skin", False)
 
     def points_at(self, site: str) -> Points:
         """Return the points that are named for ``site``."""
@@ -77,7 +77,7 @@ def layouts_by_name(
 
     With a user's mapping, the result is only the best layout, with the mapped landmarks overridden.
     """
-    layouts = [_match_system(system, names, parents) for system in table("skeletons")["systems"]]
+    layouts = [_match_system(system, names, parents) for system in load_table("skeletons")["systems"]]
     has_pelvis_markers = any(site.endswith(("sis", "sacrum")) for layout in layouts for site in layout.sites.values())
     has_segment_centres = any(layout.has_segment_centres for layout in layouts)
     are_joints = has_hierarchy(parents) or (has_segment_centres and not has_pelvis_markers)
@@ -104,7 +104,7 @@ def landmark_weights(layout: Layout, lost: frozenset[int] = frozenset()) -> np.n
 @lru_cache(maxsize=256)
 def animal_point(names: tuple[str, ...]) -> str | None:
     """Return the name of a point that only an animal has, such as a tail, if there is one."""
-    animal_terms = set(table("skeletons")["animal"])
+    animal_terms = set(load_table("skeletons")["animal"])
     words_by_name = [words(name.rpartition(":")[2]) for name in names]
     counts = Counter(word for name_words in words_by_name for word in set(name_words))
     prefix_words = {word for word, count in counts.items() if count > len(names) * _MIN_PREFIX_SHARE}
@@ -124,14 +124,14 @@ def site_on_side(system: str, site: str, side: str) -> str:
     """Return the full name of a site that a rule for ``side`` mentions in ``skeletons.toml``."""
     if site.startswith("other_"):
         return f"{OTHER_SIDE[side]}_{site.removeprefix('other_')}"
-    return f"{side}_{site}" if site in table("skeletons")["systems"][system]["paired"] else site
+    return f"{side}_{site}" if site in load_table("skeletons")["systems"][system]["paired"] else site
 
 
 @cache
 def _load_system(system: str) -> tuple[Vocabulary, dict[str, _SiteRule]]:
     """Return a system's vocabulary and the rule for each site, with the sides written out."""
-    central = table("skeletons")["systems"][system]["central"]
-    paired = table("skeletons")["systems"][system]["paired"]
+    central = load_table("skeletons")["systems"][system]["central"]
+    paired = load_table("skeletons")["systems"][system]["paired"]
 
     def on_side(source: str | WeightedSites, side: str) -> str | WeightedSites:
         if isinstance(source, str):
@@ -146,7 +146,7 @@ def _load_system(system: str) -> tuple[Vocabulary, dict[str, _SiteRule]]:
     for side in SIDES:
         for site, sources in paired.items():
             rules[f"{side}_{site}"] = _SiteRule(side, [on_side(source, side) for source in sources])
-    return Vocabulary(terms(central), terms(paired), table("skeletons")["spellings"]), rules
+    return Vocabulary(terms(central), terms(paired), load_table("skeletons")["spellings"]), rules
 
 
 def _match_system(system: str, names: tuple[str, ...], parents: tuple[int, ...] | None) -> Layout:
@@ -222,7 +222,7 @@ def _pop_segment_centres(unassigned: _PointsByTerm) -> dict[int, str]:
     sides = [side for side in SIDES if all((side, joint) in unassigned for joint in LEG[:3])]
     if not any((side, shank) in unassigned for side in sides for shank in ("shin", "shank", "lowerleg")):
         return {}
-    joint_of_segment = dict(table("skeletons")["segments"])
+    joint_of_segment = dict(load_table("skeletons")["segments"])
     if any((side, "footindex") in unassigned for side in sides):
         joint_of_segment["foot"] = "foot"
     centres = {}

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from motiondb.body.frames import sample
-from motiondb.body.landmarks import ARM, LEG, POSITION, SEGMENTS, SIDES, bilateral_indices
+from motiondb.body.landmarks import ARM, LANDMARK_INDEX, LEG, SEGMENTS, SIDES, bilateral_indices
 from motiondb.body.layouts import Layout, landmark_weights
 from motiondb.body.names import side_splits, words
 from motiondb.motion import Stream
@@ -119,8 +119,8 @@ def _estimate_size_and_up(
 
     If the feet are not among them, the pair of markers farthest from the pelvis is taken for the feet.
     """
-    pelvis = positions[:, POSITION["pelvis"]]
-    trunk = positions[:, POSITION["neck"]] - pelvis
+    pelvis = positions[:, LANDMARK_INDEX["pelvis"]]
+    trunk = positions[:, LANDMARK_INDEX["neck"]] - pelvis
     feet = next((known[joint] for joint in ("foot", "ankle") if np.isfinite(known[joint]).any()), None)
     if feet is None:
         from_pelvis = _nanmedian(np.linalg.norm(markers.mean(axis=2) - pelvis, axis=2).T)

@@ -11,10 +11,10 @@ import numpy as np
 
 from motiondb.body.front_end import RecordedBody, find_body
 from motiondb.body.keypoints2d.recognition import mask_placeholders
-from motiondb.body.landmarks import OTHER_SIDE, POSITION, SIDES, contralateral
+from motiondb.body.landmarks import LANDMARK_INDEX, OTHER_SIDE, SIDES, contralateral
 from motiondb.body.layouts import layouts_by_name
-from motiondb.body.parts import muscle
-from motiondb.body.systems import UserMapping, frozen_mapping, indices_of_name
+from motiondb.body.parts import identify_muscle
+from motiondb.body.user_mapping import UserMapping, freeze_mapping, indices_of_name
 from motiondb.motion import Motion, Stream
 
 # How a name may give its side, from the most certain way to the least.
@@ -127,7 +127,7 @@ def _reflect(body: RecordedBody) -> np.ndarray:
     if body.recognised:
         sampled = body.with_frames(data[:: max(len(data) // _SAMPLED_FRAMES, 1)])
         normal = sampled.orientation.axes[1]
-        offset = np.nanmean(sampled.positions[:, POSITION["pelvis"]] @ normal)
+        offset = np.nanmean(sampled.positions[:, LANDMARK_INDEX["pelvis"]] @ normal)
     householder = np.eye(3) - 2 * np.outer(normal, normal)
     return (data @ householder + 2 * offset * normal).astype(data.dtype, copy=False)
 
@@ -139,7 +139,7 @@ def _rename_unpaired(names: tuple[str, ...], *, are_points: bool) -> tuple[str, 
         sites = layouts_by_name(names, None, ())[0].sites
         sided = [point for point, site in sites.items() if site.startswith(SIDES)]
     else:
-        sided = [channel for channel, name in enumerate(names) if muscle(name).side]
+        sided = [channel for channel, name in enumerate(names) if identify_muscle(name).side]
     partners = mirror_partners(names)
     renamed = list(names)
     for index in sided:
@@ -152,7 +152,7 @@ def _add_mapped_partners(partners: tuple[int, ...], names: tuple[str, ...], mapp
     """Also pair the points that only a user's mapping shows to be partners."""
     points_by_landmark = {
         landmark: [point for name in point_names for point in indices_of_name(name, names)]
-        for landmark, point_names in frozen_mapping(mapping)
+        for landmark, point_names in freeze_mapping(mapping)
     }
     extended = list(partners)
     for landmark, points in points_by_landmark.items():

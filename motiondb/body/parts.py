@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from functools import cache, lru_cache
 from typing import NamedTuple
 
-from motiondb.body.landmarks import ARM, LANDMARKS, LEG, POSITION, SIDES, SPINE, table
+from motiondb.body.landmarks import ARM, LANDMARK_INDEX, LANDMARKS, LEG, SIDES, SPINE, load_table
 from motiondb.body.layouts import Layout, layouts_by_name
 from motiondb.body.names import find_side, side_splits, words
-from motiondb.body.systems import UserMapping, frozen_mapping, indices_of_name
+from motiondb.body.user_mapping import UserMapping, freeze_mapping, indices_of_name
 from motiondb.errors import InputError
 
 
@@ -51,7 +51,7 @@ def select(
         raise InputError(f"parts must be a name such as 'right arm', or a list of names, not {parts!r}.")
     points, channels = tuple(points), tuple(channels)
     hierarchy = None if parents is None else tuple(parents)
-    layout = layouts_by_name(points, hierarchy, frozen_mapping(mapping))[0]
+    layout = layouts_by_name(points, hierarchy, freeze_mapping(mapping))[0]
     nearest_landmarks = _nearest_landmarks(layout, hierarchy)
 
     chosen_landmarks: set[str | None] = set()
@@ -75,10 +75,10 @@ def select(
     )
 
 
-def muscle(name: str) -> Muscle:
+def identify_muscle(name: str) -> Muscle:
     """Identify the muscle in a channel's name, by the abbreviations and the word stems in ``parts.toml``."""
     name_words = [word for word in words(name.rpartition(":")[2]) if word != "emg" and not word.isdigit()]
-    muscles = table("parts")["muscles"]
+    muscles = load_table("parts")["muscles"]
     for side, rest in side_splits(name_words):
         for entry in muscles:
             if rest in entry["short"]:
@@ -107,7 +107,7 @@ def _joint_landmarks(joints: Sequence[str], side: str) -> frozenset[str]:
 @lru_cache(maxsize=256)
 def _region_landmarks(part: str) -> frozenset[str]:
     """Return the landmarks of a region or a joint, or none if ``part`` is neither."""
-    regions = {joint: [joint] for joint in (*SPINE, *LEG, *ARM)} | table("parts")["regions"]
+    regions = {joint: [joint] for joint in (*SPINE, *LEG, *ARM)} | load_table("parts")["regions"]
     for side, rest in side_splits([word for word in words(part) if word != "both"]):
         if joints := regions.get(rest) or regions.get(rest.removesuffix("s")):
             return _joint_landmarks(joints, side)
@@ -116,17 +116,17 @@ def _region_landmarks(part: str) -> frozenset[str]:
 
 @lru_cache(maxsize=1024)
 def _landmarks_moved_by(channel: str) -> frozenset[str]:
-    side, joints = muscle(channel)
+    side, joints = identify_muscle(channel)
     return _joint_landmarks(joints, side)
 
 
 @cache
 def _landmark_near(site: str) -> str:
-    if site in POSITION:
+    if site in LANDMARK_INDEX:
         return site
     side = find_side(site.split("_")[:1])
     unsided = site.removeprefix(f"{side}_")
-    joint = next(joint for joint, sites in table("skeletons")["near"].items() if unsided in sites)
+    joint = next(joint for joint, sites in load_table("skeletons")["near"].items() if unsided in sites)
     return joint if joint in SPINE else f"{side}_{joint}"
 
 

@@ -8,17 +8,17 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from motiondb._jit import kernel
-from motiondb._jit.compiling import empty
+from motiondb._jit.compile_speedups import empty
 from motiondb.body.frames import sample
 from motiondb.body.gaps import rarely_seen
 from motiondb.body.geometry import why_implausible
+from motiondb.body.joint_orders import layout_by_order
 from motiondb.body.keypoints2d import recognition as recognition_2d
-from motiondb.body.landmarks import ARM, LANDMARKS, LEG, POSITION, bilateral_indices
+from motiondb.body.landmarks import ARM, LANDMARK_INDEX, LANDMARKS, LEG, bilateral_indices
 from motiondb.body.layouts import Layout, animal_point, landmark_weights, layouts_by_name
 from motiondb.body.marker_inference import can_infer_markers, infer_markers
 from motiondb.body.names import words
-from motiondb.body.orders import layout_by_order
-from motiondb.body.systems import UserMapping, frozen_mapping
+from motiondb.body.user_mapping import UserMapping, freeze_mapping
 from motiondb.errors import InputError
 from motiondb.motion import Stream
 
@@ -32,7 +32,7 @@ _LIMBS = (_LEGS[0], _ARMS[0], _LEGS[1], _ARMS[1])
 
 
 @dataclass(frozen=True, eq=False)
-class Body:
+class LandmarkMap:
     """The linear map from a stream's points to the landmarks.
 
     In 3D, a recognised body has a pelvis, and both legs or both arms.
@@ -85,12 +85,12 @@ class Body:
             positions[alike] = _apply_weights(landmark_weights(self.layout, unusable), frames[alike])
         return positions
 
-    def whole_positions(self, rows: np.ndarray, step: int = 1) -> np.ndarray | None:
+    def gap_free_positions(self, rows: np.ndarray, step: int = 1) -> np.ndarray | None:
         """Compute ``positions`` in a kernel, for every ``step``-th of the ``as_rows`` of 3D points with no gaps.
 
         The result is None if any of those rows has a gap.
         """
-        positions, is_gap_free = _place(rows, self.weights, step)
+        positions, is_gap_free = _weighted_sums(rows, self.weights, step)
         return positions if is_gap_free else None
 
     @cached_property
@@ -98,7 +98,7 @@ class Body:
         return np.where(self.present[:, None], self.weights, np.nan)
 
 
-def locate(stream: Stream, mapping: UserMapping | None = None) -> Body:
+def locate(stream: Stream, mapping: UserMapping | None = None) -> LandmarkMap:
     """Find the landmarks among a stream's points by their names and hierarchy, and check them against the geometry.
 
     This is the first step of ``find_body``, and is enough to tell whether some points are a person's. ``mapping`` is
@@ -133,7 +133,7 @@ def locate(stream: Stream, mapping: UserMapping | None = None) -> Body:
     return _drop_bad_limb(rejected[0], frames) or rejected[0]
 
 
-def plain_body(stream: Stream, rows: np.ndarray) -> Body | None:
+def locate_by_names(stream: Stream, rows: np.ndarray) -> LandmarkMap | None:
     """Return what ``locate`` gives for 3D points with no mapping, if their names decide it and nothing is amiss.
 
     This common case comes from a cache, and takes a third of the time. Any other gives None.
@@ -141,7 +141,7 @@ def plain_body(stream: Stream, rows: np.ndarray) -> Body | None:
     landmark_map = _map_by_names_alone(stream.names, stream.parents)
     if landmark_map is None:
         return None
-    positions = landmark_map.whole_positions(rows, len(rows) // _CHECKED_FRAMES_3D or 1)
+    positions = landmark_map.gap_free_positions(rows, len(rows) // _CHECKED_FRAMES_3D or 1)
     return None if positions is None or why_implausible(positions) else landmark_map
 
 
@@ -151,7 +151,7 @@ def check_points(stream: Stream) -> None:
         raise InputError("Landmarks need a Stream of frames × points × 3 (or 2), such as motion.mocap.")
 
 
-def may_be_flat(stream: Stream) -> bool:
+def may_be_2d(stream: Stream) -> bool:
     """Return False if the shape and the names alone show that the points are not 2D keypoints."""
     return stream.data.shape[2] == 2 or len(stream.names) == _MEDIAPIPE_POINTS or is_mediapipe(stream.names)
 
@@ -164,7 +164,7 @@ def is_mediapipe(names: tuple[str, ...]) -> bool:
 
 def _candidate_layouts(stream: Stream, mapping: UserMapping | None) -> tuple[Layout, ...]:
     """Return the layouts to try, best first. They come from the names, and from the geometry where names fail."""
-    named = layouts_by_name(stream.names, stream.parents, frozen_mapping(mapping))
+    named = layouts_by_name(stream.names, stream.parents, freeze_mapping(mapping))
     if mapping:
         return named
     if not named[0].sites:
@@ -174,7 +174,7 @@ def _candidate_layouts(stream: Stream, mapping: UserMapping | None) -> tuple[Lay
 
 
 @lru_cache(maxsize=256)
-def _map_by_names_alone(names: tuple[str, ...], parents: tuple[int, ...] | None) -> Body | None:
+def _map_by_names_alone(names: tuple[str, ...], parents: tuple[int, ...] | None) -> LandmarkMap | None:
     """Return the map of the best layout, if it is a person's and the geometry cannot add to it."""
     layout = layouts_by_name(names, parents, ())[0]
     if not layout.sites or can_infer_markers(layout) or animal_point(names) or is_mediapipe(layout.names):
@@ -184,17 +184,17 @@ def _map_by_names_alone(names: tuple[str, ...], parents: tuple[int, ...] | None)
 
 
 @lru_cache(maxsize=256)
-def _map_for_layout(layout: Layout, lost: frozenset[int]) -> Body:
+def _map_for_layout(layout: Layout, lost: frozenset[int]) -> LandmarkMap:
     """Build the map of a layout without the ``lost`` points. Its problem says only whether it has enough landmarks."""
     weights = landmark_weights(layout, lost)
     present = np.count_nonzero(weights, axis=1) > 0
     present.flags.writeable = False
     problem = None
-    if not (present[POSITION["pelvis"]] and (_has_both(present, _LEGS) or _has_both(present, _ARMS))):
-        missing = ", ".join(landmark for landmark in LANDMARKS if not present[POSITION[landmark]])
+    if not (present[LANDMARK_INDEX["pelvis"]] and (_has_both(present, _LEGS) or _has_both(present, _ARMS))):
+        missing = ", ".join(landmark for landmark in LANDMARKS if not present[LANDMARK_INDEX[landmark]])
         cause = f"no points were found for {missing}" if present.any() else "none of the points has a known name"
         problem = f"a body needs a pelvis and both legs or both arms, but {cause}"
-    return Body(weights, present, problem, layout, lost)
+    return LandmarkMap(weights, present, problem, layout, lost)
 
 
 def _has_both(present: np.ndarray, limbs: np.ndarray) -> bool:
@@ -207,13 +207,13 @@ def _animal_problem(names: tuple[str, ...]) -> str | None:
     return f"the point {name!r} is an animal's" if name else None
 
 
-def _drop_bad_limb(rejected: Body, frames: np.ndarray) -> Body | None:
+def _drop_bad_limb(rejected: LandmarkMap, frames: np.ndarray) -> LandmarkMap | None:
     """Leave out the end of one limb as badly tracked, if all the rest is present and has a person's proportions."""
     if not all(rejected.present[limb[:3]].all() for limb in _LIMBS):
         return None
     for first_dropped in (2, 1):  # From the ankle or wrist, and failing that from the knee or elbow.
         for limb in _LIMBS:
-            proximal = [POSITION["pelvis"], POSITION["neck"], *limb[:first_dropped]]
+            proximal = [LANDMARK_INDEX["pelvis"], LANDMARK_INDEX["neck"], *limb[:first_dropped]]
             is_needed = rejected.weights[proximal].any(axis=0)
             dropped = np.flatnonzero(rejected.weights[limb[first_dropped:]].any(axis=0) & ~is_needed)
             rest = _map_for_layout(rejected.layout, rejected.lost.union(dropped.tolist()))
@@ -222,7 +222,7 @@ def _drop_bad_limb(rejected: Body, frames: np.ndarray) -> Body | None:
     return None
 
 
-def _locate_2d(stream: Stream, mapping: UserMapping | None) -> Body:
+def _locate_2d(stream: Stream, mapping: UserMapping | None) -> LandmarkMap:
     """Locate 2D keypoints. Their names must be those of a person, but a camera may show only a part of one."""
     data = recognition_2d.mask_placeholders(stream.data)
     lost: frozenset[int] = frozenset()
@@ -243,7 +243,7 @@ def _locate_2d(stream: Stream, mapping: UserMapping | None) -> Body:
 
 
 @lru_cache(maxsize=256)
-def _map_for_layout_2d(layout: Layout, lost: frozenset[int]) -> Body:
+def _map_for_layout_2d(layout: Layout, lost: frozenset[int]) -> LandmarkMap:
     """Build the map of 2D keypoints. It is enough that the names cover both arms, or one leg and its shoulder."""
     named = _map_for_layout(layout, frozenset())
     has_one_side = any(named.present[[*leg[:3], arm[0]]].all() for leg, arm in zip(_LEGS, _ARMS, strict=True))
@@ -277,7 +277,7 @@ def _apply_weights(weights: np.ndarray, frames: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _place(rows: np.ndarray, weights: np.ndarray, step: int) -> tuple[np.ndarray, bool]:
+def _weighted_sums(rows: np.ndarray, weights: np.ndarray, step: int) -> tuple[np.ndarray, bool]:
     """Return ``weights @ points`` in the frames that ``sample`` takes, and whether those frames are free of gaps.
 
     A landmark with no weights is NaN. Unsigned indices spare numba its checks for negative ones.

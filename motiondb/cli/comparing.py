@@ -130,7 +130,7 @@ def outliers(
 
 
 def _print_comparison(result: Any) -> None:
-    from motiondb.analysis.comparison.wording import amount
+    from motiondb.analysis.comparison.sentences import format_quantity
 
     against = f"a group of {result.group:,}" if result.group > 1 else result.typical
     way = "aligned in time" if result.cycle == "movement" else f"{result.cycle} by {result.cycle}"
@@ -142,8 +142,9 @@ def _print_comparison(result: Any) -> None:
     measures = [
         (
             each.name.replace("_", " "),
-            amount(each.value, each.unit),
-            amount(each.mean, each.unit) + ("" if each.spread is None else f" ± {amount(each.spread, '')}"),
+            format_quantity(each.value, each.unit),
+            format_quantity(each.mean, each.unit)
+            + ("" if each.spread is None else f" ± {format_quantity(each.spread, '')}"),
         )
         for each in result.measures
     ]

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from motiondb.cli import flags, output, shared
-from motiondb.errors import InputError, listing
+from motiondb.errors import InputError, join_names
 
 _COUNTED = "added", "updated", "moved", "unchanged", "failed", "missing"
 _MOST_KINDS = 12
@@ -76,7 +76,7 @@ def finish(report: Any, database: Path, as_json: bool, *, pruned: bool = False) 
         _print_kinds("Note on", "motion", ((id, note) for id, notes in report.notes.items() for note in notes))
         if report.missing:
             fate = "Removed" if pruned else "Missing, and kept until you give --prune"
-            output.note(f"{fate} (the file or its row is gone): {listing(report.missing)}.")
+            output.note(f"{fate} (the file or its row is gone): {join_names(report.missing)}.")
         words = {"missing": "removed"} if pruned else {}
         told = [f"{n:,} {words.get(name, name)}" for name, n in counts.items() if n or name == "added"]
         output.say(f"{database}: {', '.join(told)}.")

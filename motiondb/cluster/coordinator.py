@@ -19,7 +19,7 @@ from motiondb.errors import InputError, ShardError
 from motiondb.search.stream_weights import are_weights_stale, learn_weights
 from motiondb.signatures import registry
 from motiondb.store import sampling
-from motiondb.store.tables import Header, fit_after
+from motiondb.store.tables import Header, next_fit_id
 
 MAX_ATTEMPTS = 5
 
@@ -85,7 +85,7 @@ class Coordinator:
             raise InputError(f"{self._placement.path} is empty, so there is nothing to fit on. Ingest some recordings.")
         total = max(total, header.count + len(newcomers))
         model = registry.create(*settings).fit([prepared[id] for id in sample if id in prepared], total)
-        self._install(Fit(fit_after(header.fit), *settings, model.state(), total))
+        self._install(Fit(next_fit_id(header.fit), *settings, model.state(), total))
 
     def _install(self, fit: Fit) -> None:
         """Switch every shard to ``fit``. If one holds a motion that it cannot encode, all go back to the fit before."""
@@ -107,7 +107,7 @@ class Coordinator:
     def _roll_back(self, total: int = 0) -> None:
         """Put every shard on the oldest fit that any has, under a new name."""
         fits = self._fits()
-        fit = replace(fits[0], name=fit_after(fits[-1].name), total=total or fits[0].total)
+        fit = replace(fits[0], name=next_fit_id(fits[-1].name), total=total or fits[0].total)
         self._placement.everywhere("install", fit)
 
     def _fits(self) -> list[Fit]:

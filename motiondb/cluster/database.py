@@ -201,9 +201,9 @@ class ShardedDatabase:
         -------
         Comparison
         """
-        from motiondb.analysis.comparison.comparing import warned
+        from motiondb.analysis.comparison.pipeline import warn_if_different_actions
 
-        return warned(self._backend.compare(query, reference, where))
+        return warn_if_different_actions(self._backend.compare(query, reference, where))
 
     def outliers(self, k: int = 10, *, where: Where | None = None, progress: Progress | None = None) -> Hits[Outlier]:
         """Find the stored motions that are most unusual for their label.

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from motiondb.cluster import worker
 from motiondb.cluster.calls import Calls
 from motiondb.cluster.worker import Call
-from motiondb.errors import InputError, MotionDBWarning, NotFoundError, ShardError, listing
+from motiondb.errors import InputError, MotionDBWarning, NotFoundError, ShardError, join_names
 from motiondb.store.tables import new_token
 
 T = TypeVar("T")
@@ -28,7 +28,7 @@ class Placement:
         if self._marker is None:
             if self._calls.silent:
                 raise ShardError(
-                    f"The worker {listing(self._calls.silent)} may hold {path}, but gives no answer. Restart it."
+                    f"The worker {join_names(self._calls.silent)} may hold {path}, but gives no answer. Restart it."
                 )
             if not self._workers:
                 raise ShardError("The Dask cluster has no worker. Start one, or call client.wait_for_workers first.")
@@ -117,13 +117,13 @@ class Placement:
         last = sorted({self._last_homes[number] for number in numbers if number in self._last_homes})
         if self._calls.silent:
             cause = (
-                f"The worker {listing(self._calls.silent)} is frozen, overloaded or cut off. Wake or restart it; a "
+                f"The worker {join_names(self._calls.silent)} is frozen, overloaded or cut off. Wake or restart it; a "
                 "write that it has received may yet be made."
             )
         elif last:
             cause = (
-                f"The worker {listing(last)} has stopped, and its log says why: Dask ends one that passes its memory "
-                "limit, for example. Try again once a worker runs on its disk."
+                f"The worker {join_names(last)} has stopped, and its log says why: Dask ends one that passes its "
+                "memory limit, for example. Try again once a worker runs on its disk."
             )
         else:
             cause = "Start a worker on the disk that holds it, and try again."

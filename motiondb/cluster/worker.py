@@ -16,7 +16,7 @@ from motiondb.cluster.memory import Watch
 from motiondb.cluster.shard import Shard
 from motiondb.errors import DamageError, InputError, MotionDBError
 from motiondb.store.folder import latest_generation
-from motiondb.store.store import resolved
+from motiondb.store.store import resolve_path
 
 Call = tuple[str, tuple[Any, ...]]  # A method of Shard, and its arguments.
 
@@ -24,7 +24,7 @@ _MARKER = "cluster.json"
 
 _shards: dict[Path, Shard] = {}
 _opening = threading.Lock()
-_watch = Watch(lambda: all([shard.store.unmap() for shard in list(_shards.values())]))  # noqa: C419
+_watch = Watch(lambda: all([shard.store.drop_resident_pages() for shard in list(_shards.values())]))  # noqa: C419
 
 
 def serve(call: bytes, threads: int, memory_limit: int | None) -> bytes:
@@ -43,7 +43,7 @@ def serve(call: bytes, threads: int, memory_limit: int | None) -> bytes:
 
 def survey(path: str) -> tuple[dict[str, Any] | None, dict[int, tuple[int, int]]]:
     """The marker on this worker's disk, and what tells each shard there from a copy of it."""
-    root = resolved(path)
+    root = resolve_path(path)
     if latest_generation(root):
         raise InputError(f"{root} is a local database. Split it into another folder with `motiondb copy`.")
     try:
@@ -60,7 +60,7 @@ def create(path: str, numbers: Sequence[int], settings: Mapping[str, Any]) -> No
 
 
 def mark(path: str, marker: Mapping[str, Any]) -> None:
-    root = resolved(path)
+    root = resolve_path(path)
     root.mkdir(parents=True, exist_ok=True)
     with replacing(root / _MARKER) as temporary:
         temporary.write_text(json.dumps(marker), encoding="utf-8")
@@ -74,20 +74,20 @@ def release(path: str, lease: str) -> None:
     """End a lease on this worker's shards of a database."""
     with _opening:
         for folder, shard in _shards.items():
-            if folder.parent == resolved(path):
+            if folder.parent == resolve_path(path):
                 shard.leases.release(lease)
 
 
 def close(path: str) -> None:
     """Forget a database's shards. Each closes its files when the last call that is using it is done."""
     with _opening:
-        for folder in [folder for folder in _shards if folder.parent == resolved(path)]:
+        for folder in [folder for folder in _shards if folder.parent == resolve_path(path)]:
             if not _shards[folder].leases:  # Otherwise another client is in the middle of a verb.
                 del _shards[folder]
 
 
 def _folder(path: str, number: int) -> Path:
-    return resolved(path) / f"shard-{number:03}"
+    return resolve_path(path) / f"shard-{number:03}"
 
 
 def _shard(path: str, number: int) -> Shard:

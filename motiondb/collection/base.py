@@ -17,7 +17,7 @@ from motiondb.errors import InputError
 from motiondb.store.tables import Header
 
 if TYPE_CHECKING:
-    from motiondb.body.systems import UserMapping
+    from motiondb.body.user_mapping import UserMapping
 
 T = TypeVar("T")
 Parts = str | Sequence[str] | None  # Body parts, points or channels. None is the whole motion.

@@ -48,7 +48,7 @@ def changes_since(snapshot: Snapshot, commit: Commit) -> Changes | None:
     removed = snapshot.removed_since(commit.number, commit.token)
     if removed is None:
         return None
-    return Changes(commit.next_row, removed, snapshot.redescribed_since(commit.number, commit.token))
+    return Changes(commit.next_row, removed, snapshot.updated_since(commit.number, commit.token))
 
 
 class MaterializedView(ABC, Generic[T]):

@@ -45,7 +45,7 @@ class FittedEncoder:
     def load(encoder: Encoder, state: Mapping[str, Any]) -> FittedEncoder:
         """The fitted encoder that gave a stored ``state``."""
         model = encoder.load(state)
-        return FittedEncoder(model.reader(encoder), model)
+        return FittedEncoder(model.query_encoder(encoder), model)
 
     def encode(self, motion: Motion) -> Codes:
         """The motion's code in each block that it has data for."""
@@ -53,7 +53,7 @@ class FittedEncoder:
 
     def restricted_to(self, parts: Sequence[str]) -> FittedEncoder:
         """An encoder that sees only these body parts, points or channels."""
-        encoder, model = self.model.restricted(parts)
+        encoder, model = self.model.restrict_to_parts(parts)
         return FittedEncoder(encoder, model, EncoderKey(parts=tuple(parts)))
 
 

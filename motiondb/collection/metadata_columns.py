@@ -14,7 +14,7 @@ from motiondb.collection.caches import Changes, MaterializedView
 from motiondb.collection.filters.field_values import FieldValues
 from motiondb.collection.local import LocalCollection
 from motiondb.errors import InputError
-from motiondb.store.entries import Entry, plain
+from motiondb.store.entries import Entry, to_json_value
 from motiondb.store.postings import as_number
 from motiondb.store.sampling import shuffle_keys
 from motiondb.store.tables import Snapshot
@@ -94,7 +94,7 @@ def resolve_field(collection: Collection, name: str, argument: str = "field") ->
         raise InputError(f"{argument} must be the name of a field, such as 'label' or 'diagnosis', not {name!r}.")
     if name == "label":
         return name
-    field = plain(name if name.startswith("meta.") else f"meta.{name}", argument)
+    field = to_json_value(name if name.startswith("meta.") else f"meta.{name}", argument)
 
     def stored_name() -> str:
         spellings = sorted(set().union(*collection.map(field_spellings, field)))

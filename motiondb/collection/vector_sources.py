@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from motiondb._jit.processes import spread
+from motiondb._jit.process_pool import parallel_map
 from motiondb._types import Progress
 from motiondb.digests import digest
 from motiondb.errors import InputError
@@ -69,7 +69,7 @@ class FromSamples:
         work = partial(_vectors_of_packed, self.compute)
         results: Any
         if len(packed) > MAX_SERIAL_CHUNKS:
-            results = spread(work, packed, lambda chunk: SAMPLE_BYTES_PER_CHUNK, portable=True)
+            results = parallel_map(work, packed, lambda chunk: SAMPLE_BYTES_PER_CHUNK, portable=True)
         else:
             results = (work(chunk) for chunk in packed)
         with closing(results):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-from motiondb._jit import for_each
+from motiondb._jit import thread_map
 from motiondb._types import Progress
 from motiondb.commit.changes import Put
 from motiondb.errors import InputError, MismatchError
@@ -93,7 +93,7 @@ class Fitting:
 
     def widen(self, model: Model, strays: list[int]) -> bool:
         """Give the strays blocks of their own, and leave all other codes as they are. False if the model cannot."""
-        wider = model.widened([self._prepared_one(row) for row in strays[:SAMPLE]])
+        wider = model.add_blocks([self._prepared_one(row) for row in strays[:SAMPLE]])
         if wider is None or self._encode(wider, strays):
             return False
         self._draft.put_model(wider, same_codes=True)
@@ -144,7 +144,7 @@ class Fitting:
         """Rid the model of the pieces that it keeps of motions that have been removed."""
         sample = fitting_sample(self._draft)
         self._prepare(sample)
-        self._draft.put_model(model.resampled([self._prepared[row] for row in sample if row in self._prepared]))
+        self._draft.put_model(model.refresh_excerpts([self._prepared[row] for row in sample if row in self._prepared]))
 
     def _prepared_one(self, row: int) -> Any:
         if strays := self._prepare([row]):
@@ -206,4 +206,4 @@ def _attempts(function: Callable[[Any], Any], items: list[Any]) -> list[Any]:
         except InputError as error:
             return error
 
-    return for_each(attempt, items, grain=8)
+    return thread_map(attempt, items, grain=8)

@@ -49,7 +49,7 @@ class Saver:
                 staged = snapshot.header.staged
                 renewals = self._renewals(snapshot)
                 if staged and staged["due"] is not None and staged["row"] == snapshot.header.next_row:
-                    renewals += self._renewals(snapshot.staged())
+                    renewals += self._renewals(snapshot.with_staged_fit())
             while renewals:
                 renewals.pop()()
 

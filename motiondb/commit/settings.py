@@ -11,7 +11,7 @@ from motiondb import index as indexes
 from motiondb.errors import InputError
 from motiondb.signatures import registry
 from motiondb.signatures.custom import PREFIX, Custom
-from motiondb.store.entries import plain
+from motiondb.store.entries import to_json_value
 from motiondb.store.tables import Header
 
 
@@ -38,7 +38,7 @@ class Choice:
         options = {**(encoder_options or {}), **({} if clusters is None else {"clusters": clusters})}
         own = None if isinstance(encoder, str | None) else Custom(encoder)
         name = own.stored_name if own else registry.DEFAULT if encoder == "default" else encoder
-        return Choice(name, plain(options, "encoder_options"), index, own)
+        return Choice(name, to_json_value(options, "encoder_options"), index, own)
 
     def new_header(self) -> Header:
         header = Header(registry.DEFAULT, {}, "auto")
@@ -70,7 +70,7 @@ def _all_options(header: Header, own: Custom | None) -> dict[str, Any]:
     """The encoder's options with their defaults. Raises where they are not valid."""
     if not header.encoder.startswith(PREFIX):
         encoder: Any = registry.create(header.encoder, header.encoder_options)
-        return plain(dataclasses.asdict(encoder), "encoder_options")
+        return to_json_value(dataclasses.asdict(encoder), "encoder_options")
     if header.encoder_options:
         raise InputError("clusters and encoder_options are for the built-in encoders. Set them on your own object.")
     if own is None:

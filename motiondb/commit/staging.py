@@ -17,7 +17,7 @@ from motiondb.collection.fitted_encoder import EncoderLoader
 from motiondb.commit.fitting import Fitting, Refusal, forget_weights, mark_fitted
 from motiondb.signatures.base import Model
 from motiondb.store.sampling import SAMPLE, quick_sample, random_rows
-from motiondb.store.tables import Draft, Snapshot, fit_after, new_token
+from motiondb.store.tables import Draft, Snapshot, new_token, next_fit_id
 
 _ROWS_A_MOTION = 2  # A commit encodes so many old rows for each motion that it adds,
 _FEWEST_ROWS = 16  # and at least so many.
@@ -58,15 +58,15 @@ def begin(draft: Draft, fitting: Fitting, total: int, first: Sequence[int] = ())
     """Stage a fit on a sample that includes the rows ``first``."""
     header = draft.header
     model = fitting.fit(quick_sample(draft, [row for row in first if draft.has_row(row)]), total)
-    names = {"fit": fit_after(header.fit), "epoch": new_token(), "blocks": model.sizes()}
+    names = {"fit": next_fit_id(header.fit), "epoch": new_token(), "blocks": model.sizes()}
     header.staged = {**names, "row": 0, "due": None, "first": list(first)}
-    draft.staged().put_model_state(model)
+    draft.with_staged_fit().put_model_state(model)
     mark_fitted(header, total)
 
 
 def advance(draft: Draft, encoders: EncoderLoader, prepared: Mapping[int, Any], rows: int) -> bool:
     """Encode so many more rows, and switch if that is due. True where the staged indexes are now to be saved."""
-    header, spare = draft.header, draft.staged()
+    header, spare = draft.header, draft.with_staged_fit()
     fitted, staged = encoders.fitted(spare), header.staged
     assert fitted and staged
     waiting = list(islice(draft.encoded_rows(staged["row"]), rows + 1))

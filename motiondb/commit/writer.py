@@ -123,7 +123,7 @@ class Writer:
             if header.staged:  # It too keeps pieces of motions. The next add stages another.
                 draft.drop_staged()
                 header.uncovered_since_fit = header.count
-            draft.clear_spare()
+            draft.delete_unused_codes()
             if (
                 header.removed_since_fit
                 and self._encoders.can_encode(header)
@@ -180,7 +180,7 @@ class Writer:
                 fitting.refit(total)
             else:
                 staging.begin(draft, fitting, total)
-        draft.clear_spare(8 * staging.budget(len(rows)))
+        draft.delete_unused_codes(8 * staging.budget(len(rows)))
 
     def _write(self, work: Callable[[Draft], Any], size: int = 0, *, settle: bool = True) -> None:
         def complete(draft: Draft) -> tuple[bool, bool, int]:
@@ -201,7 +201,7 @@ class Writer:
         new_epoch, lagging, count = self.store.write(complete, size)
         with suppress(StorageError):  # The commit stands, whatever becomes of this tidying.
             if new_epoch:
-                self.store.sweep()
+                self.store.delete_unused_files()
         if lagging:
             self._saver.soon(count)
 
@@ -224,7 +224,7 @@ def _apply(draft: Draft, change: Change, added: dict[int, Put]) -> None:
     if any(entry and entry.label is not None for entry in (old, new)):
         draft.header.relabelled_since_weights += 1
     if row is not None and new and not isinstance(change, Put):
-        draft.redescribe(row, new)
+        draft.update_entry(row, new)
     elif row is not None:
         draft.delete(row)
         added.pop(row, None)

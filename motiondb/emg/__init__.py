@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from motiondb._lazy import exports
+from motiondb._lazy import lazy_exports
 
 if TYPE_CHECKING:
     from motiondb.emg.features import extract
@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from motiondb.emg.strides import find_strides, stride_features
 
 __all__ = ["bandpass", "envelope", "extract", "find_strides", "notch", "rectify", "stride_features"]
-__getattr__ = exports(
+__getattr__ = lazy_exports(
     __name__,
     {
         "features": ["extract"],

@@ -11,9 +11,9 @@ from motiondb.emg.filters import check_channels
 from motiondb.errors import InputError
 from motiondb.motion import Stream, finite_number
 
-AMPLITUDES = ("mav", "iav", "rms", "wl", "mad")  # The features that scale with the signal's amplitude.
+AMPLITUDE_FEATURES = ("mav", "iav", "rms", "wl", "mad")  # The features that scale with the signal's amplitude.
 
-_TIME_DOMAIN = (*AMPLITUDES, "zc", "ssc")  # In the order in which ``time_domain`` returns them.
+_TIME_DOMAIN = (*AMPLITUDE_FEATURES, "zc", "ssc")  # In the order in which ``time_domain`` returns them.
 _SPECTRAL = ("mnf", "mdf")
 _NAMES = (*_TIME_DOMAIN, *_SPECTRAL, "corr")
 _ALIASES = {"td": ("mav", "wl", "zc", "ssc"), "scs": ("ssc",)}
@@ -79,7 +79,7 @@ def extract(
         raise InputError(
             f"The EMG lasts {stream.duration:g} s, less than one window of {window:g} s: use a shorter window."
         )
-    return feature_set.measure(cut_windows(stream.data, length, stride), stream.rate)
+    return feature_set.compute(cut_windows(stream.data, length, stride), stream.rate)
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,7 @@ class FeatureSet:
                 names += [name] * (channels * (_ar_order(name) or 1))
         return names
 
-    def measure(self, windows: np.ndarray, rate: float) -> np.ndarray:
+    def compute(self, windows: np.ndarray, rate: float) -> np.ndarray:
         """Compute features (windows, columns) from ``windows`` (windows, channels, samples) sampled at ``rate`` Hz."""
         order = max(map(_ar_order, self.names))
         if order >= windows.shape[2]:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from motiondb.emg.sections import CausalFilter, Sections, band_stop, butterworth, zero_phase
+from motiondb.emg.iir import CausalFilter, Sections, band_stop, butterworth, zero_phase
 from motiondb.errors import InputError
 from motiondb.motion import Stream, finite_number
 from motiondb.numerics.timeseries import finite_mean
@@ -20,8 +20,6 @@ _MAX_UNDERSHOOT = 0.1  # How far below zero smoothing may leave an envelope, as 
 _MAX_ENVELOPE_BAND_POWER = 0.1  # An envelope has less than this fraction of its variance inside ``BAND``.
 _ENVELOPE_TEST_SAMPLES = 512  # At most this many samples are read to estimate that fraction.
 _SETTLING_PERIODS = 3  # A filter's transient lasts about this many periods of its cutoff frequency.
-
-present_mean = finite_mean  # TRANSITIONAL
 
 
 def bandpass(stream: Stream, *, low: float = BAND[0], high: float = BAND[1]) -> Stream:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from motiondb.emg.features import FeatureSet
 from motiondb.emg.filters import bandpass, check_channels, envelope, is_envelope
-from motiondb.emg.sections import butterworth, zero_phase
+from motiondb.emg.iir import butterworth, zero_phase
 from motiondb.errors import InputError
 from motiondb.motion import Stream
 from motiondb.numerics import timeseries
@@ -106,7 +106,7 @@ def stride_features(stream: Stream, strides: ArrayLike) -> np.ndarray:
     for stride, (start, stop) in enumerate(spans):
         positions = np.linspace(start, stop - 1, _ENVELOPE_POINTS)
         curves = timeseries.interpolate_at_times(envelopes[start:stop], np.arange(start, stop), positions)
-        spectral = _SPECTRAL_FEATURES.measure(filtered[start:stop].T[None], stream.rate)
+        spectral = _SPECTRAL_FEATURES.compute(filtered[start:stop].T[None], stream.rate)
         features[stride, :, :_ENVELOPE_POINTS] = curves.T
         features[stride, :, _ENVELOPE_POINTS:] = spectral.reshape(-1, channels).T
     return features

@@ -15,7 +15,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from motiondb._jit import in_slices, kernel
+from motiondb._jit import kernel, map_slices
 from motiondb.errors import InputError
 from motiondb.motion import whole_number
 
@@ -85,7 +85,7 @@ def weighted_svd_between(xyz: np.ndarray, starts: np.ndarray, stops: np.ndarray)
         _compute_features(xyz, starts[first:stop], stops[first:stop], features[first:stop].reshape(-1, 3))
 
     if features.size:
-        in_slices(compute, len(starts), grain=_MIN_MATRICES_PER_THREAD // xyz.shape[1])
+        map_slices(compute, len(starts), grain=_MIN_MATRICES_PER_THREAD // xyz.shape[1])
     return features
 
 
@@ -111,7 +111,7 @@ def _compute_features(xyz: np.ndarray, starts: np.ndarray, stops: np.ndarray, fe
             if rotation >= _MIN_ROTATIONS and _is_diagonal(work):
                 break
             _rotate(work)
-        _weigh(work)
+        _weighted_sum(work)
         for lane in range(count):
             for axis in range(3):
                 features[first + lane, axis] = work[_MEAN + axis * _LANES + lane]
@@ -191,7 +191,7 @@ def _is_diagonal(work: np.ndarray) -> bool:
 
 
 @kernel
-def _weigh(work: np.ndarray) -> None:
+def _weighted_sum(work: np.ndarray) -> None:
     """Compute the weighted sum of equation 3 in every lane. The result overwrites the mean position."""
     for lane in range(_LANES):
         mean_x, mean_y, mean_z = work[_MEAN + lane], work[_MEAN + _LANES + lane], work[_MEAN + 2 * _LANES + lane]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from motiondb.channels import Role
-from motiondb.errors import FormatError, listing
+from motiondb.errors import FormatError, join_names
 from motiondb.formats.channel_roles import assign_roles
 from motiondb.formats.contents import Channel, Contents
 from motiondb.formats.limits import check_bytes, check_columns, check_duration, check_seconds
@@ -30,9 +30,9 @@ def assemble_motion(contents: Contents) -> Motion:
     signal_stream = _stack_channels(signals, contents, "signals")
     flat = [channel.name for channel in emg if not np.fmax.reduce(channel.values) > np.fmin.reduce(channel.values)]
     if flat:
-        contents.notes.append(f"These EMG channels are flat: {listing(flat)}.")
+        contents.notes.append(f"These EMG channels are flat: {join_names(flat)}.")
 
-    notes = (*contents.doubts, *contents.notes)
+    notes = (*contents.warnings, *contents.notes)
     motion = Motion(mocap=contents.points, emg=emg_stream, signals=signal_stream, notes=notes, header=contents.header)
     check_seconds(motion.duration)
     # A motion's events count from its first sample, and not on the file's clock.
@@ -49,7 +49,7 @@ def _select_channels(contents: Contents) -> tuple[list[Channel], list[Channel]]:
 
     for role in Role:
         if role is not Role.EMG and role not in signal_roles:
-            contents.leave_out(role.value, (channel.name for channel in channels_with(role)))
+            contents.note_left_out(role.value, (channel.name for channel in channels_with(role)))
     if Role.UNKNOWN in roles and Role.UNKNOWN not in signal_roles and contents.options.channels is None:
         contents.notes.append("If any of those are EMG, name all the EMG with channels= (--channels).")
     return channels_with(Role.EMG), channels_with(*signal_roles)
@@ -65,13 +65,15 @@ def _choose_signal_roles(contents: Contents, roles: list[Role]) -> set[Role]:
         return {Role.MOVEMENT}
     unknown = [channel for channel, role in zip(contents.channels, roles, strict=True) if role is Role.UNKNOWN]
     if len(unknown) * 2 > len(roles):
-        names = listing(channel.name for channel in unknown)
+        names = join_names(channel.name for channel in unknown)
         if any(channel.unit in (None, ADC_COUNTS) for channel in unknown):
             raise FormatError(
                 f"It does not say what its columns ({names}) hold. {_HOW_TO_CHOOSE_EMG}; "
                 'for positions give kind="mocap" (--kind mocap), and for anything else kind="signals" (--kind signals).'
             )
-        contents.doubts.append(f"Nothing says that {names} are EMG, so they are read as signals. {_HOW_TO_CHOOSE_EMG}.")
+        contents.warnings.append(
+            f"Nothing says that {names} are EMG, so they are read as signals. {_HOW_TO_CHOOSE_EMG}."
+        )
     return {Role.UNKNOWN, Role.MOVEMENT if Role.MOVEMENT in roles else Role.FORCE}
 
 
@@ -89,7 +91,7 @@ def _convert_to_one_unit(channels: list[Channel], contents: Contents) -> list[Ch
             converted_names.append(channel.name)
         result.append(replace(channel, unit=unit, values=values))
     if converted_names:
-        contents.notes.append(f"Converted {listing(converted_names)} to {unit}, the unit of the first EMG channel.")
+        contents.notes.append(f"Converted {join_names(converted_names)} to {unit}, the unit of the first EMG channel.")
     return result
 
 
@@ -112,7 +114,7 @@ def _stack_channels(channels: list[Channel], contents: Contents, what: str) -> S
     data[np.isinf(data)] = np.nan
     slower = [channel.name for channel in channels if channel.rate != rate]
     if slower:
-        contents.notes.append(f"Interpolated {listing(slower)} to {rate:g} Hz, the highest rate in the {what}.")
+        contents.notes.append(f"Interpolated {join_names(slower)} to {rate:g} Hz, the highest rate in the {what}.")
     return Stream(data, rate, [channel.name for channel in channels], _common_unit(channels, contents, what), start)
 
 
@@ -120,7 +122,7 @@ def _common_unit(channels: list[Channel], contents: Contents, what: str) -> str 
     """Return the unit that the channels share, or else the caller's where it can only be meant for them."""
     units = list(dict.fromkeys(channel.unit for channel in channels))
     if len(units) > 1:
-        listed = listing(unit or "not stated" for unit in units)
+        listed = join_names(unit or "not stated" for unit in units)
         contents.notes.append(f"The channels of the {what} keep their own units ({listed}), so the stream has none.")
         return None
     is_main_stream = contents.points is None and (what == "EMG" or len(channels) == len(contents.channels))

@@ -3,8 +3,16 @@
 from fnmatch import fnmatchcase
 from itertools import groupby
 
-from motiondb.channels import Role, is_generic, mentions_muscle, role_of_name, role_of_unit, says_emg, words
-from motiondb.errors import FormatError, listing
+from motiondb.channels import (
+    Role,
+    is_generic,
+    mentions_emg,
+    mentions_muscle,
+    normalise_name,
+    role_of_name,
+    role_of_unit,
+)
+from motiondb.errors import FormatError, join_names
 from motiondb.formats.contents import Channel, Contents
 from motiondb.units import METRES, VOLTS, normalise_unit
 
@@ -34,7 +42,7 @@ def assign_roles(contents: Contents) -> list[Role]:
         inferred, reason = _infer_emg(contents, roles, unknown)
         if inferred:
             contents.notes.append(
-                f"Took {listing(channels[i].name for i in inferred)} for EMG, because {reason}. "
+                f"Took {join_names(channels[i].name for i in inferred)} for EMG, because {reason}. "
                 "To choose others, use channels= (--channels)."
             )
     for index in inferred:
@@ -52,16 +60,16 @@ def _stated_role(channel: Channel, *, muscles_are_emg: bool) -> Role:
         is_centre_of_pressure = by_name is Role.FORCE and normalise_unit(channel.unit) in METRES
         return Role.FORCE if is_centre_of_pressure else by_unit
     # In "Wrist flexion EMG" and "IMU: EMG 1", the last word says what the channel is.
-    last_word = words(name).rstrip("0123456789 ").rpartition(" ")[2]
-    if says_emg(last_word):
+    last_word = normalise_name(name).rstrip("0123456789 ").rpartition(" ")[2]
+    if mentions_emg(last_word):
         return Role.EMG
     if by_name:
         return by_name
-    if says_emg(name) or (muscles_are_emg and mentions_muscle(name)):
+    if mentions_emg(name) or (muscles_are_emg and mentions_muscle(name)):
         return Role.EMG
     if by_description := role_of_name(description):
         return by_description
-    if says_emg(description) and not is_generic(name):
+    if mentions_emg(description) and not is_generic(name):
         return Role.EMG
     return Role.EMG if muscles_are_emg and mentions_muscle(description) else Role.UNKNOWN
 
@@ -71,10 +79,10 @@ def _infer_emg(contents: Contents, roles: list[Role], unknown: list[int]) -> tup
     channels = contents.channels
     if Role.EMG in roles:
         return _find_neighbours_of_emg(channels, roles), "they lie among the EMG channels and share their unit"
-    on_emg_device = [i for i in unknown if says_emg(channels[i].description)]
+    on_emg_device = [i for i in unknown if mentions_emg(channels[i].description)]
     if on_emg_device:
         return on_emg_device, "their device is an EMG system"
-    if contents.points is None and contents.named_as_emg:
+    if contents.points is None and contents.name_mentions_emg:
         return unknown, "the file's name says so"
     fast = [i for i in unknown if channels[i].rate >= _MIN_RAW_EMG_RATE]
     low_voltage = [i for i in fast if VOLTS.get(normalise_unit(channels[i].unit), 1) < 1]
@@ -97,7 +105,7 @@ def _find_neighbours_of_emg(channels: list[Channel], roles: list[Role]) -> list[
         if key is None or len(emg) * 2 < len(run):
             continue
         # Where a lab writes "EMG" in its names, a channel without the word is something else.
-        if any(says_emg(channels[i].name) for i in emg):
+        if any(mentions_emg(channels[i].name) for i in emg):
             continue
         # Any device may give volts, so such a channel counts only between two muscles.
         is_in_volts = VOLTS.get(normalise_unit(channels[run[0]].unit)) == 1
@@ -117,7 +125,7 @@ def _match_channels(channels: list[Channel], patterns: tuple[str, ...]) -> set[i
         if not matches:
             raise FormatError(
                 f"channels= (--channels) names {pattern!r}, which it does not have. "
-                f"Choose from: {listing((channel.name for channel in channels), 64)}."
+                f"Choose from: {join_names((channel.name for channel in channels), 64)}."
             )
         chosen.update(matches)
     return chosen

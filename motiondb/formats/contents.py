@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from motiondb.channels import Role
-from motiondb.errors import FormatError, listing
+from motiondb.errors import FormatError, join_names
 from motiondb.formats.limits import check_columns, check_duration, check_people
 from motiondb.motion import Event, Stream
 
@@ -28,7 +28,7 @@ _MAX_METRES = 50  # Image coordinates that claim to be in metres are in pixels i
 
 
 @dataclass(frozen=True)
-class Options:
+class ReadOptions:
     """What the caller supplies where a file does not say. ``read`` documents each field."""
 
     kind: str | None = None
@@ -70,20 +70,22 @@ class Channel:
 class Contents:
     """Everything that was found in one file. Its reader fills this in, and ``assembly`` turns it into a motion."""
 
-    options: Options
+    options: ReadOptions
     points: Stream | None = None
     people: list[Person] = field(default_factory=list)  # Used instead of ``points``; see ``add_person``.
     channels: list[Channel] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)  # On the file's own clock, as the starts of the streams are.
-    events_of: dict[str, list[Event]] = field(default_factory=dict)  # Events that name their subject, by that name.
+    events_by_person: dict[str, list[Event]] = field(
+        default_factory=dict
+    )  # Events that name their subject, by that name.
     header: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # What was left out or assumed.
-    doubts: list[str] = field(default_factory=list)  # Notes that are also issued as warnings.
-    named_as_emg: bool = False  # Whether the name of the file or sheet mentions EMG.
+    warnings: list[str] = field(default_factory=list)  # Notes that are also issued as warnings.
+    name_mentions_emg: bool = False  # Whether the name of the file or sheet mentions EMG.
     has_clock: bool = True  # Whether the file says when it starts, so that it can be aligned with another.
     uses_given_rate: bool = False  # Whether the rate is the caller's.
 
-    def given_rate(self, lack: str = "It does not state its sampling rate") -> float:
+    def require_given_rate(self, lack: str = "It does not state its sampling rate") -> float:
         """Return the caller's rate for a file that has none, or raise a FormatError that begins with ``lack``."""
         if self.options.rate is None:
             raise FormatError(f"{lack}. Give it in hertz with rate= (--rate).")
@@ -99,24 +101,24 @@ class Contents:
         chosen = default if wanted is None else _find_choice(wanted, names)
         if chosen is None:
             raise FormatError(
-                f"It has no {option} {wanted!r}. Give a name, or its number from 0: {listing(names, 64)}."
+                f"It has no {option} {wanted!r}. Give a name, or its number from 0: {join_names(names, 64)}."
             )
         self.header[option] = names[chosen]
         if wanted is None and len(names) > 1:
-            others = listing(name for index, name in enumerate(names) if index != chosen)
+            others = join_names(name for index, name in enumerate(names) if index != chosen)
             self.notes.append(
                 f"Read the {option} {names[chosen][:60]!r}. To read another, give {option}= (--{option}): {others}."
             )
         return chosen
 
-    def leave_out(self, what: str, names: Iterable[str]) -> None:
+    def note_left_out(self, what: str, names: Iterable[str]) -> None:
         """Note that the named items were left out, if there are any. ``what`` describes them."""
-        if listed := listing(names):
+        if listed := join_names(names):
             self.notes.append(f"Left out {what}: {listed}.")
 
-    def leave_out_model_outputs(self, names: Iterable[str]) -> None:
+    def note_model_outputs(self, names: Iterable[str]) -> None:
         """Note that the named points were left out because they are results of a model, and not positions."""
-        self.leave_out("angles, forces and other model outputs stored as points", map(_without_prefix, names))
+        self.note_left_out("angles, forces and other model outputs stored as points", map(_without_prefix, names))
 
     def set_points(
         self,
@@ -149,7 +151,7 @@ class Contents:
         """
         is_output = np.array([bool(_MODEL_OUTPUT.search(name)) for name in names], dtype=bool)
         if is_output.any():
-            self.leave_out_model_outputs(compress(names, is_output))
+            self.note_model_outputs(compress(names, is_output))
             xyz = xyz[:, ~is_output]
             names = list(compress(names, ~is_output))
         if not names:
@@ -165,7 +167,7 @@ class Contents:
             self.notes.append(f"Took {lost:,} positions of exactly 0, 0, 0 for gaps.")
         repeated = [_without_prefix(name) for name, count in Counter(names).items() if count > 1]
         if repeated:
-            self.notes.append(f"Several points share a name, and all are kept: {listing(repeated)}.")
+            self.notes.append(f"Several points share a name, and all are kept: {join_names(repeated)}.")
 
     def add_person(self, name: str = "") -> None:
         """Move ``points`` to ``people``, unless they are all gaps. The main person must be added first."""
@@ -174,7 +176,7 @@ class Contents:
             self.people.append(Person(self.points, name))
         self.points = None
 
-    def without_unsure(self, xyz: np.ndarray, confidence: np.ndarray) -> np.ndarray:
+    def mask_low_confidence(self, xyz: np.ndarray, confidence: np.ndarray) -> np.ndarray:
         """Return the positions with a gap wherever ``confidence``, of shape (frames, points), is low.
 
         Confidences that are not on a scale from 0 to 1 are ignored.
@@ -185,7 +187,7 @@ class Contents:
             self.notes.append(f"Took {is_low.sum():,} positions with a confidence below {_MIN_CONFIDENCE} for gaps.")
         return np.where(is_low[..., None], np.nan, xyz)
 
-    def find_subject_prefix(self, prefixes: Iterable[str]) -> None:
+    def record_subject_prefix(self, prefixes: Iterable[str]) -> None:
         """Record in the header the one of ``prefixes`` that most prefixed points carry: the person's, not a prop's."""
         names = self.points.names if self.points else ()
         counts = Counter(name.partition(":")[0] + ":" for name in names if ":" in name)

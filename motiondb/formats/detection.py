@@ -4,7 +4,7 @@ from pathlib import Path
 from types import ModuleType
 
 from motiondb.errors import FormatError
-from motiondb.formats import unread
+from motiondb.formats import unsupported
 from motiondb.formats.readers import (
     amc,
     anc,
@@ -30,7 +30,7 @@ from motiondb.formats.readers import (
     vicon,
 )
 from motiondb.formats.source import Source, stem_and_suffix
-from motiondb.formats.video import deeplabcut, frames, keypoints
+from motiondb.formats.video import deeplabcut, json_file, json_folder
 
 TABLE = "table"  # The name of the format of any text that no other reader recognises.
 
@@ -43,7 +43,7 @@ _READERS: dict[str, ModuleType] = {
     "FBX": fbx,
     "glTF": gltf,
     "MVNX": mvnx,
-    "Keypoints JSON": keypoints,
+    "Keypoints JSON": json_file,
     "DeepLabCut CSV": deeplabcut,
     "BVH": bvh,
     "MOT/STO": opensim,  # It precedes TRC, because an STO file may carry the header fields of one.
@@ -61,7 +61,7 @@ _READERS: dict[str, ModuleType] = {
     "AMC": amc,
 }
 # These readers treat a whole folder as one recording.
-_FOLDER_READERS: dict[str, ModuleType] = {"Keypoints JSON, a file for each frame": frames}
+_FOLDER_READERS: dict[str, ModuleType] = {"Keypoints JSON, a file for each frame": json_folder}
 FORMAT_OF_SUFFIX = {
     ".c3d": "C3D",
     ".edf": "EDF/BDF",
@@ -89,12 +89,12 @@ def is_recording_folder(path: Path) -> bool:
     return path.is_dir() and any(reader.recognises(Source(path)) for reader in _FOLDER_READERS.values())
 
 
-def side_files(path: Path) -> list[Path]:
+def sidecar_files(path: Path) -> list[Path]:
     """Return the sidecar files that are read along with ``path``, and are not recordings themselves."""
-    return bids.side_files(path)
+    return bids.sidecar_files(path)
 
 
-def identify(source: Source) -> tuple[str, ModuleType]:
+def detect_format(source: Source) -> tuple[str, ModuleType]:
     """Return the name of a file's format and its reader. Unrecognised text is tried as a table."""
     if source.is_folder:
         for name, reader in _FOLDER_READERS.items():
@@ -106,11 +106,11 @@ def identify(source: Source) -> tuple[str, ModuleType]:
     for name, reader in _READERS.items():
         if reader.recognises(source):
             return name, reader
-    if advice := unread.describe(source):
+    if advice := unsupported.describe(source):
         raise FormatError(advice)
     if by_suffix := FORMAT_OF_SUFFIX.get(stem_and_suffix(source.path.name)[1]):
         return by_suffix, _READERS[by_suffix]
-    is_binary = "\0" in source.opening.rstrip("\0")
-    if is_binary or not source.opening.strip("\0"):
+    is_binary = "\0" in source.head_text.rstrip("\0")
+    if is_binary or not source.head_text.strip("\0"):
         raise FormatError("It is in no known format. Export it as C3D, TRC, BVH, EDF or CSV.")
     return TABLE, table

@@ -36,13 +36,13 @@ def split_by_person(contents: Contents) -> list[Contents]:
     if len(people) < 2:
         if people:
             contents.points = people[0].points
-        for events in contents.events_of.values():
+        for events in contents.events_by_person.values():
             contents.events += events
         return [contents]
 
     other_names = {person.name for person in people[1:]}
     main_events = list(contents.events)
-    for name, events in contents.events_of.items():
+    for name, events in contents.events_by_person.items():
         if name not in other_names:
             main_events += events
 
@@ -60,10 +60,10 @@ def split_by_person(contents: Contents) -> list[Contents]:
                 contents,
                 points=person.points,
                 channels=contents.channels if is_main else [],
-                events=main_events if is_main else contents.events_of.get(person.name, []),
+                events=main_events if is_main else contents.events_by_person.get(person.name, []),
                 header=header,
                 notes=[*contents.notes, note],
-                doubts=list(contents.doubts),
+                warnings=list(contents.warnings),
             )
         )
     return everyone

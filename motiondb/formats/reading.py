@@ -10,15 +10,16 @@ from warnings import warn
 import numpy as np
 
 from motiondb._types import PathLike
-from motiondb.channels import Role, role_of_name, says_emg
+from motiondb.channels import Role, mentions_emg, role_of_name
 from motiondb.errors import FormatError, InputError, MotionDBWarning
-from motiondb.formats import evidence, workbook
+from motiondb.formats import plausibility
 from motiondb.formats.assembly import assemble_motion
-from motiondb.formats.contents import Contents, Options
-from motiondb.formats.detection import identify
+from motiondb.formats.contents import Contents, ReadOptions
+from motiondb.formats.detection import detect_format
 from motiondb.formats.people import choose_person, split_by_person
 from motiondb.formats.readers import table
 from motiondb.formats.source import HEAD_BYTES, Source, stem_and_suffix
+from motiondb.formats.tables import workbook
 from motiondb.motion import STREAMS, Motion, finite_number, whole_number
 
 
@@ -130,7 +131,7 @@ def read_people(path: PathLike, *, emg: PathLike | None = None, **options: Any) 
     return _read_trial(path, emg, _validate_options(**options), everyone=options.get("person") is None)
 
 
-def read_source(source: Source, options: Options) -> Reading:
+def read_source(source: Source, options: ReadOptions) -> Reading:
     """Read the chosen person from a source, without issuing warnings or naming the file in errors."""
     return _read_source(source, options, everyone=False)[0]
 
@@ -153,14 +154,14 @@ def _validate_options(
     person: int | str | None = None,
     animation: int | str | None = None,
     sheet: int | str | None = None,
-) -> Options:
+) -> ReadOptions:
     if kind not in (None, *STREAMS):
         raise InputError(f'kind (--kind) must be "mocap", "emg" or "signals", not {kind!r}.')
     if rate is not None and finite_number(rate, "rate") <= 0:
         raise InputError(f"rate (--rate) must be above 0 Hz, not {rate!r}.")
     if unit is not None and not isinstance(unit, str):
         raise InputError(f"unit (--unit) must be text such as 'mm' or 'mV', not {unit!r}.")
-    return Options(
+    return ReadOptions(
         kind=kind,
         rate=None if rate is None else float(rate),
         unit=unit,
@@ -187,14 +188,14 @@ def _validate_names(values: Iterable[str] | None, argument: str) -> tuple[str, .
     return (values,) if isinstance(values, str) else tuple(map(str, values))
 
 
-def _read_trial(path: PathLike, emg: PathLike | None, options: Options, *, everyone: bool) -> list[Motion]:
+def _read_trial(path: PathLike, emg: PathLike | None, options: ReadOptions, *, everyone: bool) -> list[Motion]:
     """Read one file or two, and return the motion of ``everyone`` or only of the chosen person."""
     if emg is None:
         return [reading.motion for reading in _read_file(as_path(path, "path"), options, everyone=everyone)]
     return _read_with_emg_file(as_path(path, "path"), as_path(emg, "emg"), options, everyone=everyone)
 
 
-def _read_file(path: Path, options: Options, *, everyone: bool) -> list[Reading]:
+def _read_file(path: Path, options: ReadOptions, *, everyone: bool) -> list[Reading]:
     """Read a file, issue its warnings, and put its path in any error."""
     try:
         readings = _read_source(Source(path), options, everyone=everyone)
@@ -202,12 +203,12 @@ def _read_file(path: Path, options: Options, *, everyone: bool) -> list[Reading]
         raise FormatError(f"Cannot read {path}. {error}") from error
     except MemoryError:
         raise FormatError(f"Cannot read {path}. It does not fit in memory. Split it into shorter takes.") from None
-    for message in dict.fromkeys(message for reading in readings for message in reading.contents.doubts):
+    for message in dict.fromkeys(message for reading in readings for message in reading.contents.warnings):
         warn(f"{path}: {message}", MotionDBWarning, stacklevel=4)
     return readings
 
 
-def _read_source(source: Source, options: Options, *, everyone: bool) -> list[Reading]:
+def _read_source(source: Source, options: ReadOptions, *, everyone: bool) -> list[Reading]:
     """Parse a source, separate its people, check their plausibility, and assemble their motions."""
     with np.errstate(all="ignore"):  # Damaged numbers overflow before they become gaps.
         contents = _parse_workbook(source, options) if workbook.is_workbook(source) else _parse(source, options)
@@ -215,31 +216,31 @@ def _read_source(source: Source, options: Options, *, everyone: bool) -> list[Re
         if not everyone:
             people = [choose_person(people, options.person)]
         for person in people:
-            evidence.check(person)
+            plausibility.check_plausibility(person)
         return [Reading(assemble_motion(person), person) for person in people]
 
 
-def _parse(source: Source, options: Options, *, sheet_name: str = "") -> Contents:
+def _parse(source: Source, options: ReadOptions, *, sheet_name: str = "") -> Contents:
     """Detect a source's format, and run its reader."""
-    format_name, reader = identify(source)
+    format_name, reader = detect_format(source)
     if source.path.name.lower().endswith(".signals.csv"):  # ``write`` gives signals this name.
         options = replace(options, kind=options.kind or "signals")
-    mentions_emg_in_name = says_emg(sheet_name) or says_emg(source.path.name)
-    contents = Contents(options, header={"format": format_name}, named_as_emg=mentions_emg_in_name)
+    mentions_emg_in_name = mentions_emg(sheet_name) or mentions_emg(source.path.name)
+    contents = Contents(options, header={"format": format_name}, name_mentions_emg=mentions_emg_in_name)
     if source.has_unknown_code_page:
-        contents.doubts.append("Its text is in an unknown code page, so names may be garbled. Save it as UTF-8.")
+        contents.warnings.append("Its text is in an unknown code page, so names may be garbled. Save it as UTF-8.")
     reader.read(source, contents)
     return contents
 
 
-def _parse_workbook(source: Source, options: Options) -> Contents:
+def _parse_workbook(source: Source, options: ReadOptions) -> Contents:
     """Parse the chosen sheet, or by default the first with points, or else the first that can be read."""
-    sheets = workbook.pages(source)
+    sheets = workbook.read_worksheets(source)
     if not sheets:
         raise FormatError("Its sheets are empty. Copy or export it again.")
     names = [sheet.name for sheet in sheets]
     # The rate may be stated on a short sheet of its own, among other facts about the take.
-    stated_rates = (table.stated_rate(sheet.opening) for sheet in sheets if len(sheet.text()) < HEAD_BYTES)
+    stated_rates = (table.parse_stated_rate(sheet.head_text) for sheet in sheets if len(sheet.text()) < HEAD_BYTES)
     rate = options.rate or next(filter(None, stated_rates), None)
     candidates = range(len(sheets)) if options.sheet is None else [Contents(options).choose("sheet", names)]
 
@@ -254,7 +255,7 @@ def _parse_workbook(source: Source, options: Options) -> Contents:
             if contents.points is not None or contents.people:
                 readable = {index: contents}
                 break
-            assemble_motion(replace(contents, notes=[], doubts=[]))  # A trial run, which raises if nothing is usable.
+            assemble_motion(replace(contents, notes=[], warnings=[]))  # A trial run, which raises if nothing is usable.
             readable[index] = contents
         except FormatError as error:
             errors[index] = error
@@ -266,7 +267,7 @@ def _parse_workbook(source: Source, options: Options) -> Contents:
     return readable[chosen]
 
 
-def _read_with_emg_file(path: Path, emg_path: Path, options: Options, *, everyone: bool) -> list[Motion]:
+def _read_with_emg_file(path: Path, emg_path: Path, options: ReadOptions, *, everyone: bool) -> list[Motion]:
     """Read a trial from two files, giving each the options that ``read`` says apply to it."""
     suffix = stem_and_suffix(path.name)[1]
     main_options = replace(options, channels=None)

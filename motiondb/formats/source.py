@@ -48,9 +48,9 @@ class Source:
         return _load(self.path)
 
     @cached_property
-    def opening(self) -> str:
+    def head_text(self) -> str:
         """The head as lower-case text, without the quotes and leading blank rows that a spreadsheet adds."""
-        return _normalise_newlines(decode(self.head)).lower().replace('"', "").lstrip("\n\t ,;")
+        return _normalise_newlines(decode_text(self.head)).lower().replace('"', "").lstrip("\n\t ,;")
 
     @property
     def has_unknown_code_page(self) -> bool:
@@ -65,18 +65,18 @@ class Source:
 
     def text(self) -> str:
         """Return the decoded text, with LF line endings and without a DOS end-of-file mark or zero padding."""
-        return _normalise_newlines(decode(_load(self.path))).rstrip("\x1a\0")
+        return _normalise_newlines(decode_text(_load(self.path))).rstrip("\x1a\0")
 
     def lines(self) -> list[str]:
         """Return the lines of the text, without their endings."""
         return self.text().split("\n")
 
 
-class Excerpt(Source):
+class HeadOnlySource(Source):
     """A source whose text is only the complete lines in the file's head, for a quick trial reading."""
 
     def text(self) -> str:
-        return _normalise_newlines(decode(self.head)).rpartition("\n")[0]
+        return _normalise_newlines(decode_text(self.head)).rpartition("\n")[0]
 
 
 class TextSource(Source):
@@ -101,7 +101,7 @@ def stem_and_suffix(name: str) -> tuple[str, str]:
     return (stem, dot + extension) if dot else (extension, "")
 
 
-def decode(data: bytes) -> str:
+def decode_text(data: bytes) -> str:
     """Decode a whole file from UTF-8, UTF-16 or UTF-32, or failing those from Windows-1252."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):

@@ -6,15 +6,15 @@ import numpy as np
 
 from motiondb.body.front_end import RecordedBody
 from motiondb.body.geometry import Orientation
-from motiondb.body.landmarks import ARM, LEG, POSITION, bilateral_indices, contralateral
+from motiondb.body.landmarks import ARM, LANDMARK_INDEX, LEG, bilateral_indices, contralateral
 from motiondb.body.layouts import Layout
 from motiondb.body.mirroring import mirror_partners
-from motiondb.errors import listing
+from motiondb.errors import join_names
 
 # Hands and feet cross the midline, but the points of these landmarks do not.
-_NEVER_CROSS = [POSITION[name] for name in ("pelvis", "neck", "head", "left_hip", "left_shoulder")]
+_NEVER_CROSS = [LANDMARK_INDEX[name] for name in ("pelvis", "neck", "head", "left_hip", "left_shoulder")]
 # Nor do markers on the outer sides of these joints, although the joint centres do.
-_MARKERS_NEVER_CROSS = [*_NEVER_CROSS, POSITION["left_knee"], POSITION["left_elbow"]]
+_MARKERS_NEVER_CROSS = [*_NEVER_CROSS, LANDMARK_INDEX["left_knee"], LANDMARK_INDEX["left_elbow"]]
 
 _BONES = [(limb[joint], limb[joint + 1]) for limb in (LEG, ARM) for joint in range(2)]
 _PROXIMAL_ENDS = bilateral_indices(*(proximal for proximal, _ in _BONES)).T  # (bones, sides)
@@ -47,7 +47,7 @@ def check_sides(body: RecordedBody, orientation: Orientation) -> list[str]:
     if are_markers and not swaps:
         swaps = _crossed_bones(body.positions / orientation.size)
     if swaps:
-        return [f"Left and right look swapped, in some or all frames: {listing(swaps)}. Check those labels."]
+        return [f"Left and right look swapped, in some or all frames: {join_names(swaps)}. Check those labels."]
     if are_markers and orientation.mirrored:
         return ["Its knees and elbows bend backwards, so left and right look swapped, or one axis is reversed."]
     return []

@@ -79,8 +79,8 @@ def write(
     path = as_path(path, "path")
     unwrapped: Any = getattr(motion, "motion", motion)
     warnings: list[str] = []
-    writers = writers_for(unwrapped, path, warnings, unit=unit, landmarks=landmarks)
-    write_together(writers)
+    writers = make_writers(unwrapped, path, warnings, unit=unit, landmarks=landmarks)
+    write_atomically(writers)
     for kind in ("emg", "signals"):
         older = _sidecar_path(path, kind)
         if older not in writers and older.exists():
@@ -90,7 +90,7 @@ def write(
     return list(writers)
 
 
-def writers_for(
+def make_writers(
     motion: Motion, path: Path, warnings: list[str], *, unit: str | None = None, landmarks: Landmarks | None = None
 ) -> dict[Path, Writer]:
     """Return the files of a motion, each with the function that writes it. Those functions may add to ``warnings``."""
@@ -127,7 +127,7 @@ def writers_for(
     return writers
 
 
-def write_together(writers: Mapping[Path, Writer]) -> None:
+def write_atomically(writers: Mapping[Path, Writer]) -> None:
     """Write to temporary files, and move them into place only once all are on disk and every target is writable."""
     target = None
     try:

@@ -18,7 +18,7 @@ Distances are Euclidean. ``build`` makes an ``Index``, and ``load`` reads one th
 
 from typing import TYPE_CHECKING
 
-from motiondb._lazy import exports
+from motiondb._lazy import lazy_exports
 
 if TYPE_CHECKING:
     from motiondb.index.base import Index
@@ -28,4 +28,4 @@ if TYPE_CHECKING:
 NAMES = ("auto", "flat", "idistance", "ivf", "hnsw", "ivfpq")
 
 __all__ = ["NAMES", "Index", "benchmark", "build", "load"]
-__getattr__ = exports(__name__, {"base": ["Index"], "benchmarking": ["benchmark"], "registry": ["build", "load"]})
+__getattr__ = lazy_exports(__name__, {"base": ["Index"], "benchmarking": ["benchmark"], "registry": ["build", "load"]})

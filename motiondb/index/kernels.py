@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from motiondb._jit import kernel
-from motiondb._jit.compiling import empty, zeros
+from motiondb._jit.compile_speedups import empty, zeros
 from motiondb.index.heaps import Heaps
 from motiondb.index.idistance_arrays import KeyTable, Partitions
-from motiondb.index.vector_code import integer_dot, prefetch
+from motiondb.index.simd import integer_dot, prefetch
 
 MAX_SKETCH_VALUE = 127  # A stored sketch is int8.
 _MAX_QUERY_SKETCH_NORM = 30_000  # The elements then fit int16, and sums of up to 300,000 products fit int32.
@@ -55,7 +55,7 @@ def relative_error(dimension: int) -> float:
 
 
 @_helper
-def _square(vectors: np.ndarray, row: int, query: np.ndarray) -> np.float32:
+def _squared_distance(vectors: np.ndarray, row: int, query: np.ndarray) -> np.float32:
     """The squared Euclidean distance between one of ``vectors`` and the query."""
     total = np.float32(0)
     for j in range(len(query)):
@@ -69,7 +69,7 @@ def distances_from(vectors: np.ndarray, query: np.ndarray) -> np.ndarray:
     """The distance from the query to each vector, to the same bits as any index would give."""
     distances = empty(len(vectors), np.float32)
     for row in range(len(vectors)):
-        distances[row] = np.sqrt(_square(vectors, row, query))
+        distances[row] = np.sqrt(_squared_distance(vectors, row, query))
     return distances
 
 
@@ -106,7 +106,9 @@ def _heapsort(distances: np.ndarray, rows: np.ndarray) -> None:
 @_inlined
 def _push(base: np.ndarray, tail: np.ndarray, row: int, query: np.ndarray, heap: np.ndarray, rows: np.ndarray) -> None:
     """Push one row onto the heap whose distances are ``heap`` and whose rows are ``rows``."""
-    distance = np.sqrt(_square(base, row, query) if row < len(base) else _square(tail, row - len(base), query))
+    distance = np.sqrt(
+        _squared_distance(base, row, query) if row < len(base) else _squared_distance(tail, row - len(base), query)
+    )
     if _precedes(distance, row, heap[0], rows[0]):
         _heap_replace(heap, rows, len(rows), distance, row)
 
@@ -160,10 +162,10 @@ def push_block(
     shrink = 1 - relative_error(block.shape[1])
     half_norms = empty(len(block), np.float32)
     for i in range(len(block)):
-        half_norms[i] = _square(block, i, origin) * shrink / 2
+        half_norms[i] = _squared_distance(block, i, origin) * shrink / 2
     for q in range(len(queries)):
         query, heap, rows, product = queries[q], heaps.distances[q], heaps.rows[q], products[q]
-        query_square = _square(queries, q, origin) * shrink - _UNDERFLOW
+        query_square = _squared_distance(queries, q, origin) * shrink - _UNDERFLOW
         limit = np.float32((heap[0] * heap[0] / shrink - query_square) / 2)
         any_survives = False
         for i in range(len(block)):  # This loop is vectorised, and usually spares the next.
@@ -172,7 +174,7 @@ def push_block(
             continue
         for i in range(len(block)):
             if half_norms[i] - product[i] <= limit:
-                distance = np.sqrt(_square(block, i, query))
+                distance = np.sqrt(_squared_distance(block, i, query))
                 if _precedes(distance, block_rows[i], heap[0], rows[0]):
                     _heap_replace(heap, rows, len(rows), distance, block_rows[i])
                     limit = np.float32((heap[0] * heap[0] / shrink - query_square) / 2)
@@ -210,7 +212,7 @@ def idistance_search(
     for q in range(len(queries)):
         query, heap, rows = queries[q], heaps.distances[q], heaps.rows[q]
         slack = _UNDERFLOW + 1e-20 * _project_query(partitions.axes, query, workspace.projected)
-        query_key = np.float64(np.sqrt(_square(top_partition.references, zero, query)))
+        query_key = np.float64(np.sqrt(_squared_distance(top_partition.references, zero, query)))
         terms = _sketch_query(top_partition, zero, query_key, slack, workspace)
         _lower_bounds(reference_table, zero, workspace.sketch, terms, reference_bounds)
         _select_smallest(reference_bounds, nearest_bounds, nearest)
@@ -221,7 +223,7 @@ def idistance_search(
             if p < 0 or reference_bounds[p] == np.inf or reference_bounds[p] > max_query_key * max_query_key:
                 continue
             reference_bounds[p] = np.inf  # This marks the partition as visited.
-            query_key = np.float64(np.sqrt(_square(partitions.references, p, query)))
+            query_key = np.float64(np.sqrt(_squared_distance(partitions.references, p, query)))
             radius = heap[0] + error * (query_key + heap[0]) + np.sqrt(slack)
             if radii[p] < query_key - radius:
                 continue

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from motiondb._jit import in_slices
+from motiondb._jit import map_slices
 from motiondb.index.heaps import Heaps
 from motiondb.index.kernels import push_block, push_candidates
 from motiondb.index.vectors import Vectors
@@ -21,7 +21,7 @@ def parallel_over_queries(work: Callable[[np.ndarray, Heaps], T], queries: np.nd
     """Divide the queries and their heaps between the threads, and return each thread's result."""
     if len(queries) == 1:
         return [work(queries, heaps)]
-    return in_slices(lambda start, stop: work(queries[start:stop], heaps.for_queries(start, stop)), len(queries), 2)
+    return map_slices(lambda start, stop: work(queries[start:stop], heaps.for_queries(start, stop)), len(queries), 2)
 
 
 def scan(vectors: Vectors, rows: np.ndarray, queries: np.ndarray, heaps: Heaps) -> None:

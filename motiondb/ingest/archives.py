@@ -18,7 +18,7 @@ from motiondb.store.sampling import shuffle_key
 
 
 def import_archive(writer: Writer, path: Path, *, replace: bool, progress: Progress | None) -> Report:
-    with closing(archive.Reader(path)) as reader:
+    with closing(archive.ArchiveReader(path)) as reader:
         _adopt_settings(writer, reader)
         encoder, report = writer.encoder(), Report()
         with Loader(writer, None, report, len(reader.items)) as loader:
@@ -38,7 +38,7 @@ def import_archive(writer: Writer, path: Path, *, replace: bool, progress: Progr
         return report
 
 
-def _adopt_settings(writer: Writer, reader: archive.Reader) -> None:
+def _adopt_settings(writer: Writer, reader: archive.ArchiveReader) -> None:
     """An empty database with no settings of its own takes the archive's."""
     with writer.store.read() as snapshot:
         header, default = snapshot.header, Choice.of().new_header()

@@ -6,15 +6,16 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from motiondb.channels import says_emg
+from motiondb.channels import mentions_emg
 from motiondb.errors import FormatError, InputError, MotionDBError
-from motiondb.formats import unread, workbook
-from motiondb.formats.contents import Options
-from motiondb.formats.detection import FORMAT_OF_SUFFIX, TABLE, identify, is_recording_folder
+from motiondb.formats import unsupported
+from motiondb.formats.contents import ReadOptions
+from motiondb.formats.detection import FORMAT_OF_SUFFIX, TABLE, detect_format, is_recording_folder
 from motiondb.formats.readers import c3d
-from motiondb.formats.readers.table import share_of_numbers
+from motiondb.formats.readers.table import numeric_fraction
 from motiondb.formats.reading import read_source
-from motiondb.formats.source import Excerpt, Source, decode_field, stem_and_suffix
+from motiondb.formats.source import HeadOnlySource, Source, decode_field, stem_and_suffix
+from motiondb.formats.tables import workbook
 from motiondb.ingest.labels import is_labels_file
 from motiondb.ingest.path_hashes import as_listed
 
@@ -66,18 +67,18 @@ def why_stray(path: Path) -> str | None:
     try:
         source = Source(path)
         if workbook.is_workbook(source):
-            reasons = [_why_not_data(page, ".csv") for page in workbook.pages(source)]
+            reasons = [_why_not_data(page, ".csv") for page in workbook.read_worksheets(source)]
             return None if None in reasons else min(map(str, reasons), default="an empty workbook")
         return _why_not_data(source, suffix)
     except FormatError:
-        if source and (known := unread.describe(source)):
+        if source and (known := unsupported.describe(source)):
             return known
         is_damaged = suffix in (".csv", ".tsv") or (suffix in _LEAST_SHARE_OF_NUMBERS and path.suffix.lower() == ".gz")
         return None if is_damaged else "not in a known format"
 
 
 def _why_not_data(source: Source, suffix: str) -> str | None:
-    if identify(source)[0] != TABLE:
+    if detect_format(source)[0] != TABLE:
         return None
     if suffix not in _LEAST_SHARE_OF_NUMBERS:
         return "not in a known format"
@@ -85,7 +86,7 @@ def _why_not_data(source: Source, suffix: str) -> str | None:
         return "a BIDS table that describes recordings"
     if is_labels_file(source):
         return "a labels file; to use it, give labels= (--labels)"
-    return None if share_of_numbers(source) >= _LEAST_SHARE_OF_NUMBERS[suffix] else "text with no table of numbers"
+    return None if numeric_fraction(source) >= _LEAST_SHARE_OF_NUMBERS[suffix] else "text with no table of numbers"
 
 
 def _walk(folder: Path, skipped: list[tuple[Path, str]], seen: set[str]) -> Iterator[Path]:
@@ -142,18 +143,18 @@ def pair_emg(files: Iterable[tuple[Path, str]]) -> dict[Path, Path]:
 def _main_stream(path: Path) -> str | None:
     """The first stream that a file has, "mocap" before "emg", judged from as little of it as will do."""
     try:
-        name = FORMAT_OF_SUFFIX.get(stem_and_suffix(path.name)[1]) or identify(Source(path))[0]
+        name = FORMAT_OF_SUFFIX.get(stem_and_suffix(path.name)[1]) or detect_format(Source(path))[0]
         if name in _ONLY_POINTS or (name == "Vicon CSV" and "\ntrajectories" in Source(path).text().lower()):
             return "mocap"
         if name == "C3D" and c3d.has_points(Source(path)):
             return "mocap"
-        if name == "EDF/BDF" or (name not in _POINTS_OR_CHANNELS and says_emg(path.name)):
+        if name == "EDF/BDF" or (name not in _POINTS_OR_CHANNELS and mentions_emg(path.name)):
             return "emg"
         source = Source(path)
         if b"\0" not in source.head and name not in ("C3D", "MAT", "NPZ"):
-            source = Excerpt(path)
-        kind = "emg" if says_emg(f"{path.parent.name} {path.name}") else None
-        return next(iter(read_source(source, Options(kind=kind, rate=1000))[0].streams))
+            source = HeadOnlySource(path)
+        kind = "emg" if mentions_emg(f"{path.parent.name} {path.name}") else None
+        return next(iter(read_source(source, ReadOptions(kind=kind, rate=1000))[0].streams))
     except MotionDBError:
         # A damaged EMG file must fail its trial, rather than let the motion be stored without it.
-        return "emg" if says_emg(path.name) else None
+        return "emg" if mentions_emg(path.name) else None

@@ -8,7 +8,7 @@ import numpy as np
 from motiondb import body
 from motiondb.body.front_end import find_body
 from motiondb.body.gaps import MAX_SHORT_GAP, are_short, find_gaps
-from motiondb.body.systems import UserMapping
+from motiondb.body.user_mapping import UserMapping
 from motiondb.errors import MotionDBWarning
 from motiondb.motion import Motion, Stream
 from motiondb.signatures.base import Encoder

@@ -114,9 +114,9 @@ def _parts(job: Job, people: list[Motion], encoder: Encoder) -> Iterator[tuple[s
             motion = replace(motion, notes=(*others, note))
         cycles = []
         if job.is_split:
-            from motiondb.phases import split
+            from motiondb.cycle_detection import split_into_cycles
 
-            cycles = list(split(motion, getattr(encoder, "landmarks", None)))
+            cycles = list(split_into_cycles(motion, getattr(encoder, "landmarks", None)))
             if not cycles:
                 motion = replace(
                     motion, notes=(*motion.notes, "No whole cycle was found in it, so it is stored uncut.")

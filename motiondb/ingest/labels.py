@@ -15,11 +15,11 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from motiondb.errors import FormatError, listing
-from motiondb.formats import workbook
+from motiondb.errors import FormatError, join_names
 from motiondb.formats.detection import FORMAT_OF_SUFFIX
 from motiondb.formats.source import Source
-from motiondb.formats.tables.sheet import to_number
+from motiondb.formats.tables import workbook
+from motiondb.formats.tables.delimited import to_number
 from motiondb.ingest.path_hashes import folded, step
 
 _SEPARATORS = ",;\t|"
@@ -67,9 +67,9 @@ class _Table(NamedTuple):
 
 def is_labels_file(source: Source) -> bool:
     """By its column "path", or because most of its lines name a recording."""
-    if "path" in source.opening and _PATH_HEADING.search(source.opening):
+    if "path" in source.head_text and _PATH_HEADING.search(source.head_text):
         return True
-    lines = [line for line in source.opening[:2000].split("\n") if line.strip(_SEPARATORS)]
+    lines = [line for line in source.head_text[:2000].split("\n") if line.strip(_SEPARATORS)]
     named = sum("." in line and bool(_FILE_NAME.search(line)) for line in lines)
     return named > 1 and 2 * named > len(lines)
 
@@ -80,7 +80,7 @@ def read_labels(path: Path, label_column: str | None, names_file: Callable[[str]
         source = Source(path)
         if source.has_unknown_code_page and not workbook.is_workbook(source):
             raise FormatError('It is in an unknown code page, which would garble the labels. Save it as "CSV UTF-8".')
-        pages = workbook.pages(source) if workbook.is_workbook(source) else [source]
+        pages = workbook.read_worksheets(source) if workbook.is_workbook(source) else [source]
         texts = [unicodedata.normalize("NFC", page.text()).replace("\xa0", " ") for page in pages]
         table = next(filter(None, map(_with_path_heading, texts)), None) or _with_files(texts, names_file)
         rows, columns, fields = _parse(table, label_column, names_file)
@@ -132,7 +132,7 @@ def _parse(
     own = {name: places.pop(name) for name in set(_OWN_COLUMNS.values()) & places.keys()}
     if label_column is not None and (wanted := _column(label_column)) != "label":
         if wanted not in places:
-            raise FormatError(f"It has no column {label_column!r} to take labels from, only {listing(header, 20)}.")
+            raise FormatError(f"It has no column {label_column!r} to take labels from, only {join_names(header, 20)}.")
         own["label"] = places.pop(wanted)
     rows: list[Row] = []
     for line, cells in records:

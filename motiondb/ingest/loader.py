@@ -132,7 +132,7 @@ class Loader:
             else:
                 self._keep(self._writer.commit(changes, to_come=self._to_come, earlier=self._earlier))
                 self._is_unsettled = True
-                self._writer.store.unmap()
+                self._writer.store.drop_resident_pages()
         except Refusal as refusal:
             causes = {id: cause for id, cause in refusal.causes.items() if id in self._waiting}
             if not causes:

@@ -10,7 +10,7 @@ from dataclasses import replace
 from functools import cache
 
 from motiondb.errors import InputError
-from motiondb.formats.readers.asf import skeletons_in
+from motiondb.formats.readers.asf import list_skeletons
 from motiondb.ingest import format_1
 from motiondb.ingest.aliases import Aliases
 from motiondb.ingest.jobs import Job, Options, files_digests
@@ -33,7 +33,7 @@ class Matching:
     def __init__(self, db: Target, plan: Plan, options: Options) -> None:
         self._plan, self._options = plan, options
         self._files = files = Files(path for trial in plan.trials for path in (trial.path, trial.emg_path) if path)
-        self._skeletons = cache(skeletons_in)
+        self._skeletons = cache(list_skeletons)
         self._scopes = _outermost(map(files.trails.of_folder, plan.folders))
         families = self._look_up(db)
         self._takes = by_file(families)

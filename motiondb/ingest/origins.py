@@ -153,12 +153,14 @@ def _member(entry: Entry) -> Family:
 def _rows(snapshot: Snapshot, wanted: Wanted) -> Iterator[int]:
     for trail in wanted.trails:
         key = postings.value_key(trail).removesuffix(b"\0")
-        yield from (row for value, row in snapshot.postings(postings.TRAIL, key, key) if value.startswith(trail))
+        yield from (row for value, row in snapshot.postings(postings.PATH_HASH, key, key) if value.startswith(trail))
     for mark in wanted.marks:
         key = postings.value_key(mark)
-        yield from (row for value, row in snapshot.postings(postings.MARK, key, key) if value == mark)
+        yield from (row for value, row in snapshot.postings(postings.FINGERPRINT, key, key) if value == mark)
     yield from (row for id in wanted.ids if (row := snapshot.row(id)) is not None)
     if wanted.of_format_1:  # They have no mark.
-        marked = {int.from_bytes(key[-8:]) for key, _ in snapshot.scan(FIELD + postings.field_key(postings.MARK))}
+        marked = {
+            int.from_bytes(key[-8:]) for key, _ in snapshot.scan(FIELD + postings.field_key(postings.FINGERPRINT))
+        }
         if len(marked) < snapshot.header.count:
             yield from (row for _, row in snapshot.ids() if row not in marked)

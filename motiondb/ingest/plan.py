@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from motiondb._types import PathLike
-from motiondb.errors import DuplicateError, InputError, MotionDBError, MotionDBWarning, listing
-from motiondb.formats.detection import side_files
-from motiondb.formats.readers.asf import find_skeleton, skeletons_in
+from motiondb.errors import DuplicateError, InputError, MotionDBError, MotionDBWarning, join_names
+from motiondb.formats.detection import sidecar_files
+from motiondb.formats.readers.asf import find_skeleton, list_skeletons
 from motiondb.formats.reading import as_path, read_people
 from motiondb.formats.source import stem_and_suffix
 from motiondb.ingest.folders import find_files, is_database_file, pair_emg, printable, why_stray
@@ -54,7 +54,9 @@ class Trial:
     @property
     def files(self) -> tuple[Path, ...]:
         """Every file that the trial's content depends on."""
-        return *(file for file in (self.path, self.emg_path, self.skeleton) if file is not None), *side_files(self.path)
+        return *(file for file in (self.path, self.emg_path, self.skeleton) if file is not None), *sidecar_files(
+            self.path
+        )
 
 
 @dataclass(frozen=True)
@@ -103,7 +105,7 @@ def plan_folder(
     pairs = {path: emg for path, emg in pair_emg(candidates.items()).items() if emg in unlisted}
     if "emg_path" in columns:
         pairs = {path: emg for path, emg in pairs.items() if path in unlisted}
-    partners, skeletons = set(pairs.values()), cache(skeletons_in)
+    partners, skeletons = set(pairs.values()), cache(list_skeletons)
     plan.trials.extend(with_companions(trial, pairs.get(trial.path), skeletons) for trial in listed)
     for path, relative in unlisted.items():
         if path not in partners:
@@ -132,7 +134,7 @@ def span_suffix(span: Span) -> str:
 
 
 def with_companions(
-    trial: Trial, emg_path: Path | None, skeletons: Callable[[Path], Mapping[str, Path]] = skeletons_in
+    trial: Trial, emg_path: Path | None, skeletons: Callable[[Path], Mapping[str, Path]] = list_skeletons
 ) -> Trial:
     if stem_and_suffix(trial.path.name)[1] == ".amc":
         trial = replace(trial, skeleton=find_skeleton(trial.path, skeletons))
@@ -163,7 +165,7 @@ def _cut(people: list[Motion], trial: Trial) -> list[Motion] | MotionDBError:
 def _recordings(plan: Plan, found: dict[Path, str], taken: set[Path]) -> dict[Path, str]:
     """The files not yet taken that are recordings. One that was asked for by name is never a stray."""
     recordings, asked_for = {}, set(plan.roots)
-    taken |= {file for path in found for file in side_files(path)}
+    taken |= {file for path in found for file in sidecar_files(path)}
     for path, relative in found.items():
         if path in taken or stem_and_suffix(path.name)[1] == ".asf":
             continue
@@ -184,7 +186,7 @@ def _listed_trials(plan: Plan, rows: list[Row], sheet: Sheet, locator: Locator, 
         path, emg_path = places[row.path][0], places[row.emg_path][0] if row.emg_path else None
         if vague := next((cell for cell in (row.path, row.emg_path) if cell and len(places[cell]) > 1), None):
             plan.unclear[row.id or row.path] = (
-                f"{vague} in {plan.labels.name} could be any of {listing(found[each] for each in places[vague])}. "
+                f"{vague} in {plan.labels.name} could be any of {join_names(found[each] for each in places[vague])}. "
                 "Write its folder and extension too."
             )
         elif any(each and each not in found and is_database_file(each) for each in (path, emg_path)):
@@ -199,11 +201,13 @@ def _listed_trials(plan: Plan, rows: list[Row], sheet: Sheet, locator: Locator, 
             elsewhere.append(row.path)
     plan.pass_over_rows(elsewhere, are_all=not takes)
     if "start" in sheet.columns and (odd := [row.path for row in rows if row.start is None and row.end is not None]):
-        _warn(f"{plan.labels} has an end but no start for {listing(odd)}, so those segments start at 0 s.")
+        _warn(f"{plan.labels} has an end but no start for {join_names(odd)}, so those segments start at 0 s.")
     if not rows:
         _warn(f"{plan.labels} has no rows below its header, so it matches no file.")
     elif "label" not in sheet.columns:
-        others = f" Choose one of {listing(sheet.fields)} with label_column= (--label-column)." if sheet.fields else ""
+        others = (
+            f" Choose one of {join_names(sheet.fields)} with label_column= (--label-column)." if sheet.fields else ""
+        )
         _warn(f'{plan.labels} has no column named "label", so it sets no labels.{others}')
     return [trial for segments in takes.values() for trial in segments]
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from motiondb._jit.processes import spread
+from motiondb._jit.process_pool import parallel_map
 from motiondb._types import Progress
 from motiondb.commit.batch import Batch
 from motiondb.commit.changes import KEEP, Put, Remove, Update
@@ -91,7 +91,7 @@ def ingest(
         if isinstance(jobs, list):
             jobs.clear()
         read = partial(_read, encoder, options)
-        with closing(spread(read, shuffled, file_bytes, portable=not isinstance(encoder, Custom))) as outcomes:
+        with closing(parallel_map(read, shuffled, file_bytes, portable=not isinstance(encoder, Custom))) as outcomes:
             for (files, readings), job in zip(
                 chain.from_iterable(outcomes), chain.from_iterable(shuffled), strict=True
             ):

@@ -15,7 +15,7 @@ Equation and table numbers in this package refer to three papers:
 
 from typing import TYPE_CHECKING
 
-from motiondb._lazy import exports
+from motiondb._lazy import lazy_exports
 
 if TYPE_CHECKING:
     from motiondb.learn.classifiers import classifier
@@ -37,7 +37,7 @@ __all__ = [
     "recognisers",
     "train",
 ]
-__getattr__ = exports(
+__getattr__ = lazy_exports(
     __name__,
     {
         "classifiers": ["classifier"],

@@ -14,9 +14,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from motiondb.emg.features import AMPLITUDES, FeatureSet, cut_windows, window_samples
-from motiondb.emg.filters import band_sections, is_envelope, notch_sections, present_mean
-from motiondb.emg.sections import CausalFilter
+from motiondb.emg.features import AMPLITUDE_FEATURES, FeatureSet, cut_windows, window_samples
+from motiondb.emg.filters import band_sections, finite_mean, is_envelope, notch_sections
+from motiondb.emg.iir import CausalFilter
 from motiondb.emg.strides import find_strides, stride_features
 from motiondb.errors import InputError, MismatchError
 from motiondb.learn.recipe import Recipe
@@ -119,7 +119,7 @@ class FeatureExtractor:
     def amplitude_columns(self) -> np.ndarray:
         """The indices of the features that grow with the amplitude of the signal, such as MAV and RMS."""
         names = [] if self.recipe.uses_strides else self.feature_set.columns(len(self.emg_format.names))
-        return np.flatnonzero([name in AMPLITUDES for name in names])
+        return np.flatnonzero([name in AMPLITUDE_FEATURES for name in names])
 
     def extract(self, stream: Stream, description: str) -> Windows:
         """Convert, filter and segment a whole recording, and compute the features of each segment."""
@@ -130,7 +130,7 @@ class FeatureExtractor:
         if len(filtered) < self.window_length:
             return Windows(spans=np.empty((0, 2)), features=np.empty((0, 0)))
         segments = cut_windows(filtered, self.window_length, self.window_increment)
-        features = self.feature_set.measure(segments, self.emg_format.rate)
+        features = self.feature_set.compute(segments, self.emg_format.rate)
         starts = np.arange(len(features)) * self.window_increment
         return Windows(spans=np.column_stack([starts, starts + self.window_length]) / stream.rate, features=features)
 
@@ -161,5 +161,5 @@ def _downsample_polyphase(samples: np.ndarray, ratio: float) -> np.ndarray:
     from scipy.signal import resample_poly
 
     fraction = Fraction(ratio).limit_denominator(max(_MAX_RESAMPLING_DENOMINATOR, math.ceil(1 / ratio)))
-    offset = present_mean(samples)  # A DC offset would ring at the ends, and ripple between them.
+    offset = finite_mean(samples)  # A DC offset would ring at the ends, and ripple between them.
     return resample_poly(samples - offset, fraction.numerator, fraction.denominator) + offset

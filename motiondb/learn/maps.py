@@ -54,10 +54,10 @@ def map_motions(db: Database, *, where: Mapping[str, Any] | None = None) -> tupl
     (['jump', 'walk', 'wave'], (3, 2))
     """
     ids, signatures = db.signatures(where)
-    return list(ids), flatten(signatures)
+    return list(ids), embed_2d(signatures)
 
 
-def flatten(vectors: np.ndarray) -> np.ndarray:
+def embed_2d(vectors: np.ndarray) -> np.ndarray:
     """Embed (vectors, dimensions) as (vectors, 2), each axis from -1 to 1. Equal vectors get equal coordinates."""
     drawn = np.sort(np.random.default_rng(0).permutation(len(vectors))[:_MAX_SAMPLE_SIZE])
     sample, position_in_sample = np.unique(vectors[drawn], axis=0, return_inverse=True)

@@ -14,7 +14,7 @@ from sklearn.metrics import confusion_matrix
 from motiondb.errors import InputError
 from motiondb.store.entries import Label
 
-REJECTED_SHARES = (0.0, 0.05, 0.1, 0.2, 0.3, 0.5)  # The rejection rates at which the accuracy is reported.
+REJECTION_RATES = (0.0, 0.05, 0.1, 0.2, 0.3, 0.5)  # The rejection rates at which the accuracy is reported.
 
 
 class FoldPredictions(NamedTuple):
@@ -81,7 +81,7 @@ class Scores:
     confusion: dict[Label, dict[Label, int]] = field(repr=False)
 
     @classmethod
-    def of(cls, labels: Sequence[Label], folds: Sequence[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> Scores:
+    def from_folds(cls, labels: Sequence[Label], folds: Sequence[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> Scores:
         """Score the predictions of a cross-validation.
 
         Parameters
@@ -117,7 +117,7 @@ class Scores:
             entropy_right=float(entropy[is_correct].mean()) if is_correct.any() else None,
             entropy_wrong=None if is_correct.all() else float(entropy[~is_correct].mean()),
             fold_accuracies=[float(np.mean(fold.probabilities.argmax(axis=1) == fold.classes)) for fold in predictions],
-            rejection=[_rejection_at(rate, entropy, is_correct) for rate in REJECTED_SHARES],
+            rejection=[_rejection_at(rate, entropy, is_correct) for rate in REJECTION_RATES],
             confusion=_confusion_by_label(confusion, labels),
         )
 

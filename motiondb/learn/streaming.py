@@ -132,7 +132,7 @@ class Listener:
             start = self._window_start
             end = start + extractor.window_length
             window = buffer[start - buffer_start : end - buffer_start]
-            features = extractor.feature_set.measure(window.T[None], rate)
+            features = extractor.feature_set.compute(window.T[None], rate)
             decisions.append(self._decide(start / rate, end / rate, features))
             self._window_start += extractor.window_increment
         self._buffer = buffer[self._window_start - buffer_start :].copy()

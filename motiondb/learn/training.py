@@ -169,7 +169,7 @@ def cross_validate(
         predictions.append(_predict_fold(data, test_trials))
         if progress:
             progress(len(predictions), len(test_sets))
-    return Scores.of(data.labels, predictions)
+    return Scores.from_folds(data.labels, predictions)
 
 
 def _predict_fold(data: TrainingSet, test_trials: np.ndarray) -> FoldPredictions:

@@ -11,8 +11,8 @@ import math
 import numpy as np
 
 from motiondb._jit import kernel
-from motiondb._jit.compiling import empty, zeros
-from motiondb._jit.matrices import LANES, fill_distances
+from motiondb._jit.compile_speedups import empty, zeros
+from motiondb._jit.simd_matrices import LANES, fill_distances
 
 UNREACHABLE = np.float32(1e30)
 

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from motiondb._jit import kernel
-from motiondb._jit.compiling import empty, zeros
+from motiondb._jit.compile_speedups import empty, zeros
 
 _TRUNCATE = 2.5  # Standard deviations at which a Gaussian window is cut off.
 _MIN_SIGMA = 1e-3  # Frames. A narrower Gaussian changes nothing, and zero would be divided by.
@@ -187,13 +187,6 @@ def as_rows(values: np.ndarray) -> np.ndarray:
     rows = np.asarray(values, order="C").reshape(len(values), -1)
     rows.setflags(write=False)
     return rows
-
-
-smoothed = smooth  # TRANSITIONAL
-at = interpolate  # TRANSITIONAL
-bridged = fill_gaps  # TRANSITIONAL
-mean = nanmean  # TRANSITIONAL
-peaks = find_peaks  # TRANSITIONAL
 
 
 def _as_float64(values: np.ndarray) -> np.ndarray:

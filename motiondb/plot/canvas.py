@@ -46,7 +46,7 @@ def new_figure(width: float, height: float) -> Figure:
     return figure
 
 
-def saved(figure: Figure, path: PathLike | None) -> Figure:
+def save_figure(figure: Figure, path: PathLike | None) -> Figure:
     """Save the figure atomically if there is a ``path``, and return it."""
     if path is not None:
         try:

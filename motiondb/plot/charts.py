@@ -12,7 +12,7 @@ import numpy as np
 from motiondb._lazy import require
 from motiondb._types import PathLike
 from motiondb.errors import InputError
-from motiondb.plot.canvas import check_path, escape_mathtext, new_figure, saved, truncate
+from motiondb.plot.canvas import check_path, escape_mathtext, new_figure, save_figure, truncate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -81,7 +81,7 @@ def confusion(result: Evaluation | Scores, path: PathLike | None = None) -> Figu
         for row, column in np.argwhere(counts):
             colour = "white" if fractions[row, column] > 0.55 else "black"
             axes.text(column, row, counts[row, column], ha="center", va="center", fontsize=8, color=colour)
-    return saved(figure, path)
+    return save_figure(figure, path)
 
 
 def map_motions(db: Database, ids: Sequence[str], places: np.ndarray, path: PathLike | None = None) -> Figure:
@@ -142,7 +142,7 @@ def map_motions(db: Database, ids: Sequence[str], places: np.ndarray, path: Path
     if handles:
         names = [escape_mathtext(truncate(label, _MAX_LABEL_LENGTH)) for label in coloured_labels]
         figure.legend(handles, names, loc="outside right upper", frameon=False, markerscale=(40 / marker_area) ** 0.5)
-    return saved(figure, path)
+    return save_figure(figure, path)
 
 
 def benchmark(rows: Sequence[Mapping[str, Any]], path: PathLike | None = None) -> Figure:
@@ -186,4 +186,4 @@ def benchmark(rows: Sequence[Mapping[str, Any]], path: PathLike | None = None) -
     axes.yaxis.set_minor_formatter("")
     axes.grid(alpha=0.3)
     figure.legend(loc="outside right upper", frameon=False)
-    return saved(figure, path)
+    return save_figure(figure, path)

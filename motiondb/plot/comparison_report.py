@@ -12,9 +12,17 @@ import numpy as np
 from motiondb._lazy import require
 from motiondb._types import PathLike
 from motiondb.analysis.comparison.results import Comparison, Curve
-from motiondb.analysis.comparison.wording import amount, strip_side
+from motiondb.analysis.comparison.sentences import format_quantity, strip_side
 from motiondb.errors import InputError
-from motiondb.plot.canvas import LEFT_COLOUR, RIGHT_COLOUR, check_path, escape_mathtext, new_figure, saved, truncate
+from motiondb.plot.canvas import (
+    LEFT_COLOUR,
+    RIGHT_COLOUR,
+    check_path,
+    escape_mathtext,
+    new_figure,
+    save_figure,
+    truncate,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -109,7 +117,7 @@ def comparison(result: Comparison, path: PathLike | None = None, *, title: str =
     row_with_room = _row_for_measures(rows)
     if row_with_room is not None:
         _draw_measures(figure.add_subplot(grid[1 + row_with_room, 1:]), result)
-    return saved(figure, path)
+    return save_figure(figure, path)
 
 
 def _summary_lines(result: Comparison) -> list[str]:
@@ -244,10 +252,10 @@ def _draw_measures(axes: Axes, result: Comparison) -> None:
     for index, measure in enumerate(result.measures):
         table, row = divmod(index, rows_per_table)
         x, y = 0.02 + 0.48 * table, 0.8 - 0.19 * row
-        reference = amount(measure.mean, "")
+        reference = format_quantity(measure.mean, "")
         if measure.spread is not None:
-            reference += f" ± {amount(measure.spread, '')}"
-        cells = (measure.name.replace("_", " ").capitalize(), amount(measure.value, measure.unit), reference)
+            reference += f" ± {format_quantity(measure.spread, '')}"
+        cells = (measure.name.replace("_", " ").capitalize(), format_quantity(measure.value, measure.unit), reference)
         for offset, cell, heading in zip((0, 0.21, 0.35), cells, ("", "this", "reference"), strict=True):
             axes.text(x + offset, y, cell, fontsize=8.5, transform=axes.transAxes)
             if row == 0:

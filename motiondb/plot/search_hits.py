@@ -9,7 +9,7 @@ import numpy as np
 
 from motiondb._lazy import require
 from motiondb._types import PathLike
-from motiondb.plot.canvas import LEFT_COLOUR, RIGHT_COLOUR, SLATE_COLOUR, check_path, new_figure, saved, truncate
+from motiondb.plot.canvas import LEFT_COLOUR, RIGHT_COLOUR, SLATE_COLOUR, check_path, new_figure, save_figure, truncate
 from motiondb.present import playback
 from motiondb.search.request import as_motion
 from motiondb.search.results import Hit, Span
@@ -102,7 +102,7 @@ def hits(db: Database, query: Motion | PathLike, hits: Sequence[Hit], path: Path
             _draw_poses(columns[0], clip.figure, clip.start)
         for traces in clip.traces:
             _draw_traces(columns[first_trace_column + streams.index(traces.stream)], traces, clip.start, limits)
-    return saved(figure, path)
+    return save_figure(figure, path)
 
 
 def _hit_title(rank: int, hit: Hit) -> str:
@@ -125,7 +125,7 @@ def _projection(is_video: bool) -> np.ndarray:
     return np.column_stack([right, up])
 
 
-def _draw_poses(axes: Axes, body: playback.Figure, start: float) -> None:
+def _draw_poses(axes: Axes, body: playback.StickFigure, start: float) -> None:
     """Draw evenly spaced frames side by side, each above its time. Coordinates are in body heights."""
     point_counts = np.isfinite(body.points[..., 0]).sum(axis=1)
     # A walk often starts and ends outside the cameras' view.

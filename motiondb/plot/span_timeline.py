@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from motiondb._types import PathLike
-from motiondb.plot.canvas import SLATE_COLOUR, check_path, new_figure, saved, truncate
+from motiondb.plot.canvas import SLATE_COLOUR, check_path, new_figure, save_figure, truncate
 from motiondb.search.request import Recording, as_example
 from motiondb.signatures.fuzzy.tracks import RATE, make_track
 
@@ -75,7 +75,7 @@ def timeline(take: Recording, spans: Sequence[Annotation], path: PathLike | None
     bars.set(ylim=(row_count - 0.4, -0.6), title=f"{len(spans):,} labelled spans", axisbelow=True)
     bars.grid(axis="y", color="0.92")
     _draw_activity(activity, example.motion, start=example.span[0] if example.span else 0.0)
-    return saved(figure, path)
+    return save_figure(figure, path)
 
 
 def _draw_activity(axes: Axes, motion: Motion, start: float) -> None:

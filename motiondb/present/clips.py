@@ -9,10 +9,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from motiondb.body.systems import mapping_for
+from motiondb.body.user_mapping import applicable_mapping
 from motiondb.errors import InputError, MotionDBWarning
 from motiondb.formats.rigs.rig import has_rig
-from motiondb.formats.writing import SUFFIXES, Landmarks, Writer, write_together, writers_for
+from motiondb.formats.writing import SUFFIXES, Landmarks, Writer, make_writers, write_atomically
 from motiondb.motion import Motion, clock_of
 
 _LONGEST_ID = 40  # Characters, so that a name stays under 255 bytes.
@@ -41,7 +41,7 @@ def cut(motion: Motion, start: float | None = None, end: float | None = None) ->
 
 def suited(motion: Motion, landmarks: Landmarks | None) -> Landmarks | None:
     """A database's mapping of landmarks, unless that is meant for other points."""
-    return mapping_for(motion.mocap.names, landmarks) if motion.mocap else None
+    return applicable_mapping(motion.mocap.names, landmarks) if motion.mocap else None
 
 
 def usual_suffix(motion: Motion) -> str:
@@ -77,12 +77,12 @@ def save(
                 part = cut(motion, span.start, span.end)
                 name = f"{rank:0{len(str(len(spans)))}}_{_stem(id, motion, span.start, span.end)}"
                 name += suffix or usual_suffix(part)
-                writers |= writers_for(part, folder / name, doubts.setdefault(name, []), landmarks=mapping)
+                writers |= make_writers(part, folder / name, doubts.setdefault(name, []), landmarks=mapping)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot make the folder {folder}: {error.strerror}. Choose another place.") from error
-    write_together(writers)
+    write_atomically(writers)
     for name, own in sorted(doubts.items()):
         for doubt in own:
             warnings.warn(f"{name}: {doubt}", MotionDBWarning, stacklevel=2)
@@ -100,7 +100,7 @@ def download(
     part, notes = cut(record.motion, start, end), list[str]()
     stem = _stem(record.id, record.motion, start, end)
     path, files = Path(stem + (checked_suffix(format) or usual_suffix(part))), {}
-    for target, writer in writers_for(part, path, notes, landmarks=suited(part, landmarks)).items():
+    for target, writer in make_writers(part, path, notes, landmarks=suited(part, landmarks)).items():
         writer(file := io.BytesIO())
         files[target.name] = file.getvalue()
     if len(files) == 1:

@@ -56,7 +56,7 @@ def signature_blocks(
     if collection.is_empty:
         return []
     fitted = collection.encoder(parts)
-    codes = fitted.encode(fitted.encoder.mirrored(motion) if mirror else motion)
+    codes = fitted.encode(fitted.encoder.mirror_image(motion) if mirror else motion)
     return [(block, codes[block.name].signature) for block in fitted.model.blocks if block.name in codes]
 
 

@@ -17,10 +17,10 @@ from motiondb.body.frames import sample
 from motiondb.body.front_end import RecordedBody, find_body
 from motiondb.body.gaps import fill_gaps
 from motiondb.body.keypoints2d.recognition import mask_placeholders
-from motiondb.body.landmarks import CHAINS, LANDMARKS, POSITION, SIDES
+from motiondb.body.landmarks import CHAINS, LANDMARK_INDEX, LANDMARKS, SIDES
 from motiondb.body.layouts import has_hierarchy
 from motiondb.body.parts import select
-from motiondb.body.systems import UserMapping
+from motiondb.body.user_mapping import UserMapping
 from motiondb.errors import InputError
 from motiondb.motion import Motion, Stream
 from motiondb.numerics import timeseries
@@ -31,10 +31,10 @@ _MAX_BINS = 480
 _MAX_CHANNELS = 24
 _PATH_WINDOW = 0.6  # Seconds, of the moving average of the camera's path.
 _ORIENTATION_FRAMES = 256  # About this many frames of the whole recording decide which way is up.
-_TRUNK_LANDMARKS = [POSITION[name] for name in ("pelvis", "trunk", "neck")]
+_TRUNK_LANDMARKS = [LANDMARK_INDEX[name] for name in ("pelvis", "trunk", "neck")]
 
 
-class Figure(NamedTuple):
+class StickFigure(NamedTuple):
     """A stick figure in body heights: x is the mean facing, y is left, and z is up from the floor. A gap is NaN.
 
     A ``flat`` figure comes from video. Its x is 0, and its y points to the right of the image.
@@ -67,7 +67,7 @@ class Playback(NamedTuple):
 
     start: float  # In seconds from the recording's first sample.
     duration: float  # Seconds.
-    figure: Figure | None
+    figure: StickFigure | None
     traces: list[Traces]
 
 
@@ -106,7 +106,7 @@ def playback(
     return Playback(span.start - motion.start, span.duration, figure, traces)
 
 
-def _stick_figure(whole: RecordedBody, span: Stream, span_start: float) -> Figure | None:
+def _stick_figure(whole: RecordedBody, span: Stream, span_start: float) -> StickFigure | None:
     """Return the figure of a span of the whole recording's points, or None if that span is all gaps."""
     step = math.ceil(max(span.rate / _MAX_RATE, span.data.size / _MAX_COORDINATES))
     frames = mask_placeholders(span.data[::step, :, :2]) if whole.is_2d else span.data[::step]
@@ -121,7 +121,7 @@ def _stick_figure(whole: RecordedBody, span: Stream, span_start: float) -> Figur
     path = _camera_path(points[..., :2], radius=round(_PATH_WINDOW * body.rate / 2))
     floor = np.nanpercentile(np.fmin.reduce(points[..., 2], axis=1), 10)
     points -= (*path[0], floor)
-    return Figure(
+    return StickFigure(
         start=span.start - span_start,
         rate=body.rate,
         points=points,
@@ -181,7 +181,7 @@ def _drawing(body: RecordedBody, landmarks: np.ndarray | None) -> _Drawing:
         return _Drawing(body.frames, bones(stream, body.mapping), sides, joints)
 
     is_shown = body.landmark_map.present | np.isfinite(landmarks[..., 0]).any(axis=0)
-    joints = {name: len(stream.names) + index for name, index in POSITION.items() if is_shown[index]}
+    joints = {name: len(stream.names) + index for name, index in LANDMARK_INDEX.items() if is_shown[index]}
     chains = [[joints[name] for name in chain if name in joints] for chain in CHAINS]
     landmark_sides = [name.partition("_")[0] if name.startswith(SIDES) else "" for name in LANDMARKS]
     return _Drawing(

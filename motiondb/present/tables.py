@@ -10,7 +10,7 @@ from typing import Any
 from motiondb._files import replacing
 from motiondb.errors import InputError
 from motiondb.formats.writers.table import csv_cell
-from motiondb.tabular import Results, columns
+from motiondb.tabular import Results, column_names
 
 _MOST_ROWS, _MOST_COLUMNS = 2**20, 2**14  # Of a worksheet.
 
@@ -59,7 +59,7 @@ def _lines(results: Iterable[Any]) -> list[list[Any]]:
     """The headings, and then the cells of each result."""
     listed = results if isinstance(results, Results) else Results(results)
     rows = listed._rows()
-    names = columns(rows) or listed._empty_columns()
+    names = column_names(rows) or listed._empty_columns()
     return [names, *([_cell(row.get(name)) for name in names] for row in rows)]
 
 

@@ -7,7 +7,7 @@ It depends on the pair alone, and is symmetric.
 import numpy as np
 
 from motiondb.numerics.banded_dtw import banded_dtw
-from motiondb.signatures.fuzzy.codebook import FRAME_STEP
+from motiondb.signatures.fuzzy.codebook import QUANTISATION_STEP
 
 MISSING_BLOCK = 1.0  # The distance in a block that the query has and a stored motion lacks.
 BAND = 12  # Of the Sakoe-Chiba band, in frames.
@@ -25,11 +25,11 @@ def block_distances(query_frames: np.ndarray, frames: np.ndarray, signature_dist
     Parameters
     ----------
     query_frames : (time, features) array
-        Quantised to whole multiples of ``FRAME_STEP``, as a code holds them.
+        Quantised to whole multiples of ``QUANTISATION_STEP``, as a code holds them.
     frames : (candidates, time, features) array
     signature_distances : (candidates,) array
     """
     distances = banded_dtw(query_frames, frames, BAND)
-    distances *= ALIGNMENT_SHARE / UNRELATED_ALIGNMENT * FRAME_STEP
+    distances *= ALIGNMENT_SHARE / UNRELATED_ALIGNMENT * QUANTISATION_STEP
     distances += (1 - ALIGNMENT_SHARE) / UNRELATED_SIGNATURES * signature_distances
     return distances

@@ -14,7 +14,7 @@ from motiondb.collection.identity import subjects
 from motiondb.collection.local import LocalCollection
 from motiondb.collection.metadata_columns import Value, column, row_table
 from motiondb.collection.selection import Selection
-from motiondb.errors import InputError, listing
+from motiondb.errors import InputError, join_names
 from motiondb.numerics.sampling import balanced_sample, factorize
 
 
@@ -88,7 +88,7 @@ def missing_field_error(collection: Collection, field: str, is_filtered: bool) -
             f"{motion} has a label. Ingest folders named by label, give a labels file, or pass label= to add."
         )
     known = sorted(set().union(*collection.map(_field_names)))
-    others = f"The stored fields: {listing(known)}. " if known else ""
+    others = f"The stored fields: {join_names(known)}. " if known else ""
     return InputError(
         f"{motion} has the field {field.removeprefix('meta.')!r}. "
         f"{others}Give it as a column of the labels file, or pass meta= to add or update."

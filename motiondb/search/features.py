@@ -37,7 +37,7 @@ class Features(NamedTuple):
     summaries: Summaries  # Empty under an encoder other than the default one.
 
 
-def summary_layouts(model: Model) -> dict[str, summary_features.Layout]:
+def summary_layouts(model: Model) -> dict[str, summary_features.FeatureLayout]:
     """Which summary features each block has. There are none under an encoder other than the default one."""
     codebooks = model.codebooks if isinstance(model, FuzzyModel) else {}
     return {name: summary_features.layout(codebook.columns) for name, codebook in codebooks.items()}
@@ -48,9 +48,9 @@ def summarise(model: Model, prepared: Prepared) -> Summaries:
     if not isinstance(model, FuzzyModel):
         return {}
     summaries = {}
-    for name, track in model._by_block(prepared).items():
+    for name, track in model.tracks_by_block(prepared).items():
         columns = model.codebooks[name].columns
-        summaries[name] = summary_features.summary_features(columns.series(track), summary_features.layout(columns))
+        summaries[name] = summary_features.summary_features(columns.transform(track), summary_features.layout(columns))
     return summaries
 
 

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from motiondb import index as indexes
-from motiondb._jit import for_each
+from motiondb._jit import thread_map
 from motiondb.collection.derived_index import RowIndex
 from motiondb.collection.fitted_encoder import WHOLE, EncoderKey, FittedEncoder
 from motiondb.collection.local import LocalCollection
@@ -128,14 +128,16 @@ class ProjectedGallery(StoredGallery):
     def codes(self, row: int) -> Codes:
         codes, name = self._unprojected.codes(row), self._block.name
         frames = super().codes(row)[name].frames if name in codes else None
-        return codes if frames is None else codes | {name: self._projection.stored(frames)}
+        return codes if frames is None else codes | {name: self._projection.encode_stored(frames)}
 
     def distances(self, block: Block, query: Code, rows: list[int], signature_distances: np.ndarray) -> np.ndarray:
         if block != self._block:
             return self._unprojected.distances(block, query, rows, signature_distances)
         assert query.frames is not None
         # Each pair is compared from the direction in which the two look most alike.
-        best_views, frames = self._projection.facing(query.frames, self._frames(block, self._projection.like, rows))
+        best_views, frames = self._projection.match_views(
+            query.frames, self._frames(block, self._projection.example_code, rows)
+        )
         distances = np.empty(len(rows))
         for view in set(best_views.tolist()):
             chosen = best_views == view
@@ -143,9 +145,11 @@ class ProjectedGallery(StoredGallery):
         return distances
 
     def _signatures(self, snapshot: Snapshot, rows: list[int]) -> RowVectors:
-        having, stored = snapshot.stacked_codes(rows, self._block.name, self._projection.like)
+        having, stored = snapshot.stacked_codes(rows, self._block.name, self._projection.example_code)
         assert stored.frames is not None
-        signatures = for_each(lambda frames: self._projection.stored(frames).signature, list(stored.frames), grain=32)
+        signatures = thread_map(
+            lambda frames: self._projection.encode_stored(frames).signature, list(stored.frames), grain=32
+        )
         vectors = np.array(signatures, np.float32).reshape(-1, self._block.size)
         return RowVectors(vectors, np.array(rows, np.int64)[having])
 

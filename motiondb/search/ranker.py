@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motiondb._jit import for_each
+from motiondb._jit import thread_map
 from motiondb.collection.base import Collection
 from motiondb.collection.local import LocalCollection
 from motiondb.search.distance import MISSING_BLOCK
@@ -144,7 +144,7 @@ def _short_lists_on_shard(
     def listed(query: Query) -> Ranking:
         return short_list(gallery_of(shard, query.encoder), query, query.selection.mask(shard), length, radius)
 
-    return for_each(listed, queries, QUERIES_PER_THREAD)
+    return thread_map(listed, queries, QUERIES_PER_THREAD)
 
 
 def _matches_on_shard(
@@ -170,7 +170,7 @@ def _matches_on_shard(
             found.append(Match(hit, listed.distances.item(place)))
         return sorted(found, key=_distance_then_id)[:k]
 
-    return for_each(matches, range(len(queries)), QUERIES_PER_THREAD)
+    return thread_map(matches, range(len(queries)), QUERIES_PER_THREAD)
 
 
 def _stream_shares(query: Query, by_block: list[float], distance: float, is_reranked: bool) -> dict[str, float]:

@@ -41,7 +41,7 @@ def query_variants(collection: Collection, motion: Motion, request: Request) -> 
     variants = [Variant(fitted, fitted.encoder.prepare(motion), motion)]
     if request.mirror:
         opposite = collection.encoder(_opposite_parts(collection, request.parts))
-        image = fitted.encoder.mirrored(motion)
+        image = fitted.encoder.mirror_image(motion)
         variants.append(Variant(opposite, opposite.encoder.prepare(image), image, mirrored=True))
     return variants
 

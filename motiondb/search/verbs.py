@@ -9,7 +9,7 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
-from motiondb._jit import for_each
+from motiondb._jit import thread_map
 from motiondb.collection.base import Collection
 from motiondb.collection.filters.where import Filter, prepare_filter
 from motiondb.collection.metadata_columns import resolve_field
@@ -167,4 +167,4 @@ def _each_example(
                 f"The search for queries[{position}]{f', {name},' if name else ''} failed. {error}"
             ) from error
 
-    return for_each(result, range(len(recordings))[start:stop], QUERIES_PER_THREAD)
+    return thread_map(result, range(len(recordings))[start:stop], QUERIES_PER_THREAD)

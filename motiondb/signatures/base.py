@@ -68,7 +68,7 @@ class Model(ABC):
         """A summary of the fit for users, as JSON values."""
         return {}
 
-    def reader(self, encoder: Encoder) -> Encoder:
+    def query_encoder(self, encoder: Encoder) -> Encoder:
         """The encoder that prepares queries and stored motions for this model.
 
         It is ``encoder``, unless the model was fitted by a release that prepared motions differently.
@@ -79,22 +79,22 @@ class Model(ABC):
         """False if the motion has a stream, or many columns, that only a new fit could use."""
         return True
 
-    def restricted(self, parts: Sequence[str]) -> tuple[Encoder, Model]:
+    def restrict_to_parts(self, parts: Sequence[str]) -> tuple[Encoder, Model]:
         """Derive, without new data, an encoder and a model that see only the given body parts, points and channels."""
         raise InputError(
             "This database's encoder cannot limit a query to a part of the body. Use the default encoder, or choose "
             "the points and channels when the database is made."
         )
 
-    def traces(self, prepared: Any) -> dict[str, FrameEmbeddings]:
+    def embed_frames(self, prepared: Any) -> dict[str, FrameEmbeddings]:
         """Embed each frame of a prepared motion, by block. Raises ``MismatchError`` if no block fits."""
         raise InputError("This database's encoder cannot search inside takes. Refit it with the default encoder.")
 
-    def resampled(self, prepared: Sequence[Any]) -> Model:
+    def refresh_excerpts(self, prepared: Sequence[Any]) -> Model:
         """A model that gives the same codes, but whose stored excerpts of motions, if any, come from ``prepared``."""
         return self
 
-    def widened(self, prepared: Sequence[Any]) -> Model | None:
+    def add_blocks(self, prepared: Sequence[Any]) -> Model | None:
         """A model that gives the same codes, with extra blocks for ``prepared``, which this one cannot encode.
 
         The result is None if that takes a new fit.
@@ -120,7 +120,7 @@ class Encoder(ABC):
     name: ClassVar[str]
     shortest_query: ClassVar[float] = 0.0  # Seconds. A shorter motion may still be stored.
 
-    def mirrored(self, motion: Motion) -> Motion:
+    def mirror_image(self, motion: Motion) -> Motion:
         """The motion reflected in the sagittal plane, as if it were done with the other side of the body."""
         return mirror(motion)
 

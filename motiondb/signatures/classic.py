@@ -16,9 +16,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from motiondb import body
-from motiondb.body.orders import is_numbered
+from motiondb.body.joint_orders import is_numbered
 from motiondb.emg.filters import activity
-from motiondb.errors import InputError, MismatchError, MotionDBWarning, listing
+from motiondb.errors import InputError, MismatchError, MotionDBWarning, join_names
 from motiondb.features.svd import weighted_svd_between
 from motiondb.motion import Motion, Stream, finite_number, match_keys, whole_number
 from motiondb.signatures.base import Block, Code, Codes, Encoder, Model
@@ -115,7 +115,7 @@ class Classic(Encoder):
             if columns:
                 selected[kind] = list(columns)
         if not selected:
-            names = listing([name for stream in motion.streams.values() for name in stream.names])
+            names = join_names([name for stream in motion.streams.values() for name in stream.names])
             raise MismatchError(f"points={self.points} and channels={self.channels} choose none of: {names}.")
 
         edges = _window_edges([motion.streams[kind] for kind in selected], self.window)
@@ -130,7 +130,7 @@ class Classic(Encoder):
 
     def fit(self, prepared: Sequence[_Prepared], total: int) -> ClassicModel:
         if unmatched := frozenset.intersection(*(motion.unmatched for motion in prepared)):
-            message = f"No motion has a point or channel for {listing(sorted(unmatched))}. Check the spelling."
+            message = f"No motion has a point or channel for {join_names(sorted(unmatched))}. Check the spelling."
             warnings.warn(message, MotionDBWarning, stacklevel=2)
         keys_by_stream = _common_keys(prepared)
         usable = [motion for motion in prepared if not _describe_missing(motion, keys_by_stream)]
@@ -322,11 +322,13 @@ def _describe_missing(prepared: _Prepared, keys: Mapping[str, tuple[str, ...]]) 
     """A sentence on what the motion lacks of the columns ``keys``, or None if it has enough of them."""
     for kind, wanted in keys.items():
         if kind not in prepared.streams:
-            return f"The motion has no {kind} stream with {listing(wanted)}."
+            return f"The motion has no {kind} stream with {join_names(wanted)}."
         present = set(prepared.streams[kind].keys)
         absent = [key for key in wanted if key not in present]
         if len(wanted) - len(absent) < _MIN_SHARED_COLUMNS * len(wanted):
-            return f"The motion lacks {len(absent)} of the database's {len(wanted)} {kind} columns: {listing(absent)}."
+            return (
+                f"The motion lacks {len(absent)} of the database's {len(wanted)} {kind} columns: {join_names(absent)}."
+            )
     return None
 
 

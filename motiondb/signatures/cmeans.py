@@ -11,7 +11,7 @@ from numbers import Integral, Real
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from motiondb._jit import in_slices
+from motiondb._jit import map_slices
 from motiondb.errors import InputError
 from motiondb.signatures.cmeans_kernels import add_weighted_sums, fill_memberships
 
@@ -207,7 +207,7 @@ def memberships(X: ArrayLike, centres: ArrayLike, m: float) -> np.ndarray:
     def compute(start: int, stop: int) -> None:
         fill_memberships(points[start:stop], centres, float(m), out[start:stop])
 
-    in_slices(compute, len(points), _CHUNK_SIZE)
+    map_slices(compute, len(points), _CHUNK_SIZE)
     return out
 
 
@@ -220,7 +220,7 @@ def _update_centres(points: np.ndarray, centres: np.ndarray, m: float) -> np.nda
         for chunk in range(first, stop):
             add_weighted_sums(points[chunk * _CHUNK_SIZE : (chunk + 1) * _CHUNK_SIZE], centres, m, sums[chunk])
 
-    in_slices(sum_chunks, chunks)
+    map_slices(sum_chunks, chunks)
     weighted_sums, total_weights = np.split(sums.sum(axis=0), [-1], axis=1)
     return np.divide(weighted_sums, total_weights, out=centres.copy(), where=total_weights > 0)
 

@@ -7,15 +7,15 @@ whatever the number of features or clusters.
 import numpy as np
 
 from motiondb._jit import kernel
-from motiondb._jit.compiling import zeros
-from motiondb._jit.matrices import LANES, fill_distances, fill_products
-from motiondb._jit.powers import power
+from motiondb._jit.compile_speedups import zeros
+from motiondb._jit.simd_matrices import LANES, fill_distances, fill_products
+from motiondb._jit.simd_power import power
 
 _TILE_SIZE = 128  # Points.
 
 
 @kernel(_nrt=False, no_cpython_wrapper=True)
-def _weigh(points: np.ndarray, centres: np.ndarray, m: float, to_power_m: bool, work: np.ndarray) -> None:
+def _tile_memberships(points: np.ndarray, centres: np.ndarray, m: float, to_power_m: bool, work: np.ndarray) -> None:
     """Compute the memberships of one tile of points by equation 9, or with ``to_power_m`` their m-th powers.
 
     ``work`` has the shape (clusters + 2 + features, padded points). The result is left in its first ``clusters`` rows.
@@ -70,7 +70,9 @@ def fill_memberships(points: np.ndarray, centres: np.ndarray, m: float, out: np.
     work = zeros((len(centres) + 2 + centres.shape[1], width), points.dtype)
     for start in range(0, len(points), _TILE_SIZE):
         tile = points[start : start + _TILE_SIZE]
-        _weigh(tile, centres, m, np.bool_(False), work)  # A literal would make numba compile the callee twice.
+        _tile_memberships(
+            tile, centres, m, np.bool_(False), work
+        )  # A literal would make numba compile the callee twice.
         for i in range(len(tile)):
             for k in range(len(centres)):
                 out[start + i, k] = work[k, i]
@@ -89,7 +91,7 @@ def add_weighted_sums(points: np.ndarray, centres: np.ndarray, m: float, sums: n
     tile_sums = zeros((clusters, width), points.dtype)
     for start in range(0, len(points), _TILE_SIZE):
         tile = points[start : start + _TILE_SIZE]
-        _weigh(tile, centres, m, np.bool_(True), work)
+        _tile_memberships(tile, centres, m, np.bool_(True), work)
         for i in range(len(tile)):
             augmented[i, features] = 1
             for j in range(features):

@@ -72,7 +72,7 @@ def _write_motion(archive: zipfile.ZipFile, snapshot: Snapshot, row: int, number
     for kind, stream in motion.streams.items():
         streams[kind] = {**stream_fields(stream), "data": _write_array(archive, f"{number}-{kind}", stream.data)}
     line = {"id": entry.id, "label": entry.label, "meta": entry.meta, "streams": streams, "events": motion.events}
-    stored_rig = rig.rig_of(motion.mocap)
+    stored_rig = rig.get_rig(motion.mocap)
     if motion.mocap and stored_rig:
         values = _write_array(archive, f"{number}-rig", stored_rig.values)
         line["rig"] = {"hierarchy": stored_rig.hierarchy, "values": values, "points": rig.checksum(motion.mocap)}
@@ -87,7 +87,7 @@ def _write_array(archive: zipfile.ZipFile, stem: str, array: np.ndarray) -> str:
     return name
 
 
-class Reader:
+class ArchiveReader:
     """An open archive. Each of ``items`` describes a motion, with the keys id, label, meta and streams."""
 
     def __init__(self, path: Path) -> None:

@@ -60,7 +60,7 @@ def pack_motion(motion: Motion) -> bytes:
     record: dict[str, Any] = {kind: stream_fields(stream) for kind, stream in motion.streams.items()}
     if motion.events:
         record["events"] = motion.events
-    packed_rig = rig.packed(motion.mocap)
+    packed_rig = rig.get_packed_rig(motion.mocap)
     if packed_rig:
         record["rig"] = packed_rig
     return pack(record)
@@ -95,10 +95,6 @@ def unpack_motion(raw: bytes | None, *, samples_only: bool = False) -> Motion:
     if packed_rig:
         rig.attach_packed(streams["mocap"], packed_rig)
     return Motion(**streams, events=events)
-
-
-def unpack_samples(raw: bytes | None) -> Motion:  # TRANSITIONAL
-    return unpack_motion(raw, samples_only=True)
 
 
 def _hashable_dict(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:

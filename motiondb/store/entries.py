@@ -62,7 +62,7 @@ def checked_label(label: Any) -> Label:
     if _is_missing(label):
         return None
     if isinstance(label, int | np.integer) and not isinstance(label, bool):
-        return plain(label, "label")
+        return to_json_value(label, "label")
     if not isinstance(label, str):
         raise InputError(f"label must be text, a whole number or None, not {label!r}.")
     return checked_name(label, "label")
@@ -78,14 +78,14 @@ def checked_meta(meta: Any) -> dict[str, Any]:
         meta = {name: value for name, value in meta._asdict().items() if not _is_missing(value)}
     if not isinstance(meta, Mapping):
         raise InputError(f"meta must be a dict or one row of a table, not {type(meta).__name__}.")
-    meta = plain(meta, "meta")
+    meta = to_json_value(meta, "meta")
     size = len(codec.pack(meta))
     if size > MAX_META_BYTES:
         raise InputError(f"meta takes {size:,} bytes, and the limit is 1 MiB. Store long series as `signals`.")
     return meta
 
 
-def plain(value: Any, place: str, depth: int = 0) -> Any:
+def to_json_value(value: Any, place: str, depth: int = 0) -> Any:
     """Convert ``value`` to JSON's types, or raise an ``InputError`` that names it as ``place``.
 
     NumPy's numbers become Python's, tuples and arrays become lists, and dates become ISO 8601 text.
@@ -114,11 +114,13 @@ def plain(value: Any, place: str, depth: int = 0) -> Any:
     if depth >= MAX_META_DEPTH:
         raise InputError(f"{place} is nested more than {MAX_META_DEPTH} deep. Flatten it.")
     if not isinstance(value, Mapping):
-        return [plain(item, f"{place}[{position}]", depth + 1) for position, item in enumerate(value)]
+        return [to_json_value(item, f"{place}[{position}]", depth + 1) for position, item in enumerate(value)]
     for key in value:
         if not isinstance(key, str):
             raise InputError(f"{place} has the key {key!r}, but keys must be text.")
-    return {_checked_unicode(key, place): plain(item, f"{place}[{key!r}]", depth + 1) for key, item in value.items()}
+    return {
+        _checked_unicode(key, place): to_json_value(item, f"{place}[{key!r}]", depth + 1) for key, item in value.items()
+    }
 
 
 def _is_missing(value: Any) -> bool:

@@ -17,7 +17,7 @@ def new_token() -> str:
     return secrets.token_hex(8)
 
 
-def fit_after(fit: str | None) -> str:
+def next_fit_id(fit: str | None) -> str:
     """A new identifier for a fit of the encoder, which sorts after the identifier of the last one."""
     number = int(fit[:8], 16) + 1 if fit else 1
     return f"{number:08x}{new_token()}"

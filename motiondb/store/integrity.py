@@ -41,7 +41,7 @@ def _row_faults(snapshot: Snapshot, row: int, entry: Entry, posting_keys: set[by
     snapshot.motion(row)
     if not snapshot.codes(row):
         yield "has no signature"
-    if header.staged and row < header.staged["row"] and not snapshot.staged().codes(row):
+    if header.staged and row < header.staged["row"] and not snapshot.with_staged_fit().codes(row):
         yield "has no signature from the fit that is to come"
 
 

@@ -15,8 +15,8 @@ from motiondb.store.entries import Entry
 
 # Internal fields. No filter can name them, because the fields of the metadata all start with "meta.".
 LAYOUT = "layout"  # The hash of the point and channel names.
-TRAIL = "trail"  # The hash of a source file's path, by which ingest finds the file again.
-MARK = "mark"  # The fingerprint of a source file's content, likewise.
+PATH_HASH = "trail"  # The hash of a source file's path, by which ingest finds the file again.
+FINGERPRINT = "mark"  # The fingerprint of a source file's content, likewise.
 
 _MAX_TEXT_KEY_BYTES = 256
 _MAX_INTEGER_LENGTH = 18  # Characters; any such integer fits 64 bits.
@@ -32,7 +32,7 @@ def entry_postings(entry: Entry) -> Iterator[tuple[bytes, Any]]:
 
 
 def _indexed_values(entry: Entry) -> Iterator[tuple[str, Any]]:
-    fields = [("id", entry.id), ("label", entry.label), (LAYOUT, entry._layout), *flattened("meta", entry.meta)]
+    fields = [("id", entry.id), ("label", entry.label), (LAYOUT, entry._layout), *flatten_fields("meta", entry.meta)]
     for name, value in fields:
         if value is not None:
             yield name, value
@@ -43,13 +43,13 @@ def _indexed_values(entry: Entry) -> Iterator[tuple[str, Any]]:
     source = entry._source
     if source and "file" in source:
         path_hash, _, fingerprint = source["file"]
-        yield TRAIL, path_hash
+        yield PATH_HASH, path_hash
         if source.get("emg"):
-            yield TRAIL, source["emg"][0]
+            yield PATH_HASH, source["emg"][0]
         for former_path_hash in source.get("was", ()):
-            yield TRAIL, former_path_hash
+            yield PATH_HASH, former_path_hash
         if fingerprint:
-            yield MARK, fingerprint
+            yield FINGERPRINT, fingerprint
 
 
 def as_number(text: str) -> int | float | None:
@@ -80,10 +80,10 @@ def value_key(value: Any) -> bytes:
     return b"o"
 
 
-def flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+def flatten_fields(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     """The leaves of nested dicts, each under its dotted name."""
     if isinstance(value, dict):
         for key, item in value.items():
-            yield from flattened(f"{name}.{key}", item)
+            yield from flatten_fields(f"{name}.{key}", item)
     else:
         yield name, value

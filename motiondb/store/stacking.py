@@ -14,7 +14,7 @@ from zlib import crc32
 import numpy as np
 
 from motiondb._jit import kernel
-from motiondb._jit.compiling import zeros
+from motiondb._jit.compile_speedups import zeros
 from motiondb.errors import DamageError
 from motiondb.signatures.base import Code
 from motiondb.store import codec

@@ -74,7 +74,7 @@ class Store:
     """A handle on the database at ``path``. If there is none, ``new`` gives the header with which to create it."""
 
     def __init__(self, path: str | os.PathLike[str], *, readonly: bool, new: Callable[[], Header] | None) -> None:
-        self.folder = resolved(path)
+        self.folder = resolve_path(path)
         self.readonly = readonly
         with translate_errors(self.folder):
             if new and not files.latest_generation(self.folder):
@@ -85,22 +85,18 @@ class Store:
         """A context manager that gives a snapshot of the latest commit."""
         return ReadTransaction(self._require_open())
 
-    def ask(self, question: Callable[[Snapshot], T]) -> T:  # TRANSITIONAL
-        with self.read() as snapshot:
-            return question(snapshot)
-
     def write(self, work: Callable[[Draft], T], size: int = 0) -> T:
         """Commit all of ``work``, durably, or none. It writes about ``size`` bytes, and may be run more than once."""
 
         def run_on_draft(transaction: lmdb.Transaction) -> T:
             draft = Draft(transaction)
             result = work(draft)
-            draft.seal()
+            draft.finalise()
             return result
 
         return self._require_open(write=True).write(run_on_draft, size)
 
-    def sweep(self) -> None:
+    def delete_unused_files(self) -> None:
         """Delete the files that the latest commit does not use."""
         with self._require_open(write=True).write_transaction() as (file, transaction):
             files.delete_unused_files(self.folder, file.generation, Snapshot(transaction).header.epoch)
@@ -111,22 +107,22 @@ class Store:
             # The draft is never committed: it only shapes the copy. Saved indexes hold removed signatures too.
             draft = Draft(transaction)
             draft.start_epoch()
-            draft.seal()
+            draft.finalise()
             files.write_next_generation(self.folder, file.generation, _verified_records(draft), file.used_bytes())
-        self.sweep()
+        self.delete_unused_files()
         with translate_errors(self.folder):
             self._erase_old_generations(file.generation)
 
     def backup(self, path: str | os.PathLike[str]) -> None:
         """Copy the latest commit into a new database."""
-        target = resolved(path)
+        target = resolve_path(path)
         reading = self.read()
         with reading as snapshot, translate_errors(target, write_only=True):
             records = _verified_records(snapshot)
             if files.latest_generation(target) or not files.create_database(target, records, reading.file.used_bytes()):
                 raise InputError(f"There is already a database at {target}. Back up to a new folder.")
 
-    def faults(self, progress: Callable[[int, int], None] | None) -> list[str]:
+    def find_faults(self, progress: Callable[[int, int], None] | None) -> list[str]:
         """What is wrong with the file's pages or, if they are sound enough to read, with the records."""
         reading = self.read()
         with reading as snapshot:
@@ -145,7 +141,7 @@ class Store:
                     total += entry.stat().st_size
         return total
 
-    def unmap(self) -> bool:
+    def drop_resident_pages(self) -> bool:
         """Drop the pages that have been read, which count as this process's memory. False if that is not possible."""
         return self._require_open().drop_resident_pages()
 
@@ -190,7 +186,7 @@ class Store:
             files.overwrite_with_zeros(Path(old.path), old.meta_page_bytes())
 
 
-def resolved(path: str | os.PathLike[str]) -> Path:
+def resolve_path(path: str | os.PathLike[str]) -> Path:
     """``path`` made absolute, with ``~`` and symbolic links resolved."""
     if not isinstance(path, str | os.PathLike) or not os.fspath(path) or "\0" in str(path):
         raise InputError(f"The path must be text or a Path that names a file or folder, not {path!r}.")

@@ -23,9 +23,8 @@ from motiondb.signatures.base import Code, Codes, Model
 from motiondb.store import codec, postings
 from motiondb.store.entries import MAX_NAME_BYTES, Entry, Label
 from motiondb.store.header import Header as Header
-from motiondb.store.header import fit_after as fit_after
 from motiondb.store.header import new_token as new_token
-from motiondb.store.header import pack_header, unpack_header
+from motiondb.store.header import next_fit_id, pack_header, unpack_header
 from motiondb.store.stacking import stacked
 
 FORMAT = 2
@@ -79,7 +78,7 @@ class Snapshot:
         with self._lock:
             self._transaction.abort()
 
-    def staged(self) -> Self:
+    def with_staged_fit(self) -> Self:
         """This commit as it would be with the staged fit in use."""
         staged_fit = self.header.staged
         assert staged_fit
@@ -127,10 +126,6 @@ class Snapshot:
         with self._lock:  # A search calls this for each hit, so it goes without the helpers.
             raw = self._transaction.get(ENTRY + row.to_bytes(8))
         return Entry(*codec.unpack(raw))
-
-    def caption(self, row: int) -> list[Any]:  # TRANSITIONAL
-        entry = self.entry(row)
-        return [entry.id, entry.label, entry.meta]
 
     def packed_motion(self, row: int) -> bytes | None:
         return self._get(_key(MOTION, row))
@@ -196,7 +191,7 @@ class Snapshot:
         """The rows removed after a commit. None if that commit is not an ancestor of this one in the same epoch."""
         return self._rows_logged_since(commit, token, _LOG_REMOVED_ROWS)
 
-    def redescribed_since(self, commit: int, token: str) -> list[int] | None:
+    def updated_since(self, commit: int, token: str) -> list[int] | None:
         """The rows whose entries were updated after a commit.
 
         None as for ``removed_since``, and also if one of the later commits is of format 1, which did not log them.
@@ -259,7 +254,7 @@ class Draft(Snapshot):
         self._put_entry(row, entry)
         return row
 
-    def redescribe(self, row: int, entry: Entry) -> None:
+    def update_entry(self, row: int, entry: Entry) -> None:
         """Replace a row's entry, and leave its samples and codes as they are."""
         self._delete_lookups(row)
         self._put_entry(row, entry)
@@ -294,7 +289,7 @@ class Draft(Snapshot):
         """
         self.drop_staged()
         self.put_model_state(model)
-        self.header.fit = (fit or fit_after(self.header.fit)) if model else None
+        self.header.fit = (fit or next_fit_id(self.header.fit)) if model else None
         self.header.blocks = model.sizes() if model else {}
         if not same_codes:
             self.header.removed_since_fit = 0
@@ -306,7 +301,7 @@ class Draft(Snapshot):
 
     def switch_to_staged(self) -> None:
         """Put the staged fit to use. The commit log stays, since the staged indexes were saved some commits ago."""
-        vars(self.header).update(vars(self.staged().header))  # In place, because callers hold the header.
+        vars(self.header).update(vars(self.with_staged_fit().header))  # In place, because callers hold the header.
         self.drop_staged()
 
     def drop_staged(self) -> None:
@@ -314,7 +309,7 @@ class Draft(Snapshot):
         self.header.staged = None
         self._transaction.delete(self._inactive_tables().model)
 
-    def clear_spare(self, most: int | None = None) -> None:
+    def delete_unused_codes(self, most: int | None = None) -> None:
         """Delete the records that no fit uses any more, up to ``most`` from each table."""
         if not self.header.staged:
             inactive = self._inactive_tables()
@@ -334,7 +329,7 @@ class Draft(Snapshot):
         self.header.changed_since_index = 0
         self._clear_table(LOG)
 
-    def seal(self) -> None:
+    def finalise(self) -> None:
         """Write the header and this commit's log record. It is the last step before the commit."""
         self._put(_key(LOG, self.header.commit), [self.header.token, self._removed_rows, self._updated_rows])
         self._transaction.put(HEADER, pack_header(self.header))

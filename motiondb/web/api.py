@@ -82,11 +82,11 @@ def get_motion(db: Db, id: str) -> Any:
 @router.get("/map", response_model=schemas.Map)
 def map_motions(db: Db, where: Tests = None, contains: Contains = "") -> Any:
     """Places from -1 to 1 on a flat map, on which like motions lie together."""
-    from motiondb.learn.maps import flatten
+    from motiondb.learn.maps import embed_2d
 
     with notes.collected(), db._backend.read() as collection:
         page, signatures = pages.overview(collection, options.where(where), contains, _MOST_PLACES)
-    pairs = zip(page.entries, flatten(signatures).tolist(), strict=True)
+    pairs = zip(page.entries, embed_2d(signatures).tolist(), strict=True)
     return {"places": [{"id": e.id, "label": e.label, "x": x, "y": y} for e, (x, y) in pairs], "total": page.total}
 
 

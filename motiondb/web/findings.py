@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from fastapi import Query
 from pydantic import Field
 
-from motiondb import phases
+from motiondb import cycle_detection
 from motiondb.errors import InputError
 from motiondb.present import options
 from motiondb.web import notes, schemas
@@ -150,7 +150,7 @@ def cycles(db: Db, body: Annotated[Posted[Example], posted(Example)]) -> Any:
     """The example's strides or repetitions, and its events."""
     with notes.collected() as warned:
         motion = body.example(db).motion
-        found = phases.cycles(motion, landmarks=db._backend.landmarks())
+        found = cycle_detection.cycles(motion, landmarks=db._backend.landmarks())
     return {"cycles": found, "events": [event._asdict() for event in motion.events], "notes": warned}
 
 

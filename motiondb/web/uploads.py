@@ -12,7 +12,7 @@ from typing import Any
 from starlette.datastructures import UploadFile
 
 from motiondb import formats
-from motiondb.channels import says_emg
+from motiondb.channels import mentions_emg
 from motiondb.errors import FormatError, InputError
 from motiondb.formats.detection import FORMAT_OF_SUFFIX
 from motiondb.formats.source import stem_and_suffix
@@ -52,7 +52,7 @@ def _save(upload: UploadFile, stem: Path) -> Path:
     """The copy's name keeps the two things that readers take from a name: a known suffix, and the word EMG."""
     name = (upload.filename or "")[-_LONGEST_NAME:]
     suffix = stem_and_suffix(name)[1]
-    path = Path(f"{stem}{'_emg' if says_emg(name) else ''}{suffix if suffix in FORMAT_OF_SUFFIX else '.txt'}")
+    path = Path(f"{stem}{'_emg' if mentions_emg(name) else ''}{suffix if suffix in FORMAT_OF_SUFFIX else '.txt'}")
     with path.open("xb") as copy:
         shutil.copyfileobj(upload.file, copy)
     return path

@@ -65,13 +65,14 @@ def test_what_is_too_short_or_still_is_only_a_copy_when_identical(path):
 
 def test_the_kernels_agree_with_plain_arithmetic():
     random = np.random.default_rng(0)
-    first, second, taps = (random.normal(size=shape).astype(np.float32) for shape in ((30, 4), (12, 4), 5))
-    np.testing.assert_allclose(fingerprints._filtered(first, taps)[:, 2], np.correlate(first[:, 2], taps), atol=1e-5)
+    first, second = (random.normal(size=shape).astype(np.float32) for shape in ((30, 4), (12, 4)))
     cosines = {}
     for lag in range(-3, 22):
         a, b = first[max(lag, 0) : lag + 12].ravel(), second[max(-lag, 0) : 30 - lag].ravel()
         cosines[lag] = a @ b / np.linalg.norm(a) / np.linalg.norm(b)
-    assert fingerprints._cosines(first, second, 9) == pytest.approx(list(cosines.values()), abs=1e-5)
+    assert fingerprints._normalised_cross_correlation(first, second, 9) == pytest.approx(
+        list(cosines.values()), abs=1e-5
+    )
 
 
 def test_real_twins(real_data, path):

@@ -3,7 +3,7 @@ import pytest
 
 from motiondb import Motion, MotionDBError, Stream, simulate
 from motiondb.body import LANDMARKS, locate, mirror, orient, select
-from motiondb.body.landmarks import table
+from motiondb.body.landmarks import load_table
 from tests.body.rigs import RIGS, plug_in_gait, rig, stream_of
 
 
@@ -37,9 +37,9 @@ def test_unknown_points_go_with_their_ancestors():
 
 
 def test_every_place_with_a_name_belongs_to_a_landmark():
-    near = {place for places in table("skeletons")["near"].values() for place in places}
+    near = {place for places in load_table("skeletons")["near"].values() for place in places}
     landmarks = {landmark.rpartition("_")[2] for landmark in LANDMARKS}
-    for system in table("skeletons")["systems"].values():
+    for system in load_table("skeletons")["systems"].values():
         places = system["central"] | system["paired"]
         assert {place for place, sources in places.items() if str in map(type, sources)} <= near | landmarks
 

@@ -3,7 +3,7 @@ import pytest
 
 from motiondb import Motion, Stream
 from motiondb.body import describe, locate, mirror
-from motiondb.body.landmarks import table
+from motiondb.body.landmarks import load_table
 from tests.body.rigs import joints, plug_in_gait, stream_of
 from tests.body.test_recognition import errors, landmarks
 
@@ -75,9 +75,9 @@ def in_order(order, count):
     return np.stack([place(name) for name in names + ["-"] * (count - len(names))], axis=1)
 
 
-@pytest.mark.parametrize("name", table("skeletons")["orders"])
+@pytest.mark.parametrize("name", load_table("skeletons")["orders"])
 def test_numbered_joints_in_a_standard_order(name):
-    order = table("skeletons")["orders"][name]
+    order = load_table("skeletons")["orders"][name]
     limbs = [4, 5, 6, 8, 9, 10, 12, 13, 14, 16, 17, 18]
     for count in order["counts"]:
         data = in_order(order, count)
@@ -89,8 +89,8 @@ def test_numbered_joints_in_a_standard_order(name):
 
 
 def test_numbered_joints_have_a_mirror_image():
-    stream = Stream(in_order(table("skeletons")["orders"]["COCO"], 17), rate=100)
-    named = Stream(stream.data, rate=100, names=table("skeletons")["orders"]["COCO"]["joints"].split())
+    stream = Stream(in_order(load_table("skeletons")["orders"]["COCO"], 17), rate=100)
+    named = Stream(stream.data, rate=100, names=load_table("skeletons")["orders"]["COCO"]["joints"].split())
     mirrored = mirror(Motion(stream)).mocap
     assert mirrored.names == stream.names
     np.testing.assert_allclose(mirrored.data, mirror(Motion(named)).mocap.data)

@@ -7,7 +7,7 @@ from scipy import signal
 
 from motiondb import MotionDBError, Stream, emg
 from motiondb.emg.filters import activity, band_sections, is_envelope
-from motiondb.emg.sections import CausalFilter, band_stop, butterworth, zero_phase
+from motiondb.emg.iir import CausalFilter, band_stop, butterworth, zero_phase
 
 
 @pytest.fixture

@@ -85,7 +85,7 @@ def test_arrays(save, name, make):
     for points in (XYZ.T, XYZ.reshape(12, 9)):
         np.testing.assert_array_equal(read(save(name, make(x=points, fps=50)), kind="mocap").mocap.data, XYZ)
     np.testing.assert_array_equal(read(save(name, make(emg=EMG + 1e9, fs=100))).emg.data, EMG + 1e9)
-    with pytest.raises(MotionDBError, match="one rate cannot serve"):
+    with pytest.raises(MotionDBError, match="cannot share one rate"):
         read(save(name, make(mocap=XYZ, emg=EMG, rate=100)))
 
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import motiondb
-from motiondb.formats.tables.decimals import parse_rows
+from motiondb.formats.tables.decimal_parser import parse_rows
 
 NUMBERS = st.from_regex(r"[-+]?([0-9]{1,7}\.?[0-9]{0,8}|\.[0-9]{1,14})([eE][-+]?0?[0-8])?", fullmatch=True)
 SEPARATORS = st.sampled_from([",", "\t", None])

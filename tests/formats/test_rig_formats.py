@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation, Slerp
 
 from motiondb import MotionDBError, MotionDBWarning, read, write
 from motiondb.formats.readers import fbx as fbx_reader
-from motiondb.formats.rigs.rig import rig_of
+from motiondb.formats.rigs.rig import get_rig
 from tests.formats import files
 from tests.formats.rig_files import NAMES, PARENTS, RATE, TAKE, THEIA, Gltf, Take, bvh, fbx, mvnx, write_theia, z_up
 
@@ -32,7 +32,7 @@ def test_every_format_gives_the_same_joints_and_the_same_rotations(save, tmp_pat
     (written,) = write(motion, tmp_path / "out.bvh")
     again = read(written).mocap
     np.testing.assert_allclose(again.data, TAKE.xyz, atol=1e-4)
-    angles = rig_of(again).values[:, 3:].reshape(len(TAKE.times), -1, 3)
+    angles = get_rig(again).values[:, 3:].reshape(len(TAKE.times), -1, 3)
     for own, expected in zip(angles.swapaxes(0, 1), TAKE.local, strict=True):
         assert (Rotation.from_euler("ZYX", own, degrees=True) * expected.inv()).magnitude().max() < 1e-4
     assert np.abs(np.diff(angles[:, 1:], axis=0)).max() < 10
@@ -78,7 +78,7 @@ def test_the_longest_animation_is_read_unless_another_is_asked_for(save, name):
 def test_each_skeleton_is_a_person_with_rotations(save):
     second = read(save("two.glb", Gltf(people=2).glb()), person=1).mocap
     np.testing.assert_allclose(second.data, TAKE.xyz + np.array([3, 0, 0]), atol=1e-5)
-    assert rig_of(second) and rig_of(read(save("two.mvnx", mvnx(subjects=2)), person="Suit 1").mocap)
+    assert get_rig(second) and get_rig(read(save("two.mvnx", mvnx(subjects=2)), person="Suit 1").mocap)
 
 
 def test_gltf_keys_are_interpolated_as_scipy_does(save):

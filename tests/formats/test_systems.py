@@ -12,7 +12,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from motiondb import MotionDBError, MotionDBWarning, body, read
-from motiondb.formats.detection import side_files
+from motiondb.formats.detection import sidecar_files
 from motiondb.formats.reading import read_people
 from tests.formats import table_files as made
 from tests.formats.files import ANGLES, EMG, MUSCLES, POINTS, TEXTS, XYZ, npz, table
@@ -92,7 +92,7 @@ def test_bids(tmp_path):
     assert np.isnan(motion.mocap.data[0, 0]).all()
     assert (motion.mocap.names, motion.mocap.rate, motion.mocap.unit) == (POINTS, 99.5, "mm")
     assert motion.events == ((0.05, "left strike", "left"),)
-    channels, fields, _ = side_files(path)
+    channels, fields, _ = sidecar_files(path)
     fields.rename(tmp_path / "task-walk_motion.json")
     (tmp_path / "task-run_motion.json").write_text('{"SamplingFrequencyEffective": 7}')
     assert read(path).mocap.rate == 99.5

@@ -59,7 +59,7 @@ def test_the_rotations_take_less_room_than_the_points(source):
 def test_packing_keeps_six_decimals_of_any_values(source):
     values = np.random.default_rng(0).normal(size=(100, 12)) * 10.0 ** np.arange(-4, 8) * (np.arange(12) != 3)
     rig.attach(source.mocap, rig.Rig("HIERARCHY é", values))
-    kept = rig.rig_of(codec.unpack_motion(codec.pack_motion(source)).mocap)
+    kept = rig.get_rig(codec.unpack_motion(codec.pack_motion(source)).mocap)
     assert kept.hierarchy == "HIERARCHY é"
     np.testing.assert_allclose(kept.values, values, rtol=0, atol=5.1e-7)
 
@@ -111,7 +111,7 @@ def test_a_solved_body_stands_with_y_up_and_bends_at_hinges(tmp_path, axes):
     limbs = [name for name in NAMES if name.startswith(("Left", "Right"))]
     found, expected = points.data[:, [*map(points.names.index, limbs)]], TAKE.xyz[:, [*map(NAMES.index, limbs)]]
     assert np.linalg.norm(found - expected, axis=2).max() < 0.025
-    angles = rig.rig_of(points).values[:, 3:].reshape(100, -1, 3)
+    angles = rig.get_rig(points).values[:, 3:].reshape(100, -1, 3)
     for joint, axis in (("LeftLeg", 2), ("RightLeg", 2), ("LeftForeArm", 1), ("RightForeArm", 1)):
         expected = np.zeros((100, 3))
         expected[:, axis] = TAKE.angles[:, NAMES.index(joint), 2 - axis]

@@ -6,7 +6,7 @@ import pytest
 from motiondb._jit import kernel
 from motiondb.index import NAMES, build, file_format, load
 from motiondb.index.heaps import empty_heaps
-from motiondb.index.vector_code import integer_dot
+from motiondb.index.simd import integer_dot
 from tests.index.data import clustered, recall, true_rows
 
 

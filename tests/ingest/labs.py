@@ -39,7 +39,7 @@ def ingest_in_format_1(db, paths, labels=None):
             "tags": digest([trial.label, sorted(trial.meta.items())]),
             "fields": sorted(trial.meta),
         }
-        db._submit([Update(trial.id, source=source)])
+        db._backend.submit([Update(trial.id, source=source)])
 
 
 def two_people(path):

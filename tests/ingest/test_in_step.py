@@ -309,7 +309,7 @@ def test_a_rename_loses_no_other_writers_update(plain, root, monkeypatch):
 
 
 def test_a_rename_that_stopped_between_two_shards_is_finished(plain, root, monkeypatch):
-    def puts_only(changes, submit=plain._submit):
+    def puts_only(changes, submit=plain._backend.submit):
         submit(changes[1::2])
         raise KeyboardInterrupt
 

@@ -10,7 +10,7 @@ import pytest
 
 import motiondb
 from motiondb import MotionDBWarning
-from motiondb._jit import processes
+from motiondb._jit import process_pool as processes
 from tests.database.samples import same_motion, wave
 
 ITEMS = list(range(60))
@@ -19,11 +19,11 @@ ITEMS = list(range(60))
 @pytest.fixture(autouse=True)
 def eager(monkeypatch):
     monkeypatch.setenv("MOTIONDB_THREADS", "2")
-    monkeypatch.setattr(processes, "_WORTH_SECONDS", 0)
+    monkeypatch.setattr(processes, "_MIN_REMAINING_SECONDS", 0)
 
 
 def spread(work, portable=True):
-    return list(processes.spread(work, ITEMS, lambda item: 1, portable=portable))
+    return list(processes.parallel_map(work, ITEMS, lambda item: 1, portable=portable))
 
 
 def with_process(item):
@@ -92,8 +92,8 @@ def test_warnings_and_errors_reach_the_caller():
 
 def test_helpers_end_when_their_parent_is_killed(request):
     script = (
-        "import os, time; from tests.ingest.test_processes import *; processes._WORTH_SECONDS = 0\n"
-        "for _, process in processes.spread(with_process, ITEMS, int, portable=True):\n"
+        "import os, time; from tests.ingest.test_processes import *; processes._MIN_REMAINING_SECONDS = 0\n"
+        "for _, process in processes.parallel_map(with_process, ITEMS, int, portable=True):\n"
         "    if process != os.getpid(): print(process, flush=True); time.sleep(60)"
     )
     with subprocess.Popen(

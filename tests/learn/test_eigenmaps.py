@@ -7,7 +7,7 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.utils.estimator_checks import check_estimator
 
 from motiondb import MotionDBError, learn
-from motiondb.learn.maps import flatten
+from motiondb.learn.maps import embed_2d
 
 
 @pytest.mark.parametrize("size", [200, 700])
@@ -42,15 +42,15 @@ def test_bad_options(options):
 
 @pytest.mark.parametrize("size", [0, 1, 2, 3, 4, 7])
 def test_tiny_maps(size):
-    places = flatten(np.random.default_rng(0).random((size, 8), dtype=np.float32))
+    places = embed_2d(np.random.default_rng(0).random((size, 8), dtype=np.float32))
     assert places.shape == (size, 2)
     assert len(np.unique(places.round(6), axis=0)) == size
     assert np.all(np.abs(places) <= 1)
 
 
 def test_equal_vectors_share_a_place():
-    assert not flatten(np.ones((30, 8))).any()
-    places = flatten(np.eye(3)[[0, 1, 2, 0]])
+    assert not embed_2d(np.ones((30, 8))).any()
+    places = embed_2d(np.eye(3)[[0, 1, 2, 0]])
     assert places[0].tolist() == places[3].tolist()
 
 
@@ -58,6 +58,6 @@ def test_equal_vectors_share_a_place():
 def test_clusters_that_share_no_neighbour_stay_apart(size, monkeypatch):
     monkeypatch.setattr("motiondb.learn.maps._MAX_SAMPLE_SIZE", 300)
     vectors, clusters = make_blobs(size, n_features=40, centers=3, random_state=0)
-    places = flatten(vectors.astype(np.float32))
+    places = embed_2d(vectors.astype(np.float32))
     assert KNeighborsClassifier(1).fit(places[::2], clusters[::2]).score(places[1::2], clusters[1::2]) > 0.95
     assert len(np.unique(places.round(4), axis=0)) > size / 4

@@ -167,7 +167,7 @@ def test_a_label_that_only_the_held_out_block_has_counts_as_wrong(trials):
 
 def test_scores_worked_by_hand():
     probabilities = np.array([[1, 0], [1, 0], [0.4, 0.6], [0, 1]])
-    scores = Scores.of(["a", "b"], [(np.array([0, 0, 0, 1]), np.array([0, 0, 0, 1]), probabilities)])
+    scores = Scores.from_folds(["a", "b"], [(np.array([0, 0, 0, 1]), np.array([0, 0, 0, 1]), probabilities)])
     assert (scores.accuracy, scores.trial_accuracy, scores.entropy_right) == (0.75, 1, 0)
     assert (scores.sensitivity, scores.specificity) == pytest.approx((5 / 6, 5 / 6))
     assert scores.entropy_wrong == pytest.approx(stats.entropy([0.4, 0.6]))

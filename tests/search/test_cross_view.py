@@ -117,14 +117,19 @@ def test_the_best_side_is_that_of_a_plain_search():
     def described(solid, direction):
         xy = np.stack([np.tensordot(direction, solid[:, :2], (0, 1)), solid[:, 2]], axis=1)
         pose, *others = np.split(xy, edges[1:-1], axis=2)
-        views = [pose, *(view / np.hypot(np.sqrt((view**2).sum() / 8), projection_2d._LEAST_SHOWN) for view in others)]
+        views = [
+            pose,
+            *(view / np.hypot(np.sqrt((view**2).sum() / 8), projection_2d._MIN_VISIBLE_MOVEMENT) for view in others),
+        ]
         return np.concatenate([weight * view for weight, view in zip(weights, views, strict=True)], 2).reshape(8, 20)
 
     for solid_, chosen, found in zip(
-        solids, *projection_2d._best_sides(solids, pictures, directions, edges, weights), strict=True
+        solids, *projection_2d._best_azimuths(solids, pictures, directions, edges, weights), strict=True
     ):
         sides = np.array([described(solid_, direction) for direction in directions])
-        np.testing.assert_allclose(projection_2d._from_sides(solid_, directions, edges, weights), sides, atol=1e-3)
+        np.testing.assert_allclose(
+            projection_2d._project_from_azimuths(solid_, directions, edges, weights), sides, atol=1e-3
+        )
         costs = np.square(sides - pictures[:, None]).sum(axis=(2, 3))
         picture, side = np.unravel_index(costs.argmin(), costs.shape)
         assert chosen == picture and np.abs(found - sides[side]).max() < 0.501

@@ -7,7 +7,7 @@ import pytest
 import motiondb
 from motiondb import Motion, Stream, simulate
 from motiondb.errors import MotionDBWarning
-from motiondb.signatures.fuzzy import dead
+from motiondb.signatures.fuzzy import dead_channels
 
 WALK = simulate.trial("walk")
 FLAT = {
@@ -81,7 +81,9 @@ def test_signals_may_rest_where_the_sensors_are_coarse():
     moving = np.sin(np.arange(200) / 20)
 
     def notes(*channels):
-        return " ".join(dead.notes(Motion(signals=Stream(np.stack(np.broadcast_arrays(*channels), axis=1), 100))))
+        return " ".join(
+            dead_channels.notes(Motion(signals=Stream(np.stack(np.broadcast_arrays(*channels), axis=1), 100)))
+        )
 
     assert notes(moving, -moving, 90).endswith(": 3.")
     assert notes(90 + moving.round(1), moving, 0).endswith(": 3.")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from motiondb.search import distance
-from motiondb.signatures.fuzzy.codebook import FRAME_STEP
+from motiondb.signatures.fuzzy.codebook import QUANTISATION_STEP
 from tests.signatures.fuzzy.samples import distances_between, standard
 
 
@@ -13,7 +13,7 @@ def slow_alignment(first, second, band):
         if abs(i - j) <= band:
             steps = {(i - 1, j - 1): 2 * cost, (i - 1, j): cost, (i, j - 1): cost}
             totals[i, j] = min(totals.get(source, np.inf) + step for source, step in steps.items())
-    return totals[len(first) - 1, len(second) - 1] / (2 * len(first)) * FRAME_STEP
+    return totals[len(first) - 1, len(second) - 1] / (2 * len(first)) * QUANTISATION_STEP
 
 
 def alignment_costs(query, candidates):

@@ -68,7 +68,7 @@ def align_by_warping(variables: Variables, motions: Sequence[NormalisedMotion]) 
 
     is_mirrored = np.zeros(len(motions), bool)
     reflection = sagittal_reflection(variables)
-    if reflection and not any(motion.slant for motion in motions):
+    if reflection and not any(motion.obliquity for motion in motions):
         mean_curves = _mean_by_motion(curves[:, ::_LATERALITY_DECIMATION], counts)
         is_mirrored = uses_other_side(variables, mean_curves, reflection)
         to_mirror = np.repeat(is_mirrored, counts)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from motiondb.analysis.comparison import wording
+from motiondb.analysis.comparison import sentences
 from motiondb.analysis.comparison.normative_band import MIN_REPORTED_Z, NormativeBand, robust_ranges
 from motiondb.analysis.comparison.results import WHOLE_CYCLE, Difference
 from motiondb.analysis.comparison.time_normalisation import CYCLE_SAMPLES
@@ -49,12 +49,12 @@ class _Candidate:
         variable = self.variable
         direction = "more" if self.change > 0 else "less"
         if self.aspect == "value":
-            sentence = wording.value_sentence(variable, self.change, self.unit, self.phase, cycle, both_sides)
+            sentence = sentences.value_sentence(variable, self.change, self.unit, self.phase, cycle, both_sides)
         elif self.aspect == "range":
-            sentence = wording.range_sentence(variable, self.query_range, self.reference_range, self.unit, both_sides)
+            sentence = sentences.range_sentence(variable, self.query_range, self.reference_range, self.unit, both_sides)
         else:
             direction = "later" if self.change > 0 else "earlier"
-            sentence = wording.timing_sentence(variable, self.change, cycle)
+            sentence = sentences.timing_sentence(variable, self.change, cycle)
         return Difference(
             part=variable.part,
             measure=variable.name,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motiondb.analysis.comparison import wording
+from motiondb.analysis.comparison import sentences
 from motiondb.analysis.comparison.normative_band import MIN_REPORTED_Z, NormativeBand
 from motiondb.analysis.comparison.results import WHOLE_CYCLE, Difference
 from motiondb.analysis.comparison.time_normalisation import NormalisedMotion
@@ -113,5 +113,5 @@ def _level_difference(muscle: Variable | None, log_ratio: float, z_score: float,
         direction="more" if log_ratio > 0 else "less",
         phase=WHOLE_CYCLE,
         strength=float(abs(z_score)),
-        sentence=wording.level_sentence(muscle, ratio, is_relative),
+        sentence=sentences.level_sentence(muscle, ratio, is_relative),
     )

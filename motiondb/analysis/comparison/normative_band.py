@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from motiondb.analysis.comparison.sentences import strip_side
 from motiondb.analysis.comparison.variables import Variable, Variables
-from motiondb.analysis.comparison.wording import strip_side
 from motiondb.numerics import timeseries
 
 MIN_REPORTED_Z = 2.0  # A difference is reported from this many standard deviations.

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motiondb.analysis.comparison.members import Member
+from motiondb.analysis.comparison.lazy_motions import LazyMotion
 from motiondb.analysis.comparison.time_normalisation import NormalisedMotion
 from motiondb.analysis.comparison.variables import Variable, Variables, columns_of_kind
-from motiondb.body.figure import FRONTAL, SAGITTAL
-from motiondb.body.systems import UserMapping
-from motiondb.errors import MismatchError, listing
+from motiondb.body.anatomical_axes import FRONTAL, SAGITTAL
+from motiondb.body.user_mapping import UserMapping
+from motiondb.errors import MismatchError, join_names
 
 _MIN_DURATION_RATIO = 1.6  # A motion this many times as long as the query's movement may hold it more than once.
 _MIN_POSITIONS = 4  # Coordinates. With no joint angle in common, fewer are not worth comparing.
@@ -39,7 +39,7 @@ class ComparableMotions(NamedTuple):
     """The query, followed by the motions of the reference that can be compared with it."""
 
     variables: Variables  # Those of the query's that most of the reference has too.
-    sources: list[Member]
+    sources: list[LazyMotion]
     motions: list[NormalisedMotion]
     notes: list[str]
 
@@ -69,7 +69,9 @@ class ComparableMotions(NamedTuple):
     def is_cross_direction(self) -> bool:
         """Whether most of the reference was filmed at another slant than the query."""
         query, *reference = self.motions
-        return 2 * sum(abs(query.slant - other.slant) > _MAX_SLANT_DIFFERENCE for other in reference) > len(reference)
+        return 2 * sum(abs(query.obliquity - other.obliquity) > _MAX_SLANT_DIFFERENCE for other in reference) > len(
+            reference
+        )
 
     @property
     def angle_tolerance(self) -> float:
@@ -83,7 +85,9 @@ class ComparableMotions(NamedTuple):
         return tolerance * _OBLIQUE_VIEW_TOLERANCE
 
 
-def make_comparable(source: Member, sources: Sequence[Member], landmarks: UserMapping | None) -> ComparableMotions:
+def make_comparable(
+    source: LazyMotion, sources: Sequence[LazyMotion], landmarks: UserMapping | None
+) -> ComparableMotions:
     """Time-normalise the query (``source``) and the reference (``sources``), and find the variables that they share.
 
     Raises ``MismatchError`` where they share none.
@@ -106,27 +110,27 @@ def make_comparable(source: Member, sources: Sequence[Member], landmarks: UserMa
         if _is_worth_a_note(variable, has_view_note=bool(notes)):
             missing.append(variable.name)
     if missing:
-        notes.append(f"Not compared, since the reference lacks them: {listing(missing)}.")
+        notes.append(f"Not compared, since the reference lacks them: {join_names(missing)}.")
 
     overlaps = presence[:, is_compared].sum(axis=1)
     has_enough = (2 * overlaps >= overlaps.max()).tolist()
     comparable = ComparableMotions(variables, [source, *sources], [query, *reference], notes)
     comparable = comparable.select([True, *has_enough], "too little in common with the motion")
-    if query.slant or comparable.is_cross_direction:
+    if query.obliquity or comparable.is_cross_direction:
         is_hopeless = comparable.angle_tolerance == math.inf
         effect = "no difference of angles is reported" if is_hopeless else "take the angles as rough"
         comparable.notes.append(f"A camera at a slant mixes forward with sideways, so {effect}.")
     return comparable
 
 
-def _shared_streams(query: Member, reference: Sequence[Member]) -> frozenset[str]:
+def _shared_streams(query: LazyMotion, reference: Sequence[LazyMotion]) -> frozenset[str]:
     """Return the query's streams that the reference has at least half as often as the commonest of them."""
     counts = Counter(kind for source in reference for kind in source.streams if kind in query.streams)
     return frozenset(kind for kind, count in counts.items() if 2 * count >= max(counts.values()))
 
 
 def _normalise_all(
-    source: Member, sources: Sequence[Member], streams: frozenset[str], landmarks: UserMapping | None
+    source: LazyMotion, sources: Sequence[LazyMotion], streams: frozenset[str], landmarks: UserMapping | None
 ) -> tuple[NormalisedMotion, list[NormalisedMotion]]:
     """Time-normalise the query and the reference, with videos in the same view as far as that is possible."""
     query = source.normalise(streams, landmarks, view=None, find_repetitions=True)
@@ -205,6 +209,6 @@ def _describe_variables(motion: NormalisedMotion) -> str:
         variables = [variable for variable in motion.variables if variable.kind == kind]
         if variables:
             unit = f" in {variables[0].unit}" if kind == "signal" and variables[0].unit else ""
-            names = listing((variable.name for variable in variables), most=4)
+            names = join_names((variable.name for variable in variables), limit=4)
             phrases.append(f"{description}{unit} ({names})")
     return " and ".join(phrases) or "nothing but gaps, or a single point"

@@ -11,7 +11,7 @@ import numpy as np
 
 from motiondb.analysis.comparison.normative_band import MIN_REPORTED_Z, NormativeBand
 from motiondb.analysis.comparison.results import WHOLE_CYCLE, Difference, Measure
-from motiondb.analysis.comparison.wording import format_pair
+from motiondb.analysis.comparison.sentences import format_pair
 from motiondb.tabular import Results
 
 

@@ -8,8 +8,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from motiondb.analysis.comparison.comparing import against, listed, named
-from motiondb.analysis.comparison.members import Member
+from motiondb.analysis.comparison.lazy_motions import LazyMotion
+from motiondb.analysis.comparison.pipeline import as_lazy_motion, as_reference_list, compare_to_reference
 from motiondb.analysis.comparison.results import Comparison
 from motiondb.collection.base import Collection
 from motiondb.collection.filters.evaluation import Where
@@ -30,8 +30,10 @@ def compare_with_stored(
     if reference is not None:
         if where is not None:
             raise InputError("Give the reference either as ids and motions, or by where, but not both.")
-        members = [named(_looked_up(get, each), place) for place, each in enumerate(listed(reference))]
-        return against(example.motion, members, collection.landmarks)
+        members = [
+            as_lazy_motion(_looked_up(get, each), place) for place, each in enumerate(as_reference_list(reference))
+        ]
+        return compare_to_reference(example.motion, members, collection.landmarks)
 
     own_id = example.stored_id(collection)
     group = [entry for entry in entries(collection, where) if entry.id != own_id]
@@ -39,17 +41,19 @@ def compare_with_stored(
         cause = "No other stored motion passes the filter" if where else "No other motion is stored"
         raise InputError(f"{cause}, so there is nothing to compare with. `entries` and `list` show what there is.")
     if len(group) <= MAX_GROUP_SIZE:
-        return against(example.motion, stored_members(collection, group), collection.landmarks)
+        return compare_to_reference(example.motion, stored_members(collection, group), collection.landmarks)
     sample = sorted(group, key=lambda entry: shuffle_key(entry.id))[:MAX_GROUP_SIZE]
-    result = against(example.motion, stored_members(collection, sample), collection.landmarks)
+    result = compare_to_reference(example.motion, stored_members(collection, sample), collection.landmarks)
     return replace(result, notes=[*result.notes, f"The group is a sample of the {len(group):,} motions asked for."])
 
 
-def stored_members(collection: Collection, group: Iterable[Entry]) -> list[Member]:
+def stored_members(collection: Collection, group: Iterable[Entry]) -> list[LazyMotion]:
     """Stored motions as a reference. Their samples are read only where their curves are not cached."""
     commit = collection.header.token
     return [
-        Member(entry.id, entry.streams, entry.duration, partial(motion_by_id, collection, entry.id), (commit, entry.id))
+        LazyMotion(
+            entry.id, entry.streams, entry.duration, partial(motion_by_id, collection, entry.id), (commit, entry.id)
+        )
         for entry in group
     ]
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from motiondb.analysis.comparison.variables import Variables, VariableSeries, extract_variables, timing_features
-from motiondb.biomechanics.gait_events import Steps
+from motiondb.biomechanics.gait_events import GaitEvents
 from motiondb.biomechanics.gait_parameters import spatiotemporal_parameters, stride_spans
 from motiondb.biomechanics.timeline import Timeline
 from motiondb.motion import match_keys
@@ -47,7 +47,7 @@ class NormalisedMotion(NamedTuple):
     repetitions: NormalisedCycles | None = None
     gait: MeanStride | None = None
     view: str | None = None  # ``SAGITTAL`` or ``FRONTAL`` for a video.
-    slant: float = 0.0  # How oblique the video's view is; 0 for a square view, and in 3D.
+    obliquity: float = 0.0  # How oblique the video's view is; 0 for a square view, and in 3D.
     point_names: frozenset[str] = frozenset()  # They identify the skeleton, on which the zero of each angle depends.
 
 
@@ -69,7 +69,7 @@ def normalise_motion(timeline: Timeline, find_repetitions: bool) -> NormalisedMo
         repetitions=repetitions,
         gait=gait,
         view=body.view if body else None,
-        slant=body.slant if body else 0.0,
+        obliquity=body.obliquity if body else 0.0,
         point_names=_point_names(motion.mocap.names if motion.mocap else ()),
     )
 
@@ -79,7 +79,7 @@ def phase_times(spans: np.ndarray) -> np.ndarray:
     return spans[:, :1] + PHASES * np.diff(spans)
 
 
-def _mean_stride(series: VariableSeries, timeline: Timeline, steps: Steps) -> MeanStride:
+def _mean_stride(series: VariableSeries, timeline: Timeline, steps: GaitEvents) -> MeanStride:
     left_strides = np.array(stride_spans(steps, "left"))
     right_strides = np.array(stride_spans(steps, "right"))
     left_mean = timeseries.nanmean(series.sample(phase_times(left_strides)))

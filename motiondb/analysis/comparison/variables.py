@@ -19,11 +19,11 @@ from typing import NamedTuple
 import numpy as np
 
 from motiondb import units
-from motiondb.biomechanics.joint_angles import Angle, measure
+from motiondb.biomechanics.joint_angles import Angle, compute_angles
 from motiondb.biomechanics.timeline import Timeline
-from motiondb.body.figure import FRONTAL, SAGITTAL, Figure
-from motiondb.body.landmarks import POSITION, SIDES
-from motiondb.body.parts import muscle
+from motiondb.body.anatomical_axes import FRONTAL, SAGITTAL, AnatomicalLandmarks
+from motiondb.body.landmarks import LANDMARK_INDEX, SIDES
+from motiondb.body.parts import identify_muscle
 from motiondb.motion import Stream, match_keys
 from motiondb.numerics import timeseries
 
@@ -168,9 +168,9 @@ def _drop_sparse_variables(series: VariableSeries) -> VariableSeries:
     return series._replace(variables=tuple(series.variables[column] for column in kept), values=series.values[:, kept])
 
 
-def _body_series(body: Figure, start: float, is_gait: bool) -> VariableSeries:
+def _body_series(body: AnatomicalLandmarks, start: float, is_gait: bool) -> VariableSeries:
     """Return the smoothed joint angles of a body, followed by the positions that its view shows."""
-    angles, degrees = measure(body)
+    angles, degrees = compute_angles(body)
     for column, angle in enumerate(angles):
         if angle.name.endswith("hip_abduction") and body.view is None:
             flexion_column = column - 1
@@ -184,10 +184,10 @@ def _body_series(body: Figure, start: float, is_gait: bool) -> VariableSeries:
     return VariableSeries(_body_variables(angles, visible), values, body.rate, start)
 
 
-def _pelvis_relative_positions(body: Figure, is_gait: bool) -> np.ndarray:
+def _pelvis_relative_positions(body: AnatomicalLandmarks, is_gait: bool) -> np.ndarray:
     """Return the values of ``_POSITIONS``, with x forward, y left and z up. The pelvis's own z is its rise and fall."""
     pelvis = body("pelvis")
-    positions = body.points[:, [POSITION[landmark] for landmark in _POSITION_LANDMARKS]] - pelvis[:, None]
+    positions = body.points[:, [LANDMARK_INDEX[landmark] for landmark in _POSITION_LANDMARKS]] - pelvis[:, None]
     positions[:, 0, 2] = pelvis[:, 2] - timeseries.nanmean(pelvis[:, 2])
     if body.view == SAGITTAL or (is_gait and body.view is None):  # The person may turn, so the axes follow the heading.
         cos, sin = body.heading.T[..., None]
@@ -250,7 +250,14 @@ def _channel_variables(kind: str, names: tuple[str, ...], unit: str | None) -> V
     unit = "deg" if base_unit == "deg" else unit or ""
     return tuple(
         Variable(
-            kind, key, name, part=name, side=muscle(name).side or None, unit=unit, base_unit=base_unit, scale=scale
+            kind,
+            key,
+            name,
+            part=name,
+            side=identify_muscle(name).side or None,
+            unit=unit,
+            base_unit=base_unit,
+            scale=scale,
         )
         for name, key in zip(names, match_keys(names), strict=True)
     )

@@ -10,9 +10,9 @@ from motiondb.body.frames import sample
 from motiondb.body.gaps import rarely_seen
 from motiondb.body.keypoints2d import filters
 from motiondb.body.keypoints2d.recognition import ARMS, LEGS, MAIN_JOINTS, SEGMENT_ENDS, SEGMENT_FRACTIONS
-from motiondb.body.landmarks import LANDMARKS, POSITION, SEGMENTS, SPINE
+from motiondb.body.landmarks import LANDMARK_INDEX, LANDMARKS, SEGMENTS, SPINE
 
-_PELVIS, _TRUNK, _NECK, _HEAD = (POSITION[name] for name in SPINE)
+_PELVIS, _TRUNK, _NECK, _HEAD = (LANDMARK_INDEX[name] for name in SPINE)
 
 # In a gap, each landmark is interpolated relative to its parent.
 _PARENTS = np.full(len(LANDMARKS), _PELVIS)

@@ -11,15 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from motiondb._jit import kernel
-from motiondb.body.landmarks import LANDMARKS, POSITION, SEGMENTS, SIDES, bilateral_indices, landmark_indices
-from motiondb.body.standard import LIMB_BASE
+from motiondb.body.landmarks import LANDMARK_INDEX, LANDMARKS, SEGMENTS, SIDES, bilateral_indices, landmark_indices
+from motiondb.body.retargeting import LIMB_BASE
 
-_PELVIS = POSITION["pelvis"]
-_NECK = POSITION["neck"]
+_PELVIS = LANDMARK_INDEX["pelvis"]
+_NECK = LANDMARK_INDEX["neck"]
 _HIPS, _SHOULDERS = bilateral_indices("hip", "shoulder").T.tolist()
 # The landmark that each one is measured from, as on the standard body.
 _ORIGINS = np.array(
-    [POSITION[LIMB_BASE.get(name, "neck" if name.endswith(("shoulder", "head")) else "pelvis")] for name in LANDMARKS]
+    [
+        LANDMARK_INDEX[LIMB_BASE.get(name, "neck" if name.endswith(("shoulder", "head")) else "pelvis")]
+        for name in LANDMARKS
+    ]
 )
 
 _MIDDLE_JOINTS = np.ascontiguousarray(bilateral_indices("knee", "elbow").T)  # (limbs, sides)

@@ -8,11 +8,22 @@ from __future__ import annotations
 
 import numpy as np
 
-from motiondb.body.landmarks import ARM, LANDMARKS, LEG, POSITION, SEGMENTS, SIDES, bilateral_indices, landmark_indices
+from motiondb.body.landmarks import (
+    ARM,
+    LANDMARK_INDEX,
+    LANDMARKS,
+    LEG,
+    SEGMENTS,
+    SIDES,
+    bilateral_indices,
+    landmark_indices,
+)
 
 LEGS = bilateral_indices(*LEG)
 ARMS = bilateral_indices(*ARM)
-MAIN_JOINTS = np.array([POSITION["head"], *LEGS[:, :3].ravel(), *ARMS[:, :3].ravel()])  # Every estimator gives these.
+MAIN_JOINTS = np.array(
+    [LANDMARK_INDEX["head"], *LEGS[:, :3].ravel(), *ARMS[:, :3].ravel()]
+)  # Every estimator gives these.
 
 # The segments, and also each side of the trunk, which may be all that a sagittal view shows of it.
 _SEGMENTS = SEGMENTS | {(f"{side}_hip", f"{side}_shoulder"): 0.3 for side in SIDES}
@@ -36,8 +47,8 @@ def mask_placeholders(frames: np.ndarray) -> np.ndarray:
 
 def has_estimated_depth(positions: np.ndarray) -> bool:
     """Tell whether z is relative to the hips while x and y are image coordinates with y down, as in MediaPipe."""
-    pelvis = positions[:, POSITION["pelvis"]]
-    trunk = positions[:, POSITION["neck"]] - pelvis
+    pelvis = positions[:, LANDMARK_INDEX["pelvis"]]
+    trunk = positions[:, LANDMARK_INDEX["neck"]] - pelvis
     trunk_length = np.abs(trunk)[:, :2].max(axis=1)
     known = trunk_length > 0
     if not known.any():  # Only the upper body is in view. In metres from the hips, it would have y below 0.

@@ -16,9 +16,9 @@ from motiondb.collection.filters import parsing
 from motiondb.collection.filters.field_values import DURATION, FieldValues
 from motiondb.collection.filters.parsing import Readings, Typed
 from motiondb.collection.local import LocalCollection
-from motiondb.errors import InputError, listing
+from motiondb.errors import InputError, join_names
 from motiondb.store import postings
-from motiondb.store.entries import plain
+from motiondb.store.entries import to_json_value
 
 Where = Mapping[str, Any]
 Facts = dict[str, set[str]]  # For each field that a filter names: whether it is stored, how its values are written.
@@ -91,7 +91,7 @@ class _Evaluator:
         """A field of metadata hides a built-in one of exactly its name, other than id and label."""
         if not isinstance(key, str) or key.startswith("$"):
             raise InputError(f"where has the key {key!r}. Use a field's name, $and or $or.")
-        fields = [] if key in ("id", "label") else self._fields.spellings(plain(key, "A field in where"))
+        fields = [] if key in ("id", "label") else self._fields.spellings(to_json_value(key, "A field in where"))
         facts = self._facts[key]
         facts.update([_IN_META] * bool(fields))
         if key.lower() in ("id", "label", DURATION) and _IN_META not in facts:
@@ -108,7 +108,9 @@ class _Evaluator:
         if positive == "$in" and (isinstance(operand, str | Mapping) or not isinstance(operand, Iterable)):
             raise InputError(f"{name} takes a list of values, not {operand!r}.")
         given = list(operand) if positive == "$in" else [operand]
-        operands = [each if isinstance(each, Typed) else plain(each, f"The operand of {name}") for each in given]
+        operands = [
+            each if isinstance(each, Typed) else to_json_value(each, f"The operand of {name}") for each in given
+        ]
         passed, present = self._rows(()), self._rows(())
         for field in fields:
             if name == "$contains":
@@ -124,7 +126,7 @@ class _Evaluator:
             passed |= ~present
         if not passed.any() and name not in _NEGATIONS:
             some = dict.fromkeys(str(value) for value, _ in islice(self._fields.values(fields[0]), 2000))
-            self._hint = f" {key!r} has values such as {listing(list(some)[:5])}." if some else ""
+            self._hint = f" {key!r} has values such as {join_names(list(some)[:5])}." if some else ""
         return ~passed if name in _NEGATIONS else passed
 
     def _among(self, key: str, field: str, operands: list[Any]) -> np.ndarray:
@@ -196,7 +198,9 @@ class _Evaluator:
         holds = _on_dates(compare) if read is parsing.dates else compare
         units = sorted(fact.removeprefix(parsing.UNIT) for fact in facts if fact.startswith(parsing.UNIT))
         if len(units) > 1 and compare is not operator.eq:
-            raise InputError(f"The field {key!r} cannot be compared, as its units differ: {listing(units)}. Use one.")
+            raise InputError(
+                f"The field {key!r} cannot be compared, as its units differ: {join_names(units)}. Use one."
+            )
         for text, readings, rows in spelt.texts:
             if units and compare is operator.eq and read is parsing.numbers and parsing.without_unit(text)[1]:
                 continue  # "2 hands" is not 2.
@@ -214,7 +218,7 @@ class _Evaluator:
                 self._refuse(f"The filter's {str(operand)!r}", wanted, "Write it")
             passed[rows] = any(outcomes)
         if spelt.unread and compare is not operator.eq:
-            some = listing(map(repr, spelt.unread))
+            some = join_names(map(repr, spelt.unread))
             self._doubts[key] = f"Some values of {key!r} are not {read.__name__}, and pass no comparison: {some}."
         return passed
 

@@ -52,7 +52,7 @@ class FieldValues:
             while posting := next(self._snapshot.scan(FIELD, start), None):
                 key, _ = posting
                 entry = self._snapshot.entry(int.from_bytes(key[-8:]))
-                names.update(name for name, _ in postings.flattened("meta", entry.meta))
+                names.update(name for name, _ in postings.flatten_fields("meta", entry.meta))
                 start = key[1:9] + b"\xff"
             return sorted(name.removeprefix("meta.") for name in names)
 

@@ -20,7 +20,7 @@ from motiondb.formats.readers.common import frame_time
 from motiondb.formats.rigs import forward_kinematics, rig
 from motiondb.formats.rigs.hierarchy import build_rig
 from motiondb.formats.source import Source
-from motiondb.formats.tables import timing
+from motiondb.formats.tables import sampling
 
 _DEFAULT_RATE = 120.0  # Hz. This is the rate of the CMU and HDM05 collections, which hold most AMC files in use.
 _MAX_PLAUSIBLE_RATE = 500  # Hz.
@@ -28,7 +28,7 @@ _FRAME_NUMBER = re.compile(r"\n[ \t]*(\d{1,15})[ \t]*(?=\n)")
 
 
 def recognises(source: Source) -> bool:
-    opening = source.opening
+    opening = source.head_text
     return ":fully-specified" in opening or ("\nroot" in opening and bool(re.search(r"(?m)^\d+\s+root\s", opening)))
 
 
@@ -40,7 +40,7 @@ def read(source: Source, contents: Contents) -> None:
     if not numbers_and_frames:
         raise FormatError("It holds no numbered frames. Export it again.")
     frame_numbers = np.array(numbers_and_frames[::2], dtype=np.int64)
-    timing.check_frame_numbers(contents, frame_numbers)
+    sampling.check_frame_numbers(contents, frame_numbers)
     dof_values = np.ascontiguousarray(_parse_frames(numbers_and_frames[1::2], frame_numbers, bones).T)
 
     in_degrees = ":degrees" in keywords or (skeleton.in_degrees and ":radians" not in keywords)
@@ -75,8 +75,8 @@ def _frame_rate(keywords: str, contents: Contents) -> float:
         return float(stated[1])
     if contents.options.rate is not None:
         if contents.options.rate > _MAX_PLAUSIBLE_RATE:
-            contents.doubts.append("AMC states no rate, so it takes the given one, which is high for a skeleton.")
-        return contents.given_rate()
+            contents.warnings.append("AMC states no rate, so it takes the given one, which is high for a skeleton.")
+        return contents.require_given_rate()
     contents.notes.append(f"AMC states no rate, so {_DEFAULT_RATE:g} Hz is assumed. For another, give rate= (--rate).")
     return _DEFAULT_RATE
 
@@ -163,7 +163,7 @@ def _local_frames(skeleton: Skeleton) -> np.ndarray:
     for index, bone in enumerate(skeleton.bones):
         axes = ["xyz".index(letter) for letter in reversed(bone.axis_order)]
         euler_sequences.append([(axis, 3 * index + axis) for axis in axes])
-    return forward_kinematics.rotations(angles.reshape(-1, 1), euler_sequences)[..., 0]
+    return forward_kinematics.euler_to_matrices(angles.reshape(-1, 1), euler_sequences)[..., 0]
 
 
 def _pose_skeleton(dof_values: np.ndarray, skeleton: Skeleton, to_radians: float) -> tuple[np.ndarray, np.ndarray]:
@@ -181,10 +181,10 @@ def _pose_skeleton(dof_values: np.ndarray, skeleton: Skeleton, to_radians: float
         [("xyz".index(dof[1]), column) for dof, column in reversed(columns.items()) if dof.startswith("r")]
         for columns in dof_columns
     ]
-    rotations = forward_kinematics.rotations(dof_values * to_radians, euler_sequences)  # M
+    rotations = forward_kinematics.euler_to_matrices(dof_values * to_radians, euler_sequences)  # M
     rotations = np.einsum("bij,bjkf->bikf", local_frames, rotations)  # C M
     rotations = np.einsum("bijf,bkj->bikf", rotations, local_frames)  # C M C⁻¹
-    world_rotations = forward_kinematics.chain(rotations, parents)
+    world_rotations = forward_kinematics.compose_rotations(rotations, parents)
 
     directions = np.einsum("bijf,bj->bif", world_rotations, np.array([bone.direction for bone in bones], np.float32))
     offsets = directions * np.array([bone.length for bone in bones], np.float32)[:, None, None]
@@ -201,4 +201,4 @@ def _pose_skeleton(dof_values: np.ndarray, skeleton: Skeleton, to_radians: float
             else:
                 local_axis = np.einsum("ijf,j->if", world_rotations[parents[index]], local_frames[index, :, axis])
                 offsets[index] += local_axis * translation
-    return world_rotations, forward_kinematics.accumulate(offsets, parents)
+    return world_rotations, forward_kinematics.accumulate_offsets(offsets, parents)

@@ -14,13 +14,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from motiondb.channels import Role, role_of_name, says_emg, words
-from motiondb.errors import FormatError, listing
+from motiondb.channels import Role, mentions_emg, normalise_name, role_of_name
+from motiondb.errors import FormatError, join_names
 from motiondb.formats.contents import Channel, Contents
 from motiondb.formats.limits import MAX_COLUMNS, check_columns
 from motiondb.formats.readers import point_arrays, smpl
 from motiondb.formats.source import decode_field
-from motiondb.formats.tables import timing
+from motiondb.formats.tables import sampling
 from motiondb.formats.tables.columns import add_columns, is_time
 from motiondb.formats.tables.headerless import name_columns
 
@@ -116,9 +116,9 @@ def add_arrays(contents: Contents, arrays: _Arrays) -> None:
     has_positions = any(array.ndim > 2 and _is_named_as_points(name) for name, array in others.items())
     if pose_names and not has_positions:
         stated_rate = metadata.rate("", is_points=True, allow_unqualified=True)
-        smpl.add_body(contents, arrays, contents.given_rate() if stated_rate is None else stated_rate)
+        smpl.add_body(contents, arrays, contents.require_given_rate() if stated_rate is None else stated_rate)
     else:
-        contents.leave_out("the joint rotations", pose_names)
+        contents.note_left_out("the joint rotations", pose_names)
         _add_time_series(contents, _find_time_series(contents, others), metadata)
 
 
@@ -147,7 +147,7 @@ def _add_time_series(contents: Contents, series: _Arrays, metadata: _Metadata) -
         if not names and len(contents.options.names or ()) == width:
             names = contents.options.names
         unit = metadata.unit(name, is_points=is_points, allow_unqualified=is_only_array)
-        start = timing.first_time(times)
+        start = sampling.first_time(times)
         values = _to_narrowest_float(values)
         if is_points:
             point_arrays.add_points(contents, values, rate, list(names or _numbered_names("", width)), unit, start)
@@ -192,7 +192,7 @@ def _sanitise(array: np.ndarray) -> np.ndarray:
 
 
 def _words_of(name: str) -> set[str]:
-    return set(words(name).split())
+    return set(normalise_name(name).split())
 
 
 def _is_named_as_points(name: str) -> bool:
@@ -202,7 +202,7 @@ def _is_named_as_points(name: str) -> bool:
 def _role(name: str) -> Role | None:
     """Return what an array's name says that it measures. A field's own name outranks that of its struct."""
     field = name.rpartition(".")[2]
-    return role_of_name(field) or (Role.EMG if says_emg(name) else role_of_name(name))
+    return role_of_name(field) or (Role.EMG if mentions_emg(name) else role_of_name(name))
 
 
 def _find_time_series(contents: Contents, arrays: _Arrays) -> _Arrays:
@@ -228,7 +228,7 @@ def _find_time_series(contents: Contents, arrays: _Arrays) -> _Arrays:
                 if matrix.shape[1] > 1:
                     contents.notes.append(f"Took the longer axis of {name} for time.")
             series[name] = matrix
-    contents.leave_out("the arrays of labels, or of another shape", (name for name in arrays if name not in series))
+    contents.note_left_out("the arrays of labels, or of another shape", (name for name in arrays if name not in series))
     return series
 
 
@@ -257,7 +257,7 @@ def _find_rates(
     for name, values in series.items():
         rate = metadata.rate(name, is_points=values.ndim > 2, allow_unqualified=False)
         if rate is None and len(values) in times_by_length:
-            rate = timing.even_rate(times_by_length[len(values)])
+            rate = sampling.estimate_uniform_rate(times_by_length[len(values)])
         if rate:
             rates[name] = rate
 
@@ -268,14 +268,14 @@ def _find_rates(
     main_length = max(lengths, default=0)
     if main_names and not math.isclose(min(lengths), main_length, rel_tol=_LENGTH_TOLERANCE):
         raise FormatError(
-            f"Its arrays {listing(main_names)} differ in length, so they cannot share one rate. "
+            f"Its arrays {join_names(main_names)} differ in length, so they cannot share one rate. "
             f"Save a rate for each, in variables such as {main_names[0]}_rate."
         )
     for name, values in without_rate.items():
         if math.isclose(len(values), main_length, rel_tol=_LENGTH_TOLERANCE):
             file_rate = metadata.rate(name, is_points=values.ndim > 2, allow_unqualified=True)
-            rates[name] = contents.given_rate() if file_rate is None else file_rate
-    contents.leave_out("the arrays of another length and no rate", (name for name in series if name not in rates))
+            rates[name] = contents.require_given_rate() if file_rate is None else file_rate
+    contents.note_left_out("the arrays of another length and no rate", (name for name in series if name not in rates))
     return rates
 
 

@@ -52,14 +52,14 @@ class Skeleton:
 
 
 def recognises(source: Source) -> bool:
-    return "\n:bonedata" in source.opening
+    return "\n:bonedata" in source.head_text
 
 
 def read(source: Source, contents: Contents) -> None:
     raise FormatError("It is a skeleton and holds no motion. Read one of the AMC files that go with it.")
 
 
-def skeletons_in(folder: Path) -> dict[str, Path]:
+def list_skeletons(folder: Path) -> dict[str, Path]:
     """Return a folder's ASF files by their lower-case stems."""
     try:
         names = sorted(name for name in os.listdir(folder) if ".asf" in name.lower() and not name.startswith("."))
@@ -73,7 +73,7 @@ def skeletons_in(folder: Path) -> dict[str, Path]:
     return skeletons
 
 
-def find_skeleton(motion: Path, list_folder: Callable[[Path], Mapping[str, Path]] = skeletons_in) -> Path | None:
+def find_skeleton(motion: Path, list_folder: Callable[[Path], Mapping[str, Path]] = list_skeletons) -> Path | None:
     """Find the ASF file of an AMC file.
 
     The choices are, in order: the ASF in the same folder whose name is the longest prefix of the AMC's; the only ASF

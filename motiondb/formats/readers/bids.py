@@ -26,8 +26,8 @@ from motiondb.formats.readers import table
 from motiondb.formats.readers.common import has_columns
 from motiondb.formats.readers.event_labels import labelled_event
 from motiondb.formats.source import Source, stem_and_suffix
-from motiondb.formats.tables import timing
-from motiondb.formats.tables.sheet import Sheet, is_text, to_number
+from motiondb.formats.tables import sampling
+from motiondb.formats.tables.delimited import DelimitedText, is_text, to_number
 
 _MOVEMENT_TYPES = ("POS", "ORNT", "VEL", "ACCEL", "GYRO", "ANGACCEL", "MAGN", "JNTANG")
 _ROLE_OF_TYPE = {"EMG": Role.EMG, "LATENCY": Role.OTHER} | dict.fromkeys(_MOVEMENT_TYPES, Role.MOVEMENT)
@@ -41,7 +41,7 @@ def recognises(source: Source) -> bool:
     return _has_motion_suffix(path) and ("tracksys-" in path.name or bool(_find_sidecars(path, "channels.tsv")))
 
 
-def side_files(path: Path) -> list[Path]:
+def sidecar_files(path: Path) -> list[Path]:
     """Return the sidecar files that reading ``path`` uses."""
     if not _has_motion_suffix(path):
         return []
@@ -49,8 +49,8 @@ def side_files(path: Path) -> list[Path]:
 
 
 def read(source: Source, contents: Contents) -> None:
-    sheet = Sheet(source.lines())
-    first_row = next(sheet.filled_rows(), 0)
+    sheet = DelimitedText(source.lines())
+    first_row = next(sheet.non_blank_rows(), 0)
     has_heading = any(map(is_text, sheet.cells(first_row)))
     channel_files = _find_sidecars(source.path, "channels.tsv")
     if not channel_files:
@@ -66,7 +66,7 @@ def read(source: Source, contents: Contents) -> None:
         {key: value for key, value in metadata.items() if isinstance(value, str) and key != "format"}
     )
 
-    values = sheet.numbers(first_row + 1 if has_heading else first_row)
+    values = sheet.parse_numbers(first_row + 1 if has_heading else first_row)
     if not has_columns(values, len(channels)):
         raise FormatError(
             f"It has {values.shape[1]} columns, but {channel_files[-1].name} lists {len(channels)} channels. "
@@ -111,10 +111,14 @@ def _apply_timing(
         times = values[:, types.index("LATENCY")]
         intervals = np.diff(times)
         if (intervals > 0).all() and (stated_rate is None or 0.5 < 1 / np.median(intervals) / stated_rate < 2):
-            data, rate = timing.on_even_times(contents, times, data)
+            data, rate = sampling.resample_to_uniform_rate(contents, times, data)
             return data, rate, float(times[0])
     contents.has_clock = False
-    return data, stated_rate or contents.given_rate("No *_motion.json beside it states the SamplingFrequency"), 0.0
+    return (
+        data,
+        stated_rate or contents.require_given_rate("No *_motion.json beside it states the SamplingFrequency"),
+        0.0,
+    )
 
 
 def _find_points(channels: list[_Row]) -> dict[str, list[int]]:
@@ -197,9 +201,9 @@ def _read_text(file: Path) -> str:
 
 def _read_table(file: Path) -> list[_Row]:
     """Read a sidecar table, leaving out the cells that are empty or "n/a"."""
-    sheet = Sheet(_read_text(file).split("\n"))
+    sheet = DelimitedText(_read_text(file).split("\n"))
     # The table is mostly text, so its separator is taken from the heading and not from rows of numbers.
-    heading = sheet.lines[next(sheet.filled_rows(), 0)]
+    heading = sheet.lines[next(sheet.non_blank_rows(), 0)]
     sheet.separator = next((separator for separator in "\t;," if separator in heading), "\t")
     rows = [cells for cells in map(sheet.cells, range(len(sheet.lines))) if cells]
     if not rows:

@@ -22,7 +22,7 @@ from motiondb.formats.contents import Contents
 from motiondb.formats.limits import check_columns
 from motiondb.formats.rigs import forward_kinematics, rig
 from motiondb.formats.source import Source
-from motiondb.formats.tables.sheet import Sheet, to_number
+from motiondb.formats.tables.delimited import DelimitedText, to_number
 
 _MOTION_HEADER = re.compile(
     r"(?im)^[ \t]*+MOTION\s++Frames\s*+:?\s*+(?P<frames>\S++)\s++Frame\s*+Time\s*+:?\s*+(?P<frame_time>\S++)"
@@ -59,14 +59,14 @@ class _Joint:
 
 
 def recognises(source: Source) -> bool:
-    return "hierarchy" in source.opening and bool(re.search(r"(?m)^hierarchy\s++root\b", source.opening))
+    return "hierarchy" in source.head_text and bool(re.search(r"(?m)^hierarchy\s++root\b", source.head_text))
 
 
 def read(source: Source, contents: Contents) -> None:
     text = source.text()
     motion_header = _MOTION_HEADER.search(text)
     if motion_header is None:
-        cause = "is cut short" if "hierarchy" in source.opening else "is not BVH"
+        cause = "is cut short" if "hierarchy" in source.head_text else "is not BVH"
         raise FormatError(f"It has no MOTION, Frames and Frame Time, so it {cause}. Copy or export it again.")
     hierarchy = text[: motion_header.start()]
     joints, channel_count = _parse_hierarchy(hierarchy)
@@ -76,10 +76,10 @@ def read(source: Source, contents: Contents) -> None:
     lines = [""] * text.count("\n", 0, motion_header.end()) + text[motion_header.end() :].split("\n")
     del text, motion_header  # Free the text of a large file before its numbers are parsed.
     frames = _parse_frames(lines, channel_count, claimed_frames, contents)
-    rate = 1 / frame_time if frame_time > 0 else contents.given_rate("Its Frame Time is not a time above 0")
+    rate = 1 / frame_time if frame_time > 0 else contents.require_given_rate("Its Frame Time is not a time above 0")
 
     _detect_relative_positions(joints, frames, contents)
-    xyz = forward_kinematics.positions(partial(_joint_positions, joints=joints), frames, len(joints))
+    xyz = forward_kinematics.compute_positions(partial(_joint_positions, joints=joints), frames, len(joints))
     contents.has_clock = False
     contents.set_points(xyz, rate, [joint.name for joint in joints], parents=[joint.parent for joint in joints])
     keyword = re.search("(?i)hierarchy", hierarchy)
@@ -150,7 +150,7 @@ def _parse_frames(lines: list[str], channel_count: int, claimed_frames: float, c
             f"It is cut short after {whole_frames:,} whole frames of {claimed_frames:,.0f}. "
             "Copy it again, or delete its last line and correct its Frames line."
         )
-    frames = Sheet(lines, spaced=True).numbers(0)
+    frames = DelimitedText(lines, spaced=True).parse_numbers(0)
     if frames.shape[1] != channel_count:
         raise FormatError(
             f"Its rows have {frames.shape[1]} values but its hierarchy has {channel_count} channels. Export it again."
@@ -162,7 +162,7 @@ def _parse_frames(lines: list[str], channel_count: int, claimed_frames: float, c
             "Copy it again, or correct its Frames line."
         )
     if claimed_frames != len(frames):
-        contents.doubts.append(
+        contents.warnings.append(
             f"Its header claims {claimed_frames:g} frames, but it holds {len(frames):,}, which are all read."
         )
     return frames
@@ -206,8 +206,8 @@ def _joint_positions(values: np.ndarray, joints: list[_Joint]) -> np.ndarray:
     """Apply forward kinematics to (channels, frames) values, giving (joints, 3, frames) world positions."""
     parents = [joint.parent for joint in joints]
     radians = values * (np.pi / 180)
-    local_rotations = forward_kinematics.rotations(radians, [joint.rotation_channels for joint in joints])
-    world_rotations = forward_kinematics.chain(local_rotations, parents)
+    local_rotations = forward_kinematics.euler_to_matrices(radians, [joint.rotation_channels for joint in joints])
+    world_rotations = forward_kinematics.compose_rotations(local_rotations, parents)
     rest_offsets = np.array([joint.offset for joint in joints], np.float32)
     offsets = np.repeat(rest_offsets[..., None], values.shape[1], axis=2)
     for offset, joint in zip(offsets, joints, strict=True):
@@ -215,4 +215,4 @@ def _joint_positions(values: np.ndarray, joints: list[_Joint]) -> np.ndarray:
             offset[axis] = values[column] + (joint.offset[axis] if joint.position_is_relative else 0)
     children = np.flatnonzero(np.array(parents) >= 0)
     offsets[children] = np.einsum("bijf,bjf->bif", world_rotations[np.take(parents, children)], offsets[children])
-    return forward_kinematics.accumulate(offsets, parents)
+    return forward_kinematics.accumulate_offsets(offsets, parents)

@@ -72,8 +72,8 @@ def read(source: Source, contents: Contents) -> None:
     if layout.rotations_per_frame:
         read_rotations(data, processor, layout, parameters, contents, rate)
 
-    contents.events_of = read_events(data[:BLOCK_BYTES], processor, parameters)
-    contents.events = contents.events_of.pop("")
+    contents.events_by_person = read_events(data[:BLOCK_BYTES], processor, parameters)
+    contents.events = contents.events_by_person.pop("")
     _copy_metadata(parameters, contents)
 
 
@@ -81,9 +81,11 @@ def _frame_rate(layout: DataLayout, parameters: ParameterSection, contents: Cont
     """Return the frame rate in Hz: the header's, or else POINT:RATE, or else the caller's."""
     rates = [rate for rate in (layout.frame_rate, parameters.number("POINT:RATE")) if 1e-3 < rate < 1e7]
     if not rates:
-        return contents.given_rate("It does not state its frame rate")
+        return contents.require_given_rate("It does not state its frame rate")
     if not math.isclose(rates[0], rates[-1], rel_tol=1e-3):
-        contents.doubts.append(f"Its header says {rates[0]:g} Hz, which is used, but POINT:RATE says {rates[1]:g} Hz.")
+        contents.warnings.append(
+            f"Its header says {rates[0]:g} Hz, which is used, but POINT:RATE says {rates[1]:g} Hz."
+        )
     # The shortest decimal form of the single-precision number gives 59.94, and not 59.939998626708984.
     return float(str(np.float32(rates[0])))
 
@@ -94,7 +96,7 @@ def _read_points(
     """Store the markers among the (frames, points, 4) words, and leave out the model outputs."""
     labels = pad_texts(parameters.texts("POINT:LABELS"), raw.shape[1])
     outputs = {label for name in _MODEL_OUTPUT_PARAMETERS for label in parameters.texts(f"POINT:{name}") if label}
-    contents.leave_out_model_outputs(label for label in labels if label in outputs)
+    contents.note_model_outputs(label for label in labels if label in outputs)
     markers = [point for point, label in enumerate(labels) if label not in outputs]
     if outputs:
         raw = raw[:, markers]
@@ -106,7 +108,7 @@ def _read_points(
     names = [labels[point] or str(point + 1) for point in markers]
     contents.set_markers(xyz, rate, names, unit=parameters.text("POINT:UNITS"), start=start)
     subject_prefixes = [f"{name}:" for name in parameters.texts("SUBJECTS:NAMES")]
-    contents.find_subject_prefix([*subject_prefixes, *parameters.texts("SUBJECTS:LABEL_PREFIXES")])
+    contents.record_subject_prefix([*subject_prefixes, *parameters.texts("SUBJECTS:LABEL_PREFIXES")])
 
 
 def _analog_channel_count(layout: DataLayout, parameters: ParameterSection) -> int:
@@ -130,7 +132,7 @@ def _read_analogs(
     count = raw.shape[2]
     stated_rate = parameters.number("ANALOG:RATE")
     if stated_rate and not math.isclose(stated_rate, rate, rel_tol=1e-3):
-        contents.doubts.append(
+        contents.warnings.append(
             f"Its frames hold analogs at {rate:g} Hz, which is used, but it says {stated_rate:g} Hz."
         )
     values = _calibrate_analogs(raw, parameters, contents)

@@ -124,7 +124,7 @@ def resolve_layout(stated: DataLayout, parameters: ParameterSection, data: bytes
         return replace(layout, rotation_start=_find_rotation_start(layout, parameters))
     extra_bytes = len(data[layout.data_end :].rstrip(b"\0"))
     if extra_bytes >= max(_MAX_PADDING_BYTES, layout.frame_bytes):
-        contents.doubts.append(
+        contents.warnings.append(
             f"It has {extra_bytes:,} bytes more than its {layout.frame_count:,} frames take, "
             "so frames may be missing or misread."
         )

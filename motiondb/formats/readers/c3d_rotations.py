@@ -16,7 +16,7 @@ from motiondb.formats.readers.c3d_layout import BLOCK_BYTES, FLOATS_PER_ROTATION
 from motiondb.formats.readers.c3d_parameters import ParameterSection, ProcessorType
 from motiondb.formats.readers.common import frame_time, pad_texts
 from motiondb.formats.rigs import rig
-from motiondb.formats.rigs.hierarchy import Z_UP_TO_Y_UP, build_rig, turned
+from motiondb.formats.rigs.hierarchy import Z_UP_TO_Y_UP, build_rig, rotate_world
 from motiondb.motion import Stream
 
 # The file does not say how Theia3D's segments are connected. A model may lack any of them.
@@ -68,11 +68,11 @@ def read_rotations(
         assert contents.points is not None
         if markers is None or not has_markers or (_is_body(contents.points) and not _is_body(markers)):
             if parents:
-                rig.attach(contents.points, build_rig(names, parents, *turned(Z_UP_TO_Y_UP, rotations, origins)))
-            contents.leave_out("the points, in favour of the segments", markers.names if markers else ())
+                rig.attach(contents.points, build_rig(names, parents, *rotate_world(Z_UP_TO_Y_UP, rotations, origins)))
+            contents.note_left_out("the points, in favour of the segments", markers.names if markers else ())
             return
     contents.points = markers
-    contents.leave_out("the rotations of segments", names)
+    contents.note_left_out("the rotations of segments", names)
 
 
 def _decode_poses(samples: np.ndarray, segments: list[int]) -> np.ndarray:

@@ -38,7 +38,7 @@ def has_columns(values: np.ndarray, count: int) -> bool:
 def warn_if_truncated(contents: Contents, claimed: float, found: int, what: str) -> None:
     """Warn if a header claims more rows than the file holds. A count that is one too high is let pass."""
     if claimed > found + 1:
-        contents.doubts.append(f"Its header claims {claimed:g} {what}, but it holds {found:,}.")
+        contents.warnings.append(f"Its header claims {claimed:g} {what}, but it holds {found:,}.")
 
 
 def main_person_first(visibility: Sequence[int] | np.ndarray) -> list[int]:

@@ -20,8 +20,8 @@ from motiondb.formats.contents import Channel, Contents
 from motiondb.formats.limits import check_columns
 from motiondb.formats.readers.common import pad_texts
 from motiondb.formats.source import Source
-from motiondb.formats.tables import timing
-from motiondb.formats.tables.sheet import Sheet, is_number, to_number
+from motiondb.formats.tables import sampling
+from motiondb.formats.tables.delimited import DelimitedText, is_number, to_number
 
 _TIME_HEADING = re.compile(r"(?i)x ?\[s\]|.*time series.*|time( \(s\))?")
 _LABEL_LINE = re.compile(
@@ -44,18 +44,18 @@ class _Heading:
 
 
 def recognises(source: Source) -> bool:
-    opening = source.opening
+    opening = source.head_text
     return _is_trigno_discover(source) or ("x[s]" in opening and bool(re.search(r"(?m)^x\[s\]", opening)))
 
 
 def read(source: Source, contents: Contents) -> None:
-    sheet = Sheet(source.lines())
+    sheet = DelimitedText(source.lines())
     if _is_trigno_discover(source):
         headings, first_data_row = _parse_trigno_discover_header(sheet, contents)
     else:
         headings, first_data_row = _parse_emgworks_header(sheet)
     check_columns(sum(not heading.is_time for heading in headings), "channels")
-    values = sheet.numbers(first_data_row, width=len(headings))
+    values = sheet.parse_numbers(first_data_row, width=len(headings))
     times = None
     for index, heading in enumerate(headings):
         column = values[:, index]
@@ -66,12 +66,12 @@ def read(source: Source, contents: Contents) -> None:
 
 
 def _is_trigno_discover(source: Source) -> bool:
-    return "trigno discover" in source.opening[:1000]
+    return "trigno discover" in source.head_text[:1000]
 
 
-def _parse_emgworks_header(sheet: Sheet) -> tuple[list[_Heading], int]:
+def _parse_emgworks_header(sheet: DelimitedText) -> tuple[list[_Heading], int]:
     """Return the headings and the first row of data."""
-    names_row = sheet.find("X[s] row", lambda cell: cell == "x[s]")
+    names_row = sheet.find_row("X[s] row", lambda cell: cell == "x[s]")
     labels = {label["name"].lower(): label for label in map(_LABEL_LINE.search, sheet.lines[:names_row]) if label}
     headings = []
     for cell in sheet.cells(names_row):
@@ -84,12 +84,12 @@ def _parse_emgworks_header(sheet: Sheet) -> tuple[list[_Heading], int]:
     return headings, names_row + 1
 
 
-def _parse_trigno_discover_header(sheet: Sheet, contents: Contents) -> tuple[list[_Heading], int]:
+def _parse_trigno_discover_header(sheet: DelimitedText, contents: Contents) -> tuple[list[_Heading], int]:
     """Return the headings and the first row of data, and copy the recording's fields to the motion's header."""
-    modes_row = sheet.find("row of sensor modes", lambda cell: "mode" in cell)
-    first_data_row = sheet.find("rows of numbers", is_number, modes_row)
-    rows_above = list(sheet.filled_rows(0, modes_row))
-    rows_below = list(sheet.filled_rows(modes_row + 1, first_data_row))
+    modes_row = sheet.find_row("row of sensor modes", lambda cell: "mode" in cell)
+    first_data_row = sheet.find_row("rows of numbers", is_number, modes_row)
+    rows_above = list(sheet.non_blank_rows(0, modes_row))
+    rows_below = list(sheet.non_blank_rows(modes_row + 1, first_data_row))
     if not rows_above or not rows_below:
         raise FormatError("It lacks the rows that name its sensors and channels. Export it again.")
     *field_rows, sensors_row = rows_above
@@ -125,7 +125,7 @@ def _make_channel(heading: _Heading, values: np.ndarray, times: np.ndarray | Non
     if times is not None and np.isfinite(times).any():
         # EMGworks may pad a slow channel and its times with zeros, so the times end at their maximum.
         time_count = int(np.nanargmax(times)) + 1
-        measured_rate = timing.even_rate(times[:time_count]) or math.nan
+        measured_rate = sampling.estimate_uniform_rate(times[:time_count]) or math.nan
         is_slower = rate < _SLOWER_RATIO * measured_rate
         if is_slower and rate > 0 and length < _SLOWER_RATIO * time_count:
             times = times[:1]  # The times belong to a faster channel, so they give only the start.
@@ -134,5 +134,5 @@ def _make_channel(heading: _Heading, values: np.ndarray, times: np.ndarray | Non
             times = times[:length]
             if is_slower:  # A slow channel that fills every row was resampled to the time column.
                 rate = measured_rate
-    rate = timing.checked_rate(contents, rate, times)
-    return Channel(heading.name, values[:length].astype(np.float32), rate, heading.unit, timing.first_time(times))
+    rate = sampling.reconcile_rate(contents, rate, times)
+    return Channel(heading.name, values[:length].astype(np.float32), rate, heading.unit, sampling.first_time(times))

@@ -20,7 +20,7 @@ from motiondb.errors import FormatError
 from motiondb.formats.contents import Channel, Contents
 from motiondb.formats.limits import check_bytes, check_columns, check_seconds
 from motiondb.formats.source import Source, decode_field
-from motiondb.formats.tables.sheet import to_number
+from motiondb.formats.tables.delimited import to_number
 
 if TYPE_CHECKING:
     from edfio import BdfSignal, EdfSignal
@@ -144,7 +144,7 @@ def _make_channel(signal: EdfSignal | BdfSignal, contents: Contents) -> Channel:
     unit = _field_text(signal.physical_dimension.encode("latin-1")) or None
     transducer = _field_text(signal.transducer_type.encode("latin-1"))
     if signal.digital_min == signal.digital_max or signal.physical_min == signal.physical_max:
-        contents.doubts.append(f"{label} has no calibration, so its raw counts are read.")
+        contents.warnings.append(f"{label} has no calibration, so its raw counts are read.")
         return Channel(label, signal.digital.astype(np.float32), signal.sampling_frequency, description=transducer)
     return Channel(label, signal.data.astype(np.float32), signal.sampling_frequency, unit, description=transducer)
 

@@ -17,7 +17,7 @@ from motiondb.errors import FormatError, MotionDBError
 from motiondb.formats.contents import Contents
 from motiondb.formats.readers.gltf_document import GLB_MAGIC, GltfDocument, JsonObject
 from motiondb.formats.rigs import scenes
-from motiondb.formats.rigs.hierarchy import from_quaternions
+from motiondb.formats.rigs.hierarchy import quaternions_to_matrices
 from motiondb.formats.source import Source
 
 # The node properties that can be animated, with their defaults. A rotation is a quaternion (x, y, z, w).
@@ -44,7 +44,7 @@ _Channels = dict[tuple[int, str], _Sampler]  # By the target's node and property
 def recognises(source: Source) -> bool:
     if source.head.startswith(GLB_MAGIC):
         return True
-    return source.opening.startswith("{") and bool(re.search(_JSON_SIGNATURE, source.opening))
+    return source.head_text.startswith("{") and bool(re.search(_JSON_SIGNATURE, source.head_text))
 
 
 def read(source: Source, contents: Contents) -> None:
@@ -67,7 +67,7 @@ def _read_animation(document: GltfDocument, contents: Contents) -> None:
     channels = all_channels[chosen]
     joints = scenes.choose_joints(nodes, summaries[chosen])
 
-    node_order = scenes.from_the_roots(nodes)
+    node_order = scenes.depth_first_order(nodes)
     needed = set(joints)  # The joints and all their ancestors.
     for index in reversed(node_order):
         if index in needed:
@@ -139,7 +139,7 @@ def _infer_frame_rate(channels: _Channels, contents: Contents) -> float:
         if _MIN_RATE * 0.999 < rate < _MAX_RATE and np.quantile(grid_errors, 0.9) < 0.2:
             return float(f"{rate:.5g}")
     if contents.options.rate is not None:
-        return contents.given_rate()
+        return contents.require_given_rate()
     mean_rate = round(len(intervals) / (intervals.sum() or 1))
     rate = float(np.clip(mean_rate, _DEFAULT_RATE, _MAX_RATE))
     contents.notes.append(
@@ -176,7 +176,7 @@ def _local_transform(node: JsonObject, index: int, channels: _Channels, times: n
             properties[path] = _interpolate(channels[index, path], times).T
         else:
             properties[path] = np.array(node.get(path, default), float).reshape(len(default), 1)
-    transform[:, :3] = from_quaternions(properties["rotation"]) * properties["scale"]
+    transform[:, :3] = quaternions_to_matrices(properties["rotation"]) * properties["scale"]
     transform[:, 3] = properties["translation"]
     return transform
 

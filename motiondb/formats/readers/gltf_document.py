@@ -16,7 +16,7 @@ import numpy as np
 
 from motiondb.errors import FormatError
 from motiondb.formats.limits import check_unpacked
-from motiondb.formats.source import Source, decode
+from motiondb.formats.source import Source, decode_text
 
 GLB_MAGIC = b"glTF"
 _GLB_JSON_START = 20  # Bytes: the file's header and the first chunk's.
@@ -39,7 +39,7 @@ class GltfDocument:
         self.size = len(source.data)  # Bytes on disk. The first buffer is added if it is a separate file.
         is_glb = source.data.startswith(GLB_MAGIC)
         text, self._binary_chunk = _split_glb(source.data) if is_glb else (source.data, None)
-        self.json = json.loads(decode(text).rstrip("\0"))
+        self.json = json.loads(decode_text(text).rstrip("\0"))
         if not str(self.json["asset"].get("version", "2")).startswith("2"):
             raise FormatError(_NOT_VERSION_2)
         self._buffers: dict[int, memoryview] = {}

@@ -13,7 +13,7 @@ import numpy as np
 
 from motiondb._lazy import require
 from motiondb.errors import FormatError
-from motiondb.formats import isolation
+from motiondb.formats import child_process
 from motiondb.formats.contents import Contents
 from motiondb.formats.readers import mat_level5, qualisys_mat
 from motiondb.formats.readers.arrays import add_arrays
@@ -32,7 +32,7 @@ def read(source: Source, contents: Contents) -> None:
     if qualisys_mat.find_measurements(arrays):
         qualisys_mat.add_measurement(contents, arrays)
     else:
-        contents.leave_out("the variables that are not real numbers or text", skipped)
+        contents.note_left_out("the variables that are not real numbers or text", skipped)
         add_arrays(contents, arrays)
 
 
@@ -41,7 +41,7 @@ def _read_hdf5_variables(data: bytes) -> tuple[dict[str, np.ndarray], list[str]]
     if importlib.util.find_spec("h5py") is None:
         require("h5py", "mat")
     failure_message = "Its variables are cut short or damaged. Copy it again, or save it with '-v7'."
-    npz_bytes = isolation.convert("readers/mat_hdf5.py", data, 4 * len(data), failure_message)
+    npz_bytes = child_process.convert_in_child_process("readers/mat_hdf5.py", data, 4 * len(data), failure_message)
     with np.load(io.BytesIO(npz_bytes)) as archive:
         names, *arrays, skipped = archive.values()
     return dict(zip(names.tolist(), arrays, strict=True)), skipped.tolist()

@@ -13,26 +13,26 @@ from motiondb.formats.contents import Contents
 from motiondb.formats.limits import MAX_COLUMNS
 from motiondb.formats.readers.common import extract_positions, find_x_columns, pad_texts, warn_if_truncated
 from motiondb.formats.source import Source
-from motiondb.formats.tables import timing
-from motiondb.formats.tables.sheet import Sheet, to_number
+from motiondb.formats.tables import sampling
+from motiondb.formats.tables.delimited import DelimitedText, to_number
 from motiondb.units import metric_symbol
 
 
 def recognises(source: Source) -> bool:
-    return "format version" in source.opening[:1000] and "frame rate" in source.opening
+    return "format version" in source.head_text[:1000] and "frame rate" in source.head_text
 
 
 def read(source: Source, contents: Contents) -> None:
-    sheet = Sheet(source.lines())
-    fields_row = sheet.find("Format Version row", lambda cell: cell == "format version")
+    sheet = DelimitedText(source.lines())
+    fields_row = sheet.find_row("Format Version row", lambda cell: cell == "format version")
     field_cells = sheet.cells(fields_row)
     fields = dict(zip(map(str.lower, field_cells[::2]), field_cells[1::2], strict=False))
     contents.header.update(fields)
 
-    axes_row = sheet.find("Frame row", lambda cell: cell == "frame", fields_row)
+    axes_row = sheet.find_row("Frame row", lambda cell: cell == "frame", fields_row)
     axes = [cell.lower() for cell in sheet.cells(axes_row)]
     # A row with nothing past the frame and time columns is someone's note, and describes no column.
-    headings = [cells for cells in map(sheet.cells, sheet.filled_rows(fields_row + 1, axes_row)) if len(cells) > 2]
+    headings = [cells for cells in map(sheet.cells, sheet.non_blank_rows(fields_row + 1, axes_row)) if len(cells) > 2]
     if len(headings) < 3 or len(axes) < 5:
         raise FormatError("It lacks the rows that give each column's type and name. Export it again, with headers.")
     width = max(len(axes), *map(len, headings))
@@ -48,20 +48,20 @@ def read(source: Source, contents: Contents) -> None:
     if "rotation" in quantities:
         contents.notes.append("Left out the rotations of bones and rigid bodies.")
 
-    values, _ = sheet.numbers_among_text(axes_row + 1, contents.doubts, width=len(axes))
+    values, _ = sheet.parse_mixed_columns(axes_row + 1, contents.warnings, width=len(axes))
     times = values[:, 1]
     warn_if_truncated(contents, to_number(fields.get("total exported frames", "")), len(values), "frames")
     stated_rate = to_number(fields.get("export frame rate") or fields.get("capture frame rate", ""))
     contents.set_markers(
         extract_positions(values, x_columns),
-        timing.checked_rate(contents, stated_rate, times),
+        sampling.reconcile_rate(contents, stated_rate, times),
         [names[column] for column in x_columns],
         unit=metric_symbol(fields.get("length units")),
-        start=timing.first_time(times),
+        start=sampling.first_time(times),
     )
     # A skeleton is named after its performer, but a rigid body is not.
     bone_names = [name for name, column_type in zip(names, types, strict=True) if column_type.startswith("bone")]
-    contents.find_subject_prefix({name.partition(":")[0] + ":" for name in bone_names})
+    contents.record_subject_prefix({name.partition(":")[0] + ":" for name in bone_names})
 
 
 def _drop_excess_unlabeled(x_columns: list[int], names: list[str], contents: Contents) -> list[int]:

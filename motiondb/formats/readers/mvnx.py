@@ -19,10 +19,10 @@ from motiondb.errors import FormatError
 from motiondb.formats.contents import Contents
 from motiondb.formats.limits import check_columns
 from motiondb.formats.rigs import forward_kinematics, rig
-from motiondb.formats.rigs.hierarchy import Z_UP_TO_Y_UP, build_rig, from_quaternions, turned
+from motiondb.formats.rigs.hierarchy import Z_UP_TO_Y_UP, build_rig, quaternions_to_matrices, rotate_world
 from motiondb.formats.source import Source
-from motiondb.formats.tables import timing
-from motiondb.formats.tables.sheet import to_number
+from motiondb.formats.tables import sampling
+from motiondb.formats.tables.delimited import to_number
 
 _VALUES_PER_SEGMENT = {"position": 3, "orientation": 4}
 _TAGS_WITH_TEXT = {*_VALUES_PER_SEGMENT, "connector1", "connector2", "pos_b", "pos_s"}
@@ -45,7 +45,7 @@ class _Subject:
 
 
 def recognises(source: Source) -> bool:
-    return source.opening.startswith("<") and bool(re.search(r"<mvnx[\s>]", source.opening))
+    return source.head_text.startswith("<") and bool(re.search(r"<mvnx[\s>]", source.head_text))
 
 
 def read(source: Source, contents: Contents) -> None:
@@ -160,22 +160,26 @@ def _set_points(subject: _Subject, contents: Contents) -> None:
     parents, offsets = _hierarchy(subject)
     rotations = None
     if quaternions is not None:
-        rotations = from_quaternions(np.roll(quaternions, -1, axis=1))  # The roll puts w last.
+        rotations = quaternions_to_matrices(np.roll(quaternions, -1, axis=1))  # The roll puts w last.
     if positions is None:
         has_joints = any(parent >= 0 for parent in parents)
         if rotations is None or not has_joints or not np.isfinite(offsets).all():
             raise FormatError("Its frames hold no positions. Export it again from MVN, with Position ticked.")
-        positions = forward_kinematics.accumulate(np.einsum("bijf,bj->bif", rotations[parents], offsets), parents)
-        contents.doubts.append(
+        positions = forward_kinematics.accumulate_offsets(
+            np.einsum("bijf,bj->bif", rotations[parents], offsets), parents
+        )
+        contents.warnings.append(
             "Its frames hold no positions, so they are computed from the orientations, with a still pelvis."
         )
     frame_numbers = np.array(subject.frame_numbers)
     if np.isfinite(frame_numbers).all():
-        timing.check_frame_numbers(contents, frame_numbers)
+        sampling.check_frame_numbers(contents, frame_numbers)
     rate = _frame_rate(subject, contents)
     contents.set_points(positions.transpose(2, 0, 1), rate, subject.segments, unit="m", parents=parents)
     if rotations is not None:
-        rig.attach(contents.points, build_rig(subject.segments, parents, *turned(Z_UP_TO_Y_UP, rotations, positions)))
+        rig.attach(
+            contents.points, build_rig(subject.segments, parents, *rotate_world(Z_UP_TO_Y_UP, rotations, positions))
+        )
 
 
 def _segment_samples(subject: _Subject, tag: str) -> np.ndarray | None:
@@ -222,4 +226,4 @@ def _frame_rate(subject: _Subject, contents: Contents) -> float:
         return stated_rate
     if median_interval > 0:
         return round(1 / intervals.mean(), 1)
-    return contents.given_rate("It does not state its frame rate")
+    return contents.require_given_rate("It does not state its frame rate")

@@ -36,7 +36,7 @@ def read(source: Source, contents: Contents) -> None:
     except Exception as error:  # zipfile and NumPy's header parser raise a dozen unrelated types.
         raise FormatError(f"It is not a whole NumPy file ({error}). Copy or save it again.") from error
     pickled = [name for name, array in arrays.items() if array is None]
-    contents.leave_out("the pickled objects, which are not safe to load", pickled)
+    contents.note_left_out("the pickled objects, which are not safe to load", pickled)
     add_arrays(contents, {name: array for name, array in arrays.items() if array is not None})
 
 

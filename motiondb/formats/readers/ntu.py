@@ -16,7 +16,7 @@ from motiondb.formats.contents import Contents
 from motiondb.formats.limits import MAX_PEOPLE, check_bytes
 from motiondb.formats.readers.common import MIN_MAIN_PERSON_VISIBILITY
 from motiondb.formats.source import Source
-from motiondb.formats.tables.sheet import Sheet
+from motiondb.formats.tables.delimited import DelimitedText
 
 _JOINT_NAMES = (
     "SpineBase SpineMid Neck Head ShoulderLeft ElbowLeft WristLeft HandLeft ShoulderRight ElbowRight WristRight "
@@ -56,7 +56,7 @@ class _LineCursor:
 
 
 def recognises(source: Source) -> bool:
-    return bool(_SIGNATURE.match(source.opening))
+    return bool(_SIGNATURE.match(source.head_text))
 
 
 def read(source: Source, contents: Contents) -> None:
@@ -79,7 +79,7 @@ def read(source: Source, contents: Contents) -> None:
             frame_of_pose.append(frame)
             joint_rows += [cursor.next_row() for _ in range(_JOINT_COUNT)]
     if cursor.has_more():
-        contents.doubts.append(f"More follows the {frame_count:,} frames that it claims, and is left out.")
+        contents.warnings.append(f"More follows the {frame_count:,} frames that it claims, and is left out.")
     if not frame_of_pose:
         raise FormatError("Nobody was tracked in it. Leave this recording out.")
     poses = _parse_poses(lines, joint_rows)
@@ -91,7 +91,7 @@ def _parse_poses(lines: list[str], joint_rows: list[int]) -> np.ndarray:
     joint_lines = [""] * len(lines)  # The other lines are blanked, so that an error gives the right line number.
     for row in joint_rows:
         joint_lines[row] = lines[row]
-    xyz = Sheet(joint_lines, spaced=True).numbers(0, width=3).astype(np.float32)
+    xyz = DelimitedText(joint_lines, spaced=True).parse_numbers(0, width=3).astype(np.float32)
     if len(xyz) != len(joint_rows):
         raise FormatError("Some of its joints have no numbers. Copy it again.")
     return xyz.reshape(-1, _JOINT_COUNT, 3)

@@ -14,14 +14,14 @@ from typing import Any
 
 import numpy as np
 
-from motiondb.channels import Role, role_of_name, says_emg
+from motiondb.channels import Role, mentions_emg, role_of_name
 from motiondb.errors import FormatError
 from motiondb.formats.contents import Channel, Contents
 from motiondb.formats.limits import check_columns
 from motiondb.formats.readers.common import has_columns
 from motiondb.formats.source import Source
-from motiondb.formats.tables import timing
-from motiondb.formats.tables.sheet import Sheet, split
+from motiondb.formats.tables import sampling
+from motiondb.formats.tables.delimited import DelimitedText, split_cells
 from motiondb.units import ADC_COUNTS
 
 _METADATA_KEYS = ("device", "date", "time", "comments")
@@ -34,11 +34,11 @@ class _Device:
 
 
 def recognises(source: Source) -> bool:
-    return "opensignals text file" in source.opening[:1000]
+    return "opensignals text file" in source.head_text[:1000]
 
 
 def read(source: Source, contents: Contents) -> None:
-    sheet = Sheet(source.lines())
+    sheet = DelimitedText(source.lines())
     json_row = next((row for row, line in enumerate(sheet.lines[:20]) if "{" in line), 0)
     try:
         entries = list(_parse_json_line(sheet.lines[json_row], sheet.separator).values())
@@ -52,8 +52,8 @@ def read(source: Source, contents: Contents) -> None:
     check_columns(column_count, "columns")
     contents.header.update({key: str(entries[0][key]) for key in _METADATA_KEYS if key in entries[0]})
     contents.has_clock = False
-    rate = timing.checked_rate(contents, stated_rate, None)
-    values = sheet.numbers(json_row + 1)
+    rate = sampling.reconcile_rate(contents, stated_rate, None)
+    values = sheet.parse_numbers(json_row + 1)
     if not has_columns(values, column_count):
         raise FormatError(
             f"Its header names {column_count} columns but its rows have {values.shape[1]}. Export it again."
@@ -73,7 +73,7 @@ def read(source: Source, contents: Contents) -> None:
 
 def _parse_json_line(line: str, separator: str | None) -> dict[str, Any]:
     if line.startswith('"') and separator:  # A spreadsheet has quoted it.
-        line = separator.join(split(line, separator))
+        line = separator.join(split_cells(line, separator))
     return json.JSONDecoder().raw_decode(line[line.index("{") :])[0]
 
 
@@ -90,7 +90,7 @@ def _make_channel(name: str, samples: np.ndarray, rate: float, sensor: str) -> C
 
 def _role_of_sensor(sensor: str) -> Role | None:
     """Return what a sensor type measures, or None if it could be anything."""
-    if says_emg(sensor):
+    if mentions_emg(sensor):
         return Role.EMG
     if sensor.upper().startswith(("RAW", "CUSTOM")):
         return None

@@ -14,14 +14,14 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
-from motiondb.channels import Role, is_telling, role_of_name, split_unit
+from motiondb.channels import Role, is_descriptive, role_of_name, split_unit
 from motiondb.errors import FormatError
 from motiondb.formats.contents import Contents
 from motiondb.formats.readers.common import has_columns
 from motiondb.formats.source import Source
 from motiondb.formats.tables.columns import Column, add_columns, is_time
-from motiondb.formats.tables.points import axis_of
-from motiondb.formats.tables.sheet import Sheet
+from motiondb.formats.tables.delimited import DelimitedText
+from motiondb.formats.tables.point_columns import match_axis
 from motiondb.units import METRES
 
 # Tables of these data types pack several numbers into each cell, separated by commas.
@@ -41,13 +41,13 @@ _MAX_RADIANS = 4 * np.pi
 
 
 def recognises(source: Source) -> bool:
-    return "endheader" in source.opening
+    return "endheader" in source.head_text
 
 
 def read(source: Source, contents: Contents) -> None:
-    sheet = Sheet(source.lines())
-    header_end = sheet.find('"endheader" line', lambda cell: cell == "endheader")
-    names_row = sheet.find("row of column names", bool, header_end + 1)
+    sheet = DelimitedText(source.lines())
+    header_end = sheet.find_row('"endheader" line', lambda cell: cell == "endheader")
+    names_row = sheet.find_row("row of column names", bool, header_end + 1)
     header = "\n".join(sheet.lines[:header_end]).lower()
     packed_type = _DATA_TYPE_FIELD.search(header)
     if packed_type:
@@ -57,16 +57,16 @@ def read(source: Source, contents: Contents) -> None:
         if len(names) == 1:  # The names are separated by spaces, although the data are not.
             names = names[0].split()
 
-    values, text_columns = sheet.numbers_among_text(names_row + 1, contents.doubts)
+    values, text_columns = sheet.parse_mixed_columns(names_row + 1, contents.warnings)
     if text_columns:
-        contents.leave_out("the columns of text", (name for i, name in enumerate(names) if i in text_columns))
+        contents.note_left_out("the columns of text", (name for i, name in enumerate(names) if i in text_columns))
         names = [name for i, name in enumerate(names) if i not in text_columns]
         values = np.delete(values, list(text_columns), axis=1)
     if not names or not has_columns(values, len(names)):
         raise FormatError(f"It names {len(names)} columns but its rows have {values.shape[1]}. Export it again.")
     claimed_rows = _ROW_COUNT_FIELD.search(header)
     if claimed_rows and int(claimed_rows[1]) > len(values) + 1:
-        contents.doubts.append(f"Its header claims {claimed_rows[1]} rows, but it holds {len(values):,}.")
+        contents.warnings.append(f"Its header claims {claimed_rows[1]} rows, but it holds {len(values):,}.")
 
     columns = [Column(*split_unit(name)) for name in names]
     # A table that OpenSim made from a TRC or C3D file keeps that file's unit of length.
@@ -82,16 +82,16 @@ def read(source: Source, contents: Contents) -> None:
     add_columns(contents, columns, values[:, : len(columns)])
 
 
-def _unpack_cells(sheet: Sheet, names_row: int, components: tuple[str, ...]) -> tuple[Sheet, list[str]]:
+def _unpack_cells(sheet: DelimitedText, names_row: int, components: tuple[str, ...]) -> tuple[DelimitedText, list[str]]:
     """Give each component of cells such as "~[1,2,3]" its own column. Return the new sheet and its column names."""
     time_name, *packed_names = filter(None, map(str.strip, sheet.lines[names_row].split("\t")))
     names = [time_name, *(f"{name} {component}" for name in packed_names for component in components)]
-    return Sheet([re.sub(r"[~\[\]]", "", line).replace(",", "\t") for line in sheet.lines]), names
+    return DelimitedText([re.sub(r"[~\[\]]", "", line).replace(",", "\t") for line in sheet.lines]), names
 
 
 def _are_marker_coordinates(names: list[str]) -> bool:
     """Tell whether every name has an axis, as in "LASI_x", or a component's number, as in "LASI_1"."""
-    return all(axis_of(name) or name[-1].isdigit() for name in names)
+    return all(match_axis(name) or name[-1].isdigit() for name in names)
 
 
 def _find_angles(contents: Contents, columns: list[Column], *, is_coordinates: bool, in_degrees: bool) -> list[int]:
@@ -102,8 +102,10 @@ def _find_angles(contents: Contents, columns: list[Column], *, is_coordinates: b
     other quantities.
     """
     names = {i: column.name for i, column in enumerate(columns) if not column.unit and not is_time(column.name)}
-    has_other_quantities = any(is_telling(name) and role_of_name(name) is not Role.MOVEMENT for name in names.values())
-    is_emg_file = contents.options.kind == "emg" or contents.named_as_emg
+    has_other_quantities = any(
+        is_descriptive(name) and role_of_name(name) is not Role.MOVEMENT for name in names.values()
+    )
+    is_emg_file = contents.options.kind == "emg" or contents.name_mentions_emg
     has_only_angles = in_degrees and not has_other_quantities and not is_emg_file
     emg_patterns = [pattern.casefold() for pattern in contents.options.channels or ()]
 
@@ -111,9 +113,9 @@ def _find_angles(contents: Contents, columns: list[Column], *, is_coordinates: b
         is_chosen_as_emg = any(fnmatchcase(name.casefold(), pattern) for pattern in emg_patterns)
         if is_chosen_as_emg or _TRANSLATION.search(name) or _NOT_AN_ANGLE.search(name):
             return False
-        if is_telling(name):
+        if is_descriptive(name):
             return role_of_name(name) is Role.MOVEMENT
-        return is_coordinates or (has_only_angles and not axis_of(name))
+        return is_coordinates or (has_only_angles and not match_axis(name))
 
     return [i for i, name in names.items() if is_angle(name)]
 
@@ -126,7 +128,7 @@ def _express_in_degrees(
     if angles and not in_degrees:
         plain_angles = [i for i in angles if i not in velocities]
         if plain_angles and np.fmax.reduce(np.abs(values[:, plain_angles]), axis=None) > _MAX_RADIANS:
-            contents.doubts.append(
+            contents.warnings.append(
                 "Its header says inDegrees=no, but its angles are too large for radians. They are kept."
             )
             return

@@ -44,7 +44,7 @@ def add_points(
         points = np.array(array[:, :, person])
         if _is_pixels_and_confidence(points):
             contents.notes.append("Took the third number of each point for a confidence, and the others for pixels.")
-            points = contents.without_unsure(points[..., :2], points[..., 2])
+            points = contents.mask_low_confidence(points[..., :2], points[..., 2])
         elif points.shape[2] == 4:
             points = points[..., :3]
         contents.set_markers(points, rate, names, unit=unit, start=start)

@@ -20,8 +20,8 @@ from motiondb.formats.limits import check_columns
 from motiondb.formats.readers.common import extract_positions, warn_if_truncated
 from motiondb.formats.readers.event_labels import parse_side
 from motiondb.formats.source import Source
-from motiondb.formats.tables import timing
-from motiondb.formats.tables.sheet import Sheet, is_text, to_number
+from motiondb.formats.tables import sampling
+from motiondb.formats.tables.delimited import DelimitedText, is_text, to_number
 from motiondb.motion import Event
 
 
@@ -48,14 +48,14 @@ _Fields = dict[str, list[str]]
 
 
 def recognises(source: Source) -> bool:
-    return "no_of_" in source.opening and bool(re.search(r"(?m)^no_of_(frames|samples)\b", source.opening))
+    return "no_of_" in source.head_text and bool(re.search(r"(?m)^no_of_(frames|samples)\b", source.head_text))
 
 
 def read(source: Source, contents: Contents) -> None:
-    sheet = Sheet(source.lines())
-    header_start = sheet.find("NO_OF_FRAMES row", lambda cell: cell.startswith("no_of_"))
-    data_start = sheet.find("rows of numbers", lambda cell: not is_text(cell), header_start)
-    header_rows = [cells for cells in map(sheet.cells, sheet.filled_rows(header_start, data_start)) if cells]
+    sheet = DelimitedText(source.lines())
+    header_start = sheet.find_row("NO_OF_FRAMES row", lambda cell: cell.startswith("no_of_"))
+    data_start = sheet.find_row("rows of numbers", lambda cell: not is_text(cell), header_start)
+    header_rows = [cells for cells in map(sheet.cells, sheet.non_blank_rows(header_start, data_start)) if cells]
     fields = {cells[0].lower(): cells[1:] for cells in header_rows}
     contents.header.update({key: " ".join(fields[key]) for key in ("description", "time_stamp") if key in fields})
 
@@ -70,19 +70,19 @@ def read(source: Source, contents: Contents) -> None:
     check_columns(len(names), "points or channels")
 
     # A row ends early if its last items are missing, so the width is the largest among many rows and the headings.
-    width = max(len(sheet.cells(row)) for row in sheet.filled_rows(data_start, data_start + _ROWS_SAMPLED_FOR_WIDTH))
+    width = max(len(sheet.cells(row)) for row in sheet.non_blank_rows(data_start, data_start + _ROWS_SAMPLED_FOR_WIDTH))
     if segment_names or last_header_row[0].lower() in _TIME_HEADINGS:
         width = max(width, len(last_header_row))
-    values, text_columns = sheet.numbers_among_text(data_start, contents.doubts)
+    values, text_columns = sheet.parse_mixed_columns(data_start, contents.warnings)
     values = np.pad(values, ((0, 0), (0, max(width - values.shape[1], 0))), constant_values=np.nan)
     first_columns = _find_first_columns(last_header_row, names_field, len(names), width, text_columns)
 
     times = values[:, 1] if first_columns[0] >= 2 else None
     contents.has_clock = times is not None
-    rate = timing.checked_rate(contents, _first_number(fields.get("frequency", [])), times)
+    rate = sampling.reconcile_rate(contents, _first_number(fields.get("frequency", [])), times)
     claimed_rows = _first_number(fields.get("no_of_frames", fields.get("no_of_samples", [])))
     warn_if_truncated(contents, claimed_rows, len(values), "rows")
-    start = timing.first_time(times)
+    start = sampling.first_time(times)
     # Events count from the start of the measurement, which may have been trimmed, so they need the time column.
     if times is not None:
         contents.events.extend(_parse_events(header_rows))

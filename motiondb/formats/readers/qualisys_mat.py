@@ -54,7 +54,7 @@ def find_measurements(arrays: dict[str, np.ndarray]) -> list[str]:
 def add_measurement(contents: Contents, arrays: dict[str, np.ndarray]) -> None:
     """Add the points, analog channels and events of the first QTM struct."""
     prefix, *other_prefixes = find_measurements(arrays)
-    contents.leave_out("the other takes", (other[:-1] for other in other_prefixes))
+    contents.note_left_out("the other takes", (other[:-1] for other in other_prefixes))
     measurement = {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
     parts: _Parts = defaultdict(lambda: defaultdict(dict))
     for name, array in measurement.items():
@@ -65,7 +65,7 @@ def add_measurement(contents: Contents, arrays: dict[str, np.ndarray]) -> None:
             contents.header[field.lower()] = " ".join(_strings(measurement, field))
 
     stated_rate = _number(measurement, "FrameRate")
-    rate = stated_rate if stated_rate > 0 else contents.given_rate()
+    rate = stated_rate if stated_rate > 0 else contents.require_given_rate()
     start = frame_time(_number(measurement, "StartFrame"), rate)
     _add_points(contents, parts, rate, start)
     for board in parts["Analog"].values():
@@ -97,7 +97,7 @@ def _add_points(contents: Contents, parts: _Parts, rate: float, start: float) ->
         contents.set_markers(trajectories.xyz, rate, trajectories.names, unit="mm", start=start)
         if len(chosen) > 1:
             contents.add_person()
-    contents.leave_out("the data derived from the markers", available[1:])
+    contents.note_left_out("the data derived from the markers", available[1:])
 
 
 def _trajectories(struct: _Struct, data_field: str, labels_field: str, point_axis: int) -> _Trajectories | None:

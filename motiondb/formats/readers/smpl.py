@@ -100,7 +100,7 @@ def add_body(contents: Contents, arrays: dict[str, np.ndarray], rate: float) -> 
         translation = np.zeros((frame_count, 3))
         note += " It has no translation, so the pelvis stays in place."
     frames = np.hstack([translation.reshape(frame_count, 3), rotations[:, : 3 * len(_JOINTS)]])
-    xyz = forward_kinematics.positions(_joint_positions, frames, len(_JOINTS))
+    xyz = forward_kinematics.compute_positions(_joint_positions, frames, len(_JOINTS))
     contents.set_points(xyz, rate, list(_JOINTS), unit="m", parents=_PARENTS)
     contents.notes.append(note)
 
@@ -147,10 +147,10 @@ def _axis_angle_rows(arrays: dict[str, np.ndarray]) -> np.ndarray:
 def _joint_positions(parameters: np.ndarray) -> np.ndarray:
     """Apply forward kinematics to the translation and the pose, (3 + 66, frames), giving (joints, 3, frames)."""
     local_rotations = _rotation_matrices(parameters[3:].reshape(len(_JOINTS), 3, -1))
-    world_rotations = forward_kinematics.chain(local_rotations, _PARENTS)
+    world_rotations = forward_kinematics.compose_rotations(local_rotations, _PARENTS)
     offsets = np.einsum("jabf,jb->jaf", world_rotations[_PARENTS], _OFFSETS)
     offsets[0] = parameters[:3] + np.array(_PELVIS_OFFSET)[:, None]
-    return forward_kinematics.accumulate(offsets, _PARENTS)
+    return forward_kinematics.accumulate_offsets(offsets, _PARENTS)
 
 
 def _rotation_matrices(vectors: np.ndarray) -> np.ndarray:

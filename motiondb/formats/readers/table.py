@@ -16,13 +16,13 @@ from motiondb.errors import FormatError
 from motiondb.formats.contents import Contents
 from motiondb.formats.limits import MAX_COLUMNS
 from motiondb.formats.source import Source
-from motiondb.formats.tables import clocks, timing
+from motiondb.formats.tables import sampling, timestamps
 from motiondb.formats.tables.columns import Column, add_columns
-from motiondb.formats.tables.extent import STATED_RATE, find_rows
+from motiondb.formats.tables.data_range import STATED_RATE, find_data_range
+from motiondb.formats.tables.delimited import DelimitedText, is_number, is_text, normalise_characters, to_number
 from motiondb.formats.tables.headerless import name_columns
 from motiondb.formats.tables.headings import DESCRIBED_COLUMN, read_headings
-from motiondb.formats.tables.long import Table, add_table
-from motiondb.formats.tables.sheet import Sheet, is_number, is_text, plain, to_number
+from motiondb.formats.tables.long_format import Table, add_table
 
 _VECTOR_CELL = re.compile(r"[(\[<] *+([-+\w.]++)[, ]++([-+\w.]++)(?:[, ]++([-+\w.]++))? *+[)\]>]")
 _MAX_TITLE_LENGTH = 4000  # Characters.
@@ -34,7 +34,7 @@ _SAMPLED_ROWS = 8  # About this many rows are inspected to tell what a column of
 class _DataRows:
     """The rows of numbers below the headings."""
 
-    sheet: Sheet
+    sheet: DelimitedText
     first_row: int
     values: np.ndarray  # (rows, columns), with NaN for text and empty cells.
     text_columns: set[int]
@@ -44,16 +44,16 @@ class _DataRows:
         return list(self.sheet.data_rows(self.first_row)) if self.text_columns else []
 
 
-def share_of_numbers(source: Source) -> float:
+def numeric_fraction(source: Source) -> float:
     """Return the fraction of the cells near the end of the file's head that are numbers, gaps or clock times."""
-    second_half = source.opening[len(source.opening) // 2 :]
+    second_half = source.head_text[len(source.head_text) // 2 :]
     cells = re.findall(r"[^\s,;|]+", second_half.rstrip("\n\t ,;")[-300:])
-    return sum(not is_text(cell) or clocks.is_clock_text(cell) for cell in cells) / max(len(cells), 1)
+    return sum(not is_text(cell) or timestamps.is_clock_text(cell) for cell in cells) / max(len(cells), 1)
 
 
-def stated_rate(title: str) -> float:
+def parse_stated_rate(title: str) -> float:
     """Return the rate in Hz from text such as "Sampling rate: 1 kHz", or 0 if it states none."""
-    match = STATED_RATE.search(plain(title))
+    match = STATED_RATE.search(normalise_characters(title))
     if not match:
         return 0.0
     is_kilohertz = bool(match[2])
@@ -61,10 +61,10 @@ def stated_rate(title: str) -> float:
 
 
 def read(source: Source, contents: Contents) -> None:
-    sheet = Sheet(source.lines())
-    first_row, end_row = find_rows(sheet, contents)
+    sheet = DelimitedText(source.lines())
+    first_row, end_row = find_data_range(sheet, contents)
     del sheet.lines[end_row:]
-    values, text_columns = sheet.numbers_among_text(first_row, contents.doubts)
+    values, text_columns = sheet.parse_mixed_columns(first_row, contents.warnings)
     if values.shape[1] > 4 * MAX_COLUMNS:
         raise FormatError(
             f"It has {values.shape[1]:,} columns, over the limit of {MAX_COLUMNS:,} points or channels. "
@@ -77,7 +77,7 @@ def read(source: Source, contents: Contents) -> None:
     columns, title, has_axes_row = _read_header(data, width)
     if title:
         contents.header["title"] = title[:_MAX_TITLE_LENGTH]
-    rate = stated_rate(title)
+    rate = parse_stated_rate(title)
     clock_column = _convert_clock_text(data)
     columns = columns or _columns_from_title(title, width, contents)
     if not columns:
@@ -85,7 +85,7 @@ def read(source: Source, contents: Contents) -> None:
         return
 
     if number_counts[len(columns) :].any():
-        messages = contents.notes if has_axes_row else contents.doubts
+        messages = contents.notes if has_axes_row else contents.warnings
         messages.append("Some rows have more cells than the header has names; the extra cells are left out.")
     table = _build_table(data, columns, clock_column)
     if not rate and not contents.options.rate:
@@ -97,7 +97,7 @@ def _read_header(data: _DataRows, width: int) -> tuple[list[Column], str, bool]:
     """Return the named columns (if any), the title, and whether the headings include a row of axes."""
     columns, title, has_axes_row = read_headings(data.sheet, data.first_row, width)
     # R writes no heading, not even an empty one, above its column of row numbers.
-    if not columns and width > 2 and timing.even_rate(data.values[:, 0]) == 1:
+    if not columns and width > 2 and sampling.estimate_uniform_rate(data.values[:, 0]) == 1:
         shifted_columns, shifted_title, _ = read_headings(data.sheet, data.first_row, width - 1)
         if len(shifted_columns) == width - 1 and all(column.name for column in shifted_columns):
             return [Column("index"), *shifted_columns], shifted_title, has_axes_row
@@ -112,11 +112,11 @@ def _convert_clock_text(data: _DataRows) -> int | None:
     """Convert the first column of changing clock text, such as 10:00:00.125, to seconds in place. Return its index."""
     rows = data.row_indices()
     for column in sorted(data.text_columns)[:_MAX_CLOCK_CANDIDATES]:
-        sampled_cells = data.sheet.texts(_sample_rows(rows), column)
-        if sum(map(clocks.is_clock_text, sampled_cells)) < min(len(rows), 2):
+        sampled_cells = data.sheet.column_cells(_sample_rows(rows), column)
+        if sum(map(timestamps.is_clock_text, sampled_cells)) < min(len(rows), 2):
             continue
-        cells = data.sheet.texts(rows, column)
-        seconds = clocks.from_text(cells)
+        cells = data.sheet.column_cells(rows, column)
+        seconds = timestamps.parse_clock_text(cells)
         if not np.fmax.reduce(seconds) > np.fmin.reduce(seconds):
             continue
         for i in np.flatnonzero(np.isnan(seconds)):
@@ -147,7 +147,7 @@ def _add_headerless_table(
         is_used[:width] = True
     is_used[list(data.text_columns)] = False
     left_out = sorted({*data.text_columns, *np.flatnonzero(~is_used & (number_counts > 0))})
-    contents.leave_out("the columns of text or of a few stray cells", (str(column + 1) for column in left_out))
+    contents.note_left_out("the columns of text or of a few stray cells", (str(column + 1) for column in left_out))
     if clock_column is None:
         columns, values = name_columns(contents, data.values if is_used.all() else data.values[:, is_used])
     else:
@@ -168,7 +168,9 @@ def _build_table(data: _DataRows, columns: list[Column], clock_column: int | Non
         values = np.pad(values, ((0, 0), (0, len(columns) - values.shape[1])), constant_values=np.nan)
     if clock_column is not None and clock_column < len(columns):
         columns[clock_column] = Column("time", "s")
-    if not columns[0].name and timing.even_rate(values[:, 0]):  # An unnamed first column that counts is an index.
+    if not columns[0].name and sampling.estimate_uniform_rate(
+        values[:, 0]
+    ):  # An unnamed first column that counts is an index.
         columns[0] = Column("index")
 
     rows = data.row_indices()
@@ -182,7 +184,7 @@ def _build_table(data: _DataRows, columns: list[Column], clock_column: int | Non
         [columns[i] for i in kept],
         values if len(kept) == values.shape[1] else values[:, kept],
         {position for position, i in enumerate(kept) if i in data.text_columns},
-        lambda position: sheet.texts(rows, kept[position]),
+        lambda position: sheet.column_cells(rows, kept[position]),
     )
     if vector_columns:
         _append_vector_components(table, {i: columns[i] for i in vector_columns}, [sheet.cells(row) for row in rows])
@@ -218,7 +220,7 @@ def _append_vector_components(table: Table, vector_columns: dict[int, Column], r
 
 def _check_times_are_readable(table: Table, first_row: int) -> None:
     """Report a time column that is all text, which would otherwise be reported only as a missing rate."""
-    time_indices = [i for i, column in enumerate(table.columns) if clocks.mentions_time(column.name)]
+    time_indices = [i for i, column in enumerate(table.columns) if timestamps.mentions_time(column.name)]
     if time_indices and table.text_columns.issuperset(time_indices):
         first_cell = table.text(time_indices[0])[0]
         heading = table.columns[time_indices[0]].name

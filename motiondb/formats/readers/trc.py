@@ -13,42 +13,42 @@ import numpy as np
 from motiondb.formats.contents import Contents
 from motiondb.formats.limits import check_columns
 from motiondb.formats.source import Source
-from motiondb.formats.tables import timing
-from motiondb.formats.tables.sheet import Sheet, is_number, to_number
+from motiondb.formats.tables import sampling
+from motiondb.formats.tables.delimited import DelimitedText, is_number, to_number
 
 _FIRST_MARKER_COLUMN = 2
 
 
 def recognises(source: Source) -> bool:
-    return "pathfiletype" in source.opening[:1000]
+    return "pathfiletype" in source.head_text[:1000]
 
 
 def read(source: Source, contents: Contents) -> None:
-    sheet = Sheet(source.lines())
-    keys_row = sheet.find("DataRate row", lambda cell: cell.startswith("datarate"))
-    values_row = next(sheet.filled_rows(keys_row + 1), keys_row)
+    sheet = DelimitedText(source.lines())
+    keys_row = sheet.find_row("DataRate row", lambda cell: cell.startswith("datarate"))
+    values_row = next(sheet.non_blank_rows(keys_row + 1), keys_row)
     fields = dict(zip(_header_words(sheet, keys_row), _header_words(sheet, values_row), strict=False))
-    names_row = sheet.find("Frame# row", lambda cell: cell.startswith("frame"), keys_row)
+    names_row = sheet.find_row("Frame# row", lambda cell: cell.startswith("frame"), keys_row)
     names = _parse_marker_names(sheet.cells(names_row)[_FIRST_MARKER_COLUMN:])
     check_columns(len(names), "markers")
 
-    first_data_row = sheet.find("rows of numbers", is_number, names_row)
-    values, text_columns = sheet.numbers_among_text(first_data_row, contents.doubts)
+    first_data_row = sheet.find_row("rows of numbers", is_number, names_row)
+    values, text_columns = sheet.parse_mixed_columns(first_data_row, contents.warnings)
     last_x_column = _FIRST_MARKER_COLUMN + 3 * (len(names) - 1)
     if len(names) > 1 and last_x_column in text_columns:  # The last name heads someone's remarks, and not a marker.
-        contents.leave_out("the columns of text", [names.pop()])
+        contents.note_left_out("the columns of text", [names.pop()])
     xyz = _marker_positions(values, len(names), contents)
     _check_counts(fields, len(values), len(names), contents)
 
     times = values[:, 1] if values.shape[1] > 1 else None
-    rate = timing.checked_rate(contents, to_number(fields.get("datarate", "")), times)
+    rate = sampling.reconcile_rate(contents, to_number(fields.get("datarate", "")), times)
     unit = fields.get("units", "")
     if is_number(unit) or unit == "unknown":  # A number here means that the cell was empty and the next one moved up.
         unit = ""
-    contents.set_markers(xyz, rate, names, unit=unit, start=timing.first_time(times))
+    contents.set_markers(xyz, rate, names, unit=unit, start=sampling.first_time(times))
 
 
-def _header_words(sheet: Sheet, row: int) -> list[str]:
+def _header_words(sheet: DelimitedText, row: int) -> list[str]:
     """Split a row of fields into lower-case words. Some writers separate them with spaces, whatever the data use."""
     return " ".join(sheet.cells(row)).lower().split()
 
@@ -75,7 +75,7 @@ def _check_counts(fields: dict[str, str], frame_count: int, marker_count: int, c
     """Note any count in the header that is wrong. Only missing frames deserve a warning."""
     claimed_frames = to_number(fields.get("numframes", ""))
     if claimed_frames != frame_count:
-        messages = contents.doubts if claimed_frames > frame_count + 1 else contents.notes
+        messages = contents.warnings if claimed_frames > frame_count + 1 else contents.notes
         messages.append(f"Its header claims {claimed_frames:g} frames, but it holds {frame_count:,}.")
     claimed_markers = to_number(fields.get("nummarkers", ""))
     if claimed_markers != marker_count:

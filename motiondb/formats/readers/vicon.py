@@ -15,8 +15,8 @@ from motiondb.formats.contents import Channel, Contents
 from motiondb.formats.limits import check_columns
 from motiondb.formats.readers.common import extract_positions, find_x_columns, pad_texts
 from motiondb.formats.source import Source
-from motiondb.formats.tables import timing
-from motiondb.formats.tables.sheet import Sheet, is_number, to_number
+from motiondb.formats.tables import sampling
+from motiondb.formats.tables.delimited import DelimitedText, is_number, to_number
 
 _SAMPLED_SECTIONS = "devices|trajectories|model outputs|joints|segments|analog|force ?plates?"
 _SECTION_TITLE = re.compile(rf'(?i)"?({_SAMPLED_SECTIONS}|events|analysis|gait cycle parameters)[\s",;]*+')
@@ -37,11 +37,11 @@ class _Section:
 
 
 def recognises(source: Source) -> bool:
-    return bool(_TITLE_AND_RATE.search("\n" + source.opening))
+    return bool(_TITLE_AND_RATE.search("\n" + source.head_text))
 
 
 def read(source: Source, contents: Contents) -> None:
-    sheet = Sheet(source.lines())
+    sheet = DelimitedText(source.lines())
     titles = {row: match[1] for row, line in enumerate(sheet.lines) if (match := _SECTION_TITLE.fullmatch(line))}
     end_rows = [*list(titles)[1:], len(sheet.lines)]
     unused_titles = []
@@ -53,37 +53,37 @@ def read(source: Source, contents: Contents) -> None:
             _add_channels(_parse_section(sheet, title_row, end_row, contents), contents)
         else:
             unused_titles.append(title)
-    contents.leave_out("the sections with no markers or EMG", unused_titles)
+    contents.note_left_out("the sections with no markers or EMG", unused_titles)
 
 
-def _has_data(sheet: Sheet, title_row: int, end_row: int) -> bool:
+def _has_data(sheet: DelimitedText, title_row: int, end_row: int) -> bool:
     """Tell whether one of the first few rows after a section's title and rate begins with a number."""
-    rows = list(sheet.filled_rows(title_row, end_row))[2:9]
+    rows = list(sheet.non_blank_rows(title_row, end_row))[2:9]
     return any(cells and is_number(cells[0]) for cells in map(sheet.cells, rows))
 
 
-def _parse_section(sheet: Sheet, title_row: int, end_row: int, contents: Contents) -> _Section:
-    rate_row = sheet.find("rate below a section's title", is_number, title_row + 1, end_row)
-    names_row = sheet.find("Frame row", lambda cell: cell in _COUNTER_NAMES, rate_row, end_row)
-    first_data_row = sheet.find("rows of numbers", is_number, names_row, end_row)
+def _parse_section(sheet: DelimitedText, title_row: int, end_row: int, contents: Contents) -> _Section:
+    rate_row = sheet.find_row("rate below a section's title", is_number, title_row + 1, end_row)
+    names_row = sheet.find_row("Frame row", lambda cell: cell in _COUNTER_NAMES, rate_row, end_row)
+    first_data_row = sheet.find_row("rows of numbers", is_number, names_row, end_row)
     names = sheet.cells(names_row)
-    rows_above = list(sheet.filled_rows(rate_row + 1, names_row))
-    rows_below = list(sheet.filled_rows(names_row + 1, first_data_row))
+    rows_above = list(sheet.non_blank_rows(rate_row + 1, names_row))
+    rows_below = list(sheet.non_blank_rows(names_row + 1, first_data_row))
     owners = pad_texts(sheet.cells(rows_above[-1]) if rows_above else [], len(names))
     units = pad_texts(sheet.cells(rows_below[0]) if rows_below else [], len(names))
     for column in range(1, len(names)):
         owners[column] = owners[column] or owners[column - 1]
 
-    values = sheet.numbers(first_data_row, end_row, width=len(names))
+    values = sheet.parse_numbers(first_data_row, end_row, width=len(names))
     frame_numbers = values[:, 0]
-    timing.check_frame_numbers(contents, frame_numbers)
+    sampling.check_frame_numbers(contents, frame_numbers)
     stated_rate = to_number(next(filter(None, sheet.cells(rate_row))))
-    rate = timing.checked_rate(contents, stated_rate, None)
+    rate = sampling.reconcile_rate(contents, stated_rate, None)
     # A device's rows have the number of the camera frame that they belong to, from 1, and a sub-frame in it, from 0.
     has_sub_frames = len(names) > 1 and names[1].lower() == "sub frame"
     sub_frames = np.nan_to_num(values[:, 1]) if has_sub_frames else np.zeros(1)
     samples_per_frame = sub_frames.max() + 1
-    first_sample = max(timing.first_time(frame_numbers) - 1, 0) * samples_per_frame + sub_frames[0]
+    first_sample = max(sampling.first_time(frame_numbers) - 1, 0) * samples_per_frame + sub_frames[0]
     return _Section(rate=rate, start=first_sample / rate, owners=owners, names=names, units=units, values=values)
 
 
@@ -93,7 +93,7 @@ def _add_markers(section: _Section, contents: Contents) -> None:
     unit = section.units[x_columns[0]] if x_columns else None
     xyz = extract_positions(section.values, x_columns)
     contents.set_markers(xyz, section.rate, names, unit=unit, start=section.start)
-    contents.find_subject_prefix(name.partition(":")[0] + ":" for name in names)
+    contents.record_subject_prefix(name.partition(":")[0] + ":" for name in names)
 
 
 def _add_channels(section: _Section, contents: Contents) -> None:

@@ -9,7 +9,7 @@ from motiondb.errors import FormatError
 from motiondb.formats.limits import MAX_DEPTH, check_bytes
 
 # An elementary rotation: its axis, from 0 to 2, and the column of the frames that holds its angle.
-Turn = tuple[int, int]
+AxisRotation = tuple[int, int]
 
 POSE_BYTES = 64  # Of one joint in one frame, with its rotation.
 
@@ -22,7 +22,7 @@ def check_depth(depth: int) -> None:
         raise FormatError(f"Its skeleton is over the limit of {MAX_DEPTH} joints deep. Export a simpler rig.")
 
 
-def rotations(radians: np.ndarray, sequences: Sequence[Sequence[Turn]]) -> np.ndarray:
+def euler_to_matrices(radians: np.ndarray, sequences: Sequence[Sequence[AxisRotation]]) -> np.ndarray:
     """Convert Euler angles, (columns, frames), to rotation matrices, (joints, 3, 3, frames).
 
     ``sequences`` lists each joint's elementary rotations, whose matrices are multiplied from left to right.
@@ -45,7 +45,7 @@ def rotations(radians: np.ndarray, sequences: Sequence[Sequence[Turn]]) -> np.nd
     return result
 
 
-def chain(local: np.ndarray, parents: Sequence[int]) -> np.ndarray:
+def compose_rotations(local: np.ndarray, parents: Sequence[int]) -> np.ndarray:
     """Convert local rotations, (joints, 3, 3, frames), to world rotations, in place. Parents must precede children."""
     for joint, parent in enumerate(parents):
         if parent >= 0:
@@ -53,7 +53,7 @@ def chain(local: np.ndarray, parents: Sequence[int]) -> np.ndarray:
     return local
 
 
-def accumulate(offsets: np.ndarray, parents: Sequence[int]) -> np.ndarray:
+def accumulate_offsets(offsets: np.ndarray, parents: Sequence[int]) -> np.ndarray:
     """Convert each joint's offset from its parent in the world, (joints, 3, frames), to its position, in place."""
     for joint, parent in enumerate(parents):
         if parent >= 0:
@@ -61,7 +61,7 @@ def accumulate(offsets: np.ndarray, parents: Sequence[int]) -> np.ndarray:
     return offsets
 
 
-def positions(pose: Callable[[np.ndarray], np.ndarray], frames: np.ndarray, joints: int) -> np.ndarray:
+def compute_positions(pose: Callable[[np.ndarray], np.ndarray], frames: np.ndarray, joints: int) -> np.ndarray:
     """Return the joints' positions, (frames, joints, 3), from a file's values, (frames, columns).
 
     ``pose`` maps (columns, frames) to (joints, 3, frames). It is called on a few frames at a time, so that its matrices

@@ -67,12 +67,12 @@ def build_rig(
     return Rig(hierarchy, np.concatenate(channels).T)
 
 
-def turned(matrix: np.ndarray, rotations: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def rotate_world(matrix: np.ndarray, rotations: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the rotations and positions of the same movement and rest pose, after rotating the world by ``matrix``."""
     return np.einsum("ij,bjkf,lk->bilf", matrix, rotations, matrix, optimize=True), matrix @ positions
 
 
-def from_quaternions(xyzw: np.ndarray) -> np.ndarray:
+def quaternions_to_matrices(xyzw: np.ndarray) -> np.ndarray:
     """Convert scalar-last quaternions of any length, (..., 4, frames), to rotation matrices, (..., 3, 3, frames)."""
     x, y, z, w = np.moveaxis(xyzw / np.linalg.norm(xyzw, axis=-2, keepdims=True), -2, 0)
     rows = [

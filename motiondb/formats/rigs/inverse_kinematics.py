@@ -14,7 +14,7 @@ import numpy as np
 from motiondb.body.front_end import find_body
 from motiondb.body.gaps import fill_gaps
 from motiondb.body.landmarks import ARM, LANDMARKS, LEG, SIDES
-from motiondb.body.systems import UserMapping
+from motiondb.body.user_mapping import UserMapping
 from motiondb.errors import InputError
 from motiondb.formats.rigs.hierarchy import build_rig
 from motiondb.formats.rigs.rig import Rig
@@ -87,7 +87,7 @@ class _SkeletonBuilder:
         self.rotations[joint] = posed_axes @ np.array([bone_axis, cross_axis, np.cross(bone_axis, cross_axis)])
 
 
-def solve(stream: Stream, mapping: UserMapping | None = None) -> Solution:
+def solve_skeleton(stream: Stream, mapping: UserMapping | None = None) -> Solution:
     """Solve a skeleton for a 3D body. ``InputError`` if the points are not one, or lack both hips and shoulders."""
     measured, height = _upright_landmarks(stream, mapping)
     landmarks = _fill_long_gaps(measured)

@@ -57,7 +57,7 @@ def has_rig(stream: Stream | None) -> bool:
     return np.array_equal(stream._rig.checksums, _frame_checksums(stream))
 
 
-def rig_of(stream: Stream | None) -> Rig | None:
+def get_rig(stream: Stream | None) -> Rig | None:
     """Return a stream's rig, or None if it has none that matches its points."""
     return stream._rig.unpack() if stream and has_rig(stream) else None
 
@@ -67,7 +67,7 @@ def checksum(stream: Stream) -> int:
     return zlib.crc32(_frame_checksums(stream).astype("<u4").tobytes())
 
 
-def packed(stream: Stream | None) -> dict[str, Any] | None:
+def get_packed_rig(stream: Stream | None) -> dict[str, Any] | None:
     """Return a stream's rig in the compressed form that the store keeps, or None if it has none."""
     if stream is None or not has_rig(stream):
         return None

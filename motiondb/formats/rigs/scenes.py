@@ -50,7 +50,7 @@ def choose_animation(animations: Sequence[Animation], contents: Contents) -> int
     return offered[contents.choose("animation", names, default=offered.index(best))]
 
 
-def from_the_roots(nodes: Sequence[Node]) -> list[int]:
+def depth_first_order(nodes: Sequence[Node]) -> list[int]:
     """Return the nodes in depth-first order, each before its children. Nodes in a cycle are never reached."""
     children: dict[int, list[int]] = {}
     for index, node in enumerate(nodes):
@@ -70,7 +70,7 @@ def choose_joints(nodes: Sequence[Node], animation: Animation) -> list[int]:
 
     If the animation moves no bone, the nodes that it does move are used instead.
     """
-    order = from_the_roots(nodes)
+    order = depth_first_order(nodes)
     moving = _with_descendants(set(animation.moved or animation.keyed), nodes, order)
     joints = {index for index in order if nodes[index].is_bone}
     if not joints & moving:

@@ -7,12 +7,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from motiondb.channels import is_telling, split_unit, words
+from motiondb.channels import is_descriptive, normalise_name, split_unit
 from motiondb.errors import FormatError
 from motiondb.formats.contents import Channel, Contents
 from motiondb.formats.limits import check_columns
-from motiondb.formats.tables import clocks, timing
-from motiondb.formats.tables.points import PointColumns, find_points
+from motiondb.formats.tables import sampling, timestamps
+from motiondb.formats.tables.point_columns import PointColumns, find_points
 from motiondb.units import SECONDS
 
 _FRAME_NUMBER = re.compile(r"frames?( (no|nr|num|number|id|idx|index|count))?")
@@ -63,7 +63,7 @@ def is_time(name: str) -> bool:
 
 def is_frame_number(name: str) -> bool:
     """Return whether a name is that of a column of frame numbers."""
-    return bool(_FRAME_NUMBER.fullmatch(words(name)))
+    return bool(_FRAME_NUMBER.fullmatch(normalise_name(name)))
 
 
 def _true_indices(flags: list[bool]) -> list[int]:
@@ -72,16 +72,18 @@ def _true_indices(flags: list[bool]) -> list[int]:
 
 def _is_time_or_counter(column: Column, values: np.ndarray) -> bool:
     """Return whether a column indexes the rows. An ambiguous one must never decrease: "index" is also a finger."""
-    name = words(column.name)
-    if clocks.is_time_name(column.name):
+    name = normalise_name(column.name)
+    if timestamps.is_time_name(column.name):
         return True
-    if name == "index" or clocks.mentions_time(column.name):
+    if name == "index" or timestamps.mentions_time(column.name):
         return not (np.diff(values) < 0).any()
     return bool(_COUNTER.fullmatch(name))
 
 
 def _is_time_column(column: Column) -> bool:
-    return clocks.mentions_time(column.name) and (clocks.stated_unit(column.name, column.unit) or "s") in SECONDS
+    return (
+        timestamps.mentions_time(column.name) and (timestamps.stated_unit(column.name, column.unit) or "s") in SECONDS
+    )
 
 
 def _find_section_starts(is_index: list[bool], is_timed: list[bool]) -> list[int]:
@@ -105,21 +107,21 @@ def _add_section(
 ) -> None:
     """Add columns that share one rate. ``index_columns`` are the counters and the ``time_columns``."""
     time_column, times = _choose_time_column(contents, columns, values, time_columns, stated_rate)
-    contents.leave_out("counters and clocks", (columns[i].name for i in index_columns if i != time_column))
+    contents.note_left_out("counters and clocks", (columns[i].name for i in index_columns if i != time_column))
     measured = sorted(set(range(len(columns))) - set(index_columns))
     data = values[:, measured].astype(np.float32)
     if times is None:
         contents.has_clock = False
         detail = ", and its time column is not in seconds" if time_columns else ""
-        rate = stated_rate or contents.given_rate(f"It does not state its sampling rate{detail}")
+        rate = stated_rate or contents.require_given_rate(f"It does not state its sampling rate{detail}")
         frame_columns = [i for i in index_columns if is_frame_number(columns[i].name)]
         if frame_columns:
-            data = timing.on_frames(contents, values[:, frame_columns[0]], data)
+            data = sampling.insert_skipped_frames(contents, values[:, frame_columns[0]], data)
     elif stated_rate:
-        rate = timing.checked_rate(contents, stated_rate, times)
+        rate = sampling.reconcile_rate(contents, stated_rate, times)
     else:
-        data, rate = timing.on_even_times(contents, times, data)
-    _add_measurements(contents, [columns[i] for i in measured], data, rate, timing.first_time(times, rate))
+        data, rate = sampling.resample_to_uniform_rate(contents, times, data)
+    _add_measurements(contents, [columns[i] for i in measured], data, rate, sampling.first_time(times, rate))
 
 
 def _choose_time_column(
@@ -129,7 +131,7 @@ def _choose_time_column(
     rejected = []
     for index in candidates:
         column = columns[index]
-        times = clocks.to_seconds(contents, column.name, column.unit, values[:, index], stated_rate)
+        times = timestamps.to_seconds(contents, column.name, column.unit, values[:, index], stated_rate)
         if times is not None and np.fmax.reduce(times) > np.fmin.reduce(times):
             return index, times
         rejected.append((index, times))
@@ -145,9 +147,9 @@ def _add_measurements(contents: Contents, columns: list[Column], data: np.ndarra
     if kind != "signals":
         points, auxiliary = find_points(names, [column.unit for column in columns], data, any_name=kind == "mocap")
     if points:
-        contents.leave_out("the columns that only say more about the points", (names[i] for i in sorted(auxiliary)))
+        contents.note_left_out("the columns that only say more about the points", (names[i] for i in sorted(auxiliary)))
         _add_points(contents, points, columns, data, rate, start)
-    elif kind == "mocap" and not any(map(is_telling, names)):
+    elif kind == "mocap" and not any(map(is_descriptive, names)):
         raise FormatError(
             "Its columns are not named in threes like hip_x, hip_y, hip_z, so they are not read as positions. "
             "Rename them, or give another kind= (--kind)."
@@ -179,7 +181,7 @@ def _add_points(
     if any(point.confidence is not None for point in points):
         unknown = np.full(len(data), np.nan, data.dtype)
         confidences = [unknown if point.confidence is None else data[:, point.confidence] for point in points]
-        xyz = contents.without_unsure(xyz, np.column_stack(confidences))
+        xyz = contents.mask_low_confidence(xyz, np.column_stack(confidences))
     contents.set_markers(xyz, rate, [point.name for point in points], unit=next(iter(units), None), start=start)
 
 

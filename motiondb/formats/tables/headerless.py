@@ -5,9 +5,9 @@ import numpy as np
 from motiondb.channels import split_unit
 from motiondb.errors import FormatError
 from motiondb.formats.contents import Contents
-from motiondb.formats.tables import timing
+from motiondb.formats.tables import sampling
 from motiondb.formats.tables.columns import Column
-from motiondb.formats.tables.points import axis_of
+from motiondb.formats.tables.point_columns import match_axis
 
 _MIN_ROWS = 10  # In fewer rows, a measurement might rise evenly by chance.
 _MIN_RATE = 4  # Hz. An evenly rising column that implies a lower rate is an index, and not a time in seconds.
@@ -17,9 +17,9 @@ def name_columns(contents: Contents, values: np.ndarray) -> tuple[list[Column], 
     """Return columns that follow the options ``kind`` and ``names``, and the values, reshaped to match if need be."""
     kind, names = contents.options.kind, contents.options.names
     width = values.shape[1]
-    if names and len(names) == width and (kind != "mocap" or any(map(axis_of, names))):
+    if names and len(names) == width and (kind != "mocap" or any(map(match_axis, names))):
         return [Column(*split_unit(name)) for name in names], values
-    if not (kind or names or contents.options.channels or contents.named_as_emg):
+    if not (kind or names or contents.options.channels or contents.name_mentions_emg):
         ask_for_rate = "" if contents.options.rate else ", and the rate in hertz with rate= (--rate)"
         raise FormatError(
             f"No row names its {width} columns. "
@@ -63,7 +63,7 @@ def _find_index_columns(contents: Contents, values: np.ndarray, max_count: int) 
     given_rate = contents.options.rate
     columns: list[Column] = []
     while len(columns) < max_count and len(values) >= _MIN_ROWS:
-        rate = timing.even_rate(values[:, len(columns)])
+        rate = sampling.estimate_uniform_rate(values[:, len(columns)])
         if rate is None:
             break
         is_time = rate > _MIN_RATE and (given_rate is None or abs(rate / given_rate - 1) < 0.01)

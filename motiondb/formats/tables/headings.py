@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from motiondb.channels import is_unit, split_unit
 from motiondb.formats.tables.columns import Column
-from motiondb.formats.tables.extent import STATED_RATE
-from motiondb.formats.tables.points import is_quality
-from motiondb.formats.tables.sheet import Sheet, is_blank, is_text, split
+from motiondb.formats.tables.data_range import STATED_RATE
+from motiondb.formats.tables.delimited import DelimitedText, is_blank, is_text, split_cells
+from motiondb.formats.tables.point_columns import is_quality
 
 # Biometrics DataLOG describes each column on a line of its own. The groups are a name and a unit, or else "digitals".
 DESCRIBED_COLUMN = re.compile(
@@ -31,7 +31,7 @@ class Headings(NamedTuple):
     has_axes: bool  # Whether points are named in a row above their axes.
 
 
-def read_headings(text: Sheet, first: int, width: int) -> Headings:
+def read_headings(text: DelimitedText, first: int, width: int) -> Headings:
     """Interpret the rows above ``first``, which is the first row of a table of ``width`` columns.
 
     From the bottom up, they may hold units, the names of the columns or axes, quantities, and the names of points.
@@ -63,9 +63,9 @@ def read_headings(text: Sheet, first: int, width: int) -> Headings:
     return Headings(columns=columns, title=title, has_axes=has_axes)
 
 
-def _split_heading(line: str, text: Sheet) -> list[str]:
+def _split_heading(line: str, text: DelimitedText) -> list[str]:
     """Return the trimmed cells of a heading, which may be written as a comment."""
-    return [cell.strip() for cell in split(line.lstrip("#% "), text.separator)]
+    return [cell.strip() for cell in split_cells(line.lstrip("#% "), text.separator)]
 
 
 def _strip_brackets(cell: str) -> str:

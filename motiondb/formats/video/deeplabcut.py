@@ -16,8 +16,8 @@ from motiondb.formats.contents import Contents
 from motiondb.formats.limits import check_columns
 from motiondb.formats.readers.common import main_person_first, pad_texts
 from motiondb.formats.source import Source
-from motiondb.formats.tables import timing
-from motiondb.formats.tables.sheet import Sheet, is_number
+from motiondb.formats.tables import sampling
+from motiondb.formats.tables.delimited import DelimitedText, is_number
 from motiondb.formats.video.tracked_people import joint_names
 
 # The body parts of DeepLabCut's pretrained human model, in which 1 is the right side.
@@ -27,15 +27,15 @@ _PartColumns = dict[str, dict[str, int]]  # One individual's columns, by body pa
 
 
 def recognises(source: Source) -> bool:
-    return bool(re.match(r"(sep=.\n)?scorer[,;\t]", source.opening))
+    return bool(re.match(r"(sep=.\n)?scorer[,;\t]", source.head_text))
 
 
 def read(source: Source, contents: Contents) -> None:
-    sheet = Sheet(source.lines())
-    parts_row = sheet.find("bodyparts row", lambda cell: cell.startswith("bodypart"))
-    coords_row = sheet.find("coords row", lambda cell: cell.startswith("coord"), parts_row)
+    sheet = DelimitedText(source.lines())
+    parts_row = sheet.find_row("bodyparts row", lambda cell: cell.startswith("bodypart"))
+    coords_row = sheet.find_row("coords row", lambda cell: cell.startswith("coord"), parts_row)
     individuals = _parse_heading(sheet, parts_row, coords_row)
-    rate = contents.given_rate("It does not state the video's frame rate")
+    rate = contents.require_given_rate("It does not state the video's frame rate")
     first_data_row = next(sheet.data_rows(coords_row + 1), None)
     if first_data_row is None or not individuals:
         raise FormatError("It has no frames, so it is cut short. Export it again.")
@@ -43,17 +43,17 @@ def read(source: Source, contents: Contents) -> None:
         raise FormatError(
             "It holds labelled images, not the frames of a video. Read the CSV that analyze_videos saves."
         )
-    values = sheet.numbers(first_data_row, width=len(sheet.cells(coords_row)))
+    values = sheet.parse_numbers(first_data_row, width=len(sheet.cells(coords_row)))
     frame_numbers = values[:, 0]
     if np.isfinite(frame_numbers).all():
-        values = timing.on_frames(contents, frame_numbers, values)
+        values = sampling.insert_skipped_frames(contents, frame_numbers, values)
     if len(individuals) > 1 and "single" in individuals:
-        contents.leave_out("the points that belong to no individual", individuals.pop("single"))
+        contents.note_left_out("the points that belong to no individual", individuals.pop("single"))
     _add_individuals(contents, values, individuals, rate)
     contents.notes[:] = dict.fromkeys(contents.notes)  # Several individuals can give the same note.
 
 
-def _parse_heading(sheet: Sheet, parts_row: int, coords_row: int) -> dict[str, _PartColumns]:
+def _parse_heading(sheet: DelimitedText, parts_row: int, coords_row: int) -> dict[str, _PartColumns]:
     """Return the columns of each individual. A single-animal project has one individual, with an empty name."""
     coordinates = [cell.lower() for cell in sheet.cells(coords_row)]
     check_columns(len(coordinates) // 3, "points")
@@ -101,5 +101,5 @@ def _extract_keypoints(values: np.ndarray, parts: _PartColumns, contents: Conten
     points = values[:, [[columns[axis] for axis in axes] for columns in parts.values()]].astype(np.float32)
     if all("likelihood" in columns for columns in parts.values()):
         likelihoods = values[:, [columns["likelihood"] for columns in parts.values()]]
-        return contents.without_unsure(points, likelihoods)
+        return contents.mask_low_confidence(points, likelihoods)
     return points

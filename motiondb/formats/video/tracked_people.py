@@ -61,9 +61,9 @@ def add_tracked_people(contents: Contents, video: VideoDetections) -> None:
 
 def joint_names(skeleton: str) -> list[str]:
     """Return the joints of a known skeleton, such as "COCO", in their order."""
-    from motiondb.body.landmarks import table
+    from motiondb.body.landmarks import load_table
 
-    return table("skeletons")["orders"][skeleton]["joints"].split()
+    return load_table("skeletons")["orders"][skeleton]["joints"].split()
 
 
 def _with_commonest_shape(detections: list[Detection], contents: Contents) -> list[Detection]:
@@ -74,14 +74,14 @@ def _with_commonest_shape(detections: list[Detection], contents: Contents) -> li
     check_columns(shape[0], "points")
     kept = [detection for detection in detections if detection.values.shape == shape]
     if len(kept) < len(detections):
-        contents.doubts.append(f"Left out {len(detections) - len(kept):,} poses with another number of points.")
+        contents.warnings.append(f"Left out {len(detections) - len(kept):,} poses with another number of points.")
     return kept
 
 
 def _frame_rate(video: VideoDetections, contents: Contents) -> float:
     if isinstance(video.stated_rate, int | float) and 0 < video.stated_rate < 1e5:
         return float(video.stated_rate)
-    return contents.given_rate("It does not state the video's frame rate")
+    return contents.require_given_rate("It does not state the video's frame rate")
 
 
 def _frame_indices(numbers: list[int], all_numbers: set[int], contents: Contents) -> tuple[np.ndarray, int]:
@@ -90,7 +90,7 @@ def _frame_indices(numbers: list[int], all_numbers: set[int], contents: Contents
     span = known[-1] - known[0]
     if span <= _MAX_MEAN_FRAME_STEP * len(known):
         return np.array(numbers) - known[0], int(span) + 1
-    contents.doubts.append("Its frame numbers jump; the frames are read as if they followed one another.")
+    contents.warnings.append("Its frame numbers jump; the frames are read as if they followed one another.")
     return known.searchsorted(numbers), len(known)
 
 
@@ -103,7 +103,7 @@ def _reliable_keypoints(detections: list[Detection], contents: Contents) -> np.n
     if keypoints.shape[2] == 2:  # An undetected 2D keypoint is written as (0, 0).
         is_missing |= ~keypoints.any(axis=2)
     keypoints[is_missing] = np.nan
-    return contents.without_unsure(keypoints, confidences)
+    return contents.mask_low_confidence(keypoints, confidences)
 
 
 def _keypoint_names(video: VideoDetections, main_person: np.ndarray, contents: Contents) -> list[str]:

@@ -4,10 +4,10 @@ from typing import TextIO
 
 import numpy as np
 
-from motiondb.body.systems import UserMapping
+from motiondb.body.user_mapping import UserMapping
 from motiondb.errors import InputError
-from motiondb.formats.rigs.inverse_kinematics import solve
-from motiondb.formats.rigs.rig import MAX_DECIMALS, count_decimals, rig_of
+from motiondb.formats.rigs.inverse_kinematics import solve_skeleton
+from motiondb.formats.rigs.rig import MAX_DECIMALS, count_decimals, get_rig
 from motiondb.motion import Stream
 
 _VALUES_PER_CHUNK = 2**16
@@ -20,10 +20,10 @@ def write(file: TextIO, stream: Stream, landmarks: UserMapping | None, warnings:
     """
     if stream.data.shape[2] == 2:
         raise InputError("Points in an image have no depth, so they cannot be BVH. Write them as .csv, .trc or .c3d.")
-    rig = rig_of(stream)
+    rig = get_rig(stream)
     frames_with_gaps = np.isnan(stream.data[..., 0]).any(axis=1).sum()
     if rig is None:
-        rig, mean_error, frames_with_gaps = solve(stream, landmarks)
+        rig, mean_error, frames_with_gaps = solve_skeleton(stream, landmarks)
         warnings.append(
             "The recording has no rotations of its own, so they are solved from its landmarks. The joints lie "
             f"{mean_error:.1%} of the body's height from those on average, and the twist of each bone is an estimate."

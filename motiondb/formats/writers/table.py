@@ -6,7 +6,7 @@ from typing import TextIO
 
 import numpy as np
 
-from motiondb.formats.tables.sheet import is_number
+from motiondb.formats.tables.delimited import is_number
 from motiondb.motion import Stream
 
 _VALUES_PER_CHUNK = 2**16

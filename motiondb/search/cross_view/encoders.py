@@ -16,11 +16,11 @@ from motiondb.errors import MismatchError, StorageError
 from motiondb.motion import Motion
 from motiondb.signatures.base import Block, Codes, Model
 from motiondb.signatures.fuzzy.columns import Columns
-from motiondb.signatures.fuzzy.encoder import Fitted, FuzzyModel, Prepared
-from motiondb.signatures.fuzzy.filmed import FILMED, all_round, picture_of, sides
+from motiondb.signatures.fuzzy.encoder import BlockFit, FuzzyModel, Prepared
 from motiondb.signatures.fuzzy.projection_2d import Projection2D
-from motiondb.signatures.fuzzy.tracks import BODIES
-from motiondb.signatures.relay import Relay
+from motiondb.signatures.fuzzy.tracks import BODIES, BODY_2D
+from motiondb.signatures.fuzzy.virtual_camera import camera_azimuths, project_all_views, project_track
+from motiondb.signatures.wrapper import EncoderWrapper
 
 MAX_FITTED_PROJECTIONS = 200
 
@@ -30,12 +30,12 @@ class ProjectedModel(Model):
 
     def __init__(self, model: FuzzyModel, block: str, projection: Projection2D) -> None:
         self.projection = projection
-        self._other_streams = model.replacing(block, None)
+        self._other_streams = model.with_mocap_block(block, None)
         self.blocks = (Block(block, "mocap", projection.size), *self._other_streams.blocks)
 
     def encode(self, prepared: Prepared) -> Codes:
         body = next(track for track in prepared if track.kind in BODIES)
-        others = tuple(track for track in prepared if self._other_streams.block_of(track))
+        others = tuple(track for track in prepared if self._other_streams.best_block(track))
         return {self.blocks[0].name: self.projection.encode(body)} | (
             self._other_streams.encode(others) if others else {}
         )
@@ -45,16 +45,16 @@ class ProjectedModel(Model):
 
 
 @dataclass(frozen=True, eq=False)
-class VirtualCamera(Relay):
+class VirtualCamera(EncoderWrapper):
     """An encoder that projects the bodies in 3D from one direction, and passes over those in video."""
 
     angle: float
 
     def prepare(self, motion: Motion) -> Prepared:
-        tracks = [track for track in self.inner.prepare(motion) if track.kind != FILMED]
+        tracks = [track for track in self.inner.prepare(motion) if track.kind != BODY_2D]
         if not any(track.kind == "body" for track in tracks):
             raise MismatchError("The motion has no body in 3D.")
-        return tuple(picture_of(track, self.angle) if track.kind == "body" else track for track in tracks)
+        return tuple(project_track(track, self.angle) if track.kind == "body" else track for track in tracks)
 
 
 def encoder_by_key(collection: Collection, key: EncoderKey) -> FittedEncoder:
@@ -75,16 +75,21 @@ def virtual_cameras(collection: Collection, parts: tuple[str, ...]) -> list[Fitt
     def derive() -> list[FittedEncoder]:
         fitted = collection.encoder(parts or None)
         model, whole = _fuzzy(fitted), _fuzzy(collection.encoder())
-        joints = Projection2D.joints(model.codebooks["body"].columns.keys)
-        columns = Columns(FILMED, joints, len(joints))
-        projections = [each for track in whole.kept("body") for each in all_round(track) if columns.likeness(each)]
+        joints = Projection2D.compared_landmarks(model.codebooks["body"].columns.keys)
+        columns = Columns(BODY_2D, joints, len(joints))
+        projections = [
+            each
+            for track in whole.stored_excerpts("body")
+            for each in project_all_views(track)
+            if columns.similarity(each)
+        ]
         if not projections:
             return []
         # Only the frame embeddings are used, and they are fitted on the first few tracks, which must show many motions.
         order = np.random.default_rng(0).permutation(len(projections))[:MAX_FITTED_PROJECTIONS]
         sample = [projections[position] for position in order.tolist()]
-        camera_model = model.replacing(FILMED, Fitted.on(columns, sample, 2, 0))
-        angles = sides(False)
+        camera_model = model.with_mocap_block(BODY_2D, BlockFit.fit(columns, sample, 2, 0))
+        angles = camera_azimuths(False)
         return [
             FittedEncoder(VirtualCamera(fitted.encoder, angle), camera_model, EncoderKey(parts, camera_angle=angle))
             for angle in angles[: len(angles) // 2]
@@ -97,7 +102,7 @@ def _projected(collection: Collection, key: EncoderKey) -> FittedEncoder:
     block, fitted = key.projected_block, collection.encoder(key.parts or None)
     assert block is not None
     model, whole = _fuzzy(fitted), _fuzzy(collection.encoder())
-    projection = Projection2D(whole.codebooks[block], whole.kept(block), model.codebooks[block].columns.keys)
+    projection = Projection2D(whole.codebooks[block], whole.stored_excerpts(block), model.codebooks[block].columns.keys)
     return FittedEncoder(fitted.encoder, ProjectedModel(model, block, projection), key)
 
 

@@ -14,9 +14,9 @@ from motiondb.errors import MismatchError
 from motiondb.search.cross_view.encoders import encoder_by_key, virtual_cameras
 from motiondb.search.variants import Variant
 from motiondb.signatures.fuzzy.encoder import FuzzyModel
-from motiondb.signatures.fuzzy.filmed import FILMED, all_round
 from motiondb.signatures.fuzzy.projection_2d import Projection2D
-from motiondb.signatures.fuzzy.tracks import BODIES, Track
+from motiondb.signatures.fuzzy.tracks import BODIES, BODY_2D, Track
+from motiondb.signatures.fuzzy.virtual_camera import project_all_views
 
 
 def across_views(collection: Collection, variants: Iterable[Variant], *, within_takes: bool = False) -> list[Variant]:
@@ -50,27 +50,29 @@ def _expand(collection: Collection, variant: Variant, within_takes: bool = False
     if not isinstance(model, FuzzyModel):
         return [variant]
     body = next((track for track in variant.prepared if track.kind in BODIES), None)
-    if body is None or (body.kind != FILMED and FILMED not in model.codebooks):
+    if body is None or (body.kind != BODY_2D and BODY_2D not in model.codebooks):
         return [variant]
 
     other_block = next((kind for kind in BODIES if kind != body.kind and kind in model.codebooks), None)
     own: list[Variant] = []
-    if other_block is None or model.block_of(body):
-        own = _with_each_view(variant, variant.fitted, body) if body.kind == FILMED else [variant]
+    if other_block is None or model.best_block(body):
+        own = _with_each_view(variant, variant.fitted, body) if body.kind == BODY_2D else [variant]
     if other_block is None:
         return own
-    if not Projection2D.bones(model.codebooks[other_block].columns.keys):
+    if not Projection2D.bone_ends(model.codebooks[other_block].columns.keys):
         if not own:
             raise MismatchError("Video and 3D are compared on the head and the limbs, as far as the wrists and ankles.")
         return own
     whole = collection.encoder().model
-    if not (isinstance(whole, FuzzyModel) and whole.keeps(other_block)):  # All the motions of that block are gone.
+    if not (
+        isinstance(whole, FuzzyModel) and whole.has_excerpts(other_block)
+    ):  # All the motions of that block are gone.
         return own or [variant]
 
     key = variant.fitted.key
     if not within_takes:
         return [*own, variant._replace(fitted=encoder_by_key(collection, key._replace(projected_block=other_block)))]
-    encoders = [variant.fitted] if other_block == FILMED else virtual_cameras(collection, key.parts)
+    encoders = [variant.fitted] if other_block == BODY_2D else virtual_cameras(collection, key.parts)
     return own + [each for fitted in encoders for each in _with_each_view(variant, fitted, body)] or [variant]
 
 
@@ -78,5 +80,5 @@ def _with_each_view(variant: Variant, fitted: FittedEncoder, body: Track) -> lis
     """The variant under ``fitted``, once for each 2D view of its body."""
     return [
         variant._replace(fitted=fitted, prepared=tuple(view if track is body else track for track in variant.prepared))
-        for view in all_round(body)
+        for view in project_all_views(body)
     ]

@@ -10,29 +10,32 @@ from typing import NamedTuple
 import numpy as np
 
 from motiondb._jit import kernel
-from motiondb._jit.matrices import SPARE_BYTES, byte_distance
-from motiondb.index.vector_code import prefetch
+from motiondb._jit.simd_matrices import SPARE_BYTES, byte_distance
+from motiondb.index.simd import prefetch
 from motiondb.search.features import Features
 from motiondb.signatures.base import Block
-from motiondb.signatures.fuzzy.summary_features import NOTICEABLE, Layout, tamed
+from motiondb.signatures.fuzzy.summary_features import NOTICEABLE_DIFFERENCE, FeatureLayout, clip_outliers
 
 # What each aspect counts before any label is seen, and the traits that it is made of.
 _ACTION_PRIOR = 1.8
 _SIDED = {
-    "posture": (0.6, ("mean", "rest", "ends")),
-    "size": (0.5, ("spread", "reach")),
-    "speed": (1.0, ("sweep", "drift", "speed", "stir", "jolt")),
-    "tempo": (1.0, ("time", "tempo", "rhythm", "pace")),
-    "course": (0.5, ("peak", "trend", "bow", "timing")),
-    "together": (1.0, ("together",)),
-    "lead": (1.0, ("lead",)),
-    "level": (0.7, ("level",)),
+    "posture": (0.6, ("mean_pose", "rest_pose", "end_pose")),
+    "size": (0.5, ("log_std", "log_amplitude")),
+    "speed": (
+        1.0,
+        ("log_rms_velocity", "mean_log_velocity", "log_rms_speed", "mean_log_speed", "mean_log_acceleration"),
+    ),
+    "tempo": (1.0, ("duration", "tempo", "rhythm", "ground_speed")),
+    "course": (0.5, ("peak_pose", "first_cosine", "second_cosine", "temporal_centroid")),
+    "together": (1.0, ("correlation",)),
+    "lead": (1.0, ("phase_lead",)),
+    "level": (0.7, ("emg_level",)),
 }
 # A limp or a weak arm is the same on either side.
 _SIDE_FREE = {
-    "posture of either side": (0.4, ("mean", "rest", "peak")),
-    "size of either side": (1.0, ("spread", "reach")),
-    "course of either side": (0.5, ("bow",)),
+    "posture of either side": (0.4, ("mean_pose", "rest_pose", "peak_pose")),
+    "size of either side": (1.0, ("log_std", "log_amplitude")),
+    "course of either side": (0.5, ("second_cosine",)),
 }
 # A frame's chief features are multiplied with each other: at least so many, and more while the examples' products fit.
 _DESCRIPTORS, _MOST_PRODUCTS = 32, 2_000_000
@@ -64,13 +67,13 @@ class _Reader:
 
     block: Block
     descriptors: int
-    layout: Layout | None
+    layout: FeatureLayout | None
     sided: np.ndarray
     side_free: np.ndarray
 
     @staticmethod
     def of(
-        block: Block, examples: Sequence[Features], layout: Layout | None
+        block: Block, examples: Sequence[Features], layout: FeatureLayout | None
     ) -> tuple[_Reader, dict[str, tuple[float, int]]]:
         """A reader, and each of its aspects' prior and size."""
         frames = examples[0].codes[block.name].frames
@@ -84,8 +87,8 @@ class _Reader:
             has_sides = (layout.opposite != np.arange(layout.size)).any()
             for chosen, kinds in zip(places, (_SIDED, _SIDE_FREE if has_sides else {}), strict=True):
                 for name, (prior, traits) in kinds.items():
-                    if (name != "level" or block.stream == "emg") and len(layout.of(*traits)):
-                        chosen.append(layout.of(*traits))
+                    if (name != "level" or block.stream == "emg") and len(layout.select(*traits)):
+                        chosen.append(layout.select(*traits))
                         aspects[name] = prior, len(chosen[-1])
         return _Reader(block, descriptors, layout, *map(np.concatenate, places)), aspects
 
@@ -96,7 +99,7 @@ class _Reader:
             parts.append(_products(np.array([code.frames for code in codes]), self.descriptors))
         if self.layout:
             traits = np.array([each.summaries[self.block.name] for each in motions])
-            parts += [traits[:, self.sided], self.layout.side_free(traits, self.side_free)]
+            parts += [traits[:, self.sided], self.layout.mirror_invariant(traits, self.side_free)]
         return np.concatenate(parts, axis=1)
 
 
@@ -110,7 +113,7 @@ class MultiKernel:
     readers: list[tuple[_Reader, np.ndarray, np.ndarray, np.ndarray]]  # With the mean, factor and limit of each number.
 
     @staticmethod
-    def fit(blocks: Sequence[Block], layouts: Mapping[str, Layout], examples: Sequence[Features]) -> MultiKernel:
+    def fit(blocks: Sequence[Block], layouts: Mapping[str, FeatureLayout], examples: Sequence[Features]) -> MultiKernel:
         aspects, sizes, falls, readers = [], [0], [], []
         for block in blocks:
             if not (having := [each for each in examples if block.name in each.codes]):
@@ -118,7 +121,7 @@ class MultiKernel:
             reader, own = _Reader.of(block, having, layouts.get(block.name))
             numbers = reader.read(having)
             first = numbers.shape[1] - len(reader.sided) - len(reader.side_free)
-            numbers[:, first:] = tamed(numbers[:, first:])
+            numbers[:, first:] = clip_outliers(numbers[:, first:])
             mean, spreads = numbers.mean(axis=0, dtype=np.float64), numbers.std(axis=0, dtype=np.float64)
             peaks = np.abs(numbers - mean.astype(np.float32)).max(axis=0)
             factors, limits, start = np.ones(len(mean)), np.full(len(mean), 127.0), 0
@@ -127,7 +130,7 @@ class MultiKernel:
                 if name in ("signature", "frames"):
                     least, most = 1e-3 * float(np.linalg.norm(mean[span])), np.inf
                 else:
-                    factors[span] /= np.hypot(spreads[span], NOTICEABLE)
+                    factors[span] /= np.hypot(spreads[span], NOTICEABLE_DIFFERENCE)
                     least, most = 0.2 * size**0.5, _MOST_DEVIATIONS
                 apart = max(float(np.linalg.norm(spreads[span] * factors[span])) * 2**0.5, least) or 1.0
                 step = max(min((peaks[span] * factors[span]).max(), most), apart / size**0.5) / _STEPS

@@ -17,7 +17,7 @@ from motiondb.collection.local import LocalCollection
 from motiondb.collection.metadata_columns import row_table
 from motiondb.digests import digest
 from motiondb.search.features import SummaryIndex, summary_layouts
-from motiondb.signatures.fuzzy.departures import Departures
+from motiondb.signatures.fuzzy.manner_embedding import MannerEmbedding
 from motiondb.store.sampling import SAMPLE
 
 # Beyond this many motions, a process keeps its model until this share of the sample has changed.
@@ -28,7 +28,7 @@ MAX_SAMPLE_DRIFT = 0.1
 class MannerModel(NamedTuple):
     """One block's model, with what tells whether the sample that it was fitted on has changed."""
 
-    departures: Departures
+    departures: MannerEmbedding
     sample_digest: bytes
     sample_checksums: frozenset[int]  # One for each motion.
 
@@ -57,7 +57,7 @@ def manner_model(collection: Collection, fitted: FittedEncoder, block: str) -> M
         if not model or (
             model.sample_digest != sample_digest and len(model.sample_checksums ^ checksums) >= max_changed
         ):
-            departures = Departures.fit(summary_layouts(fitted.model)[block], summaries)
+            departures = MannerEmbedding.fit(summary_layouts(fitted.model)[block], summaries)
             model = MannerModel(departures, sample_digest, checksums)
             collection.fit_cache.put(key, model)
         return model

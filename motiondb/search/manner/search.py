@@ -84,7 +84,7 @@ def queries_from_summaries(
         raise InputError("This database's encoder cannot search by manner. Refit it with the default encoder.")
     weights = block_weights(fitted.model, summaries, using, STREAM_WEIGHTS)
     models = {name: model for name in summaries if (model := manner_model(collection, fitted, name))}
-    vectors = {name: model.departures.vectors(summaries[name][None])[0] for name, model in models.items()}
+    vectors = {name: model.departures.transform(summaries[name][None])[0] for name, model in models.items()}
     return [
         MannerQuery(fitted.key, models, vectors, own_weights, own_selection, mirrored)
         for own_weights, own_selection in split_by_dead_streams(collection, fitted.model, vectors, weights, selection)

@@ -68,6 +68,6 @@ class _MannerView(MaterializedView[MannerVectors]):
             summaries = index.vectors(np.arange(start, start + len(rows)))
             present = definition.has_block(summaries, self._block)
             in_block = summaries[present, definition.places[self._block]]
-            vectors.matrix[:, rows[present]] = self._departures.vectors(in_block).T
+            vectors.matrix[:, rows[present]] = self._departures.transform(in_block).T
             vectors.has_block[rows] = present
         return vectors

@@ -38,7 +38,7 @@ def frame_embeddings(fitted: FittedEncoder, motion: Motion, prepared: Any = None
     prepared = fitted.encoder.prepare(motion) if prepared is None else prepared
     times = np.arange(max(round(motion.duration * EMBEDDING_RATE), 1))
     aligned = {}
-    for block, embeddings in fitted.model.traces(prepared).items():
+    for block, embeddings in fitted.model.embed_frames(prepared).items():
         own_times = times - round((embeddings.start - motion.start) * EMBEDDING_RATE)
         aligned[block] = embeddings._replace(
             frames=embeddings.frames.take(own_times, axis=0, mode="clip"),

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from motiondb._jit import kernel
-from motiondb._jit.compiling import empty, zeros
-from motiondb._jit.matrices import LANES, fill_products, padded
+from motiondb._jit.compile_speedups import empty, zeros
+from motiondb._jit.simd_matrices import LANES, fill_products, pad_to_lanes
 from motiondb.errors import InputError
 from motiondb.signatures.base import Code
 from motiondb.signatures.cmeans import FuzzyCMeans
@@ -26,7 +26,7 @@ from motiondb.signatures.fuzzy.descriptors import MOVEMENT, MUSCLES, DescriptorP
 from motiondb.signatures.fuzzy.tracks import Track
 
 KEYFRAMES = 32  # The length of ``Code.frames``.
-FRAME_STEP = 1 / 48  # The quantisation step: ``Code.frames`` holds descriptors as int8 multiples of this.
+QUANTISATION_STEP = 1 / 48  # The quantisation step: ``Code.frames`` holds descriptors as int8 multiples of this.
 MAX_CLUSTERED_POINTS = 6000  # The number of descriptors that are sampled for clustering.
 
 _MAX_OVERSAMPLING = 16  # A long take's signature is computed from up to this many times ``KEYFRAMES`` keyframes.
@@ -78,7 +78,7 @@ class Codebook:
     @cached_property
     def _pca_for_kernel(self) -> tuple[np.ndarray, np.ndarray]:
         """The PCA's mean and padded projection, both writable, so that one compiled kernel serves loaded fits too."""
-        return self.pca.mean.copy(), padded(self.pca.projection)
+        return self.pca.mean.copy(), pad_to_lanes(self.pca.projection)
 
     def state(self) -> dict[str, Any]:
         """The stored form. Its keys are part of the disk format."""
@@ -160,7 +160,7 @@ def _project(
     for keyframe in range(KEYFRAMES):
         row = keyframe * oversampling + oversampling // 2
         for i in range(dimensions):
-            steps = np.rint(descriptors[row, i] / np.float32(FRAME_STEP))
+            steps = np.rint(descriptors[row, i] / np.float32(QUANTISATION_STEP))
             quantised[keyframe, i] = np.int32(steps if abs(steps) < 127 else 127 if steps > 0 else -127)
     return descriptors, quantised, zeros((count, (clusters + LANES - 1) // LANES * LANES), np.float32)
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from motiondb.body import LANDMARKS
-from motiondb.body.standard import velocity
+from motiondb.body.retargeting import velocity
 from motiondb.numerics.timeseries import finite_mean
 from motiondb.signatures.fuzzy.tracks import BODIES, RATE, Track
 
@@ -92,9 +92,6 @@ class Columns:
         observed, coefficients = _ridge_regression(self, tuple(shared.tolist()), depth)
         pose = self.mean + (series.pose.reshape(frames, -1) - self.mean[observed]) @ coefficients
         return series._replace(pose=pose.reshape(frames, -1, depth))
-
-    likeness = similarity  # TRANSITIONAL
-    series = transform  # TRANSITIONAL
 
     def state(self) -> dict[str, Any]:
         """The stored form. Its keys are part of the disk format."""

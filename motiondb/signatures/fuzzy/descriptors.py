@@ -21,7 +21,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from motiondb._jit import kernel
-from motiondb._jit.compiling import empty
+from motiondb._jit.compile_speedups import empty
 from motiondb.signatures.fuzzy.columns import PoseSeries
 from motiondb.signatures.fuzzy.tracks import RATE
 

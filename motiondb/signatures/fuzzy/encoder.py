@@ -12,16 +12,14 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
 from motiondb.body import mirror
-from motiondb.body.recognition import may_be_flat
-from motiondb.body.systems import UserMapping, frozen_mapping, mapping_for
-from motiondb.errors import InputError, MismatchError, listing
+from motiondb.body.user_mapping import UserMapping, applicable_mapping, freeze_mapping
+from motiondb.errors import InputError, MismatchError, join_names
 from motiondb.motion import STREAMS, Motion, Stream, whole_number
 from motiondb.signatures.base import Block, Codes, Encoder, FrameEmbeddings, Model
-from motiondb.signatures.fuzzy import dead, excerpts
+from motiondb.signatures.fuzzy import dead_channels, excerpts
 from motiondb.signatures.fuzzy.codebook import Codebook
 from motiondb.signatures.fuzzy.columns import Columns, group_into_blocks
-from motiondb.signatures.fuzzy.filmed import video_track
-from motiondb.signatures.fuzzy.first_release import OldReading
+from motiondb.signatures.fuzzy.format_1 import Format1Recognition
 from motiondb.signatures.fuzzy.frame_embeddings import FrameEmbedder
 from motiondb.signatures.fuzzy.mismatch import explain_mismatch
 from motiondb.signatures.fuzzy.part_selection import check_parts, select_keys
@@ -35,7 +33,7 @@ _MAX_CLUSTERS = 128
 _MAX_NAME_LISTS = 32  # The number of distinct lists of point or channel names that are stored with a block.
 
 
-class Fitted(NamedTuple):
+class BlockFit(NamedTuple):
     """Everything that is fitted and stored for one block."""
 
     codebook: Codebook
@@ -44,16 +42,12 @@ class Fitted(NamedTuple):
     packed_excerpts: list[dict[str, Any]]
 
     @staticmethod
-    def fit(columns: Columns, sample: Sequence[Track], clusters: int, seed: int) -> Fitted:
+    def fit(columns: Columns, sample: Sequence[Track], clusters: int, seed: int) -> BlockFit:
         """Fit a block on ``sample``. It stores no names or excerpts until ``with_excerpts`` adds them."""
         codebook = Codebook.fit(columns, sample, clusters, seed)
-        return Fitted(codebook, FrameEmbedder.fit(codebook.columns, sample), name_lists=[], packed_excerpts=[])
+        return BlockFit(codebook, FrameEmbedder.fit(codebook.columns, sample), name_lists=[], packed_excerpts=[])
 
-    @staticmethod
-    def on(columns: Columns, sample: Sequence[Track], clusters: int, seed: int) -> Fitted:  # TRANSITIONAL
-        return Fitted.fit(columns, sample, clusters, seed)
-
-    def with_excerpts(self, tracks: Sequence[Track], sample: Sequence[Track]) -> Fitted:
+    def with_excerpts(self, tracks: Sequence[Track], sample: Sequence[Track]) -> BlockFit:
         """A copy that stores the names of ``tracks`` and excerpts of ``sample``."""
         name_lists = [list(names) for names in dict.fromkeys(track.names for track in tracks)]
         return self._replace(name_lists=name_lists[:_MAX_NAME_LISTS], packed_excerpts=excerpts.pack(sample))
@@ -69,8 +63,8 @@ class Fitted(NamedTuple):
         }
 
     @staticmethod
-    def load(state: Mapping[str, Any]) -> Fitted:
-        return Fitted(
+    def load(state: Mapping[str, Any]) -> BlockFit:
+        return BlockFit(
             codebook=Codebook.load(state["codebook"]),
             embedder=FrameEmbedder.load(state["tracer"]),
             name_lists=state["name_lists"],
@@ -112,12 +106,12 @@ class Fuzzy(Encoder):
     def __post_init__(self) -> None:
         if self.clusters is not None:
             whole_number(self.clusters, "clusters")
-        whole_number(self.seed, "seed", least=0)
-        frozen_mapping(self.landmarks)
+        whole_number(self.seed, "seed", minimum=0)
+        freeze_mapping(self.landmarks)
 
     def prepare(self, motion: Motion) -> Prepared:
         tracks = []
-        for name, stream in dead.live_streams(motion).items():
+        for name, stream in dead_channels.live_streams(motion).items():
             track = self._make_track(name, stream)
             if track is not None:
                 tracks.append(track)
@@ -126,10 +120,10 @@ class Fuzzy(Encoder):
         return tuple(tracks)
 
     def notes(self, motion: Motion) -> list[str]:
-        return dead.notes(motion)
+        return dead_channels.notes(motion)
 
-    def mirrored(self, motion: Motion) -> Motion:
-        return mirror(motion, mapping_for(motion.mocap.names, self.landmarks) if motion.mocap else None)
+    def mirror_image(self, motion: Motion) -> Motion:
+        return mirror(motion, applicable_mapping(motion.mocap.names, self.landmarks) if motion.mocap else None)
 
     def fit(self, prepared: Sequence[Prepared], total: int) -> FuzzyModel:
         groups = group_into_blocks([track for tracks in prepared for track in tracks])
@@ -137,24 +131,22 @@ class Fuzzy(Encoder):
         samples = [excerpts.sample_for_fitting(group.tracks, self.seed) for group in groups]
         motions_per_sampled = max(total / len(prepared), 1)
         cluster_counts = self._cluster_counts([len(sample) * motions_per_sampled for sample in samples])
-        blocks: dict[str, Fitted] = {}
+        blocks: dict[str, BlockFit] = {}
         for group, sample, clusters in zip(groups, samples, cluster_counts, strict=True):
-            block = Fitted.fit(group.columns, sample, clusters, self.seed)
+            block = BlockFit.fit(group.columns, sample, clusters, self.seed)
             blocks[_next_block_name(group.columns.kind, blocks)] = block.with_excerpts(group.tracks, sample)
         return FuzzyModel(self, blocks)
 
     def load(self, state: Mapping[str, Any]) -> FuzzyModel:
-        blocks = {block["name"]: Fitted.load(block) for block in state["blocks"]}
+        blocks = {block["name"]: BlockFit.load(block) for block in state["blocks"]}
         bodies, points = (
             [names for block in blocks.values() if block.codebook.columns.kind == kind for names in block.name_lists]
             for kind in ("body", "points")
         )
-        old = None if state.get("reading") else OldReading.of(bodies, points)
+        old = None if state.get("reading") else Format1Recognition.from_names(bodies, points)
         return FuzzyModel(_AsFirstRelease(self.clusters, self.seed, self.landmarks, old=old) if old else self, blocks)
 
     def _make_track(self, name: str, stream: Stream) -> Track | None:
-        if name == "mocap" and may_be_flat(stream):
-            return video_track(stream, self.landmarks)
         return make_track(name, stream, self.landmarks)
 
     def _cluster_counts(self, clip_counts: Sequence[float]) -> list[int]:
@@ -175,7 +167,7 @@ class Fuzzy(Encoder):
 class _AsFirstRelease(Fuzzy):
     """The encoder of a fit that the first release made."""
 
-    old: OldReading = field(kw_only=True)
+    old: Format1Recognition = field(kw_only=True)
 
     def fit(self, prepared: Sequence[Prepared], total: int) -> FuzzyModel:
         return Fuzzy(self.clusters, self.seed, self.landmarks).fit(prepared, total)
@@ -189,7 +181,7 @@ class _AsFirstRelease(Fuzzy):
 class FuzzyModel(Model):
     """The fitted default encoder, with a codebook for each block."""
 
-    def __init__(self, encoder: Fuzzy, fitted: Mapping[str, Fitted]) -> None:
+    def __init__(self, encoder: Fuzzy, fitted: Mapping[str, BlockFit]) -> None:
         self._encoder = encoder
         self._fitted = fitted
         self.codebooks = {name: block.codebook for name, block in fitted.items()}
@@ -198,13 +190,13 @@ class FuzzyModel(Model):
             for name, codebook in self.codebooks.items()
         )
 
-    def reader(self, encoder: Encoder) -> Encoder:
+    def query_encoder(self, encoder: Encoder) -> Encoder:
         return self._encoder
 
     def encode(self, prepared: Prepared) -> Codes:
         return {name: self.codebooks[name].encode(track) for name, track in self.tracks_by_block(prepared).items()}
 
-    def traces(self, prepared: Prepared) -> dict[str, FrameEmbeddings]:
+    def embed_frames(self, prepared: Prepared) -> dict[str, FrameEmbeddings]:
         return {
             name: self._fitted[name].embedder.embed(self.codebooks[name].columns, track)
             for name, track in self.tracks_by_block(prepared).items()
@@ -241,19 +233,13 @@ class FuzzyModel(Model):
         """The excerpts that are stored with a block."""
         return [excerpts.unpack(packed) for packed in self._fitted[block].packed_excerpts]
 
-    def with_mocap_block(self, name: str, fitted: Fitted | None) -> FuzzyModel:
+    def with_mocap_block(self, name: str, fitted: BlockFit | None) -> FuzzyModel:
         """A model whose only block of motion capture is ``fitted``, or that has none if that is None."""
         blocks = {} if fitted is None else {name: fitted}
         blocks |= {block.name: self._fitted[block.name] for block in self.blocks if block.stream != "mocap"}
         return FuzzyModel(self._encoder, blocks)
 
-    block_of = best_block  # TRANSITIONAL
-    _by_block = tracks_by_block  # TRANSITIONAL
-    keeps = has_excerpts  # TRANSITIONAL
-    kept = stored_excerpts  # TRANSITIONAL
-    replacing = with_mocap_block  # TRANSITIONAL
-
-    def resampled(self, prepared: Sequence[Prepared]) -> FuzzyModel:
+    def refresh_excerpts(self, prepared: Sequence[Prepared]) -> FuzzyModel:
         all_tracks = [track for tracks in prepared for track in tracks]
         blocks = {}
         for name, block in self._fitted.items():
@@ -262,7 +248,7 @@ class FuzzyModel(Model):
             blocks[name] = block.with_excerpts(tracks, sample)
         return FuzzyModel(self._encoder, blocks)
 
-    def widened(self, prepared: Sequence[Prepared]) -> FuzzyModel | None:
+    def add_blocks(self, prepared: Sequence[Prepared]) -> FuzzyModel | None:
         if self._encoder.clusters is not None:  # The existing blocks have used up the fixed number of clusters.
             return None
         blocks = dict(self._fitted)
@@ -273,7 +259,7 @@ class FuzzyModel(Model):
             blocks[_next_block_name(kind, blocks)] = block
         return FuzzyModel(self._encoder, blocks)
 
-    def restricted(self, parts: Sequence[str]) -> tuple[Fuzzy, FuzzyModel]:
+    def restrict_to_parts(self, parts: Sequence[str]) -> tuple[Fuzzy, FuzzyModel]:
         check_parts(parts, [names for block in self._fitted.values() for names in block.name_lists])
         blocks = {}
         for name, block in self._fitted.items():
@@ -283,9 +269,9 @@ class FuzzyModel(Model):
                 continue
             columns = Columns(all_columns.kind, keys, all_columns.width)
             if tracks := [track for track in self.stored_excerpts(name) if columns.similarity(track)]:
-                blocks[name] = Fitted.fit(columns, tracks, len(block.codebook.centres), self._encoder.seed)
+                blocks[name] = BlockFit.fit(columns, tracks, len(block.codebook.centres), self._encoder.seed)
         if not blocks:
-            known = "; ".join(listing(codebook.columns.keys, most=64) for codebook in self.codebooks.values())
+            known = "; ".join(join_names(codebook.columns.keys, limit=64) for codebook in self.codebooks.values())
             raise InputError(f"The stored motions have nothing of {parts!r}. They have: {known}.")
         return self._encoder, FuzzyModel(self._encoder, blocks)
 
@@ -306,7 +292,7 @@ class FuzzyModel(Model):
         }
 
 
-def _next_block_name(kind: str, blocks: Mapping[str, Fitted]) -> str:
+def _next_block_name(kind: str, blocks: Mapping[str, BlockFit]) -> str:
     """The name for one more block of this kind: "emg" for the first, then "emg-2" and so on."""
     existing = sum(block.codebook.columns.kind == kind for block in blocks.values())
     return f"{kind}-{existing + 1}" if existing else kind

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from motiondb.body.standard import velocity
+from motiondb.body.retargeting import velocity
 from motiondb.numerics.timeseries import gaussian_filter
 from motiondb.signatures.base import FrameEmbeddings
 from motiondb.signatures.fuzzy.columns import CHANNEL_SCALE, EMG_FLOOR, Columns, PoseSeries

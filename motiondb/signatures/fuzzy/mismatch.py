@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from motiondb.errors import listing
+from motiondb.errors import join_names
 from motiondb.signatures.fuzzy.columns import Columns
 from motiondb.signatures.fuzzy.tracks import BODIES, Track, stream_of
 
@@ -25,7 +25,7 @@ def explain_mismatch(track: Track, blocks: Sequence[Columns]) -> str:
     if nearest.kind not in BODIES:
         return (
             f"The recording is of a human body, and the stored motions are of other points: "
-            f"{listing(nearest.keys)}. Search with a recording of those, or give the database a landmarks mapping."
+            f"{join_names(nearest.keys)}. Search with a recording of those, or give the database a landmarks mapping."
         )
     if track.kind == "points":
         return (
@@ -44,8 +44,8 @@ def _explain_missing_columns(track: Track, columns: Columns) -> str:
     else:
         noun = "channels"
     missing = [key for key in columns.keys if key not in track.keys]
-    reason = f"lacks {listing(missing)}" if missing else f"has {len(track.keys)} unnamed ones, not {columns.width}"
+    reason = f"lacks {join_names(missing)}" if missing else f"has {len(track.keys)} unnamed ones, not {columns.width}"
     return (
         f"The recording's {track.stream} has too few {noun} in common with the stored motions: it {reason}. "
-        f"Its own are {listing(track.keys)}. Give the same {noun} the same names."
+        f"Its own are {join_names(track.keys)}. Give the same {noun} the same names."
     )

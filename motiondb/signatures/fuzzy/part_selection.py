@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from motiondb.body import LANDMARKS, select
-from motiondb.body.standard import LIMB_BASE
-from motiondb.body.systems import UserMapping, mapping_for
+from motiondb.body.retargeting import LIMB_BASE
+from motiondb.body.user_mapping import UserMapping, applicable_mapping
 from motiondb.motion import match_keys
 from motiondb.signatures.fuzzy.columns import Columns
 from motiondb.signatures.fuzzy.tracks import BODIES
@@ -27,7 +27,7 @@ def select_keys(
     for names in name_lists:
         keys = match_keys(tuple(names))
         if columns.kind in BODIES:
-            selection = select(parts, points=names, mapping=mapping_for(tuple(names), mapping), strict=False)
+            selection = select(parts, points=names, mapping=applicable_mapping(tuple(names), mapping), strict=False)
             selected |= {LANDMARKS[landmark] for landmark in selection.landmarks}
         elif columns.kind == "points":
             selected |= {keys[point] for point in select(parts, points=names, strict=False).points}

@@ -17,23 +17,23 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from motiondb._jit import kernel
-from motiondb._jit.matrices import padded
+from motiondb._jit.simd_matrices import pad_to_lanes
 from motiondb.body.landmarks import SIDES
-from motiondb.errors import MismatchError, listing
+from motiondb.errors import MismatchError, join_names
 from motiondb.signatures.base import Code
 from motiondb.signatures.cmeans_kernels import fill_memberships
 from motiondb.signatures.fuzzy.codebook import (
-    FRAME_STEP,
     KEYFRAMES,
     MAX_CLUSTERED_POINTS,
+    QUANTISATION_STEP,
     Codebook,
     find_centres,
     signature,
 )
 from motiondb.signatures.fuzzy.columns import Columns
 from motiondb.signatures.fuzzy.descriptors import LEVEL_FEATURES, MOVEMENT, keyframe_features
-from motiondb.signatures.fuzzy.filmed import FILMED, all_round, seen_from, sides
-from motiondb.signatures.fuzzy.tracks import Track
+from motiondb.signatures.fuzzy.tracks import BODY_2D, Track
+from motiondb.signatures.fuzzy.virtual_camera import camera_azimuths, project_all_views, projection_matrix
 
 # The joints that every pose estimator gives. Each stands for the bone that ends at it, and short bones weigh more.
 _JOINT_WEIGHTS = {"hip": 1.6, "knee": 1.3, "ankle": 1.0, "shoulder": 1.6, "elbow": 1.0, "wrist": 1.0}
@@ -56,7 +56,7 @@ _VELOCITY_WEIGHT = 1.15
 _STORED_VIDEO_POSE_WEIGHT = 1.8
 _HORIZONTAL_WEIGHT = 0.6  # Relative to the vertical axis, which does not depend on the azimuth.
 _NOISE_FLOOR = 0.025  # In body heights. Smaller movement is jitter.
-_LEAST_SHOWN = 0.15  # A projection that shows less than this fraction of a body's movement is not magnified.
+_MIN_VISIBLE_MOVEMENT = 0.15  # A projection that shows less than this fraction of a body's movement is not magnified.
 _MIN_DESCRIPTOR_NORM = 0.1  # Limits the magnification when the excerpts hardly vary.
 _RERANKING_AZIMUTHS = 24
 _FUZZINESS = 0.75  # Scales m - 1, since averaging over the azimuths already spreads the memberships.
@@ -84,7 +84,7 @@ class Projection2D:
 
     def __init__(self, codebook: Codebook, excerpts: Sequence[Track], chosen: Collection[str]) -> None:
         stored_columns = codebook.columns
-        is_video = stored_columns.kind == FILMED
+        is_video = stored_columns.kind == BODY_2D
         keys = self.compared_landmarks(stored_columns.keys)
         bones = [key for key in self.bone_ends(keys) if key in chosen]
         with_travel = "pelvis" in chosen
@@ -92,15 +92,15 @@ class Projection2D:
         projections = []
         for track in excerpts:
             imputed = track._replace(keys=stored_columns.keys, values=stored_columns.transform(track).pose)
-            projections += all_round(imputed)
-        self.columns = Columns(FILMED, keys, len(keys)).fit(projections)
-        self.like = codebook.encode(excerpts[0])
+            projections += project_all_views(imputed)
+        self.columns = Columns(BODY_2D, keys, len(keys)).fit(projections)
+        self.example_code = codebook.encode(excerpts[0])
 
         self._to_bones = _bone_matrix(keys, bones, with_travel)
         self._decoder, self._decoder_offset = _decoder(codebook, _bone_matrix(stored_columns.keys, bones, with_travel))
         self._group_edges = np.array([0, len(bones), 2 * len(bones), len(self._to_bones)])
-        self._signature_axes = _horizontal_axes(sides(is_video))
-        self._reranking_axes = _FRONT if is_video else _horizontal_axes(sides(False, _RERANKING_AZIMUTHS))
+        self._signature_axes = _horizontal_axes(camera_azimuths(is_video))
+        self._reranking_axes = _FRONT if is_video else _horizontal_axes(camera_azimuths(False, _RERANKING_AZIMUTHS))
 
         # The weights are scaled so that the excerpts' descriptors have a total variance of 1.
         pose_weight = _STORED_VIDEO_POSE_WEIGHT if is_video else _POSE_WEIGHT
@@ -127,10 +127,10 @@ class Projection2D:
 
     def encode(self, track: Track) -> Code:
         """Encode a query. The code's frames are its projections' descriptors: (azimuths, keyframes, features)."""
-        is_video = track.kind == FILMED
-        projections = [track] if is_video else all_round(track)
+        is_video = track.kind == BODY_2D
+        projections = [track] if is_video else project_all_views(track)
         if not self.columns.similarity(projections[0]):
-            missing = listing([key for key in self.columns.keys if key not in track.keys])
+            missing = join_names([key for key in self.columns.keys if key not in track.keys])
             raise MismatchError(
                 f"The recording has too few landmarks in common with the stored motions: it lacks {missing}."
             )
@@ -139,7 +139,9 @@ class Projection2D:
     def encode_stored(self, frames: np.ndarray) -> Code:
         """Encode a stored motion, as ``encode`` does a query, from the ``frames`` of its stored code."""
         bone_features = self._decode(frames[None])[0]
-        return self._make_code(_from_sides(bone_features, self._signature_axes, self._group_edges, self._group_weights))
+        return self._make_code(
+            _project_from_azimuths(bone_features, self._signature_axes, self._group_edges, self._group_weights)
+        )
 
     def match_views(self, query: np.ndarray, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Find the pair of projections in which each stored motion is most like the query.
@@ -150,13 +152,8 @@ class Projection2D:
         """
         if len(self._reranking_axes) > 1:  # Flipping the query is the same as viewing a 3D body from behind.
             query = query[:1]
-        weights = self._group_weights / FRAME_STEP
-        return _best_sides(self._decode(frames), query, self._reranking_axes, self._group_edges, weights)
-
-    joints = compared_landmarks  # TRANSITIONAL
-    bones = bone_ends  # TRANSITIONAL
-    stored = encode_stored  # TRANSITIONAL
-    facing = match_views  # TRANSITIONAL
+        weights = self._group_weights / QUANTISATION_STEP
+        return _best_azimuths(self._decode(frames), query, self._reranking_axes, self._group_edges, weights)
 
     def _decode(self, frames: np.ndarray) -> np.ndarray:
         """Reconstruct each motion's bone features from stacked stored frames."""
@@ -171,7 +168,7 @@ class Projection2D:
         vectors = features.reshape(len(projections), KEYFRAMES, -1, 3)
         bone_features = np.ascontiguousarray((self._to_bones @ vectors).swapaxes(2, 3))
         return np.concatenate(
-            [_from_sides(each, axes, self._group_edges, self._group_weights) for each in bone_features]
+            [_project_from_azimuths(each, axes, self._group_edges, self._group_weights) for each in bone_features]
         )
 
     def _make_code(self, descriptors: np.ndarray) -> Code:
@@ -180,16 +177,18 @@ class Projection2D:
         memberships = np.empty((azimuths * KEYFRAMES, clusters), np.float32)
         fill_memberships(descriptors.reshape(len(memberships), -1), self._centres, self._fuzzifier, memberships)
         mean_memberships = memberships.reshape(azimuths, KEYFRAMES, clusters).mean(axis=0)
-        return Code(signature(padded(mean_memberships), clusters), np.rint(descriptors / np.float32(FRAME_STEP)))
+        return Code(
+            signature(pad_to_lanes(mean_memberships), clusters), np.rint(descriptors / np.float32(QUANTISATION_STEP))
+        )
 
 
 def _horizontal_axes(azimuths: Sequence[float]) -> np.ndarray:
     """The image's weighted horizontal axis for each azimuth, as its forward and left components: (azimuths, 2)."""
-    return np.array([seen_from(azimuth)[:2, 1] * _HORIZONTAL_WEIGHT for azimuth in azimuths], np.float64)
+    return np.array([projection_matrix(azimuth)[:2, 1] * _HORIZONTAL_WEIGHT for azimuth in azimuths], np.float64)
 
 
 _FRONT = _horizontal_axes([0.0])
-_FRONT_AND_BACK = _horizontal_axes(sides(True))
+_FRONT_AND_BACK = _horizontal_axes(camera_azimuths(True))
 
 
 def _bone_matrix(keys: Sequence[str], bones: Sequence[str], with_travel: bool) -> np.ndarray:
@@ -212,7 +211,7 @@ def _decoder(codebook: Codebook, to_bones: np.ndarray) -> tuple[np.ndarray, np.n
     group_scales = [MOVEMENT.pose * MOVEMENT.noise_floor / pca.noise_floor, MOVEMENT.shape, MOVEMENT.velocity]
     scales = np.repeat(group_scales, [coordinates, coordinates, len(pca.mean) - LEVEL_FEATURES - 2 * coordinates])
     inverse = np.linalg.pinv(pca.projection[:-LEVEL_FEATURES] / scales[:, None], rcond=1e-4) / scales
-    affine = np.vstack([inverse * FRAME_STEP, pca.mean[:-LEVEL_FEATURES]]).reshape(len(inverse) + 1, -1, 3)
+    affine = np.vstack([inverse * QUANTISATION_STEP, pca.mean[:-LEVEL_FEATURES]]).reshape(len(inverse) + 1, -1, 3)
     to_bone_features = (to_bones[:, : affine.shape[1]] @ affine).swapaxes(1, 2)
     flattened = to_bone_features.reshape(len(affine), -1).astype(np.float32)
     return flattened[:-1], flattened[-1]
@@ -223,7 +222,9 @@ def _decoder(codebook: Codebook, to_bones: np.ndarray) -> tuple[np.ndarray, np.n
 
 
 @kernel
-def _from_sides(bone_features: np.ndarray, axes: np.ndarray, edges: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _project_from_azimuths(
+    bone_features: np.ndarray, axes: np.ndarray, edges: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
     """Project one motion's bone features from each azimuth. Returns descriptors (azimuths, keyframes, 2 × features)."""
     descriptors = np.empty((len(axes), len(bone_features), 2 * edges[3]), np.float32)
     moments = _second_moments(bone_features, edges)
@@ -233,7 +234,7 @@ def _from_sides(bone_features: np.ndarray, axes: np.ndarray, edges: np.ndarray, 
 
 
 @kernel
-def _best_sides(
+def _best_azimuths(
     motions: np.ndarray, queries: np.ndarray, axes: np.ndarray, edges: np.ndarray, weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """For the bone features of each of ``motions``, find the azimuth and the one of ``queries`` that are nearest.
@@ -321,7 +322,7 @@ def _mean_square_and_scale(
     mean_square = horizontal + moments[group, 3]
     if group == 0:
         return mean_square, weights[group]
-    return mean_square, weights[group] / math.sqrt(mean_square + _LEAST_SHOWN**2)
+    return mean_square, weights[group] / math.sqrt(mean_square + _MIN_VISIBLE_MOVEMENT**2)
 
 
 @kernel

@@ -22,7 +22,7 @@ from motiondb.signatures.fuzzy.descriptors import level_angle
 from motiondb.signatures.fuzzy.tracks import RATE
 
 VERSION = 2  # Of the saved summary features. Raise it with any change to what they hold.
-NOTICEABLE = 0.03  # The just-noticeable difference of every feature.
+NOTICEABLE_DIFFERENCE = 0.03  # The just-noticeable difference of every feature.
 
 # The kinds of feature, in the order in which they are stored. These are weighted means of each coordinate over time,
 # and so change sign with it:
@@ -54,19 +54,8 @@ _PAIRED_JOINTS = ("neck", "left_knee", "left_ankle", "left_wrist", "right_knee",
 _MAX_VALUE = 1e4  # A larger value is a fault, and its square could overflow.
 _MIN_TRIMMED_SAMPLE = 20  # In a smaller sample of motions, none is treated as an outlier.
 
-_OLD_KINDS = {  # TRANSITIONAL
-    **dict(
-        zip(
-            ("mean", "rest", "ends", "peak", "trend", "bow", "spread", "sweep", "drift"), _COORDINATE_KINDS, strict=True
-        )
-    ),
-    **dict(zip(("reach", "speed", "stir", "jolt", "timing"), _COLUMN_KINDS, strict=True)),
-    **dict(zip(("time", "tempo", "rhythm", "pace", "level"), _OVERALL_KINDS, strict=True)),
-    **dict(zip(("together", "lead"), _PAIR_KINDS, strict=True)),
-}
 
-
-class Layout(NamedTuple):
+class FeatureLayout(NamedTuple):
     """Where each kind of summary feature lies in a block's feature vector."""
 
     indices: dict[str, np.ndarray]  # By kind.
@@ -86,21 +75,15 @@ class Layout(NamedTuple):
         mirrored = features[:, opposite] * self.signs[indices]
         return np.where(indices <= opposite, np.maximum(own, mirrored), np.minimum(own, mirrored))
 
-    def of(self, *kinds: str) -> np.ndarray:  # TRANSITIONAL
-        return self.select(*(_OLD_KINDS[kind] for kind in kinds))
 
-    def side_free(self, features: np.ndarray, indices: np.ndarray) -> np.ndarray:  # TRANSITIONAL
-        return self.mirror_invariant(features, indices)
-
-
-def layout(columns: Columns) -> Layout:
+def layout(columns: Columns) -> FeatureLayout:
     """The layout of the summary features of a block with these fitted columns."""
     assert columns.mean is not None
     depth = len(columns.mean) // len(columns.keys)
     return _build_layout(columns.keys, depth, has_mediolateral_axis=columns.kind == "body")
 
 
-def summary_features(series: PoseSeries, layout: Layout) -> np.ndarray:
+def summary_features(series: PoseSeries, layout: FeatureLayout) -> np.ndarray:
     """Compute the summary features of one motion, as float32 of shape (``layout.size``,)."""
     frames, _, depth = series.pose.shape
     pose = np.multiply(series.pose, CHANNEL_SCALE if depth == 1 else 1.0, dtype=np.float64, order="C")
@@ -118,7 +101,7 @@ def summary_features(series: PoseSeries, layout: Layout) -> np.ndarray:
     return np.concatenate([by_coordinate, by_column, overall, emg_level, by_pair], axis=None, dtype=np.float32)
 
 
-def tamed(sample: np.ndarray) -> np.ndarray:
+def clip_outliers(sample: np.ndarray) -> np.ndarray:
     """Clip the outliers of each feature in (motions, features), so that one tracking fault does not set its scale.
 
     The limits lie well outside the range from the 1st to the 99th percentile.
@@ -126,7 +109,7 @@ def tamed(sample: np.ndarray) -> np.ndarray:
     ordered = np.sort(sample, axis=0)
     trimmed = math.ceil(len(sample) / 100) if len(sample) >= _MIN_TRIMMED_SAMPLE else 0
     low, high = ordered[trimmed], ordered[-1 - trimmed]
-    margin = 2 * (high - low) + 10 * NOTICEABLE
+    margin = 2 * (high - low) + 10 * NOTICEABLE_DIFFERENCE
     return sample.clip(low - margin, high + margin)
 
 
@@ -136,7 +119,7 @@ def _clip_in_place(values: np.ndarray) -> None:
 
 
 @lru_cache(maxsize=256)
-def _build_layout(keys: tuple[str, ...], depth: int, *, has_mediolateral_axis: bool) -> Layout:
+def _build_layout(keys: tuple[str, ...], depth: int, *, has_mediolateral_axis: bool) -> FeatureLayout:
     """If ``has_mediolateral_axis``, the second coordinate of each column points to the body's left."""
     opposite_columns = np.array([*_opposite_columns(keys), len(keys)])  # The travel is its own opposite.
     paired = _coordinates_of(_paired_columns(keys, depth), depth)
@@ -158,7 +141,7 @@ def _build_layout(keys: tuple[str, ...], depth: int, *, has_mediolateral_axis: b
         for kind in _POSE_KINDS:
             signs[indices[kind][1::depth]] = -1
     opposite = np.concatenate([indices[kind][order] for kind, order in opposites.items()])
-    return Layout(indices=indices, size=size, opposite=opposite, signs=signs, paired=paired)
+    return FeatureLayout(indices=indices, size=size, opposite=opposite, signs=signs, paired=paired)
 
 
 def _opposite_columns(keys: tuple[str, ...]) -> list[int]:

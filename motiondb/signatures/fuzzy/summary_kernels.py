@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from motiondb._jit import kernel
-from motiondb._jit.compiling import empty, zeros
+from motiondb._jit.compile_speedups import empty, zeros
 
 _POSE_SCALE = 15.0  # These two scale features so that the same difference is noticeable in all of them.
 _TIMING_SCALE = 3.0

@@ -18,8 +18,8 @@ from motiondb.body.keypoints2d.cleaning import Keypoints
 from motiondb.body.keypoints2d.pose import estimate_facing, relative_pose, standardise_proportions
 from motiondb.body.keypoints2d.recognition import mask_placeholders
 from motiondb.body.landmarks import LANDMARKS
-from motiondb.body.standard import retarget, velocity
-from motiondb.body.systems import UserMapping
+from motiondb.body.retargeting import retarget, velocity
+from motiondb.body.user_mapping import UserMapping
 from motiondb.emg.filters import activity
 from motiondb.errors import InputError
 from motiondb.motion import Stream, match_keys
@@ -85,7 +85,7 @@ def make_track(name: str, stream: Stream, mapping: UserMapping | None) -> Track 
     else:
         values = resample(stream.data[:, :, None], stream.rate)
         unit = _CONVERTED_UNITS.get(normalise_unit(stream.unit))
-    track = _complete(name, match_keys(stream.names), stream.names, values)
+    track = _filled_track(name, match_keys(stream.names), stream.names, values)
     return track._replace(unit=unit, start=stream.start) if track else None
 
 
@@ -112,7 +112,7 @@ def mocap_track(stream: Stream, mapping: UserMapping | None) -> Track | None:
 
 def points_track(names: tuple[str, ...], points: np.ndarray, problem: str, start: float) -> Track | None:
     """Return the track of resampled points that are not a body, for the reason ``problem``."""
-    track = _complete("points", match_keys(names), names, points)
+    track = _filled_track("points", match_keys(names), names, points)
     return track._replace(problem=problem, start=start) if track else None
 
 
@@ -155,7 +155,7 @@ def _body_track_2d(keypoints: Keypoints, stream: Stream) -> Track:
     return Track(BODY_2D, keys, stream.names, np.ascontiguousarray(pose[:, present]), travel, start=stream.start)
 
 
-def _complete(kind: str, keys: tuple[str, ...], names: tuple[str, ...], values: np.ndarray) -> Track | None:
+def _filled_track(kind: str, keys: tuple[str, ...], names: tuple[str, ...], values: np.ndarray) -> Track | None:
     """Make a track of the columns that are seen often enough, with their gaps filled. None if there are none."""
     kept, values = fill_for_search(values)
     if not values.shape[1]:

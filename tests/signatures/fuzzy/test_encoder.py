@@ -74,7 +74,7 @@ def test_fit_repeats_and_survives_storage():
     loaded = Fuzzy().load(codec.unpack(codec.pack(first.model.state())))
     for model in (loaded, Fuzzy().fit(first.prepared, len(first.prepared))):
         assert_same_codes(model.encode(first.prepared[3]), first.codes[3])
-    limited = (model.restricted(["legs"])[1].encode(first.prepared[3]) for model in (loaded, first.model))
+    limited = (model.restrict_to_parts(["legs"])[1].encode(first.prepared[3]) for model in (loaded, first.model))
     assert_same_codes(*limited)
 
 
@@ -137,7 +137,7 @@ def test_mapping_makes_a_body_and_leaves_other_skeletons_alone():
 
 @pytest.mark.parametrize("parts", [["right arm"], ["RightWrist", "right biceps"]])
 def test_a_part_ignores_the_rest(parts):
-    encoder, model = standard().model.restricted(parts)
+    encoder, model = standard().model.restrict_to_parts(parts)
     original = trial("wave", person=5)
 
     def scrambled(stream, words, size):
@@ -156,6 +156,6 @@ def test_a_part_ignores_the_rest(parts):
 
 def test_unknown_or_absent_parts():
     with pytest.raises(InputError, match="'tail' is not a part"):
-        standard().model.restricted(["right arm", "tail"])
+        standard().model.restrict_to_parts(["right arm", "tail"])
     with pytest.raises(InputError, match="nothing of"):
-        Collection([Motion(signals=Stream(noise(50, 2), 30))]).model.restricted(["right arm"])
+        Collection([Motion(signals=Stream(noise(50, 2), 30))]).model.restrict_to_parts(["right arm"])

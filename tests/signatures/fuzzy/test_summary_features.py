@@ -5,8 +5,8 @@ from motiondb import body, simulate
 from motiondb.search.field.multi_kernel import _products
 from motiondb.signatures.fuzzy import summary_features
 from motiondb.signatures.fuzzy.columns import PoseSeries
-from motiondb.signatures.fuzzy.departures import Departures
 from motiondb.signatures.fuzzy.encoder import Fuzzy
+from motiondb.signatures.fuzzy.manner_embedding import MannerEmbedding
 
 
 def slow_summary_features(pose, travel):
@@ -73,7 +73,7 @@ def test_the_kernel_gives_the_plain_statistics(frames):
 def test_a_still_pose_of_any_length_has_finite_features_and_a_manner(frames):
     layout = summary_features._build_layout(("a", "b"), 1, has_mediolateral_axis=False)
     found = summary_features.summary_features(PoseSeries(np.ones((frames, 2, 1), np.float32)), layout)[None]
-    vector = Departures.fit(layout, found).transform(found)
+    vector = MannerEmbedding.fit(layout, found).transform(found)
     assert np.linalg.norm(vector) == pytest.approx(1)
 
 

@@ -31,10 +31,10 @@ def strip_side(name: str) -> str:
     return name.removeprefix("left_").removeprefix("right_")
 
 
-def amount(size: float, unit: str) -> str:
+def format_quantity(size: float, unit: str) -> str:
     """Format a quantity with its unit, to a precision that suits its size.
 
-    >>> amount(21.3, "deg"), amount(0.1234, "m/s"), amount(1234.5, "")
+    >>> format_quantity(21.3, "deg"), format_quantity(0.1234, "m/s"), format_quantity(1234.5, "")
     ('21°', '0.12 m/s', '1,234')
     """
     if unit in _UNIT_SYMBOLS:
@@ -55,14 +55,14 @@ def format_pair(query: float, reference: float, unit: str) -> str:
     ('0.90 against 1.25 m/s', '50% against 60%')
     """
     first_unit = unit if unit in _UNIT_SYMBOLS else ""
-    return f"{amount(query, first_unit)} against {amount(reference, unit)}"
+    return f"{format_quantity(query, first_unit)} against {format_quantity(reference, unit)}"
 
 
 def value_sentence(
     variable: Variable, change: float, unit: str, phase: tuple[int, int], cycle: str, both_sides: bool
 ) -> str:
     """Say that a curve is higher or lower by ``change`` over a phase of the cycle."""
-    size = amount(abs(change), unit)
+    size = format_quantity(abs(change), unit)
     is_higher = change > 0
     if variable.kind == "angle":
         higher, lower = _ANGLE_PHRASES[strip_side(variable.name)]
@@ -81,7 +81,7 @@ def value_sentence(
 
 def range_sentence(variable: Variable, query: float, reference: float, unit: str, both_sides: bool) -> str:
     """Say that a curve's range, such as a joint's range of motion, is larger or smaller."""
-    change = f"{amount(abs(query - reference), unit)} {'more' if query > reference else 'less'} range"
+    change = f"{format_quantity(abs(query - reference), unit)} {'more' if query > reference else 'less'} range"
     if variable.kind == "angle":
         _, _, movement = strip_side(variable.name).partition("_")
         change += f" of {movement.replace('_', ' ')}"

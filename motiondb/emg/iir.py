@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from motiondb._jit import kernel
-from motiondb._jit.compiling import empty
+from motiondb._jit.compile_speedups import empty
 
 Sections = tuple[tuple[float, ...], ...]
 

@@ -13,7 +13,7 @@ _ROTATION_TOLERANCE = 0.1  # The most by which an element of a rotation matrix m
 _STREAM_NAMES = {"mocap": "points", "emg": "EMG", "signals": "signals"}
 
 
-def relation(original: Motion, copy: Motion, stream: str, lag: float) -> tuple[float, str]:
+def describe_copy(original: Motion, copy: Motion, stream: str, lag: float) -> tuple[float, str]:
     """Return the second of the original at which the copy begins, and a description of the copy.
 
     ``lag`` is the time in seconds from the first sample of the original's ``stream`` to that of the copy's.

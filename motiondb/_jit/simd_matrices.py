@@ -5,7 +5,7 @@ This code also compiles far sooner than such loops do.
 
 ``fill_products`` and ``fill_distances`` take ``(out, left, right, first, stop)``. The matrices are C-contiguous, and
 ``left`` has at least as many rows as ``out``. The columns from ``first`` to ``stop`` of ``out`` are written up to
-``LANES`` at a time, and so perhaps a few more: ``padded`` makes room for those.
+``LANES`` at a time, and so perhaps a few more: ``pad_to_lanes`` makes room for those.
 
 Each intrinsic has a NumPy equivalent here, which defines it and which runs under ``NUMBA_DISABLE_JIT=1``.
 """
@@ -40,7 +40,7 @@ _INT32_VECTOR = ir.VectorType(_INT32, LANES)
 _MATRIX_DTYPES = ([types.float32] * 3, [types.float64] * 3, [types.int32, types.int16, types.int16])
 
 
-def padded(matrix: np.ndarray) -> np.ndarray:
+def pad_to_lanes(matrix: np.ndarray) -> np.ndarray:
     """A copy of a matrix, with columns of zeros added up to a multiple of ``LANES``."""
     rows, columns = matrix.shape
     wide = np.zeros((rows, columns + -columns % LANES), matrix.dtype)

@@ -15,7 +15,7 @@ _MAX_GROWTH = 100  # The factor by which inserted gaps may multiply the number o
 _FRAMES_JUMP = "Its frame numbers jump; the frames are read as if they followed one another."
 
 
-def even_rate(times: np.ndarray) -> float | None:
+def estimate_uniform_rate(times: np.ndarray) -> float | None:
     """Return the rate in Hz of uniformly spaced times, or None if they are not uniform. NaN is ignored.
 
     The result is the roundest number that the precision of the times allows.
@@ -62,7 +62,7 @@ def _is_rounding_error(elapsed: np.ndarray, error: float, interval: float) -> bo
     return bool(are_multiples and error <= 1.01 * place and interval > 1.1 * place)
 
 
-def checked_rate(contents: Contents, stated: float, times: np.ndarray | None) -> float:
+def reconcile_rate(contents: Contents, stated: float, times: np.ndarray | None) -> float:
     """Return the rate that a header states, with a warning if the time column contradicts it.
 
     Without a valid stated rate, that of the times is used, and then the caller's. The caller's rate also overrides a
@@ -70,10 +70,10 @@ def checked_rate(contents: Contents, stated: float, times: np.ndarray | None) ->
     """
     times = np.empty(0) if times is None else times
     known = times[np.isfinite(times)]
-    uniform_rate = even_rate(times)
+    uniform_rate = estimate_uniform_rate(times)
     measured = uniform_rate or _median_rate(known)
     if not 0 < stated < math.inf:
-        return measured or contents.given_rate()
+        return measured or contents.require_given_rate()
     if measured is None:
         return stated
     if uniform_rate and math.isclose(uniform_rate, stated, rel_tol=max(_RATE_TOLERANCE, 1 / len(known))):
@@ -106,7 +106,7 @@ def check_frame_numbers(contents: Contents, numbers: np.ndarray) -> None:
         _warn_once(contents, _FRAMES_JUMP)
 
 
-def on_frames(contents: Contents, numbers: np.ndarray, values: np.ndarray) -> np.ndarray:
+def insert_skipped_frames(contents: Contents, numbers: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Insert a row of NaN into ``values`` for each frame that ``numbers`` skips, as where a tracker saw nobody."""
     increments = np.diff(numbers)
     if (increments < 0).any():
@@ -135,20 +135,20 @@ def first_time(times: np.ndarray | None, rate: float = math.inf) -> float:
     return float(times[first_known] - first_known / rate)
 
 
-def on_even_times(contents: Contents, times: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, float]:
+def resample_to_uniform_rate(contents: Contents, times: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, float]:
     """Return ``values``, (rows, columns), at a uniform rate, and that rate, for a file that has only a time column.
 
     Samples that were dropped from a uniform series become gaps. Irregular samples are interpolated linearly.
     """
-    if rate := even_rate(times):
+    if rate := estimate_uniform_rate(times):
         return values, rate
     if len(times) == 1:
-        return values, contents.given_rate("It has only one row of numbers, which gives no rate")
+        return values, contents.require_given_rate("It has only one row of numbers, which gives no rate")
     intervals = np.diff(times)
     if not (np.isfinite(times).all() and (intervals >= 0).all() and (intervals > 0).any()):
         problem = "Its time column has blanks, stands still or goes backwards, so it gives no rate"
-        rate = contents.given_rate(problem)
-        contents.doubts.append(f"{problem}.")
+        rate = contents.require_given_rate(problem)
+        contents.warnings.append(f"{problem}.")
         return values, rate
 
     median = float(np.median(intervals[intervals > 0]))
@@ -187,5 +187,5 @@ def _is_pause(intervals: np.ndarray, usual: float) -> np.ndarray:
 
 
 def _warn_once(contents: Contents, message: str) -> None:
-    if message not in contents.doubts:
-        contents.doubts.append(message)
+    if message not in contents.warnings:
+        contents.warnings.append(message)

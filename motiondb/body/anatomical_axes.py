@@ -9,7 +9,7 @@ import numpy as np
 from motiondb.body.front_end import RecordedBody
 from motiondb.body.keypoints2d.cleaning import Keypoints
 from motiondb.body.keypoints2d.pose import estimate_facing
-from motiondb.body.landmarks import POSITION, SIDES, bilateral_indices
+from motiondb.body.landmarks import LANDMARK_INDEX, SIDES, bilateral_indices
 from motiondb.body.layouts import Layout
 from motiondb.errors import InputError
 from motiondb.numerics import timeseries
@@ -38,14 +38,14 @@ _MIN_OBLIQUITY = 0.35  # With this much evidence of the other plane, the view is
 _MIN_SECONDS_TO_TURN = 5  # A longer recording may show the person turn and come back.
 _MIN_TURN_EVIDENCE = 0.7
 
-_PELVIS = POSITION["pelvis"]
-_NECK = POSITION["neck"]
+_PELVIS = LANDMARK_INDEX["pelvis"]
+_NECK = LANDMARK_INDEX["neck"]
 _LEFT_HIP, _RIGHT_HIP = bilateral_indices("hip")[:, 0]
 _SHOULDERS = bilateral_indices("shoulder")[:, 0]
 _LEFT_JOINTS, _RIGHT_JOINTS = bilateral_indices("hip", "shoulder")
 
 
-class Figure(NamedTuple):
+class AnatomicalLandmarks(NamedTuple):
     """Landmarks in body heights, along the recording's mean forward, left and up axes. What is not seen is NaN.
 
     Calling it with a landmark's name gives that landmark, as (frames, 3).
@@ -59,13 +59,17 @@ class Figure(NamedTuple):
     rate: float  # Hz.
     height: float | None  # In metres, if the unit is known.
     view: str | None  # SAGITTAL or FRONTAL for 2D keypoints, and None in 3D.
-    slant: float = 0.0  # 0 unless the view is oblique. Then the body's apparent width, signed by the way it is turned.
+    obliquity: float = (
+        0.0  # 0 unless the view is oblique. Then the body's apparent width, signed by the way it is turned.
+    )
 
     def __call__(self, landmark: str) -> np.ndarray:
-        return self.points[:, POSITION[landmark]]
+        return self.points[:, LANDMARK_INDEX[landmark]]
 
 
-def to_anatomical_axes(body: RecordedBody, *, min_rate: float | None = None, view: str | None = None) -> Figure:
+def to_anatomical_axes(
+    body: RecordedBody, *, min_rate: float | None = None, view: str | None = None
+) -> AnatomicalLandmarks:
     """Express a body in anatomical axes, decimated to no less than ``min_rate`` Hz if that is given.
 
     ``view`` is the plane to prefer for an oblique image. Points that are not a person's are an ``InputError``.
@@ -84,7 +88,7 @@ def to_anatomical_axes(body: RecordedBody, *, min_rate: float | None = None, vie
     return _from_3d(body.with_frames(frames, body.rate / step))
 
 
-def _from_3d(body: RecordedBody) -> Figure:
+def _from_3d(body: RecordedBody) -> AnatomicalLandmarks:
     frames = body.frames
     layout = body.landmark_map.layout
     orientation = body.orientation
@@ -108,7 +112,7 @@ def _from_3d(body: RecordedBody) -> Figure:
 
     height = body.in_metres(orientation.size)
     leftward = _leftward_vectors(points)
-    return Figure(
+    return AnatomicalLandmarks(
         points=points,
         heels=transformed(heels),
         pelvic_tilt=pelvic_tilt,
@@ -120,7 +124,9 @@ def _from_3d(body: RecordedBody) -> Figure:
     )
 
 
-def _from_keypoints(keypoints: Keypoints, full_rate: float, step: int, preferred_view: str | None) -> Figure:
+def _from_keypoints(
+    keypoints: Keypoints, full_rate: float, step: int, preferred_view: str | None
+) -> AnatomicalLandmarks:
     """Take the image as the body's sagittal or frontal plane, whichever is nearer, with no depth."""
     positions, sizes = keypoints.positions[::step], keypoints.sizes[::step]
     rate = full_rate / step
@@ -151,7 +157,7 @@ def _from_keypoints(keypoints: Keypoints, full_rate: float, step: int, preferred
         leftward = _leftward_vectors(points)
         # In an oblique view the feet still swing along the image, so that is the heading.
         heading = np.column_stack([zeros, np.sign(facing.left) * directions])
-    return Figure(
+    return AnatomicalLandmarks(
         points=points,
         heels=np.full((len(positions), 2, 3), np.nan),
         pelvic_tilt=np.full(len(positions), np.nan),
@@ -160,7 +166,7 @@ def _from_keypoints(keypoints: Keypoints, full_rate: float, step: int, preferred
         rate=rate,
         height=None,
         view=view,
-        slant=float(np.copysign(facing.left, facing.forward * facing.left)) if obliquity > _MIN_OBLIQUITY else 0.0,
+        obliquity=float(np.copysign(facing.left, facing.forward * facing.left)) if obliquity > _MIN_OBLIQUITY else 0.0,
     )
 
 

@@ -14,14 +14,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motiondb.channels import words
+from motiondb.channels import normalise_name
 from motiondb.errors import FormatError
 from motiondb.formats.contents import Contents
 from motiondb.formats.limits import check_bytes, check_columns, check_people
 from motiondb.formats.people import MIN_SHARE_OF_MAIN_PERSON
-from motiondb.formats.tables import clocks
+from motiondb.formats.tables import timestamps
 from motiondb.formats.tables.columns import Column, add_columns, is_frame_number
-from motiondb.formats.tables.points import axis_of, find_points, is_quality
+from motiondb.formats.tables.point_columns import find_points, is_quality, match_axis
 
 _ID_SUFFIX = "( (ids?|index|idx|no|nr|num|number|name|type|label))?"
 _KEY = re.compile(
@@ -59,7 +59,7 @@ class Table:
 
     def find_columns(self, pattern: re.Pattern[str]) -> list[int]:
         """Return the columns whose normalised names match a pattern."""
-        return [i for i, column in enumerate(self.columns) if pattern.fullmatch(words(column.name))]
+        return [i for i, column in enumerate(self.columns) if pattern.fullmatch(normalise_name(column.name))]
 
     def factorise(self, column: int) -> _Categorical:
         """Encode a column. Numbers are sorted, and texts are in order of first appearance.
@@ -97,7 +97,7 @@ def add_table(contents: Contents, table: Table, stated_rate: float) -> None:
     items = _identify_items(table, layout) if layout.value_columns else None
     person_names = layout.people.labels
     if items is None and not (len(person_names) > 1 and _has_points(table)):
-        contents.leave_out("the columns of text", (table.columns[i].name for i in sorted(table.text_columns)))
+        contents.note_left_out("the columns of text", (table.columns[i].name for i in sorted(table.text_columns)))
         columns, values = _select_numbers(table, slice(None))
         add_columns(contents, columns, values, stated_rate)
         return
@@ -173,7 +173,7 @@ def _find_frame_column(table: Table) -> int | None:
     """Return the first column of frame numbers, or else of times, that has a value in the first row."""
     numeric = [i for i in range(len(table.columns)) if np.isfinite(table.values[0, i])]
     frame_numbers = [i for i in numeric if is_frame_number(table.columns[i].name)]
-    candidates = frame_numbers or [i for i in numeric if clocks.mentions_time(table.columns[i].name)]
+    candidates = frame_numbers or [i for i in numeric if timestamps.mentions_time(table.columns[i].name)]
     return candidates[0] if candidates else None
 
 
@@ -181,7 +181,7 @@ def _find_time_and_frame_columns(table: Table) -> list[int]:
     return [
         i
         for i, column in enumerate(table.columns)
-        if i not in table.text_columns and (is_frame_number(column.name) or clocks.mentions_time(column.name))
+        if i not in table.text_columns and (is_frame_number(column.name) or timestamps.mentions_time(column.name))
     ]
 
 
@@ -191,8 +191,8 @@ def _find_value_columns(table: Table) -> dict[str, int]:
         return {}
     axes: dict[str, int] = {}
     for index, column in enumerate(table.columns):
-        match = axis_of(column.name)
-        if match and not match["number"] and _POSITION.fullmatch(words(match["point"])):
+        match = match_axis(column.name)
+        if match and not match["number"] and _POSITION.fullmatch(normalise_name(match["point"])):
             axes.setdefault(f" {match['axis'].lower()}", index)
     if {" x", " y"} <= axes.keys():
         qualities = (i for i, column in enumerate(table.columns) if is_quality(column.name))

@@ -9,10 +9,10 @@ import os
 import re
 from pathlib import Path
 
-from motiondb.errors import FormatError, listing
+from motiondb.errors import FormatError, join_names
 from motiondb.formats.contents import Contents
 from motiondb.formats.source import Source
-from motiondb.formats.video import keypoints
+from motiondb.formats.video import json_file
 from motiondb.formats.video.detections import VideoDetections, is_single_frame, parse_documents
 from motiondb.formats.video.tracked_people import add_tracked_people
 
@@ -32,7 +32,7 @@ def read(source: Source, contents: Contents) -> None:
         raise FormatError("Its files are single frames, but not numbered as those of one video. Number them in order.")
     if len(videos) > 1:
         raise FormatError(
-            f"It holds the frames of {len(videos)} videos: {listing(videos)}. Give each video a folder of its own."
+            f"It holds the frames of {len(videos)} videos: {join_names(videos)}. Give each video a folder of its own."
         )
     (files,) = videos.values()
 
@@ -47,7 +47,7 @@ def read(source: Source, contents: Contents) -> None:
         name, first_error = next(iter(errors.items()))
         raise FormatError(f"Most of its frames cannot be read. {name}: {first_error}")
     if errors:
-        contents.doubts.append(f"Took the frames that cannot be read for gaps: {listing(errors)}.")
+        contents.warnings.append(f"Took the frames that cannot be read for gaps: {join_names(errors)}.")
     missing_count = max(files) - min(files) + 1 - len(files)
     if missing_count:
         contents.notes.append(f"Its files' numbers skip {missing_count:,} frames.")
@@ -79,7 +79,7 @@ def _is_frame_file(path: Path) -> bool:
         if path.stat().st_size > _MAX_FRAME_FILE_BYTES:
             return False
         source = Source(path)
-        documents = parse_documents(source.text()) if keypoints.recognises(source) else []
+        documents = parse_documents(source.text()) if json_file.recognises(source) else []
     except (FormatError, OSError):
         return False
     return len(documents) == 1 and is_single_frame(documents[0])

@@ -8,7 +8,7 @@ from motiondb.body import describe, fill_gaps, locate, mirror
 from motiondb.body.front_end import find_body
 from motiondb.body.keypoints2d import filters
 from motiondb.body.keypoints2d import pose as pose_2d
-from motiondb.body.landmarks import POSITION
+from motiondb.body.landmarks import LANDMARK_INDEX
 from motiondb.present.playback import playback
 from tests.filming import COCO, as_mediapipe, film, solid
 
@@ -32,7 +32,9 @@ def test_a_person_is_a_body_whatever_is_hidden(hidden):
     facts = describe(stream)
     assert (facts["recognised"], facts["dimensions"], facts["up"]) == (True, 2, "-y")
     assert facts["size"] == pytest.approx(400, rel=0.2)
-    assert np.isfinite(find_body(stream).keypoints.positions[:, [POSITION["pelvis"], POSITION["neck"]]]).all()
+    assert np.isfinite(
+        find_body(stream).keypoints.positions[:, [LANDMARK_INDEX["pelvis"], LANDMARK_INDEX["neck"]]]
+    ).all()
 
 
 def test_limbs_that_point_at_the_camera_are_no_objection():
@@ -67,7 +69,7 @@ def test_brief_flips_and_wild_points_are_undone_and_passing_legs_are_not():
 def test_limbs_get_the_standard_proportions():
     data = WALK.data.copy()
     data[:, 15:17] += 0.15 * (data[:, 15:17] - data[:, 13:15])
-    ankles = [POSITION["left_ankle"], POSITION["right_ankle"]]
+    ankles = [LANDMARK_INDEX["left_ankle"], LANDMARK_INDEX["right_ankle"]]
     usual, lanky = (pose_2d.standardise_proportions(pose(each))[:, ankles] for each in (WALK, replace(WALK, data=data)))
     np.testing.assert_allclose(lanky, usual, atol=1e-3)
 
@@ -104,7 +106,7 @@ def test_gaps_are_filled_in_two_dimensions():
 
 def test_a_mirror_turns_the_image_over_and_swaps_the_sides():
     mirrored = mirror(Motion(mocap=WAVE)).mocap
-    left, right = POSITION["left_wrist"], POSITION["right_wrist"]
+    left, right = LANDMARK_INDEX["left_wrist"], LANDMARK_INDEX["right_wrist"]
     np.testing.assert_allclose(pose(mirrored)[:, left], pose(WAVE)[:, right] * (-1, 1), atol=1e-6)
     np.testing.assert_allclose(mirror(Motion(mocap=mirrored)).mocap.data, WAVE.data)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from motiondb.body.landmarks import LANDMARKS, POSITION
+from motiondb.body.landmarks import LANDMARK_INDEX, LANDMARKS
 from motiondb.body.names import words
 from motiondb.errors import InputError
 from motiondb.motion import match_keys
@@ -13,7 +13,7 @@ UserMapping = Mapping[str, str | Sequence[str]]  # Each landmark's point, or its
 FrozenMapping = tuple[tuple[str, tuple[str, ...]], ...]
 
 
-def frozen_mapping(mapping: UserMapping | None) -> FrozenMapping:
+def freeze_mapping(mapping: UserMapping | None) -> FrozenMapping:
     """Check a user's mapping, and return it in a hashable form with the landmarks' standard names."""
     if mapping is None:
         return ()
@@ -21,8 +21,8 @@ def frozen_mapping(mapping: UserMapping | None) -> FrozenMapping:
         raise InputError(f"landmarks must be a dict such as {{'left_knee': 'LKNE'}}, not {type(mapping).__name__}.")
     entries = []
     for key, value in mapping.items():
-        landmark = key if key in POSITION else "_".join(words(str(key)))
-        if landmark not in POSITION:
+        landmark = key if key in LANDMARK_INDEX else "_".join(words(str(key)))
+        if landmark not in LANDMARK_INDEX:
             raise InputError(f"landmarks names the unknown landmark {key!r}. Choose from: {', '.join(LANDMARKS)}.")
         points = [value] if isinstance(value, str) else value
         if not isinstance(points, list | tuple) or not points or not all(isinstance(point, str) for point in points):
@@ -31,12 +31,12 @@ def frozen_mapping(mapping: UserMapping | None) -> FrozenMapping:
     return tuple(entries)
 
 
-def mapping_for(names: tuple[str, ...], mapping: UserMapping | None) -> UserMapping | None:
+def applicable_mapping(names: tuple[str, ...], mapping: UserMapping | None) -> UserMapping | None:
     """Return the entries of a database's mapping whose points are among ``names``.
 
     If no more than half of them are, the mapping is meant for another skeleton, and the result is None.
     """
-    entries = frozen_mapping(mapping)
+    entries = freeze_mapping(mapping)
     applicable = {
         landmark: points for landmark, points in entries if all(indices_of_name(point, names) for point in points)
     }

@@ -38,7 +38,7 @@ except FormatError as error:
 """
 
 
-def convert(script: str, data: bytes, size: int, damage: str) -> bytes:
+def convert_in_child_process(script: str, data: bytes, size: int, damage: str) -> bytes:
     """Call the function ``convert(data)`` of a module in a child process, and return its result.
 
     ``script`` is the module's file, relative to this package. The limits on CPU time and, on Linux, on memory grow with

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motiondb.channels import words
+from motiondb.channels import normalise_name
 from motiondb.formats.contents import Contents
 from motiondb.units import SECONDS, normalise_unit
 
@@ -47,17 +47,19 @@ _TIMESTAMP_RANGES = (
 
 def is_time_name(name: str) -> bool:
     """Return whether a name is nothing but a word for time, and perhaps its unit."""
-    return bool(_TIME_NAME.fullmatch(words(name)) or _TIME_NAME.fullmatch(name.lower()))
+    return bool(_TIME_NAME.fullmatch(normalise_name(name)) or _TIME_NAME.fullmatch(name.lower()))
 
 
 def mentions_time(name: str) -> bool:
     """Return whether a name is or contains a word for time."""
-    return is_time_name(name) or bool(_TIME_MENTION.search(words(name)))
+    return is_time_name(name) or bool(_TIME_MENTION.search(normalise_name(name)))
 
 
 def stated_unit(name: str, unit: str | None) -> str:
     """Return a time column's normalised unit, or else the last unit of time in its name, or else ""."""
-    return normalise_unit(unit) or next((word for word in reversed(words(name).split()) if word in SECONDS), "")
+    return normalise_unit(unit) or next(
+        (word for word in reversed(normalise_name(name).split()) if word in SECONDS), ""
+    )
 
 
 def to_seconds(
@@ -105,12 +107,12 @@ def is_clock_text(cell: str) -> bool:
     return _match_clock_text(cell) is not None
 
 
-def from_text(cells: Sequence[str]) -> np.ndarray:
+def parse_clock_text(cells: Sequence[str]) -> np.ndarray:
     """Convert clock text to seconds, with NaN for a cell that is not a time.
 
     Dates are ignored. Instead the count continues past midnight, or past the hour if the times have no hours.
 
-    >>> from_text(["2024-01-31 23:59:59.5", "2024-02-01 00:00:00.0"]).tolist()
+    >>> parse_clock_text(["2024-01-31 23:59:59.5", "2024-02-01 00:00:00.0"]).tolist()
     [86399.5, 86400.0]
     """
     seconds = np.full(len(cells), np.nan)

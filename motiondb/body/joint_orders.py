@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from motiondb.body.frames import sample
-from motiondb.body.landmarks import SEGMENTS, SIDES, landmark_indices, table
+from motiondb.body.landmarks import SEGMENTS, SIDES, landmark_indices, load_table
 from motiondb.body.layouts import Layout, layouts_by_name
 from motiondb.motion import Stream
 
@@ -40,7 +40,7 @@ def layout_by_order(stream: Stream) -> Layout | None:
         return None
     frames = sample(stream.data, _SAMPLED_FRAMES)
     costs = [_proportion_cost(layout, frames) for layout in candidates]
-    may_be_mediapipe = len(stream.names) in table("skeletons")["orders"]["MediaPipe"]["counts"]
+    may_be_mediapipe = len(stream.names) in load_table("skeletons")["orders"]["MediaPipe"]["counts"]
     if min(costs) == np.inf and may_be_mediapipe:  # Its depth may be only an estimate.
         costs = [_proportion_cost(layout, frames[:, :, :2]) for layout in candidates]
     return candidates[int(np.argmin(costs))] if min(costs) < np.inf else None
@@ -57,7 +57,7 @@ def _candidate_orders(names: tuple[str, ...]) -> tuple[Layout, ...]:
     if not _is_sequence(names):
         return ()
     candidates = []
-    for order in table("skeletons")["orders"].values():
+    for order in load_table("skeletons")["orders"].values():
         if len(names) in order["counts"]:
             joints = order["joints"].split()
             unnamed = ["-"] * (len(names) - len(joints))

@@ -6,7 +6,7 @@ import re
 import zipfile
 
 from motiondb.errors import FormatError
-from motiondb.formats import isolation
+from motiondb.formats import child_process
 from motiondb.formats.limits import check_unpacked
 from motiondb.formats.source import Source, TextSource, stem_and_suffix
 
@@ -34,7 +34,7 @@ def is_workbook(source: Source) -> bool:
     return False
 
 
-def pages(source: Source) -> list[Worksheet]:
+def read_worksheets(source: Source) -> list[Worksheet]:
     """Return the sheets that are not empty, in order, with the hidden ones last."""
     size = len(source.data)
     if source.head.startswith(_ZIP_MAGIC):
@@ -44,5 +44,5 @@ def pages(source: Source) -> list[Worksheet]:
         except Exception as error:  # zipfile raises a dozen unrelated types.
             raise FormatError(_DAMAGED) from error
         check_unpacked(size, len(source.data))
-    sheets = json.loads(isolation.convert("tables/workbook_cells.py", source.data, size, _DAMAGED))
+    sheets = json.loads(child_process.convert_in_child_process("tables/workbook_cells.py", source.data, size, _DAMAGED))
     return [Worksheet(source, name, text) for name, text in sheets if text.strip()]

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 from motiondb._cache import LRUCache, one_each
 from motiondb.analysis.comparison.time_normalisation import NormalisedMotion, normalise_motion
-from motiondb.body.systems import UserMapping
+from motiondb.body.user_mapping import UserMapping
+from motiondb.cycle_detection import make_timeline
 from motiondb.digests import sample_digest
 from motiondb.motion import Motion
-from motiondb.phases import make_timeline
 
 # A stored motion takes two entries, by its key and by its contents, which share one value of about 50 kB a cycle.
 _MAX_CACHE_ENTRIES = 600
@@ -22,7 +22,7 @@ _MAX_CACHE_ENTRIES = 600
 _normalised_motions = LRUCache(_MAX_CACHE_ENTRIES, one_each)
 
 
-class Member(NamedTuple):
+class LazyMotion(NamedTuple):
     """The query or a motion of the reference, with what is known of it before it is loaded."""
 
     name: str | int  # Its id or path, or else its index in the reference.
@@ -32,9 +32,9 @@ class Member(NamedTuple):
     key: Hashable | None = None  # Identifies a stored motion's contents, so that a cache hit need not load them.
 
     @staticmethod
-    def from_motion(motion: Motion, name: str | int) -> Member:
+    def from_motion(motion: Motion, name: str | int) -> LazyMotion:
         """Wrap a motion that is in memory already."""
-        return Member(name, motion.streams, motion.duration, lambda: motion)
+        return LazyMotion(name, motion.streams, motion.duration, lambda: motion)
 
     def normalise(
         self, streams: frozenset[str], landmarks: UserMapping | None, *, view: str | None, find_repetitions: bool
@@ -59,7 +59,7 @@ class Member(NamedTuple):
         return _normalised_motions.get_or_compute((self.key, settings), look_up_by_contents)
 
 
-def forget() -> None:
+def clear_cache() -> None:
     """Empty the cache of time-normalised motions."""
     _normalised_motions.clear()
 

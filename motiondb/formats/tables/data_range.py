@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from motiondb.errors import FormatError
 from motiondb.formats.contents import Contents
-from motiondb.formats.tables.sheet import Sheet, is_blank, is_number, is_text, to_number
+from motiondb.formats.tables.delimited import DelimitedText, is_blank, is_number, is_text, to_number
 
 # A line such as "Sampling rate: 1 kHz". The groups are the number and its "k", if any.
 STATED_RATE = re.compile(
@@ -29,10 +29,10 @@ class _CellCounts(NamedTuple):
 class _RowTemplate:
     """A typical row of data, taken from the middle or the end of the file, with which other rows are compared."""
 
-    def __init__(self, text: Sheet) -> None:
+    def __init__(self, text: DelimitedText) -> None:
         count = len(text.lines)
-        rows = [*text.filled_rows(count // 2, count // 2 + 3), *text.filled_rows(max(count - 3, 0))]
-        candidates = [text.cells(row) for row in rows or text.filled_rows()]
+        rows = [*text.non_blank_rows(count // 2, count // 2 + 3), *text.non_blank_rows(max(count - 3, 0))]
+        candidates = [text.cells(row) for row in rows or text.non_blank_rows()]
         self.text = text
         self.cells = max(candidates, key=_surplus_of_numbers, default=[])
         self.number_columns = [i for i, cell in enumerate(self.cells) if is_number(cell)]
@@ -64,7 +64,7 @@ class _RowTemplate:
         return counts.numbers > 0 and counts.texts == 0
 
 
-def find_rows(text: Sheet, contents: Contents) -> tuple[int, int]:
+def find_data_range(text: DelimitedText, contents: Contents) -> tuple[int, int]:
     """Return the first row of numbers, and the row after the last. Whatever follows the table gets a note."""
     template = _RowTemplate(text)
     first = _include_damaged_rows(template, _find_first_row(template))
@@ -78,7 +78,7 @@ def _surplus_of_numbers(cells: list[str]) -> int:
 def _find_first_row(template: _RowTemplate) -> int:
     """Return the first row of data that is either complete or followed by another."""
     text = template.text
-    rows = list(text.filled_rows())
+    rows = list(text.non_blank_rows())
     for row, following in pairwise([*rows, *rows[-1:]]):
         if not template.is_data(row) or STATED_RATE.match(text.lines[row]):
             continue
@@ -115,7 +115,7 @@ def _include_damaged_rows(template: _RowTemplate, first: int) -> int:
     """Move ``first`` up over rows of data that have a bad cell, so that the cell is reported and the header found."""
     text = template.text
     width = len(template.number_columns)
-    above = list(text.filled_rows(0, first))
+    above = list(text.non_blank_rows(0, first))
     while above:
         row = above.pop()
         counts = template.count_cells(row)
@@ -140,10 +140,10 @@ def _find_end(template: _RowTemplate, first: int, contents: Contents) -> int:
         end = _find_summary(text, first)
     elif template.has_time(end):  # It is a row of data with a bad cell.
         return end_of_file
-    if end is None or not any(map(template.is_data, text.filled_rows(first, min(end, first + 100)))):
+    if end is None or not any(map(template.is_data, text.non_blank_rows(first, min(end, first + 100)))):
         return end_of_file
 
-    rest = list(text.filled_rows(end))
+    rest = list(text.non_blank_rows(end))
     resumed = next((row for row in rest if template.is_data(row) and not _is_summary(text, row)), None)
     if resumed is not None:
         between = map(template.count_cells, rest[: rest.index(resumed)])
@@ -154,7 +154,7 @@ def _find_end(template: _RowTemplate, first: int, contents: Contents) -> int:
 
     message = f"The table ends before line {end + 1}, and what follows is left out."
     if resumed is not None and len(rest) > _MAX_FOOTER_ROWS:
-        contents.doubts.append(f"{message} If that is another trial, save it as a file of its own.")
+        contents.warnings.append(f"{message} If that is another trial, save it as a file of its own.")
     else:
         contents.notes.append(message)
     return end
@@ -172,12 +172,12 @@ def _find_row_with_text(template: _RowTemplate, first: int) -> int | None:
     return next((row for row in suspects if not is_blank(lines[row]) and template.count_cells(row).texts), None)
 
 
-def _find_summary(text: Sheet, first: int) -> int | None:
+def _find_summary(text: DelimitedText, first: int) -> int | None:
     """Return the first of the final rows of totals. Where the first column is text, only their labels identify them."""
     start = max(len(text.lines) - _MAX_SUMMARY_ROWS, first + 1)
-    last_rows = [row for row in text.filled_rows(start) if text.cells(row)]
+    last_rows = [row for row in text.non_blank_rows(start) if text.cells(row)]
     return min(takewhile(lambda row: _is_summary(text, row), reversed(last_rows)), default=None)
 
 
-def _is_summary(text: Sheet, row: int) -> bool:
+def _is_summary(text: DelimitedText, row: int) -> bool:
     return bool(_SUMMARY_LABEL.fullmatch(text.cells(row)[0]))

@@ -24,7 +24,7 @@ from motiondb._jit.subprocesses import can_start_workers, start_worker, stop_wor
 T = TypeVar("T")
 R = TypeVar("R")
 
-_WORTH_SECONDS = 4.0  # The remaining work that justifies starting processes, which takes about a second.
+_MIN_REMAINING_SECONDS = 4.0  # The remaining work that justifies starting processes, which takes about a second.
 _MIN_TIMED_ITEMS = 8  # The items to time before the remaining work is estimated.
 _MAX_WORKERS = 8  # The database's one writer keeps up with no more.
 # How far the worker processes may run ahead of the caller, for instance while it commits.
@@ -33,7 +33,7 @@ _MAX_PENDING_ITEMS = 512
 _READY_LINE = b"motiondb worker\n"
 
 
-def spread(
+def parallel_map(
     work: Callable[[T], R], items: Sequence[T], size: Callable[[T], int], *, portable: bool
 ) -> Generator[R, None, None]:
     """Yield ``work(item)`` for each item, in order, computing the next few in parallel.
@@ -80,7 +80,7 @@ def spread(
                     timing_start = time.monotonic()
                 elif may_use_processes and not uses_processes and timed_items > _MIN_TIMED_ITEMS:
                     seconds_per_item = (time.monotonic() - timing_start) / timed_items
-                    uses_processes = seconds_per_item * (len(items) - submitted) > _WORTH_SECONDS
+                    uses_processes = seconds_per_item * (len(items) - submitted) > _MIN_REMAINING_SECONDS
                 yield result
         finally:
             threads.shutdown(cancel_futures=True)

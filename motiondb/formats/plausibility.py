@@ -30,7 +30,7 @@ _MAX_RELATIVE_IQR = 0.3  # The interquartile range of a segment's length, as a s
 _MAX_SPEED = 15  # Body heights a second, relative to the pelvis. A sprinter's hands and feet average under 4.
 
 
-def check(contents: Contents) -> None:
+def check_plausibility(contents: Contents) -> None:
     """Add a warning to ``contents`` for each thing about it that is implausible."""
     points = contents.points
     if points:
@@ -41,9 +41,9 @@ def check(contents: Contents) -> None:
         lowest, highest = _CHANNEL_RATES
     for rate in dict.fromkeys(rates):
         if not lowest <= rate <= highest and rate != contents.options.rate:
-            contents.doubts.append(f"Its rate of {rate:g} Hz is unlikely. Check the unit of its times.")
+            contents.warnings.append(f"Its rate of {rate:g} Hz is unlikely. Check the unit of its times.")
     if points is not None and len(points.names) >= _MIN_POINTS and points.data.shape[2] == 3:
-        contents.doubts += _check_points(points)
+        contents.warnings += _check_points(points)
 
 
 def _check_points(points: Stream) -> list[str]:

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from motiondb.emg.filters import MIN_RAW_RATE
-from motiondb.errors import listing
+from motiondb.errors import join_names
 from motiondb.motion import Motion, Stream
 
 _MIN_SAMPLES = 8  # A shorter stream is never judged to be dead.
@@ -41,7 +41,7 @@ def notes(motion: Motion) -> list[str]:
     for kind, is_dead in dead_columns.items():
         noun = _STREAM_NOUNS[kind]
         if not is_dead.all():
-            names = listing(np.array(streams[kind].names)[is_dead].tolist())
+            names = join_names(np.array(streams[kind].names)[is_dead].tolist())
             sentences.append(f"Flat {noun} channels are taken for dead, and left out of searches: {names}.")
         elif not is_all_dead:
             sentences.append(f"The {noun} stream is flat, so it is taken for dead, and left out of searches.")

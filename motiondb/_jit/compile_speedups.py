@@ -1,8 +1,8 @@
 """Intrinsics that shorten the compilation of a kernel, which a first run has to wait for.
 
 ``empty(shape, dtype)`` and ``zeros(shape, dtype)`` stand in for NumPy's, for which numba would compile a separate
-function for each type of array. ``keep_small()`` stops LLVM from unrolling the calling kernel's loops. Each has a plain
-Python equivalent for ``NUMBA_DISABLE_JIT=1``.
+function for each type of array. ``optimise_for_size()`` stops LLVM from unrolling the calling kernel's loops.
+Each has a plain Python equivalent for ``NUMBA_DISABLE_JIT=1``.
 """
 
 from __future__ import annotations
@@ -79,4 +79,4 @@ def _do_nothing() -> None:
 _IS_INTERPRETED = getattr(config, "DISABLE_JIT", False)
 empty: Any = np.empty if _IS_INTERPRETED else _empty_intrinsic
 zeros: Any = np.zeros if _IS_INTERPRETED else _zeros_intrinsic
-keep_small: Any = _do_nothing if _IS_INTERPRETED else _optimise_for_size_intrinsic
+optimise_for_size: Any = _do_nothing if _IS_INTERPRETED else _optimise_for_size_intrinsic

@@ -12,29 +12,29 @@ from dataclasses import dataclass, replace
 from motiondb.body.frames import calibration_frames
 from motiondb.body.front_end import RecordedBody, find_body
 from motiondb.body.landmarks import LANDMARKS
-from motiondb.body.recognition import is_mediapipe, may_be_flat
-from motiondb.body.systems import UserMapping
+from motiondb.body.recognition import is_mediapipe, may_be_2d
+from motiondb.body.user_mapping import UserMapping
 from motiondb.motion import Stream, match_keys
 from motiondb.signatures.fuzzy.tracks import BODY_3D, Track, mocap_track, points_track, resample
 
 
 @dataclass(frozen=True)
-class OldReading:
+class Format1Recognition:
     """The sets of point names that such a fit treats as bodies, and those that it treats as plain points."""
 
     bodies: frozenset[frozenset[str]]
     points: frozenset[frozenset[str]]
 
     @staticmethod
-    def of(bodies: Sequence[Sequence[str]], points: Sequence[Sequence[str]]) -> OldReading | None:
+    def from_names(bodies: Sequence[Sequence[str]], points: Sequence[Sequence[str]]) -> Format1Recognition | None:
         """Build it from the names in a fit. Return None if the current recognition treats all of them the same way."""
         if not points and not any(is_mediapipe(tuple(names)) for names in bodies):
             return None
-        return OldReading(frozenset(map(_key_set, bodies)), frozenset(map(_key_set, points)))
+        return Format1Recognition(frozenset(map(_key_set, bodies)), frozenset(map(_key_set, points)))
 
     def track(self, stream: Stream, mapping: UserMapping | None) -> Track | None:
         """Return the track that the fit expects for a stream of points, or None if that is the usual one."""
-        if stream.data.shape[2] != 3 or not (self.points or may_be_flat(stream)):
+        if stream.data.shape[2] != 3 or not (self.points or may_be_2d(stream)):
             return None
         keys = _key_set(stream.names)
         resembles_points = any(2 * len(keys & fitted) >= len(fitted) for fitted in self.points)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from motiondb._jit import kernel
-from motiondb._jit.compiling import empty
+from motiondb._jit.compile_speedups import empty
 from motiondb.body.geometry import Orientation, median_lengths
 from motiondb.body.landmarks import CHAINS, SEGMENTS, SIDES
 
@@ -50,7 +50,7 @@ def retarget(
     with the pelvis. Returns the pose (frames, landmarks, 3) in body heights, and the pelvis's velocity (frames, 3) in
     body heights a second, both as float32.
     """
-    skeleton = _rig(landmarks)
+    skeleton = _standard_skeleton(landmarks)
     positions = np.asarray(positions, np.float64, "C")
     measured_lengths = median_lengths(positions, skeleton.bones)
     axes = np.asarray(orientation.axes, order="C")
@@ -64,7 +64,7 @@ def velocity(values: np.ndarray, rate: float) -> np.ndarray:
 
 
 @lru_cache(maxsize=256)
-def _rig(landmarks: tuple[str, ...]) -> _Skeleton:
+def _standard_skeleton(landmarks: tuple[str, ...]) -> _Skeleton:
     """Return the standard skeleton of the given landmarks."""
     count = len(landmarks)
     parents = np.zeros(count, np.intp)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motiondb.channels import Role, mentions_muscle, role_of_name, says_emg, words
+from motiondb.channels import Role, mentions_emg, mentions_muscle, normalise_name, role_of_name
 from motiondb.units import METRES, normalise_unit
 
 # These three have the same groups, some of which are always empty.
@@ -36,7 +36,7 @@ class PointColumns(NamedTuple):
     confidence: int | None = None
 
 
-def axis_of(name: str) -> re.Match[str] | None:
+def match_axis(name: str) -> re.Match[str] | None:
     """Match a coordinate's name, such as "LASI_x", "X12", "x.hip" or "hip (x)".
 
     The groups are ``point``, ``axis``, the ``gap`` between them, and any ``number`` after the axis.
@@ -47,7 +47,7 @@ def axis_of(name: str) -> re.Match[str] | None:
 
 def is_quality(name: str) -> bool:
     """Return whether a name is only a word for how well a point was tracked."""
-    return bool(_QUALITY.fullmatch(words(name)))
+    return bool(_QUALITY.fullmatch(normalise_name(name)))
 
 
 def find_points(
@@ -67,7 +67,7 @@ def find_points(
         return [], []
 
     taken = {index for point in points for index in point.coordinates}.union(auxiliary)
-    point_names = {words(point.name) for point in points}
+    point_names = {normalise_name(point.name) for point in points}
     confidence_columns = {}
     for index, name in enumerate(names):
         if index not in taken and (parsed := _parse_quality_name(name, point_names)):
@@ -75,12 +75,14 @@ def find_points(
             auxiliary.append(index)
             if _CONFIDENCE.fullmatch(quality):
                 confidence_columns[point_name] = index
-    return [point._replace(confidence=confidence_columns.get(words(point.name))) for point in points], auxiliary
+    return [
+        point._replace(confidence=confidence_columns.get(normalise_name(point.name))) for point in points
+    ], auxiliary
 
 
 def _parse_quality_name(name: str, point_names: set[str]) -> tuple[str, str] | None:
     """Split a name such as "nose score" into a known point and a word for its quality, which may be in either order."""
-    parts = words(name).split()
+    parts = normalise_name(name).split()
     for cut in {1, len(parts) - 2, len(parts) - 1}:
         head, tail = " ".join(parts[:cut]), " ".join(parts[cut:])
         for point, quality in ((head, tail), (tail, head)):
@@ -110,7 +112,7 @@ def _collect_axes(names: Sequence[str], candidates: list[int], *, any_name: bool
     found: list[tuple[str, dict[str, int]]] = []
     latest: dict[str, dict[str, int]] = {}
     for index in candidates:
-        match = axis_of(names[index])
+        match = match_axis(names[index])
         if match is None:
             continue
         # "M1_x" is a marker, whereas "M1x" and "M_x" are moments.
@@ -130,7 +132,7 @@ def _collect_axes(names: Sequence[str], candidates: list[int], *, any_name: bool
 def _is_quaternion(point: PointColumns, names: Sequence[str], column_of_name: dict[str, int], data: np.ndarray) -> bool:
     """Return whether a point's X, Y and Z have a matching W column, with which they have unit length."""
     x_name = names[point.coordinates[0]].lower()
-    match = axis_of(x_name)
+    match = match_axis(x_name)
     assert match
     w_column = column_of_name.get(x_name[: match.start("axis")] + "w" + x_name[match.end("axis") :])
     if w_column is None:
@@ -158,7 +160,7 @@ def _find_by_index(
     points, auxiliary = [], []
     is_certain = any_name
     for name, columns in columns_by_name.items():
-        if not any_name and (says_emg(name) or role_of_name(name)):
+        if not any_name and (mentions_emg(name) or role_of_name(name)):
             continue
         if columns.keys() == _MATRIX_INDICES:
             xyz, homogeneous = ["0,3", "1,3", "2,3"], "3,3"

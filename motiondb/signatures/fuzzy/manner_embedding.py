@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from motiondb.signatures.fuzzy.summary_features import NOTICEABLE, Layout, tamed
+from motiondb.signatures.fuzzy.summary_features import NOTICEABLE_DIFFERENCE, FeatureLayout, clip_outliers
 
 _MAX_COMPONENTS = 72
 
@@ -50,7 +50,7 @@ _BIAS = 0.05  # The last element of every vector, before normalisation.
 
 
 @dataclass(frozen=True, eq=False)
-class Departures:
+class MannerEmbedding:
     """The embedding of manner for one block. It is fitted on a sample of summary features, and needs no labels."""
 
     feature_indices: np.ndarray  # The summary features that are used.
@@ -62,14 +62,14 @@ class Departures:
     sample_projected: np.ndarray  # (sample, dimensions): the sample's z-scores times ``projection``.
 
     @staticmethod
-    def fit(layout: Layout, sample: np.ndarray) -> Departures:
+    def fit(layout: FeatureLayout, sample: np.ndarray) -> MannerEmbedding:
         """Fit on summary features of shape (motions, ``layout.size``)."""
-        sample = tamed(sample)
+        sample = clip_outliers(sample)
         feature_indices = layout.select(*_FEATURE_WEIGHTS)
         profile_indices = layout.select("log_rms_velocity")
         used = sample[:, feature_indices]
         mean = used.mean(axis=0, dtype=np.float64).astype(np.float32)
-        scales = 1 / np.hypot(used.std(axis=0), np.float32(NOTICEABLE))
+        scales = 1 / np.hypot(used.std(axis=0), np.float32(NOTICEABLE_DIFFERENCE))
         z_scores = _z_scores(used, mean, scales).astype(np.float64)
         profiles = _movement_profiles(sample[:, profile_indices])
         expected = _kernel_weights(profiles, profiles) @ z_scores
@@ -80,7 +80,7 @@ class Departures:
             selection = feature_indices[:, None] == layout.indices[kind]
             parts.append(_scale_to_variance(selection, residuals, variance))
         projection = np.hstack(parts).astype(np.float32)
-        return Departures(
+        return MannerEmbedding(
             feature_indices=feature_indices,
             mean=mean,
             scales=scales,
@@ -99,8 +99,6 @@ class Departures:
         vectors = np.concatenate([vectors, np.full((len(vectors), 1), _BIAS, np.float32)], axis=1)
         return vectors / np.sqrt(np.einsum("ij,ij->i", vectors, vectors))[:, None]
 
-    vectors = transform  # TRANSITIONAL
-
 
 def _z_scores(features: np.ndarray, mean: np.ndarray, scales: np.ndarray) -> np.ndarray:
     return np.minimum(np.maximum((features - mean) * scales, -_MAX_Z_SCORE), _MAX_Z_SCORE)
@@ -118,7 +116,7 @@ def _kernel_weights(profiles: np.ndarray, sample_profiles: np.ndarray) -> np.nda
     return similarity / (similarity.sum(axis=1, keepdims=True) + np.float32(_PRIOR_COUNT))
 
 
-def _whitening_matrix(layout: Layout, z_scores: np.ndarray, expected: np.ndarray) -> np.ndarray:
+def _whitening_matrix(layout: FeatureLayout, z_scores: np.ndarray, expected: np.ndarray) -> np.ndarray:
     """The matrix that weights z-scores, and applies regularised PCA whitening on their leading components."""
     weights = np.concatenate([np.full(len(layout.indices[kind]), weight) for kind, weight in _FEATURE_WEIGHTS.items()])
     weights /= np.sqrt(np.mean(np.square(z_scores * weights))) or 1.0

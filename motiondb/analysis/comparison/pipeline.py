@@ -14,18 +14,18 @@ import numpy as np
 from motiondb.analysis.comparison.alignment import AlignedMotions, align_by_warping, align_strides
 from motiondb.analysis.comparison.curve_differences import find_curve_differences
 from motiondb.analysis.comparison.emg_levels import compare_emg_levels
-from motiondb.analysis.comparison.members import Member
+from motiondb.analysis.comparison.lazy_motions import LazyMotion
 from motiondb.analysis.comparison.normative_band import MIN_REPORTED_Z, NormativeBand, minimum_sds, nearest_to_mean
 from motiondb.analysis.comparison.results import WHOLE_CYCLE, Comparison, Curve, Difference, Differences
 from motiondb.analysis.comparison.score import is_same_action, overall_score, squared_distances
 from motiondb.analysis.comparison.shared_variables import ComparableMotions, make_comparable
 from motiondb.analysis.comparison.spatiotemporal import compare_parameters
 from motiondb.analysis.comparison.variables import Variables
-from motiondb.body.systems import UserMapping
+from motiondb.body.user_mapping import UserMapping
+from motiondb.cycle_detection import MotionLike, as_motion
 from motiondb.errors import InputError, MotionDBWarning
 from motiondb.motion import Motion
 from motiondb.numerics import timeseries
-from motiondb.phases import MotionLike, given_motion
 
 _DIFFERENT_ACTIONS = (
     "These seem to be different actions, so their phases do not match, and the differences are only rough."
@@ -82,11 +82,11 @@ def compare(
     >>> heavy.group, heavy.differences[0].aspect, heavy.differences[0].direction
     (4, 'level', 'more')
     """
-    sources = [named(given, index) for index, given in enumerate(listed(reference))]
-    return warned(against(given_motion(motion), sources, landmarks))
+    sources = [as_lazy_motion(given, index) for index, given in enumerate(as_reference_list(reference))]
+    return warn_if_different_actions(compare_to_reference(as_motion(motion), sources, landmarks))
 
 
-def listed(reference: Any) -> list[Any]:
+def as_reference_list(reference: Any) -> list[Any]:
     """Turn a user's reference, which is one item or many, into a list that is not empty."""
     is_many = isinstance(reference, Iterable) and not isinstance(reference, str) and not hasattr(reference, "motion")
     items = list(reference) if is_many else [reference]
@@ -95,22 +95,22 @@ def listed(reference: Any) -> list[Any]:
     return items
 
 
-def named(given: MotionLike, index: int) -> Member:
+def as_lazy_motion(given: MotionLike, index: int) -> LazyMotion:
     """Wrap one item of a user's reference. It is known by its path or id, or else by its ``index`` in the list."""
     name = os.fspath(given) if isinstance(given, str | os.PathLike) else getattr(given, "id", None)
-    return Member.from_motion(given_motion(given, "reference"), name or index)
+    return LazyMotion.from_motion(as_motion(given, "reference"), name or index)
 
 
-def warned(result: Comparison) -> Comparison:
+def warn_if_different_actions(result: Comparison) -> Comparison:
     """Warn the caller of the public function if the motions seem to be different actions, and return the result."""
     if not result.alike:
         warnings.warn(_DIFFERENT_ACTIONS, MotionDBWarning, stacklevel=3)
     return result
 
 
-def against(motion: Motion, reference: Sequence[Member], landmarks: UserMapping | None) -> Comparison:
+def compare_to_reference(motion: Motion, reference: Sequence[LazyMotion], landmarks: UserMapping | None) -> Comparison:
     """Compare a motion with a reference of one or more motions. This is ``compare`` without its checks and warning."""
-    comparable, aligned = _align(make_comparable(Member.from_motion(motion, ""), reference, landmarks))
+    comparable, aligned = _align(make_comparable(LazyMotion.from_motion(motion, ""), reference, landmarks))
     variables, motions, cycle = comparable.variables, comparable.motions, aligned.cycle
     group_size = len(motions) - 1
     notes = list(comparable.notes)

@@ -11,7 +11,7 @@ from motiondb.signatures.base import Encoder, Model
 
 
 @dataclass(frozen=True, eq=False)
-class Relay(Encoder):
+class EncoderWrapper(Encoder):
     """Delegates everything to ``inner`` except ``prepare``, which subclasses implement."""
 
     inner: Encoder
@@ -24,8 +24,8 @@ class Relay(Encoder):
     def shortest_query(self) -> float:  # type: ignore[override]
         return self.inner.shortest_query
 
-    def mirrored(self, motion: Motion) -> Motion:
-        return self.inner.mirrored(motion)
+    def mirror_image(self, motion: Motion) -> Motion:
+        return self.inner.mirror_image(motion)
 
     def notes(self, motion: Motion) -> list[str]:
         return self.inner.notes(motion)

@@ -7,7 +7,7 @@ import re
 
 from motiondb.errors import FormatError
 from motiondb.formats.contents import Contents
-from motiondb.formats.source import Source, decode
+from motiondb.formats.source import Source, decode_text
 from motiondb.formats.video.detections import KEYPOINT_KEYS, VideoDetections, parse_documents
 from motiondb.formats.video.tracked_people import add_tracked_people
 
@@ -26,9 +26,9 @@ _WEAK_SIGNATURE = re.compile(r'"(people|instances|predictions)"\s*:\s*\[\s*\]|"(
 
 
 def recognises(source: Source) -> bool:
-    if _BACKUP_NAME.search(source.path.name) or not re.match(r"\s*[\[{]", source.opening):
+    if _BACKUP_NAME.search(source.path.name) or not re.match(r"\s*[\[{]", source.head_text):
         return False
-    head = decode(source.head)
+    head = decode_text(source.head)
     if not _JSON_START.match(head):
         return False
     if _KEYPOINTS_SIGNATURE.search(head):

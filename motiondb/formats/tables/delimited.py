@@ -38,19 +38,19 @@ _MIN_TOTAL_FOR_KERNEL = 2**21  # Characters.
 _characters_parsed = 0
 
 
-def plain(text: str) -> str:
+def normalise_characters(text: str) -> str:
     """Replace the Unicode minus sign, and the full-width forms that East Asian keyboards give, with ASCII."""
     return text if text.isascii() else text.translate(_ASCII_FORMS)
 
 
 def is_number(cell: str) -> bool:
     """Return whether a trimmed cell is a number, with either decimal mark."""
-    return bool(_NUMBER.fullmatch(plain(cell)))
+    return bool(_NUMBER.fullmatch(normalise_characters(cell)))
 
 
 def is_text(cell: str) -> bool:
     """Return whether a trimmed cell is neither a number nor a gap."""
-    return not (is_number(cell) or _GAP.fullmatch(plain(cell)))
+    return not (is_number(cell) or _GAP.fullmatch(normalise_characters(cell)))
 
 
 def is_blank(line: str) -> bool:
@@ -60,10 +60,10 @@ def is_blank(line: str) -> bool:
 
 def to_number(cell: str) -> float:
     """Return the value of a single cell, with either decimal mark, or NaN if it is not a number."""
-    return float(plain(cell).replace(",", ".")) if is_number(cell) else math.nan
+    return float(normalise_characters(cell).replace(",", ".")) if is_number(cell) else math.nan
 
 
-def split(line: str, separator: str | None) -> list[str]:
+def split_cells(line: str, separator: str | None) -> list[str]:
     """Split a line into untrimmed cells, respecting quotes. A separator of None stands for any white space."""
     if '"' not in line:
         return line.split(separator, _MAX_CELLS_PER_ROW)
@@ -93,7 +93,7 @@ class _TextCells:
         return FormatError(f"{self.describe_first(column)}. Fix or blank that cell.")
 
 
-class Sheet:
+class DelimitedText:
     """The lines of a text file, with the separator and the decimal mark that its rows of numbers use.
 
     Both are detected from a sample of the lines. With ``spaced``, the separator is known to be white space.
@@ -104,7 +104,7 @@ class Sheet:
         if _has_full_width_separators(sample):
             lines = [line.replace("，", ",").replace("；", ";") for line in lines]
             sample = _sample_lines(lines)
-        sample = [plain(line) for line in sample]
+        sample = [normalise_characters(line) for line in sample]
         self.lines = lines
         self.separator = None if spaced else _detect_separator(sample, lines)
         self.decimal_comma = _has_decimal_comma(sample, lines, self.separator)
@@ -113,45 +113,45 @@ class Sheet:
         """Return a row's trimmed cells, up to the last that is not empty. A row outside the file has none."""
         if not 0 <= row < len(self.lines):
             return []
-        cells = [cell.strip() for cell in split(self.lines[row], self.separator)]
+        cells = [cell.strip() for cell in split_cells(self.lines[row], self.separator)]
         while cells and not cells[-1]:
             cells.pop()
         return cells
 
     def width(self, row: int) -> int:
         """Return the number of cells in a row, including empty ones."""
-        return len(split(self.lines[row], self.separator))
+        return len(split_cells(self.lines[row], self.separator))
 
     def data_rows(self, first: int, stop: int | None = None) -> Iterator[int]:
-        """Iterate over the rows that ``numbers`` reads: those that are not blank, up to the last with a number."""
+        """The rows that ``parse_numbers`` reads: those that are not blank, up to the last with a number."""
         stop = len(self.lines) if stop is None else stop
         while stop > first and not any(map(is_number, self.cells(stop - 1))):
             stop -= 1
         # Testing for a leading digit spares most rows the regular expression.
         return (row for row in range(first, stop) if self.lines[row][:1].isdigit() or not is_blank(self.lines[row]))
 
-    def texts(self, rows: Iterable[int], column: int) -> list[str]:
+    def column_cells(self, rows: Iterable[int], column: int) -> list[str]:
         """Return one column's trimmed cells, with "" for a row that is too short."""
-        split_rows = (split(self.lines[row], self.separator) for row in rows)
+        split_rows = (split_cells(self.lines[row], self.separator) for row in rows)
         return [cells[column].strip() if column < len(cells) else "" for cells in split_rows]
 
-    def filled_rows(self, first: int = 0, stop: int | None = None) -> Iterator[int]:
-        """Iterate over the rows that are not blank, but no more of them than a header may have."""
+    def non_blank_rows(self, first: int = 0, stop: int | None = None) -> Iterator[int]:
+        """The rows that are not blank, but no more of them than a header may have."""
         rows = range(len(self.lines))[first:stop]
         return islice((row for row in rows if not is_blank(self.lines[row])), _MAX_HEADER_ROWS)
 
-    def find(self, what: str, test: Callable[[str], object], first: int = 0, stop: int | None = None) -> int:
+    def find_row(self, what: str, test: Callable[[str], object], first: int = 0, stop: int | None = None) -> int:
         """Return the first row whose first non-empty cell, in lower case and without a final ".", passes ``test``.
 
         If there is none, the FormatError says that the file has no ``what``.
         """
-        for row in self.filled_rows(first, stop):
+        for row in self.non_blank_rows(first, stop):
             first_cell = next(filter(None, self.cells(row)), "")
-            if test(plain(first_cell).lower().removesuffix(".")):
+            if test(normalise_characters(first_cell).lower().removesuffix(".")):
                 return row
         raise FormatError(f"It has no {what}, so it is cut short or was edited. Export it again.")
 
-    def numbers(self, first: int, stop: int | None = None, *, width: int | None = None) -> np.ndarray:
+    def parse_numbers(self, first: int, stop: int | None = None, *, width: int | None = None) -> np.ndarray:
         """Parse the data rows as floats, (rows, columns), with NaN for a gap. A cell of text is an error.
 
         With ``width``, each row is cut or padded to that many columns.
@@ -161,10 +161,10 @@ class Sheet:
             raise text_cells.error(next(iter(text_cells.counts)))
         return values
 
-    def numbers_among_text(
+    def parse_mixed_columns(
         self, first: int, warnings: list[str], width: int | None = None
     ) -> tuple[np.ndarray, set[int]]:
-        """Parse as ``numbers`` does, and also return the columns that are mostly text, which are all NaN.
+        """Parse as ``parse_numbers`` does, and also return the columns that are mostly text, which are all NaN.
 
         A rare cell of text in a column of numbers is read as a gap, and added to ``warnings``.
         """
@@ -227,7 +227,7 @@ class Sheet:
                 return _parse_regular_rows(trimmed, self.separator)[:, :width]
             except ValueError:
                 pass
-        cells = [split(line, self.separator)[:width] for line in lines]
+        cells = [split_cells(line, self.separator)[:width] for line in lines]
         check_bytes(len(cells) * max(map(len, cells)) * 32)
         if self.separator is None:
             _check_equal_lengths(cells, rows)
@@ -244,7 +244,7 @@ class Sheet:
         wrong_mark = "." if self.decimal_comma else ","
         values = np.full(len(cells), np.nan)
         for index, untrimmed in enumerate(cells):
-            cell = plain(untrimmed.strip())
+            cell = normalise_characters(untrimmed.strip())
             if is_number(cell) and wrong_mark not in cell:
                 values[index] = to_number(cell)
             elif is_number(cell) or _NUMBER_WITH_THOUSANDS.fullmatch(cell):
@@ -263,7 +263,7 @@ def _parse_regular_rows(lines: list[str], separator: str | None) -> np.ndarray:
     size = len(lines) * len(lines[0])
     _characters_parsed += size
     if size > _MIN_BATCH_FOR_KERNEL and _characters_parsed > _MIN_TOTAL_FOR_KERNEL:
-        from motiondb.formats.tables.decimals import parse_rows
+        from motiondb.formats.tables.decimal_parser import parse_rows
 
         values = parse_rows(lines, separator)
         if values is not None:
@@ -308,7 +308,7 @@ def _has_decimal_comma(sample: list[str], lines: list[str], separator: str | Non
 
 
 def _all_cells(lines: list[str], separator: str | None) -> list[str]:
-    return [cell.strip() for line in lines for cell in split(line, separator)]
+    return [cell.strip() for line in lines for cell in split_cells(line, separator)]
 
 
 def _detect_separator(sample: list[str], lines: list[str]) -> str | None:

@@ -19,7 +19,7 @@ from numba import types
 
 from motiondb._jit.subprocesses import can_start_workers, start_worker, stop_worker, thread_count
 
-USUAL = Path(__file__).with_name("precompiled_kernels.toml")
+KERNEL_LIST = Path(__file__).with_name("precompiled_kernels.toml")
 _MAX_WORKERS = 3
 
 _is_started = False
@@ -27,7 +27,7 @@ _is_started = False
 
 def listed_kernels() -> list[tuple[str, str]]:
     """Each listed kernel as ``module:name``, with its argument types as numba prints them."""
-    return [tuple(entry) for entry in tomllib.loads(USUAL.read_text(encoding="utf-8"))["kernels"]]
+    return [tuple(entry) for entry in tomllib.loads(KERNEL_LIST.read_text(encoding="utf-8"))["kernels"]]
 
 
 def start_workers(kernel: str, argument_types: str) -> None:
