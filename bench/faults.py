@@ -23,7 +23,7 @@ import numpy as np
 import motiondb
 from bench import rivals
 from motiondb import Motion, Stream
-from motiondb.ingest import loader
+from motiondb.ingest import bulk_loader
 
 OPERATIONS = ("ingest", "refit", "compact")
 _FILES = 12
@@ -88,7 +88,7 @@ def _round(path: Path, files: Path, writes: list[tuple[str, int | None]], operat
 
 
 def _write(path: Path, files: Path, writes: list[tuple[str, int | None]], operation: str, pipe: int) -> None:
-    loader._COMMIT_BYTES = 3000  # So that a small ingest has several commits to be caught between.
+    bulk_loader.MAX_COMMIT_BYTES = 3000  # So that a small ingest has several commits to be caught between.
     db = motiondb.open(path)
     for id, version in writes:
         if version is not None:

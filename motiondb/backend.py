@@ -27,8 +27,11 @@ from motiondb.commit.changes import Change, Put, Remove, ids_to_remove, missing
 from motiondb.commit.writer import Writer
 from motiondb.compat.outdated_codes import warn_if_outdated
 from motiondb.errors import InputError
-from motiondb.ingest import inspection, trials
-from motiondb.ingest.loader import Report
+from motiondb.ingest import inspection, job_storing
+from motiondb.ingest.job_reading import motion_and_id
+from motiondb.ingest.options import Options
+from motiondb.ingest.report import Report
+from motiondb.ingest.trial_job import Job
 from motiondb.motion import Motion
 from motiondb.search.query import default_weights
 from motiondb.search.request import Recording, as_example
@@ -64,14 +67,14 @@ class Backend(ABC):
         """Commit the changes, or add them to the open batch."""
 
     @abstractmethod
-    def store_jobs(self, jobs: Sequence[trials.Job], options: trials.Options, progress: Progress | None) -> Report:
+    def store_jobs(self, jobs: Sequence[Job], options: Options, progress: Progress | None) -> Report:
         """Read the files of an ingest, and store their motions."""
 
     def add(
         self, source: Motion | PathLike, id: str | None, label: Label, meta: Mapping[str, Any] | None, *, replace: bool
     ) -> str:
         """See ``Database.add``."""
-        motion, id = trials.named(source, id)
+        motion, id = motion_and_id(source, id)
         put = Put.of(motion, self.encoder(), id, label, meta, replace=replace)
         self.submit([put])
         inspection.warn(put.id, motion, put.encoder)
@@ -144,8 +147,8 @@ class LocalBackend(Backend):
             with self.store.read() as snapshot:
                 self.batch.stage(snapshot, changes)
 
-    def store_jobs(self, jobs: Sequence[trials.Job], options: trials.Options, progress: Progress | None) -> Report:
-        return trials.ingest(self.writer, self.batch, jobs, options, progress)
+    def store_jobs(self, jobs: Sequence[Job], options: Options, progress: Progress | None) -> Report:
+        return job_storing.store_jobs(self.writer, self.batch, jobs, options, progress)
 
     @contextmanager
     def batching(self) -> Iterator[None]:

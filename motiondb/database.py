@@ -18,7 +18,8 @@ from motiondb.collection.records import rows_by_id, signature_matrix
 from motiondb.commit.batch import Batch
 from motiondb.commit.changes import KEEP, Update
 from motiondb.commit.settings import Choice
-from motiondb.ingest import archives, syncing, trials
+from motiondb.ingest import archive_import, pipeline
+from motiondb.ingest.options import Options
 from motiondb.motion import Motion
 from motiondb.search import verbs
 from motiondb.search.prepare import prepare
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
     from motiondb.analysis.comparison.results import Comparison
     from motiondb.analysis.duplicates import Groups
     from motiondb.analysis.outliers import Outlier
-    from motiondb.ingest.loader import Report
+    from motiondb.ingest.report import Report
     from motiondb.search.results import Guess, Hit, Hits, Record, Span
 
 
@@ -724,8 +725,8 @@ class Database:
         >>> db.ingest("kick_7.c3d").added
         ['kick_7.c3d']
         """
-        options = trials.Options(labels, replace, keep_header, reading, label_column, prune, split)
-        return syncing.ingest(self._backend, paths, options, progress)
+        options = Options(labels, replace, keep_header, reading, label_column, prune, split)
+        return pipeline.ingest(self._backend, paths, options, progress)
 
     def update(self, id: str, *, label: Label = KEEP, meta: Mapping[str, Any] | None = None) -> None:
         """Change a motion's label or metadata.
@@ -958,7 +959,7 @@ class Database:
         3
         """
         writer = self._backend.writer_outside_batch("import")
-        return archives.import_archive(writer, resolve_path(path), replace=replace, progress=progress)
+        return archive_import.import_archive(writer, resolve_path(path), replace=replace, progress=progress)
 
     def close(self) -> None:
         """Let go of the files and the caches. Everything that was written is on disk already.

@@ -64,7 +64,7 @@ class Queries:
             if not _is_collection(path):
                 yield str(path), path, self._reading
                 continue
-            from motiondb.ingest.plan import plan_folder
+            from motiondb.ingest.trial_listing import plan_folder
 
             if not (trials := plan_folder(path).trials):
                 raise InputError(f"{path} holds no recording. `motiondb inspect FILE` tells why a file is not read.")

@@ -15,8 +15,9 @@ from motiondb.cluster.shard import Candidate, can_encode
 from motiondb.collection.base import Collection
 from motiondb.commit.changes import Change, Put, Remove, missing
 from motiondb.errors import ShardError, StorageError
-from motiondb.ingest.loader import Report
-from motiondb.ingest.trials import Job, Options
+from motiondb.ingest.options import Options
+from motiondb.ingest.report import Report
+from motiondb.ingest.trial_job import Job
 from motiondb.search.results import Record
 from motiondb.signatures import registry
 from motiondb.signatures.base import Encoder

@@ -18,7 +18,8 @@ from motiondb.collection.local import LocalCollection
 from motiondb.commit.changes import KEEP, Update
 from motiondb.commit.settings import Choice
 from motiondb.errors import InputError
-from motiondb.ingest import syncing, trials
+from motiondb.ingest import pipeline
+from motiondb.ingest.options import Options
 from motiondb.motion import Motion, whole_number
 from motiondb.search import verbs
 from motiondb.search.request import Recording, Request, Using, as_example
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
     from motiondb.analysis.comparison.results import Comparison
     from motiondb.analysis.duplicates import Groups
     from motiondb.analysis.outliers import Outlier
-    from motiondb.ingest.loader import Report
+    from motiondb.ingest.report import Report
     from motiondb.search.results import Guess, Hit, Hits, Record, Span
 
 
@@ -344,8 +345,8 @@ class ShardedDatabase:
         -------
         Report
         """
-        options = trials.Options(labels, replace, keep_header, reading, label_column, prune, split)
-        return syncing.ingest(self._backend, paths, options, progress)
+        options = Options(labels, replace, keep_header, reading, label_column, prune, split)
+        return pipeline.ingest(self._backend, paths, options, progress)
 
     def update(self, id: str, *, label: Label = KEEP, meta: Mapping[str, Any] | None = None) -> None:
         """Change a motion's label or metadata.

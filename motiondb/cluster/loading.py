@@ -14,9 +14,11 @@ from motiondb.collection.local import LocalCollection
 from motiondb.commit.changes import Put
 from motiondb.commit.fitting import Refusal
 from motiondb.commit.writer import Writer
-from motiondb.ingest import trials
-from motiondb.ingest.jobs import Job, Options, read_take
-from motiondb.ingest.loader import Report
+from motiondb.ingest import job_storing
+from motiondb.ingest.job_reading import read_jobs, total_file_size
+from motiondb.ingest.options import Options
+from motiondb.ingest.report import Report
+from motiondb.ingest.trial_job import Job
 from motiondb.store.sampling import SAMPLE, shuffle_key
 
 _ROUND = 256  # Trials for each shard between two reports of progress.
@@ -60,7 +62,7 @@ class Ingest:
         for some in self._rounds(jobs):
             outcomes = self._spread("write", _ingest, some, self._options)
             pieces = [piece for _, elsewhere in outcomes for piece in elsewhere]
-            for part in [*(part for part, _ in outcomes), *self._spread("write", trials.accept, pieces)]:
+            for part in [*(part for part, _ in outcomes), *self._spread("write", job_storing.store_forwarded, pieces)]:
                 report._include(part)
             done += len(some)
             if progress:
@@ -71,7 +73,7 @@ class Ingest:
         first, size = 0, 0
         for end, job in enumerate(jobs, 1):
             if job.is_split and (end == first + 1 or job.file is not jobs[end - 2].file):
-                size += trials.file_bytes([job])
+                size += total_file_size([job])
             if end == len(jobs) or end - first == _ROUND * self._placement.count or size > _ROUND_BYTES:
                 yield jobs[first:end]
                 first, size = end, 0
@@ -85,16 +87,16 @@ class Ingest:
 # These run on a worker.
 
 
-def _ingest(writer: Writer, jobs: Sequence[Job], options: Options) -> tuple[Report, list[trials.Piece]]:
-    elsewhere: list[trials.Piece] = []
-    return trials.ingest(writer, None, jobs, options, None, elsewhere), elsewhere
+def _ingest(writer: Writer, jobs: Sequence[Job], options: Options) -> tuple[Report, list[job_storing.PendingMotion]]:
+    elsewhere: list[job_storing.PendingMotion] = []
+    return job_storing.store_jobs(writer, None, jobs, options, None, elsewhere), elsewhere
 
 
 def _strays(shard: LocalCollection, jobs: Sequence[Job], options: Options) -> list[Candidate]:
     """Those of the jobs' motions that can be read, but that only a new fit could encode."""
     encoders = shard.reader.encoders
     encoder, fitted = encoders.encoder(shard.header), encoders.fitted(shard.snapshot)
-    puts = (each.put for readings in read_take(encoder, options, jobs) for each in readings)
+    puts = (each.put for readings in read_jobs(encoder, options, jobs) for each in readings)
     return [
         Candidate(put.entry, put.prepared)
         for put in puts

@@ -15,11 +15,11 @@ import numpy as np
 from motiondb.commit.changes import digest
 from motiondb.errors import MotionDBError
 from motiondb.formats.source import stem_and_suffix
-from motiondb.ingest.folders import RECORDING_SUFFIXES, printable
-from motiondb.ingest.moves import Files
-from motiondb.ingest.origins import Family, Place
-from motiondb.ingest.plan import WHOLE, Plan, Span, Trial, read_trials, span_suffix
+from motiondb.ingest.files.discovery import RECORDING_SUFFIXES, printable
+from motiondb.ingest.reconcile.moved_files import Files
+from motiondb.ingest.reconcile.source_records import Family, Place
 from motiondb.ingest.target import Target
+from motiondb.ingest.trial_listing import WHOLE, Plan, Span, Trial, read_trials, span_suffix
 from motiondb.motion import Motion
 
 _SPAN = re.compile(r"(.*)@(\d[\d.]*(?:e[-+]\d+)?)-(end|\d[\d.]*(?:e[-+]\d+)?)", re.DOTALL)

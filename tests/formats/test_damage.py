@@ -9,7 +9,7 @@ import pytest
 
 from motiondb import MotionDBError, read
 from motiondb.formats import limits, source
-from motiondb.ingest.plan import plan_folder
+from motiondb.ingest.trial_listing import plan_folder
 from tests.formats.files import ANGLES, ASF, BINARIES, EMG, SKELETONS, TEXTS, amc, bvh, c3d, edf, rows, table
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::motiondb.MotionDBWarning")

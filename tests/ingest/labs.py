@@ -7,7 +7,7 @@ import numpy as np
 import motiondb
 from motiondb import Motion, Stream, simulate
 from motiondb.commit.changes import Update, digest
-from motiondb.ingest.plan import plan_folder
+from motiondb.ingest.trial_listing import plan_folder
 
 
 def record(path, content, seconds=2):

@@ -13,7 +13,8 @@ import motiondb
 from motiondb import Motion, simulate
 from motiondb.commit.writer import Writer
 from motiondb.errors import InputError
-from motiondb.ingest import jobs, renaming, trials
+from motiondb.ingest import job_reading, job_storing
+from motiondb.ingest.reconcile import renaming
 from tests.formats.files import table as emg_table
 from tests.formats.files import trc
 from tests.ingest.labs import content_of, ingest_in_format_1, record, table
@@ -249,7 +250,7 @@ def test_entries_of_format_1_are_recognised(plain, root, sheet, monkeypatch):
     before = table(plain)
     assert plain.ingest(root / "walk", labels=labels).unchanged == IDS[1:]
     with monkeypatch.context() as patch:
-        patch.setattr(jobs, "read_trials", None)
+        patch.setattr(job_reading, "read_trials", None)
         assert plain.ingest(root / "walk").unchanged == IDS[1:]
     (root / "gone.csv").unlink()
     (root / "run/c.csv").rename(root / "run/d.csv")
@@ -359,7 +360,7 @@ def test_ctrl_c_keeps_what_was_read_and_says_so(run, path, root, monkeypatch, du
         return call
 
     if during == "reading":
-        monkeypatch.setattr(trials, "_update", stopping(trials._update, iter([1, 0])))
+        monkeypatch.setattr(job_storing, "_update", stopping(job_storing._update, iter([1, 0])))
     else:
         monkeypatch.setattr(Writer, "commit", stopping(Writer.commit, iter([0])))
     before = signal.signal(signal.SIGINT, signal.default_int_handler)  # A test run in the background ignores it.

@@ -9,7 +9,7 @@ import pytest
 
 from motiondb import MotionDBWarning
 from motiondb.errors import FormatError, InputError
-from motiondb.ingest.plan import plan_folder
+from motiondb.ingest.trial_listing import plan_folder
 from tests.formats.files import table as emg_table
 from tests.formats.files import trc
 from tests.ingest.labs import record, table

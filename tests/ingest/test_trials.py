@@ -4,7 +4,7 @@ import pytest
 
 import motiondb
 from motiondb import Motion, simulate
-from motiondb.ingest import jobs, loader
+from motiondb.ingest import bulk_loader, job_reading
 from tests.database.samples import ids, wave
 
 READING = {"kind": "signals"}
@@ -26,8 +26,8 @@ def db(path):
 
 @pytest.fixture
 def parsed(monkeypatch):
-    seen, read = [], jobs.read_trials
-    monkeypatch.setattr(jobs, "read_trials", lambda some, **how: seen.extend(ids(some)) or read(some, **how))
+    seen, read = [], job_reading.read_trials
+    monkeypatch.setattr(job_reading, "read_trials", lambda some, **how: seen.extend(ids(some)) or read(some, **how))
     return seen
 
 
@@ -61,7 +61,7 @@ def test_an_interrupted_ingest_resumes(db, folder, parsed, monkeypatch):
         if done == 4:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(loader, "_COMMIT_BYTES", 1)
+    monkeypatch.setattr(bulk_loader, "MAX_COMMIT_BYTES", 1)
     with pytest.raises(KeyboardInterrupt):
         db.ingest(folder, progress=interrupt, **READING)
     assert len(db.search(wave(0), k=9)) == 4
@@ -71,7 +71,7 @@ def test_an_interrupted_ingest_resumes(db, folder, parsed, monkeypatch):
 
 def test_many_commits_end_in_the_same_fit_as_one(db, folder, tmp_path, monkeypatch):
     db.ingest(folder, **READING)
-    monkeypatch.setattr(loader, "_COMMIT_BYTES", 1)
+    monkeypatch.setattr(bulk_loader, "MAX_COMMIT_BYTES", 1)
     with motiondb.open(tmp_path / "piecemeal") as piecemeal:
         piecemeal.ingest(folder, **READING)
         assert piecemeal.search(wave(9)) == db.search(wave(9))

@@ -20,7 +20,7 @@ from motiondb.formats.detection import FORMAT_OF_SUFFIX
 from motiondb.formats.source import Source
 from motiondb.formats.tables import workbook
 from motiondb.formats.tables.delimited import to_number
-from motiondb.ingest.path_hashes import folded, step
+from motiondb.ingest.files.identity import folded, step
 
 _SEPARATORS = ",;\t|"
 _PATH_HEADING = re.compile(r"(?im)(?:^|([,;\t|]))[ \"']*+path[ \"']*+(?:([,;\t|])|$)")

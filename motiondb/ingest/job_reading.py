@@ -2,67 +2,26 @@
 
 from __future__ import annotations
 
-import inspect
+import os
+import uuid
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-from motiondb import formats
-from motiondb._types import PathLike
 from motiondb.commit.changes import Put, digest
-from motiondb.errors import InputError, MotionDBError
+from motiondb.errors import MotionDBError
 from motiondb.ingest import inspection
-from motiondb.ingest.path_hashes import File, states
-from motiondb.ingest.plan import Trial, read_trials
+from motiondb.ingest.files.identity import states
+from motiondb.ingest.options import Options
+from motiondb.ingest.trial_job import Job
+from motiondb.ingest.trial_listing import Trial, read_trials
 from motiondb.motion import Motion
+from motiondb.search.request import as_motion
+from motiondb.search.results import Record
 from motiondb.signatures.base import Encoder
 
 _PERSON = "#person-"
-
-
-@dataclass(frozen=True)
-class Options:
-    labels: PathLike | None
-    replace: bool
-    keep_header: bool
-    reading: Mapping[str, Any]
-    label_column: str | None = None
-    prune: bool = False
-    split: str | None = None
-
-    def __post_init__(self) -> None:
-        known = inspect.signature(formats.read).parameters.keys() - {"path", "emg"}
-        if unknown := sorted(self.reading.keys() - known):
-            raise InputError(f"ingest has no option {unknown[0]!r}. For reading, it takes {', '.join(sorted(known))}.")
-        if self.split not in (None, "cycles"):
-            raise InputError(f'split (--split) can only be "cycles", not {self.split!r}.')
-        if self.label_column is not None and (self.labels is None or not isinstance(self.label_column, str)):
-            raise InputError("label_column (--label-column) is the name of a column, and needs labels= (--labels).")
-
-
-@dataclass(slots=True, eq=False)
-class Job:
-    """``parts`` are those of its motions that are stored, each by what its id has after the trial's."""
-
-    trial: Trial
-    file: File
-    emg: File | None = None
-    parts: tuple[str, ...] = ()
-    files: str = ""  # One of the ``files_digests`` of those motions, if they are complete.
-    notes: tuple[str, ...] = ()
-    is_split: bool = False
-    is_named: bool = False  # An earlier sheet gave the id.
-    is_paired: bool = False  # A sheet gave the EMG file.
-    is_moved: bool = False
-    is_renamed: bool = False
-    lacks_emg: bool = False  # The EMG file that it was stored with is gone.
-    has_span: bool = True  # False where format 1 did not record it.
-
-    @property
-    def id(self) -> str:
-        """That of its first motion, whose shard does the job."""
-        return self.trial.id + "".join(self.parts[:1])
 
 
 class Reading(NamedTuple):
@@ -85,7 +44,7 @@ def files_digests(trial: Trial, options: Options, *, is_split: bool = False) -> 
     yield digest([list(map(str, paths)), found, how])
 
 
-def read_take(encoder: Encoder, options: Options, take: Sequence[Job]) -> Iterator[list[Reading]]:
+def read_jobs(encoder: Encoder, options: Options, take: Sequence[Job]) -> Iterator[list[Reading]]:
     """For each job, its motions. A file is read once for the jobs that are side by side."""
 
     def readings(job: Job, people: list[Motion] | MotionDBError) -> list[Reading]:
@@ -139,3 +98,19 @@ def _reading(job: Job, part: str, motion: Motion, meta: dict[str, Any], encoder:
         return Reading(part, put, inspection.notes(kept, encoder))
     except MotionDBError as error:
         return Reading(part, f"{job.trial.path}: {error}", [])
+
+
+def motion_and_id(recording: Any, id: str | None) -> tuple[Motion, str]:
+    """A motion or a file to add, with its id: by default the file's name, or else a random one."""
+    if isinstance(recording, Record):
+        return recording.motion, recording.id if id is None else id
+    if isinstance(recording, Motion):
+        return recording, uuid.uuid4().hex if id is None else id
+    return anonymous(as_motion(recording, "motion")), os.path.basename(recording) if id is None else id
+
+
+def total_file_size(take: Sequence[Job]) -> int:
+    try:
+        return sum(map(os.path.getsize, take[0].trial.files))
+    except OSError:
+        return 0

@@ -7,7 +7,6 @@ import signal
 import threading
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 from motiondb.commit.batch import Batch
@@ -15,43 +14,14 @@ from motiondb.commit.changes import Change, Put
 from motiondb.commit.fitting import Refusal
 from motiondb.commit.writer import Writer
 from motiondb.errors import DuplicateError, NotFoundError
+from motiondb.ingest.report import _OUTCOMES, Report
 from motiondb.signatures.base import Encoder
 from motiondb.store.sampling import SAMPLE
 
-_COMMIT_BYTES = 8 << 20  # A commit holds about five times this in memory.
+MAX_COMMIT_BYTES = 8 << 20  # A commit holds about five times this in memory.
 _COMMIT_SECONDS = 5.0
 _SMALL_CHANGE_BYTES = 2000
 _KEPT_SECONDS = 4 * 3600  # Of prepared motion, kept for the refit.
-_OUTCOMES = "added", "updated", "unchanged", "moved"
-
-
-@dataclass
-class Report:
-    """What became of each motion of an ingest or import.
-
-    ``failed`` gives the cause for each id that was not stored, ``skipped`` for each file that is no recording, and
-    ``notes`` what was left out of a stored motion, assumed, or filled in. ``moved`` has the present ids of the motions
-    whose files have moved, and ``missing`` those whose files, or whose rows in the labels sheet, are gone.
-    """
-
-    added: list[str] = field(default_factory=list)
-    updated: list[str] = field(default_factory=list)
-    unchanged: list[str] = field(default_factory=list)
-    failed: dict[str, str] = field(default_factory=dict)
-    skipped: dict[str, str] = field(default_factory=dict)
-    notes: dict[str, list[str]] = field(default_factory=dict)
-    moved: list[str] = field(default_factory=list)
-    missing: list[str] = field(default_factory=list)
-
-    def _include(self, part: Report) -> None:
-        told = {id for name in _OUTCOMES for id in vars(self)[name]}
-        for name in _OUTCOMES:
-            setattr(self, name, sorted(vars(self)[name] + [id for id in vars(part)[name] if id not in told]))
-        self.failed |= part.failed
-        self.notes |= part.notes
-
-    def __repr__(self) -> str:
-        return f"Report({', '.join(f'{len(ids)} {name}' for name, ids in vars(self).items())})"
 
 
 class Loader:
@@ -74,7 +44,7 @@ class Loader:
         self._to_come -= 1
         if self._interrupts:
             raise KeyboardInterrupt
-        is_due = self._bytes > _COMMIT_BYTES or time.monotonic() - self._since > _COMMIT_SECONDS
+        is_due = self._bytes > MAX_COMMIT_BYTES or time.monotonic() - self._since > _COMMIT_SECONDS
         if changes and self._to_come and is_due:
             self._commit()
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import os
-import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
@@ -19,16 +17,15 @@ from motiondb.commit.batch import Batch
 from motiondb.commit.changes import KEEP, Put, Remove, Update
 from motiondb.commit.writer import Writer
 from motiondb.errors import MotionDBError
-from motiondb.ingest.jobs import Job as Job
-from motiondb.ingest.jobs import Options as Options
-from motiondb.ingest.jobs import Reading, anonymous, files_digests, read_take
-from motiondb.ingest.loader import Loader, Report
-from motiondb.ingest.origins import Origin, Place, stored
-from motiondb.ingest.rows import said
-from motiondb.ingest.shelf import shelved
-from motiondb.motion import Motion, Stream
-from motiondb.search.request import as_motion
-from motiondb.search.results import Record
+from motiondb.ingest.bulk_loader import Loader
+from motiondb.ingest.compressed_list import shelved
+from motiondb.ingest.job_reading import Reading, files_digests, read_jobs, total_file_size
+from motiondb.ingest.options import Options
+from motiondb.ingest.reconcile.row_matching import said
+from motiondb.ingest.reconcile.source_records import Origin, Place, stored
+from motiondb.ingest.report import Report
+from motiondb.ingest.trial_job import Job
+from motiondb.motion import Stream
 from motiondb.signatures.custom import Custom
 from motiondb.store import codec
 from motiondb.store.entries import Entry, checked_label, checked_meta
@@ -39,7 +36,7 @@ _NO_EMG = "Its EMG file is gone, so it stays as it was stored. With prune (--pru
 _VAGUE = "It was cut or paired by a labels file, so it stays as it was stored. Give that file to read it again."
 
 
-class Piece(NamedTuple):
+class PendingMotion(NamedTuple):
     """What becomes of one motion of a job. With no ``put``, its samples stay."""
 
     job: Job
@@ -56,22 +53,13 @@ class Piece(NamedTuple):
         return self.job.trial.id + self.part
 
 
-def named(recording: Any, id: str | None) -> tuple[Motion, str]:
-    """A motion or a file to add, with its id: by default the file's name, or else a random one."""
-    if isinstance(recording, Record):
-        return recording.motion, recording.id if id is None else id
-    if isinstance(recording, Motion):
-        return recording, uuid.uuid4().hex if id is None else id
-    return anonymous(as_motion(recording, "motion")), os.path.basename(recording) if id is None else id
-
-
-def ingest(
+def store_jobs(
     writer: Writer,
     batch: Batch | None,
     jobs: Sequence[Job],
     options: Options,
     progress: Progress | None,
-    elsewhere: list[Piece] | None = None,
+    elsewhere: list[PendingMotion] | None = None,
 ) -> Report:
     """A list of ``jobs`` is emptied, to free it. On a shard, ``elsewhere`` gets the pieces that may be another's."""
     encoder = writer.encoder()
@@ -79,9 +67,9 @@ def ingest(
     with _intake(writer, batch, len(jobs), elsewhere) as intake:
         for job in jobs:
             if job.lacks_emg:
-                intake.take([Piece(job, part, notes=[_NO_EMG]) for part in job.parts])
+                intake.take([PendingMotion(job, part, notes=[_NO_EMG]) for part in job.parts])
             elif job.files and job.files == next(files_digests(job.trial, options, is_split=job.is_split)):
-                intake.take([Piece(job, part, job.files, len(job.parts)) for part in job.parts])
+                intake.take([PendingMotion(job, part, job.files, len(job.parts)) for part in job.parts])
             else:
                 takes.setdefault((job.file, job.emg), []).append(job)
         # In a shuffled order, the first motions are a fair sample to fit on.
@@ -91,7 +79,9 @@ def ingest(
         if isinstance(jobs, list):
             jobs.clear()
         read = partial(_read, encoder, options)
-        with closing(parallel_map(read, shuffled, file_bytes, portable=not isinstance(encoder, Custom))) as outcomes:
+        with closing(
+            parallel_map(read, shuffled, total_file_size, portable=not isinstance(encoder, Custom))
+        ) as outcomes:
             for (files, readings), job in zip(
                 chain.from_iterable(outcomes), chain.from_iterable(shuffled), strict=True
             ):
@@ -102,28 +92,23 @@ def ingest(
     return intake.report
 
 
-def accept(writer: Writer, pieces: Sequence[Piece]) -> Report:
+def store_forwarded(writer: Writer, pieces: Sequence[PendingMotion]) -> Report:
     """Store the pieces that other shards have read."""
     with _intake(writer, None, 1, None) as intake:
         intake.take(pieces)
     return intake.report
 
 
-def file_bytes(take: Sequence[Job]) -> int:
-    try:
-        return sum(map(os.path.getsize, take[0].trial.files))
-    except OSError:
-        return 0
-
-
 def _read(encoder: Any, options: Options, take: list[Job]) -> list[tuple[list[str], list[Reading]]]:
     """The state of the files is taken first, so that a change while they are read shows at the next ingest."""
     states = [list(files_digests(job.trial, options, is_split=job.is_split)) for job in take]
-    return list(zip(states, read_take(encoder, options, take), strict=True))
+    return list(zip(states, read_jobs(encoder, options, take), strict=True))
 
 
 @contextmanager
-def _intake(writer: Writer, batch: Batch | None, total: int, elsewhere: list[Piece] | None) -> Iterator[_Intake]:
+def _intake(
+    writer: Writer, batch: Batch | None, total: int, elsewhere: list[PendingMotion] | None
+) -> Iterator[_Intake]:
     report = Report()
     with Loader(writer, batch, report, total) as loader:
         yield _Intake(writer, batch, loader, report, elsewhere)
@@ -134,28 +119,32 @@ class _Intake(NamedTuple):
     batch: Batch | None
     loader: Loader
     report: Report
-    elsewhere: list[Piece] | None
+    elsewhere: list[PendingMotion] | None
 
-    def pieces(self, job: Job, digests: list[str], readings: list[Reading]) -> list[Piece]:
+    def pieces(self, job: Job, digests: list[str], readings: list[Reading]) -> list[PendingMotion]:
         """A motion of format 1 is read once more, for the events, rotations and people that were not kept then."""
         kin, first = self._entry(job.id) if job.parts else None, readings[0].put
         files, is_untouched = digests[0], job.files == digests[1]
         if is_untouched and isinstance(first, str):
-            return [Piece(job, "", files, 1, notes=[f"It stays as it was stored, but cannot be read again. {first}"])]
+            return [
+                PendingMotion(
+                    job, "", files, 1, notes=[f"It stays as it was stored, but cannot be read again. {first}"]
+                )
+            ]
         if kin and not is_untouched and isinstance(first, Put) and Origin.of(kin._source).is_vague and not job.is_split:
             has_streams = job.is_paired or set(kin.streams) <= set(first.entry.streams)
             if not (has_streams and (job.has_span or kin.duration == first.entry.duration)):
-                return [Piece(job, "", notes=[_VAGUE])]
+                return [PendingMotion(job, "", notes=[_VAGUE])]
         pieces = []
         for part, put, notes in readings:
             if isinstance(put, str):
                 self.report.failed[job.trial.id + part] = put
             else:
-                pieces.append(Piece(job, part, files, len(readings), put, notes, kin, is_untouched))
+                pieces.append(PendingMotion(job, part, files, len(readings), put, notes, kin, is_untouched))
         spare = sorted(set(job.parts) - {each.part for each in readings}) if pieces else []
-        return pieces + [Piece(job, part, put=Remove(job.trial.id + part)) for part in spare]
+        return pieces + [PendingMotion(job, part, put=Remove(job.trial.id + part)) for part in spare]
 
-    def take(self, pieces: Iterable[Piece]) -> None:
+    def take(self, pieces: Iterable[PendingMotion]) -> None:
         """The pieces of one job."""
         changes = []
         for piece in pieces:
@@ -179,7 +168,7 @@ class _Intake(NamedTuple):
         with self.writer.store.read() as snapshot:
             return (self.batch or Batch()).entry(snapshot, id)
 
-    def _change(self, piece: Piece) -> tuple[Put | Update | Remove | None, list[str]]:
+    def _change(self, piece: PendingMotion) -> tuple[Put | Update | Remove | None, list[str]]:
         """The change, if any, and the list of the report that it belongs in."""
         job, put, report, old = piece.job, piece.put, self.report, self._entry(piece.id)
         if isinstance(put, Remove) or not (put or old):
@@ -206,7 +195,7 @@ class _Intake(NamedTuple):
         return put or (update if new != old or new._source != old._source else None), outcome
 
 
-def _update(piece: Piece, base: Entry | None, own_meta: dict[str, Any]) -> Update:
+def _update(piece: PendingMotion, base: Entry | None, own_meta: dict[str, Any]) -> Update:
     job, trial, file = piece.job, piece.job.trial, piece.job.file
     origin = Origin.of(base._source) if base else Origin(is_bare=True)
     label, fields, origin.cells = said(trial, origin, base)

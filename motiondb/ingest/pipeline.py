@@ -8,12 +8,12 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from motiondb._types import PathLike, Progress
-from motiondb.ingest.jobs import Options
-from motiondb.ingest.loader import Report
-from motiondb.ingest.matching import Matching
-from motiondb.ingest.plan import plan_folder
-from motiondb.ingest.renaming import Rename, remove, rename, settle_ids
+from motiondb.ingest.options import Options
+from motiondb.ingest.reconcile.reconciler import Matching
+from motiondb.ingest.reconcile.renaming import Rename, remove, rename, settle_ids
+from motiondb.ingest.report import Report
 from motiondb.ingest.target import Target
+from motiondb.ingest.trial_listing import plan_folder
 
 
 def ingest(db: Target, paths: PathLike | Iterable[PathLike], options: Options, progress: Progress | None) -> Report:

@@ -18,9 +18,9 @@ from motiondb.formats.detection import sidecar_files
 from motiondb.formats.readers.asf import find_skeleton, list_skeletons
 from motiondb.formats.reading import as_path, read_people
 from motiondb.formats.source import stem_and_suffix
-from motiondb.ingest.folders import find_files, is_database_file, pair_emg, printable, why_stray
-from motiondb.ingest.labels import Row, Sheet, read_labels
-from motiondb.ingest.locating import Locator
+from motiondb.ingest.files.discovery import find_files, is_database_file, pair_emg, printable, why_stray
+from motiondb.ingest.sheets.parsing import Row, Sheet, read_labels
+from motiondb.ingest.sheets.path_resolution import Locator
 from motiondb.motion import Motion
 
 Span = tuple[float | None, float | None]

@@ -12,15 +12,17 @@ from functools import cache
 from motiondb.errors import InputError
 from motiondb.formats.readers.asf import list_skeletons
 from motiondb.ingest import format_1
-from motiondb.ingest.aliases import Aliases
-from motiondb.ingest.jobs import Job, Options, files_digests
-from motiondb.ingest.moves import UNSEEN, Files, carried_along
-from motiondb.ingest.origins import Family, Place, Wanted, by_file, look_up
-from motiondb.ingest.path_hashes import File, step
-from motiondb.ingest.plan import WHOLE, Plan, Span, Trial, span_suffix, with_companions
-from motiondb.ingest.renaming import without_twins
-from motiondb.ingest.rows import pair_up
+from motiondb.ingest.files.identity import File, step
+from motiondb.ingest.job_reading import files_digests
+from motiondb.ingest.options import Options
+from motiondb.ingest.reconcile.moved_files import UNSEEN, Files, carried_along
+from motiondb.ingest.reconcile.renaming import without_twins
+from motiondb.ingest.reconcile.row_matching import pair_up
+from motiondb.ingest.reconcile.source_records import Family, Place, Wanted, by_file, look_up
+from motiondb.ingest.reconcile.stale_paths import Aliases
 from motiondb.ingest.target import Target
+from motiondb.ingest.trial_job import Job
+from motiondb.ingest.trial_listing import WHOLE, Plan, Span, Trial, span_suffix, with_companions
 
 
 class Matching:

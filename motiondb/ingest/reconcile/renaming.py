@@ -17,12 +17,12 @@ from motiondb.collection.local import LocalCollection
 from motiondb.commit.batch import Batch
 from motiondb.commit.changes import Change, Overtaken, Put, Remove, Update, taken
 from motiondb.errors import InputError, NotFoundError
-from motiondb.ingest.folders import printable
-from motiondb.ingest.jobs import Job
-from motiondb.ingest.origins import Family, Origin, Wanted, look_up, stored
-from motiondb.ingest.path_hashes import STEP, step
-from motiondb.ingest.plan import WHOLE, span_suffix
+from motiondb.ingest.files.discovery import printable
+from motiondb.ingest.files.identity import STEP, step
+from motiondb.ingest.reconcile.source_records import Family, Origin, Wanted, look_up, stored
 from motiondb.ingest.target import Target
+from motiondb.ingest.trial_job import Job
+from motiondb.ingest.trial_listing import WHOLE, span_suffix
 from motiondb.store import codec
 from motiondb.store.entries import Entry, checked_name
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 from motiondb.collection.local import LocalCollection
 from motiondb.commit.batch import Batch
-from motiondb.ingest.plan import WHOLE, Span
 from motiondb.ingest.target import Target
+from motiondb.ingest.trial_listing import WHOLE, Span
 from motiondb.store import postings
 from motiondb.store.entries import Entry, Label
 from motiondb.store.tables import FIELD, Snapshot

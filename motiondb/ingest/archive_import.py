@@ -10,7 +10,8 @@ from motiondb.commit.changes import Put
 from motiondb.commit.settings import Choice
 from motiondb.commit.writer import Writer
 from motiondb.errors import InputError
-from motiondb.ingest.loader import Loader, Report
+from motiondb.ingest.bulk_loader import Loader
+from motiondb.ingest.report import Report
 from motiondb.signatures import registry
 from motiondb.store import archive
 from motiondb.store.attachments import Attachments

@@ -8,8 +8,8 @@ from dataclasses import replace
 from typing import Any
 
 from motiondb.commit.changes import KEEP, digest
-from motiondb.ingest.origins import Family, Origin
-from motiondb.ingest.plan import WHOLE, Trial, span_suffix
+from motiondb.ingest.reconcile.source_records import Family, Origin
+from motiondb.ingest.trial_listing import WHOLE, Trial, span_suffix
 from motiondb.store.entries import Entry
 
 _LABEL = ""  # Its key among the cells. A field's name is never empty.

@@ -10,8 +10,8 @@ from functools import cached_property
 from pathlib import Path
 
 from motiondb.formats.source import stem_and_suffix
-from motiondb.ingest.folders import pair_emg, printable, why_stray
-from motiondb.ingest.path_hashes import folded
+from motiondb.ingest.files.discovery import pair_emg, printable, why_stray
+from motiondb.ingest.files.identity import folded
 
 _FROM_ELSEWHERE = re.compile(r"/|[A-Za-z]:|\.\./|~|file:")
 

@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 
 from motiondb.errors import MotionDBWarning
-from motiondb.ingest.folders import RECORDING_SUFFIXES
-from motiondb.ingest.moves import Files, is_link_to
-from motiondb.ingest.origins import Family, Place
-from motiondb.ingest.path_hashes import STEP, File, step
-from motiondb.ingest.plan import Plan, Trial, span_suffix
+from motiondb.ingest.files.discovery import RECORDING_SUFFIXES
+from motiondb.ingest.files.identity import STEP, File, step
+from motiondb.ingest.reconcile.moved_files import Files, is_link_to
+from motiondb.ingest.reconcile.source_records import Family, Place
+from motiondb.ingest.trial_listing import Plan, Trial, span_suffix
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from pathlib import Path
 
-from motiondb.ingest.origins import Place
-from motiondb.ingest.path_hashes import STEP, File, Trails
+from motiondb.ingest.files.identity import STEP, File, Trails
+from motiondb.ingest.reconcile.source_records import Place
 
 UNSEEN = File(Path(), "", 0, 0)  # In a folder that cannot be listed, so it does not count as gone.
 

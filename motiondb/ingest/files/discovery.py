@@ -16,8 +16,8 @@ from motiondb.formats.readers.table import numeric_fraction
 from motiondb.formats.reading import read_source
 from motiondb.formats.source import HeadOnlySource, Source, decode_field, stem_and_suffix
 from motiondb.formats.tables import workbook
-from motiondb.ingest.labels import is_labels_file
-from motiondb.ingest.path_hashes import as_listed
+from motiondb.ingest.files.identity import as_listed
+from motiondb.ingest.sheets.parsing import is_labels_file
 
 # How much of a table must be numbers. Notes, too, are kept in .txt files, so those must show more.
 _LEAST_SHARE_OF_NUMBERS = {".csv": 0.4, ".tsv": 0.4, ".txt": 0.7, ".dat": 0.7, ".asc": 0.7, ".emg": 0.7, ".tab": 0.7}

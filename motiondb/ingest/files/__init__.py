@@ -1,0 +1,1 @@
+"""Finding the recordings in some folders, and recognising a file again."""

@@ -1,0 +1,1 @@
+"""Reconciling the trials of an ingest with the motions that are stored."""

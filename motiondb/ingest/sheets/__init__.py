@@ -1,0 +1,1 @@
+"""Reading a labels sheet, and finding the files that its rows name."""
