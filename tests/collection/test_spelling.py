@@ -52,7 +52,7 @@ def column(plain):
     ],
 )
 def test_numbers(text, number):
-    assert list(parsing.numbers(text).values()) == [number] * (number is not None)
+    assert list(parsing.parse_number(text).values()) == [number] * (number is not None)
 
 
 @pytest.mark.parametrize(
@@ -82,7 +82,7 @@ def test_numbers(text, number):
     ],
 )
 def test_dates(text):
-    assert [date[:3] for date in parsing.dates(text).values()] == [(2015, 6, 13)]
+    assert [date[:3] for date in parsing.parse_date(text).values()] == [(2015, 6, 13)]
 
 
 def test_decimal_commas(column):

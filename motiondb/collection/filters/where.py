@@ -1,13 +1,12 @@
-"""A caller's ``where`` becomes a ``Filter``, which every shard reads in the same way.
+"""A caller's ``where`` becomes a ``Filter``, which every shard interprets in the same way.
 
-How a value is read can depend on the other values of its field: "13/06/2020" shows that the day comes first in
-"01/02/2020". So what each shard's values show is gathered first, and travels with the filter.
+How a value is parsed can depend on the other values of its field: "13/06/2020" shows that the day comes first in
+"01/02/2020". So each shard's profile of the field is gathered first, and they travel with the filter.
 """
 
 from __future__ import annotations
 
 import warnings
-from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -15,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from motiondb.collection.base import Collection
-from motiondb.collection.filters.evaluation import Facts, Findings, Where, evaluate
+from motiondb.collection.filters.evaluation import Findings, Profiles, Where, evaluate, merge_profiles
 from motiondb.collection.local import LocalCollection
 from motiondb.errors import InputError, MotionDBWarning
 
@@ -27,15 +26,15 @@ class Filter:
     """A checked ``where``. Equal filters pass the same rows, so it serves as a cache key."""
 
     conditions: Where = field(compare=False)
-    facts: Facts = field(compare=False)
-    text: str  # Spells out the conditions and the facts.
+    profiles: Profiles = field(compare=False)
+    text: str  # The conditions and the profiles, written out.
     warnings: tuple[str, ...] = field(default=(), compare=False)
 
     def mask(self, shard: LocalCollection) -> np.ndarray:
         """True for each row that passes. What it says of a removed row means nothing. It must not be changed."""
-        passed, findings = _evaluated(shard, self)
-        if findings.ambiguity:
-            raise InputError(findings.ambiguity)
+        passed, findings = _evaluate_once(shard, self)
+        if findings.diagnostics.ambiguity:
+            raise InputError(findings.diagnostics.ambiguity)
         return passed
 
 
@@ -45,44 +44,44 @@ def prepare_filter(collection: Collection, where: Where | None) -> Filter | None
         return None
     conditions = _as_plain_containers(where)
     text = repr(conditions)
-    prepared = collection.cached_per_commit(("filter", text), lambda: _survey(collection, Filter(conditions, {}, text)))
+    unchecked = Filter(conditions, {}, text)
+    prepared = collection.cached_per_commit(("filter", text), lambda: _check_on_shards(collection, unchecked))
     for warning in prepared.warnings:
         warnings.warn(warning, MotionDBWarning, stacklevel=2)
     return prepared
 
 
-def _survey(collection: Collection, filter: Filter) -> Filter:
+def _check_on_shards(collection: Collection, filter: Filter) -> Filter:
+    """Evaluate a filter on every shard, and return it with their merged profiles and its warnings."""
     findings = collection.map(_findings, filter)
     if len(findings) > 1:
-        facts: Facts = defaultdict(set)
-        for found in findings:
-            for key, known in found.facts.items():
-                facts[key] |= known
-        spelled_out = sorted((key, sorted(known)) for key, known in facts.items())
-        filter = Filter(filter.conditions, dict(facts), f"{filter.text} {spelled_out}")
-        # Each shard now knows what the others know, which may settle an ambiguity or let some motion pass.
-        if any(found.ambiguity for found in findings) or not any(found.passes for found in findings):
+        profiles = merge_profiles(found.profiles for found in findings)
+        filter = Filter(filter.conditions, profiles, f"{filter.text} {sorted(profiles.items())}")
+        # What the other shards show may resolve an ambiguity, or let some motion pass.
+        if any(found.diagnostics.ambiguity for found in findings) or not any(found.any_passes for found in findings):
             findings = collection.map(_findings, filter)
     for found in findings:
-        if found.ambiguity:
-            raise InputError(found.ambiguity)
+        if found.diagnostics.ambiguity:
+            raise InputError(found.diagnostics.ambiguity)
     return filter if collection.is_empty else replace(filter, warnings=_warnings(findings))
 
 
 def _warnings(findings: list[Findings]) -> tuple[str, ...]:
-    missing = [key for key in findings[0].missing_fields if all(key in found.missing_fields for found in findings)]
+    profiles = merge_profiles(found.profiles for found in findings)
+    missing = [key for key, profile in profiles.items() if not profile.is_stored]
     messages = [f"No stored motion has the field {key!r} that the filter names." for key in missing]
-    if not missing and not any(found.passes for found in findings):
-        messages.append(f"No stored motion passes the filter.{max(found.hint for found in findings)}")
-    return *messages, *max((found.doubts for found in findings), key=len)
+    if not missing and not any(found.any_passes for found in findings):
+        messages.append(f"No stored motion passes the filter.{max(found.diagnostics.hint for found in findings)}")
+    incomparable = max((found.diagnostics.warnings for found in findings), key=len)
+    return *messages, *incomparable.values()
 
 
 def _findings(shard: LocalCollection, filter: Filter) -> Findings:
-    return _evaluated(shard, filter)[1]
+    return _evaluate_once(shard, filter)[1]
 
 
-def _evaluated(shard: LocalCollection, filter: Filter) -> tuple[np.ndarray, Findings]:
-    return shard.cached_per_commit(("mask", filter.text), lambda: evaluate(shard, filter.conditions, filter.facts))
+def _evaluate_once(shard: LocalCollection, filter: Filter) -> tuple[np.ndarray, Findings]:
+    return shard.cached_per_commit(("mask", filter.text), lambda: evaluate(shard, filter.conditions, filter.profiles))
 
 
 def _as_plain_containers(value: Any, depth: int = 0) -> Any:
