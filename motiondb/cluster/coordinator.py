@@ -13,7 +13,8 @@ from dataclasses import replace
 from motiondb.cluster.placement import Placement
 from motiondb.cluster.shard import Candidate, Fit, stored_fit
 from motiondb.cluster.sharded_collection import ShardedCollection, ShardReader, merged_header
-from motiondb.commit.fitting import Refusal, is_outgrown
+from motiondb.commit.fitting import Refusal
+from motiondb.commit.refit_policy import is_refit_due
 from motiondb.commit.settings import Choice
 from motiondb.errors import InputError, ShardError
 from motiondb.search.stream_weights import are_weights_stale, learn_weights
@@ -54,7 +55,7 @@ class Coordinator:
     def after_write(self, *, may_refit: bool) -> None:
         """Fit again if the collection has outgrown its fit, and choose the weights if they are stale."""
         header = self.header()
-        if may_refit and header.count and is_outgrown(header):
+        if may_refit and header.count and is_refit_due(header):
             try:
                 self.refit(header)
             except Refusal:  # The old fit serves motions that a new one would not, so it stays for another round.

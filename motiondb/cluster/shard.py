@@ -11,7 +11,7 @@ from motiondb.cluster.leases import Leases
 from motiondb.collection.fitted_encoder import FittedEncoder
 from motiondb.collection.local import LocalCollection
 from motiondb.commit.changes import Change, Put
-from motiondb.commit.fitting import Fitting
+from motiondb.commit.fitting import RowEncoder
 from motiondb.commit.writer import Writer
 from motiondb.database import Database
 from motiondb.errors import MismatchError, ShardError
@@ -58,7 +58,7 @@ class ShardWriter(Writer):
             if (draft.header.fit or "") < fit.name:
                 fitted = fit.load()
                 draft.header.encoder, draft.header.encoder_options = fit.encoder, fit.options
-                Fitting(draft, fitted.encoder, {}).switch(fitted.model, fit.total, fit=fit.name)
+                RowEncoder(draft, fitted.encoder).install(fitted.model, fit.total, fit_id=fit.name)
 
         self._write(switch)
 
@@ -71,7 +71,7 @@ class ShardWriter(Writer):
 
         self._write(store)
 
-    def _tune(self, draft: Draft) -> None:
+    def _update_weights(self, draft: Draft) -> None:
         pass
 
 

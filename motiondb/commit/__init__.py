@@ -1,1 +1,1 @@
-"""Changes become one transaction, with the fitting that they call for."""
+"""Writing: changes become one transaction, together with the encoding and refitting that they require."""

@@ -1,4 +1,4 @@
-"""Changes that wait to be committed together."""
+"""Changes that wait to be committed together, and the view of the database that includes them."""
 
 from __future__ import annotations
 
@@ -10,7 +10,17 @@ from motiondb.store.tables import Snapshot
 
 
 class Batch:
-    """Holds no lock, so other writers go on. ``entries`` has what each id that it touches will be: None if removed."""
+    """Uncommitted changes. A batch holds no lock, so other writers go on meanwhile.
+
+    Attributes
+    ----------
+    changes : list of Change
+        In the order in which they were made.
+    entries : dict
+        For each id that they touch, the entry that it will have, or None if it is removed.
+    puts : dict
+        The last ``Put`` of each id that has one.
+    """
 
     def __init__(self) -> None:
         self.changes: list[Change] = []
@@ -18,30 +28,38 @@ class Batch:
         self.puts: dict[str, Put] = {}
 
     def stage(self, snapshot: Snapshot, changes: Iterable[Change]) -> None:
-        """Take all of the changes, or raise what committing them now would raise."""
-        changes, outcomes = list(changes), dict[str, Entry | None]()
+        """Add all of the changes, or else add none and raise what committing them now would raise."""
+        changes = list(changes)
+        new_entries: dict[str, Entry | None] = {}
         for change in changes:
-            old = outcomes[change.id] if change.id in outcomes else self.entry(snapshot, change.id)
-            outcomes[change.id] = change.outcome(old)
+            old = new_entries[change.id] if change.id in new_entries else self.entry(snapshot, change.id)
+            new_entries[change.id] = change.outcome(old)
         self.changes += changes
-        self.entries |= outcomes
+        self.entries |= new_entries
         self.puts |= {change.id: change for change in changes if isinstance(change, Put)}
 
     def entry(self, snapshot: Snapshot, id: object) -> Entry | None:
+        """The entry that an id will have once the batch is committed, if any."""
         if isinstance(id, str) and id in self.entries:
             return self.entries[id]
         row = snapshot.row(id)
         return None if row is None else snapshot.entry(row)
 
     def count(self, snapshot: Snapshot) -> int:
-        gains = ((entry is not None) - (snapshot.row(id) is not None) for id, entry in self.entries.items())
-        return snapshot.header.count + sum(gains)
+        """The number of motions once the batch is committed."""
+        before = sum(snapshot.row(id) is not None for id in self.entries)
+        after = sum(entry is not None for entry in self.entries.values())
+        return snapshot.header.count - before + after
 
     def ids(self, snapshot: Snapshot) -> list[str]:
-        kept = [id for id, _ in snapshot.ids() if id not in self.entries]
-        return sorted(kept + [id for id, entry in self.entries.items() if entry])
+        """The sorted ids once the batch is committed."""
+        untouched = [id for id, _ in snapshot.ids() if id not in self.entries]
+        return sorted(untouched + [id for id, entry in self.entries.items() if entry])
 
     def copy(self) -> Batch:
-        twin = Batch()
-        twin.changes, twin.entries, twin.puts = list(self.changes), dict(self.entries), dict(self.puts)
-        return twin
+        """A batch with the same changes, which grows independently of this one."""
+        duplicate = Batch()
+        duplicate.changes = list(self.changes)
+        duplicate.entries = dict(self.entries)
+        duplicate.puts = dict(self.puts)
+        return duplicate

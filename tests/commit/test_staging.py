@@ -7,7 +7,7 @@ import pytest
 
 import motiondb
 from motiondb import Motion, Stream
-from motiondb.commit import saving, staging, writer
+from motiondb.commit import index_saving, refit_policy, staged_refit, writer
 from motiondb.errors import MismatchError
 from motiondb.store import sampling, tables
 from tests.commit.test_fitting import Centred
@@ -24,10 +24,10 @@ class Counting(Centred):
 
 @pytest.fixture(autouse=True)
 def small_sample(monkeypatch):
-    for module in (sampling, staging, writer):
+    for module in (sampling, refit_policy, writer):
         monkeypatch.setattr(module, "SAMPLE", 20)
-    monkeypatch.setattr(staging, "_FEWEST_ROWS", 4)
-    monkeypatch.setattr(saving, "_FEW", 0)
+    monkeypatch.setattr(staged_refit, "MIN_OLD_ROWS", 4)
+    monkeypatch.setattr(index_saving, "MIN_MOTIONS_FOR_THREAD", 0)
 
 
 def header(db):
@@ -146,7 +146,7 @@ class Picky(Centred):
 def test_a_rare_kind_that_missed_the_sample_is_fitted_on(path, monkeypatch):
     with motiondb.open(path, encoder=Picky()) as db:
         fill(db, [-1])
-        monkeypatch.setattr(staging, "quick_sample", lambda snapshot, first: [*first, 5, 6])
+        monkeypatch.setattr(staged_refit, "quick_sample", lambda snapshot, first: [*first, 5, 6])
         numbers, old = stage(db), header(db).fit
         while header(db).staged:
             fill(db, [next(numbers)])
