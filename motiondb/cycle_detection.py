@@ -11,10 +11,8 @@ from dataclasses import replace
 from typing import Protocol
 
 from motiondb import formats
-from motiondb.biomechanics import timeline
 from motiondb.biomechanics.gait_events import event_kind, steps_from_events
-from motiondb.biomechanics.timeline import Cycle as Cycle
-from motiondb.biomechanics.timeline import Cycles
+from motiondb.biomechanics.timeline import Cycle, Cycles, Timeline
 from motiondb.body.user_mapping import UserMapping
 from motiondb.emg.filters import activity
 from motiondb.errors import InputError
@@ -74,16 +72,9 @@ def split_into_cycles(motion: Motion, landmarks: UserMapping | None = None) -> I
         yield cycle, motion.crop(cycle.start, cycle.end)
 
 
-def make_timeline(motion: Motion, landmarks: UserMapping | None, view: str | None = None) -> timeline.Timeline:
+def make_timeline(motion: Motion, landmarks: UserMapping | None, view: str | None = None) -> Timeline:
     """Return a motion's timeline, with its EMG band-pass filtered and rectified."""
-    return timeline.Timeline(motion, landmarks, view, rectify_emg=activity)
-
-
-class Timeline(timeline.Timeline):
-    """The same as ``make_timeline``."""
-
-    def __init__(self, motion: Motion, landmarks: UserMapping | None, view: str | None = None) -> None:
-        super().__init__(motion, landmarks, view, rectify_emg=activity)
+    return Timeline(motion, landmarks, view, rectify_emg=activity)
 
 
 def as_motion(value: MotionLike, argument: str = "motion") -> Motion:

@@ -13,11 +13,10 @@ from motiondb.body.landmarks import LANDMARK_INDEX, SIDES, bilateral_indices
 from motiondb.body.layouts import Layout
 from motiondb.errors import InputError
 from motiondb.numerics import timeseries
-from motiondb.units import METRES as METRES
 
 # The anatomical planes that an image can show.
-SAGITTAL = "side"
-FRONTAL = "front"
+SAGITTAL = "sagittal"
+FRONTAL = "frontal"
 
 # A height outside this range, in metres, shows that the stream's unit cannot be trusted.
 _MIN_HEIGHT = 0.5

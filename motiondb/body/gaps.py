@@ -17,7 +17,6 @@ import numpy as np
 from motiondb.errors import InputError
 from motiondb.motion import Stream, finite_number
 from motiondb.numerics import timeseries
-from motiondb.numerics.timeseries import as_rows as as_rows
 
 MAX_SHORT_GAP = 0.25  # Seconds.
 _MIN_SEEN_SHARE = 0.25  # A column must be measured for more than this share of the time that the others are.

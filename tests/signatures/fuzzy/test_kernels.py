@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from motiondb.body import LANDMARKS, locate, orient, recognition, retargeting
-from motiondb.body.gaps import as_rows
-from motiondb.body.geometry import sample
+from motiondb.body.frames import sample
 from motiondb.body.landmarks import LANDMARK_INDEX
 from motiondb.motion import Stream
+from motiondb.numerics.timeseries import as_rows
 from motiondb.signatures.cmeans import memberships
 from motiondb.signatures.fuzzy import descriptors, tracks
 from motiondb.signatures.fuzzy.codebook import QUANTISATION_STEP, Codebook
