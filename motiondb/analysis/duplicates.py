@@ -1,21 +1,31 @@
-"""The same performance stored twice. Anchors name the candidates through an index, and the fine detail decides."""
+"""Near-duplicate detection: finding a performance that is stored more than once.
+
+Exact copies have the same digest. For the others, a nearest-neighbour search among the peak descriptors of all the
+motions gives candidate pairs, and the fine detail of each pair decides. ``fingerprints`` has the signal processing.
+"""
 
 from __future__ import annotations
 
 from collections import ChainMap, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from motiondb import index
 from motiondb._jit import thread_map
 from motiondb._types import Progress
-from motiondb.analysis import fingerprints
 from motiondb.analysis.copy_descriptions import describe_copy
-from motiondb.analysis.fingerprints import PreparedStream, StreamMatch
+from motiondb.analysis.fingerprints import (
+    PreparedStream,
+    StreamMatch,
+    candidate_lags,
+    peak_descriptors,
+    speed_profile,
+    verify_match,
+)
 from motiondb.collection.base import Collection
 from motiondb.collection.filters.evaluation import Where
 from motiondb.collection.local import LocalCollection
@@ -24,17 +34,40 @@ from motiondb.digests import sample_digest
 from motiondb.motion import STREAMS
 from motiondb.tabular import Results, Row, flatten_result
 
-_PAGE = 1000
-_NEIGHBOURS, _FARTHEST = 8, 0.25
-# A copy's anchor is far nearer than the other neighbours. All such pairs are checked, and a budget of the others.
-_SURE_RATIO, _BLUR = 0.3, 0.02
-_LEAST_BUDGET, _MOTIONS_A_CHECK = 2000, 4
-_SAME_EXTENT = 0.5  # A copy of at least this share of a motion stands for all of it.
+_MOTIONS_PER_BATCH = 1000  # So many are fingerprinted at a time,
+_CANDIDATES_PER_BATCH = 250  # and so many pairs are verified.
+
+# A copy's descriptor is far nearer than the other neighbours. So pairs are ranked as in Lowe's ratio test, but by the
+# ratio of their distance to that of the last neighbour, since a motion may have several copies.
+_NEIGHBOURS = 8
+_MAX_DESCRIPTOR_DISTANCE = 0.25
+_DISTANCE_OFFSET = 0.02  # Added to the divisor, which is near 0 if all the neighbours are copies.
+_MAX_DISTINCTIVE_RATIO = 0.3  # Pairs up to this ratio are always tried, and the others within a budget.
+
+# The budget is the number of candidates that are verified.
+_MIN_BUDGET = 2000
+_MOTIONS_PER_CANDIDATE = 4  # In a large collection, it is one candidate for so many motions.
+_MAX_TRIED_PAIRS = 8  # In budgets: the pairs whose speed profiles are correlated to find the candidates.
+_MAX_LISTED_PAIRS = 16  # In budgets: the pairs that are kept from the search of one stream.
+
+_MIN_WHOLE_COPY_FRACTION = 0.5  # A copy of more than this fraction of a motion stands for all of it.
 
 
 @dataclass(frozen=True)
 class Pair:
-    """``id`` is a copy of ``original``, the longer one, and begins ``offset`` seconds into it."""
+    """Two stored motions that hold the same performance.
+
+    Attributes
+    ----------
+    id : str
+        The id of the copy.
+    original : str
+        The id of the longer motion. Of two that are equally long, it is the one whose id sorts first.
+    offset : float
+        The seconds from the original's first sample to where the copy begins. It is negative if the copy begins first.
+    relation : str
+        How the copy differs, in words, such as "identical samples" or "at 50 Hz, not 100".
+    """
 
     id: str
     original: str
@@ -42,13 +75,21 @@ class Pair:
     relation: str
 
 
-class Group(list[str]):
-    """The ids of one performance. ``pairs`` say how they are related."""
+class DuplicateGroup(list[str]):
+    """The sorted ids of the motions that hold one performance.
+
+    Attributes
+    ----------
+    pairs : list of Pair
+        How they are related.
+    """
 
     pairs: Results[Pair]
 
 
-class Groups(Results[Group]):
+class Groups(Results[DuplicateGroup]):
+    """A list of groups of duplicates. Its table has a row for each pair, and numbers the groups from 1."""
+
     def _rows(self) -> list[Row]:
         return [
             {"group": number, **flatten_result(pair)} for number, group in enumerate(self, 1) for pair in group.pairs
@@ -58,151 +99,214 @@ class Groups(Results[Group]):
         return ["group", *Pair.__dataclass_fields__]
 
 
-class _Print(NamedTuple):
+class _Fingerprint(NamedTuple):
+    """What is held in memory of every motion."""
+
     id: str
     duration: float
     digest: bytes
-    profiles: dict[str, np.ndarray]
+    speed_profiles: dict[str, np.ndarray]  # By stream.
+
+
+class _Neighbours(NamedTuple):
+    """Two fingerprints, by position, that have similar descriptors in one stream. The best pairs sort first."""
+
+    distance_ratio: float
+    first: int
+    second: int
+    stream: str
 
 
 class _Candidate(NamedTuple):
-    first: _Print
-    second: _Print
+    """Two motions whose speed profiles in one stream agree at some lags."""
+
+    original: _Fingerprint
+    copy: _Fingerprint
     stream: str
     lags: list[int]
 
 
 def duplicates(collection: Collection, where: Where | None, progress: Progress | None) -> Groups:
-    """See ``Database.duplicates``."""
+    """Find the groups of motions that hold one performance. See ``Database.duplicates``."""
     ids = [entry.id for entry in entries(collection, where)]
-    report = progress or (lambda done, total: None)
-    distinct: dict[bytes, _Print] = {}
-    found: list[tuple[_Print, _Print, Pair]] = []
-    for start in range(0, len(ids), _PAGE):
-        for each in sorted(chain(*collection.map(_prints, ids[start : start + _PAGE])), key=lambda each: each.id):
-            if (first := distinct.setdefault(each.digest, each)) is not each:
-                found.append((first, each, Pair(each.id, first.id, 0.0, "identical samples")))
-        report(start, 2 * len(ids))
-    candidates = _candidates(list(distinct.values()))
-    for start in range(0, len(candidates), _PAGE // 4):
-        some = candidates[start : start + _PAGE // 4]
-        wanted = {(each.id, stream) for first, second, stream, _ in some for each in (first, second)}
-        for (first, second, stream, _), match in _confirmed(some, ChainMap(*collection.map(_details, wanted))):
-            offset, words = describe_copy(
-                motion_by_id(collection, first.id), motion_by_id(collection, second.id), stream, match.lag
-            )
-            found.append((first, second, Pair(second.id, first.id, offset, words)))
-        report(len(ids) + len(ids) * start // len(candidates), 2 * len(ids))
-    report(2 * len(ids), 2 * len(ids))
-    return _grouped(found)
+
+    def report(done: int) -> None:
+        """Fingerprinting counts as the first half of the work, and verifying as the second."""
+        if progress:
+            progress(done, 2 * len(ids))
+
+    pairs = []
+    durations = {}
+    by_digest: dict[bytes, _Fingerprint] = {}
+    for start in range(0, len(ids), _MOTIONS_PER_BATCH):
+        by_shard = collection.map(_fingerprints_on_shard, ids[start : start + _MOTIONS_PER_BATCH])
+        for fingerprint in sorted(chain(*by_shard), key=lambda fingerprint: fingerprint.id):
+            durations[fingerprint.id] = fingerprint.duration
+            original = by_digest.setdefault(fingerprint.digest, fingerprint)
+            if original is not fingerprint:
+                pairs.append(Pair(fingerprint.id, original.id, offset=0.0, relation="identical samples"))
+        report(start)
+
+    candidates = _find_candidates(list(by_digest.values()))
+    for start in range(0, len(candidates), _CANDIDATES_PER_BATCH):
+        pairs += _verify_candidates(collection, candidates[start : start + _CANDIDATES_PER_BATCH])
+        report(len(ids) + len(ids) * start // len(candidates))
+    report(2 * len(ids))
+    return _group_pairs(pairs, durations)
 
 
-def are_copies(shard: LocalCollection, first: int, second: int) -> bool:
+def are_copies(shard: LocalCollection, first_row: int, second_row: int) -> bool:
     """Whether two rows hold one performance."""
-    motions = shard.snapshot.motion(first), shard.snapshot.motion(second)
-    if sample_digest(motions[0]) == sample_digest(motions[1]):
+    first, second = shard.snapshot.motion(first_row), shard.snapshot.motion(second_row)
+    if sample_digest(first) == sample_digest(second):
         return True
-    stream = _chief_stream(*(list(motion.streams) for motion in motions))
-    a, b = (
-        stream and PreparedStream.from_stream(stream, motion.streams[stream], shard.landmarks) for motion in motions
-    )
-    return bool(
-        a
-        and b
-        and fingerprints.verify_match(a, b, fingerprints.candidate_lags(*map(fingerprints.speed_profile, (a, b))))
-    )
+    name = _deciding_stream(first.streams, second.streams)
+    if name is None:
+        return False
+    first_stream = PreparedStream.from_stream(name, first.streams[name], shard.landmarks)
+    second_stream = PreparedStream.from_stream(name, second.streams[name], shard.landmarks)
+    if first_stream is None or second_stream is None:
+        return False
+    lags = candidate_lags(speed_profile(first_stream), speed_profile(second_stream))
+    return verify_match(first_stream, second_stream, lags) is not None
 
 
-def _prints(shard: LocalCollection, ids: Sequence[str]) -> list[_Print]:
-    def fingerprint(id: str, row: int) -> _Print:
-        motion = shard.snapshot.motion(row)
-        details = {
-            name: PreparedStream.from_stream(name, stream, shard.landmarks) for name, stream in motion.streams.items()
-        }
-        profiles = {name: fingerprints.speed_profile(each).astype(np.float16) for name, each in details.items() if each}
-        return _Print(id, motion.duration, sample_digest(motion), profiles)
-
-    own = [(id, row) for id in ids if (row := shard.snapshot.row(id)) is not None]
-    return thread_map(lambda pair: fingerprint(*pair), own, grain=64)
-
-
-def _details(shard: LocalCollection, wanted: Iterable[tuple[str, str]]) -> dict[tuple[str, str], PreparedStream | None]:
-    return {
-        (id, name): PreparedStream.from_stream(name, shard.snapshot.motion(row).streams[name], shard.landmarks)
-        for id, name in wanted
-        if (row := shard.snapshot.row(id)) is not None
-    }
-
-
-def _chief_stream(first: Sequence[str], second: Sequence[str]) -> str | None:
+def _deciding_stream(first: Container[str], second: Container[str]) -> str | None:
+    """Return the name of the stream on which two motions are compared: the first of ``STREAMS`` that both have."""
     return next((name for name in STREAMS if name in first and name in second), None)
 
 
-def _candidates(prints: list[_Print]) -> list[_Candidate]:
-    """The pairs worth a close look, each with the longer motion first."""
-    offers = sorted(chain(*(_neighbours(prints, stream) for stream in STREAMS)))
-    budget, candidates = _budget(prints), list[_Candidate]()
-    for tried, (ratio, a, b, stream) in enumerate(offers):
-        if ratio > _SURE_RATIO and (len(candidates) >= budget or tried >= 8 * budget):
+def _find_candidates(fingerprints: list[_Fingerprint]) -> list[_Candidate]:
+    """Return the pairs that are worth verifying, in the order of their ids."""
+    budget = max(_MIN_BUDGET, len(fingerprints) // _MOTIONS_PER_CANDIDATE)
+    neighbours = []
+    for stream in STREAMS:
+        neighbours += _find_neighbours(fingerprints, stream, _MAX_LISTED_PAIRS * budget)
+
+    candidates: list[_Candidate] = []
+    for tried, pair in enumerate(sorted(neighbours)):
+        is_over_budget = len(candidates) >= budget or tried >= _MAX_TRIED_PAIRS * budget
+        if is_over_budget and pair.distance_ratio > _MAX_DISTINCTIVE_RATIO:
             break
-        first, second = sorted((prints[a], prints[b]), key=lambda each: (-round(each.duration, 1), each.id))
-        if stream == _chief_stream(list(first.profiles), list(second.profiles)):
-            lags = fingerprints.candidate_lags(first.profiles[stream], second.profiles[stream])
-            candidates += [_Candidate(first, second, stream, lags)] if lags else []
-    return sorted(candidates, key=lambda candidate: (candidate.first.id, candidate.second.id))
+        original, copy = sorted(
+            (fingerprints[pair.first], fingerprints[pair.second]),
+            key=lambda fingerprint: (-round(fingerprint.duration, 1), fingerprint.id),
+        )
+        if pair.stream == _deciding_stream(original.speed_profiles, copy.speed_profiles):
+            lags = candidate_lags(original.speed_profiles[pair.stream], copy.speed_profiles[pair.stream])
+            if lags:
+                candidates.append(_Candidate(original, copy, pair.stream, lags))
+    return sorted(candidates, key=lambda candidate: (candidate.original.id, candidate.copy.id))
 
 
-def _budget(prints: list[_Print]) -> int:
-    return max(_LEAST_BUDGET, len(prints) // _MOTIONS_A_CHECK)
-
-
-def _neighbours(prints: list[_Print], stream: str) -> Iterator[tuple[float, int, int, str]]:
-    """Each pair with anchors near each other, after its best ratio of that distance to the usual one there."""
-    anchors = {
-        n: fingerprints.peak_descriptors(each.profiles[stream])
-        for n, each in enumerate(prints)
-        if stream in each.profiles
+def _find_neighbours(fingerprints: list[_Fingerprint], stream: str, max_pairs: int) -> list[_Neighbours]:
+    """Return the best pairs of motions with similar descriptors in a stream, each with its lowest distance ratio."""
+    descriptors = {
+        position: peak_descriptors(fingerprint.speed_profiles[stream])
+        for position, fingerprint in enumerate(fingerprints)
+        if stream in fingerprint.speed_profiles
     }
-    if len(anchors) < 2:
-        return
-    owners, vectors = np.repeat(list(anchors), list(map(len, anchors.values()))), np.concatenate(list(anchors.values()))
-    distances, found = index.build("auto", vectors, copy=False).search(vectors, min(_NEIGHBOURS, len(vectors)))
-    ratios, others = distances / (distances[:, -1:] + _BLUR), owners[found]
-    own = np.broadcast_to(owners[:, None], others.shape)
-    near = (found >= 0) & (others != own) & (distances < _FARTHEST)
-    order = np.argsort(ratios[near], kind="stable")
-    pairs = (np.minimum(own, others) * len(prints) + np.maximum(own, others))[near][order]
-    firsts = np.sort(np.unique(pairs, return_index=True)[1])[: 16 * _budget(prints)]
-    for ratio, pair in zip(ratios[near][order][firsts].tolist(), pairs[firsts].tolist(), strict=True):
-        yield ratio, pair // len(prints), pair % len(prints), stream
+    if len(descriptors) < 2:
+        return []
+    vectors = np.concatenate(list(descriptors.values()))
+    motion_of_vector = np.repeat(list(descriptors), list(map(len, descriptors.values())))
+    distances, nearest = index.build("auto", vectors, copy=False).search(vectors, min(_NEIGHBOURS, len(vectors)))
+
+    # These are all (vectors, neighbours).
+    ratios = distances / (distances[:, -1:] + _DISTANCE_OFFSET)
+    found = motion_of_vector[nearest]
+    searched = np.broadcast_to(motion_of_vector[:, None], found.shape)
+    pair_codes = np.minimum(searched, found) * len(fingerprints) + np.maximum(searched, found)
+    is_close = (nearest >= 0) & (found != searched) & (distances < _MAX_DESCRIPTOR_DISTANCE)
+
+    ratios, pair_codes = ratios[is_close], pair_codes[is_close]
+    by_ratio = np.argsort(ratios, kind="stable")
+    _, first_occurrences = np.unique(pair_codes[by_ratio], return_index=True)
+    best = by_ratio[np.sort(first_occurrences)[:max_pairs]]
+    return [
+        _Neighbours(ratio, pair_code // len(fingerprints), pair_code % len(fingerprints), stream)
+        for ratio, pair_code in zip(ratios[best].tolist(), pair_codes[best].tolist(), strict=True)
+    ]
 
 
-def _confirmed(candidates: list[_Candidate], details: Any) -> list[tuple[_Candidate, StreamMatch]]:
-    def match(candidate: _Candidate) -> StreamMatch | None:
-        a, b = (details.get((each.id, candidate.stream)) for each in (candidate.first, candidate.second))
-        return a and b and fingerprints.verify_match(a, b, candidate.lags)
+def _verify_candidates(collection: Collection, candidates: list[_Candidate]) -> list[Pair]:
+    """Compare the fine detail of each candidate, and describe those that are copies."""
+    wanted = set()
+    for candidate in candidates:
+        wanted |= {(candidate.original.id, candidate.stream), (candidate.copy.id, candidate.stream)}
+    prepared = ChainMap(*collection.map(_prepared_streams_on_shard, wanted))
 
-    return [(each, found) for each, found in zip(candidates, thread_map(match, candidates, 32), strict=True) if found]
+    def verify(candidate: _Candidate) -> StreamMatch | None:
+        original = prepared.get((candidate.original.id, candidate.stream))
+        copy = prepared.get((candidate.copy.id, candidate.stream))
+        return verify_match(original, copy, candidate.lags) if original and copy else None
+
+    pairs = []
+    for candidate, match in zip(candidates, thread_map(verify, candidates, grain=32), strict=True):
+        if match:
+            original = motion_by_id(collection, candidate.original.id)
+            copy = motion_by_id(collection, candidate.copy.id)
+            offset, relation = describe_copy(original, copy, candidate.stream, match.lag)
+            pairs.append(Pair(candidate.copy.id, candidate.original.id, offset, relation))
+    return pairs
 
 
-def _grouped(found: list[tuple[_Print, _Print, Pair]]) -> Groups:
-    """Copies of copies are one group. Two clips of one long take are not: each has a group with that take."""
-    roots: dict[str, str] = {}
+def _group_pairs(pairs: list[Pair], durations: dict[str, float]) -> Groups:
+    """Join copies of copies into one group, by union-find.
 
-    def root(id: str) -> str:
-        while (above := roots.setdefault(id, id)) != id:
-            roots[id], id = roots[above], above
+    Two clips of one long take are not joined. Each has a group of its own with that take.
+    """
+    parents: dict[str, str] = {}
+
+    def find_root(id: str) -> str:
+        while parents.setdefault(id, id) != id:
+            parent = parents[id]
+            parents[id] = parents[parent]  # Path splitting keeps the trees shallow.
+            id = parent
         return id
 
-    for first, second, _ in found:
-        if second.duration > _SAME_EXTENT * first.duration:
-            roots[root(second.id)] = root(first.id)
-    pairs = defaultdict(list)
-    for _, second, pair in found:
-        pairs[root(second.id)].append(pair)
+    for pair in pairs:
+        if durations[pair.id] > _MIN_WHOLE_COPY_FRACTION * durations[pair.original]:
+            parents[find_root(pair.id)] = find_root(pair.original)
+    pairs_by_root = defaultdict(list)
+    for pair in pairs:
+        pairs_by_root[find_root(pair.id)].append(pair)
+
     groups = Groups()
-    for own in pairs.values():
-        groups.append(group := Group(sorted({id for pair in own for id in (pair.id, pair.original)})))
-        group.pairs = Results(sorted(own, key=lambda pair: (pair.original, pair.id)))
+    for related in pairs_by_root.values():
+        group = DuplicateGroup(sorted({id for pair in related for id in (pair.id, pair.original)}))
+        group.pairs = Results(sorted(related, key=lambda pair: (pair.original, pair.id)))
+        groups.append(group)
     groups.sort()
     return groups
+
+
+# These run on each shard, and pass over the ids that it does not hold.
+
+
+def _fingerprints_on_shard(shard: LocalCollection, ids: Sequence[str]) -> list[_Fingerprint]:
+    rows = {id: row for id in ids if (row := shard.snapshot.row(id)) is not None}
+
+    def fingerprint(id: str) -> _Fingerprint:
+        motion = shard.snapshot.motion(rows[id])
+        profiles = {}
+        for name, stream in motion.streams.items():
+            prepared = PreparedStream.from_stream(name, stream, shard.landmarks)
+            if prepared:
+                profiles[name] = speed_profile(prepared).astype(np.float16)
+        return _Fingerprint(id, motion.duration, sample_digest(motion), profiles)
+
+    return thread_map(fingerprint, list(rows), grain=64)
+
+
+def _prepared_streams_on_shard(
+    shard: LocalCollection, wanted: Iterable[tuple[str, str]]
+) -> dict[tuple[str, str], PreparedStream | None]:
+    """Prepare the streams that ``wanted`` names, each by its motion's id and its own name."""
+    prepared = {}
+    for id, name in wanted:
+        row = shard.snapshot.row(id)
+        if row is not None:
+            stream = shard.snapshot.motion(row).streams[name]
+            prepared[id, name] = PreparedStream.from_stream(name, stream, shard.landmarks)
+    return prepared

@@ -37,8 +37,8 @@ _MEAN_SPEED_SIGMA = 3.0
 
 _RESTING_SPEED = 0.1  # Added to a frame's speed, so that a motionless frame still has some weight in a query.
 _MIN_ACTIVATION = 1e-4  # Added to the EMG activation, which is a divisor.
-_MAX_FITTED_TRACKS = 200
-_EPSILON = 1e-12
+_MAX_FITTED_TRACKS = 200  # The PCA is fitted to no more than these.
+_EPSILON = 1e-12  # Guards divisions against zero.
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +54,7 @@ class FrameEmbedder:
 
     @staticmethod
     def fit(columns: Columns, tracks: Sequence[Track]) -> FrameEmbedder:
+        """Find the principal axes of the frames of the first tracks."""
         features = np.concatenate([_frame_features(columns, track)[0] for track in tracks[:_MAX_FITTED_TRACKS]])
         mean = features.mean(axis=0, dtype=np.float64).astype(np.float32)
         features -= mean
@@ -61,10 +62,11 @@ class FrameEmbedder:
         return FrameEmbedder(mean, np.ascontiguousarray(axes[:, ::-1][:, :_MAX_COMPONENTS], np.float32))
 
     def embed(self, columns: Columns, track: Track) -> FrameEmbeddings:
-        features, query_weights = _frame_features(columns, track)
+        """Embed every frame of a track."""
+        features, frame_weights = _frame_features(columns, track)
         frames = (features - self.mean) @ self.projection
         frames /= np.sqrt(np.einsum("ij,ij->i", frames, frames) + _EPSILON)[:, None]
-        return FrameEmbeddings(frames, track.start, query_weights)
+        return FrameEmbeddings(frames, track.start, frame_weights)
 
     def state(self) -> dict[str, Any]:
         """The stored form. Its keys are part of the disk format."""
@@ -72,6 +74,7 @@ class FrameEmbedder:
 
     @staticmethod
     def load(state: Mapping[str, Any]) -> FrameEmbedder:
+        """The inverse of ``state``."""
         return FrameEmbedder(mean=state["mean"], projection=state["projection"])
 
 
