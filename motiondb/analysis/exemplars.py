@@ -1,7 +1,13 @@
-"""The labelled examples that annotate a take, and the scale that they set for each other."""
+"""The labelled examples from which ``annotate`` works, as templates for subsequence DTW.
+
+A warping cost means little by itself, since some movements vary more than others. So the templates are also matched
+against each other, and a cost is normalised to a *match score*: 1 for a typical example of the label, and 0 for a
+typical example of another.
+"""
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -9,178 +15,224 @@ from typing import NamedTuple
 import numpy as np
 
 from motiondb._jit import thread_map
+from motiondb.analysis.span_classifier import SpanClassifier
 from motiondb.collection.fitted_encoder import FittedEncoder
 from motiondb.collection.local import LocalCollection
 from motiondb.collection.selection import Selection
-from motiondb.errors import InputError
-from motiondb.numerics.spotting import around_each_frame
-from motiondb.numerics.subsequence_dtw import to_costs
-from motiondb.search.examples import missing_field_error, sample_examples
+from motiondb.errors import InputError, MismatchError
+from motiondb.numerics.subsequence_dtw import best_span_around_each_frame, cosines_to_costs
+from motiondb.search.examples import LabelledMotion, missing_field_error, sample_examples
 from motiondb.search.subsequence.segments import frame_embeddings
 from motiondb.signatures.base import Block, FrameEmbeddings
 from motiondb.store.entries import Label
 
-LONGEST = 90  # Frames. A longer example is cut into pieces.
-NEAREST = 3
+MAX_TEMPLATE_FRAMES = 90  # A longer example is cut into several templates.
+NEAREST_TEMPLATES = 3  # The cost of a label is the mean over so many of its best templates.
 
-_MOST_EXAMPLES, _MOST_A_LABEL, _MOST_PIECES = 600, 24, 6
-_UNEVEN_STEP = 0.04
-# Where the examples cannot tell: the cost of another label's movement, and that of another person's as a share of it.
-_USUAL_STRANGE, _USUAL_OWN = 0.8, 0.55
-_LEAST_CONTRAST = 0.1
-_LEADING, _RIDGE = 24, 0.05
-_CLASSIFIER_SHARE, _TYPICAL_OUTPUT = 0.6, 0.8
+_MAX_EXAMPLES = 600
+_MAX_PER_LABEL = 24  # Of examples, and also of templates.
+_MAX_TEMPLATES_PER_EXAMPLE = 6
+_MIN_BLOCK_COVERAGE = 0.9  # A block is used if it is in this many examples, relative to the commonest block.
+
+# Normalising the costs.
+_PRIOR_OTHER_LABEL_COST = 0.8  # The usual cost of another label's movement. It counts as one more example.
+_PRIOR_COST_RATIO = 0.55  # The usual cost of another person's performance of the same label, relative to that.
+_MIN_COST_MARGIN = 0.1  # Between the typical costs of the same label and of others.
+
+# The score of a span.
+_CLASSIFIER_WEIGHT = 0.6  # The match score has the rest.
+_TYPICAL_CLASSIFIER_SCORE = 0.8  # The classifier's scores are scaled so that a typical example gets this.
+
+# Telling a continuous movement.
+_MIN_RECURRENCE = 0.55  # The mean cosine between each late frame and the early frame that is most like it.
+_MIN_END_ACTIVITY = 0.8  # The frame weights at both ends, relative to their mean.
+_END_FRAMES = 3
+
+_EmbeddedExample = tuple[LabelledMotion, dict[str, FrameEmbeddings]]
 
 
-class _Piece(NamedTuple):
-    frames: np.ndarray
-    emphasis: np.ndarray
+class _Template(NamedTuple):
+    """A labelled example, or a piece of a long one."""
+
+    frames: np.ndarray  # (frames, features)
+    frame_weights: np.ndarray  # (frames,)
     label: Label
-    group: str  # Those of one subject, or else of one motion, are held out together.
-    is_cut: bool
+    fold: str  # The templates of one subject, or else of one motion, are held out together.
+    is_piece: bool
 
 
-def joined(traces: Mapping[str, FrameEmbeddings], weights: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:
-    """The blocks' frames side by side, at unit length, and the heaviest block's emphasis."""
-    frames = np.hstack([traces[name].frames * np.float32(weight**0.5) for name, weight in weights.items()])
-    return frames, traces[max(weights, key=weights.__getitem__)].emphasis
+class _TypicalCosts(NamedTuple):
+    """The cost at which a label's templates match a typical example of that label, and one of another."""
+
+    same_label: float
+    other_label: float
 
 
 class Exemplars:
-    def __init__(self, pieces: list[_Piece], weights: dict[str, float], *, has_subjects: bool) -> None:
-        self.weights, self.labels = weights, sorted({piece.label for piece in pieces}, key=repr)
-        self._pieces = [[piece for piece in pieces if piece.label == label][:_MOST_A_LABEL] for label in self.labels]
-        self.is_ongoing = [2 * sum(map(_goes_on, own)) > len(own) for own in self._pieces]
-        if pieces := [piece for own in self._pieces for piece in own]:
-            classes = np.repeat(np.arange(len(self.labels)), list(map(len, self._pieces)))
-            groups = np.unique([piece.group for piece in pieces], return_inverse=True)[1]
-            self._scale_costs(pieces, classes, groups, has_subjects)
-            self._train(pieces, classes, groups)
+    """The templates of each label, and what was learned from them. A method's ``label`` is an index into ``labels``.
+
+    Attributes
+    ----------
+    labels : list
+    block_weights : dict of str to float
+        The blocks that the templates are made of, with weights that sum to 1.
+    is_continuous : list of bool
+        For each label, whether it is a movement with no end of its own, such as walking.
+    classifier : SpanClassifier
+    """
+
+    def __init__(self, templates: list[_Template], block_weights: dict[str, float], *, has_subjects: bool) -> None:
+        self.block_weights = block_weights
+        self.labels = sorted({template.label for template in templates}, key=repr)
+        self._templates = [
+            [template for template in templates if template.label == label][:_MAX_PER_LABEL] for label in self.labels
+        ]
+        self.is_continuous = [2 * sum(map(_is_continuous, of_label)) > len(of_label) for of_label in self._templates]
+
+        used = [template for of_label in self._templates for template in of_label]
+        frames = [template.frames for template in used]
+        classes = np.repeat(np.arange(len(self.labels)), list(map(len, self._templates)))
+        _, folds = np.unique([template.fold for template in used], return_inverse=True)
+        self._typical_costs = self._cross_validate_costs(frames, classes, folds, has_subjects)
+        self.classifier = SpanClassifier(frames, classes, folds)
 
     @staticmethod
-    def gather(
+    def from_collection(
         collection: LocalCollection, fitted: FittedEncoder, weights: Mapping[Block, float], selection: Selection
     ) -> Exemplars:
-        """The labelled motions, on those of the blocks that most of them have."""
-        examples = sample_examples(collection, "label", selection, _MOST_EXAMPLES).examples
-        if not examples:
-            raise missing_field_error(collection, "label", is_filtered=selection != Selection())
-        found, counts = [], Counter[Label]()
-        for entry in sorted(examples, key=lambda example: example.shuffle_key):
-            try:
-                if counts[entry.value] < _MOST_A_LABEL:
-                    traces = frame_embeddings(fitted, collection.snapshot.motion(entry.row))
-                    if any(block.name in traces for block in weights):
-                        found.append((entry, traces))
-                        counts[entry.value] += 1
-            except InputError:  # This motion has none of the parts.
-                continue
-        having = {block: sum(block.name in traces for _, traces in found) for block in weights}
-        shared = {block.name: weights[block] for block in weights if having[block] > 0.9 * max(having.values())}
-        shared = {name: weight / sum(shared.values()) for name, weight in shared.items()}
-        pieces = []
-        for entry, traces in found:
-            if shared.keys() <= traces.keys():
-                frames, emphasis = joined(traces, shared)
-                cuts = np.array_split(np.arange(len(frames)), -(-len(frames) // LONGEST))
-                group, step = repr(entry.group), -(-len(cuts) // _MOST_PIECES)
-                pieces += [
-                    _Piece(frames[cut], emphasis[cut], entry.value, group, len(cuts) > 1) for cut in cuts[::step]
-                ]
-        order = np.random.default_rng(0).permutation(len(pieces))
-        has_subjects = any(entry.subject is not None for entry, _ in found)
-        return Exemplars([pieces[at] for at in order], shared, has_subjects=has_subjects)
+        """Make templates of the selected labelled motions, from those of the weighted blocks that most of them have."""
+        examples = _embed_examples(collection, fitted, weights, selection)
+        common_weights = _common_block_weights(examples, weights)
+        templates = []
+        for example, embeddings in examples:
+            if common_weights.keys() <= embeddings.keys():
+                templates += _cut_into_templates(example, embeddings, common_weights)
+        if not templates:
+            raise MismatchError("No labelled motion has the take's kind of points or channels. Label some that do.")
+        shuffled = [templates[position] for position in np.random.default_rng(0).permutation(len(templates))]
+        has_subjects = any(example.subject is not None for example, _ in examples)
+        return Exemplars(shuffled, common_weights, has_subjects=has_subjects)
 
-    def along(self, label: int, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each example of a label and each frame, the best span around it: its cost, and its start and stop."""
-        pieces = self._pieces[label]
-        costs, spans = (
-            np.empty((len(pieces), len(frames)), np.float32),
-            np.empty((len(pieces), len(frames), 2), np.int32),
-        )
-        for at, piece in enumerate(pieces):
-            cosines = piece.frames @ frames.T
-            to_costs(cosines, frames, (piece.emphasis / piece.emphasis.mean()).astype(np.float32))
-            around_each_frame(cosines, _UNEVEN_STEP, costs[at], spans[at])
+    def match(self, label: int, take: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Find the best span around each frame of ``take`` (frames, features), for each template of a label.
+
+        Returns the costs (templates, frames), and each span's start and stop (templates, frames, 2).
+        """
+        templates = self._templates[label]
+        costs = np.empty((len(templates), len(take)), np.float32)
+        spans = np.empty((len(templates), len(take), 2), np.int32)
+        for position, template in enumerate(templates):
+            row_weights = (template.frame_weights / template.frame_weights.mean()).astype(np.float32)
+            matrix = template.frames @ take.T
+            cosines_to_costs(matrix, take, row_weights)
+            best_span_around_each_frame(matrix, costs[position], spans[position])
         return costs, spans
 
-    def fit(self, label: int, costs: np.ndarray) -> np.ndarray:
-        """1 for the cost of a typical example of the label, and 0 for that of another label's."""
-        return (self._strange[label] - costs) / (self._strange[label] - self._own[label])
+    def match_scores(self, label: int, costs: np.ndarray) -> np.ndarray:
+        """Normalise costs, so that a typical example of the label scores 1, and one of another label 0."""
+        typical = self._typical_costs[label]
+        return (typical.other_label - costs.astype(np.float64)) / (typical.other_label - typical.same_label)
 
-    def scores(self, label: int, fits: np.ndarray, spans: Sequence[np.ndarray]) -> np.ndarray:
-        if not self._output:
-            return fits
-        outputs = self._kernel(self._features(spans)) @ self._coefficients[:, label] * (_TYPICAL_OUTPUT / self._output)
-        return (1 - _CLASSIFIER_SHARE) * fits + _CLASSIFIER_SHARE * outputs
+    def span_scores(self, label: int, match_scores: np.ndarray, spans: Sequence[np.ndarray]) -> np.ndarray:
+        """Combine the match scores of spans with the classifier's scores of their frames, if those have a scale."""
+        if self.classifier.typical_score is None:
+            return match_scores
+        factor = _TYPICAL_CLASSIFIER_SCORE / self.classifier.typical_score
+        classifier_scores = self.classifier.scores(label, spans) * factor
+        return (1 - _CLASSIFIER_WEIGHT) * match_scores + _CLASSIFIER_WEIGHT * classifier_scores
 
-    def apart(self, label: int, first: np.ndarray, second: np.ndarray) -> float:
-        """How unlike two spans are, where 1 is as unlike as two examples of the label."""
-        a, b = self._features([first, second])[1]
-        return float((1 - a @ b) / self._spreads[label])
+    def _cross_validate_costs(
+        self, frames: list[np.ndarray], classes: np.ndarray, folds: np.ndarray, has_subjects: bool
+    ) -> list[_TypicalCosts]:
+        """Lay all the templates end to end as one take, and match each label against those of the other folds."""
+        padded = []
+        for template_frames in frames:
+            margin = len(template_frames) // 4
+            padded.append(np.pad(template_frames, ((margin, margin), (0, 0)), "edge"))
+        take = np.concatenate(padded)
+        starts = np.cumsum([0, *map(len, padded)])[:-1]
 
-    def _scale_costs(self, pieces: list[_Piece], classes: np.ndarray, groups: np.ndarray, has_subjects: bool) -> None:
-        """Look for every example in every other, as if they were a take."""
-        padded = [np.pad(each.frames, ((len(each.frames) // 4,) * 2, (0, 0)), "edge") for each in pieces]
-        edges, take = np.cumsum([0, *map(len, padded)])[:-1], np.concatenate(padded)
-
-        def scale(label: int) -> tuple[float, float]:
-            costs = np.minimum.reduceat(self.along(label, take)[0], edges, axis=1)
-            costs[groups[classes == label][:, None] == groups] = np.nan
-            nearest = np.sort(costs, axis=0)[:NEAREST]
+        def typical_costs(label: int) -> _TypicalCosts:
+            has_label = classes == label
+            costs_by_frame, _ = self.match(label, take)
+            costs = np.minimum.reduceat(costs_by_frame, starts, axis=1)  # (the label's templates, all templates)
+            costs[folds[has_label][:, None] == folds] = np.nan
+            nearest = np.sort(costs, axis=0)[:NEAREST_TEMPLATES]
             counts = np.isfinite(nearest).sum(axis=0)
             means = np.minimum(np.nansum(nearest, axis=0) / np.maximum(counts, 1), 1)
-            own, others = means[(classes == label) & (counts > 0)], means[(classes != label) & (counts > 0)]
-            strange = (others.sum() + _USUAL_STRANGE) / (len(others) + 1)
-            # One person's repetitions are more alike than two people's, so they would set too strict a scale.
-            typical = np.median(own) if len(own) else 0.0
-            typical = typical if has_subjects and len(own) else max(typical, _USUAL_OWN * strange)
-            return float(typical), float(max(strange, typical + _LEAST_CONTRAST))
+            is_tested = counts > 0
+            return _summarise_costs(means[has_label & is_tested], means[~has_label & is_tested], has_subjects)
 
-        self._own, self._strange = np.array(thread_map(scale, range(len(self.labels)), 1)).T
-
-    def _train(self, pieces: list[_Piece], classes: np.ndarray, groups: np.ndarray) -> None:
-        """Kernel ridge regression, and its typical output for the right label of a group that it has not seen."""
-        variances = np.concatenate([piece.frames for piece in pieces]).var(axis=0)
-        self._leading = np.argsort(-variances)[:_LEADING]
-        self._known = self._features([piece.frames for piece in pieces])
-        self._widths = [max(2 * float(each.var(axis=0).sum()), 0.05) for each in self._known]
-        inverse = np.linalg.inv(self._kernel(self._known).astype(np.float64) + _RIDGE * np.eye(len(pieces)))
-        targets = np.eye(len(self.labels))[classes]
-        self._coefficients, outputs = inverse @ targets, []
-        for group in np.unique(groups):
-            rows = np.flatnonzero(groups == group)
-            unseen = targets[rows] - np.linalg.solve(inverse[np.ix_(rows, rows)], self._coefficients[rows])
-            outputs += unseen[np.arange(len(rows)), classes[rows]][
-                np.isin(classes[rows], classes[groups != group])
-            ].tolist()
-        self._output = max(float(np.median(outputs)), 0.3) if 2 * len(outputs) > len(pieces) else 0.0
-        apart, same = 1 - self._known[1] @ self._known[1].T, groups[:, None] == groups
-        pairs = (apart[np.outer(classes == label, classes == label) & ~same] for label in range(len(self.labels)))
-        self._spreads = [max(float(np.median(each)), 0.05) if len(each) else 0.5 for each in pairs]
-
-    def _features(self, spans: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        """Each span's mean frame early, midway and late; and how its features go together early and late."""
-        means, products, pairs = [], [], np.tri(len(self._leading), dtype=bool)
-        for frames in spans:
-            lateness = np.arange(0.5, len(frames), dtype=np.float32) / len(frames)
-            stages = np.exp(-0.5 * ((lateness - np.array([[0.15], [0.5], [0.85]], np.float32)) / 0.2) ** 2)
-            means.append((stages / stages.sum(axis=1, keepdims=True) @ frames).ravel() / 3**0.5)
-            leading = frames[:, self._leading]
-            products.append(((leading.T * np.stack([1 - lateness, lateness])[:, None]) @ leading)[:, pairs].ravel())
-        sizes = np.abs(products)
-        return np.array(means), np.copysign(np.sqrt(sizes / (sizes.sum(axis=1, keepdims=True) + 1e-12)), products)
-
-    def _kernel(self, features: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
-        def gaussian(a: np.ndarray, b: np.ndarray, width: float) -> np.ndarray:
-            return np.exp((2 * a @ b.T - np.square(a).sum(axis=1)[:, None] - np.square(b).sum(axis=1)) / width)
-
-        means, products = map(gaussian, features, self._known, (self._widths[0] / 1.5, self._widths[1]))
-        return (means + 2 * products) / 3
+        return thread_map(typical_costs, range(len(self.labels)), grain=1)
 
 
-def _goes_on(piece: _Piece) -> bool:
-    """Whether it is cut from a movement with no end of its own, such as walking: it repeats itself, and never rests."""
-    frames, emphasis = piece.frames, piece.emphasis
-    recurs = (frames[len(frames) * 2 // 3 :] @ frames[: max(len(frames) // 2, 1)].T).max(axis=1).mean() > 0.55
-    return piece.is_cut or bool(recurs and min(emphasis[:3].mean(), emphasis[-3:].mean()) > 0.8 * emphasis.mean())
+def concatenate_blocks(embeddings: Mapping[str, FrameEmbeddings], weights: Mapping[str, float]) -> np.ndarray:
+    """Lay the blocks' frame embeddings side by side. They have unit length if the weights sum to 1."""
+    return np.hstack([embeddings[name].frames * np.float32(weight**0.5) for name, weight in weights.items()])
+
+
+def _embed_examples(
+    collection: LocalCollection, fitted: FittedEncoder, weights: Mapping[Block, float], selection: Selection
+) -> list[_EmbeddedExample]:
+    """Sample the labelled motions that have any of the blocks, and embed their frames."""
+    sample = sample_examples(collection, "label", selection, _MAX_EXAMPLES).examples
+    if not sample:
+        raise missing_field_error(collection, "label", is_filtered=selection != Selection())
+    embedded = []
+    label_counts = Counter[Label]()
+    for example in sorted(sample, key=lambda example: example.shuffle_key):
+        if label_counts[example.value] >= _MAX_PER_LABEL:
+            continue
+        try:
+            embeddings = frame_embeddings(fitted, collection.snapshot.motion(example.row))
+        except InputError:  # This motion has none of the parts.
+            continue
+        if any(block.name in embeddings for block in weights):
+            embedded.append((example, embeddings))
+            label_counts[example.value] += 1
+    return embedded
+
+
+def _common_block_weights(examples: list[_EmbeddedExample], weights: Mapping[Block, float]) -> dict[str, float]:
+    """Return the weights of the blocks that most examples have, by name, scaled to sum to 1."""
+    counts = {block: sum(block.name in embeddings for _, embeddings in examples) for block in weights}
+    min_count = _MIN_BLOCK_COVERAGE * max(counts.values())
+    common = {block.name: weight for block, weight in weights.items() if counts[block] > min_count}
+    return {name: weight / sum(common.values()) for name, weight in common.items()}
+
+
+def _cut_into_templates(
+    example: LabelledMotion, embeddings: Mapping[str, FrameEmbeddings], weights: Mapping[str, float]
+) -> list[_Template]:
+    """Make one template of an example, or a few evenly spaced ones of a long example."""
+    frames = concatenate_blocks(embeddings, weights)
+    heaviest_block = max(weights, key=weights.__getitem__)
+    frame_weights = embeddings[heaviest_block].emphasis
+    pieces = np.array_split(np.arange(len(frames)), math.ceil(len(frames) / MAX_TEMPLATE_FRAMES))
+    step = math.ceil(len(pieces) / _MAX_TEMPLATES_PER_EXAMPLE)
+    return [
+        _Template(frames[piece], frame_weights[piece], example.value, repr(example.group), is_piece=len(pieces) > 1)
+        for piece in pieces[::step]
+    ]
+
+
+def _summarise_costs(same_label: np.ndarray, other_labels: np.ndarray, has_subjects: bool) -> _TypicalCosts:
+    """Reduce a label's cross-validated costs to typical ones, with priors where the examples cannot tell."""
+    other_cost = (other_labels.sum() + _PRIOR_OTHER_LABEL_COST) / (len(other_labels) + 1)
+    same_cost = np.median(same_label) if len(same_label) else 0.0
+    if not (has_subjects and len(same_label)):
+        # These may be one person's repetitions, which are more alike than two people's, and would be too strict.
+        same_cost = max(same_cost, _PRIOR_COST_RATIO * other_cost)
+    return _TypicalCosts(float(same_cost), float(max(other_cost, same_cost + _MIN_COST_MARGIN)))
+
+
+def _is_continuous(template: _Template) -> bool:
+    """Whether a template is cut from a movement that goes on: it repeats itself, and does not rest at either end."""
+    if template.is_piece:
+        return True
+    frames, weights = template.frames, template.frame_weights
+    first_half = frames[: max(len(frames) // 2, 1)]
+    last_third = frames[len(frames) * 2 // 3 :]
+    recurrence = (last_third @ first_half.T).max(axis=1).mean()
+    end_activity = min(weights[:_END_FRAMES].mean(), weights[-_END_FRAMES:].mean())
+    return bool(recurrence > _MIN_RECURRENCE and end_activity > _MIN_END_ACTIVITY * weights.mean())

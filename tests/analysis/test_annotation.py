@@ -6,8 +6,6 @@ import pytest
 import motiondb
 from motiondb import Motion, simulate
 from motiondb.analysis import annotation
-from motiondb.numerics.spotting import around_each_frame
-from motiondb.numerics.subsequence_dtw import best_span
 
 KNOWN = ("wave", "squat", "kick", "jump")
 
@@ -49,7 +47,7 @@ def test_a_filter_picks_the_examples_and_one_is_enough(lab, take):
 def test_the_chunks_of_a_long_take_leave_no_seam(lab, take, monkeypatch):
     with motiondb.open(lab, readonly=True) as db:
         whole = db.annotate(take[0])
-        monkeypatch.setattr(annotation, "_CHUNK", 37)
+        monkeypatch.setattr(annotation, "_CHUNK_FRAMES", 37)
         assert db.annotate(take[0]) == whole
 
 
@@ -88,14 +86,3 @@ def test_the_table_is_a_sheet_that_ingest_reads_back(lab, take, run, tmp_path, s
     assert [record.label for record in stored] == ["wave", "squat", "kick", "squat"] and stored[0].motion.emg
     assert [each.motion.start for each in stored] == pytest.approx([span["start"] for span in spans], abs=0.011)
     assert (tmp_path / "timeline.png").stat().st_size > 5000
-
-
-@pytest.mark.parametrize("frames", [1, 2, 7, 20])
-def test_the_kernel_agrees_with_the_search_for_one_span(frames):
-    costs = np.random.default_rng(frames).random((frames, 60), np.float32)
-    best, spans = np.empty(60, np.float32), np.empty((60, 2), np.int32)
-    around_each_frame(costs, 0.04, best, spans)
-    cost, start, stop = best_span(costs, 0, 60, 0.04)
-    assert (best.min(), *spans[best.argmin()]) == pytest.approx((cost, start, stop), abs=1e-5)
-    for column in np.flatnonzero(best < 1):
-        assert best_span(costs, *spans[column], 0.04)[0] <= best[column] + 1e-5

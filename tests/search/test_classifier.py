@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from motiondb.numerics import kernel_ridge
 from motiondb.search.examples import LabelledMotion
 from motiondb.search.features import Features
 from motiondb.search.field import classifier as regression
@@ -24,8 +25,8 @@ def cases(values, first=0):
 
 def fitted(points, values, field="label"):
     examples = seen(points)
-    lens = MultiKernel.fit(BLOCKS, {}, examples)
-    return Classifier.fit(field, Scale.of(field, values), lens, cases(values), examples, {"all": 1.0}, False)
+    kernel = MultiKernel.fit(BLOCKS, {}, examples)
+    return Classifier.fit(field, Scale.fit(field, values), kernel, cases(values), examples, {"all": 1.0}, False)
 
 
 def overlapping(count):
@@ -35,13 +36,13 @@ def overlapping(count):
 
 def solved(classifier, examples, cases, queries):
     """The probabilities of a regression with the classifier's kernel, solved from nothing."""
-    own, others = classifier.lens.vectors(queries), classifier.lens.vectors(examples)
+    own, others = classifier.kernel.transform(queries), classifier.kernel.transform(examples)
     subjects = np.array([case.subject for case in cases])
-    kernel = classifier.lens.kernel(0, others, others) + 1 + regression._RIDGE * np.eye(len(cases))
-    kernel += regression._PERSONAL * (subjects[:, None] == subjects)
-    targets = classifier.scale.targets(classifier.scale.places([case.value for case in cases]))
-    scores = (classifier.lens.kernel(0, own, others) + 1) @ np.linalg.solve(kernel, targets)
-    return classifier.calibration.probabilities(classifier.scale, scores)
+    kernel = classifier.kernel.group_kernel(0, others, others) + 1 + regression._RIDGE * np.eye(len(cases))
+    kernel += regression._SUBJECT_EFFECT * (subjects[:, None] == subjects)
+    targets = classifier.encoding.targets(classifier.encoding.level_indices([case.value for case in cases]))
+    scores = (classifier.kernel.group_kernel(0, own, others) + 1) @ np.linalg.solve(kernel, targets)
+    return classifier.calibration.probabilities(classifier.encoding, scores)
 
 
 def test_confidence_and_the_report_match_accuracy_where_classes_overlap():
@@ -74,13 +75,13 @@ def test_one_by_one_and_all_at_once_agree():
 
 @pytest.mark.parametrize(("every", "stop"), [(5, 80), (5, 60), (99, 80)])
 def test_an_update_gives_what_solving_again_would(every, stop, monkeypatch):
-    monkeypatch.setattr(regression, "_ROWS", 7)
+    monkeypatch.setattr(kernel_ridge, "_ROWS_PER_CHUNK", 7)
     points, labels = overlapping(100)
     labels[75] = "new"
     examples, everyone, kept = seen(points), cases(labels), np.arange(1, 61) % every > 0
     rows = [*np.flatnonzero(kept), *range(60, stop)]
-    scale = Scale.of("label", [labels[row] for row in rows])
-    updated = fitted(points[:60], labels[:60]).updated(scale, kept, everyone[60:stop], examples[60:stop])
+    scale = Scale.fit("label", [labels[row] for row in rows])
+    updated = fitted(points[:60], labels[:60]).update(scale, kept, everyone[60:stop], examples[60:stop])
     expected = solved(updated, [examples[row] for row in rows], [everyone[row] for row in rows], examples[80:])
     np.testing.assert_allclose(updated.predict(examples[80:])[0], expected, atol=1e-4)
 
@@ -88,26 +89,15 @@ def test_an_update_gives_what_solving_again_would(every, stop, monkeypatch):
 def test_leaving_an_example_out_gives_what_solving_without_it_would():
     points, labels = overlapping(60)
     classifier, examples = fitted(points, labels), seen(points)
-    expected = solved(classifier, examples[1:], classifier.cases[1:], examples)
+    expected = solved(classifier, examples[1:], classifier.examples[1:], examples)
     np.testing.assert_allclose(classifier.predict(examples, without=0)[0], expected, atol=1e-4)
-
-
-def test_held_out_scores_are_those_of_a_regression_without_the_fold():
-    generator = np.random.default_rng(1)
-    points, targets, folds = generator.normal(size=(12, 20)), generator.normal(size=(12, 2)), np.arange(12).clip(4) // 2
-    folds[-1] = 9
-    kernel = points @ points.T + np.eye(12)
-    scores = regression._held_out(np.linalg.inv(kernel), targets, folds)
-    for inside in (folds == fold for fold in set(folds)):
-        expected = kernel[inside][:, ~inside] @ np.linalg.solve(kernel[~inside][:, ~inside], targets[~inside])
-        np.testing.assert_allclose(scores[inside], expected)
 
 
 def test_useless_values_are_seldom_trusted():
     generator, trusted = np.random.default_rng(2), []
     for count in [12, 30, 90] * 10:
         values = generator.integers(2, size=count).tolist()
-        trusted.append(fitted(generator.normal(size=(count, 2)), values).calibration.trust)
+        trusted.append(fitted(generator.normal(size=(count, 2)), values).calibration.reliability)
     assert np.mean(trusted) < 0.07
 
 
@@ -122,7 +112,7 @@ def test_useless_values_are_seldom_trusted():
     ],
 )
 def test_which_fields_are_ordered(field, values, numbers):
-    found = Scale.of(field, values).numbers
+    found = Scale.fit(field, values).numbers
     assert numbers == (found if found is None else found.tolist())
 
 
@@ -130,6 +120,6 @@ def test_a_number_is_predicted_although_no_two_motions_share_one():
     points = np.random.default_rng(3).normal(size=(150, 2))
     ages = (50 + 10 * points[:, 0]).tolist()
     classifier = fitted(points[:100], ages[:100], "meta.age")
-    found = classifier.scale.numbers[classifier.predict(seen(points[100:]))[0].argmax(axis=1)]
+    found = classifier.encoding.numbers[classifier.predict(seen(points[100:]))[0].argmax(axis=1)]
     assert np.abs(found - ages[100:]).mean() < 1
     assert classifier.predictability.error < 1 < 6 < classifier.predictability.chance_error

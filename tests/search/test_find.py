@@ -1,11 +1,8 @@
 from dataclasses import replace
-from functools import cache
 from itertools import pairwise
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import motiondb
 from bench import datasets
@@ -13,7 +10,6 @@ from bench import find as bench
 from motiondb import Motion, Stream, simulate
 from motiondb.body import mirror
 from motiondb.errors import InputError, MismatchError
-from motiondb.numerics.subsequence_dtw import best_span
 
 ROUTINES = {
     "morning": ["walk", "wave", "squat", "kick", "wave", "jump"],
@@ -43,26 +39,6 @@ def actions(takes, hits):
 
 def at_speed(motion, speed):
     return Motion(mocap=replace(motion.mocap, rate=motion.mocap.rate * speed))
-
-
-@given(seed=st.integers(0, 999), frames=st.integers(1, 7), columns=st.integers(0, 14), first=st.integers(0, 3))
-def test_the_kernel_agrees_with_plain_recursion(seed, frames, columns, first):
-    costs = np.random.default_rng(seed).random((frames, first + columns + 2), np.float32)
-
-    @cache
-    def path(i, j):
-        if i < 0 or j < first:
-            return np.inf, 0
-        if i == 0:
-            return costs[0, j], j
-        steps = [(1, 1, costs[i, j]), (1, 2, costs[i, j - 1 : j + 1].sum() / 2 + 0.1)]
-        steps += [(2, 1, costs[i - 1 : i + 1, j].sum() + 0.1)]
-        return min((path(i - di, j - dj)[0] + cost, path(i - di, j - dj)[1]) for di, dj, cost in steps)
-
-    total, start, last = min([(*path(frames - 1, j), j) for j in range(first, first + columns)], default=(np.inf, 0, 0))
-    found = best_span(costs, first, first + columns, 0.1)
-    assert found[0] == pytest.approx(total / frames, rel=1e-5)
-    assert total == np.inf or found[1:] == (start, last + 1)
 
 
 @pytest.mark.parametrize("speed", [0.55, 1, 1.9])

@@ -1,7 +1,7 @@
-"""Kernel ridge regression from motions to a field.
+"""The classifier of a field: kernel ridge regression from motions to its values, with multiple kernel learning.
 
-It keeps the inverse of its kernel matrix. From that follow, with no new solving, the scores of held-out subjects, the
-answer without one example, and the regression after examples come and go.
+Each feature group is weighted by how well it predicts the field alone. Those weights, the calibration and the reported
+accuracy all come from cross-validation that holds out a whole subject at a time, where the subjects allow that.
 """
 
 from __future__ import annotations
@@ -13,197 +13,272 @@ from functools import cached_property
 import numpy as np
 
 from motiondb.collection.identity import SUBJECT
+from motiondb.numerics.kernel_ridge import KernelRidge
 from motiondb.numerics.sampling import factorize
 from motiondb.search.examples import LabelledMotion, held_out_folds
 from motiondb.search.features import Features
-from motiondb.search.field.calibration import Calibration, explained, parts
-from motiondb.search.field.multi_kernel import MultiKernel, Vectors
+from motiondb.search.field.calibration import Calibration, squared_correlation
+from motiondb.search.field.feature_groups import FeatureGroup
+from motiondb.search.field.multi_kernel import FeatureVectors, MultiKernel
 from motiondb.search.field.scale import Scale
 from motiondb.search.results import Predictability
-from motiondb.signatures.base import Block
 
 _RIDGE = 0.03
-_PERSONAL = 0.03  # The kernel between two motions of one subject gains this, so what is theirs alone is not learned.
-_MOST_TUNED = 400
-_OUTER_FOLDS = 5
-_ROWS = 64  # Of the inverse, that are updated at a time, so that they stay in the cache.
-_LEAST_WEIGHT = 0.01
+_SINGLE_GROUP_RIDGE = 3 * _RIDGE  # For the regressions on one feature group each, from which the weights come.
+_INTERCEPT = 1.0  # Added to the whole kernel, which gives the regression an intercept.
+# Added to the kernel between two motions of one subject. This is a random intercept, which absorbs what is peculiar to
+# a subject, so that it is not learned.
+_SUBJECT_EFFECT = 0.03
+_MAX_TUNING_EXAMPLES = 400  # The weights are learned from the first so many examples.
+_OUTER_FOLDS = 5  # Of the nested cross-validation.
+_PRIOR_EXAMPLES = 10  # With so many examples, the evidence for a group's weight counts half.
+_MIN_GROUP_WEIGHT = 0.01  # A group with a smaller share of the weight is dropped, which saves computing its kernel.
 
 
 @dataclass(frozen=True, eq=False)
 class Classifier:
-    lens: MultiKernel
-    weights: np.ndarray  # Of the lens's aspects.
+    """A trained and calibrated regression.
+
+    Attributes
+    ----------
+    kernel : MultiKernel
+    group_weights : (groups,) array
+        The weight of each of the kernel's feature groups. They sum to 1.
+    encoding : Scale
+        How the field's values become the targets.
+    examples : list of LabelledMotion
+    vectors : FeatureVectors
+        The features of the examples.
+    regression : KernelRidge
+    by_subject : bool
+        Whether whole subjects were held out, and so have intercepts of their own.
+    calibration : Calibration
+    predictability : Predictability
+    """
+
+    kernel: MultiKernel
+    group_weights: np.ndarray
+    encoding: Scale
+    examples: list[LabelledMotion]
+    vectors: FeatureVectors
+    regression: KernelRidge
     by_subject: bool
     calibration: Calibration
     predictability: Predictability
-    scale: Scale
-    cases: list[LabelledMotion]
-    vectors: Vectors
-    inverse: np.ndarray  # Of the regularised kernel matrix of the examples.
 
     @staticmethod
     def fit(
         field: str,
-        scale: Scale,
-        lens: MultiKernel,
-        cases: Sequence[LabelledMotion],
-        examples: Sequence[Features],
-        streams: Mapping[str, float],
+        encoding: Scale,
+        kernel: MultiKernel,
+        examples: Sequence[LabelledMotion],
+        features: Sequence[Features],
+        stream_weights: Mapping[str, float],
         are_streams_fixed: bool,
     ) -> Classifier:
-        """``streams`` are their weights, which the labels may change unless they ``are_streams_fixed``."""
-        places, vectors = scale.places([case.value for case in cases]), lens.vectors(examples)
-        folds, by_subject = _folds(scale, cases, places)
-        targets, testable = scale.targets(places), _testable(scale, places, folds)
-        fixed = _fixed(cases, cases, by_subject) + _RIDGE * np.eye(len(cases))
+        """Train on examples and their features.
 
-        few = np.arange(min(len(cases), _MOST_TUNED))
-        some, corner = vectors.take(few), fixed[: len(few), : len(few)]
-        kernels = np.array([lens.kernel(aspect, some, some) for aspect in range(len(lens.aspects))])
-        alone = _held_out(np.linalg.inv(kernels + corner + 2 * _RIDGE * np.eye(len(few))), targets[few], folds[few])
+        The labels may shift weight from one stream to another, starting from ``stream_weights``, unless those
+        ``are_streams_fixed``.
+        """
+        level_indices = encoding.level_indices([example.value for example in examples])
+        targets = encoding.targets(level_indices)
+        vectors = kernel.transform(features)
+        folds, by_subject = _assign_folds(encoding, examples, level_indices)
+        is_testable = _is_testable(encoding, level_indices, folds)
+        intercepts = _intercept_kernel(examples, examples, by_subject)
 
-        def tuned(chosen: np.ndarray) -> np.ndarray:
-            rows = few[chosen & testable[few]]
-            skills = np.max([explained(alone[:, rows, part], targets[rows, part]) for part in parts(scale)], axis=0)
-            return _weights(lens, skills, len(rows), streams, are_streams_fixed)
+        tuning = np.arange(min(len(examples), _MAX_TUNING_EXAMPLES))
+        tuning_vectors = vectors.take(tuning)
+        group_kernels = np.array(
+            [kernel.group_kernel(group, tuning_vectors, tuning_vectors) for group in range(len(kernel.groups))]
+        )
+        single_group_kernels = group_kernels + intercepts[: len(tuning), : len(tuning)]
+        single_group_regressions = KernelRidge.fit(single_group_kernels, targets[tuning], _SINGLE_GROUP_RIDGE)
+        group_scores = single_group_regressions.held_out_scores(folds[tuning])  # (groups, examples, columns)
 
-        weights = tuned(few >= 0)
-        inverse = np.linalg.inv(lens.likeness(weights, vectors, vectors) + fixed)
-        scores = _held_out(inverse, targets, folds)
-        if len(few) == len(cases):  # So few could flatter the weights, so each fold is scored under the others'.
-            for outer in range(min(_OUTER_FOLDS, folds.max() + 1)):
-                inside = folds % _OUTER_FOLDS == outer
-                mixed = np.tensordot(tuned(~inside), kernels, 1) + fixed
-                scores[inside] = _held_out(np.linalg.inv(mixed), targets, folds)[inside]
-        scores, places, folds = scores[testable], places[testable], folds[testable]
-        calibration = Calibration.fit(scale, scores, places, folds)
-        report = _report(field, scale, calibration, scores, places, by_subject)
-        return Classifier(lens, weights, by_subject, calibration, report, scale, list(cases), vectors, inverse)
+        def learn_weights(rows: np.ndarray) -> np.ndarray:
+            rows = rows[is_testable[rows]]
+            explained = [
+                squared_correlation(group_scores[:, rows, columns], targets[rows, columns])
+                for columns in encoding.target_slices()
+            ]
+            return _weigh_groups(kernel.groups, np.max(explained, axis=0), len(rows), stream_weights, are_streams_fixed)
 
-    def updated(
-        self, scale: Scale, kept: np.ndarray, cases: Sequence[LabelledMotion], examples: Sequence[Features]
+        weights = learn_weights(tuning)
+        regression = KernelRidge.fit(kernel.weighted_sum(weights, vectors, vectors) + intercepts, targets, _RIDGE)
+        if len(examples) > _MAX_TUNING_EXAMPLES:
+            scores = regression.held_out_scores(folds)
+        else:
+            # The weights could overfit so few examples. So the cross-validation is nested: each outer fold is scored
+            # under weights that were learned from the others.
+            scores = np.empty_like(targets)
+            for outer_fold in range(min(_OUTER_FOLDS, folds.max() + 1)):
+                is_held_out = folds % _OUTER_FOLDS == outer_fold
+                fold_kernel = np.tensordot(learn_weights(tuning[~is_held_out]), group_kernels, 1) + intercepts
+                scores[is_held_out] = KernelRidge.fit(fold_kernel, targets, _RIDGE).held_out_scores(folds)[is_held_out]
+
+        scores, tested_levels = scores[is_testable], level_indices[is_testable]
+        calibration = Calibration.fit(encoding, scores, tested_levels, folds[is_testable])
+        return Classifier(
+            kernel=kernel,
+            group_weights=weights,
+            encoding=encoding,
+            examples=list(examples),
+            vectors=vectors,
+            regression=regression,
+            by_subject=by_subject,
+            calibration=calibration,
+            predictability=_measure_predictability(field, encoding, calibration, scores, tested_levels, by_subject),
+        )
+
+    def update(
+        self,
+        encoding: Scale,
+        is_kept: np.ndarray,
+        new_examples: Sequence[LabelledMotion],
+        new_features: Sequence[Features],
     ) -> Classifier:
-        """The regression on the ``kept`` examples and on new ones, with the same kernel and calibration."""
-        stay, go = np.flatnonzero(kept), np.flatnonzero(~kept)
-        old, count = [self.cases[at] for at in stay.tolist()], len(stay)
-        new = self.lens.vectors(examples)
-        vectors, inverse = self.vectors.take(stay).joined(new), np.empty((count + len(cases),) * 2)
-        # What stays of the inverse loses left.T @ right: a few rows for the examples that go, and a few for the new.
-        left = self.inverse[go][:, stay]
-        right = np.linalg.solve(self.inverse[np.ix_(go, go)], left)
-        if cases:
-            kernel = self.lens.likeness(self.weights, new, vectors) + _fixed(cases, [*old, *cases], self.by_subject)
-            spread = np.zeros((len(cases), len(kept)))
-            spread[:, stay] = known = kernel[:, :count]
-            link = (spread @ self.inverse)[:, stay] - known @ left.T @ right
-            last = np.linalg.inv(kernel[:, count:] + _RIDGE * np.eye(len(cases)) - link @ known.T)
-            inverse[count:, :count], inverse[count:, count:] = -last @ link, last
-            inverse[:count, count:] = inverse[count:, :count].T
-            left, right = np.vstack([left, link]), np.vstack([right, inverse[count:, :count]])
-        for start in range(0, count, _ROWS):
-            rows = slice(start, min(start + _ROWS, count))
-            inverse[rows, :count] = self.inverse[stay[rows]].take(stay, axis=1) - left[:, rows].T @ right
-        return replace(self, scale=scale, cases=[*old, *cases], vectors=vectors, inverse=inverse)
+        """Return the classifier of the kept examples and some new ones, with the same kernel and calibration."""
+        kept = np.flatnonzero(is_kept)
+        examples = [*(self.examples[position] for position in kept.tolist()), *new_examples]
+        new_vectors = self.kernel.transform(new_features)
+        vectors = self.vectors.take(kept).concatenate(new_vectors)
+        new_kernel = np.empty((0, len(examples)))
+        if new_examples:
+            intercepts = _intercept_kernel(new_examples, examples, self.by_subject)
+            new_kernel = self.kernel.weighted_sum(self.group_weights, new_vectors, vectors) + intercepts
+        targets = encoding.targets(encoding.level_indices([example.value for example in examples]))
+        regression = self.regression.update(is_kept, new_kernel, targets)
+        return replace(self, encoding=encoding, examples=examples, vectors=vectors, regression=regression)
 
     def predict(self, motions: Sequence[Features], without: int | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """The probabilities (motions, levels), and each motion's greatest likeness to an example.
+        """Return the probabilities (motions, levels), and the kernel between each motion and its nearest example.
 
-        They are those of the regression that lacks the example at the position ``without``.
+        With ``without``, the example at that position counts for neither.
         """
-        likeness = self.lens.likeness(self.weights, self.lens.vectors(motions), self.vectors).astype(np.float64)
+        similarities = self.kernel.weighted_sum(self.group_weights, self.kernel.transform(motions), self.vectors)
+        similarities = similarities.astype(np.float64)
         if without is not None:
-            likeness[:, without] = 0
-        scores = (likeness + 1) @ self._coefficients
+            similarities[:, without] = 0
+        scores = self.regression.predict(similarities + _INTERCEPT, without)
+        probabilities = self.calibration.probabilities(self.encoding, scores)
         if without is not None:
-            own = self.inverse[without]
-            scores -= np.outer((likeness + 1) @ own / own[without], self._coefficients[without])
-        probabilities = self.calibration.probabilities(self.scale, scores)
-        if without is not None and np.count_nonzero(self._places == self._places[without]) == 1:
-            probabilities += 1e-300
-            probabilities[:, self._places[without]] = 0
-            probabilities /= probabilities.sum(axis=1, keepdims=True)
-        return probabilities, likeness.max(axis=1)
+            level = self._level_indices[without]
+            if np.count_nonzero(self._level_indices == level) == 1:  # No other example has its value.
+                probabilities += 1e-300
+                probabilities[:, level] = 0
+                probabilities /= probabilities.sum(axis=1, keepdims=True)
+        return probabilities, similarities.max(axis=1)
 
-    @cached_property
-    def _coefficients(self) -> np.ndarray:
-        return self.inverse @ self.scale.targets(self._places)
+    @property
+    def nbytes(self) -> int:
+        """The size of its large arrays."""
+        return self.regression.inverse.nbytes + self.vectors.values.nbytes
 
     @cached_property
     def positions(self) -> dict[str, int]:
-        return {case.id: at for at, case in enumerate(self.cases)}
+        """The position of each example, by id."""
+        return {example.id: position for position, example in enumerate(self.examples)}
 
     @cached_property
-    def streams(self) -> dict[str, float]:
-        """What each stream counts."""
-        blocks: list[Block] = [aspect.block for aspect in self.lens.aspects]
-        return {each.stream: float(self.weights[[block == each for block in blocks]].sum()) for each in blocks}
+    def stream_weights(self) -> dict[str, float]:
+        """The learned weight of each stream, which is that of its block's feature groups."""
+        blocks = [group.block for group in self.kernel.groups]
+        return {block.stream: float(self.group_weights[[other == block for other in blocks]].sum()) for block in blocks}
 
     @cached_property
-    def _places(self) -> np.ndarray:
-        return self.scale.places([case.value for case in self.cases])
+    def _level_indices(self) -> np.ndarray:
+        return self.encoding.level_indices([example.value for example in self.examples])
+
+    # Aliases.
+    updated = update
+    lens = property(lambda self: self.kernel)
+    cases = property(lambda self: self.examples)
+    scale = property(lambda self: self.encoding)
+    streams = property(lambda self: self.stream_weights)
+    inverse = property(lambda self: self.regression.inverse)
 
 
-def _folds(scale: Scale, cases: Sequence[LabelledMotion], places: np.ndarray) -> tuple[np.ndarray, bool]:
-    """The examples that are held out together, and whether those are subjects."""
-    groups = [case.group for case in cases]
-    # A number can be predicted for a stranger although nobody else has just that one.
-    is_ordered = scale.numbers is not None and len(set(groups)) > 2
-    folds = factorize(groups) if is_ordered else held_out_folds(places.tolist(), groups)
-    return folds, any(case.subject is not None for case in cases) and np.array_equal(folds, factorize(groups))
+def _assign_folds(
+    encoding: Scale, examples: Sequence[LabelledMotion], level_indices: np.ndarray
+) -> tuple[np.ndarray, bool]:
+    """Return each example's fold for cross-validation, and whether the folds are subjects."""
+    subjects = [example.group for example in examples]
+    subject_folds = factorize(subjects)
+    # A number can be predicted for a new subject even if nobody else has exactly that one.
+    can_interpolate = encoding.numbers is not None and len(set(subjects)) > 2
+    folds = subject_folds if can_interpolate else held_out_folds(level_indices.tolist(), subjects)
+    has_subjects = any(example.subject is not None for example in examples)
+    return folds, has_subjects and np.array_equal(folds, subject_folds)
 
 
-def _testable(scale: Scale, places: np.ndarray, folds: np.ndarray) -> np.ndarray:
-    """The examples whose value the other folds could teach."""
-    if scale.numbers is not None:
-        return np.full(len(places), True)
-    pairs = np.unique(places * len(folds) + folds)
-    return np.bincount(pairs // len(folds))[places] > 1
+def _is_testable(encoding: Scale, level_indices: np.ndarray, folds: np.ndarray) -> np.ndarray:
+    """Return a mask of the examples whose value can be learned from the other folds."""
+    if encoding.numbers is not None:
+        return np.full(len(level_indices), True)
+    level_fold_pairs = np.unique(level_indices * len(folds) + folds)
+    folds_per_level = np.bincount(level_fold_pairs // len(folds))
+    return folds_per_level[level_indices] > 1
 
 
-def _fixed(cases: Sequence[LabelledMotion], others: Sequence[LabelledMotion], by_subject: bool) -> np.ndarray:
-    """The part of the kernel that no motion changes: 1 for the intercept, and more within a subject."""
-    if not by_subject:
-        return np.ones((len(cases), len(others)))
-    subjects = factorize([case.group for case in (*cases, *others)])
-    return np.where(subjects[: len(cases), None] == subjects[len(cases) :], 1 + _PERSONAL, 1.0)
-
-
-def _held_out(inverse: np.ndarray, targets: np.ndarray, folds: np.ndarray) -> np.ndarray:
-    """Each example's scores under a regression without its fold, for one inverse or a stack of them."""
-    coefficients = inverse @ targets
-    scores = targets - coefficients / inverse.diagonal(axis1=-2, axis2=-1)[..., None]
-    for fold in np.flatnonzero(np.bincount(folds) > 1):
-        rows = np.flatnonzero(folds == fold)
-        block = inverse[..., rows[:, None], rows]
-        scores[..., rows, :] = targets[rows] - np.linalg.solve(block, coefficients[..., rows, :])
-    return scores
-
-
-def _weights(
-    lens: MultiKernel, skills: np.ndarray, count: int, streams: Mapping[str, float], are_fixed: bool
+def _intercept_kernel(
+    rows: Sequence[LabelledMotion], columns: Sequence[LabelledMotion], by_subject: bool
 ) -> np.ndarray:
-    """Each aspect's prior, raised by how much of the field it explains alone, as far as ``count`` examples can tell."""
-    names = np.array([aspect.block.stream for aspect in lens.aspects])
-    together, shares = names[:, None] == names, np.array([streams[name] for name in names.tolist()])
-    priors = np.array([aspect.prior for aspect in lens.aspects])
-    weights = priors * ((skills + 0.05) ** 2.5 / (1.05 - skills) ** 1.5) ** (count / (count + 10))
-    weights *= shares / (together @ (weights if are_fixed else priors))
-    weights[weights < _LEAST_WEIGHT * weights.sum()] = 0
+    """Return the part of the kernel that does not depend on the movement: the intercept, and each subject's own."""
+    if not by_subject:
+        return np.full((len(rows), len(columns)), _INTERCEPT)
+    subjects = factorize([example.group for example in (*rows, *columns)])
+    is_same_subject = subjects[: len(rows), None] == subjects[len(rows) :]
+    return np.where(is_same_subject, _INTERCEPT + _SUBJECT_EFFECT, _INTERCEPT)
+
+
+def _weigh_groups(
+    groups: Sequence[FeatureGroup],
+    explained_variance: np.ndarray,
+    example_count: int,
+    stream_weights: Mapping[str, float],
+    are_streams_fixed: bool,
+) -> np.ndarray:
+    """Weigh each feature group by its prior, and by the share of the field's variance that it explains alone.
+
+    The fewer examples that share was measured on, the nearer the weights stay to the priors.
+    """
+    priors = np.array([group.prior for group in groups])
+    # A heuristic, which rises steeply as a group approaches a perfect prediction, and is finite at both ends.
+    evidence = (explained_variance + 0.05) ** 2.5 / (1.05 - explained_variance) ** 1.5
+    weights = priors * evidence ** (example_count / (example_count + _PRIOR_EXAMPLES))
+
+    # Each stream's weight is what its groups sum to: in the end if it is fixed, and otherwise before the evidence.
+    streams = np.array([group.block.stream for group in groups])
+    is_same_stream = streams[:, None] == streams
+    stream_totals = is_same_stream @ (weights if are_streams_fixed else priors)
+    weights *= np.array([stream_weights[group.block.stream] for group in groups]) / stream_totals
+    weights[weights < _MIN_GROUP_WEIGHT * weights.sum()] = 0
     return weights / weights.sum()
 
 
-def _report(
-    field: str, scale: Scale, calibration: Calibration, scores: np.ndarray, places: np.ndarray, by_subject: bool
+def _measure_predictability(
+    field: str,
+    encoding: Scale,
+    calibration: Calibration,
+    scores: np.ndarray,
+    level_indices: np.ndarray,
+    by_subject: bool,
 ) -> Predictability:
-    report = Predictability(field.removeprefix("meta."), len(places), SUBJECT if by_subject else None)
-    if len(places) < 2:
+    """Compare the cross-validated predictions with always guessing the commonest class, or the median number."""
+    report = Predictability(field.removeprefix("meta."), len(level_indices), SUBJECT if by_subject else None)
+    if len(level_indices) < 2:
         return replace(report, examples=0)
-    found = calibration.probabilities(scale, scores).argmax(axis=1)
-    report = replace(report, reliable=calibration.trust > 0)
-    if scale.numbers is None:
-        right, chance = float(np.mean(found == places)), float(np.bincount(places).max() / len(places))
-        return replace(report, skill=max(right - chance, 0) / (1 - chance or 1), accuracy=right, chance=chance)
-    true = scale.numbers[places]
-    error, usual = float(np.abs(scale.numbers[found] - true).mean()), float(np.abs(true - np.median(true)).mean())
-    return replace(report, skill=max(1 - error / usual, 0) if usual else 0.0, error=error, chance_error=usual)
+    report = replace(report, reliable=calibration.reliability > 0)
+    predicted = calibration.probabilities(encoding, scores).argmax(axis=1)
+    if encoding.numbers is None:
+        accuracy = float(np.mean(predicted == level_indices))
+        chance = float(np.bincount(level_indices).max() / len(level_indices))
+        skill = max(accuracy - chance, 0) / (1 - chance) if chance < 1 else 0.0
+        return replace(report, skill=skill, accuracy=accuracy, chance=chance)
+    true_numbers = encoding.numbers[level_indices]
+    error = float(np.abs(encoding.numbers[predicted] - true_numbers).mean())
+    chance_error = float(np.abs(true_numbers - np.median(true_numbers)).mean())
+    skill = max(1 - error / chance_error, 0) if chance_error else 0.0
+    return replace(report, skill=skill, error=error, chance_error=chance_error)

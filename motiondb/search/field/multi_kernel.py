@@ -1,8 +1,11 @@
-"""The aspects in which two motions can be alike: what is done, and the posture, size, speed and course of it."""
+"""A kernel between motions for multiple kernel learning: a weighted sum of a Gaussian kernel for each feature group.
+
+The bandwidth of each Gaussian (RBF) kernel is the root mean square distance between two examples. The weights are
+learned by the classifier.
+"""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,212 +16,139 @@ from motiondb._jit import kernel
 from motiondb._jit.simd_matrices import SPARE_BYTES, byte_distance
 from motiondb.index.simd import prefetch
 from motiondb.search.features import Features
+from motiondb.search.field.feature_groups import FeatureGroup, FeatureQuantiser
 from motiondb.signatures.base import Block
-from motiondb.signatures.fuzzy.summary_features import NOTICEABLE_DIFFERENCE, FeatureLayout, clip_outliers
+from motiondb.signatures.fuzzy.summary_features import FeatureLayout
 
-# What each aspect counts before any label is seen, and the traits that it is made of.
-_ACTION_PRIOR = 1.8
-_SIDED = {
-    "posture": (0.6, ("mean_pose", "rest_pose", "end_pose")),
-    "size": (0.5, ("log_std", "log_amplitude")),
-    "speed": (
-        1.0,
-        ("log_rms_velocity", "mean_log_velocity", "log_rms_speed", "mean_log_speed", "mean_log_acceleration"),
-    ),
-    "tempo": (1.0, ("duration", "tempo", "rhythm", "ground_speed")),
-    "course": (0.5, ("peak_pose", "first_cosine", "second_cosine", "temporal_centroid")),
-    "together": (1.0, ("correlation",)),
-    "lead": (1.0, ("phase_lead",)),
-    "level": (0.7, ("emg_level",)),
-}
-# A limp or a weak arm is the same on either side.
-_SIDE_FREE = {
-    "posture of either side": (0.4, ("mean_pose", "rest_pose", "peak_pose")),
-    "size of either side": (1.0, ("log_std", "log_amplitude")),
-    "course of either side": (0.5, ("second_cosine",)),
-}
-# A frame's chief features are multiplied with each other: at least so many, and more while the examples' products fit.
-_DESCRIPTORS, _MOST_PRODUCTS = 32, 2_000_000
-_MOST_DEVIATIONS = 4.0
-_STEPS = 85  # The examples span so many of a byte's 127 steps, which leaves room for what comes later.
-_FEW = 16  # Motions that are compared byte by byte, and not by a matrix product.
+_MAX_BYTEWISE_MOTIONS = 16  # Up to so many motions are compared byte by byte, and more by a matrix product.
+_MIN_EXPONENT = -80  # The exponential of this is as good as 0, but is not a slow, subnormal float32.
+_PREFETCH_MARGIN = 48  # The bytes that are prefetched beyond the end of a group.
 
 
-class Aspect(NamedTuple):
-    block: Block
-    name: str
-    prior: float
+class FeatureVectors(NamedTuple):
+    """The quantised features of some motions."""
 
+    values: np.ndarray  # int8, (motions, features): the groups side by side, and then ``SPARE_BYTES`` of padding.
+    has_group: np.ndarray  # bool, (groups, motions). A motion lacks the groups of a block that it does not have.
 
-class Vectors(NamedTuple):
-    numbers: np.ndarray  # int8, (motions, the aspects side by side and some spare bytes)
-    present: np.ndarray  # (aspects, motions)
+    def take(self, positions: np.ndarray) -> FeatureVectors:
+        """Return those of the motions at ``positions``."""
+        return FeatureVectors(self.values[positions], self.has_group[:, positions])
 
-    def take(self, positions: np.ndarray) -> Vectors:
-        return Vectors(self.numbers[positions], self.present[:, positions])
+    def concatenate(self, others: FeatureVectors) -> FeatureVectors:
+        """Return these followed by ``others``."""
+        return FeatureVectors(np.vstack([self.values, others.values]), np.hstack([self.has_group, others.has_group]))
 
-    def joined(self, others: Vectors) -> Vectors:
-        return Vectors(np.vstack([self.numbers, others.numbers]), np.hstack([self.present, others.present]))
-
-
-@dataclass(frozen=True, eq=False)
-class _Reader:
-    """Lays one block's aspects side by side."""
-
-    block: Block
-    descriptors: int
-    layout: FeatureLayout | None
-    sided: np.ndarray
-    side_free: np.ndarray
-
-    @staticmethod
-    def of(
-        block: Block, examples: Sequence[Features], layout: FeatureLayout | None
-    ) -> tuple[_Reader, dict[str, tuple[float, int]]]:
-        """A reader, and each of its aspects' prior and size."""
-        frames = examples[0].codes[block.name].frames
-        most = max(_DESCRIPTORS, math.isqrt(_MOST_PRODUCTS // len(examples)))
-        descriptors = 0 if frames is None else min(frames.shape[1], most)
-        aspects = {"signature": (_ACTION_PRIOR, block.size)}
-        if descriptors:
-            aspects["frames"] = _ACTION_PRIOR, descriptors * (descriptors + 1)
-        places = [[np.zeros(0, int)], [np.zeros(0, int)]]
-        if layout:
-            has_sides = (layout.opposite != np.arange(layout.size)).any()
-            for chosen, kinds in zip(places, (_SIDED, _SIDE_FREE if has_sides else {}), strict=True):
-                for name, (prior, traits) in kinds.items():
-                    if (name != "level" or block.stream == "emg") and len(layout.select(*traits)):
-                        chosen.append(layout.select(*traits))
-                        aspects[name] = prior, len(chosen[-1])
-        return _Reader(block, descriptors, layout, *map(np.concatenate, places)), aspects
-
-    def read(self, motions: Sequence[Features]) -> np.ndarray:
-        codes = [each.codes[self.block.name] for each in motions]
-        parts = [np.array([code.signature for code in codes], np.float32)]
-        if self.descriptors:
-            parts.append(_products(np.array([code.frames for code in codes]), self.descriptors))
-        if self.layout:
-            traits = np.array([each.summaries[self.block.name] for each in motions])
-            parts += [traits[:, self.sided], self.layout.mirror_invariant(traits, self.side_free)]
-        return np.concatenate(parts, axis=1)
+    # Aliases.
+    @property
+    def numbers(self) -> np.ndarray:
+        return self.values
 
 
 @dataclass(frozen=True, eq=False)
 class MultiKernel:
-    """Turns motions into bytes, and those into a Gaussian kernel for each aspect, as wide as the examples lie apart."""
+    """Turns motions into feature vectors, and computes the kernels between those.
 
-    aspects: list[Aspect]
-    edges: np.ndarray  # Of the aspects among the numbers.
-    falls: np.ndarray  # The kernels are exp(-fall × the squared distance in steps).
-    readers: list[tuple[_Reader, np.ndarray, np.ndarray, np.ndarray]]  # With the mean, factor and limit of each number.
+    Attributes
+    ----------
+    quantisers : list of FeatureQuantiser
+        One for each block that any example has.
+    groups : list of FeatureGroup
+        Those of all the blocks, in the order of a vector.
+    edges : (groups + 1,) array
+        The column at which each group starts, and the end of the last.
+    gammas : (groups,) float32 array
+        Each group's kernel is exp(-gamma × squared distance).
+    """
+
+    quantisers: list[FeatureQuantiser]
+    groups: list[FeatureGroup]
+    edges: np.ndarray
+    gammas: np.ndarray
 
     @staticmethod
     def fit(blocks: Sequence[Block], layouts: Mapping[str, FeatureLayout], examples: Sequence[Features]) -> MultiKernel:
-        aspects, sizes, falls, readers = [], [0], [], []
+        """Fit the scaling and the bandwidths to examples. ``layouts`` has that of each block's summary features."""
+        quantisers = []
         for block in blocks:
-            if not (having := [each for each in examples if block.name in each.codes]):
-                continue
-            reader, own = _Reader.of(block, having, layouts.get(block.name))
-            numbers = reader.read(having)
-            first = numbers.shape[1] - len(reader.sided) - len(reader.side_free)
-            numbers[:, first:] = clip_outliers(numbers[:, first:])
-            mean, spreads = numbers.mean(axis=0, dtype=np.float64), numbers.std(axis=0, dtype=np.float64)
-            peaks = np.abs(numbers - mean.astype(np.float32)).max(axis=0)
-            factors, limits, start = np.ones(len(mean)), np.full(len(mean), 127.0), 0
-            for name, (prior, size) in own.items():
-                span, start = slice(start, start + size), start + size
-                if name in ("signature", "frames"):
-                    least, most = 1e-3 * float(np.linalg.norm(mean[span])), np.inf
-                else:
-                    factors[span] /= np.hypot(spreads[span], NOTICEABLE_DIFFERENCE)
-                    least, most = 0.2 * size**0.5, _MOST_DEVIATIONS
-                apart = max(float(np.linalg.norm(spreads[span] * factors[span])) * 2**0.5, least) or 1.0
-                step = max(min((peaks[span] * factors[span]).max(), most), apart / size**0.5) / _STEPS
-                factors[span] /= step
-                limits[span] = min(most / step, 127)
-                aspects.append(Aspect(block, name, prior))
-                sizes.append(size)
-                falls.append((step / apart) ** 2 / 2)
-            readers.append((reader, mean.astype(np.float32), factors.astype(np.float32), limits.astype(np.float32)))
-        return MultiKernel(aspects, np.cumsum(sizes), np.array(falls, np.float32), readers)
+            with_block = [example for example in examples if block.name in example.codes]
+            if with_block:
+                quantisers.append(FeatureQuantiser.fit(block, layouts.get(block.name), with_block))
+        groups = [group for quantiser in quantisers for group in quantiser.extractor.groups]
+        bandwidths = np.array([bandwidth for quantiser in quantisers for bandwidth in quantiser.bandwidths])
+        edges = np.cumsum([0, *(group.size for group in groups)])
+        return MultiKernel(quantisers, groups, edges, gammas=(0.5 / bandwidths**2).astype(np.float32))
 
-    def vectors(self, motions: Sequence[Features]) -> Vectors:
-        numbers, start = np.zeros((len(motions), self.edges[-1] + SPARE_BYTES), np.int8), 0
-        for reader, mean, factors, limits in self.readers:
-            if having := [at for at, each in enumerate(motions) if reader.block.name in each.codes]:
-                steps = (reader.read([motions[at] for at in having]) - mean) * factors
-                numbers[having, start : start + len(mean)] = np.rint(np.minimum(np.maximum(steps, -limits), limits))
-            start += len(mean)
-        present = [[aspect.block.name in each.codes for each in motions] for aspect in self.aspects]
-        return Vectors(numbers, np.array(present, bool).reshape(len(self.aspects), -1))
+    def transform(self, motions: Sequence[Features]) -> FeatureVectors:
+        """Extract and quantise the features of motions."""
+        values = np.zeros((len(motions), self.edges[-1] + SPARE_BYTES), np.int8)
+        start = 0
+        for quantiser in self.quantisers:
+            stop = start + len(quantiser.means)
+            rows = [row for row, motion in enumerate(motions) if quantiser.extractor.block.name in motion.codes]
+            if rows:
+                values[rows, start:stop] = quantiser.transform([motions[row] for row in rows])
+            start = stop
+        has_group = [[group.block.name in motion.codes for motion in motions] for group in self.groups]
+        return FeatureVectors(values, np.array(has_group, bool).reshape(len(self.groups), -1))
 
-    def kernel(self, aspect: int, motions: Vectors, examples: Vectors) -> np.ndarray:
-        """(motions, examples). The sums are of whole numbers, which single precision holds exactly or all but."""
-        span = slice(*self.edges[aspect : aspect + 2])
-        own = motions.numbers[:, span].astype(np.float32)
-        others = own if examples is motions else examples.numbers[:, span].astype(np.float32)
-        found = own @ others.T
-        found -= np.einsum("ij,ij->i", own, own)[:, None] / 2
-        found -= np.einsum("ij,ij->i", others, others) / 2
-        found *= 2 * self.falls[aspect]
-        np.exp(found, out=found)
-        found[~motions.present[aspect]] = 0
-        found[:, ~examples.present[aspect]] = 0
-        return found
+    def group_kernel(self, group: int, motions: FeatureVectors, examples: FeatureVectors) -> np.ndarray:
+        """Return one group's kernel, as (motions, examples). It is 0 where either motion lacks the group.
 
-    def likeness(self, weights: np.ndarray, motions: Vectors, examples: Vectors) -> np.ndarray:
-        """The weighted sum of the kernels."""
-        if len(motions.numbers) > _FEW:
-            found = np.zeros((len(motions.numbers), len(examples.numbers)), np.float32)
-            for aspect in np.flatnonzero(weights).tolist():
-                found += np.float32(weights[aspect]) * self.kernel(aspect, motions, examples)
-            return found
-        falls = np.where(weights > 0, self.falls, np.float32(0))
-        kernels = np.empty((len(motions.numbers), np.count_nonzero(falls), len(examples.numbers)), np.float32)
-        _exponents(motions.numbers, examples.numbers, examples.present, self.edges, falls, kernels)
-        shares = (motions.present.T * weights).astype(np.float32)[:, falls > 0]
-        return (shares[:, None] @ np.exp(kernels, out=kernels))[:, 0]
+        The sums are of whole numbers, which single precision holds exactly or very nearly so.
+        """
+        columns = slice(self.edges[group], self.edges[group + 1])
+        first = motions.values[:, columns].astype(np.float32)
+        second = first if examples is motions else examples.values[:, columns].astype(np.float32)
+        # -gamma |x - y|² is 2 gamma (x·y - |x|² / 2 - |y|² / 2).
+        matrix = first @ second.T
+        matrix -= np.einsum("ij,ij->i", first, first)[:, None] / 2
+        matrix -= np.einsum("ij,ij->i", second, second) / 2
+        matrix *= 2 * self.gammas[group]
+        np.exp(matrix, out=matrix)
+        matrix[~motions.has_group[group]] = 0
+        matrix[:, ~examples.has_group[group]] = 0
+        return matrix
 
+    def weighted_sum(self, weights: np.ndarray, motions: FeatureVectors, examples: FeatureVectors) -> np.ndarray:
+        """Return the sum of the groups' kernels under ``weights`` (groups,), as float32 (motions, examples)."""
+        motion_count, example_count = len(motions.values), len(examples.values)
+        if motion_count > _MAX_BYTEWISE_MOTIONS:
+            total = np.zeros((motion_count, example_count), np.float32)
+            for group in np.flatnonzero(weights).tolist():
+                total += np.float32(weights[group]) * self.group_kernel(group, motions, examples)
+            return total
+        # For a few motions, converting the examples to floats would take far longer than the comparison itself.
+        used_groups = np.flatnonzero(weights)
+        exponents = np.empty((motion_count, len(used_groups), example_count), np.float32)
+        _fill_exponents(
+            motions.values, examples.values, examples.has_group, used_groups, self.edges, self.gammas, exponents
+        )
+        motion_weights = (motions.has_group.T * weights).astype(np.float32)[:, used_groups]
+        return (motion_weights[:, None] @ np.exp(exponents, out=exponents))[:, 0]
 
-def _products(frames: np.ndarray, count: int) -> np.ndarray:
-    """How the frames' first ``count`` features go together, early and late, with large products damped."""
-    features = frames[:, :, :count].astype(np.float32)
-    lateness = np.arange(0.5, frames.shape[1], dtype=np.float32) / frames.shape[1]
-    across = features.transpose(0, 2, 1)
-    return _damped((across * (1 - lateness)) @ features, (across * lateness) @ features)
-
-
-@kernel
-def _damped(early: np.ndarray, late: np.ndarray) -> np.ndarray:
-    """The lower triangles, each number at the signed root of its share of the whole."""
-    motions, count, _ = early.shape
-    half = count * (count + 1) // 2
-    found = np.empty((motions, 2 * half), np.float32)
-    for motion in range(motions):
-        line, at, total = found[motion], 0, np.float32(1e-30)
-        for row in range(count):
-            for column in range(row + 1):
-                line[at], line[half + at] = early[motion, row, column], late[motion, row, column]
-                at += 1
-        for at in range(2 * half):
-            total += abs(line[at])
-        for at in range(2 * half):
-            line[at] = np.copysign(np.sqrt(abs(line[at]) / total), line[at])
-    return found
+    # Aliases.
+    aspects = property(lambda self: self.groups)
 
 
 @kernel(_nrt=False)
-def _exponents(
-    own: np.ndarray, examples: np.ndarray, present: np.ndarray, edges: np.ndarray, falls: np.ndarray, found: np.ndarray
+def _fill_exponents(
+    motions: np.ndarray,
+    examples: np.ndarray,
+    example_has_group: np.ndarray,
+    used_groups: np.ndarray,
+    edges: np.ndarray,
+    gammas: np.ndarray,
+    exponents: np.ndarray,
 ) -> None:
-    """Fill (motions, aspects, examples) with the logarithms of the kernels. An aspect whose fall is 0 has no place."""
+    """Fill ``exponents`` (motions, used groups, examples) with the logarithms of the kernels."""
     for example in range(len(examples)):
-        place, line, coming = 0, examples[example], examples[example + 2 :]
-        for aspect in range(len(falls)):
-            if falls[aspect] > 0:
-                first, stop = edges[aspect], edges[aspect + 1]
-                prefetch(coming[:, first:], 0, stop - first + 48)
-                for motion in range(len(own)):
-                    exponent = -falls[aspect] * np.float32(byte_distance(own[motion], line, first, stop))
-                    found[motion, place, example] = exponent if present[aspect, example] and exponent > -80 else -80
-                place += 1
+        vector, upcoming = examples[example], examples[example + 2 :]
+        for position in range(len(used_groups)):
+            group = used_groups[position]
+            first, stop = edges[group], edges[group + 1]
+            prefetch(upcoming[:, first:], 0, stop - first + _PREFETCH_MARGIN)
+            for motion in range(len(motions)):
+                exponent = -gammas[group] * np.float32(byte_distance(motions[motion], vector, first, stop))
+                is_similar = example_has_group[group, example] and exponent > _MIN_EXPONENT
+                exponents[motion, position, example] = exponent if is_similar else _MIN_EXPONENT

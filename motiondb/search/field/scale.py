@@ -1,4 +1,8 @@
-"""A field's values as a regression takes them: classes, numbers in their order, or both."""
+"""The encoding of a field's values as the targets of a regression.
+
+A nominal field is one-hot encoded. An ordinal field, whose values are numbers, has a standardised number as its target,
+and is one-hot encoded as well if it has few distinct values.
+"""
 
 from __future__ import annotations
 
@@ -11,58 +15,125 @@ import numpy as np
 from motiondb.collection.identity import SUBJECT
 from motiondb.collection.metadata_columns import Value, as_float
 
-_MOST_CLASSES = 32  # Numbers with no more distinct values are classes too, since they may only be codes.
-_NO_NUMBER = {"na", "n/a", "nan", "null", "none", "unknown", "missing", "?", "-"}
-_MOST_DEVIATIONS = 4.0
+_MIN_ORDINAL_LEVELS = 3  # The order of two values says nothing.
+_MAX_ORDINAL_CLASSES = 32  # Numbers with no more distinct values are classes too, since they may only be codes.
+_MISSING_NUMBERS = {"na", "n/a", "nan", "null", "none", "unknown", "missing", "?", "-"}
+_MAX_MEDIAN_DEVIATIONS = 6  # Deviations are winsorised at this multiple of the median one.
+_MAX_Z_SCORE = 4.0  # Standardised numbers are clipped to this.
 
 
 @dataclass(frozen=True, eq=False)
 class Scale:
-    levels: list[Value]  # The distinct values, as they are stored.
-    numbers: np.ndarray | None  # Theirs, where they are ordered.
+    """The distinct values of a field, and how they become the columns of the targets.
+
+    Attributes
+    ----------
+    levels : list
+        The distinct values, as they are stored. Those of an ordinal field are in ascending order.
+    numbers : (levels,) array or None
+        The number that each level stands for, or None for a nominal field.
+    has_classes : bool
+        Whether the targets have a one-hot column for each level.
+    centre, std : float
+        The median and a robust standard deviation of an ordinal field.
+    """
+
+    levels: list[Value]
+    numbers: np.ndarray | None
     has_classes: bool
     centre: float = 0.0
-    spread: float = 1.0
+    std: float = 1.0
 
     @staticmethod
-    def of(field: str, values: Sequence[Value]) -> Scale:
-        """Numbers are ordered, but for labels and subjects. Among them, a text such as "n/a" is no value."""
+    def fit(field: str, values: Sequence[Value]) -> Scale:
+        """Choose the encoding for these values of a field.
+
+        A field of numbers is ordinal, unless it is the label or the subject. Among numbers, a text such as "n/a" is a
+        missing value.
+        """
         levels = list(dict.fromkeys(values))
-        numbers = {level: as_float(level) for level in levels if str(level).strip().casefold() not in _NO_NUMBER}
-        if field.lower() in ("label", f"meta.{SUBJECT}") or None in numbers.values() or len(set(numbers.values())) < 3:
-            return Scale(levels, None, True)
-        ordered = dict(sorted({each or 0.0: level for level, each in reversed(numbers.items())}.items()))
-        known = np.array([numbers[value] for value in values if value in numbers], float)
-        # By the median, so that a code such as 999 for "not asked" does not flatten the real values.
-        centre = float(np.median(known))
-        offsets = np.abs(known - centre)
-        spread = float(np.sqrt(np.mean(offsets.clip(max=6 * np.median(offsets[offsets > 0])) ** 2)))
-        return Scale(list(ordered.values()), np.array(list(ordered)), len(ordered) <= _MOST_CLASSES, centre, spread)
+        nominal = Scale(levels, numbers=None, has_classes=True)
+        if field.lower() in ("label", f"meta.{SUBJECT}"):
+            return nominal
+        number_by_level: dict[Value, float] = {}
+        level_by_number: dict[float, Value] = {}  # Of levels such as 7 and "7", the first stands for both.
+        for level in levels:
+            if str(level).strip().casefold() in _MISSING_NUMBERS:
+                continue
+            number = as_float(level)
+            if number is None:
+                return nominal
+            number_by_level[level] = number
+            level_by_number.setdefault(number, level)
+        if len(level_by_number) < _MIN_ORDINAL_LEVELS:
+            return nominal
 
-    def continuing(self, earlier: Scale) -> Scale | None:
-        """This scale in the units of an earlier one, if it is of the same sort."""
-        if (self.numbers is None, self.has_classes) != (earlier.numbers is None, earlier.has_classes):
-            return None
-        return replace(self, centre=earlier.centre, spread=earlier.spread)
-
-    def takes(self, value: Value) -> bool:
-        return value is not None and (self.numbers is None or as_float(value) is not None)
-
-    def places(self, values: Sequence[Value]) -> np.ndarray:
-        """Each value's place among the levels, or -1."""
-        keys = values if self.numbers is None else map(as_float, values)
-        return np.array([self._places.get(key, -1) for key in keys], int)
-
-    def standard(self, numbers: np.ndarray) -> np.ndarray:
-        return ((numbers - self.centre) / self.spread).clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS)
-
-    def targets(self, places: np.ndarray) -> np.ndarray:
-        """(examples, a column for each class, and then one for the number)."""
-        columns = [places[:, None] == np.arange(len(self.levels) if self.has_classes else 0)]
-        return (
-            np.hstack(columns if self.numbers is None else [*columns, self.standard(self.numbers)[places, None]]) * 1.0
+        numbers = sorted(level_by_number)
+        centre, std = _robust_centre_and_std([number_by_level[value] for value in values if value in number_by_level])
+        return Scale(
+            levels=[level_by_number[number] for number in numbers],
+            numbers=np.array(numbers),
+            has_classes=len(numbers) <= _MAX_ORDINAL_CLASSES,
+            centre=centre,
+            std=std,
         )
 
+    def standardised_like(self, earlier: Scale) -> Scale | None:
+        """Return this encoding with the centre and ``std`` of an earlier one, or None if that is of another kind."""
+        if (self.numbers is None, self.has_classes) != (earlier.numbers is None, earlier.has_classes):
+            return None
+        return replace(self, centre=earlier.centre, std=earlier.std)
+
+    def accepts(self, value: Value) -> bool:
+        """Whether a value counts. A missing one does not, and nor does text in an ordinal field."""
+        return value is not None and (self.numbers is None or as_float(value) is not None)
+
+    def level_indices(self, values: Sequence[Value]) -> np.ndarray:
+        """Return the index of each value in ``levels``, or -1 where it is not there."""
+        keys = values if self.numbers is None else map(as_float, values)
+        return np.array([self._index_by_key.get(key, -1) for key in keys], int)
+
+    def standardise(self, numbers: np.ndarray) -> np.ndarray:
+        """Convert an ordinal field's numbers to clipped z-scores."""
+        return ((numbers - self.centre) / self.std).clip(-_MAX_Z_SCORE, _MAX_Z_SCORE)
+
+    def targets(self, level_indices: np.ndarray) -> np.ndarray:
+        """Encode examples as (examples, columns): the one-hot columns if there are any, and then the number's."""
+        columns = []
+        if self.has_classes:
+            columns.append(level_indices[:, None] == np.arange(len(self.levels)))
+        if self.numbers is not None:
+            columns.append(self.standardise(self.numbers)[level_indices, None])
+        return np.hstack(columns).astype(np.float64)
+
+    def target_slices(self) -> list[slice]:
+        """Return the slice of the targets' one-hot columns and that of the number's column, where each exists."""
+        slices = []
+        if self.has_classes:
+            slices.append(slice(len(self.levels)))
+        if self.numbers is not None:
+            slices.append(slice(-1, None))
+        return slices
+
     @cached_property
-    def _places(self) -> dict[Value, int]:
-        return {key: place for place, key in enumerate(self.levels if self.numbers is None else self.numbers.tolist())}
+    def _index_by_key(self) -> dict[Value, int]:
+        keys = self.levels if self.numbers is None else self.numbers.tolist()
+        return {key: index for index, key in enumerate(keys)}
+
+    # Aliases.
+    of = fit
+    continuing = standardised_like
+    takes = accepts
+    places = level_indices
+    spread = property(lambda self: self.std)
+
+
+def _robust_centre_and_std(numbers: Sequence[float]) -> tuple[float, float]:
+    """Return the median, and the winsorised root mean square deviation from it.
+
+    So a code such as 999 for "not asked" does not flatten the real values.
+    """
+    centre = float(np.median(numbers))
+    deviations = np.abs(np.array(numbers) - centre)
+    limit = _MAX_MEDIAN_DEVIATIONS * np.median(deviations[deviations > 0])
+    return centre, float(np.sqrt(np.mean(deviations.clip(max=limit) ** 2)))

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from motiondb import body, simulate
-from motiondb.search.field.multi_kernel import _products
 from motiondb.signatures.fuzzy import summary_features
 from motiondb.signatures.fuzzy.columns import PoseSeries
 from motiondb.signatures.fuzzy.encoder import Fuzzy
@@ -93,11 +92,3 @@ def test_the_mirror_invariant_features_are_the_same_in_a_mirror():
         np.testing.assert_allclose(
             *layout.mirror_invariant(found, np.arange(layout.indices["correlation"][0])), atol=0.05
         )
-
-
-def test_the_products_of_frames():
-    frames = np.random.default_rng(0).integers(-99, 99, (2, 8, 5)).astype(np.int8)
-    features, late = frames[1, :, :4].astype(float), np.arange(0.5, 8) / 8
-    products = np.concatenate([((features.T * w) @ features)[np.tri(4, dtype=bool)] for w in (1 - late, late)])
-    expected = np.sign(products) * np.sqrt(np.abs(products) / np.abs(products).sum())
-    np.testing.assert_allclose(_products(frames, 4)[1], expected, atol=1e-6)
