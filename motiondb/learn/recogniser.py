@@ -259,7 +259,15 @@ def load(db: Database, name: str) -> Recogniser:
     ...     load(db, "hand")
     Recogniser(lda on td, 2 labels, 2 channels, 1000 Hz)
     """
-    state = db._attachments.get(name)
+    return _from_state(name, db._attachments.get(name))
+
+
+def load_all(db: Database) -> dict[str, Recogniser]:
+    """Load every recogniser of one commit, by name."""
+    return {name: _from_state(name, state) for name, state in db._attachments.get_all().items()}
+
+
+def _from_state(name: str, state: dict[str, Any]) -> Recogniser:
     try:
         if state["format"] > _FORMAT:
             raise StorageError(f"The recogniser {name!r} was saved by a later motiondb. Upgrade, or train it again.")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from sklearn.model_selection import RepeatedStratifiedKFold
@@ -15,17 +15,14 @@ from motiondb.learn.pipeline import Pipeline
 from motiondb.learn.recipe import Recipe
 from motiondb.learn.recogniser import Recogniser
 from motiondb.learn.scores import FoldPredictions, Scores
-from motiondb.learn.training_set import TrainingSet, build_training_set
+from motiondb.learn.training_set import AnyDatabase, TrainingSet, build_training_set
 from motiondb.motion import whole_number
-
-if TYPE_CHECKING:
-    from motiondb.database import Database
 
 _DEFAULT_FOLDS = 5
 
 
 def train(
-    source: Database | Iterable[Recording],
+    source: AnyDatabase | Iterable[Recording],
     /,
     labels: Iterable[Any] | None = None,
     *,
@@ -39,7 +36,7 @@ def train(
 
     Parameters
     ----------
-    source : Database or list of trials
+    source : Database, ShardedDatabase or list of trials
         An open database, whose labelled motions are used, or trials that are each a ``Motion``, a ``Stream`` or an
         array of (samples, channels).
     labels : list of str or int, optional
@@ -106,7 +103,7 @@ def train(
 
 
 def cross_validate(
-    source: Database | Iterable[Recording],
+    source: AnyDatabase | Iterable[Recording],
     /,
     labels: Iterable[Any] | None = None,
     *,
@@ -123,7 +120,7 @@ def cross_validate(
 
     Parameters
     ----------
-    source : Database or list of trials
+    source : Database, ShardedDatabase or list of trials
         As for ``train``.
     labels : list of str or int, optional
         With a list of trials, the label of each.
@@ -131,8 +128,8 @@ def cross_validate(
         With a database, a filter on its motions.
     hold_out : str or list, optional
         Leave out one block of trials at a time, such as a subject or a session. With a database it names the field of
-        metadata that holds each trial's block, such as "subject". With a list of trials it lists their blocks. Without
-        it, the trials are divided at random into stratified folds.
+        metadata that holds each trial's block, such as "subject", in any letter case. With a list of trials it lists
+        their blocks. Without it, the trials are divided at random into stratified folds.
     folds : int, optional
         The number of random folds. The default is five, or the number of trials of the rarest label if that is less.
     runs : int, default 1
@@ -200,13 +197,13 @@ def _stratified_folds(data: TrainingSet, folds: int | None, runs: int) -> list[n
 
 def _leave_one_block_out(data: TrainingSet) -> list[np.ndarray]:
     """The indices of the trials of each block."""
-    blocks = np.array([repr(block) for block in data.trial_blocks])  # Blocks may be of mixed or unhashable types.
     test_sets = []
-    for block in np.unique(blocks):
-        if len(set(data.trial_classes[blocks != block])) < 2:
+    for block in sorted(dict.fromkeys(data.trial_blocks), key=repr):  # Blocks may be of mixed types.
+        is_held_out = np.array([own == block for own in data.trial_blocks])
+        if len(set(data.trial_classes[~is_held_out])) < 2:
             raise InputError(
-                f"There are too few trials for the folds: with {block} held out, fewer than two labels are left to "
-                "train on. Add trials, or hold out something else."
+                f"There are too few trials for the folds: with {block!r} held out, fewer than two labels are left "
+                "to train on. Add trials, or hold out something else."
             )
-        test_sets.append(np.flatnonzero(blocks == block))
+        test_sets.append(np.flatnonzero(is_held_out))
     return test_sets

@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+import math
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
+from motiondb.collection.base import Collection
+from motiondb.collection.identity import SUBJECT, subjects
+from motiondb.collection.local import LocalCollection
+from motiondb.collection.metadata_columns import Value, column, resolve_field, row_table
+from motiondb.collection.records import entries, motion_by_id
 from motiondb.errors import InputError, MotionDBWarning
 from motiondb.learn.extraction import EMGFormat, FeatureExtractor, Recording, emg_stream
 from motiondb.learn.recipe import Recipe
@@ -16,16 +22,24 @@ from motiondb.motion import Motion
 from motiondb.store.entries import Label, checked_label
 
 if TYPE_CHECKING:
-    from motiondb.database import Database
+    from motiondb.backend import Backend
 
 HoldOut = str | Iterable[Any] | None  # A field of metadata, or each trial's block.
+
+
+@runtime_checkable
+class AnyDatabase(Protocol):
+    """A ``Database`` or a ``ShardedDatabase``. The second lies in this same layer, so it cannot be imported here."""
+
+    @property
+    def _backend(self) -> Backend: ...
 
 
 class _Trial(NamedTuple):
     description: str  # How messages name it.
     recording: Recording
     label: Label
-    block: Any  # Its value of ``hold_out``, such as its subject.
+    block: Hashable  # Its value of ``hold_out``, such as its subject.
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +49,7 @@ class TrainingSet:
     extractor: FeatureExtractor
     labels: list[Label]  # The distinct labels, sorted. A class is an index into them.
     trial_classes: np.ndarray  # (trials,)
-    trial_blocks: list[Any]  # Each trial's value of ``hold_out``.
+    trial_blocks: list[Hashable]  # Each trial's value of ``hold_out``.
     features: np.ndarray  # (windows, features)
     window_trials: np.ndarray  # (windows,): the index of each window's trial.
 
@@ -46,7 +60,7 @@ class TrainingSet:
 
 
 def build_training_set(
-    source: Database | Iterable[Recording],
+    source: AnyDatabase | Iterable[Recording],
     recipe: Recipe,
     *,
     labels: Iterable[Any] | None,
@@ -56,12 +70,17 @@ def build_training_set(
     """Extract the features of the labelled trials. Those with no usable window are left out, with a warning.
 
     The first trial that has EMG sets the channels and the unit. A trial's samples are not kept once it is measured.
+    A database is read at one commit.
     """
-    if hasattr(source, "entries"):  # A local or a sharded database.
-        trials = _trials_from_database(cast("Database", source), labels, where, hold_out)
-    else:
-        trials = _trials_from_list(source, labels, where, hold_out)
+    if not isinstance(source, AnyDatabase):
+        return _extract_features(_trials_from_list(source, labels, where, hold_out), recipe)
+    if labels is not None or not isinstance(hold_out, str | None):
+        raise InputError("A database holds its own labels: leave labels out, and give hold_out as a field of meta.")
+    with source._backend.read() as collection:
+        return _extract_features(_trials_from_collection(collection, where, hold_out), recipe)
 
+
+def _extract_features(trials: Iterable[_Trial], recipe: Recipe) -> TrainingSet:
     extractor = None
     trial_labels = []
     trial_blocks = []
@@ -90,7 +109,7 @@ def build_training_set(
         raise InputError(f"No trial holds {needed}. Check the channels, or change the window or the features.")
     if left_out:
         message = f"Left out {len(left_out)} of the trials, such as {left_out[0]}, because a trial needs {needed}."
-        warnings.warn(message, MotionDBWarning, stacklevel=3)
+        warnings.warn(message, MotionDBWarning, stacklevel=4)
 
     distinct_labels = _distinct_labels(trial_labels)
     window_counts = [len(features) for features in trial_features]
@@ -104,22 +123,37 @@ def build_training_set(
     )
 
 
-def _trials_from_database(
-    db: Database, labels: Iterable[Any] | None, where: Mapping[str, Any] | None, hold_out: HoldOut
+def _trials_from_collection(
+    collection: Collection, where: Mapping[str, Any] | None, hold_out: str | None
 ) -> Iterator[_Trial]:
     """Read the labelled motions that pass ``where``, one at a time."""
-    if labels is not None or not isinstance(hold_out, str | None):
-        raise InputError("A database holds its own labels: leave labels out, and give hold_out as a field of meta.")
-    for entry in db.entries(where):
+    blocks = {} if hold_out is None else _blocks_by_id(collection, hold_out)
+    for entry in entries(collection, where):
         if entry.label is None:
             continue
-        block = None if hold_out is None else entry.meta.get(hold_out)
+        block = blocks.get(entry.id)
         if hold_out is not None and block is None:
             fields = ", ".join(entry.meta) or "none"
             raise InputError(
                 f"{entry.id!r} has no {hold_out!r} to hold out (it has {fields}). Add it, or filter it out."
             )
-        yield _Trial(description=repr(entry.id), recording=db.get(entry.id).motion, label=entry.label, block=block)
+        motion = motion_by_id(collection, entry.id)
+        yield _Trial(description=repr(entry.id), recording=motion, label=entry.label, block=block)
+
+
+def _blocks_by_id(collection: Collection, hold_out: str) -> dict[str, Value]:
+    """Each stored motion's value of the field ``hold_out``, which may be given in any letter case."""
+    # The label cannot be both predicted and held out, so here that name means a field of meta.
+    field = resolve_field(collection, "meta.label" if hold_out == "label" else hold_out, "hold_out")
+    return {id: block for on_shard in collection.map(_blocks_on_shard, field) for id, block in on_shard.items()}
+
+
+def _blocks_on_shard(shard: LocalCollection, field: str) -> dict[str, Value]:
+    table = row_table(shard)
+    rows = np.flatnonzero(table.alive)
+    is_subject = field.lower() == f"meta.{SUBJECT}"
+    values = subjects(shard, rows) if is_subject else column(shard, field).at(rows)
+    return {table.ids[row]: value for row, value in zip(rows.tolist(), values, strict=True)}
 
 
 def _trials_from_list(
@@ -136,7 +170,15 @@ def _trials_from_list(
     blocks = [None] * count if hold_out is None else _one_value_per_trial(hold_out, "hold_out", count)
     for number, (recording, label, block) in enumerate(zip(recordings, labels, blocks, strict=True)):
         if label is not None:
-            yield _Trial(description=f"Trial {number}", recording=recording, label=checked_label(label), block=block)
+            yield _Trial(
+                description=f"Trial {number}", recording=recording, label=checked_label(label), block=_as_block(block)
+            )
+
+
+def _as_block(value: object) -> Hashable:
+    """Text and numbers stand for themselves. Anything else may be unhashable or unequal to itself, so its text does."""
+    is_comparable = isinstance(value, str | int) or (isinstance(value, float) and not math.isnan(value))
+    return value if is_comparable else repr(value)
 
 
 def _one_value_per_trial(values: object, argument: str, count: int) -> list[Any]:
