@@ -1,109 +1,79 @@
-"""Groups of flags that several commands take. A command names a group as one parameter, and gets one value."""
+"""The single flags and arguments that several commands share, and the parsing and checking of their values."""
 
-import functools
-import inspect
-from collections.abc import Callable
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from motiondb.cli import queries, shared
-from motiondb.cli.output import Destination
-from motiondb.cli.shared import option
-from motiondb.present.options import parsed
+from motiondb.errors import InputError
+from motiondb.present.options import parse_value
+
+if TYPE_CHECKING:
+    from motiondb.body.user_mapping import UserMapping
 
 
-def _saveable(path: Path | None) -> Path | None:
+def option(name: str, metavar: str, help: str) -> Any:
+    """Declare a flag that takes a value. Its default is not shown, so ``help`` gives any that matters."""
+    return typer.Option(name, metavar=metavar, help=help, show_default=False)
+
+
+def _check_plot_path(path: Path | None) -> Path | None:
+    """Fail before the command's work if the figure could not be saved."""
     if path is not None:
-        from motiondb.present.tables import check_path
+        from motiondb.plot.canvas import check_path
 
         check_path(path)
     return path
 
 
-# Each flag's type, its declaration and, unless that is None, its default.
-_FLAGS: dict[str, tuple[Any, ...]] = {
-    "query": (list[Path], typer.Argument(metavar="[QUERY]...", help="Recordings, or folders of them.")),
-    "recording": (Path, typer.Argument(metavar="[QUERY]", help="A recording.", show_default=False)),
-    "id": (str, option("--id", "ID", "A stored motion in place of QUERY. It is left out of the answer.")),
-    "emg": (Path, option("--emg", "FILE", "The trial's EMG, where it is in a file of its own.")),
-    "start": (float, option("--start", "SECONDS", "Use QUERY from this time on.")),
-    "end": (float, option("--end", "SECONDS", "Use QUERY up to this time.")),
-    "kind": (str, option("--kind", "KIND", "mocap, emg or signals, for a file that does not say.")),
-    "rate": (float, option("--rate", "HZ", "The sampling rate, for a file that does not say.")),
-    "channels": (str, option("--channels", "NAMES", "The columns that are EMG, with commas between.")),
-    "names": (str, option("--names", "NAMES", "Names for a table that has none, with commas between.")),
-    "unit": (str, option("--unit", "UNIT", "The unit, for a file that does not say.")),
-    "skeleton": (Path, option("--skeleton", "ASF", "The skeleton of an AMC file, if it is not beside it.")),
-    "person": (str, option("--person", "N", "One of a file's people, by name or number. The main one is 0.")),
-    "animation": (str, option("--animation", "NAME", "One of a file's animations, by name or number from 0.")),
-    "sheet": (str, option("--sheet", "NAME", "One of a workbook's sheets, by name or number from 0.")),
-    "k": (int, option("-k", "N", "How many hits: 5 by default.")),
-    "where": (list[str], shared.WHERE),
-    "using": (str, option("--using", "STREAMS", 'Such as emg, or with weights: "mocap=1,emg=3".')),
-    "parts": (str, option("--parts", "NAMES", 'Compare only these, such as "right arm" or "LKNE,LANK".')),
-    "mirror": (bool, typer.Option("--mirror", help="Also match with left and right exchanged."), False),
-    "by": (str, option("--by", "WHAT", "What is to be alike: action (the default), manner, label or a field.")),
-    "field": (str, option("--field", "NAME", "A field of the metadata, in place of the label.")),
-    "radius": (float, option("--radius", "DISTANCE", "All hits as near as this, or at most -k of them.")),
-    "rerank": (bool, typer.Option("--rerank/--no-rerank", help="Align the best candidates in time."), True),
-    "encoder": (str, option("--encoder", "NAME", "fuzzy (the default) or classic.")),
-    "clusters": (int, option("--clusters", "C", "The number of clusters. A signature has 2C numbers.")),
-    "encoder_option": (list[str], option("--encoder-option", "NAME=VALUE", "Such as window=0.15. Repeatable.")),
-    "scheduler": (str, shared.SCHEDULER),
-    "partial": (bool, typer.Option("--partial", help="On a cluster, do without the shards that are missing."), False),
-    "plot": (Path, shared.PLOT),
-    "as_json": (bool, shared.JSON, False),
-    "output": (Path, typer.Option(metavar="FILE", help="Save the table as .csv or .xlsx.", callback=_saveable)),
-    "landmarks": (Path, shared.LANDMARKS),
-}
-_READING = ("kind", "rate", "channels", "names", "unit", "skeleton", "person", "animation", "sheet")
+# These declarations are used both below and in the groups of flags.
+JSON = typer.Option("--json", help="Print only JSON on standard output.")
+WHERE = option("--where", "TEST", 'A filter, such as "subject!=s01", "age>=60" or "label=walk,run". Repeatable.')
+LANDMARKS = option("--landmarks", "FILE", "A JSON file that maps landmarks to point names.")
+
+DatabasePath = Annotated[Path, typer.Argument(metavar="DB", help="The database's folder.")]
+Json = Annotated[bool, JSON]
+Conditions = Annotated[list[str] | None, WHERE]
+LandmarksFile = Annotated[Path | None, LANDMARKS]
+PlotFile = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Draw the result to a PNG, SVG or PDF file.", callback=_check_plot_path),
+]
+RecogniserName = Annotated[str | None, option("--recogniser", "NAME", "Use an EMG recogniser that `train` has saved.")]
+Replace = Annotated[bool, typer.Option("--replace", help="Replace other motions that have the same ids.")]
+IndexName = Annotated[str | None, option("--index", "NAME", "auto (the default), flat, idistance, ivf, hnsw or ivfpq.")]
+Scheduler = Annotated[str | None, option("--scheduler", "ADDRESS", "A Dask scheduler whose workers hold DB.")]
+Partial = Annotated[bool, typer.Option("--partial", help="On a cluster, go on without the shards that are missing.")]
+Shards = Annotated[
+    int | None, option("--shards", "N", "The number of shards of a new database on a cluster. Default: one per worker.")
+]
 
 
-class Group:
-    """``build`` gets the flags that were given, by name."""
-
-    def __init__(self, *names: str, build: Callable[..., Any] = dict) -> None:
-        self.flags, self.build = {name: _parameter(name, *_FLAGS[name]) for name in names}, build
-
-
-def command(function: Callable[..., None]) -> Callable[..., None]:
-    """Add a command, in which each parameter that is annotated with a ``Group`` stands for that group's flags."""
-    declared = inspect.signature(function).parameters
-    groups = {n: g for n, p in declared.items() for g in getattr(p.annotation, "__metadata__", ()) if type(g) is Group}
-
-    @functools.wraps(function)
-    def run(**arguments: Any) -> None:
-        for name, group in groups.items():
-            given = {
-                n: value for n, flag in group.flags.items() if (value := arguments.pop(n)) not in (flag.default, [])
-            }
-            arguments[name] = group.build(**parsed(given))
-        function(**arguments)
-
-    parameters = [each for n, p in declared.items() for each in (groups[n].flags.values() if n in groups else [p])]
-    vars(run)["__signature__"] = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in parameters])
-    run.__annotations__ = {each.name: each.annotation for each in parameters}
-    return shared.app.command(function.__name__.rstrip("_"))(run)
+def reject(reason: str, is_given_by_flag: Mapping[str, object]) -> None:
+    """Raise ``InputError`` for the first of these flags that was given, since it would have no effect."""
+    for flag, is_given in is_given_by_flag.items():
+        if is_given:
+            raise InputError(f"{flag} {reason}.")
 
 
-def _parameter(name: str, kind: Any, declaration: Any, default: Any = None) -> inspect.Parameter:
-    annotation = Annotated[kind | None if default is None else kind, declaration]  # type: ignore[valid-type]
-    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+def read_landmarks(path: Path | None) -> UserMapping | None:
+    """Read the file of ``--landmarks``, if one was given."""
+    try:
+        return None if path is None else json.loads(path.read_bytes())
+    except ValueError as error:
+        raise InputError(f'{path} is not JSON ({error}). Write it as {{"left_knee": "LKNE", ...}}.') from error
 
 
-def _encoding(encoder_option: list[str] | None = None, landmarks: Path | None = None, **named: Any) -> dict[str, Any]:
-    mapping = {"landmarks": shared.mapping(landmarks)} if landmarks else {}
-    return {**named, "encoder_options": shared.named_values(encoder_option, "--encoder-option") | mapping}
-
-
-Options = dict[str, Any]
-Reading = Annotated[Options, Group(*_READING)]  # Of ``motiondb.read``.
-PairReading = Annotated[Options, Group("emg", *_READING)]
-Queries = Annotated[queries.Queries, Group("query", "id", "emg", "start", "end", *_READING, build=queries.Queries)]
-# Gives the one query, as the verbs of the database that it is called with take it.
-Query = Annotated[Callable[[Any], Any], Group("recording", "id", "emg", "start", "end", *_READING, build=queries.one)]
-Listing = Annotated[Options, Group("scheduler", "partial", "plot")]
-Out = Annotated[Destination, Group("as_json", "output", build=Destination)]
-Encoding = Annotated[Options, Group("encoder", "clusters", "encoder_option", "landmarks", build=_encoding)]
+def parse_named_values(pairs: list[str] | None, flag: str) -> dict[str, Any]:
+    """Parse the NAME=VALUE pairs of a repeatable flag. Each value is JSON, or else plain text."""
+    values = {}
+    for pair in pairs or ():
+        name, equals_sign, text = pair.partition("=")
+        if not equals_sign:
+            raise InputError(f"{flag} takes NAME=VALUE, with an equals sign between them, not {pair!r}.")
+        values[name.strip()] = parse_value(text)
+    return values

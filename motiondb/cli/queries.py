@@ -2,83 +2,144 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import typer
 
 import motiondb
-from motiondb.cli import output, shared
-from motiondb.errors import InputError, MotionDBError
+from motiondb.cli import console, flags
+from motiondb.cli.databases import run_at_one_commit
+from motiondb.errors import InputError
+
+if TYPE_CHECKING:
+    from motiondb.cluster.database import ShardedDatabase
+    from motiondb.collection.base import Collection
+    from motiondb.database import Database
+    from motiondb.search.request import Example
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Query:
+    """One query that has not been read yet."""
+
+    name: str  # How the output names it: its path, or else its id.
+    path: Path | None  # None for a stored motion.
+    read_options: dict[str, Any]  # For ``motiondb.read``.
+    start: float | None = None  # Seconds.
+    end: float | None = None  # Seconds.
+
+    def load(self, collection: Collection | None) -> Example:
+        """Read the file, or the stored motion from ``collection``, and crop it."""
+        from motiondb.present.records import record_by_id
+        from motiondb.search.request import Example, as_example
+
+        if self.path is not None:
+            files = {"path": self.path}
+            if self.read_options.get("emg"):
+                files["emg_path"] = self.read_options["emg"]
+            example = Example(motiondb.read(self.path, **self.read_options), files=files)
+        elif collection is not None:
+            example = as_example(record_by_id(collection, self.name))
+        else:
+            raise InputError("--id needs --db, the database that holds the motion.")
+        return example.crop(self.start, self.end)
 
 
 class Queries:
+    """What QUERY, ``--id`` and their flags ask for. ``is_many`` is true for several paths, or a folder of them."""
+
     def __init__(
-        self, query: list[Path] | None = None, id: str | None = None, start: Any = None, end: Any = None, **reading: Any
+        self,
+        query: list[Path] | None = None,
+        id: str | None = None,
+        start: float | None = None,
+        end: float | None = None,
+        **read_options: Any,
     ) -> None:
-        if (not query) == (id is None):
+        if bool(query) == (id is not None):
             raise typer.BadParameter("Give a recording as QUERY, or a stored motion with --id, but not both.")
-        shared.refuse("is for a file, and cannot go with --id", {f"--{name}": id is not None for name in reading})
-        self._paths, self._id, self._span, self._reading = query or [], id, (start, end), reading
-        self.is_many = len(self._paths) > 1 or any(map(_is_collection, self._paths))
-        self._failures = 0
-        shared.refuse("is for one query", {"--emg": self.is_many and "emg" in reading})
+        if id is not None:
+            flags.reject("is for a file, and cannot go with --id", {f"--{name}": True for name in read_options})
+        self._paths = query or []
+        self._id = id
+        self._start = start
+        self._end = end
+        self._read_options = read_options
+        self._has_failed = False
+        self.is_many = len(self._paths) > 1 or any(map(_is_folder_of_recordings, self._paths))
+        flags.reject("is for one query", {"--emg": self.is_many and "emg" in read_options})
 
-    def answers(self, db: Any, answer: Callable[[Any], Any]) -> dict[str, Any]:
-        """``answer`` of each query, by its name. Of many, one that fails is named, and the others go on."""
-        found, files = {}, list(self._files())
-        with output.progress("Searching", quiet=not self.is_many) as progress:
-            for done, (name, path, reading) in enumerate(files, 1):
-                try:
-                    found[name] = answer(self._example(db, path, reading))
-                except InputError as error:
-                    if not self.is_many:
-                        raise
-                    self._fail(name, error)
-                if progress:
-                    progress(done, len(files))
-        return found
-
-    def finish(self) -> None:
-        if self._failures:
-            raise typer.Exit(1)
-
-    def _fail(self, name: str, error: MotionDBError) -> None:
-        self._failures += 1
-        output.note(f"No answer: {error}" if name in str(error) else f"No answer for {name}: {error}")
-
-    def _example(self, db: Any, path: Path | None, reading: dict[str, Any]) -> Any:
-        from motiondb.search.request import Example, as_example
-
-        if path is None:
-            return as_example(db.get(self._id)).crop(*self._span)
-        files = {"path": path, **({"emg_path": reading["emg"]} if reading.get("emg") else {})}
-        return Example(motiondb.read(path, **reading), files=files).crop(*self._span)
-
-    def _files(self) -> Iterator[tuple[str, Path | None, dict[str, Any]]]:
-        """A folder's recordings are those that ingest would store, each with its EMG file."""
+    def expand(self) -> list[Query]:
+        """List the queries. A folder stands for the recordings that ``ingest`` would store, each with its EMG file."""
         if self._id is not None:
-            yield self._id, None, {}
+            return [Query(self._id, None, {}, self._start, self._end)]
+        queries = []
         for path in self._paths:
-            if not _is_collection(path):
-                yield str(path), path, self._reading
+            if not _is_folder_of_recordings(path):
+                queries.append(Query(str(path), path, self._read_options, self._start, self._end))
                 continue
             from motiondb.ingest.trial_listing import plan_folder
 
-            if not (trials := plan_folder(path).trials):
+            trials = plan_folder(path).trials
+            if not trials:
                 raise InputError(f"{path} holds no recording. `motiondb inspect FILE` tells why a file is not read.")
-            yield from ((str(path / each.id), each.path, {**self._reading, "emg": each.emg_path}) for each in trials)
+            for trial in trials:
+                read_options = {**self._read_options, "emg": trial.emg_path}
+                queries.append(Query(str(path / trial.id), trial.path, read_options, self._start, self._end))
+        return queries
+
+    def answer_each(
+        self, db: Database | ShardedDatabase, answer: Callable[[Collection, Example], T], *, partial: bool = False
+    ) -> dict[str, T]:
+        """Return ``answer`` for each query, by its name. Each is looked up and answered within one commit.
+
+        Of many queries, one that fails is reported and the others go on. ``exit_if_any_failed`` then sets the status.
+        """
+
+        def load_and_answer(query: Query, collection: Collection) -> T:
+            return answer(collection, query.load(collection))
+
+        queries = self.expand()
+        answers = {}
+        with console.progress_bar("Searching", quiet=not self.is_many) as progress:
+            for done, query in enumerate(queries, 1):
+                try:
+                    answers[query.name] = run_at_one_commit(
+                        db, functools.partial(load_and_answer, query), partial=partial
+                    )
+                except InputError as error:
+                    if not self.is_many:
+                        raise
+                    self._has_failed = True
+                    subject = "" if query.name in str(error) else f" for {query.name}"
+                    console.print_note(f"No answer{subject}: {error}")
+                if progress:
+                    progress(done, len(queries))
+        return answers
+
+    def exit_if_any_failed(self) -> None:
+        """Exit with status 1 if some query got no answer."""
+        if self._has_failed:
+            raise typer.Exit(1)
 
 
-def one(recording: Path | None = None, **given: Any) -> Callable[[Any], Any]:
-    queries = Queries([recording] if recording else None, **given)
+def single_query(recording: Path | None = None, **flag_values: Any) -> Query:
+    """Build the query of a command that takes exactly one."""
+    queries = Queries([recording] if recording else None, **flag_values)
     if queries.is_many:
         raise InputError(f"{recording} is a folder of recordings. Name one of them.")
-    return lambda db: next(iter(queries.answers(db, lambda example: example).values()))
+    (query,) = queries.expand()
+    return query
 
 
-def _is_collection(path: Path) -> bool:
+def _is_folder_of_recordings(path: Path) -> bool:
+    """A folder may instead be one recording, such as a video's pose with a JSON file for each frame."""
     if not path.is_dir():
         return False
     from motiondb.formats.detection import is_recording_folder

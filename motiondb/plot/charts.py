@@ -18,8 +18,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from motiondb.analysis.evaluation import Evaluation
+    from motiondb.cluster.database import ShardedDatabase
     from motiondb.database import Database
     from motiondb.learn.scores import Scores
+    from motiondb.store.entries import Label
 
 _MAX_LABELS_WITH_COUNTS = 30  # The cells of a larger confusion matrix are too small for numbers.
 _MAX_LABEL_LENGTH = 35  # Characters.
@@ -84,12 +86,14 @@ def confusion(result: Evaluation | Scores, path: PathLike | None = None) -> Figu
     return save_figure(figure, path)
 
 
-def map_motions(db: Database, ids: Sequence[str], places: np.ndarray, path: PathLike | None = None) -> Figure:
+def map_motions(
+    db: Database | ShardedDatabase, ids: Sequence[str], places: np.ndarray, path: PathLike | None = None
+) -> Figure:
     """Draw the result of ``learn.map_motions`` as a scatter plot.
 
     Parameters
     ----------
-    db : Database
+    db : Database or ShardedDatabase
         The database that holds the motions' labels.
     ids : list of str
         The motions on the map.
@@ -124,7 +128,11 @@ def map_motions(db: Database, ids: Sequence[str], places: np.ndarray, path: Path
     if np.shape(places) != (len(ids), 2):
         raise InputError("ids and places must be the two results of learn.map_motions.")
     label_of = {entry.id: entry.label for entry in db.entries()}
-    labels = [label_of.get(id) for id in ids]
+    return draw_map([label_of.get(id) for id in ids], places, path)
+
+
+def draw_map(labels: Sequence[Label], places: np.ndarray, path: PathLike | None) -> Figure:
+    """Draw the figure of ``map_motions`` from each motion's label and its coordinates, (motions, 2)."""
     counts = Counter(label for label in labels if label is not None)
     commonest = counts.most_common(_COLOURS_PER_MARKER * len(_MARKERS))
     coloured_labels = sorted((label for label, _ in commonest), key=str)

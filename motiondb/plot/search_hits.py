@@ -11,6 +11,7 @@ from motiondb._lazy import require
 from motiondb._types import PathLike
 from motiondb.plot.canvas import LEFT_COLOUR, RIGHT_COLOUR, SLATE_COLOUR, check_path, new_figure, save_figure, truncate
 from motiondb.present import playback
+from motiondb.present.records import record_by_id
 from motiondb.search.request import as_motion
 from motiondb.search.results import Hit, Span
 
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from motiondb.cluster.database import ShardedDatabase
+    from motiondb.collection.base import Collection
     from motiondb.database import Database
     from motiondb.motion import Motion
 
@@ -35,12 +38,14 @@ _STREAM_COLOURS = {"emg": "#8659b5", "signals": "#3c8a57"}
 _ChannelLimits = dict[tuple[str | None, str], tuple[float, float]]  # The minimum and the maximum, by unit and name.
 
 
-def hits(db: Database, query: Motion | PathLike, hits: Sequence[Hit], path: PathLike | None = None) -> Figure:
+def hits(
+    db: Database | ShardedDatabase, query: Motion | PathLike, hits: Sequence[Hit], path: PathLike | None = None
+) -> Figure:
     """Draw a query above its first 12 hits, each as a series of poses beside the traces of its channels.
 
     Parameters
     ----------
-    db : Database
+    db : Database or ShardedDatabase
         The database that the hits came from.
     query : Motion or path
         The motion that was searched for.
@@ -74,13 +79,20 @@ def hits(db: Database, query: Motion | PathLike, hits: Sequence[Hit], path: Path
     ['Query', '1. walk  ·  first  ·']
     """
     check_path(path)
-    landmarks = db.info()["encoder_options"].get("landmarks")
+    motion = as_motion(query)
+    with db._backend.read() as collection:
+        return draw_hits(collection, motion, hits, path)
+
+
+def draw_hits(collection: Collection, query: Motion, hits: Sequence[Hit], path: PathLike | None) -> Figure:
+    """Draw the figure of ``hits`` from the motions of one commit."""
+    landmarks = collection.landmarks
     titles = ["Query"]
-    clips = [playback.playback(as_motion(query), landmarks=landmarks)]
+    clips = [playback.playback(query, landmarks=landmarks)]
     for rank, hit in enumerate(hits[:_MAX_HITS], 1):
         start, end = (hit.start, hit.end) if isinstance(hit, Span) else (None, None)
         titles.append(_hit_title(rank, hit))
-        clips.append(playback.playback(db.get(hit.id).motion, start, end, landmarks))
+        clips.append(playback.playback(record_by_id(collection, hit.id).motion, start, end, landmarks))
 
     all_traces = [traces for clip in clips for traces in clip.traces]
     streams = list(dict.fromkeys(traces.stream for traces in all_traces))

@@ -1,1 +1,1 @@
-"""What the fronts share: options as text, pages of motions, and figures ready to draw."""
+"""What the command line, the HTTP API and the figures share: parsing options, and preparing results for output."""

@@ -35,38 +35,77 @@ _TRUNK_LANDMARKS = [LANDMARK_INDEX[name] for name in ("pelvis", "trunk", "neck")
 
 
 class StickFigure(NamedTuple):
-    """A stick figure in body heights: x is the mean facing, y is left, and z is up from the floor. A gap is NaN.
+    """A stick figure in body heights: x is the mean facing, y is left, and z is up from the floor.
 
-    A ``flat`` figure comes from video. Its x is 0, and its y points to the right of the image.
+    Attributes
+    ----------
+    start : float
+        In seconds from the start of the span.
+    rate : float
+        In Hz.
+    points : (frames, points, 3) array
+        NaN is a gap.
+    track : (frames, 2) array
+        A smooth path of the body over the floor, for a camera to follow.
+    bones : list of (int, int)
+        The points that each line joins.
+    sides : list of str
+        The side of each point: "left", "right" or "".
+    flat : bool
+        Whether it comes from video. Its x is then 0, and its y points to the right of the image.
+    joints : dict
+        The point that stands for each landmark.
     """
 
-    start: float  # In seconds from the start of the span.
-    rate: float  # Hz.
-    points: np.ndarray  # (frames, points, 3)
-    track: np.ndarray  # (frames, 2): a smooth path of the body over the floor, for a camera to follow.
+    start: float
+    rate: float
+    points: np.ndarray
+    track: np.ndarray
     bones: list[tuple[int, int]]
-    sides: list[str]  # Of each point: "left", "right" or "".
+    sides: list[str]
     flat: bool = False
-    joints: Mapping[str, int] = MappingProxyType({})  # The point that stands for each landmark.
+    joints: Mapping[str, int] = MappingProxyType({})
 
 
 class Traces(NamedTuple):
-    """The minimum and the maximum of each channel of a stream, in equal bins of time."""
+    """The minimum and the maximum of each channel of a stream, in equal bins of time.
+
+    Attributes
+    ----------
+    stream : {"emg", "signals"}
+    start, duration : float
+        In seconds. The start is measured from that of the span.
+    unit : str or None
+    names : tuple of str
+        The names of all the channels, though only the first ones have a trace.
+    low, high : (channels, bins) array
+        NaN is a gap.
+    """
 
     stream: str
-    start: float  # In seconds from the start of the span.
-    duration: float  # Seconds.
+    start: float
+    duration: float
     unit: str | None
-    names: tuple[str, ...]  # Of all the channels, though only the first ones have a trace.
-    low: np.ndarray  # (channels, bins)
-    high: np.ndarray  # (channels, bins)
+    names: tuple[str, ...]
+    low: np.ndarray
+    high: np.ndarray
 
 
 class Playback(NamedTuple):
-    """A span of a motion, ready to draw."""
+    """A span of a motion, ready to draw.
 
-    start: float  # In seconds from the recording's first sample.
-    duration: float  # Seconds.
+    Attributes
+    ----------
+    start, duration : float
+        In seconds. The start is measured from the recording's first sample.
+    figure : StickFigure or None
+        None where the span has no points.
+    traces : list of Traces
+        One for each other stream.
+    """
+
+    start: float
+    duration: float
     figure: StickFigure | None
     traces: list[Traces]
 

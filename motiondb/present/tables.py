@@ -1,4 +1,4 @@
-"""A list of results as a CSV file or a workbook, in which text stays text."""
+"""Saving a list of results as a CSV file or an Excel workbook, in which text is never run as a formula."""
 
 import csv
 import io
@@ -12,11 +12,15 @@ from motiondb.errors import InputError
 from motiondb.formats.writers.table import csv_cell
 from motiondb.tabular import Results, column_names
 
-_MOST_ROWS, _MOST_COLUMNS = 2**20, 2**14  # Of a worksheet.
+_MAX_WORKSHEET_ROWS = 2**20
+_MAX_WORKSHEET_COLUMNS = 2**14
+_MAX_EXACT_INTEGER = 10**15  # Exclusive. A spreadsheet keeps 15 digits of a number.
+
+Cell = str | int | float | None
 
 
 def check_path(path: Path) -> None:
-    """Fail before the work is done, if its table could not be saved."""
+    """Raise ``InputError`` if a table could not be saved at ``path``, so that a command fails before its work."""
     if path.suffix.lower() not in (".csv", ".xlsx"):
         raise InputError(f"Cannot save a table as {path}: end its name in .csv or .xlsx.")
     if not path.expanduser().parent.is_dir():
@@ -24,7 +28,8 @@ def check_path(path: Path) -> None:
 
 
 def save(results: Iterable[Any], path: Path) -> None:
-    content = as_csv(results) if path.suffix.lower() == ".csv" else _as_workbook(results)
+    """Write dataclasses, named tuples or dicts as a table with a row for each. The suffix chooses the format."""
+    content = to_csv(results) if path.suffix.lower() == ".csv" else _to_workbook(results)
     try:
         with replacing(path.expanduser()) as temporary:
             temporary.write_bytes(content)
@@ -32,40 +37,52 @@ def save(results: Iterable[Any], path: Path) -> None:
         raise InputError(f"Cannot write {path}: {error.strerror}. Close it, or choose another name.") from error
 
 
-def as_csv(results: Iterable[Any]) -> bytes:
-    """With a byte-order mark, without which Excel takes UTF-8 for a legacy code page."""
+def to_csv(results: Iterable[Any]) -> bytes:
+    """Return the table as UTF-8 with a byte-order mark, without which Excel assumes a legacy code page."""
     text = io.StringIO()
-    csv.writer(text).writerows([csv_cell(c) if isinstance(c, str) else c for c in line] for line in _lines(results))
+    writer = csv.writer(text)
+    for row in _table_rows(results):
+        writer.writerow([csv_cell(cell) if isinstance(cell, str) else cell for cell in row])
     return text.getvalue().encode("utf-8-sig", "replace")
 
 
-def _as_workbook(results: Iterable[Any]) -> bytes:
+def _to_workbook(results: Iterable[Any]) -> bytes:
     import xlsxwriter
 
-    lines, content = _lines(results), io.BytesIO()
-    if len(lines) > _MOST_ROWS or len(lines[0]) > _MOST_COLUMNS:
-        raise InputError(f"A table of {len(lines):,} by {len(lines[0]):,} does not fit a worksheet. Save it as .csv.")
+    rows = _table_rows(results)
+    headings = rows[0]
+    if len(rows) > _MAX_WORKSHEET_ROWS or len(headings) > _MAX_WORKSHEET_COLUMNS:
+        raise InputError(f"A table of {len(rows):,} by {len(headings):,} does not fit a worksheet. Save it as .csv.")
+    content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True}) as workbook:
         sheet = workbook.add_worksheet()
-        sheet.add_write_handler(str, lambda sheet, *cell: sheet.write_string(*cell))  # Never a formula or a link.
-        for number, line in enumerate(lines):
-            sheet.write_row(number, 0, line, None if number else workbook.add_format({"bold": True}))
+        # By default, text that looks like a formula or a link would become one.
+        sheet.add_write_handler(str, lambda sheet, *cell: sheet.write_string(*cell))
+        sheet.write_row(0, 0, headings, workbook.add_format({"bold": True}))
+        for number, row in enumerate(rows[1:], 1):
+            sheet.write_row(number, 0, row)
         sheet.freeze_panes(1, 0)
         sheet.autofit()
     return content.getvalue()
 
 
-def _lines(results: Iterable[Any]) -> list[list[Any]]:
-    """The headings, and then the cells of each result."""
-    listed = results if isinstance(results, Results) else Results(results)
-    rows = listed._rows()
-    names = column_names(rows) or listed._empty_columns()
-    return [names, *([_cell(row.get(name)) for name in names] for row in rows)]
+def _table_rows(results: Iterable[Any]) -> list[list[Cell]]:
+    """Return the headings, and then the cells of each result."""
+    table = results if isinstance(results, Results) else Results(results)
+    records = table._rows()
+    names = column_names(records) or table._empty_columns()
+    rows: list[list[Cell]] = [list(names)]
+    for record in records:
+        rows.append([_to_cell(record.get(name)) for name in names])
+    return rows
 
 
-def _cell(value: Any) -> Any:
-    value = value.item() if hasattr(value, "item") else value
+def _to_cell(value: Any) -> Cell:
+    """Keep a number that a spreadsheet can hold, and turn anything else into text. NaN and infinity become empty."""
+    if hasattr(value, "item"):  # A NumPy scalar.
+        value = value.item()
     if isinstance(value, float):
         return value if math.isfinite(value) else None
-    # A spreadsheet keeps 15 digits of a number.
-    return value if value is None or (isinstance(value, int) and abs(value) < 10**15) else str(value)
+    if value is None or (isinstance(value, int) and abs(value) < _MAX_EXACT_INTEGER):
+        return value
+    return str(value)

@@ -1,4 +1,4 @@
-"""Listening for requests."""
+"""Running the application on a socket, with uvicorn."""
 
 from __future__ import annotations
 
@@ -11,11 +11,11 @@ from motiondb.errors import InputError
 from motiondb.web import app
 from motiondb.web.guards import Access
 
-_SECONDS_TO_FINISH = 3
+_SHUTDOWN_TIMEOUT = 3  # Seconds that the requests under way get to finish.
 
 
 class Server:
-    """Takes its port at once, so that the ``address`` is known, and answers from ``run`` until ``stop`` or Ctrl+C."""
+    """An HTTP server for one database. It binds its port when it is created, so ``address`` is known before ``run``."""
 
     def __init__(self, database: Database, access: Access, port: int) -> None:
         config = uvicorn.Config(
@@ -24,7 +24,7 @@ class Server:
             proxy_headers=False,
             server_header=False,
             ws="none",
-            timeout_graceful_shutdown=_SECONDS_TO_FINISH,
+            timeout_graceful_shutdown=_SHUTDOWN_TIMEOUT,
         )
         self._uvicorn = uvicorn.Server(config)
         is_ipv6 = ":" in access.host
@@ -36,13 +36,18 @@ class Server:
                 f"Cannot listen on {access.host}, port {port}: {error.strerror}. "
                 "Choose another --host or --port; port 0 takes any free one."
             ) from error
-        # Connections inherit this. Without it, each small answer waits 40 ms for the client to acknowledge its headers.
+        # Connections inherit this. With Nagle's algorithm, each small response would wait 40 ms for the client to
+        # acknowledge its headers.
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self.address = f"http://{f'[{access.host}]' if is_ipv6 else access.host}:{self._socket.getsockname()[1]}/"
+        host = f"[{access.host}]" if is_ipv6 else access.host
+        bound_port = self._socket.getsockname()[1]
+        self.address = f"http://{host}:{bound_port}/"
 
     def run(self) -> None:
+        """Answer requests until ``stop`` or Ctrl+C."""
         with self._socket:
             self._uvicorn.run([self._socket])
 
     def stop(self) -> None:
+        """Make ``run`` return. Any thread may call this."""
         self._uvicorn.should_exit = True

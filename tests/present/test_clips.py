@@ -1,6 +1,5 @@
 import io
 import zipfile
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -70,9 +69,9 @@ def test_a_cut_gives_every_stream_the_same_frames_and_keeps_the_events():
 
 def test_a_download_is_one_file_with_a_plain_name():
     motion = Motion(Stream(TAKES[0].xyz, 50, NAMES, "m"), Stream(EMG, 1000))
-    record = SimpleNamespace(id="../C:\\a/b?.trc", motion=motion)
-    assert clips.download(record, 1, 2).name == "C_a_b_50-100.c3d"
-    name, data, notes = clips.download(record, format="bvh")
+    id = "../C:\\a/b?.trc"
+    assert clips.download(id, motion, 1, 2).name == "C_a_b_50-100.c3d"
+    name, data, notes = clips.download(id, motion, format="bvh")
     assert zipfile.ZipFile(io.BytesIO(data)).namelist() == ["C_a_b_0-300.bvh", "C_a_b_0-300.emg.csv"]
     assert name == "C_a_b_0-300.zip" and "solved" in notes[0]
 

@@ -1,0 +1,1 @@
+"""The routes under /api. Each reads one commit, and none writes. Their docstrings appear in the OpenAPI schema."""
