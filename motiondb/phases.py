@@ -1,4 +1,4 @@
-"""An old import path of a released result type."""
+"""A released import path of the result of ``cycles``."""
 
 from motiondb.biomechanics.timeline import Cycle
 

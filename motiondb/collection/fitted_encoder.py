@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from motiondb._cache import LRUCache, one_each
+from motiondb.compat.fits import encoder_for_fit
 from motiondb.errors import InputError
 from motiondb.motion import Motion
 from motiondb.signatures import custom, registry
@@ -44,8 +45,8 @@ class FittedEncoder:
     @staticmethod
     def load(encoder: Encoder, state: Mapping[str, Any]) -> FittedEncoder:
         """The fitted encoder that gave a stored ``state``."""
-        model = encoder.load(state)
-        return FittedEncoder(model.query_encoder(encoder), model)
+        encoder = encoder_for_fit(encoder, state)
+        return FittedEncoder(encoder, encoder.load(state))
 
     def encode(self, motion: Motion) -> Codes:
         """The motion's code in each block that it has data for."""

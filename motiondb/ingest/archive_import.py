@@ -1,4 +1,4 @@
-"""An exported archive becomes stored motions."""
+"""Importing an archive that ``export`` wrote."""
 
 from __future__ import annotations
 
@@ -10,49 +10,61 @@ from motiondb.commit.changes import Put
 from motiondb.commit.settings import Choice
 from motiondb.commit.writer import Writer
 from motiondb.errors import InputError
-from motiondb.ingest.bulk_loader import Loader
+from motiondb.ingest.bulk_loader import BulkLoader
 from motiondb.ingest.report import Report
 from motiondb.signatures import registry
-from motiondb.store import archive
+from motiondb.store.archive import ArchiveReader
 from motiondb.store.attachments import Attachments
+from motiondb.store.header import Header
 from motiondb.store.sampling import shuffle_key
 
 
 def import_archive(writer: Writer, path: Path, *, replace: bool, progress: Progress | None) -> Report:
-    with closing(archive.ArchiveReader(path)) as reader:
-        _adopt_settings(writer, reader)
-        encoder, report = writer.encoder(), Report()
-        with Loader(writer, None, report, len(reader.items)) as loader:
-            for done, item in enumerate(sorted(reader.items, key=lambda item: shuffle_key(item["id"])), 1):
+    """Store an archive's motions and attachments. See ``Database.import_``."""
+    with closing(ArchiveReader(path)) as archive:
+        _adopt_settings(writer, archive)
+        encoder = writer.encoder()
+        # In a shuffled order, the first motions are a fair sample to fit the encoder on.
+        items = sorted(archive.items, key=lambda item: shuffle_key(item["id"]))
+        with BulkLoader(writer, None, len(items)) as loader:
+            for done, item in enumerate(items, 1):
                 try:
-                    put = Put.of(reader.motion(item), encoder, item["id"], item["label"], item["meta"], replace=replace)
+                    motion = archive.motion(item)
+                    put = Put.of(motion, encoder, item["id"], item["label"], item["meta"], replace=replace)
                 except InputError as error:
-                    report.failed[item["id"]] = str(error)
+                    loader.report.failed[item["id"]] = str(error)
                     loader.load([])
                 else:
-                    _load(writer, put, loader, report)
+                    _load_unless_stored(writer, loader, put)
                 if progress:
-                    progress(done, len(reader.items))
+                    progress(done, len(items))
         attachments = Attachments(writer.store)
-        for name in reader.attachments.keys() - (() if replace else attachments.names()):
-            attachments.put(name, reader.attachments[name])
-        return report
+        names_to_keep = () if replace else attachments.names()
+        for name in archive.attachments.keys() - names_to_keep:
+            attachments.put(name, archive.attachments[name])
+        return loader.report
 
 
-def _adopt_settings(writer: Writer, reader: archive.ArchiveReader) -> None:
-    """An empty database with no settings of its own takes the archive's."""
+def _adopt_settings(writer: Writer, archive: ArchiveReader) -> None:
+    """Give the archive's encoder and index to a database that is empty and still has the default ones."""
     with writer.store.read() as snapshot:
-        header, default = snapshot.header, Choice.of().new_header()
-    settings = [(each.count, each.encoder, each.encoder_options, each.index) for each in (header, default)]
-    if settings[0] == settings[1] and reader.encoder in registry.NAMES:
-        writer.refit(Choice.of(reader.encoder, None, reader.encoder_options, reader.index))
+        header = snapshot.header
+    has_defaults = _settings(header) == _settings(Choice.of().new_header())
+    if not header.count and has_defaults and archive.encoder in registry.NAMES:
+        writer.refit(Choice.of(archive.encoder, None, archive.encoder_options, archive.index))
 
 
-def _load(writer: Writer, put: Put, loader: Loader, report: Report) -> None:
+def _settings(header: Header) -> tuple[object, ...]:
+    return header.encoder, header.encoder_options, header.index
+
+
+def _load_unless_stored(writer: Writer, loader: BulkLoader, put: Put) -> None:
+    """Load a motion, or report it as unchanged if exactly the same is stored."""
+    report = loader.report
     with writer.store.read() as snapshot:
         row = snapshot.row(put.id)
-        same = row is not None and snapshot.entry(row) == put.entry and snapshot.packed_motion(row) == put.packed
-    if same:
+        is_stored = row is not None and snapshot.entry(row) == put.entry and snapshot.packed_motion(row) == put.packed
+    if is_stored:
         report.unchanged.append(put.id)
         loader.load([])
     else:

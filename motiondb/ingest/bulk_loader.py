@@ -1,4 +1,4 @@
-"""Loading many motions in commits of bounded size, so that memory stays flat and an interrupted load resumes."""
+"""Loading many motions in commits of bounded size, so that memory stays flat and an interrupted load can resume."""
 
 from __future__ import annotations
 
@@ -14,118 +14,138 @@ from motiondb.commit.changes import Change, Put
 from motiondb.commit.fitting import Refusal
 from motiondb.commit.writer import Writer
 from motiondb.errors import DuplicateError, NotFoundError
-from motiondb.ingest.report import _OUTCOMES, Report
+from motiondb.ingest.report import Report
 from motiondb.signatures.base import Encoder
 from motiondb.store.sampling import SAMPLE
 
-MAX_COMMIT_BYTES = 8 << 20  # A commit holds about five times this in memory.
-_COMMIT_SECONDS = 5.0
-_SMALL_CHANGE_BYTES = 2000
-_KEPT_SECONDS = 4 * 3600  # Of prepared motion, kept for the refit.
+MAX_COMMIT_BYTES = 8 << 20  # Of packed samples. A commit takes about five times this in memory.
+_MAX_SECONDS_BETWEEN_COMMITS = 5.0
+_SMALL_CHANGE_BYTES = 2000  # What an update or a removal counts for.
+_MAX_PREPARED_SECONDS = 4 * 3600  # The total duration of the prepared motions that are kept for the refit.
 
 
-class Loader:
-    """Takes one call of ``load`` for each of ``total`` recordings. Leaving it commits the rest."""
+class BulkLoader:
+    """A context manager that gathers changes, and commits them whenever enough have accumulated and on leaving.
 
-    def __init__(self, writer: Writer, batch: Batch | None, report: Report, total: int) -> None:
-        self._writer, self._batch, self._report, self._to_come = writer, batch, report, total
-        self._waiting: dict[str, tuple[Change, list[str]]] = {}
-        self._bytes, self._since = 0, time.monotonic()
-        self._earlier: dict[int, tuple[Encoder, Any]] = {}
-        self._earlier_seconds = 0.0
-        self._is_unsettled = False
-        self._interrupts = 0
+    ``load`` must be called once for each of ``total`` recordings, since the writer puts off refitting and indexing
+    while more are to come. With a ``batch``, the changes are added to that instead of being committed.
+
+    Attributes
+    ----------
+    report : Report
+        The loader lists each id once its change is committed, or has failed. The caller adds the rest.
+    """
+
+    def __init__(self, writer: Writer, batch: Batch | None, total: int) -> None:
+        self.report = Report()
+        self._writer = writer
+        self._batch = batch
+        self._remaining = total
+        self._pending: dict[str, tuple[Change, list[str]]] = {}
+        self._pending_bytes = 0
+        self._last_commit_time = time.monotonic()
+        self._has_committed = False  # If so, a last commit must do the work that was put off, even with no changes.
+        self._prepared_by_row: dict[int, tuple[Encoder, Any]] = {}  # It saves a refit from preparing them again.
+        self._prepared_seconds = 0.0
+        self._handles_ctrl_c = False
+        self._interrupt_count = 0
 
     def load(self, changes: Sequence[tuple[Change, list[str]]]) -> None:
-        """Changes that go in one commit, each with the list of the report that gets its id afterwards."""
+        """Queue one recording's changes, which go into the same commit.
+
+        Each comes with the list of the report that receives its id once it is committed.
+        """
         for change, outcome in changes:
-            self._waiting[change.id] = change, outcome
-            self._bytes += len(change.packed) if isinstance(change, Put) else _SMALL_CHANGE_BYTES
-        self._to_come -= 1
-        if self._interrupts:
+            self._pending[change.id] = change, outcome
+            self._pending_bytes += len(change.packed) if isinstance(change, Put) else _SMALL_CHANGE_BYTES
+        self._remaining -= 1
+        if self._interrupt_count:
             raise KeyboardInterrupt
-        is_due = self._bytes > MAX_COMMIT_BYTES or time.monotonic() - self._since > _COMMIT_SECONDS
-        if changes and self._to_come and is_due:
+        is_full = self._pending_bytes > MAX_COMMIT_BYTES
+        is_overdue = time.monotonic() - self._last_commit_time > _MAX_SECONDS_BETWEEN_COMMITS
+        if changes and self._remaining and (is_full or is_overdue):
             self._commit()
 
-    def __enter__(self) -> Loader:
-        """Ctrl-C waits for the next ``load``. In the midst of an import or a compilation, it would spoil the commit."""
-        is_main = threading.current_thread() is threading.main_thread()
-        self._hears_ctrl_c = is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        if self._hears_ctrl_c:
+    def __enter__(self) -> BulkLoader:
+        """Defer Ctrl-C to the next ``load``. During an import or a compilation, it would spoil the last commit."""
+        is_main_thread = threading.current_thread() is threading.main_thread()
+        self._handles_ctrl_c = is_main_thread and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        if self._handles_ctrl_c:
             signal.signal(signal.SIGINT, self._on_ctrl_c)
         return self
 
-    def __exit__(self, kind: type[BaseException] | None, *rest: object) -> None:
-        """An interrupt keeps what was read. A second one does not wait for that."""
+    def __exit__(self, error_type: type[BaseException] | None, *details: object) -> None:
+        """Commit the rest. That happens after one Ctrl-C too, but not after a second one or any other exception."""
         try:
-            if kind is None or (issubclass(kind, KeyboardInterrupt) and self._interrupts < 2):
+            if error_type is None or (issubclass(error_type, KeyboardInterrupt) and self._interrupt_count < 2):
                 self._finish()
         finally:
-            if self._hears_ctrl_c:
+            if self._handles_ctrl_c:
                 signal.signal(signal.SIGINT, signal.default_int_handler)
-        if self._interrupts and kind is None:
+        if self._interrupt_count and error_type is None:
             raise KeyboardInterrupt
 
     def _on_ctrl_c(self, *_: object) -> None:
-        self._interrupts += 1
-        if self._interrupts > 1:
+        self._interrupt_count += 1
+        if self._interrupt_count > 1:
             raise KeyboardInterrupt
         logging.getLogger("motiondb").info("Stopping, once what was read is stored. Ctrl-C again stops at once.")
 
     def _finish(self) -> None:
-        self._to_come = 0
-        if self._waiting or self._is_unsettled:
+        self._remaining = 0
+        if self._pending or self._has_committed:
             self._commit()
-        report = self._report
-        for name in _OUTCOMES:
-            vars(report)[name].sort()
-        report.failed = dict(sorted(report.failed.items()))
-        report.notes = {id: notes for id, notes in sorted(report.notes.items()) if id not in report.failed}
+        self.report._finalise()
 
     def _commit(self) -> None:
-        while causes := self._attempt():
-            for id in causes:
-                del self._waiting[id]
-            self._report.failed |= causes
-        for id, (_, outcome) in self._waiting.items():
+        """Commit the pending changes. Those that are refused are reported, and the others are tried again."""
+        while failures := self._try_commit():
+            for id in failures:
+                del self._pending[id]
+            self.report.failed |= failures
+        for id, (_, outcome) in self._pending.items():
             outcome.append(id)
-        self._waiting, self._bytes, self._since = {}, 0, time.monotonic()
+        self._pending = {}
+        self._pending_bytes = 0
+        self._last_commit_time = time.monotonic()
 
-    def _attempt(self) -> dict[str, str]:
-        """Commit what is waiting, or return the cause for each id that stands in the way."""
-        changes = [change for change, _ in self._waiting.values()]
+    def _try_commit(self) -> dict[str, str]:
+        """Commit all the pending changes, or else none, and return the cause for each id that prevents it."""
+        changes = [change for change, _ in self._pending.values()]
         try:
             if self._batch:
                 with self._writer.store.read() as snapshot:
                     self._batch.stage(snapshot, changes)
             else:
-                self._keep(self._writer.commit(changes, to_come=self._to_come, earlier=self._earlier))
-                self._is_unsettled = True
+                added = self._writer.commit(changes, to_come=self._remaining, earlier=self._prepared_by_row)
+                self._keep_prepared(added)
+                self._has_committed = True
                 self._writer.store.drop_resident_pages()
         except Refusal as refusal:
-            causes = {id: cause for id, cause in refusal.causes.items() if id in self._waiting}
-            if not causes:
+            failures = {id: cause for id, cause in refusal.causes.items() if id in self._pending}
+            if not failures:
                 raise
-            return causes
-        except (DuplicateError, NotFoundError):  # Another writer took or removed the id in the meantime.
-            if not (causes := self._conflicts(changes)):
+            return failures
+        except (DuplicateError, NotFoundError):  # Another writer has taken or removed an id in the meantime.
+            failures = self._find_conflicts(changes)
+            if not failures:
                 raise
-            return causes
+            return failures
         return {}
 
-    def _conflicts(self, changes: list[Change]) -> dict[str, str]:
-        causes = {}
+    def _find_conflicts(self, changes: list[Change]) -> dict[str, str]:
+        """The cause for each change that cannot be applied to the latest commit."""
+        failures = {}
         with self._writer.store.read() as snapshot:
             for change in changes:
                 try:
                     change.outcome((self._batch or Batch()).entry(snapshot, change.id))
                 except (DuplicateError, NotFoundError) as error:
-                    causes[change.id] = str(error)
-        return causes
+                    failures[change.id] = str(error)
+        return failures
 
-    def _keep(self, added: dict[int, Put]) -> None:
+    def _keep_prepared(self, added: dict[int, Put]) -> None:
         for row, put in added.items():
-            if len(self._earlier) < SAMPLE and self._earlier_seconds < _KEPT_SECONDS:
-                self._earlier[row] = put.encoder, put.prepared
-                self._earlier_seconds += put.entry.duration
+            if len(self._prepared_by_row) < SAMPLE and self._prepared_seconds < _MAX_PREPARED_SECONDS:
+                self._prepared_by_row[row] = put.encoder, put.prepared
+                self._prepared_seconds += put.entry.duration

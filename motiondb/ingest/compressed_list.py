@@ -1,32 +1,42 @@
-"""A long list of work that waits its turn, in a tenth of the memory."""
+"""A read-only list that is kept compressed, so that a long queue of jobs takes about a tenth of the memory."""
 
 from __future__ import annotations
 
 import pickle
 import zlib
 from collections.abc import Sequence
-from functools import lru_cache
-from typing import Any, TypeVar
+from typing import TypeVar
+
+from motiondb._cache import LRUCache, one_each
 
 T = TypeVar("T")
 
-_BOX = 512
+_CHUNK_LENGTH = 512  # Items that are compressed together.
+_MAX_OPEN_CHUNKS = 3  # The readers of the list run a little ahead of the writer that follows them.
+_MAX_UNCOMPRESSED_LENGTH = 4 * _CHUNK_LENGTH
 
 
-class Shelf(Sequence[T]):
-    """The items, compressed in boxes. They are meant to be taken in order, and never leave this process's memory."""
+class CompressedList(Sequence[T]):
+    """Items that are pickled and compressed in chunks, to be taken roughly in order. The pickles stay in memory."""
 
     def __init__(self, items: Sequence[T]) -> None:
-        boxes = [zlib.compress(pickle.dumps(items[start : start + _BOX]), 1) for start in range(0, len(items), _BOX)]
-        self._count = len(items)
-        self._open = lru_cache(3)(lambda number: pickle.loads(zlib.decompress(boxes[number])))
+        self._length = len(items)
+        self._chunks = [
+            zlib.compress(pickle.dumps(items[start : start + _CHUNK_LENGTH]), level=1)
+            for start in range(0, len(items), _CHUNK_LENGTH)
+        ]
+        self._open_chunks = LRUCache(_MAX_OPEN_CHUNKS, one_each)
 
     def __len__(self) -> int:
-        return self._count
+        return self._length
 
-    def __getitem__(self, position: Any) -> Any:
-        return self._open(position // _BOX)[position % _BOX]
+    def __getitem__(self, position: int) -> T:  # type: ignore[override]  # It takes no slices.
+        number, offset = divmod(position, _CHUNK_LENGTH)
+        compressed = self._chunks[number]
+        chunk: Sequence[T] = self._open_chunks.get_or_compute(number, lambda: pickle.loads(zlib.decompress(compressed)))
+        return chunk[offset]
 
 
-def shelved(items: Sequence[T]) -> Sequence[T]:
-    return Shelf(items) if len(items) > 4 * _BOX else items
+def compress_if_long(items: Sequence[T]) -> Sequence[T]:
+    """A ``CompressedList`` of the items, or the items themselves if they are too few to gain by it."""
+    return CompressedList(items) if len(items) > _MAX_UNCOMPRESSED_LENGTH else items

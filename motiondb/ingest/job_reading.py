@@ -1,4 +1,4 @@
-"""A trial with what is stored of it, and how reading it gives motions. This runs on helper processes too."""
+"""Reading a job's files into motions that are ready to store. It needs no database, so it runs on any process."""
 
 from __future__ import annotations
 
@@ -9,54 +9,65 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from motiondb.commit.changes import Put, digest
+from motiondb._types import PathLike
+from motiondb.commit.changes import Put
 from motiondb.errors import MotionDBError
 from motiondb.ingest import inspection
-from motiondb.ingest.files.identity import states
 from motiondb.ingest.options import Options
+from motiondb.ingest.trial import read_trials
 from motiondb.ingest.trial_job import Job
-from motiondb.ingest.trial_listing import Trial, read_trials
 from motiondb.motion import Motion
 from motiondb.search.request import as_motion
 from motiondb.search.results import Record
 from motiondb.signatures.base import Encoder
 
-_PERSON = "#person-"
+_PERSON_PREFIX = "#person-"
 
 
-class Reading(NamedTuple):
-    """One motion of a trial, with only its own metadata, or else the cause."""
+class ReadResult(NamedTuple):
+    """One part of a trial, as it was read."""
 
     part: str
-    put: Put | str
+    put: Put | str  # The motion, without the label and metadata that its trial will give it, or else an error message.
     notes: list[str]
 
 
-def files_digests(trial: Trial, options: Options, *, is_split: bool = False) -> Iterator[str]:
-    """A hash of a trial's files, by name and state, and of how they are read. Then format 1's, of their whole paths."""
-    paths = trial.files
-    try:
-        found = states(paths)
-    except OSError:  # Reading it will name the cause.
-        found = []
-    how = trial.start, trial.end, options.keep_header, sorted(options.reading.items()), *["cycles"] * is_split
-    yield digest([[path.name for path in paths], found, how])
-    yield digest([list(map(str, paths)), found, how])
+class _Part(NamedTuple):
+    name: str  # What follows the trial's id in its own.
+    motion: Motion
+    meta: dict[str, Any]  # The number and side of a cycle.
 
 
-def read_jobs(encoder: Encoder, options: Options, take: Sequence[Job]) -> Iterator[list[Reading]]:
-    """For each job, its motions. A file is read once for the jobs that are side by side."""
-
-    def readings(job: Job, people: list[Motion] | MotionDBError) -> list[Reading]:
+def read_jobs(encoder: Encoder, options: Options, jobs: Sequence[Job]) -> Iterator[list[ReadResult]]:
+    """For each job, yield its parts, prepared for the encoder. Consecutive jobs with the same files read them once."""
+    trials = [job.trial for job in jobs]
+    for job, people in zip(jobs, read_trials(trials, **options.reading), strict=True):
         if isinstance(people, MotionDBError):
-            return [Reading("", str(people), [])]
-        return [_reading(job, *each, encoder, options) for each in _parts(job, people, encoder)]
+            yield [ReadResult("", str(people), [])]
+        else:
+            yield [_prepare(job, part, encoder, options) for part in _split_into_parts(job, people, encoder)]
 
-    return map(readings, take, read_trials([job.trial for job in take], **options.reading))
+
+def total_file_size(jobs: Sequence[Job]) -> int:
+    """The size in bytes of the files that some jobs share, or 0 if one of them cannot be accessed."""
+    try:
+        return sum(map(os.path.getsize, jobs[0].trial.files))
+    except OSError:
+        return 0
 
 
-def anonymous(motion: Motion) -> Motion:
-    """Without the subject's name that some systems put before every marker's."""
+def motion_and_id(recording: Motion | Record | PathLike, id: str | None) -> tuple[Motion, str]:
+    """The motion that ``add`` stores, and its id. By default that is a record's id, a file's name, or a random one."""
+    if isinstance(recording, Record):
+        return recording.motion, recording.id if id is None else id
+    if isinstance(recording, Motion):
+        return recording, uuid.uuid4().hex if id is None else id
+    motion = _without_subject_name(as_motion(recording, "motion"))
+    return motion, os.path.basename(recording) if id is None else id
+
+
+def _without_subject_name(motion: Motion) -> Motion:
+    """Remove the subject's name, which some systems put before the name of every marker."""
     prefix = motion.header.get("point_prefix")
     if not prefix or not motion.mocap:
         return motion
@@ -64,53 +75,42 @@ def anonymous(motion: Motion) -> Motion:
     return replace(motion, mocap=replace(motion.mocap, names=names))
 
 
-def _parts(job: Job, people: list[Motion], encoder: Encoder) -> Iterator[tuple[str, Motion, dict[str, Any]]]:
+def _split_into_parts(job: Job, people: list[Motion], encoder: Encoder) -> Iterator[_Part]:
+    """Yield a part for each person, or for each of their cycles if the job is split."""
     for motion in people:
-        person = "" if motion is people[0] else f"{_PERSON}{motion.header['person']}"
+        person = "" if motion is people[0] else f"{_PERSON_PREFIX}{motion.header['person']}"
         if len(people) > 1:
-            others = [note for note in motion.notes if "person= (--person)" not in note]
-            note = f"Its file holds {len(people)} people. Each is stored, the others as ID{_PERSON}1 and so on."
-            motion = replace(motion, notes=(*others, note))
-        cycles = []
-        if job.is_split:
-            from motiondb.cycle_detection import split_into_cycles
-
-            cycles = list(split_into_cycles(motion, getattr(encoder, "landmarks", None)))
-            if not cycles:
-                motion = replace(
-                    motion, notes=(*motion.notes, "No whole cycle was found in it, so it is stored uncut.")
-                )
-        if not cycles or person in job.parts:
-            yield person, motion, {}
-        counts = Counter[str | None]()
-        for cycle, part in cycles:
-            counts[cycle.side] += 1
-            meta = {"cycle": counts[cycle.side], **({"side": cycle.side} if cycle.side else {})}
-            yield f"{person}#{cycle.side or 'cycle'}-{meta['cycle']}", part, meta
+            other_notes = [note for note in motion.notes if "person= (--person)" not in note]
+            note = f"Its file holds {len(people)} people. Each is stored, the others as ID{_PERSON_PREFIX}1 and so on."
+            motion = replace(motion, notes=(*other_notes, note))
+        cycles = _cycle_parts(motion, person, encoder) if job.is_split else []
+        if job.is_split and not cycles:
+            motion = replace(motion, notes=(*motion.notes, "No whole cycle was found in it, so it is stored uncut."))
+        if not cycles or person in job.stored_parts:  # A motion that was stored uncut stays beside its cycles.
+            yield _Part(person, motion, {})
+        yield from cycles
 
 
-def _reading(job: Job, part: str, motion: Motion, meta: dict[str, Any], encoder: Encoder, options: Options) -> Reading:
-    if options.keep_header:
-        meta["header"] = motion.header
+def _cycle_parts(motion: Motion, person: str, encoder: Encoder) -> list[_Part]:
+    """A part for each stride or repetition. Each side's are numbered from 1."""
+    from motiondb.cycle_detection import split_into_cycles
+
+    parts = []
+    counts: Counter[str | None] = Counter()
+    for cycle, segment in split_into_cycles(motion, getattr(encoder, "landmarks", None)):
+        counts[cycle.side] += 1
+        meta: dict[str, Any] = {"cycle": counts[cycle.side]}
+        if cycle.side:
+            meta["side"] = cycle.side
+        parts.append(_Part(f"{person}#{cycle.side or 'cycle'}-{counts[cycle.side]}", segment, meta))
+    return parts
+
+
+def _prepare(job: Job, part: _Part, encoder: Encoder, options: Options) -> ReadResult:
+    meta = {**part.meta, "header": part.motion.header} if options.keep_header else part.meta
     try:
-        kept = motion if options.keep_header else anonymous(motion)
-        put = Put.of(kept, encoder, job.trial.id + part, None, meta, replace=options.replace)
-        return Reading(part, put, inspection.notes(kept, encoder))
+        motion = part.motion if options.keep_header else _without_subject_name(part.motion)
+        put = Put.of(motion, encoder, job.trial.id + part.name, None, meta, replace=options.replace)
+        return ReadResult(part.name, put, inspection.notes(motion, encoder))
     except MotionDBError as error:
-        return Reading(part, f"{job.trial.path}: {error}", [])
-
-
-def motion_and_id(recording: Any, id: str | None) -> tuple[Motion, str]:
-    """A motion or a file to add, with its id: by default the file's name, or else a random one."""
-    if isinstance(recording, Record):
-        return recording.motion, recording.id if id is None else id
-    if isinstance(recording, Motion):
-        return recording, uuid.uuid4().hex if id is None else id
-    return anonymous(as_motion(recording, "motion")), os.path.basename(recording) if id is None else id
-
-
-def total_file_size(take: Sequence[Job]) -> int:
-    try:
-        return sum(map(os.path.getsize, take[0].trial.files))
-    except OSError:
-        return 0
+        return ReadResult(part.name, f"{job.trial.path}: {error}", [])

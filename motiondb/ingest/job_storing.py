@@ -1,9 +1,13 @@
-"""Jobs become stored motions. Only what is new or changed is read."""
+"""Bringing the stored motions of some jobs up to date, in one local database or shard.
+
+Only the files that are new or changed are read. Each motion of a job becomes a ``PendingMotion``, which is compared
+with what is stored under its id to give a change and an outcome for the report.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Iterable, Sequence
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -14,39 +18,47 @@ import numpy as np
 from motiondb._jit.process_pool import parallel_map
 from motiondb._types import Progress
 from motiondb.commit.batch import Batch
-from motiondb.commit.changes import KEEP, Put, Remove, Update
+from motiondb.commit.changes import KEEP, Change, Put, Remove, Update
 from motiondb.commit.writer import Writer
 from motiondb.errors import MotionDBError
-from motiondb.ingest.bulk_loader import Loader
-from motiondb.ingest.compressed_list import shelved
-from motiondb.ingest.job_reading import Reading, files_digests, read_jobs, total_file_size
+from motiondb.ingest.bulk_loader import BulkLoader
+from motiondb.ingest.compressed_list import compress_if_long
+from motiondb.ingest.files.identity import DiskFile
+from motiondb.ingest.job_reading import ReadResult, read_jobs, total_file_size
 from motiondb.ingest.options import Options
-from motiondb.ingest.reconcile.row_matching import said
-from motiondb.ingest.reconcile.source_records import Origin, Place, stored
+from motiondb.ingest.reconcile.label_changes import label_changes
+from motiondb.ingest.reconcile.source_records import FileRecord, SourceRecord
+from motiondb.ingest.reconcile.stored_trials import entry_and_samples
 from motiondb.ingest.report import Report
-from motiondb.ingest.trial_job import Job
+from motiondb.ingest.trial_job import FilesState, Job, files_state
 from motiondb.motion import Stream
+from motiondb.signatures.base import Encoder
 from motiondb.signatures.custom import Custom
 from motiondb.store import codec
 from motiondb.store.entries import Entry, checked_label, checked_meta
 from motiondb.store.sampling import shuffle_key
 
-_FORMER_TRAILS = 3
-_NO_EMG = "Its EMG file is gone, so it stays as it was stored. With prune (--prune), it is read again without."
-_VAGUE = "It was cut or paired by a labels file, so it stays as it was stored. Give that file to read it again."
+_MAX_FORMER_PATHS = 3  # In a source record.
+_SAMPLE_TOLERANCE = 1e-6  # Of a stream's largest value. Rounding may differ by this between two releases.
+_EMG_MISSING_NOTE = (
+    "Its EMG file is gone, so it stays as it was stored. With prune (--prune), it is read again without."
+)
+_SHEET_NEEDED_NOTE = (
+    "It was cut or paired by a labels file, so it stays as it was stored. Give that file to read it again."
+)
 
 
 class PendingMotion(NamedTuple):
-    """What becomes of one motion of a job. With no ``put``, its samples stay."""
+    """One part of a job, on its way to being stored."""
 
     job: Job
     part: str
-    files: str | None = None  # None where the files are not those that it was read from.
-    parts: int = 0
-    put: Put | Remove | None = None
+    files_digest: str | None = None  # None if the job's files are not the ones that the stored samples came from.
+    part_count: int = 0  # The number of parts that those files give.
+    change: Put | Remove | None = None  # None leaves the stored samples as they are.
     notes: Sequence[str] = ()
-    kin: Entry | None = None  # A stored motion of the same trial, whose label and metadata a new one takes.
-    is_untouched: bool = False  # Its files are as they were for format 1.
+    sibling: Entry | None = None  # A stored part of the same trial, whose label and metadata a new part inherits.
+    are_files_unchanged: bool = False  # They were read again only because the source record is an old one.
 
     @property
     def id(self) -> str:
@@ -59,174 +71,252 @@ def store_jobs(
     jobs: Sequence[Job],
     options: Options,
     progress: Progress | None,
-    elsewhere: list[PendingMotion] | None = None,
+    forwarded: list[PendingMotion] | None = None,
 ) -> Report:
-    """A list of ``jobs`` is emptied, to free it. On a shard, ``elsewhere`` gets the pieces that may be another's."""
+    """Read the jobs' new and changed files, and commit the changes or add them to ``batch``.
+
+    If ``jobs`` is a list, it is emptied to free its memory. A shard passes ``forwarded``, which receives each part but
+    a job's first, since another shard may own its id.
+    """
     encoder = writer.encoder()
-    takes: dict[Any, list[Job]] = {}
-    with _intake(writer, batch, len(jobs), elsewhere) as intake:
+    total = len(jobs)
+    with BulkLoader(writer, batch, total) as loader:
+        storer = _MotionStorer(writer, batch, loader, forwarded)
+        jobs_by_files: dict[tuple[DiskFile, DiskFile | None], list[Job]] = {}
         for job in jobs:
-            if job.lacks_emg:
-                intake.take([PendingMotion(job, part, notes=[_NO_EMG]) for part in job.parts])
-            elif job.files and job.files == next(files_digests(job.trial, options, is_split=job.is_split)):
-                intake.take([PendingMotion(job, part, job.files, len(job.parts)) for part in job.parts])
+            motions = _motions_without_reading(job, options)
+            if motions is None:
+                jobs_by_files.setdefault((job.file, job.emg_file), []).append(job)
             else:
-                takes.setdefault((job.file, job.emg), []).append(job)
-        # In a shuffled order, the first motions are a fair sample to fit on.
-        shuffled = shelved(sorted(takes.values(), key=lambda take: shuffle_key(take[0].trial.id)))
-        total, done = len(jobs), len(jobs) - sum(map(len, takes.values()))
-        takes.clear()
+                storer.store(motions)
+        done = total - sum(map(len, jobs_by_files.values()))
+
+        # In a shuffled order, the first motions are a fair sample to fit the encoder on.
+        to_read = compress_if_long(sorted(jobs_by_files.values(), key=lambda group: shuffle_key(group[0].trial.id)))
+        jobs_by_files.clear()
         if isinstance(jobs, list):
             jobs.clear()
-        read = partial(_read, encoder, options)
-        with closing(
-            parallel_map(read, shuffled, total_file_size, portable=not isinstance(encoder, Custom))
-        ) as outcomes:
-            for (files, readings), job in zip(
-                chain.from_iterable(outcomes), chain.from_iterable(shuffled), strict=True
-            ):
-                intake.take(intake.pieces(job, files, readings))
+        read = partial(_read_with_states, encoder, options)
+        with closing(parallel_map(read, to_read, total_file_size, portable=not isinstance(encoder, Custom))) as results:
+            for (state, parts), job in zip(chain.from_iterable(results), chain.from_iterable(to_read), strict=True):
+                storer.store(storer.pending_motions(job, state, parts))
                 done += 1
                 if progress:
                     progress(done, total)
-    return intake.report
+    return loader.report
 
 
-def store_forwarded(writer: Writer, pieces: Sequence[PendingMotion]) -> Report:
-    """Store the pieces that other shards have read."""
-    with _intake(writer, None, 1, None) as intake:
-        intake.take(pieces)
-    return intake.report
+def store_forwarded(writer: Writer, motions: Sequence[PendingMotion]) -> Report:
+    """Store the motions that other shards have read for this one, in one commit."""
+    with BulkLoader(writer, None, total=1) as loader:
+        _MotionStorer(writer, None, loader, forwarded=None).store(motions)
+    return loader.report
 
 
-def _read(encoder: Any, options: Options, take: list[Job]) -> list[tuple[list[str], list[Reading]]]:
-    """The state of the files is taken first, so that a change while they are read shows at the next ingest."""
-    states = [list(files_digests(job.trial, options, is_split=job.is_split)) for job in take]
-    return list(zip(states, read_jobs(encoder, options, take), strict=True))
+def _motions_without_reading(job: Job, options: Options) -> list[PendingMotion] | None:
+    """A job's motions if their stored samples can stay, or None if its files must be read."""
+    if job.is_emg_missing:
+        return [PendingMotion(job, part, notes=[_EMG_MISSING_NOTE]) for part in job.stored_parts]
+    digest = job.stored_files_digest
+    if digest and digest == files_state(job.trial, options, is_split=job.is_split).digest:
+        return [PendingMotion(job, part, digest, len(job.stored_parts)) for part in job.stored_parts]
+    return None
 
 
-@contextmanager
-def _intake(
-    writer: Writer, batch: Batch | None, total: int, elsewhere: list[PendingMotion] | None
-) -> Iterator[_Intake]:
-    report = Report()
-    with Loader(writer, batch, report, total) as loader:
-        yield _Intake(writer, batch, loader, report, elsewhere)
+def _read_with_states(encoder: Encoder, options: Options, jobs: list[Job]) -> list[tuple[FilesState, list[ReadResult]]]:
+    """Read some jobs. The files' state is taken first, so that a change during the reading shows at the next ingest."""
+    states = [files_state(job.trial, options, is_split=job.is_split) for job in jobs]
+    return list(zip(states, read_jobs(encoder, options, jobs), strict=True))
 
 
-class _Intake(NamedTuple):
-    writer: Writer
-    batch: Batch | None
-    loader: Loader
-    report: Report
-    elsewhere: list[PendingMotion] | None
+class _MotionStorer:
+    """Compares pending motions with the stored ones, and passes the changes to the loader."""
 
-    def pieces(self, job: Job, digests: list[str], readings: list[Reading]) -> list[PendingMotion]:
-        """A motion of format 1 is read once more, for the events, rotations and people that were not kept then."""
-        kin, first = self._entry(job.id) if job.parts else None, readings[0].put
-        files, is_untouched = digests[0], job.files == digests[1]
-        if is_untouched and isinstance(first, str):
-            return [
-                PendingMotion(
-                    job, "", files, 1, notes=[f"It stays as it was stored, but cannot be read again. {first}"]
-                )
-            ]
-        if kin and not is_untouched and isinstance(first, Put) and Origin.of(kin._source).is_vague and not job.is_split:
-            has_streams = job.is_paired or set(kin.streams) <= set(first.entry.streams)
-            if not (has_streams and (job.has_span or kin.duration == first.entry.duration)):
-                return [PendingMotion(job, "", notes=[_VAGUE])]
-        pieces = []
-        for part, put, notes in readings:
+    def __init__(
+        self, writer: Writer, batch: Batch | None, loader: BulkLoader, forwarded: list[PendingMotion] | None
+    ) -> None:
+        self._writer = writer
+        self._batch = batch
+        self._loader = loader
+        self._report = loader.report
+        self._forwarded = forwarded
+
+    def pending_motions(self, job: Job, state: FilesState, results: list[ReadResult]) -> list[PendingMotion]:
+        """Turn what was read for a job into pending motions, and report the parts that failed."""
+        sibling = self._stored_entry(job.id) if job.stored_parts else None
+        digest = state.digest
+        # Files with an old source record are read once more, for the events, rotations and people that it left out.
+        are_files_unchanged = bool(job.stored_files_digest) and job.stored_files_digest == state.old_digest
+        first = results[0].put
+        if isinstance(first, str):
+            if are_files_unchanged:
+                note = f"It stays as it was stored, but cannot be read again. {first}"
+                return [PendingMotion(job, "", digest, part_count=1, notes=[note])]
+        elif sibling and not are_files_unchanged and _would_lose_span_or_emg(job, sibling, first.entry):
+            return [PendingMotion(job, "", notes=[_SHEET_NEEDED_NOTE])]
+
+        motions = []
+        for part, put, notes in results:
             if isinstance(put, str):
-                self.report.failed[job.trial.id + part] = put
+                self._report.failed[job.trial.id + part] = put
             else:
-                pieces.append(PendingMotion(job, part, files, len(readings), put, notes, kin, is_untouched))
-        spare = sorted(set(job.parts) - {each.part for each in readings}) if pieces else []
-        return pieces + [PendingMotion(job, part, put=Remove(job.trial.id + part)) for part in spare]
+                motion = PendingMotion(
+                    job,
+                    part,
+                    files_digest=digest,
+                    part_count=len(results),
+                    change=put,
+                    notes=notes,
+                    sibling=sibling,
+                    are_files_unchanged=are_files_unchanged,
+                )
+                motions.append(motion)
+        if motions:
+            obsolete_parts = sorted(set(job.stored_parts) - {result.part for result in results})
+            motions += [PendingMotion(job, part, change=Remove(job.trial.id + part)) for part in obsolete_parts]
+        return motions
 
-    def take(self, pieces: Iterable[PendingMotion]) -> None:
-        """The pieces of one job."""
+    def store(self, motions: Iterable[PendingMotion]) -> None:
+        """Store the motions of one job. They go into the same commit."""
         changes = []
-        for piece in pieces:
-            if self.elsewhere is not None and piece.id != piece.job.id:
-                self.elsewhere.append(piece)
+        for motion in motions:
+            if self._forwarded is not None and motion.id != motion.job.id:
+                self._forwarded.append(motion)
                 continue
             try:
-                change, outcome = self._change(piece)
+                change, outcome = self._change_and_outcome(motion)
             except MotionDBError as error:
-                self.report.failed[piece.id] = f"{piece.job.trial.path}: {error}"
+                self._report.failed[motion.id] = f"{motion.job.trial.path}: {error}"
                 continue
-            if notes := [*piece.job.notes, *(() if piece.put and not isinstance(change, Put) else piece.notes)]:
-                self.report.notes[piece.id] = notes
+            notes = list(motion.job.notes)
+            if motion.change is None or isinstance(change, Put):  # Reading the same samples again is not noted.
+                notes += motion.notes
+            if notes:
+                self._report.notes[motion.id] = notes
             if change:
                 changes.append((change, outcome))
             else:
-                outcome.append(piece.id)
-        self.loader.load(changes)
+                outcome.append(motion.id)
+        self._loader.load(changes)
 
-    def _entry(self, id: str) -> Entry | None:
-        with self.writer.store.read() as snapshot:
-            return (self.batch or Batch()).entry(snapshot, id)
+    def _change_and_outcome(self, motion: PendingMotion) -> tuple[Change | None, list[str]]:
+        """The change that a motion needs, if any, and the list of the report that its id belongs in."""
+        job, put = motion.job, motion.change
+        old = self._stored_entry(motion.id)
+        if isinstance(put, Remove):
+            return (put if old else None), []
+        if old is None and put is None:
+            return None, []
 
-    def _change(self, piece: PendingMotion) -> tuple[Put | Update | Remove | None, list[str]]:
-        """The change, if any, and the list of the report that it belongs in."""
-        job, put, report, old = piece.job, piece.put, self.report, self._entry(piece.id)
-        if isinstance(put, Remove) or not (put or old):
-            return put if old else None, []
-        is_own, own_meta = old is not None and piece.part in job.parts, put.entry.meta if put else {}
-        is_same = False
+        read_meta = put.entry.meta if put else {}
+        is_from_trial = old is not None and motion.part in job.stored_parts
+        has_same_samples = False
         if put and old:
-            with self.writer.store.read() as snapshot:
-                packed = (stored(snapshot, self.batch, piece.id) or (old, b""))[1]
-            is_same = (piece.is_untouched or not is_own) and _has_same_samples(packed, put.packed)
-            is_own |= is_same  # Another file with this id takes the motion over if so, and else only on request.
-            put = None if packed == put.packed else put
-        base = old if is_own else piece.kin
-        update = _update(piece, base, own_meta)
-        moved = job.is_moved and (job.is_renamed or job.is_named or job.trial.is_named)
+            stored_samples = self._stored_samples(motion.id)
+            if motion.are_files_unchanged or not is_from_trial:
+                has_same_samples = _are_same_samples(stored_samples, put.packed)
+            # A motion from elsewhere is taken over if it has the same samples, and otherwise only on request.
+            is_from_trial = is_from_trial or has_same_samples
+            if stored_samples == put.packed:
+                put = None
+
+        base = old if is_from_trial else motion.sibling
+        update = _entry_update(motion, base, read_meta)
         if put:
-            entry = update.outcome(replace(put.entry, label=base.label, meta=base.meta) if base else put.entry)
-            put = replace(put, entry=entry, replace=put.replace or is_own, patch=update if is_own else None)
+            entry = replace(put.entry, label=base.label, meta=base.meta) if base else put.entry
+            patch = update if is_from_trial else None
+            put = replace(put, entry=update.outcome(entry), replace=put.replace or is_from_trial, patch=patch)
         if old is None:
-            return put, report.added
+            return put, self._report.added
+
         new = update.outcome(old)
-        is_changed = job.is_renamed or new != old or (put and not is_same)
-        outcome = report.moved if moved else report.updated if is_changed else report.unchanged
-        return put or (update if new != old or new._source != old._source else None), outcome
+        if job.is_moved and (job.is_renamed or job.had_sheet_id or job.trial.has_sheet_id):
+            outcome = self._report.moved
+        elif job.is_renamed or new != old or (put and not has_same_samples):
+            outcome = self._report.updated
+        else:
+            outcome = self._report.unchanged
+        if put:
+            return put, outcome
+        needs_update = new != old or new._source != old._source
+        return (update if needs_update else None), outcome
+
+    def _stored_entry(self, id: str) -> Entry | None:
+        with self._writer.store.read() as snapshot:
+            return (self._batch or Batch()).entry(snapshot, id)
+
+    def _stored_samples(self, id: str) -> bytes:
+        """A motion's packed samples. They are empty if another writer has just removed it."""
+        with self._writer.store.read() as snapshot:
+            found = entry_and_samples(snapshot, self._batch, id)
+        return found[1] if found else b""
 
 
-def _update(piece: PendingMotion, base: Entry | None, own_meta: dict[str, Any]) -> Update:
-    job, trial, file = piece.job, piece.job.trial, piece.job.file
-    origin = Origin.of(base._source) if base else Origin(is_bare=True)
-    label, fields, origin.cells = said(trial, origin, base)
-    own_meta = {name: value for name, value in own_meta.items() if name == "header" or name not in (origin.cells or ())}
-    origin.is_bare &= not (trial.label or trial.sheet)
-    if origin.file and origin.file.trail != file.trail:
-        origin.was = [origin.file.trail, *origin.was][:_FORMER_TRAILS]
-    origin.file, origin.state = Place(file.trail, file.inode, file.mark), file.state
-    origin.part, origin.is_named, origin.twin, origin.origin = piece.part, job.is_named or trial.is_named, "", ""
-    if job.has_span:
-        origin.span = trial.span
-    if trial.sheet and trial.sheet.has_spans:
-        origin.sheet = trial.sheet.key
-    if piece.files:
-        origin.files, origin.parts, origin.is_split, origin.span = piece.files, piece.parts, job.is_split, trial.span
-        origin.emg = Place(job.emg.trail, job.emg.inode, job.emg.mark) if job.emg else None
-        origin.is_paired, origin.is_vague = bool(job.emg and job.is_paired), False
-    label = label if label is KEEP else checked_label(label)
-    return Update(piece.id, label, checked_meta({**own_meta, **fields}), origin.source())
-
-
-def _has_same_samples(first: bytes, second: bytes) -> bool:
-    """But for rounding, which may differ between two releases."""
-    if first == second or not first:
-        return bool(first)
-    one, other = (codec.unpack_motion(packed).streams for packed in (first, second))
-    return one.keys() == other.keys() and all(_is_same_stream(one[kind], other[kind]) for kind in one)
-
-
-def _is_same_stream(one: Stream, other: Stream) -> bool:
-    if (one.rate, one.data.shape) != (other.rate, other.data.shape):
+def _would_lose_span_or_emg(job: Job, stored: Entry, read: Entry) -> bool:
+    """Whether a stored motion seems to have been cut or paired by an unrecorded sheet, which this ingest lacks."""
+    if job.is_split or not SourceRecord.from_stored(stored._source).is_incomplete:
         return False
-    largest = np.abs(one.data[np.isfinite(one.data)]).max(initial=0)
-    return np.allclose(one.data, other.data, rtol=0, atol=1e-6 * largest, equal_nan=True)
+    keeps_streams = job.has_sheet_emg or set(stored.streams) <= set(read.streams)
+    keeps_span = job.is_span_known or stored.duration == read.duration
+    return not (keeps_streams and keeps_span)
+
+
+def _entry_update(motion: PendingMotion, base: Entry | None, read_meta: dict[str, Any]) -> Update:
+    """The update that gives ``base``, or a new entry, the trial's label, metadata and source record.
+
+    ``read_meta`` comes from the file: its header, or a cycle's number and side. A sheet's columns override the latter.
+    """
+    trial = motion.job.trial
+    source = SourceRecord.from_stored(base._source) if base else SourceRecord(is_unlabelled=True)
+    changes = label_changes(trial, source, base)
+    source.cells = changes.cells
+    if trial.label or trial.sheet:
+        source.is_unlabelled = False
+    _record_files(source, motion)
+    sheet_columns = changes.cells or {}
+    meta = {name: value for name, value in read_meta.items() if name == "header" or name not in sheet_columns}
+    label = KEEP if changes.label is KEEP else checked_label(changes.label)
+    return Update(motion.id, label, checked_meta(meta | changes.meta), source.to_stored())
+
+
+def _record_files(source: SourceRecord, motion: PendingMotion) -> None:
+    """Note in a source record where the motion's files are now, and how they were read."""
+    job = motion.job
+    trial = job.trial
+    if source.file and source.file.path_hash != job.file.path_hash:
+        source.former_path_hashes = [source.file.path_hash, *source.former_path_hashes][:_MAX_FORMER_PATHS]
+    source.file = FileRecord.from_disk(job.file)
+    source.stat_digest = job.file.stat_digest
+    source.part = motion.part
+    source.has_sheet_id = job.had_sheet_id or trial.has_sheet_id
+    source.renamed_from = ""
+    source.old_path_digest = ""
+    if job.is_span_known or motion.files_digest:
+        source.span = trial.span
+    if trial.sheet and trial.sheet.has_spans:
+        source.span_sheet = trial.sheet.key
+    if motion.files_digest:
+        source.files_digest = motion.files_digest
+        source.part_count = motion.part_count
+        source.is_split = job.is_split
+        source.emg_file = FileRecord.from_disk(job.emg_file) if job.emg_file else None
+        source.has_sheet_emg = job.emg_file is not None and job.has_sheet_emg
+        source.is_incomplete = False
+
+
+def _are_same_samples(stored: bytes, read: bytes) -> bool:
+    """Whether two packed motions have the same samples, apart from rounding."""
+    if not stored:
+        return False
+    if stored == read:
+        return True
+    first = codec.unpack_motion(stored).streams
+    second = codec.unpack_motion(read).streams
+    return first.keys() == second.keys() and all(_is_same_stream(first[kind], second[kind]) for kind in first)
+
+
+def _is_same_stream(first: Stream, second: Stream) -> bool:
+    if (first.rate, first.data.shape) != (second.rate, second.data.shape):
+        return False
+    largest = np.abs(first.data[np.isfinite(first.data)]).max(initial=0)
+    return np.allclose(first.data, second.data, rtol=0, atol=_SAMPLE_TOLERANCE * largest, equal_nan=True)

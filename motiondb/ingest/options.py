@@ -1,4 +1,4 @@
-"""The options of an ingest."""
+"""The options of an ingest, and their validation."""
 
 from __future__ import annotations
 
@@ -14,6 +14,8 @@ from motiondb.errors import InputError
 
 @dataclass(frozen=True)
 class Options:
+    """The arguments of ``Database.ingest``, which describes them. ``reading`` holds those for ``motiondb.read``."""
+
     labels: PathLike | None
     replace: bool
     keep_header: bool

@@ -1,6 +1,6 @@
-"""An ingest from end to end, for a local database and for one on a cluster.
+"""An ingest from start to finish, for a local database or for one on a cluster.
 
-Each step leaves the database sound, and the next ingest goes on from wherever this one is stopped.
+Every step leaves the database consistent, so the next ingest continues from wherever this one is stopped.
 """
 
 from __future__ import annotations
@@ -9,32 +9,44 @@ from collections.abc import Iterable
 
 from motiondb._types import PathLike, Progress
 from motiondb.ingest.options import Options
-from motiondb.ingest.reconcile.reconciler import Matching
-from motiondb.ingest.reconcile.renaming import Rename, remove, rename, settle_ids
+from motiondb.ingest.reconcile.id_assignment import assign_ids
+from motiondb.ingest.reconcile.reconciler import reconcile
+from motiondb.ingest.reconcile.renaming import Rename, apply_renames, remove_motions
 from motiondb.ingest.report import Report
 from motiondb.ingest.target import Target
 from motiondb.ingest.trial_listing import plan_folder
 
 
 def ingest(db: Target, paths: PathLike | Iterable[PathLike], options: Options, progress: Progress | None) -> Report:
-    db.encoder()  # Raises if the database cannot be written.
-    plan = plan_folder(paths, labels=options.labels, label_column=options.label_column)
-    matching = Matching(db, plan, options)
-    pairs, missing, skipped, failed = matching.jobs, matching.missing, plan.skipped, plan.unclear
-    recut = [(job, old, old.id) for job, old in pairs if old and old.origin.span not in (None, job.trial.span)]
-    failed |= settle_ids(db, pairs, missing, matching.retraced, may_replace=options.replace)
-    jobs = [job for job, _ in pairs]
-    del plan, matching, pairs  # The jobs are all that reading needs.
+    """List the trials, reconcile them with the database, and store what has changed. See ``Database.ingest``."""
+    db.encoder()  # This raises at once if the database cannot be written.
+    listing = plan_folder(paths, labels=options.labels, label_column=options.label_column)
+    reconciliation = reconcile(db, listing, options)
+
+    # A segment is renamed for its new bounds before it is read. If they prove invalid, it gets its id back.
+    undo_renames = [
+        (job, Rename(stored, stored.id))
+        for job, stored in reconciliation.jobs.items()
+        if stored and stored.source.span not in (None, job.trial.span)
+    ]
+    failed = listing.unresolved | assign_ids(db, reconciliation, may_replace=options.replace)
+
+    jobs = list(reconciliation.jobs)
+    missing = reconciliation.missing
+    skipped = listing.skipped
+    del listing, reconciliation  # Reading needs only the jobs, and a large ingest needs the memory.
     try:
-        report: Report = db.store_jobs(jobs, options, progress)
+        report = db.store_jobs(jobs, options, progress)
     except KeyboardInterrupt as interrupt:
         interrupt.add_note("What was read is stored. The same ingest goes on from here.")
         raise
-    # A segment whose new bounds are of no use stays as it was.
-    rename(db, [Rename(old, id) for job, old, id in recut if job.trial.id in report.failed and not db.contains(id)])
-    report.missing = sorted(id for family in missing for id in family.ids)
+    apply_renames(
+        db, [undo for job, undo in undo_renames if job.trial.id in report.failed and not db.contains(undo.new_id)]
+    )
+
+    report.missing = sorted(id for stored in missing for id in stored.motion_ids)
     if options.prune:
-        remove(db, report.missing)
+        remove_motions(db, report.missing)
     report.failed = dict(sorted((report.failed | failed).items()))
-    report.skipped = {str(path): cause for path, cause in skipped}
+    report.skipped = {str(path): reason for path, reason in skipped}
     return report

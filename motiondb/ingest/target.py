@@ -1,22 +1,24 @@
-"""What an ingest needs of the database that it fills, which may be local or on a cluster."""
+"""The interface through which an ingest reaches the database that it fills, whether local or on a cluster."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Protocol
 
-if TYPE_CHECKING:
-    from motiondb._types import Progress
-    from motiondb.collection.base import Collection
-    from motiondb.commit.batch import Batch
-    from motiondb.commit.changes import Change
-    from motiondb.search.results import Record
-    from motiondb.signatures.base import Encoder
+from motiondb._types import Progress
+from motiondb.collection.base import Collection
+from motiondb.commit.batch import Batch
+from motiondb.commit.changes import Change
+from motiondb.ingest.options import Options
+from motiondb.ingest.report import Report
+from motiondb.ingest.trial_job import Job
+from motiondb.search.results import Record
+from motiondb.signatures.base import Encoder
 
 
 class Target(Protocol):
-    """``motiondb.backend.Backend`` describes each of these."""
+    """The part of ``motiondb.backend.Backend`` that an ingest uses. That class describes each member."""
 
     @property
     def batch(self) -> Batch | None: ...
@@ -31,4 +33,4 @@ class Target(Protocol):
 
     def submit(self, changes: Sequence[Change]) -> None: ...
 
-    def store_jobs(self, jobs: Any, options: Any, progress: Progress | None) -> Any: ...
+    def store_jobs(self, jobs: Sequence[Job], options: Options, progress: Progress | None) -> Report: ...

@@ -68,13 +68,6 @@ class Model(ABC):
         """A summary of the fit for users, as JSON values."""
         return {}
 
-    def query_encoder(self, encoder: Encoder) -> Encoder:
-        """The encoder that prepares queries and stored motions for this model.
-
-        It is ``encoder``, unless the model was fitted by a release that prepared motions differently.
-        """
-        return encoder
-
     def covers(self, prepared: Any) -> bool:
         """False if the motion has a stream, or many columns, that only a new fit could use."""
         return True

@@ -1,12 +1,14 @@
 """Tiny recordings that each carry a number, by which a test tells which one a motion is."""
 
 import os
+from dataclasses import replace
 
 import numpy as np
 
 import motiondb
 from motiondb import Motion, Stream, simulate
-from motiondb.commit.changes import Update, digest
+from motiondb.commit.changes import Put
+from motiondb.digests import value_digest
 from motiondb.ingest.trial_listing import plan_folder
 
 
@@ -28,18 +30,18 @@ def table(db):
 
 
 def ingest_in_format_1(db, paths, labels=None):
-    """Leaves the entries with the three hashes that format 1 kept of a file."""
+    """Leaves the entries as format 1 did: with three hashes of a file, and with no clock."""
     for trial in plan_folder(paths, labels=labels).trials:
         motion = motiondb.read(trial.path, emg=trial.emg_path).crop(trial.start, trial.end)
-        db.add(motion, trial.id, label=trial.label, meta=trial.meta)
+        put = Put.of(motion, db._backend.encoder(), trial.id, trial.label, trial.meta, replace=False)
         states = [(each.st_size, each.st_mtime_ns, each.st_ctime_ns) for each in map(os.stat, trial.files)]
         source = {
-            "origin": digest(str(trial.path)),
-            "files": digest([list(map(str, trial.files)), states, (trial.start, trial.end, False, [])]),
-            "tags": digest([trial.label, sorted(trial.meta.items())]),
+            "origin": value_digest(str(trial.path)),
+            "files": value_digest([list(map(str, trial.files)), states, (trial.start, trial.end, False, [])]),
+            "tags": value_digest([trial.label, sorted(trial.meta.items())]),
             "fields": sorted(trial.meta),
         }
-        db._backend.submit([Update(trial.id, source=source)])
+        db._backend.submit([replace(put, entry=replace(put.entry, _source=source, _clock=None))])
 
 
 def two_people(path):

@@ -295,16 +295,16 @@ def test_a_file_that_format_1_stored_twice_is_noted(plain, root):
 
 
 def test_a_rename_loses_no_other_writers_update(plain, root, monkeypatch):
-    def overtaken(db, chunk, *, is_repeated, changes=renaming._changes):
-        made = changes(db, chunk, is_repeated=is_repeated)
-        if not is_repeated:
+    def overtaken(db, chunk, *, is_retry, changes=renaming._rename_changes):
+        made = changes(db, chunk, is_retry=is_retry)
+        if not is_retry:
             plain.update("walk/a.csv", label="meanwhile")
         return made
 
     plain.ingest(root)
     (root / "walk/a.csv").rename(root / "e.csv")
     record(root / "run/c.csv", 9)
-    monkeypatch.setattr(renaming, "_changes", overtaken)
+    monkeypatch.setattr(renaming, "_rename_changes", overtaken)
     plain.ingest(root, progress=lambda *_: plain.update("run/c.csv", label="too"))
     assert (table(plain)["e.csv"], table(plain)["run/c.csv"]) == ((2, "meanwhile", {}), (9, "too", {}))
 
@@ -317,7 +317,7 @@ def test_a_rename_that_stopped_between_two_shards_is_finished(plain, root, monke
     plain.ingest(root)
     (root / "walk/a.csv").rename(root / "e.csv")
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(plain, "_submit", puts_only)
+        patch.setattr(plain._backend, "submit", puts_only)
         plain.ingest(root)
     assert len(plain) == 4
     plain.ingest(root)
@@ -360,7 +360,7 @@ def test_ctrl_c_keeps_what_was_read_and_says_so(run, path, root, monkeypatch, du
         return call
 
     if during == "reading":
-        monkeypatch.setattr(job_storing, "_update", stopping(job_storing._update, iter([1, 0])))
+        monkeypatch.setattr(job_storing, "_entry_update", stopping(job_storing._entry_update, iter([1, 0])))
     else:
         monkeypatch.setattr(Writer, "commit", stopping(Writer.commit, iter([0])))
     before = signal.signal(signal.SIGINT, signal.default_int_handler)  # A test run in the background ignores it.

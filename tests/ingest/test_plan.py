@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from motiondb import MotionDBError
-from motiondb.ingest import trial_listing
-from motiondb.ingest.trial_listing import plan_folder, read_trials
+from motiondb.ingest import trial as trial_module
+from motiondb.ingest.trial import Trial, read_trials
+from motiondb.ingest.trial_listing import plan_folder
 from tests.formats.files import ASF, EMG, TEXTS, XYZ, amc, c3d, edf, rows, table, trc, vicon
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*no column named")
@@ -84,8 +85,8 @@ def test_labels_files_as_people_save_them(save, tmp_path, content):
     emg = save("s1/muscles.csv", table())
     planned = plan_folder([tmp_path], labels=save("labels.csv", content))
     assert planned.trials[:2] == [
-        trial_listing.Trial("s1/a.trc", first, emg, "Hüpfen", {"subject": "007"}),
-        trial_listing.Trial("s1/b.trc", second),
+        Trial("s1/a.trc", first, emg, "Hüpfen", {"subject": "007"}),
+        Trial("s1/b.trc", second),
     ]
     assert [(trial.id, trial.label) for trial in planned.trials[2:]] == [("s1/c.trc", None)]
     assert planned.skipped == []
@@ -96,9 +97,9 @@ def test_segments_are_cut_from_one_reading_of_the_take(save, tmp_path, monkeypat
     labels = "path;start;end;id\ntake.c3d;0;0,05\ngone.c3d\ntake.c3d;0,05;;rest\ntake.c3d;5;12\ntake.c3d;0,1;0,02\n"
     trials = plan_folder([tmp_path], labels=save("labels.csv", labels)).trials
     assert [trial.id for trial in trials[:3]] == ["take.c3d@0-0.05", "rest", "take.c3d@5-12"]
-    reads, read = [], trial_listing.read_people
+    reads, read = [], trial_module.read_people
     monkeypatch.setattr(
-        trial_listing, "read_people", lambda path, **options: reads.append(path.name) or read(path, **options)
+        trial_module, "read_people", lambda path, **options: reads.append(path.name) or read(path, **options)
     )
     (first,), (rest,), beyond, backwards, gone = read_trials(trials)
     np.testing.assert_array_equal(first.mocap.data, XYZ[:5])

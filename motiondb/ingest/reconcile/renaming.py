@@ -1,188 +1,120 @@
-"""The ids that trials get, and the stored motions that take new ones.
+"""Renaming and removing stored motions, while other writers may be changing them too.
 
-On a cluster another id means another shard, so a motion is renamed by storing it again from its stored samples.
+On a cluster the id decides the shard, so a motion is renamed by storing its samples again and removing the old entry.
 """
 
 from __future__ import annotations
 
-import os
-import secrets
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import NamedTuple
 
 from motiondb.collection.local import LocalCollection
 from motiondb.commit.batch import Batch
-from motiondb.commit.changes import Change, Overtaken, Put, Remove, Update, taken
-from motiondb.errors import InputError, NotFoundError
-from motiondb.ingest.files.discovery import printable
-from motiondb.ingest.files.identity import STEP, step
-from motiondb.ingest.reconcile.source_records import Family, Origin, Wanted, look_up, stored
+from motiondb.commit.changes import Change, Overtaken, Put, Remove, Update
+from motiondb.errors import NotFoundError
+from motiondb.ingest.reconcile.source_records import SourceRecord
+from motiondb.ingest.reconcile.stored_trials import StoredTrial, entry_and_samples
 from motiondb.ingest.target import Target
-from motiondb.ingest.trial_job import Job
-from motiondb.ingest.trial_listing import WHOLE, span_suffix
 from motiondb.store import codec
-from motiondb.store.entries import Entry, checked_name
+from motiondb.store.entries import Entry
 
-_MOTIONS_AT_ONCE, _SECONDS_AT_ONCE = 500, 1200
-
-Jobs = list[tuple[Job, Family | None]]
+_MAX_MOTIONS_PER_COMMIT = 500
+_MAX_SECONDS_PER_COMMIT = 1200  # The total duration of its motions, whose samples are all in memory at once.
+_MAX_ATTEMPTS = 100  # For a commit whose motions another writer keeps changing.
 
 
 class Rename(NamedTuple):
-    family: Family
-    id: str
-    trail: str | None = None  # A new one for its file, which is gone.
+    """A new id for a stored trial, a new path hash for its file that is gone, or both."""
+
+    trial: StoredTrial
+    new_id: str
+    new_path_hash: str | None = None
 
 
-def settle_ids(
-    db: Target, jobs: Jobs, missing: list[Family], retraced: dict[Family, str], *, may_replace: bool
-) -> dict[str, str]:
-    """Give each job its id, and rename the stored motions to match. Returns the cause for the jobs that are dropped."""
-    wanted = _wanted_ids(jobs)
-    failed = _drop_rivals(jobs, wanted, may_replace)
-    moving = {old: job for job, old in jobs if old and old.id != wanted[job]}
-    staying = {old for _, old in jobs} - moving.keys()
-    gone = {*missing, *retraced} - staying - moving.keys()
-    targets = [wanted[job] + part for old, job in moving.items() for part in old.parts]
-    holders = {id for family in look_up(db, Wanted(ids=targets)) for id in family.ids} if targets else set()
-    yielding, replaced = {id: family for family in (*gone, *moving) for id in family.ids}, []
-    for old, job in list(moving.items()):
-        try:
-            ids = [checked_name(wanted[job] + part) for part in old.parts]
-            if (rivals := [id for id in ids if id in holders and id not in yielding]) and not may_replace:
-                raise taken(rivals[0])
-            replaced += rivals
-        except InputError as error:
-            job.notes, wanted[job] = (*job.notes, f"It keeps its id. {error}"), old.id
-            del moving[old]
-    first = {family: Rename(family, family.id, trail) for family, trail in retraced.items() if family in gone}
-    for family in (
-        yielding[id] for job, wish in wanted.items() for part in job.parts if (id := wish + part) in yielding
-    ):
-        if family in moving or family in gone:
-            aside = f"{family.own_id[:100]} (set aside {secrets.token_hex(3)})"
-            first[family] = Rename(family, aside, retraced.get(family))
-    rename(db, first.values())
-    remove(db, replaced)
-    rename(db, [Rename(old, wanted[job]) for old, job in moving.items()])
-    for job, stored_as in jobs:
-        job.is_renamed = stored_as in moving
-        if job.trial.id != wanted[job]:
-            job.trial = replace(job.trial, id=wanted[job])
-    return failed
-
-
-def rename(db: Target, renames: Iterable[Rename]) -> None:
+def apply_renames(db: Target, renames: Iterable[Rename]) -> None:
+    """Commit the renames in chunks, and update the ``id`` of each trial."""
     for chunk in _chunks(renames):
-        for attempt in range(100):
+        for attempt in range(_MAX_ATTEMPTS):
             try:
-                db.submit(_changes(db, chunk, is_repeated=attempt > 0))
+                db.submit(_rename_changes(db, chunk, is_retry=attempt > 0))
                 break
-            except (Overtaken, NotFoundError):  # Another writer changed one of them, which must not be lost.
-                if attempt == 99:
+            except (Overtaken, NotFoundError):  # Another writer has changed a motion, and that must not be lost.
+                if attempt == _MAX_ATTEMPTS - 1:
                     raise
-        for family, id, _ in chunk:
-            family.id = id
+        for rename in chunk:
+            rename.trial.id = rename.new_id
 
 
-def remove(db: Target, ids: Sequence[str]) -> None:
-    """Those that another writer has not removed in the meantime."""
+def remove_motions(db: Target, ids: Sequence[str]) -> None:
+    """Remove the motions, apart from any that another writer has removed in the meantime."""
     while ids:
         try:
-            return db.submit([Remove(id) for id in ids])
+            db.submit([Remove(id) for id in ids])
+            return
         except NotFoundError:
             ids = [id for id in ids if db.contains(id)]
 
 
-def without_twins(db: Target, families: list[Family]) -> list[Family]:
-    """A rename on a cluster that was cut short leaves the old motions beside some or all of the new ones."""
-    copies = [family for family in families if family.origin.twin]
-    by_id = {(family.id, family.origin.files): family for family in families} if copies else {}
-    twins = [(copy, by_id[key]) for copy in copies if (key := (copy.origin.twin, copy.origin.files)) in by_id]
-    spare = {old if set(old.parts) <= set(copy.parts) else copy for copy, old in twins if old is not copy}
-    remove(db, [id for family in spare for id in family.ids])
-    return [family for family in families if family not in spare]
+def finish_interrupted_renames(db: Target, trials: list[StoredTrial]) -> list[StoredTrial]:
+    """Remove the duplicates that an interrupted rename has left, and return the other trials.
 
-
-def _wanted_ids(jobs: Jobs) -> dict[Job, str]:
-    wanted = {job: _id(job, old) if old else job.trial.id for job, old in jobs}
-    # An id that dates from an ingest of a subfolder gives way to a file that has a better right to it.
-    while True:
-        counts = Counter(wanted.values())
-        rivals = [job for job, id in wanted.items() if counts[id] > 1 and id != job.trial.id and not job.is_named]
-        if not rivals:
-            return wanted
-        wanted |= {job: job.trial.id for job in rivals}
-
-
-def _drop_rivals(jobs: Jobs, wanted: dict[Job, str], may_replace: bool) -> dict[str, str]:
-    """Of two jobs that want one id, the one that has it keeps it, or with ``may_replace`` the one a sheet names."""
-    ranked = sorted(jobs, key=lambda pair: pair[0].trial.is_named if may_replace else bool(pair[1]))
-    winners, failed = {wanted[job]: job for job, _ in ranked}, {}
-    for position, (job, old) in enumerate(jobs):
-        if winners[wanted[job]] is job:
-            continue
-        if job.trial.id in winners or (old and old.id not in winners):
-            failed[wanted.pop(job)] = f"{job.trial.path}: {taken(job.trial.id)}"
-        else:  # Its motion is about to be replaced, so its file is stored anew.
-            jobs[position], job.parts, job.files, job.is_named = (job, None), (), "", False
-            wanted[job] = job.trial.id
-    jobs[:] = [pair for pair in jobs if pair[0] in wanted]
-    return failed
-
-
-def _id(job: Job, old: Family) -> str:
-    """An id stays, unless a sheet gives another, or it is a path and the file or its span has changed."""
-    trial = job.trial
-    if trial.is_named or old.origin.is_named:
-        return trial.id if trial.is_named else old.own_id
-    stem, suffix = old.own_id.removesuffix(span_suffix(old.origin.span or WHOLE)), span_suffix(trial.span)
-    if not job.is_moved:
-        return stem + suffix
-    # It stays a path below the same folder, even where only a subfolder was given.
-    trail, tail = old.origin.file.trail if old.origin.file else "", "".join(map(step, stem.split("/")))
-    if trail.endswith(tail) and job.file.trail[:-STEP].startswith(base := trail.removesuffix(tail)):
-        names = (*Path(os.path.realpath(trial.path.parent)).parts, trial.path.name)
-        return printable("/".join(names[len(base) // STEP :])) + suffix
-    return trial.id
+    On a cluster, the old motions may remain beside some or all of the new ones. The new ones are kept if they are
+    complete, and otherwise the old ones.
+    """
+    renamed = [trial for trial in trials if trial.source.renamed_from]
+    if not renamed:
+        return trials
+    trials_by_key = {(trial.id, trial.source.files_digest): trial for trial in trials}
+    duplicates = set()
+    for new in renamed:
+        old = trials_by_key.get((new.source.renamed_from, new.source.files_digest))
+        if old is not None and old is not new:
+            duplicates.add(old if set(old.parts) <= set(new.parts) else new)
+    remove_motions(db, [id for trial in duplicates for id in trial.motion_ids])
+    return [trial for trial in trials if trial not in duplicates]
 
 
 def _chunks(renames: Iterable[Rename]) -> Iterator[list[Rename]]:
     chunk, motions, seconds = [], 0, 0.0
-    for each in renames:
-        chunk.append(each)
-        motions, seconds = motions + len(each.family.parts), seconds + each.family.duration * len(each.family.parts)
-        if motions >= _MOTIONS_AT_ONCE or seconds >= _SECONDS_AT_ONCE:
+    for rename in renames:
+        chunk.append(rename)
+        motions += len(rename.trial.parts)
+        seconds += rename.trial.duration * len(rename.trial.parts)
+        if motions >= _MAX_MOTIONS_PER_COMMIT or seconds >= _MAX_SECONDS_PER_COMMIT:
             yield chunk
             chunk, motions, seconds = [], 0, 0.0
     if chunk:
         yield chunk
 
 
-def _changes(db: Target, chunk: list[Rename], *, is_repeated: bool) -> list[Change]:
-    encoder, changes = db.encoder(), list[Change]()
-    by_id = {id: each for each in chunk for id in each.family.ids}
+def _rename_changes(db: Target, chunk: list[Rename], *, is_retry: bool) -> list[Change]:
+    """The changes that rename some trials, from their latest entries. A retry replaces what the last attempt stored."""
+    encoder = db.encoder()
+    rename_by_motion_id = {id: rename for rename in chunk for id in rename.trial.motion_ids}
     with db.read() as collection:
-        by_shard = collection.map(_fetch, db.batch, list(by_id))
-    for entry, packed in (found for offer in by_shard for found in offer):
-        family, id, trail = by_id[entry.id]
-        origin = Origin.of(entry._source)
-        if not origin.file:  # Its id was all that led to its file.
-            origin.file, origin.span, origin.is_named = family.origin.file, family.origin.span, family.origin.is_named
-        if trail and origin.file:
-            origin.file = origin.file._replace(trail=trail)
-        if id == family.id:
-            changes.append(Update(entry.id, source=origin.source()))
+        by_shard = collection.map(_fetch_on_shard, db.batch, list(rename_by_motion_id))
+    changes: list[Change] = []
+    for entry, packed in (motion for motions in by_shard for motion in motions):
+        trial, new_id, new_path_hash = rename_by_motion_id[entry.id]
+        source = SourceRecord.from_stored(entry._source)
+        if not source.file:  # The id was the only clue to its file, so what was found out from it must be stored.
+            source.file = trial.source.file
+            source.span = trial.source.span
+            source.has_sheet_id = trial.source.has_sheet_id
+        if new_path_hash and source.file:
+            source.file = source.file._replace(path_hash=new_path_hash)
+        if new_id == trial.id:
+            changes.append(Update(entry.id, source=source.to_stored()))
             continue
-        origin.twin = family.id
-        new = replace(entry, id=id + origin.part, _source=origin.source())
+        source.renamed_from = trial.id
+        new_entry = replace(entry, id=new_id + source.part, _source=source.to_stored())
         prepared = encoder.prepare(codec.unpack_motion(packed))
-        changes += [Remove(entry.id, entry), Put(new, packed, encoder, prepared, is_repeated)]
+        changes += [Remove(entry.id, expected=entry), Put(new_entry, packed, encoder, prepared, replace=is_retry)]
     return changes
 
 
-def _fetch(shard: LocalCollection, batch: Batch | None, ids: list[str]) -> list[tuple[Entry, bytes]]:
-    return [found for id in ids if (found := stored(shard.snapshot, batch, id))]
+def _fetch_on_shard(shard: LocalCollection, batch: Batch | None, ids: list[str]) -> list[tuple[Entry, bytes]]:
+    """The entry and the packed samples of each of the motions that this shard has."""
+    motions = (entry_and_samples(shard.snapshot, batch, id) for id in ids)
+    return [motion for motion in motions if motion is not None]

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 from motiondb.body import mirror
@@ -19,7 +19,6 @@ from motiondb.signatures.base import Block, Codes, Encoder, FrameEmbeddings, Mod
 from motiondb.signatures.fuzzy import dead_channels, excerpts
 from motiondb.signatures.fuzzy.codebook import Codebook
 from motiondb.signatures.fuzzy.columns import Columns, group_into_blocks
-from motiondb.signatures.fuzzy.format_1 import Format1Recognition
 from motiondb.signatures.fuzzy.frame_embeddings import FrameEmbedder
 from motiondb.signatures.fuzzy.mismatch import explain_mismatch
 from motiondb.signatures.fuzzy.part_selection import check_parts, select_keys
@@ -98,6 +97,7 @@ class Fuzzy(Encoder):
 
     name: ClassVar[str] = "fuzzy"
     shortest_query: ClassVar[float] = 0.1
+    recognition_version: ClassVar[int | None] = 2  # Stored with a fit, to say which bodies were recognised.
 
     clusters: int | None = None
     seed: int = 0
@@ -138,13 +138,7 @@ class Fuzzy(Encoder):
         return FuzzyModel(self, blocks)
 
     def load(self, state: Mapping[str, Any]) -> FuzzyModel:
-        blocks = {block["name"]: BlockFit.load(block) for block in state["blocks"]}
-        bodies, points = (
-            [names for block in blocks.values() if block.codebook.columns.kind == kind for names in block.name_lists]
-            for kind in ("body", "points")
-        )
-        old = None if state.get("reading") else Format1Recognition.from_names(bodies, points)
-        return FuzzyModel(_AsFirstRelease(self.clusters, self.seed, self.landmarks, old=old) if old else self, blocks)
+        return FuzzyModel(self, {block["name"]: BlockFit.load(block) for block in state["blocks"]})
 
     def _make_track(self, name: str, stream: Stream) -> Track | None:
         return make_track(name, stream, self.landmarks)
@@ -163,21 +157,6 @@ class Fuzzy(Encoder):
         return [per_block + 1] * remainder + [per_block] * (blocks - remainder)
 
 
-@dataclass(frozen=True)
-class _AsFirstRelease(Fuzzy):
-    """The encoder of a fit that the first release made."""
-
-    old: Format1Recognition = field(kw_only=True)
-
-    def fit(self, prepared: Sequence[Prepared], total: int) -> FuzzyModel:
-        return Fuzzy(self.clusters, self.seed, self.landmarks).fit(prepared, total)
-
-    def _make_track(self, name: str, stream: Stream) -> Track | None:
-        return (self.old.track(stream, self.landmarks) if name == "mocap" else None) or super()._make_track(
-            name, stream
-        )
-
-
 class FuzzyModel(Model):
     """The fitted default encoder, with a codebook for each block."""
 
@@ -189,9 +168,6 @@ class FuzzyModel(Model):
             Block(name, stream_of(codebook.columns.kind), 2 * len(codebook.centres))
             for name, codebook in self.codebooks.items()
         )
-
-    def query_encoder(self, encoder: Encoder) -> Encoder:
-        return self._encoder
 
     def encode(self, prepared: Prepared) -> Codes:
         return {name: self.codebooks[name].encode(track) for name, track in self.tracks_by_block(prepared).items()}
@@ -277,7 +253,7 @@ class FuzzyModel(Model):
 
     def state(self) -> dict[str, Any]:
         return {
-            "reading": None if isinstance(self._encoder, _AsFirstRelease) else 2,  # Which bodies are recognised.
+            "reading": self._encoder.recognition_version,
             "blocks": [block.state(name) for name, block in self._fitted.items()],
         }
 
