@@ -89,7 +89,7 @@ class _Columns(NamedTuple):
 
     reserved: dict[str, int]
     metadata: dict[str, int]
-    count: int  # It includes the columns that have no heading.
+    width: int  # The number of columns, including those with no heading.
 
 
 def is_labels_file(source: Source) -> bool:
@@ -197,7 +197,7 @@ def _parse_header(header: list[str], path_column: int | None, label_column: str 
         if label_name not in metadata:
             raise FormatError(f"It has no column {label_column!r} to take labels from, only {join_names(header, 20)}.")
         reserved["label"] = metadata.pop(label_name)
-    return _Columns(reserved, metadata, count=len(header))
+    return _Columns(reserved, metadata, width=len(header))
 
 
 def _read_records(text: str, separator: str, first_line: int) -> Iterator[tuple[int, list[str]]]:
@@ -225,7 +225,7 @@ def _column_name(heading: str) -> str:
 
 
 def _parse_row(cells: list[str], columns: _Columns, line: int) -> SheetRow:
-    if any(cells[columns.count :]):
+    if any(cells[columns.width :]):
         raise FormatError(f"Line {line} has more cells than the header. Put quotes around a cell with the separator.")
     values = _filled_cells(cells, columns.reserved)
     if "path" not in values:
