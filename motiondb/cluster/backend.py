@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from typing import Any, TypeVar
 
 from motiondb._types import Progress
 from motiondb.backend import Backend, find_record, has_motion
 from motiondb.cluster.coordinator import Coordinator
-from motiondb.cluster.loading import Ingest
 from motiondb.cluster.placement import Placement
-from motiondb.cluster.shard import Candidate, can_encode
+from motiondb.cluster.shard import Candidate, Shard, can_encode
+from motiondb.cluster.sharded_collection import run_confirmed
+from motiondb.cluster.sharded_ingest import ShardedIngest
 from motiondb.collection.base import Collection
 from motiondb.commit.changes import Change, Put, Remove, missing
 from motiondb.errors import ShardError, StorageError
@@ -21,7 +22,7 @@ from motiondb.ingest.trial_job import Job
 from motiondb.search.results import Record
 from motiondb.signatures import registry
 from motiondb.signatures.base import Encoder
-from motiondb.store.tables import Header
+from motiondb.store.header import Header
 
 T = TypeVar("T")
 
@@ -39,11 +40,17 @@ class ClusterBackend(Backend):
         """For verbs that use no codes, and so need not wait for a refit to be finished."""
         return self.coordinator.reader.read()
 
-    def run_search(self, verb: Callable[..., T], *arguments: Any, partial: bool = False) -> T:
+    def run_search(self, verb: Callable[..., T], *arguments: Any, partial: bool = False, is_short: bool = False) -> T:
         """``verb(collection, *arguments)``, with all shards on one fit.
 
         With ``partial``, it does without the shards that no worker holds, and begins again if one is lost meanwhile.
+        A verb that ``is_short`` is first tried without a lease, and begins again if a shard has had a commit or has
+        lost its worker.
         """
+        assumed = self.coordinator.reader.assume_unchanged(partial=partial) if is_short else None
+        if assumed:
+            with suppress(ShardError):
+                return run_confirmed(assumed, verb, *arguments)
         has_begun = False
         try:
             with self.coordinator.read(partial=partial) as collection:
@@ -71,23 +78,19 @@ class ClusterBackend(Backend):
     def submit(self, changes: Sequence[Change]) -> None:
         header, placement = self.header_for_writing(), self.placement
         if self._auto_refit or not header.fit:
-            for change in changes:
-                if isinstance(change, Put):
-                    self._refit_unless_encodable(change)
+            self._refit_for_new_kinds(header, [change for change in changes if isinstance(change, Put)])
         removals = [change for change in changes if isinstance(change, Remove)]
-        removed_ids = placement.by_shard((removal.id for removal in removals), str)
-        for absent in placement.call({number: ("missing_ids", (ids,)) for number, ids in removed_ids.items()}).values():
+        for absent in placement.call_with_shares(Shard.missing_ids, [removal.id for removal in removals], str):
             if absent:
                 raise missing(absent[0])
         # Removals come last, so that a motion that changes shards is never on none.
         for step in ([change for change in changes if not isinstance(change, Remove)], removals):
-            shares = placement.by_shard(step, lambda change: change.id)
-            placement.call({number: ("commit", (share,)) for number, share in shares.items()})
+            placement.call_with_shares(Shard.commit, step, lambda change: change.id)
         self.coordinator.after_write(may_refit=self._auto_refit)
 
     def store_jobs(self, jobs: Sequence[Job], options: Options, progress: Progress | None) -> Report:
         self.header_for_writing()
-        return Ingest(self.placement, self.coordinator, options, auto_refit=self._auto_refit).run(jobs, progress)
+        return ShardedIngest(self.placement, self.coordinator, options, auto_refit=self._auto_refit).run(jobs, progress)
 
     def header_for_writing(self) -> Header:
         """The shards' headers as one. Raises if the database was opened read-only."""
@@ -95,13 +98,13 @@ class ClusterBackend(Backend):
             raise StorageError(f"The database {self.placement.path} was opened with readonly=True. Open it without.")
         return self.coordinator.header()
 
-    def _refit_unless_encodable(self, put: Put) -> None:
-        with self.coordinator.read() as collection:
-            if can_encode(collection.encoder() if collection.header.fit else None, put.prepared):
-                return
-        self.coordinator.refit(collection.header, newcomers=[Candidate(put.entry, put.prepared)])
+    def _refit_for_new_kinds(self, header: Header, puts: Sequence[Put]) -> None:
+        """Fit again for each motion that the shards could not encode otherwise."""
+        for put in puts:
+            if not can_encode(self.coordinator.fitted_encoder(header), put.prepared):
+                self.coordinator.refit(header, candidates=[Candidate(put.entry, put.prepared)])
+                header = self.coordinator.header()
 
     def _read_owner(self, function: Callable[..., T], id: object) -> T:
         """Only the shard that an id belongs on is asked about it, so the others may be down."""
-        number = self.placement.shard_of(id)
-        return self.placement.call({number: ("read", (function, None, id))})[number]
+        return self.placement.call_one(self.placement.shard_of(id), Shard.read, function, None, id)

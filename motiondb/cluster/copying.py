@@ -1,18 +1,20 @@
-"""Splitting, merging and resharding, all as one copy."""
+"""Splitting a local database into shards, merging shards, and resharding, all as one copy."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, TypeVar
 
 from motiondb._types import Progress
-from motiondb.cluster.coordinator import Coordinator
+from motiondb.cluster.coordinator import unfinished_refit_error
 from motiondb.cluster.database import ShardedDatabase
-from motiondb.cluster.placement import Placement
-from motiondb.cluster.shard import Shard, stored_fit
-from motiondb.cluster.worker import Call
+from motiondb.cluster.shard import Shard, StoredMotion, stored_fit
+from motiondb.cluster.shard_set import ShardSet
+from motiondb.cluster.sharded_collection import merged_header, share_one_fit
 from motiondb.database import Database
 from motiondb.errors import InputError
+
+T = TypeVar("T")
 
 
 def copy(
@@ -20,41 +22,83 @@ def copy(
 ) -> None:
     """Copy every motion, with the fitted encoder, into an empty database. Either one may be local or on a cluster.
 
-    Both then give the same hits. A copy that was cut short can be run again. Do not write to ``source`` meanwhile.
+    Both then give the same hits. The streams' weights and the stored recognisers are copied too. The motions pass
+    through this process, and a copy that was cut short can be run again.
+
+    Parameters
+    ----------
+    source : Database or ShardedDatabase
+        Do not write to it meanwhile.
+    target : Database or ShardedDatabase
+        A new database, or one that an earlier copy of ``source`` went into.
+    progress : callable, optional
+        Called as ``progress(done, total)`` with numbers of motions.
+
+    Raises
+    ------
+    InputError
+        If ``target`` already has motions or a fit of its own.
+    ShardError
+        If no worker holds one of the shards, or ``source`` is part way through a refit.
+
+    Examples
+    --------
+    For a copy to a cluster, see ``motiondb.cluster.open``.
+
+    >>> import tempfile
+    >>> import motiondb
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     with motiondb.open(f"{folder}/old") as old, motiondb.open(f"{folder}/new") as new:
+    ...         _ = old.add(motiondb.simulate.trial("wave"), "wave")
+    ...         motiondb.cluster.copy(old, new)
+    ...         list(new)
+    ['wave']
     """
-    giver, taker = _placement(source), _placement(target)
-    whole = Coordinator(giver, readonly=True).header()
-    fit = giver.call({0: ("read", (stored_fit,))})[0]
-    if any(header.fit not in (None, whole.fit) for header in taker.everywhere("header")):
-        raise InputError(f"{taker.path} already has motions or a fit of its own. Copy into a new database.")
+    source_shards, target_shards = _shards_of(source), _shards_of(target)
+    source_headers = source_shards.call_all(Shard.header)
+    if not share_one_fit(source_headers):
+        raise unfinished_refit_error(source_shards.path)
+    header = merged_header(source_headers)
+    fit = source_shards.call_one(0, Shard.read, stored_fit)
+    if any(own.fit not in (None, header.fit) for own in target_shards.call_all(Shard.header)):
+        raise InputError(f"{target_shards.path} already has motions or a fit of its own. Copy into a new database.")
     if fit is None:
         return
-    taker.everywhere("install", fit)
+    target_shards.call_all(Shard.install, fit)
     done = 0
-    for number in range(giver.count):
-        after = ""
-        while page := giver.call({number: ("read_page", (after,))})[number]:
-            taker.call(
-                {n: ("write_page", (share,)) for n, share in taker.by_shard(page, lambda item: item[0].id).items()}
-            )
-            after, done = page[-1][0].id, done + len(page)
-            if progress:
-                progress(done, whole.count)
-    taker.call({0: ("write_attachments", (giver.call({0: ("read_attachments", ())})[0],))})
-    taker.everywhere("set_weights", fit.name, whole.weights)
+    for page in _pages(source_shards):
+        target_shards.call_with_shares(Shard.write_page, page, lambda motion: motion.entry.id)
+        done += len(page)
+        if progress:
+            progress(done, header.count)
+    target_shards.call_one(0, Shard.write_attachments, source_shards.call_one(0, Shard.read_attachments))
+    target_shards.call_all(Shard.set_weights, fit.name, header.weights)
 
 
-class _Here(Placement):
-    """A local database as a cluster of one shard."""
+class _LocalShardSet(ShardSet):
+    """A local database as a single shard."""
 
     def __init__(self, database: Database) -> None:
-        self.path, self.count, self._shard = str(database._store.folder), 1, Shard(database)
+        self.path = str(database._store.folder)
+        self.count = 1
+        self._shard = Shard(database)
 
-    def call(self, calls: Mapping[int, Call], *, partial: bool = False, is_follow_up: bool = False) -> dict[int, Any]:
-        return {number: getattr(self._shard, name)(*arguments) for number, (name, arguments) in calls.items()}
+    def call(self, method: Callable[..., T], arguments: Mapping[int, tuple[Any, ...]]) -> dict[int, T]:
+        return {number: method(self._shard, *own) for number, own in arguments.items()}
 
 
-def _placement(database: Any) -> Placement:
-    if not isinstance(database, Database | ShardedDatabase):
-        raise InputError(f"copy takes databases from motiondb.open or motiondb.cluster.open, not {database!r}.")
-    return _Here(database) if isinstance(database, Database) else database._backend.placement
+def _shards_of(database: object) -> ShardSet:
+    if isinstance(database, Database):
+        return _LocalShardSet(database)
+    if isinstance(database, ShardedDatabase):
+        return database._backend.placement
+    raise InputError(f"copy takes databases from motiondb.open or motiondb.cluster.open, not {database!r}.")
+
+
+def _pages(shards: ShardSet) -> Iterator[list[StoredMotion]]:
+    """All stored motions, a few at a time."""
+    for number in range(shards.count):
+        last_id = ""
+        while page := shards.call_one(number, Shard.read_page, last_id):
+            yield page
+            last_id = page[-1].entry.id

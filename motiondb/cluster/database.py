@@ -13,6 +13,7 @@ from motiondb._types import PathLike, Progress
 from motiondb.backend import describe
 from motiondb.cluster.backend import ClusterBackend
 from motiondb.cluster.placement import Placement
+from motiondb.cluster.shard import Shard
 from motiondb.collection.filters.evaluation import Where
 from motiondb.collection.local import LocalCollection
 from motiondb.commit.changes import KEEP, Update
@@ -32,6 +33,8 @@ if TYPE_CHECKING:
     from motiondb.analysis.outliers import Outlier
     from motiondb.ingest.report import Report
     from motiondb.search.results import Guess, Hit, Hits, Record, Span
+
+MAX_SHORT_BATCH = 16  # Queries. For more, a lease costs little beside the work that a commit could waste.
 
 
 def open(
@@ -91,7 +94,8 @@ def open(
     count = None if shards is None else whole_number(shards, "shards")
     placement = Placement(client, os.fspath(path), count, settings if create and not readonly else None)
     if any(settings.values()):
-        conflict = choice.conflict(placement.everywhere("header", partial=True)[0])
+        headers = placement.call(Shard.header, dict.fromkeys(range(placement.count), ()), partial=True)
+        conflict = choice.conflict(next(iter(headers.values())))
         if conflict:
             raise InputError(f"The database {placement.path} {conflict}.")
     return ShardedDatabase(ClusterBackend(placement, readonly=readonly, auto_refit=auto_refit))
@@ -125,7 +129,7 @@ class ShardedDatabase:
         list of Hit
         """
         request, example = Request.checked(k, **options), as_example(query)
-        return self._backend.run_search(verbs.search, [example], request, partial=partial)[0]
+        return self._backend.run_search(verbs.search, [example], request, partial=partial, is_short=True)[0]
 
     def search_many(
         self, queries: Iterable[Recording], k: int | None = None, *, partial: bool = False, **options: Any
@@ -144,7 +148,8 @@ class ShardedDatabase:
         list of list of Hit
         """
         request, recordings = Request.checked(k, **options), verbs.as_query_list(queries)
-        return Answers(self._backend.run_search(verbs.search, recordings, request, partial=partial))
+        is_short = len(recordings) <= MAX_SHORT_BATCH
+        return Answers(self._backend.run_search(verbs.search, recordings, request, partial=partial, is_short=is_short))
 
     def find(self, query: Recording, k: int = 5, *, partial: bool = False, **options: Any) -> Hits[Span]:
         """Find where in the stored takes an example occurs.
@@ -162,7 +167,8 @@ class ShardedDatabase:
         """
         if unknown := options.keys() - {"where", "using", "parts", "mirror"}:
             raise TypeError(f"find() got an unexpected keyword argument {min(unknown)!r}")
-        return self._backend.run_search(verbs.find, as_example(query), Request.checked(k, **options), partial=partial)
+        example, request = as_example(query), Request.checked(k, **options)
+        return self._backend.run_search(verbs.find, example, request, partial=partial, is_short=True)
 
     def classify(
         self,
@@ -186,7 +192,7 @@ class ShardedDatabase:
         Guess
         """
         request = Request.checked(where=where, using=using, parts=parts, mirror=mirror)
-        return self._backend.run_search(verbs.classify, as_example(query), field, request)
+        return self._backend.run_search(verbs.classify, as_example(query), field, request, is_short=True)
 
     # Analysing
 
@@ -278,7 +284,7 @@ class ShardedDatabase:
         """
         placement = self._backend.placement
         self._backend.coordinator.header()  # Finishes a refit that was cut short.
-        by_shard = placement.everywhere("read", describe)
+        by_shard = placement.call_all(Shard.read, describe)
         return by_shard[0] | {
             "path": placement.path,
             "motions": sum(facts["motions"] for facts in by_shard),
@@ -288,13 +294,13 @@ class ShardedDatabase:
         }
 
     def __len__(self) -> int:
-        return sum(header.count for header in self._backend.placement.everywhere("header"))
+        return sum(header.count for header in self._backend.placement.call_all(Shard.header))
 
     def __contains__(self, id: object) -> bool:
         return self._backend.contains(id)
 
     def __iter__(self) -> Iterator[str]:
-        return heapq.merge(*self._backend.placement.everywhere("read", _ids))
+        return heapq.merge(*self._backend.placement.call_all(Shard.read, _ids))
 
     # Writing
 

@@ -1,128 +1,181 @@
-"""Which worker holds which shard. A shard belongs to whichever worker has its folder, not to an address."""
+"""Shard placement: which worker holds which shard. A shard belongs to whichever worker has its folder."""
 
 from __future__ import annotations
 
-import hashlib
+import time
 import warnings
-from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Set
-from typing import Any, TypeVar
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping, Set
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from motiondb.cluster import worker
-from motiondb.cluster.calls import Calls
-from motiondb.cluster.worker import Call
+from motiondb.cluster.rpc import WorkerRPC
+from motiondb.cluster.shard_set import ShardSet
+from motiondb.cluster.worker import Inventory, Manifest
 from motiondb.errors import InputError, MotionDBWarning, NotFoundError, ShardError, join_names
-from motiondb.store.tables import new_token
+from motiondb.store.header import new_token
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 T = TypeVar("T")
 
+MAX_MEMBERSHIP_AGE = 1.0  # Seconds for which the scheduler's list of workers may be reused.
 
-class Placement:
-    """Finds the shards at ``path``. Where there are none, it creates them with ``new`` settings, if those are given."""
 
-    def __init__(self, client: Any, path: str, count: int | None, new: Mapping[str, Any] | None) -> None:
-        self._calls, self.path = Calls(client), path
-        self._marker: dict[str, Any] | None = None
-        self._last_homes: dict[int, str] = {}
-        self._survey()
-        if self._marker is None:
-            if self._calls.silent:
-                raise ShardError(
-                    f"The worker {join_names(self._calls.silent)} may hold {path}, but gives no answer. Restart it."
-                )
-            if not self._workers:
-                raise ShardError("The Dask cluster has no worker. Start one, or call client.wait_for_workers first.")
-            if new is None:
-                raise NotFoundError(f"No worker has a database at {path}. Check the path, or ingest into it first.")
-            self._create(count or len(self._workers), new)
-        assert self._marker
-        self.count: int = self._marker["shards"]
+class Placement(ShardSet):
+    """Finds the shards of a database on a cluster's workers, and routes calls to them.
+
+    Parameters
+    ----------
+    client : distributed.Client
+    path : str
+    count : int or None
+        The number of shards that the database must have. By default, a new one gets one for each worker.
+    new_settings : dict or None
+        The arguments of ``motiondb.open`` with which to create the shards, where there are none. None forbids that.
+    """
+
+    def __init__(self, client: Client, path: str, count: int | None, new_settings: Mapping[str, Any] | None) -> None:
+        self.path = path
+        self._rpc = WorkerRPC(client)
+        self._manifest: Manifest | None = None
+        self._workers: set[str] = set()  # Those that answered the last discovery.
+        self._hosts: dict[int, str] = {}  # The worker of each shard that was found then.
+        self._last_known_hosts: dict[int, str] = {}  # For error messages.
+        self._membership_checked_at = time.monotonic()
+        self._discover()
+        manifest = self._manifest or self._create(count, new_settings)
+        self.count = manifest["shards"]
         if count not in (None, self.count):
             raise InputError(f"{path} has {self.count} shards, not {count}. Leave that out, or reshard with copy.")
 
-    def shard_of(self, id: object) -> int:
-        # Not the hash by which samples are drawn, or one shard would hold all of a sample.
-        key = str(id).encode(errors="surrogatepass")
-        return int.from_bytes(hashlib.sha256(key).digest()[:8]) % self.count
+    def call(
+        self,
+        method: Callable[..., T],
+        arguments: Mapping[int, tuple[Any, ...]],
+        *,
+        partial: bool = False,
+        short_timeout: bool = False,
+        reuse_membership: bool = False,
+    ) -> dict[int, T]:
+        """Call a method of ``Shard`` on some shards, each with its own arguments, in one round of messages.
 
-    def by_shard(self, items: Iterable[T], id_of: Callable[[T], str]) -> dict[int, list[T]]:
-        shares: dict[int, list[T]] = {}
-        for item in items:
-            shares.setdefault(self.shard_of(id_of(item)), []).append(item)
-        return shares
-
-    def everywhere(self, method: str, *arguments: Any, partial: bool = False) -> list[Any]:
-        return list(self.call(dict.fromkeys(range(self.count), (method, arguments)), partial=partial).values())
-
-    def call(self, calls: Mapping[int, Call], *, partial: bool = False, is_follow_up: bool = False) -> dict[int, Any]:
-        """The result of each shard's call. A shard that is missing is an error, or with ``partial`` a warning.
-
-        A follow-up to a call that has just been answered does not ask the scheduler again which workers there are.
+        Parameters
+        ----------
+        method : callable
+        arguments : dict
+            By the number of the shard.
+        partial : bool
+            Whether to warn of a shard that no worker answers for, and leave it out. Otherwise that is an error.
+        short_timeout : bool
+            Whether to give up sooner on an unresponsive worker. ``partial`` implies it.
+        reuse_membership : bool
+            Whether a recent list of the workers will do, which saves asking the scheduler.
         """
-        have_workers_changed = not is_follow_up and self._workers != self._calls.live_workers()
-        if have_workers_changed or not calls.keys() <= self._homes.keys():
-            self._survey()
-        homes = self._homes
-        if not partial and (absent := calls.keys() - homes.keys()):
-            raise ShardError(self._missing(absent))
-        addresses = {homes[number] for number in calls if number in homes}
-        shares = {at: (self.path, {n: call for n, call in calls.items() if homes.get(n) == at}) for at in addresses}
-        answers = self._calls.run(worker.call, shares, patient=not partial)
-        results = {number: result for each in answers.values() for number, result in each.items()}
-        if absent := calls.keys() - results.keys():
+        if not arguments:
+            return {}
+        if self._have_workers_changed(reuse_membership) or not arguments.keys() <= self._hosts.keys():
+            self._discover()
+        hosts = self._hosts
+        if not partial and (unplaced := arguments.keys() - hosts.keys()):
+            raise ShardError(self._describe_missing(unplaced))
+        by_worker: dict[str, dict[int, tuple[Any, ...]]] = defaultdict(dict)
+        for number, own in arguments.items():
+            if number in hosts:
+                by_worker[hosts[number]][number] = own
+        requests = {address: (self.path, method, own) for address, own in by_worker.items()}
+        replies = self._rpc.call(worker.call_shards, requests, short_timeout=short_timeout or partial)
+        results = {number: result for reply in replies.values() for number, result in reply.items()}
+        if unanswered := arguments.keys() - results.keys():
+            message = self._describe_missing(unanswered)
             if not partial or not results:
-                raise ShardError(self._missing(absent))
-            warnings.warn(f"These results are partial. {self._missing(absent)}", MotionDBWarning, stacklevel=2)
-        return dict(sorted(results.items()))
+                raise ShardError(message)
+            warnings.warn(f"These results are partial. {message}", MotionDBWarning, stacklevel=2)
+        return {number: results[number] for number in sorted(results)}
 
     def release(self, lease: str) -> None:
-        """Tell the workers that a lease is over, without waiting for them."""
-        if self._calls.is_connected():
-            self._calls.notify(worker.release, set(self._homes.values()) - self._calls.silent.keys(), self.path, lease)
+        """Tell the workers that a lease is over, without waiting for them.
+
+        All are told, since workers that share a disk may have exchanged shards since the lease was opened.
+        """
+        self._rpc.notify(worker.release_lease, self._workers - self._rpc.unresponsive.keys(), self.path, lease)
 
     def close(self) -> None:
-        if self._calls.is_connected():
-            self._calls.flush()
-            workers = self._calls.live_workers() & self._workers
-            self._calls.run(worker.close, dict.fromkeys(workers, (self.path,)), patient=False)
+        """Have the workers close the shards."""
+        if self._rpc.is_connected():
+            self._rpc.flush()
+            workers = self._rpc.live_workers() & self._workers
+            self._rpc.call(worker.close_shards, dict.fromkeys(workers, (self.path,)), short_timeout=True)
 
-    def _survey(self) -> None:
-        workers = self._calls.live_workers()
-        found = self._calls.run(worker.survey, dict.fromkeys(sorted(workers), (self.path,)), patient=False)
-        markers = [marker for marker in (self._marker, *(marker for marker, _ in found.values())) if marker]
-        if any(marker != markers[0] for marker in markers):
+    def _have_workers_changed(self, reuse_membership: bool) -> bool:
+        now = time.monotonic()
+        if reuse_membership and now - self._membership_checked_at < MAX_MEMBERSHIP_AGE:
+            return False
+        self._membership_checked_at = now
+        return self._workers != self._rpc.live_workers()
+
+    def _discover(self) -> None:
+        """Ask every live worker what it has on its disk, and assign each shard to a worker."""
+        requests = dict.fromkeys(sorted(self._rpc.live_workers()), (self.path,))
+        inventories = self._rpc.call(worker.take_inventory, requests, short_timeout=True)
+        manifests = list(filter(None, [self._manifest, *(found.manifest for found in inventories.values())]))
+        if any(manifest != manifests[0] for manifest in manifests):
             raise ShardError(f"The workers hold different databases at {self.path}. Remove the folder that is stale.")
-        homes: dict[int, str] = {}
-        for number in sorted({number for _, shards in found.values() for number in shards}):
-            holders = {address: shards[number] for address, (_, shards) in found.items() if number in shards}
-            if len(set(holders.values())) > 1:
-                raise ShardError(f"Shard {number} of {self.path} is on each of {', '.join(holders)}. Keep one copy.")
-            homes[number] = min(holders, key=Counter(homes.values()).__getitem__)
-        self._workers, self._homes, self._marker = set(found), homes, next(iter(markers), None)
-        self._last_homes |= homes
+        self._hosts = self._assign_hosts(inventories)
+        self._workers = set(inventories)
+        self._manifest = manifests[0] if manifests else None
+        self._last_known_hosts |= self._hosts
 
-    def _create(self, count: int, settings: Mapping[str, Any]) -> None:
-        """The marker comes last, so an attempt that was cut short is simply made again."""
+    def _assign_hosts(self, inventories: Mapping[str, Inventory]) -> dict[int, str]:
+        """Where several workers see a shard's folder, it goes to the one with the fewest shards so far."""
+        hosts: dict[int, str] = {}
+        load: Counter[str] = Counter()
+        for number in sorted({number for found in inventories.values() for number in found.shards}):
+            folders = {
+                address: found.shards[number] for address, found in inventories.items() if number in found.shards
+            }
+            if len(set(folders.values())) > 1:
+                raise ShardError(f"Shard {number} of {self.path} is on each of {', '.join(folders)}. Keep one copy.")
+            hosts[number] = min(folders, key=lambda address: load[address])
+            load[hosts[number]] += 1
+        return hosts
+
+    def _create(self, count: int | None, settings: Mapping[str, Any] | None) -> Manifest:
+        """Create the shards in turn on each worker. The manifest comes last, so an interrupted attempt is repeated."""
+        if self._rpc.unresponsive:
+            names = join_names(self._rpc.unresponsive)
+            raise ShardError(f"The worker {names} may hold {self.path}, but gives no answer. Restart it.")
+        if not self._workers:
+            raise ShardError("The Dask cluster has no worker. Start one, or call client.wait_for_workers first.")
+        if settings is None:
+            raise NotFoundError(f"No worker has a database at {self.path}. Check the path, or ingest into it first.")
         addresses = sorted(self._workers)
-        absent = [number for number in range(count) if number not in self._homes]
-        shares = {at: (self.path, absent[n :: len(addresses)], settings) for n, at in enumerate(addresses)}
-        if self._calls.run(worker.create, shares).keys() != shares.keys():
+        count = count or len(addresses)
+        absent = [number for number in range(count) if number not in self._hosts]
+        requests = {
+            address: (self.path, absent[position :: len(addresses)], settings)
+            for position, address in enumerate(addresses)
+        }
+        if self._rpc.call(worker.create_shards, requests).keys() != requests.keys():
             raise ShardError(f"A worker was lost while {self.path} was being created. Open it again.")
-        self._marker = {"version": 1, "id": new_token(), "shards": count}
-        self._calls.run(worker.mark, dict.fromkeys(addresses, (self.path, self._marker)))
-        self._survey()
+        manifest = self._manifest = {"version": 1, "id": new_token(), "shards": count}
+        self._rpc.call(worker.write_manifest, dict.fromkeys(addresses, (self.path, manifest)))
+        self._discover()
+        return manifest
 
-    def _missing(self, numbers: Set[int]) -> str:
-        names = ", ".join(f"shard-{number:03}" for number in sorted(numbers))
-        last = sorted({self._last_homes[number] for number in numbers if number in self._last_homes})
-        if self._calls.silent:
+    def _describe_missing(self, numbers: Set[int]) -> str:
+        """The message for shards that no worker answers for."""
+        names = ", ".join(worker.shard_name(number) for number in sorted(numbers))
+        last_hosts = sorted({self._last_known_hosts[number] for number in numbers if number in self._last_known_hosts})
+        if self._rpc.unresponsive:
             cause = (
-                f"The worker {join_names(self._calls.silent)} is frozen, overloaded or cut off. Wake or restart it; a "
-                "write that it has received may yet be made."
+                f"The worker {join_names(self._rpc.unresponsive)} is frozen, overloaded or cut off. Wake or restart "
+                "it; a write that it has received may yet be made."
             )
-        elif last:
+        elif last_hosts:
             cause = (
-                f"The worker {join_names(last)} has stopped, and its log says why: Dask ends one that passes its "
+                f"The worker {join_names(last_hosts)} has stopped, and its log says why: Dask ends one that passes its "
                 "memory limit, for example. Try again once a worker runs on its disk."
             )
         else:

@@ -19,12 +19,20 @@ from motiondb.signatures import registry
 from motiondb.store import codec, sampling
 from motiondb.store.entries import Entry
 from motiondb.store.error_translation import translate_errors
-from motiondb.store.tables import Draft, Header
+from motiondb.store.header import Header
+from motiondb.store.tables import Draft
 
 T = TypeVar("T")
 
 MAX_PAGE_MOTIONS = 1000
 MAX_PAGE_BYTES = 32 << 20
+
+
+class StoredMotion(NamedTuple):
+    """A motion as it is copied between databases."""
+
+    entry: Entry
+    packed: bytes
 
 
 class Candidate(NamedTuple):
@@ -42,9 +50,10 @@ class Fit:
     encoder: str
     options: dict[str, Any]
     state: dict[str, Any]
-    total: int  # The size of the collection that it was fitted for.
+    target_size: int  # The size of the collection that it was fitted for.
 
     def load(self) -> FittedEncoder:
+        """The encoder that this describes."""
         return FittedEncoder.load(registry.create(self.encoder, self.options), self.state)
 
 
@@ -58,7 +67,7 @@ class ShardWriter(Writer):
             if (draft.header.fit or "") < fit.name:
                 fitted = fit.load()
                 draft.header.encoder, draft.header.encoder_options = fit.encoder, fit.options
-                RowEncoder(draft, fitted.encoder).install(fitted.model, fit.total, fit_id=fit.name)
+                RowEncoder(draft, fitted.encoder).install(fitted.model, fit.target_size, fit_id=fit.name)
 
         self._write(switch)
 
@@ -72,11 +81,11 @@ class ShardWriter(Writer):
         self._write(store)
 
     def _update_weights(self, draft: Draft) -> None:
-        pass
+        """The coordinator learns the weights from all shards."""
 
 
 class Shard:
-    """The calls that a client can make by name. Their arguments and results travel between processes."""
+    """The calls that a client can make. Their arguments and results travel between processes."""
 
     def __init__(self, database: Database) -> None:
         self.store = database._store
@@ -99,18 +108,19 @@ class Shard:
 
     def open_lease(self, lease: str) -> Header:
         """Hold the latest commit open under a name, and return its header."""
-        with self.leases.using(lease) as collection:
-            return collection.header
+        return self.leases.open(lease)
 
-    def read_leased(self, lease: str, commit: str, function: Callable[..., T], *arguments: Any) -> T:
-        """``function(collection, *arguments)`` on the commit of a lease, whose token is ``commit``."""
+    def read_commit(
+        self, lease: str | None, token: str, function: Callable[..., T], own: Sequence[Any], common: Sequence[Any]
+    ) -> T:
+        """``function(collection, *own, *common)`` on the commit with this token, which is the lease's or the latest."""
         with self.leases.using(lease) as collection, translate_errors(self.store.folder):
-            if collection.header.token != commit:
+            if collection.header.token != token:
                 raise ShardError(
                     f"{self.store.folder} no longer holds the commit that this call began on, since its worker was "
                     "restarted or the call was paused for too long. Try it again."
                 )
-            return function(collection, *arguments)
+            return function(collection, *own, *common)
 
     # Writing
 
@@ -119,6 +129,7 @@ class Shard:
         return [id for id in ids if not self._backend.contains(id)]
 
     def commit(self, changes: Sequence[Change]) -> None:
+        """Apply the changes, all or none."""
         self._writer.commit(changes)
 
     def write(self, function: Callable[..., T], *arguments: Any) -> T:
@@ -126,9 +137,11 @@ class Shard:
         return function(self._writer, *arguments)
 
     def install(self, fit: Fit) -> None:
+        """See ``ShardWriter.install``."""
         self._writer.install(fit)
 
     def set_weights(self, fit: str, weights: dict[str, float] | None) -> None:
+        """See ``ShardWriter.set_weights``."""
         self._writer.set_weights(fit, weights)
 
     # Fitting
@@ -146,27 +159,34 @@ class Shard:
 
     # Copying
 
-    def read_page(self, after: str) -> list[tuple[Entry, bytes]]:
+    def read_page(self, after: str) -> list[StoredMotion]:
         """The next few motions in the order of their ids, each with its packed samples."""
         page, size = [], 0
         with self.store.read() as snapshot:
             for _, row in islice(snapshot.ids(after), MAX_PAGE_MOTIONS):
                 packed = snapshot.packed_motion(row) or b""
-                page.append((snapshot.entry(row), packed))
+                page.append(StoredMotion(snapshot.entry(row), packed))
                 size += len(packed)
                 if size > MAX_PAGE_BYTES:
                     break
         return page
 
-    def write_page(self, page: Sequence[tuple[Entry, bytes]]) -> None:
+    def write_page(self, page: Sequence[StoredMotion]) -> None:
+        """Store the motions in one commit, in place of any that have their ids."""
         encoder = self._writer.encoder()
-        self.commit([Put(entry, raw, encoder, encoder.prepare(codec.unpack_motion(raw)), True) for entry, raw in page])
+        puts = [
+            Put(entry, packed, encoder, encoder.prepare(codec.unpack_motion(packed)), replace=True)
+            for entry, packed in page
+        ]
+        self.commit(puts)
 
     def read_attachments(self) -> dict[str, Any]:
+        """The stored recognisers, by name."""
         with self.store.read() as snapshot:
             return {name: snapshot.attachment(name) for name in snapshot.attachment_names()}
 
     def write_attachments(self, attachments: Mapping[str, Any]) -> None:
+        """Store recognisers, by name."""
         for name, state in attachments.items():
             self._attachments.put(name, state)
 

@@ -1,13 +1,17 @@
 import os
 import shutil
 import time
+from dataclasses import replace
 
 import psutil
 import pytest
+from distributed import Client
 
 import motiondb
-from motiondb.cluster.shard import Shard
+from motiondb.cluster.shard import Shard, stored_fit
+from motiondb.collection.records import entries
 from motiondb.errors import MismatchError, ShardError
+from motiondb.store.header import next_fit_id
 from tests.cluster.test_same_results import QUERIES
 from tests.database.samples import ids, wave
 
@@ -42,7 +46,7 @@ def doom(client, method, after=0):
 
 
 def test_a_worker_killed_during_ingest(client, recordings, monkeypatch):
-    monkeypatch.setattr("motiondb.cluster.loading._ROUND", 10)
+    monkeypatch.setattr("motiondb.cluster.sharded_ingest.JOBS_PER_ROUND", 10)
     db = motiondb.cluster.open(client, "lab.mdb")
     db.add(QUERIES[0], "acknowledged")
     _, revive = doom(client, "write", after=2)
@@ -61,7 +65,7 @@ def test_a_worker_killed_during_search(client, recordings):
     db = motiondb.cluster.open(client, "lab.mdb")
     db.ingest(recordings.folder, labels=recordings.labels)
     expected = db.search(QUERIES[0], k=88)
-    disk, revive = doom(client, "read_leased")
+    disk, revive = doom(client, "read_commit")
     (lost,) = (name for name in os.listdir(f"{disk}/lab.mdb") if name.startswith("shard"))
     for _ in range(2):
         with pytest.raises(ShardError, match=lost):
@@ -87,6 +91,27 @@ def test_a_refit_that_dies_half_way_never_mixes_encoders(client):
         motiondb.cluster.open(client, "lab.mdb", readonly=True).search(wave(0))
     hits = db.search(wave(0), k=8)
     assert {len(db.get(id).signature) for id in db} == {14} and hits == db.search(wave(0), k=8)
+
+
+def test_the_search_that_finishes_a_refit_learns_the_weights_too(client, recordings):
+    db = motiondb.cluster.open(client, "lab.mdb")
+    db.ingest(recordings.folder, labels=recordings.labels)
+    placement = db._backend.placement
+    weights = [header.weights for header in placement.call_all(Shard.header)]
+    fit = placement.call_one(0, Shard.read, stored_fit)
+    placement.call_one(0, Shard.install, replace(fit, name=next_fit_id(fit.name)))
+    db.search(QUERIES[0])
+    assert weights[0] and [header.weights for header in placement.call_all(Shard.header)] == weights
+
+
+def test_a_client_that_is_closed_in_the_middle_of_a_verb(client):
+    with Client(client.scheduler.address, set_as_default=False) as own:
+        db = motiondb.cluster.open(own, "lab.mdb")
+        db.add(wave(0), "a")
+        with db._backend.read() as collection:
+            own.close()
+            with pytest.raises(ShardError, match="Pass a client that is connected"):
+                entries(collection, None)
 
 
 def test_a_refit_that_one_shard_refuses_is_undone_on_all(client):

@@ -37,6 +37,6 @@ def test_a_frozen_worker(client):
             assert "backup" not in str(error.value)
     finally:
         os.kill(process, signal.SIGCONT)
-    for question in db._backend.placement._calls.silent.values():
-        question.result(60)
+    for probe in db._backend.placement._rpc.unresponsive.values():
+        probe.result(60)
     assert ids(db.search(wave(0), k=6)) == expected

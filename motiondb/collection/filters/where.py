@@ -46,6 +46,9 @@ def prepare_filter(collection: Collection, where: Where | None) -> Filter | None
     text = repr(conditions)
     unchecked = Filter(conditions, {}, text)
     prepared = collection.cached_per_commit(("filter", text), lambda: _check_on_shards(collection, unchecked))
+    if prepared.warnings:
+        # A cluster's client may only be assuming that its commit is the latest. A call to the shards checks that.
+        collection.map(_findings, prepared)
     for warning in prepared.warnings:
         warnings.warn(warning, MotionDBWarning, stacklevel=2)
     return prepared
