@@ -86,8 +86,8 @@ def test_upload_play_and_search_a_span(visit, address, jump_files):
         page.mouse.up()
     hit, jump = found.value.json()["hits"][0], simulate.take(["wave", "walk", "jump"], person=4)[1][2]
     assert jump.start < (hit["start"] + hit["end"]) / 2 < jump.end
-    expect(page.locator("#hits .facts").first).to_contain_text("–")
-    played = page.locator("#hits .facts .clipped").first.inner_text().removesuffix(" s").split("–")
+    expect(page.locator("#hits .details").first).to_contain_text("–")
+    played = page.locator("#hits .details .clipped").first.inner_text().removesuffix(" s").split("–")
     assert list(map(float, played)) == pytest.approx([hit["start"], hit["end"]], abs=0.02)
 
 
@@ -171,14 +171,14 @@ def test_why_compares_with_a_hit_and_then_with_its_label(visit, address):
     before = page.locator("#overlay canvas").evaluate("canvas => canvas.toDataURL()")
     page.locator("#overlay-scrub").press("End")
     assert page.locator("#overlay canvas").evaluate("canvas => canvas.toDataURL()") != before
-    page.select_option("#against [name=kind]", "group")
-    expect(page.locator("#why-summary")).to_contain_text("a group of 2")
+    page.select_option("#reference [name=kind]", "group")
+    expect(page.locator("#comparison-summary")).to_contain_text("a group of 2")
     page.reload()
-    expect(page.locator("#why-summary")).to_contain_text("a group of 2")
-    page.click("#why-close")
-    expect(page.locator("#why")).to_be_hidden()
+    expect(page.locator("#comparison-summary")).to_contain_text("a group of 2")
+    page.click("#comparison-close")
+    expect(page.locator("#comparison")).to_be_hidden()
     page.go_back()
-    expect(page.locator("#why")).to_be_visible()
+    expect(page.locator("#comparison")).to_be_visible()
 
 
 def test_the_address_keeps_the_span_and_the_options(visit, address):
@@ -194,7 +194,7 @@ def test_the_address_keeps_the_span_and_the_options(visit, address):
     page.locator("#annotations button").last.click()
     expect(page.locator("#hits .id").first).to_have_text("s1/jump")
     expect(page.locator("#motions button")).to_have_count(3)
-    shown = page.locator("#hits .facts").all_inner_texts, page.locator("#span [name=start]").input_value
+    shown = page.locator("#hits .details").all_inner_texts, page.locator("#span [name=start]").input_value
     wait_for_hits(page, page.locator("#hits .card").count())
     before = [read() for read in shown]
     page.reload()
@@ -207,7 +207,7 @@ def test_hits_and_spans_can_be_taken_away(visit, address, tmp_path):
     page = visit(f"{address}#id=s0/walk&start=0.5&end=1.5&by=manner&k=8")
     wait_for_hits(page, 8)
     assert len({card.bounding_box()["y"] for card in page.locator("#hits .card").all()}) == 2
-    expect(page.locator("#marks .cycle.left").first).to_be_visible()
+    expect(page.locator("#cycle-lane .cycle.left").first).to_be_visible()
     with page.expect_download() as table:
         page.click("#download-hits")
     with open(table.value.path(), encoding="utf-8-sig", newline="") as file:
@@ -232,7 +232,7 @@ def test_the_review_leads_to_the_odd_one_and_to_copies_in_2d(visit, tmp_path):
         expect(page.locator("#duplicates li")).to_have_text(["wave0 is a copy of again: identical samples."])
         expect(page.locator("#outliers li").first).to_contain_text("squat5")
         page.locator("#outliers button").first.click()
-        expect(page.locator("#why-title")).to_have_text("How squat5 differs")
+        expect(page.locator("#comparison-title")).to_have_text("How squat5 differs")
         expect(page.locator("#overlay canvas.flat")).to_be_visible()
         page.close()
 
@@ -244,7 +244,7 @@ def test_every_label_shows_on_both_pages():
         return np.dot((np.frombuffer(bytes.fromhex(colour), np.uint8) / 255) ** 2.2, [0.2126, 0.7152, 0.0722]) + 0.05
 
     pages = [lightness(each) for each in re.findall(r"--surface: #(\w+)", (static / "base.css").read_text("utf-8"))]
-    labels = [lightness(each) for each in re.findall(r'"#(\w{6})",', (static / "labels.js").read_text("utf-8"))]
+    labels = [lightness(each) for each in re.findall(r'"#(\w{6})",', (static / "label-colours.js").read_text("utf-8"))]
     assert len(labels) == 20 and min(max(a / b, b / a) for a in labels for b in pages) > 3
 
 
@@ -252,7 +252,7 @@ def test_an_empty_database_behind_a_token(visit, tmp_path):
     motiondb.open(tmp_path / "empty.mdb").close()
     with serving(tmp_path / "empty.mdb", token="sesame") as address:
         page = visit(address, refusal="401")
-        page.fill("#unlock input", "sesame")
+        page.fill("#token-dialog input", "sesame")
         page.keyboard.press("Enter")
         expect(page.locator("#collection-status")).to_contain_text("motiondb ingest")
         page.close()

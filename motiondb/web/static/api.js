@@ -1,58 +1,62 @@
-// Talking to the server. A failure is an Error whose message says what to do.
+// Requests to the server's API. A failure is an Error whose message tells the user what to do.
 
 import { byId, element } from "./dom.js";
 
-const TOKEN = "motiondb-token";
+const TOKEN_KEY = "motiondb-token";
 
-export const get = (path, fields = {}, signal) => send(`${path}?${filled(new URLSearchParams(), fields)}`, { signal });
+export const get = (path, fields = {}, signal) =>
+  fetchJson(`${path}?${appendFields(new URLSearchParams(), fields)}`, { signal });
 
-export const post = (path, fields, signal) => send(path, { method: "POST", body: bodyOf(fields), signal });
+export const post = (path, fields, signal) => fetchJson(path, { method: "POST", body: requestBody(fields), signal });
 
-/** Save what a route gives as a file. The server says only its suffix. */
+/** Save a route's response as a file that is named after `stem`. The server supplies only the suffix. */
 export async function download(path, fields, stem) {
-  const response = await answered(path, { method: "POST", body: bodyOf(fields) });
+  const response = await fetchOk(path, { method: "POST", body: requestBody(fields) });
   const suffix = response.headers.get("Content-Disposition").match(/\.\w+(?="$)/)[0];
   const href = URL.createObjectURL(await response.blob());
   element("a", { href, download: stem.replace(/[^\p{L}\p{N}.-]+/gu, "_").slice(-80) + suffix }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
-/** A function that runs a task, and first abandons the task before it. `fail` shows an error's message. */
-export function latestOnly(task, fail) {
+/** Wrap `task(signal, ...args)` so that each call aborts the one before it. `onError` receives an error's message. */
+export function latestOnly(task, onError) {
   let controller = new AbortController();
-  return async (...values) => {
+  return async (...args) => {
     controller.abort();
     controller = new AbortController();
     const { signal } = controller;
     try {
-      await task(signal, ...values);
+      await task(signal, ...args);
     } catch (error) {
-      if (!signal.aborted) fail(error.message);
+      if (!signal.aborted) onError(error.message);
     }
   };
 }
 
-const given = (fields) => Object.entries(fields).filter(([, value]) => ![undefined, null, ""].includes(value));
+const nonEmptyEntries = (fields) =>
+  Object.entries(fields).filter(([, value]) => ![undefined, null, ""].includes(value));
 
-// A form would rewrite the line ends in an id, so only an upload goes as one.
-const bodyOf = (fields) =>
-  fields.file ? filled(new FormData(), fields) : JSON.stringify(Object.fromEntries(given(fields)));
+// A form would rewrite the line breaks in an id, so only an upload is sent as one.
+const requestBody = (fields) =>
+  fields.file ? appendFields(new FormData(), fields) : JSON.stringify(Object.fromEntries(nonEmptyEntries(fields)));
 
-function filled(form, fields) {
-  for (const [name, values] of given(fields)) {
+function appendFields(form, fields) {
+  for (const [name, values] of nonEmptyEntries(fields)) {
     for (const value of [values].flat()) form.append(name, value);
   }
   return form;
 }
 
-async function send(path, options) {
-  const answer = await (await answered(path, options)).json();
+async function fetchJson(path, options) {
+  const response = await fetchOk(path, options);
+  const json = await response.json();
   options.signal?.throwIfAborted();
-  return answer;
+  return json;
 }
 
-async function answered(path, options) {
-  const token = sessionStorage.getItem(TOKEN);
+/** Fetch with the token, and throw an Error with the server's message unless the response is a success. */
+async function fetchOk(path, options) {
+  const token = sessionStorage.getItem(TOKEN_KEY);
   const headers = token ? { Authorization: `Bearer ${token}` } : {};
   const response = await fetch(`api/${path}`, { ...options, headers }).catch(() => {
     throw new Error(
@@ -63,16 +67,16 @@ async function answered(path, options) {
   });
   if (response.status === 401) askForToken();
   if (response.ok) return response;
-  const answer = await response.json().catch(() => null);
-  throw new Error(answer?.detail ?? "The server failed. The terminal that runs motiondb serve has the cause.");
+  const json = await response.json().catch(() => null);
+  throw new Error(json?.detail ?? "The server failed. The terminal that runs motiondb serve has the cause.");
 }
 
 function askForToken() {
-  const dialog = byId("unlock");
+  const dialog = byId("token-dialog");
   const form = dialog.querySelector("form");
-  if (sessionStorage.getItem(TOKEN)) form.querySelector("h2").textContent = "That token is wrong";
+  if (sessionStorage.getItem(TOKEN_KEY)) form.querySelector("h2").textContent = "That token is wrong";
   form.onsubmit = () => {
-    sessionStorage.setItem(TOKEN, form.elements.token.value);
+    sessionStorage.setItem(TOKEN_KEY, form.elements.token.value);
     location.reload();
   };
   if (!dialog.open) dialog.showModal();

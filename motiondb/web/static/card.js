@@ -1,41 +1,43 @@
-// The card of the query, or of a hit. The stage draws into its `holder`.
+// The card of the query, or of a hit. Its figure and traces are drawn into its `container`.
 
 import { element, idLine, message } from "./dom.js";
-import { interval, metaText, percent, seconds, titleOf } from "./format.js";
+import { formatInterval, formatMeta, formatPercent, formatSeconds, motionTitle } from "./format.js";
 
-const CLOSENESS = [[0.15, "very close"], [0.4, "close"], [0.7, "loose"], [Infinity, "unlike"]];
+// Each word applies below its distance.
+const CLOSENESS_WORDS = [[0.15, "very close"], [0.4, "close"], [0.7, "loose"], [Infinity, "unlike"]];
 
-/** `facts` are {rank, label, id, meta, distance, mirrored}, and `actions` go in the footer. */
-export function card({ rank, label, id, meta = {}, distance, mirrored }, ...actions) {
-  const title = label === undefined ? "Your file" : titleOf({ label, id });
+/** Returns {element, container, showTime}. An upload has no `label`, and a query no `distance`. `actions` go below. */
+export function createCard({ rank, label, id, meta = {}, distance, mirrored }, ...actions) {
+  const title = label === undefined ? "Your file" : motionTitle({ label, id });
   const time = element("span.clipped");
   const header = element(
     "header",
-    { title: metaText(meta) },
+    { title: formatMeta(meta) },
     element("h3", {}, element("span.rank", {}, rank), element("span.clipped", { title }, title)),
     idLine("p", id),
-    element("p.facts", {}, time, distance === undefined ? null : element("span.distance", {}, distance.toFixed(3))),
-    closeness(distance),
+    element("p.details", {}, time, distance === undefined ? null : element("span.distance", {}, distance.toFixed(3))),
+    closenessBar(distance),
   );
-  const holder = element("div.holder", {}, message("busy", "Loading…"));
+  const container = element("div.playback", {}, message("busy", "Loading…"));
   return {
-    element: element("article.card", {}, header, holder, element("footer", {}, ...actions)),
-    holder,
+    element: element("article.card", {}, header, container, element("footer", {}, ...actions)),
+    container,
     showTime({ start, duration }, isSpan) {
-      const text = isSpan ? interval({ start, end: start + duration }) : seconds(duration);
+      const text = isSpan ? formatInterval({ start, end: start + duration }) : formatSeconds(duration);
       time.textContent = mirrored ? `${text}, mirrored` : text;
     },
   };
 }
 
-/** A distance on its scale, which the query's card keeps room for. */
-function closeness(distance) {
+/** A distance as a bar and a word. The query's card has an empty one, so that the cards line up. */
+function closenessBar(distance) {
   if (distance === undefined) return element("p.closeness");
   const filled = element("span");
-  filled.style.width = percent(Math.max(1 - distance, 0.03));
+  filled.style.width = formatPercent(Math.max(1 - distance, 0.03));
   const title = "A distance runs from 0, for the same motion, to about 1, for an unrelated one";
-  const word = CLOSENESS.find(([most]) => distance < most)[1];
+  const word = CLOSENESS_WORDS.find(([limit]) => distance < limit)[1];
   return element("p.closeness", { title }, element("span.bar", {}, filled), word);
 }
 
-export const action = (text, onclick) => element("button.plain.link", { type: "button", onclick }, text);
+/** A button that looks like a link. */
+export const linkButton = (text, onclick) => element("button.plain.link", { type: "button", onclick }, text);

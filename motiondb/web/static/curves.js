@@ -1,55 +1,80 @@
-// One curve over the cycle: the query's, and the reference's with its spread.
+// The chart of one variable over the cycle: the query's curve, and the reference's mean with a band of one standard
+// deviation.
 
-import { colour, line, painter } from "./canvas.js";
+import { createPainter, drawLine, themeColour } from "./canvas.js";
 import { element } from "./dom.js";
 
-const [LEFT, BOTTOM] = [30, 14]; // Pixels for the axes' numbers.
-const LEAST_ANGLES = 10; // Degrees that the axis spans, so that a still joint looks still.
+const LEFT_MARGIN = 30; // Pixels, for the numbers of the vertical axis.
+const BOTTOM_MARGIN = 14; // Pixels, for the numbers of the horizontal axis.
+const MIN_ANGLE_RANGE = 10; // Degrees that the axis spans, so that a still joint looks still.
 
-/** The phases of those `differences` that are about this curve are shaded. */
-export function curveView(curve, differences, { cycle }) {
-  const { name, unit, values, mean, spread, side, kind } = curve.unit === "V" ? inMicrovolts(curve) : curve;
-  const title = `${name.replaceAll("_", " ")}${unit ? ` (${unit === "deg" ? "°" : unit})` : ""}`;
+/** The chart of a curve from /api/compare. The phases of the `differences` that concern this curve are shaded. */
+export function curveChart(curve, differences, { cycle }) {
+  const { name, unit, values, mean, spread, side, kind } = curve.unit === "V" ? toMicrovolts(curve) : curve;
+  const unitText = unit ? ` (${unit === "deg" ? "°" : unit})` : "";
+  const title = name.replaceAll("_", " ") + unitText;
   const canvas = element("canvas", { role: "img", ariaLabel: `${title} over the ${cycle}` });
-  const bound = (sign) => mean.map((value, at) => (value === null ? null : value + sign * (spread?.[at] ?? 0)));
-  const [lows, highs] = [bound(-1), bound(1)];
-  const known = [...values, ...lows, ...highs].filter((value) => value !== null);
-  const room = Math.max((kind === "angle" ? LEAST_ANGLES : 0) - (Math.max(...known) - Math.min(...known)), 0) / 2;
-  const [low, high] = [Math.min(...known) - room, Math.max(...known) + room];
-  painter(canvas, (context, width, height) => {
-    const xOf = (phase) => LEFT + ((width - LEFT - 2) * phase) / 100;
-    const yOf = (value) => 5 + ((height - BOTTOM - 7) * (high - value)) / (high - low || 1);
-    const points = (each) => each.flatMap((value, at) => (value === null ? [] : [[xOf(at), yOf(value)]]));
-    const path = (corners) => {
+  const bandEdge = (sign) => mean.map((value, i) => (value === null ? null : value + sign * (spread?.[i] ?? 0)));
+  const lowerEdge = bandEdge(-1);
+  const upperEdge = bandEdge(1);
+  const [low, high] = axisLimits([...values, ...lowerEdge, ...upperEdge], kind === "angle" ? MIN_ANGLE_RANGE : 0);
+  const shadedPhases = differences.filter(({ measure }) => measure === name).flatMap(({ phase }) => splitPhase(phase));
+  const formatTick = (value) => String(high - low > 9 ? Math.round(value) : Number(value.toPrecision(2)));
+
+  createPainter(canvas, (context, width, height) => {
+    const bottom = height - BOTTOM_MARGIN;
+    const xOf = (phase) => LEFT_MARGIN + ((width - LEFT_MARGIN - 2) * phase) / 100;
+    const yOf = (value) => 5 + ((bottom - 7) * (high - value)) / (high - low || 1);
+    const toPoints = (series) => series.flatMap((value, phase) => (value === null ? [] : [[xOf(phase), yOf(value)]]));
+    const tracePath = (points) => {
       context.beginPath();
-      for (const corner of corners) context.lineTo(...corner);
+      for (const point of points) context.lineTo(...point);
     };
-    Object.assign(context, { fillStyle: colour("mark"), globalAlpha: 0.16 });
-    for (const { phase } of differences.filter(({ measure, phase }) => measure === name && phase[1] - phase[0] < 100)) {
-      const stretches = phase[0] <= phase[1] ? [phase] : [[phase[0], 100], [0, phase[1]]];
-      for (const [from, to] of stretches) context.fillRect(xOf(from), 0, xOf(to) - xOf(from), height - BOTTOM);
-    }
-    Object.assign(context, { fillStyle: colour("quiet"), globalAlpha: 0.22 });
-    path([...points(highs), ...points(lows).reverse()]);
+    const strokeSeries = (series, colourName, lineWidth) => {
+      Object.assign(context, { strokeStyle: themeColour(colourName), lineWidth, lineJoin: "round" });
+      tracePath(toPoints(series));
+      context.stroke();
+    };
+
+    Object.assign(context, { fillStyle: themeColour("highlight"), globalAlpha: 0.16 });
+    for (const [from, to] of shadedPhases) context.fillRect(xOf(from), 0, xOf(to) - xOf(from), bottom);
+
+    Object.assign(context, { fillStyle: themeColour("muted"), globalAlpha: 0.22 });
+    tracePath([...toPoints(upperEdge), ...toPoints(lowerEdge).reverse()]);
     context.fill();
-    Object.assign(context, { strokeStyle: colour("line"), globalAlpha: 1, textAlign: "right" });
-    line(context, [LEFT, height - BOTTOM], [width, height - BOTTOM]);
-    const number = (value) => String(high - low > 9 ? Math.round(value) : Number(value.toPrecision(2)));
-    for (const value of [low, high]) context.fillText(number(value), LEFT - 4, yOf(value) + 3, LEFT - 4);
+
+    Object.assign(context, { strokeStyle: themeColour("line"), globalAlpha: 1, textAlign: "right" });
+    drawLine(context, [LEFT_MARGIN, bottom], [width, bottom]);
+    for (const value of [low, high]) {
+      context.fillText(formatTick(value), LEFT_MARGIN - 4, yOf(value) + 3, LEFT_MARGIN - 4);
+    }
     for (const [phase, align] of [[0, "left"], [50, "center"], [100, "right"]]) {
       context.textAlign = align;
       context.fillText(`${phase}%`, xOf(phase), height - 2);
     }
-    for (const [each, stroke, lineWidth] of [[mean, "quiet", 1.2], [values, side ?? "accent", 2]]) {
-      Object.assign(context, { strokeStyle: colour(stroke), lineWidth, lineJoin: "round" });
-      path(points(each));
-      context.stroke();
-    }
+
+    strokeSeries(mean, "muted", 1.2);
+    strokeSeries(values, side ?? "accent", 2);
   });
   return element("figure", {}, element("figcaption.clipped", { title }, title), element("div.frame", {}, canvas));
 }
 
-function inMicrovolts(curve) {
-  const scaled = (values) => values?.map((value) => value && 1e6 * value);
-  return { ...curve, unit: "µV", values: scaled(curve.values), mean: scaled(curve.mean), spread: scaled(curve.spread) };
+/** The [low, high] that cover the values, widened equally at both ends to span at least `minRange`. */
+function axisLimits(values, minRange) {
+  const known = values.filter((value) => value !== null);
+  const low = Math.min(...known);
+  const high = Math.max(...known);
+  const padding = Math.max(minRange - (high - low), 0) / 2;
+  return [low - padding, high + padding];
+}
+
+/** The intervals to shade for a phase: none for the whole cycle, and two for a phase that wraps around its end. */
+function splitPhase([from, to]) {
+  if (to - from >= 100) return [];
+  return from <= to ? [[from, to]] : [[from, 100], [0, to]];
+}
+
+function toMicrovolts(curve) {
+  const scale = (values) => values?.map((value) => (value === null ? null : 1e6 * value));
+  return { ...curve, unit: "µV", values: scale(curve.values), mean: scale(curve.mean), spread: scale(curve.spread) };
 }

@@ -1,52 +1,62 @@
-// Making elements. Ids, labels and file names only ever become text nodes.
+// Creating elements and handling drags. Ids, labels and file names only ever become text nodes, never markup.
+
+const MIN_DRAG_DISTANCE = 4; // Pixels. A shorter movement is a click.
 
 export const byId = (id) => document.getElementById(id);
 
 /** An element from "tag.class.class". Children are elements or text; null ones are left out. */
 export function element(selector, properties = {}, ...children) {
   const [tag, ...classes] = selector.split(".");
-  const made = Object.assign(document.createElement(tag), properties);
-  made.classList.add(...classes);
-  made.append(...children.filter((child) => child !== null));
-  return made;
+  const node = Object.assign(document.createElement(tag), properties);
+  node.classList.add(...classes);
+  node.append(...children.filter((child) => child !== null));
+  return node;
 }
 
-/** An id on one line, which keeps its end where it is too long. */
+/** An id on one line, which is cut at its start if it is too long. */
 export const idLine = (tag, id) => element(`${tag}.clipped.id`, { title: id }, element("bdi", {}, id));
 
 /** `kind` is "busy", "empty", "note" or "error". */
 export const message = (kind, text) => element(`p.message.${kind}`, {}, text);
 
-export function coloured(made, colour) {
-  made.style.background = colour;
-  return made;
+export function withBackground(node, colour) {
+  node.style.background = colour;
+  return node;
 }
 
-/** Call `move` with each position and its step while the pointer is down, and `end` with whether it travelled. */
-export function onDrag(target, move, end = () => {}) {
-  let first = null;
-  let last = null;
-  let travelled = false;
+/** An entry of a legend: a dot in one of the colours of base.css, and its text. */
+export const colourKey = (colourName, text = colourName) =>
+  element("span", {}, withBackground(element("span.dot"), `var(--${colourName})`), text);
+
+/**
+ * Call `onMove({origin, position, dx, dy})` as the pointer is dragged, and `onEnd({hasMoved, position})` when it is
+ * released. Positions are {x, y} in the target's pixels.
+ */
+export function onDrag(target, onMove, onEnd = () => {}) {
+  let origin = null;
+  let previous = null;
+  let hasMoved = false;
   target.addEventListener("pointerdown", (event) => {
     if (event.button !== 0) return;
     target.setPointerCapture(event.pointerId);
-    first = last = { x: event.offsetX, y: event.offsetY };
-    travelled = false;
+    origin = { x: event.offsetX, y: event.offsetY };
+    previous = origin;
+    hasMoved = false;
   });
   target.addEventListener("pointermove", (event) => {
-    if (!first) return;
-    const now = { x: event.offsetX, y: event.offsetY };
-    travelled ||= Math.hypot(now.x - first.x, now.y - first.y) > 4;
-    if (travelled) move({ first, now, dx: now.x - last.x, dy: now.y - last.y });
-    last = now;
+    if (!origin) return;
+    const position = { x: event.offsetX, y: event.offsetY };
+    hasMoved ||= Math.hypot(position.x - origin.x, position.y - origin.y) > MIN_DRAG_DISTANCE;
+    if (hasMoved) onMove({ origin, position, dx: position.x - previous.x, dy: position.y - previous.y });
+    previous = position;
   });
   for (const type of ["pointerup", "pointercancel"]) {
     target.addEventListener(type, () => {
-      if (first && (travelled || type === "pointerup")) end({ travelled, now: last });
-      first = null;
+      if (origin && (hasMoved || type === "pointerup")) onEnd({ hasMoved, position: previous });
+      origin = null;
     });
   }
 }
 
 /** The [right, down] step of each arrow key. */
-export const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
+export const ARROW_STEPS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };

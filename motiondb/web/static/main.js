@@ -1,67 +1,76 @@
-// Joins the parts of the page.
+// The entry point: it creates the parts of the page, connects them, and keeps them up to date with the database.
 
-import { NO_COMPARISON, announce, change, state, watch } from "./address.js";
 import { get } from "./api.js";
-import { Collection } from "./collection.js";
 import { byId } from "./dom.js";
-import { mebibytes } from "./format.js";
-import { assignColours } from "./labels.js";
+import { formatMebibytes } from "./format.js";
+import { assignColours } from "./label-colours.js";
 import { MotionMap } from "./map.js";
+import { MotionList } from "./motion-list.js";
 import { Query } from "./query.js";
 import { Review } from "./review.js";
-import { onFiles, sortFiles } from "./upload.js";
+import { assignFileRoles, onFilesChosen } from "./upload.js";
+import { NO_COMPARISON, getState, notifyWatchers, updateState, watchState } from "./url-state.js";
 
-const REFRESH_PERIOD = 10_000; // milliseconds
+const REFRESH_PERIOD = 10_000; // Milliseconds.
 
-const collection = new Collection();
+const motionList = new MotionList();
 const query = new Query();
 const overviews = { map: new MotionMap(), review: new Review() };
-const stale = new Set();
+const staleViews = new Set(); // The overviews that must be loaded when they are next shown.
 let info = null;
+
+function markOverviewsStale() {
+  for (const view of Object.keys(overviews)) staleViews.add(view);
+}
 
 function showView({ view, id }) {
   view ??= id || query.source.file ? "compare" : "collection";
   document.body.dataset.view = view;
   for (const tab of document.querySelectorAll("nav button")) tab.ariaCurrent = tab.dataset.view === view;
-  if (stale.delete(view)) overviews[view].load(collection.filter);
+  if (staleViews.delete(view)) overviews[view].load(motionList.filter);
 }
 
-function takeFiles(files) {
-  const before = query.source;
-  change({ id: null, start: null, end: null, inside: null, view: "compare", ...NO_COMPARISON }, { step: true });
+function openFiles(files) {
+  const previousUpload = query.source;
+  const noStoredQuery = { id: null, start: null, end: null, inside: null };
+  updateState({ ...noStoredQuery, view: "compare", ...NO_COMPARISON }, { addToHistory: true });
   byId("reading-options").reset();
   byId("reading").open = false;
   try {
-    query.open(sortFiles(files, before, info?.upload_limit));
+    query.open(assignFileRoles(files, previousUpload, info?.upload_limit));
   } catch (error) {
-    query.refuse(files[0].name, error.message);
+    query.showFileError(files[0].name, error.message);
   }
 }
 
-/** Other processes may add motions at any time. The list reports a server that does not answer. */
+/** Poll for changes, since other processes may add motions. If the server does not answer, the list says so. */
 async function refresh() {
   const latest = await get("info").catch(() => null);
   if (latest && JSON.stringify(latest) === JSON.stringify(info)) return;
-  const isChange = Boolean(info);
+  const hadInfo = Boolean(info);
   info = latest;
   if (info) {
     document.title = `${info.name} · motiondb`;
     byId("database").textContent = info.name;
-    byId("upload-limit").textContent = mebibytes(info.upload_limit);
+    byId("upload-limit").textContent = formatMebibytes(info.upload_limit);
     assignColours(info.labels);
-    collection.showLabels(info.labels);
-    query.learnOf(info);
-    if (isChange) Object.keys(overviews).forEach((view) => stale.add(view));
+    motionList.showLabels(info.labels);
+    query.setDatabaseInfo(info);
+    if (hadInfo) markOverviewsStale();
   }
-  if (isChange) collection.refresh();
+  if (hadInfo) motionList.refresh();
 }
 
-for (const tab of document.querySelectorAll("nav button")) tab.onclick = () => change({ view: tab.dataset.view });
-watch(["filter", "label"], () => Object.keys(overviews).forEach((view) => stale.add(view)));
-watch(["view", "id", "filter", "label"], showView);
-watch(["id"], ({ id }) => [collection, overviews.map].forEach((part) => part.mark(id)));
-onFiles(takeFiles);
-showView(state());
+for (const tab of document.querySelectorAll("nav button")) {
+  tab.onclick = () => updateState({ view: tab.dataset.view });
+}
+watchState(["filter", "label"], markOverviewsStale);
+watchState(["view", "id", "filter", "label"], showView);
+watchState(["id"], ({ id }) => [motionList, overviews.map].forEach((component) => component.markSelected(id)));
+onFilesChosen(openFiles);
+showView(getState());
 await refresh();
-announce();
-setInterval(() => document.hidden || refresh(), REFRESH_PERIOD);
+notifyWatchers();
+setInterval(() => {
+  if (!document.hidden) refresh();
+}, REFRESH_PERIOD);

@@ -1,35 +1,36 @@
-// The map of the collection. It can be zoomed and moved, and each place leads to its motion.
+// The map of the collection. It can be zoomed and panned, and clicking a motion makes it the query.
 
-import { pick } from "./address.js";
 import { get, latestOnly } from "./api.js";
-import { colour, disc, painter } from "./canvas.js";
-import { ARROWS, byId, element, idLine, message, onDrag } from "./dom.js";
-import { clamp, count, titleOf } from "./format.js";
-import { hasColour, labelColour, labelDot } from "./labels.js";
+import { createPainter, drawDisc, themeColour } from "./canvas.js";
+import { ARROW_STEPS, byId, element, idLine, message, onDrag } from "./dom.js";
+import { clamp, formatCount, motionTitle } from "./format.js";
+import { hasColour, labelColour, labelDot } from "./label-colours.js";
+import { selectQuery } from "./url-state.js";
 
-const MARGIN = 28;
-const REACH = 16; // How many pixels from a place the pointer may be.
+const MARGIN = 28; // Pixels.
+const HOVER_RADIUS = 16; // Pixels between the pointer and a place.
+const MAX_ZOOM = 500;
 
 export class MotionMap {
   #canvas = byId("places");
   #places = [];
   #view = { zoom: 1, x: 0, y: 0 };
-  #pointed = null;
-  #picked = null;
-  #paint = painter(this.#canvas, (context) => this.#draw(context));
+  #hovered = null;
+  #selectedId = null;
+  #paint = createPainter(this.#canvas, (context) => this.#draw(context));
 
   /** `load(filter)` fetches the map. */
   constructor() {
     const canvas = this.#canvas;
-    const fail = (cause) => byId("map-status").replaceChildren(message("error", cause));
-    this.load = latestOnly(this.#load.bind(this), fail);
-    canvas.addEventListener("pointermove", ({ offsetX, offsetY }) => this.#point(this.#near(offsetX, offsetY)));
-    for (const type of ["pointerleave", "blur"]) canvas.addEventListener(type, () => this.#point(null));
-    const click = ({ travelled, now }) => {
-      const place = this.#near(now.x, now.y);
-      if (place && !travelled) pick(place.id);
+    const showError = (cause) => byId("map-status").replaceChildren(message("error", cause));
+    this.load = latestOnly(this.#load.bind(this), showError);
+    canvas.addEventListener("pointermove", ({ offsetX, offsetY }) => this.#hover(this.#placeAt(offsetX, offsetY)));
+    for (const type of ["pointerleave", "blur"]) canvas.addEventListener(type, () => this.#hover(null));
+    const click = ({ hasMoved, position }) => {
+      const place = this.#placeAt(position.x, position.y);
+      if (place && !hasMoved) selectQuery(place.id);
     };
-    onDrag(canvas, ({ dx, dy }) => this.#move(dx, dy), click);
+    onDrag(canvas, ({ dx, dy }) => this.#pan(dx, dy), click);
     const zoom = (event) => {
       event.preventDefault();
       this.#zoom(Math.exp(-event.deltaY / 300), event.offsetX, event.offsetY);
@@ -37,26 +38,31 @@ export class MotionMap {
     canvas.addEventListener("wheel", zoom, { passive: false });
     canvas.addEventListener("keydown", (event) => {
       const factor = { "+": 1.5, "=": 1.5, "-": 1 / 1.5 }[event.key];
-      if (event.key in ARROWS) this.#step(...ARROWS[event.key]);
-      else if (factor && !event.ctrlKey) this.#zoom(factor, ...this.#screen(this.#pointed ?? { x: 0, y: 0 }));
-      else if (event.key === "Enter" && this.#pointed) pick(this.#pointed.id);
+      if (event.key in ARROW_STEPS) this.#hoverNeighbour(...ARROW_STEPS[event.key]);
+      else if (factor && !event.ctrlKey) this.#zoom(factor, ...this.#toScreen(this.#hovered ?? { x: 0, y: 0 }));
+      else if (event.key === "Enter" && this.#hovered) selectQuery(this.#hovered.id);
       else return;
       event.preventDefault();
     });
   }
 
-  mark(id) {
-    this.#picked = id;
+  markSelected(id) {
+    this.#selectedId = id;
     this.#paint();
   }
 
   async #load(signal, filter) {
     byId("map-status").replaceChildren(message("busy", "Laying out the map…"));
     const { places, total } = await get("map", filter, signal);
-    [this.#places, this.#view] = [places, { zoom: 1, x: 0, y: 0 }];
-    this.#point(null);
-    const sample = `This is a sample of ${count(places.length)} from ${count(total)}. Filter to see the others.`;
-    const advice = total ? places.length < total && sample : "Nothing to map. Loosen the filter, or add motions.";
+    this.#places = places;
+    this.#view = { zoom: 1, x: 0, y: 0 };
+    this.#hover(null);
+    let advice = "";
+    if (!total) advice = "Nothing to map. Loosen the filter, or add motions.";
+    else if (places.length < total) {
+      const sample = `${formatCount(places.length)} from ${formatCount(total)}`;
+      advice = `This is a sample of ${sample}. Filter to see the others.`;
+    }
     byId("map-status").replaceChildren(...(advice ? [message("note", advice)] : []));
     const labels = [...new Set(places.map(({ label }) => label))];
     const entry = (label, text = label) => element("li", {}, labelDot(label), element("span.clipped", {}, text));
@@ -64,61 +70,73 @@ export class MotionMap {
     byId("legend").replaceChildren(...named, ...(labels.every(hasColour) ? [] : [entry(null, "Other or no label")]));
   }
 
-  #screen({ x, y }) {
-    const [across, down] = [this.#canvas.clientWidth / 2, this.#canvas.clientHeight / 2];
-    const view = this.#view;
-    return [(across + x * (across - MARGIN)) * view.zoom + view.x, (down - y * (down - MARGIN)) * view.zoom + view.y];
+  /** Convert map coordinates, from -1 to 1 with y up, to pixels. */
+  #toScreen({ x, y }) {
+    const halfWidth = this.#canvas.clientWidth / 2;
+    const halfHeight = this.#canvas.clientHeight / 2;
+    const { zoom, x: panX, y: panY } = this.#view;
+    const unzoomedX = halfWidth + x * (halfWidth - MARGIN);
+    const unzoomedY = halfHeight - y * (halfHeight - MARGIN);
+    return [unzoomedX * zoom + panX, unzoomedY * zoom + panY];
   }
 
-  /** The place of least `cost(right, down)`, measured from x and y, if any is finite. */
-  #best(x, y, cost) {
-    let [best, least] = [null, Infinity];
+  /** The place with the lowest `cost(dx, dy)` of its offset in pixels from x and y, or null if no cost is finite. */
+  #minimise(x, y, cost) {
+    let best = null;
+    let lowestCost = Infinity;
     for (const place of this.#places) {
-      const [placeX, placeY] = this.#screen(place);
-      const own = cost(placeX - x, placeY - y);
-      if (own < least) [best, least] = [place, own];
+      const [placeX, placeY] = this.#toScreen(place);
+      const placeCost = cost(placeX - x, placeY - y);
+      if (placeCost < lowestCost) {
+        best = place;
+        lowestCost = placeCost;
+      }
     }
     return best;
   }
 
-  #near(x, y) {
-    return this.#best(x, y, (dx, dy) => (Math.hypot(dx, dy) < REACH ? Math.hypot(dx, dy) : Infinity));
+  #placeAt(x, y) {
+    return this.#minimise(x, y, (dx, dy) => (Math.hypot(dx, dy) < HOVER_RADIUS ? Math.hypot(dx, dy) : Infinity));
   }
 
-  #step(right, down) {
+  /** Go to the nearest place in the direction of an arrow key, and bring it towards the centre. */
+  #hoverNeighbour(right, down) {
     const cost = (dx, dy) => (dx * right + dy * down > 0 ? Math.hypot(dx, dy) : Infinity);
-    const place = this.#best(...this.#screen(this.#pointed ?? { x: 0, y: 0 }), cost) ?? this.#pointed;
+    const place = this.#minimise(...this.#toScreen(this.#hovered ?? { x: 0, y: 0 }), cost) ?? this.#hovered;
     if (!place) return;
-    const [x, y] = this.#screen(place);
-    this.#pointed = place;
-    this.#move(this.#canvas.clientWidth / 2 - x, this.#canvas.clientHeight / 2 - y);
+    const [x, y] = this.#toScreen(place);
+    this.#hovered = place;
+    this.#pan(this.#canvas.clientWidth / 2 - x, this.#canvas.clientHeight / 2 - y);
   }
 
+  /** Zoom about the pixel at x and y. */
   #zoom(factor, x, y) {
     const view = this.#view;
-    const change = clamp(view.zoom * factor, 1, 500) / view.zoom;
-    view.zoom *= change;
-    this.#move((view.x - x) * (change - 1), (view.y - y) * (change - 1));
+    const ratio = clamp(view.zoom * factor, 1, MAX_ZOOM) / view.zoom;
+    view.zoom *= ratio;
+    this.#pan((view.x - x) * (ratio - 1), (view.y - y) * (ratio - 1));
   }
 
-  #move(dx, dy) {
+  #pan(dx, dy) {
     const view = this.#view;
     view.x = clamp(view.x + dx, this.#canvas.clientWidth * (1 - view.zoom), 0);
     view.y = clamp(view.y + dy, this.#canvas.clientHeight * (1 - view.zoom), 0);
-    this.#point(this.#pointed);
+    this.#hover(this.#hovered);
   }
 
-  #point(place) {
-    const tip = byId("map-tip");
-    this.#pointed = place;
-    tip.hidden = !place;
+  /** Highlight a place and show its tooltip, or with null hide that. */
+  #hover(place) {
+    const tooltip = byId("map-tip");
+    this.#hovered = place;
+    tooltip.hidden = !place;
     this.#paint();
     if (!place) return;
-    tip.replaceChildren(element("strong.clipped", {}, titleOf(place)), idLine("span", place.id));
-    const [x, y] = this.#screen(place);
-    tip.style.left = "0"; // So that it is measured with room to spare.
-    tip.style.left = `${clamp(x - tip.offsetWidth / 2, 4, this.#canvas.clientWidth - tip.offsetWidth - 4)}px`;
-    tip.style.top = `${y > tip.offsetHeight + 20 ? y - tip.offsetHeight - 14 : y + 14}px`;
+    tooltip.replaceChildren(element("strong.clipped", {}, motionTitle(place)), idLine("span", place.id));
+    const [x, y] = this.#toScreen(place);
+    tooltip.style.left = "0"; // So that its width is measured where nothing squeezes it.
+    const width = tooltip.offsetWidth;
+    tooltip.style.left = `${clamp(x - width / 2, 4, this.#canvas.clientWidth - width - 4)}px`;
+    tooltip.style.top = `${y > tooltip.offsetHeight + 20 ? y - tooltip.offsetHeight - 14 : y + 14}px`;
   }
 
   #draw(context) {
@@ -126,14 +144,15 @@ export class MotionMap {
     context.globalAlpha = 0.8;
     for (const place of this.#places) {
       context.fillStyle = labelColour(place.label);
-      disc(context, this.#screen(place), radius);
+      drawDisc(context, this.#toScreen(place), radius);
     }
     context.globalAlpha = 1;
     context.lineWidth = 2;
-    context.strokeStyle = colour("ink");
-    for (const place of this.#places.filter((each) => each === this.#pointed || each.id === this.#picked)) {
+    context.strokeStyle = themeColour("text");
+    for (const place of this.#places) {
+      if (place !== this.#hovered && place.id !== this.#selectedId) continue;
       context.fillStyle = labelColour(place.label);
-      disc(context, this.#screen(place), radius + 2);
+      drawDisc(context, this.#toScreen(place), radius + 2);
       context.stroke();
     }
   }

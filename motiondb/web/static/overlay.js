@@ -1,88 +1,106 @@
-// The query and its reference in one picture, played along their alignment, with the differing parts marked.
+// The query and its reference in one picture, played along their alignment in time, with the differing parts ringed.
 
-import { byId, coloured, element } from "./dom.js";
-import { figureView, reach } from "./figure.js";
+import { byId, colourKey } from "./dom.js";
 import { clamp } from "./format.js";
+import { combinedExtent, figureExtent, figureView } from "./stick-figure.js";
 
-const STEPS_A_CYCLE = 101;
+const SAMPLES_PER_CYCLE = 101;
 
 export class Overlay {
-  #times = [[0, 0]];
-  #chosen = null;
-  #request = null;
+  #alignment = [[0, 0]]; // Rising pairs of seconds: the query's, and the reference's at the same phase.
+  #isGait = false;
+  #selectedDifference = null;
+  #animationFrame = null;
   #paint = () => {};
 
   constructor() {
-    byId("overlay-play").onclick = () => (this.#request === null ? this.#play() : this.pause());
+    byId("overlay-play").onclick = () => (this.#animationFrame === null ? this.#play() : this.pause());
     byId("overlay-scrub").oninput = () => {
       this.pause();
       this.#paint();
     };
   }
 
-  /** `own` and `other` are playbacks, `result` their comparison, and `listed` the differences to mark. */
-  show(own, other, result, listed) {
-    [this.#times, this.#chosen] = [result.times, null];
-    this.isGait = result.cycle === "stride";
-    const hasFigure = Boolean(own.figure && result.times.length);
+  /** `query` and `reference` are playbacks, `result` is their comparison, and `differences` are those to ring. */
+  show(query, reference, result, differences) {
+    this.#alignment = result.times;
+    this.#selectedDifference = null;
+    this.#isGait = result.cycle === "stride";
+    const hasFigure = Boolean(query.figure && result.times.length);
     for (const id of ["overlay-figure", "overlay-controls"]) byId(id).hidden = !hasFigure;
-    const key = (name, text) => element("span", {}, coloured(element("span.dot"), `var(--${name})`), text);
-    const reference = result.group > 1 ? `the group, and its most typical: ${result.typical}` : "the hit";
-    byId("overlay-key").replaceChildren(key("left", "left"), key("right", "right"), key("ghost", reference));
+    const referenceName = result.group > 1 ? `the group, and its most typical: ${result.typical}` : "the hit";
+    byId("overlay-key").replaceChildren(colourKey("left"), colourKey("right"), colourKey("reference", referenceName));
     if (!hasFigure) return;
-    const figures = [own.figure, other.figure].filter(Boolean);
-    const most = (side) => Math.max(...figures.map((figure) => reach(figure)[side]));
-    const extent = { radius: most("radius"), top: most("top") };
-    const scrub = Object.assign(byId("overlay-scrub"), { min: this.#times[0][0], max: this.#times.at(-1)[0] });
-    const isAlike = other.figure && Boolean(other.figure.flat) === Boolean(own.figure.flat);
-    const now = () => ({
+
+    const extent = combinedExtent([query.figure, reference.figure].filter(Boolean).map(figureExtent));
+    const scrub = byId("overlay-scrub");
+    scrub.min = this.#alignment[0][0];
+    scrub.max = this.#alignment.at(-1)[0];
+    // A 2D figure and a 3D one cannot share a picture.
+    const canOverlay = reference.figure && Boolean(reference.figure.flat) === Boolean(query.figure.flat);
+    const getScene = () => ({
       time: scrub.valueAsNumber,
       extent,
-      ghost: isAlike && { figure: other.figure, time: this.#aligned(scrub.valueAsNumber), mirrored: result.mirrored },
-      marks: listed.map((each, at) => ({ part: each.part, number: at + 1, isChosen: each === this.#chosen })),
+      reference: canOverlay && {
+        figure: reference.figure,
+        time: this.#referenceTime(scrub.valueAsNumber),
+        mirrored: result.mirrored,
+      },
+      rings: differences.map((difference, index) => ({
+        part: difference.part,
+        number: index + 1,
+        isSelected: difference === this.#selectedDifference,
+      })),
     });
-    const view = figureView(own.figure, now, () => view.paint());
+    const view = figureView(query.figure, getScene, () => view.paint());
     this.#paint = view.paint;
     byId("overlay-figure").replaceChildren(view.element);
-    this.turnTo(listed.find(({ part }) => part in own.figure.joints) ?? { phase: [0, 0] });
+    this.seekTo(differences.find(({ part }) => part in query.figure.joints) ?? { phase: [0, 0] });
   }
 
-  /** Go to the middle of a difference's phase. The times follow the right stride, which the left trails by half. */
-  turnTo(difference) {
+  /** Pause at the middle of a difference's phase. */
+  seekTo(difference) {
     const [from, to] = difference.phase;
-    const lag = this.isGait && difference.part?.startsWith("left_") ? 50 : 0;
-    const phase = (from + ((to - from + (to < from ? 100 : 0)) / 2) + lag) % 100;
-    const last = Math.min(this.#times.length, STEPS_A_CYCLE) - 1;
-    this.#chosen = difference;
+    const length = to < from ? to + 100 - from : to - from;
+    // The alignment follows the right stride, and the left one is half a cycle behind.
+    const lag = this.#isGait && difference.part?.startsWith("left_") ? 50 : 0;
+    const phase = (from + length / 2 + lag) % 100;
+    const lastSample = Math.min(this.#alignment.length, SAMPLES_PER_CYCLE) - 1;
+    this.#selectedDifference = difference;
     this.pause();
-    byId("overlay-scrub").value = this.#times[Math.round((phase / 100) * last)]?.[0] ?? 0;
+    byId("overlay-scrub").value = this.#alignment[Math.round((phase / 100) * lastSample)]?.[0] ?? 0;
     this.#paint();
   }
 
   pause() {
-    cancelAnimationFrame(this.#request);
-    this.#request = null;
+    cancelAnimationFrame(this.#animationFrame);
+    this.#animationFrame = null;
     byId("overlay-play").ariaLabel = "Play";
   }
 
   #play() {
-    const [first, length] = [this.#times[0][0], this.#times.at(-1)[0] - this.#times[0][0]];
-    let [last, time] = [null, byId("overlay-scrub").valueAsNumber - first];
-    const advance = (now) => {
-      this.#request = requestAnimationFrame(advance);
-      time = (time + ((now - (last ?? now)) / 1000) * byId("speed").value) % length;
-      last = now;
-      byId("overlay-scrub").value = first + time;
+    const start = this.#alignment[0][0];
+    const duration = this.#alignment.at(-1)[0] - start;
+    let time = byId("overlay-scrub").valueAsNumber - start;
+    let lastTimestamp = null;
+    const advance = (timestamp) => {
+      this.#animationFrame = requestAnimationFrame(advance);
+      const elapsed = (timestamp - (lastTimestamp ?? timestamp)) / 1000;
+      lastTimestamp = timestamp;
+      time = (time + elapsed * byId("speed").value) % duration;
+      byId("overlay-scrub").value = start + time;
       this.#paint();
     };
-    this.#request = requestAnimationFrame(advance);
+    this.#animationFrame = requestAnimationFrame(advance);
     byId("overlay-play").ariaLabel = "Pause";
   }
 
-  /** The reference's time that goes with one of the query's. */
-  #aligned(time) {
-    const at = clamp(this.#times.findLastIndex(([own]) => own <= time), 0, this.#times.length - 1);
-    const [before, after] = [this.#times[at], this.#times[at + 1] ?? this.#times[at]];
-    return before[1] + (after[1] - before[1]) * clamp((time - before[0]) / (after[0] - before[0] || 1), 0, 1);
+  /** The reference's time at the same phase as a time of the query, by linear interpolation. */
+  #referenceTime(time) {
+    const index = Math.max(this.#alignment.findLastIndex(([queryTime]) => queryTime <= time), 0);
+    const [queryBefore, referenceBefore] = this.#alignment[index];
+    const [queryAfter, referenceAfter] = this.#alignment[index + 1] ?? this.#alignment[index];
+    const fraction = clamp((time - queryBefore) / (queryAfter - queryBefore || 1), 0, 1);
+    return referenceBefore + (referenceAfter - referenceBefore) * fraction;
   }
 }

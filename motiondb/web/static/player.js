@@ -1,30 +1,31 @@
-// The one clock, with its play button, speed and keys. It sends "tick" whenever the time changes.
+// The clock that all playbacks share, with its play button, speed and keyboard shortcut.
+// It dispatches "tick" whenever the time changes.
 
 import { byId } from "./dom.js";
 import { clamp } from "./format.js";
 
 export class Player extends EventTarget {
   time = 0; // Seconds into the query's span.
-  duration = 1; // Of that span.
-  longest = 1; // Of the motions on show.
-  #request = null;
+  duration = 1; // Seconds, of that span.
+  longestDuration = 1; // Seconds, of the motions on screen.
+  #animationFrame = null;
 
   constructor() {
     super();
     byId("play").addEventListener("click", () => this.toggle());
-    byId("matched").addEventListener("change", () => this.seek(this.time));
+    byId("match-lengths").addEventListener("change", () => this.seek(this.time));
     document.addEventListener("keydown", (event) => {
-      if (!playsOnSpace(event)) return;
+      if (!isPlayShortcut(event)) return;
       event.preventDefault();
-      if (byId("why").open) byId("overlay-play").click();
+      if (byId("comparison").open) byId("overlay-play").click();
       else this.toggle();
     });
-    document.addEventListener("keyup", (event) => playsOnSpace(event) && event.preventDefault());
+    document.addEventListener("keyup", (event) => isPlayShortcut(event) && event.preventDefault());
   }
 
-  /** Where a motion of this length is now: stretched to the query's length, or at its own pace. */
+  /** The current time in a motion of this duration, which is stretched to the query's or plays at its own pace. */
   timeIn(duration) {
-    return Math.min(byId("matched").checked ? (this.time / this.duration) * duration : this.time, duration);
+    return Math.min(byId("match-lengths").checked ? (this.time / this.duration) * duration : this.time, duration);
   }
 
   restart(duration, time) {
@@ -33,39 +34,42 @@ export class Player extends EventTarget {
   }
 
   seek(time) {
-    this.time = clamp(time, 0, this.#end);
+    this.time = clamp(time, 0, this.#loopEnd);
     this.dispatchEvent(new Event("tick"));
   }
 
   toggle() {
-    if (this.#request === null) this.#play();
+    if (this.#animationFrame === null) this.#play();
     else this.pause();
   }
 
   pause() {
-    cancelAnimationFrame(this.#request);
-    this.#request = null;
+    cancelAnimationFrame(this.#animationFrame);
+    this.#animationFrame = null;
     byId("play").ariaLabel = "Play";
   }
 
-  get #end() {
-    return byId("matched").checked ? this.duration : Math.max(this.duration, this.longest);
+  get #loopEnd() {
+    return byId("match-lengths").checked ? this.duration : Math.max(this.duration, this.longestDuration);
   }
 
   #play() {
-    let last = null;
-    const advance = (now) => {
-      this.#request = requestAnimationFrame(advance);
-      this.seek((this.time + ((now - (last ?? now)) / 1000) * byId("speed").value) % this.#end);
-      last = now;
+    let lastTimestamp = null;
+    const advance = (timestamp) => {
+      this.#animationFrame = requestAnimationFrame(advance);
+      const elapsed = (timestamp - (lastTimestamp ?? timestamp)) / 1000;
+      this.seek((this.time + elapsed * byId("speed").value) % this.#loopEnd);
+      lastTimestamp = timestamp;
     };
-    this.#request = requestAnimationFrame(advance);
+    this.#animationFrame = requestAnimationFrame(advance);
     byId("play").ariaLabel = "Pause";
   }
 }
 
-/** Space belongs to the control that has the focus, unless that is the row of the motion on show. */
-function playsOnSpace({ key, target }) {
-  const isTaken = target.closest("button, select, summary, input:not([type=range])");
-  return key === " " && byId("transport").offsetParent && (!isTaken || target.matches("#motions [aria-current=true]"));
+/** Space belongs to the control that has the focus, unless that is the query's row in the list. */
+function isPlayShortcut({ key, target }) {
+  const isOnControl = target.closest("button, select, summary, input:not([type=range])");
+  const isOnQueryRow = target.matches("#motions [aria-current=true]");
+  const isPlayerVisible = Boolean(byId("transport").offsetParent);
+  return key === " " && isPlayerVisible && (!isOnControl || isOnQueryRow);
 }

@@ -1,34 +1,34 @@
-// The query: a stored motion or an upload, and the span of it that counts.
+// The query: a stored motion or an upload, and the span of it that is searched with.
 
-import { NO_COMPARISON, change, spanOf, state, watch } from "./address.js";
 import { get, latestOnly, post } from "./api.js";
-import { card } from "./card.js";
-import { byId, coloured, element } from "./dom.js";
-import { firstInView } from "./figure.js";
-import { percent } from "./format.js";
-import { Hits } from "./hits.js";
-import { Marks } from "./marks.js";
-import { OPTIONS, searchOptions, showFields, showStreams } from "./options.js";
+import { createCard } from "./card.js";
+import { ComparisonDialog } from "./comparison-dialog.js";
+import { byId, colourKey, element } from "./dom.js";
+import { formatPercent } from "./format.js";
+import { HitList } from "./hits.js";
 import { Player } from "./player.js";
-import { Stage } from "./stage.js";
+import { OPTION_KEYS, offerFields, offerStreams, searchOptions } from "./search-options.js";
+import { firstTimeInView } from "./stick-figure.js";
+import { SynchronisedViews } from "./synchronised-views.js";
+import { TimelineLanes } from "./timeline-lanes.js";
 import { Timeline } from "./timeline.js";
 import { lacksSkeleton } from "./upload.js";
-import { Why } from "./why.js";
+import { NO_COMPARISON, getState, parseSpan, updateState, watchState } from "./url-state.js";
 
 export class Query {
-  /** {id}, or else {file, emg, skeleton}. */
+  /** {id} for a stored motion, or {file, emg, skeleton} for an upload. */
   source = {};
   #hasLabels = false;
-  #facts = null; // The card's facts and the whole playback, once they are loaded.
-  #shown = null; // {fields, playback} of the span, once that is loaded.
+  #recording = null; // Its id, label and meta, and its `whole` playback, once they are loaded.
+  #loadedSpan = null; // {fields, playback, label, name} of the span, once that is loaded.
   #player = new Player();
-  #stage = new Stage(this.#player);
-  #hits = new Hits(this.#stage);
-  #why = new Why(this.#hits);
-  #timeline = new Timeline(this.#player, choose);
-  #marks = new Marks(choose, (notes, kind) => this.#hits.showNotes(notes, kind));
-  #load = latestOnly(this.#loadSpan.bind(this), (cause) => this.#fail(cause));
-  #guess = latestOnly(this.#classify.bind(this), () => {}); // The search reports whatever is wrong with the query.
+  #views = new SynchronisedViews(this.#player);
+  #hitList = new HitList(this.#views);
+  #comparisonDialog = new ComparisonDialog(this.#hitList);
+  #timeline = new Timeline(this.#player, selectSpan);
+  #lanes = new TimelineLanes(selectSpan, (notes, kind) => this.#hitList.showNotes(notes, kind));
+  #load = latestOnly(this.#loadSpan.bind(this), (cause) => this.#showError(cause));
+  #showGuess = latestOnly(this.#classify.bind(this), () => {}); // The search reports a bad query.
 
   constructor() {
     byId("reading-options").onsubmit = (event) => {
@@ -37,116 +37,124 @@ export class Query {
     };
     byId("swap").onclick = () => this.open({ ...this.source, file: this.source.emg, emg: this.source.file });
     byId("download-span").onchange = ({ target }) => {
-      const { start, end } = state();
-      const stem = `${this.#facts.id.replace(/\.\w+$/, "")}${start ? `_${start}-${end}s` : ""}`;
-      this.#hits.save("export", { ...this.#shown.fields, format: target.value.replace("best", "") }, stem);
+      const { start, end } = getState();
+      const stem = `${this.#recording.id.replace(/\.\w+$/, "")}${start ? `_${start}-${end}s` : ""}`;
+      this.#hitList.download("export", { ...this.#loadedSpan.fields, format: target.value.replace("best", "") }, stem);
       target.value = "";
     };
-    watch(["id", "start", "end"], ({ id }) => {
+    watchState(["id", "start", "end"], ({ id }) => {
       if (id && id !== this.source.id) this.open({ id });
       else if (id || this.source.file) this.#load();
-      else this.#begin({});
+      else this.#reset({});
     });
-    watch(OPTIONS, () => this.#search());
-    watch(["annotate"], () => this.#facts && this.#marks.annotate(this.#whole, this.#facts.whole.duration));
-    watch(Object.keys(NO_COMPARISON), () => this.#why.show(this.#shown));
+    watchState(OPTION_KEYS, () => this.#search());
+    watchState(["annotate"], () => {
+      if (this.#recording) this.#lanes.annotate(this.#sourceFields, this.#recording.whole.duration);
+    });
+    watchState(Object.keys(NO_COMPARISON), () => this.#comparisonDialog.show(this.#loadedSpan));
   }
 
-  /** Take in what the database holds. */
-  learnOf(info) {
+  /** Adapt the controls to the database's labels and fields, from /api/info. */
+  setDatabaseInfo(info) {
     this.#hasLabels = info.labels.length > 1;
     byId("annotate").parentElement.hidden = !info.labels.length;
-    showFields(info);
+    offerFields(info);
   }
 
   open(source) {
-    this.#begin(source, source.id ?? [source.file, source.emg].flatMap((file) => file?.name ?? []).join(" + "));
+    const fileNames = [source.file, source.emg].filter(Boolean).map((file) => file.name);
+    this.#reset(source, source.id ?? fileNames.join(" + "));
     this.#load();
   }
 
   /** Show why some files cannot be a query. */
-  refuse(name, cause) {
-    this.#begin({}, name);
+  showFileError(name, cause) {
+    this.#reset({}, name);
     this.#load(cause);
   }
 
-  /** Without a name, there is no query. */
-  #begin(source, name) {
-    [this.source, this.#facts, this.#shown] = [source, null, null];
+  /** Clear the page for a new source. Without a name there is no query, and the welcome text shows. */
+  #reset(source, name) {
+    this.source = source;
+    this.#recording = null;
+    this.#loadedSpan = null;
     byId("transport").hidden = true;
     byId("welcome").hidden = Boolean(name);
-    byId("comparison").hidden = !name;
+    byId("search-view").hidden = !name;
     byId("reading").hidden = !source.file;
     byId("swap").hidden = !source.emg;
     byId("query-name").textContent = name;
     for (const id of ["query-card", "reading-notes"]) byId(id).replaceChildren();
   }
 
-  /** The source as the API's fields. */
-  get #whole() {
-    return { ...this.source, ...(this.source.file && Object.fromEntries(new FormData(byId("reading-options")))) };
+  /** The whole recording, as the API's fields. */
+  get #sourceFields() {
+    const readOptions = this.source.file ? Object.fromEntries(new FormData(byId("reading-options"))) : {};
+    return { ...this.source, ...readOptions };
   }
 
-  async #loadSpan(signal, refusal) {
-    const span = spanOf(state().start, state().end);
-    this.#shown = null;
-    this.#hits.search(null);
-    this.#guess(null);
-    if (refusal) throw new Error(refusal);
-    this.#hits.showStatus("busy", this.source.file ? "Reading the file…" : "Loading…");
-    const [facts, fields] = [this.#facts ?? (await this.#loadFacts(signal)), { ...this.#whole, ...span }];
-    const playback = span ? await post("playback", fields, signal) : facts.whole;
-    if (!this.#facts) this.#marks.show(this.#whole, facts.whole.duration);
-    [this.#facts, this.#shown] = [facts, { fields, playback, label: facts.label, name: facts.id }];
-    const made = card({ ...facts, rank: "Query" }, ...(playback.figure ? sideKey(playback.figure) : []));
-    made.showTime(playback, Boolean(span));
-    byId("query-card").replaceChildren(made.element);
+  async #loadSpan(signal, fileError) {
+    const span = parseSpan(getState().start, getState().end);
+    this.#loadedSpan = null;
+    this.#hitList.search(null);
+    this.#showGuess(null);
+    if (fileError) throw new Error(fileError);
+    this.#hitList.showStatus("busy", this.source.file ? "Reading the file…" : "Loading…");
+    const recording = this.#recording ?? (await this.#loadRecording(signal));
+    const fields = { ...this.#sourceFields, ...span };
+    const playback = span ? await post("playback", fields, signal) : recording.whole;
+    if (!this.#recording) this.#lanes.show(this.#sourceFields, recording.whole.duration);
+    this.#recording = recording;
+    this.#loadedSpan = { fields, playback, label: recording.label, name: recording.id };
+    const card = createCard({ ...recording, rank: "Query" }, ...(playback.figure ? sideLegend(playback.figure) : []));
+    card.showTime(playback, Boolean(span));
+    byId("query-card").replaceChildren(card.element);
     byId("transport").hidden = false;
-    this.#timeline.show(facts.whole, span);
-    this.#stage.add(playback, made.holder);
-    this.#player.restart(playback.duration, playback.figure ? firstInView(playback.figure) : 0);
-    showStreams(playback);
-    if (this.#hasLabels && (facts.label ?? null) === null) this.#guess(fields);
+    this.#timeline.show(recording.whole, span);
+    this.#views.add(playback, card.container);
+    this.#player.restart(playback.duration, playback.figure ? firstTimeInView(playback.figure) : 0);
+    offerStreams(playback);
+    if (this.#hasLabels && (recording.label ?? null) === null) this.#showGuess(fields);
     await this.#search();
-    this.#why.show(this.#shown);
+    this.#comparisonDialog.show(this.#loadedSpan);
   }
 
-  async #loadFacts(signal) {
+  async #loadRecording(signal) {
     const { id, file } = this.source;
     const [whole, page] = await Promise.all([
-      post("playback", this.#whole, signal),
+      post("playback", this.#sourceFields, signal),
       file ? null : get("motions", { where: JSON.stringify({ id }) }, signal),
     ]);
     byId("reading-notes").replaceChildren(...whole.notes.map((note) => element("li", {}, note)));
     return { id: id ?? file.name, ...page?.motions[0], whole };
   }
 
-  #fail(cause) {
+  #showError(cause) {
     const advice = lacksSkeleton(this.source) ? "An AMC file needs its skeleton. Drop or open its ASF file." : cause;
-    this.#hits.showStatus("error", advice);
-    byId("reading").open = !this.#facts && advice === cause;
+    this.#hitList.showStatus("error", advice);
+    byId("reading").open = !this.#recording && advice === cause;
   }
 
   #search() {
-    return this.#shown && this.#hits.search(this.#shown.fields, searchOptions());
+    return this.#loadedSpan && this.#hitList.search(this.#loadedSpan.fields, searchOptions());
   }
 
   async #classify(signal, query) {
     byId("guess").replaceChildren();
     if (!query) return;
     const { label, probabilities } = await post("classify", query, signal);
-    byId("guess").append("Most likely ", element("strong", {}, label), ` (${percent(probabilities[label])})`);
+    const probability = formatPercent(probabilities[label]);
+    byId("guess").append("Most likely ", element("strong", {}, label), ` (${probability})`);
   }
 }
 
-/** A span of the query, or null for all of it. A span is looked for inside takes. */
-function choose(span) {
+/** Select a span of the query, or with null all of it. A span is searched for inside takes. */
+function selectSpan(span) {
   const [start, end] = [span?.start, span?.end].map((time) => span && String(Number(time.toFixed(3))));
-  change({ start, end, inside: span && 1 }, { step: true });
+  updateState({ start, end, inside: span && 1 }, { addToHistory: true });
 }
 
-function sideKey({ flat }) {
-  const key = (side) => element("span", {}, coloured(element("span.dot"), `var(--${side})`), side);
-  const hint = element("span.quiet.clipped", {}, flat ? "2D" : "Drag to turn");
-  return [element("span.quiet.key", {}, key("left"), key("right")), hint];
+function sideLegend({ flat }) {
+  const hint = element("span.muted.clipped", {}, flat ? "2D" : "Drag to turn");
+  return [element("span.muted.key", {}, colourKey("left"), colourKey("right")), hint];
 }

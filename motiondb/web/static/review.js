@@ -1,45 +1,52 @@
-// What in the collection wants a second look: unusual motions, and copies.
+// The review of the collection: its outliers and its duplicates.
 
-import { pick } from "./address.js";
 import { get, latestOnly } from "./api.js";
-import { action } from "./card.js";
+import { linkButton } from "./card.js";
 import { byId, element, idLine, message } from "./dom.js";
-import { labelTest } from "./format.js";
-import { labelDot } from "./labels.js";
+import { labelCondition } from "./format.js";
+import { labelDot } from "./label-colours.js";
+import { selectQuery } from "./url-state.js";
 
 export class Review {
-  #lists = [
-    lister("outliers", ({ hits }) => hits.map(outlier), "There is nothing to judge. Loosen the filter, or add motions."),
-    lister("duplicates", ({ groups }) => groups.map(copies), "No performance is stored twice."),
+  #loaders = [
+    listLoader(
+      "outliers",
+      ({ hits }) => hits.map(outlierRow),
+      "There is nothing to score. Loosen the filter, or add motions.",
+    ),
+    listLoader("duplicates", ({ groups }) => groups.map(duplicatesRow), "No performance is stored twice."),
   ];
 
   load(filter) {
-    for (const list of this.#lists) list(filter);
+    for (const load of this.#loaders) load(filter);
   }
 }
 
-function lister(name, rowsOf, ifNone) {
-  const status = (...messages) => byId(`${name}-status`).replaceChildren(...messages);
+/** A function that fetches the route `name` with a filter, and fills the list of the same name. */
+function listLoader(name, createRows, emptyText) {
+  const showStatus = (...messages) => byId(`${name}-status`).replaceChildren(...messages);
   const load = async (signal, filter) => {
     byId(name).replaceChildren();
-    status(message("busy", "Going through the collection…"));
-    const answer = await get(name, filter, signal);
-    const rows = rowsOf(answer);
+    showStatus(message("busy", "Going through the collection…"));
+    const response = await get(name, filter, signal);
+    const rows = createRows(response);
     byId(name).replaceChildren(...rows);
-    status(...answer.notes.map((note) => message("note", note)), ...(rows.length ? [] : [message("empty", ifNone)]));
+    const notes = response.notes.map((note) => message("note", note));
+    showStatus(...notes, ...(rows.length ? [] : [message("empty", emptyText)]));
   };
-  return latestOnly(load, (cause) => status(message("error", cause)));
+  return latestOnly(load, (cause) => showStatus(message("error", cause)));
 }
 
-function outlier({ id, label, score, reason }) {
-  const onclick = () => pick(id, null, { group: label === null ? "label=" : labelTest(label) });
-  const labelled = label === null ? [] : [labelDot(label), element("span.clipped.quiet", {}, label)];
+function outlierRow({ id, label, score, reason }) {
+  const onclick = () => selectQuery(id, null, { group: label === null ? "label=" : labelCondition(label) });
+  const labelled = label === null ? [] : [labelDot(label), element("span.clipped.muted", {}, label)];
   const head = element("span.head", {}, idLine("strong", id), ...labelled, element("span.score", {}, score.toFixed(1)));
   return element("li", {}, element("button.plain", { type: "button", onclick }, head, element("span", {}, reason)));
 }
 
-function copies({ pairs }) {
-  const link = (id) => action(id, () => pick(id));
-  const line = ({ id, original, relation }) => element("p", {}, link(id), " is a copy of ", link(original), `: ${relation}.`);
-  return element("li", {}, ...pairs.map(line));
+function duplicatesRow({ pairs }) {
+  const link = (id) => linkButton(id, () => selectQuery(id));
+  const pairLine = ({ id, original, relation }) =>
+    element("p", {}, link(id), " is a copy of ", link(original), `: ${relation}.`);
+  return element("li", {}, ...pairs.map(pairLine));
 }
