@@ -67,6 +67,8 @@ def map_slices(work: Callable[[int, int], T], count: int, grain: int = 1) -> lis
 
 def thread_map(work: Callable[[Any], T], items: Sequence[Any], grain: int) -> list[T]:
     """Return ``work(item)`` for each item, in order, using the thread pool with at least ``grain`` items a thread."""
+    if len(items) < 2 * grain:
+        return list(map(work, items))
 
     def work_on_slice(start: int, stop: int) -> list[T]:
         return [work(item) for item in items[start:stop]]

@@ -20,15 +20,17 @@ from llvmlite import ir
 from numba import config, types
 from numba.core import cgutils
 from numba.core.base import BaseContext
+from numba.core.codegen import get_host_cpu_features
 from numba.core.typing import Signature
 from numba.extending import intrinsic
 
-LANES = 8  # The 32-bit numbers in one vector.
+LANES = 16  # The 32-bit numbers in one vector. LLVM splits it where the processor's registers are narrower.
 SPARE_BYTES = 2 * LANES  # How far ``byte_distance`` may read past ``stop``.
 
 _VECTOR_BYTES = 4 * LANES
-_FLOAT_BLOCK_ROWS = 8  # The rows that advance together.
-_INTEGER_BLOCK_ROWS = 4  # Integer addition has less latency, so fewer independent sums keep the processor busy.
+_CPU_FEATURES = getattr(config, "CPU_FEATURES", None)
+_HAS_WIDE_REGISTERS = "+avx512bw" in (get_host_cpu_features() if _CPU_FEATURES is None else _CPU_FEATURES)
+_BLOCK_ROWS = 8 if _HAS_WIDE_REGISTERS else 4  # The rows that advance together. Their sums must fit the registers.
 _FUSED_MULTIPLY_ADD = ("contract",)
 
 _INT8 = ir.IntType(8)
@@ -104,12 +106,10 @@ def _emit_matrix_loops(
     first, stop = arguments[3:]
     index = first.type
     dtype = signature.args[0].dtype
-    is_integer = dtype == types.int32
     itemsize = dtype.bitwidth // 8
     scalar_type = context.get_value_type(dtype)
     vector_type = ir.VectorType(scalar_type, _VECTOR_BYTES // itemsize)
-    block_rows = _INTEGER_BLOCK_ROWS if is_integer else _FLOAT_BLOCK_ROWS
-    add = builder.add if is_integer else partial(builder.fadd, flags=_FUSED_MULTIPLY_ADD)
+    add = builder.add if dtype == types.int32 else partial(builder.fadd, flags=_FUSED_MULTIPLY_ADD)
 
     def pointer(matrix: Any, row: ir.Value, column: ir.Value, pointee: ir.Type) -> ir.Value:
         row_offset = builder.mul(row, builder.extract_value(matrix.strides, 0))
@@ -119,11 +119,11 @@ def _emit_matrix_loops(
 
     row_count = builder.extract_value(out.shape, 0)
     depth = builder.extract_value(right.shape, 0)
-    accumulators = [cgutils.alloca_once(builder, vector_type) for _ in range(block_rows)]
+    accumulators = [cgutils.alloca_once(builder, vector_type) for _ in range(_BLOCK_ROWS)]
     last_row = builder.sub(row_count, index(1))
-    with cgutils.for_range_slice(builder, index(0), row_count, index(block_rows)) as (top_row, _):
+    with cgutils.for_range_slice(builder, index(0), row_count, index(_BLOCK_ROWS)) as (top_row, _):
         # A block that passes the end of the matrix repeats its last row.
-        rows = [builder.add(top_row, index(n)) for n in range(block_rows)]
+        rows = [builder.add(top_row, index(n)) for n in range(_BLOCK_ROWS)]
         rows = [builder.select(builder.icmp_signed("<", row, last_row), row, last_row) for row in rows]
         with cgutils.for_range_slice(builder, first, stop, index(vector_type.count)) as (column, _):
             for accumulator in accumulators:

@@ -101,9 +101,9 @@ class _LabelSample:
         if not len(listed.rows):
             return MISSING_BLOCK
         if query.has_frames:
-            by_block = rerank(self._gallery, query, listed).by_block
+            by_block = np.array(rerank(self._gallery, query, listed).by_block)
         else:
-            by_block = listed.by_block / UNRELATED_SIGNATURES
+            by_block = np.array(listed.by_block) / UNRELATED_SIGNATURES
         # The root mean square over the blocks. Lacking one is no sign of an outlier, but speaks against another label.
         weights = np.array([EMG_WEIGHT if block.name.startswith("emg") else 1.0 for block in blocks])
         counts = ~np.isnan(by_block) | (own_position is None)

@@ -104,10 +104,10 @@ class CommitCaches:
         # A slow reader of this commit may find the newest version ahead of it. It can still start from these.
         self._versions = self._newest_versions.copy()
 
-    def current(self, view: MaterializedView[T]) -> T | None:
-        """The view's value at this commit, if some reader has already computed it."""
-        version = self._versions.get(view.key)
-        if version and version.commit.token == self.token and version.tag == view.tag:
+    def current(self, key: Hashable, tag: Hashable = None) -> Any:
+        """A view's value at this commit, if some reader has already computed it."""
+        version = self._versions.get(key)
+        if version and version.commit.token == self.token and version.tag == tag:
             return version.value
         return None
 
@@ -117,7 +117,7 @@ class CommitCaches:
         With ``exclusive``, threads that need the same view take turns, so that only the first does the work.
         """
         with self._newest_versions.lock_for(view.key) if exclusive else nullcontext():
-            value = self.current(view)
+            value = self.current(view.key, view.tag)
             if value is None:
                 value = self._refresh(view, snapshot)
                 version = _Version(Commit.from_header(snapshot.header), view.tag, value)

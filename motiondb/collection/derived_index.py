@@ -55,8 +55,9 @@ class RowIndex:
         """The positions and distances of up to ``count`` vectors nearest to ``vector``, among the ``allowed`` rows."""
         count = max(1, min(count, len(self.index)))
         query = np.array(vector, np.float32, ndmin=2)
-        (distances,), (positions,) = self.index._nearest(query, count, self._allowed_positions(allowed))
-        if positions[-1] < 0:
+        found = self.index._nearest(query, count, self._allowed_positions(allowed))
+        distances, positions = found[0][0], found[1][0]
+        if positions.item(-1) < 0:
             return positions[positions >= 0], distances[positions >= 0]
         return positions, distances
 

@@ -7,8 +7,8 @@ import numpy as np
 from motiondb.collection.base import Collection
 from motiondb.collection.local import LocalCollection
 from motiondb.collection.metadata_columns import Value, column, field_spellings
-from motiondb.digests import sample_digest
 from motiondb.motion import Motion
+from motiondb.store import codec
 
 SUBJECT = "subject"  # The field of metadata, in any letter case, that names the person.
 
@@ -18,7 +18,7 @@ def is_stored(collection: Collection, id: str, motion: Motion) -> bool:
 
     The id alone does not tell, since two databases may each have a "trial01", and neither does the duration.
     """
-    return sample_digest(motion) in collection.map(_stored_digest, id)
+    return any(collection.map(_holds, id, motion))
 
 
 def subjects(shard: LocalCollection, rows: np.ndarray) -> list[Value]:
@@ -30,8 +30,14 @@ def subjects(shard: LocalCollection, rows: np.ndarray) -> list[Value]:
     return found
 
 
-def _stored_digest(shard: LocalCollection, id: str) -> bytes | None:
+def _holds(shard: LocalCollection, id: str, motion: Motion) -> bool:
     row = shard.snapshot.row(id)
     if row is None:
-        return None
-    return shard.cached_per_fit(("sample digest", row), lambda: sample_digest(shard.snapshot.motion(row)))
+        return False
+    stored = codec.unpack_motion(shard.snapshot.packed_motion(row), samples_only=True)
+    return _samples(stored) == _samples(motion)
+
+
+def _samples(motion: Motion) -> list[tuple[str, float, bytes]]:
+    """As bytes, so that gaps compare equal."""
+    return [(kind, stream.rate, stream.data.tobytes()) for kind, stream in motion.streams.items()]

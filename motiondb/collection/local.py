@@ -48,7 +48,7 @@ class LocalCollection(Collection):
 
     def materialized(self, view: MaterializedView[T]) -> T:
         """The view's value at this commit. It is updated or built if need be."""
-        value = self._caches.current(view)
+        value = self._caches.current(view.key, view.tag)
         if value is not None:
             return value
         # A caller's progress callback may take any time, so no lock that other readers need is held around it.
@@ -56,18 +56,16 @@ class LocalCollection(Collection):
 
     def index(self, source: VectorSource) -> RowIndex:
         """The nearest-neighbour index of a source's vectors. It is loaded, updated or built if need be."""
-        return self.materialized(self._derived_index(source))
+        index = self._caches.current(source.name)
+        return index or self.materialized(DerivedIndex(source, self.reader.store.folder, self._generation))
 
     def index_if_current(self, source: VectorSource) -> RowIndex | None:
         """That index, if it is in memory and at this commit already."""
-        return self._caches.current(self._derived_index(source))
+        return self._caches.current(source.name)
 
     def has_saved_index(self, source: VectorSource) -> bool:
         """Whether that index can be loaded from a file."""
         return source.file(self.reader.store.folder, self.header).exists()
-
-    def _derived_index(self, source: VectorSource) -> DerivedIndex:
-        return DerivedIndex(source, self.reader.store.folder, self._generation)
 
     def _whole_encoder(self) -> FittedEncoder:
         fitted = self.reader.encoders.fitted(self.snapshot)

@@ -18,7 +18,7 @@ import numpy as np
 from motiondb.index.base import Index
 from motiondb.index.heaps import Heaps, empty_heaps
 from motiondb.index.idistance_arrays import KeyTable, Partitions, from_arrays, to_arrays
-from motiondb.index.kernels import idistance_search, new_workspace
+from motiondb.index.kernels import idistance_search, new_buffers
 from motiondb.index.partitions import assign_rows, empty_table, fit_partitions, insert_rows, sketch_references
 from motiondb.index.scan import MIN_BATCH_QUERIES, parallel_over_queries, scan
 from motiondb.index.structure import Structure
@@ -60,25 +60,15 @@ class IDistanceStructure(Structure):
 
     def search_keys(self, vectors: Vectors, mask: np.ndarray, queries: np.ndarray, heaps: Heaps) -> tuple[int, int]:
         """Search on this thread. Returns how many entries were read, and how many of their vectors were measured."""
-        workspace = new_workspace(self.partitions)
-        return idistance_search(
-            vectors.base,
-            vectors.tail,
-            mask,
-            self.partitions,
-            self.table,
-            self._reference_sketches,
-            workspace,
-            queries,
-            heaps,
-        )
+        buffers = new_buffers(self.partitions)
+        return idistance_search(vectors.base, vectors.tail, mask, self._for_kernel, buffers, queries, *heaps)
 
     def arrays(self) -> dict[str, np.ndarray]:
         return to_arrays(self.partitions, self.table)
 
     @cached_property
-    def _reference_sketches(self) -> tuple[Partitions, KeyTable]:
-        return sketch_references(self.partitions)
+    def _for_kernel(self) -> tuple[tuple[np.ndarray, ...], ...]:
+        return tuple(map(tuple, (self.partitions, self.table, *sketch_references(self.partitions))))
 
 
 class AdaptiveStructure(IDistanceStructure):

@@ -7,7 +7,7 @@ last bit, and therefore on ties. Lower bounds only decide what need not be measu
 ``base`` and ``tail`` are the arrays of ``Vectors``. ``idistance_arrays`` defines offset, key and sketch.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,12 +40,13 @@ class Workspace(NamedTuple):
     sketch: np.ndarray  # int16: that offset, quantised
 
 
-def new_workspace(partitions: Partitions) -> Workspace:
+def new_buffers(partitions: Partitions) -> tuple[np.ndarray, ...]:
+    """The fields of a ``Workspace``."""
     partition_count, sketch_size = partitions.directions.shape
     floats = np.empty(_BOUNDS_BLOCK + _NEAREST_PARTITIONS + partition_count, np.float32)
     integers = np.empty(_NEAREST_PARTITIONS + _BOUNDS_BLOCK, np.int64)
     projected = np.empty(partitions.axes.shape[1] + 2 * sketch_size)
-    return Workspace(floats, integers, projected, np.empty(sketch_size, np.int16))
+    return floats, integers, projected, np.empty(sketch_size, np.int16)
 
 
 @_entry_point
@@ -185,21 +186,25 @@ def idistance_search(
     base: np.ndarray,
     tail: np.ndarray,
     mask: np.ndarray,
-    partitions: Partitions,
-    table: KeyTable,
-    reference_sketches: tuple[Partitions, KeyTable],
-    workspace: Workspace,
+    structure: tuple[Any, ...],
+    buffers: tuple[Any, ...],
     queries: np.ndarray,
-    heaps: Heaps,
+    heap_distances: np.ndarray,
+    heap_rows: np.ndarray,
 ) -> tuple[int, int]:
     """The iDistance search. Returns how many entries it read, and how many of their vectors it measured.
 
     By the triangle inequality, a vector within r of the query has a key within r of the query's own distance to the
     same reference point, and r is the k-th best distance so far. So the nearest partitions come first, and each is read
-    over that range of keys alone. The ``reference_sketches`` spare most reference points from being measured.
+    over that range of keys alone. Sketches of the reference points spare most of them from being measured.
+
+    ``structure`` holds the fields of the ``Partitions`` and the ``KeyTable`` of the vectors, and then of those of the
+    reference points. They and ``buffers`` are plain tuples, whose types numba works out several times sooner.
     """
+    partitions, table = Partitions(*structure[0]), KeyTable(*structure[1])
+    top_partition, reference_table = Partitions(*structure[2]), KeyTable(*structure[3])
+    workspace = Workspace(*buffers)
     starts, keys, radii = table.starts, table.keys, table.radii
-    top_partition, reference_table = reference_sketches
     error = relative_error(queries.shape[1])
     nearest = workspace.integers[:_NEAREST_PARTITIONS]
     survivors = workspace.integers[_NEAREST_PARTITIONS:]
@@ -210,7 +215,7 @@ def idistance_search(
     entries_read = measured = zero
 
     for q in range(len(queries)):
-        query, heap, rows = queries[q], heaps.distances[q], heaps.rows[q]
+        query, heap, rows = queries[q], heap_distances[q], heap_rows[q]
         slack = _UNDERFLOW + 1e-20 * _project_query(partitions.axes, query, workspace.projected)
         query_key = np.float64(np.sqrt(_squared_distance(top_partition.references, zero, query)))
         terms = _sketch_query(top_partition, zero, query_key, slack, workspace)

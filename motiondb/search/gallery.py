@@ -25,6 +25,7 @@ from motiondb.motion import Motion
 from motiondb.search.cross_view.encoders import ProjectedModel, encoder_by_key
 from motiondb.search.distance import block_distances
 from motiondb.signatures.base import Block, Code, Codes
+from motiondb.store.stacking import stacked_frames
 from motiondb.store.tables import Snapshot
 
 
@@ -45,13 +46,15 @@ class Gallery(ABC):
     def tie_breaker(self, row: int) -> Any:
         """Of two motions at the same distance, the one with the lesser value goes first."""
 
-    def distances(self, block: Block, query: Code, rows: list[int], signature_distances: np.ndarray) -> np.ndarray:
+    def distances(self, block: Block, query: Code, rows: np.ndarray, signature_distances: np.ndarray) -> np.ndarray:
         """The final distances of some rows in a block that they all have."""
         assert query.frames is not None
+        if not len(rows):
+            return np.zeros(0)
         return block_distances(query.frames, self._frames(block, query, rows), signature_distances)
 
-    def _frames(self, block: Block, like: Code, rows: list[int]) -> Any:
-        return np.array([self.codes(row)[block.name].frames for row in rows])
+    def _frames(self, block: Block, like: Code, rows: np.ndarray) -> Any:
+        return np.array([self.codes(row)[block.name].frames for row in rows.tolist()])
 
 
 def gallery_of(shard: LocalCollection, key: EncoderKey) -> Gallery:
@@ -80,8 +83,8 @@ class StoredGallery(Gallery):
         """The id, so that every copy of a collection breaks ties alike."""
         return self._shard.snapshot.entry(row).id
 
-    def _frames(self, block: Block, like: Code, rows: list[int]) -> Any:
-        return self._shard.snapshot.stacked_codes(rows, block.name, like)[1].frames
+    def _frames(self, block: Block, like: Code, rows: np.ndarray) -> Any:
+        return stacked_frames(self._shard.snapshot.packed_codes(rows.tolist()), block.name, like)
 
 
 class PartsGallery(StoredGallery):
@@ -98,8 +101,8 @@ class PartsGallery(StoredGallery):
     def codes(self, row: int) -> Codes:
         return self._shard.cached_per_fit(("codes", self._fitted.key, row), partial(self._encode, row))
 
-    def _frames(self, block: Block, like: Code, rows: list[int]) -> Any:
-        return np.array([self.codes(row)[block.name].frames for row in rows])
+    def _frames(self, block: Block, like: Code, rows: np.ndarray) -> Any:
+        return np.array([self.codes(row)[block.name].frames for row in rows.tolist()])
 
     def _encode(self, row: int) -> Codes:
         try:
@@ -130,8 +133,8 @@ class ProjectedGallery(StoredGallery):
         frames = super().codes(row)[name].frames if name in codes else None
         return codes if frames is None else codes | {name: self._projection.encode_stored(frames)}
 
-    def distances(self, block: Block, query: Code, rows: list[int], signature_distances: np.ndarray) -> np.ndarray:
-        if block != self._block:
+    def distances(self, block: Block, query: Code, rows: np.ndarray, signature_distances: np.ndarray) -> np.ndarray:
+        if block != self._block or not len(rows):
             return self._unprojected.distances(block, query, rows, signature_distances)
         assert query.frames is not None
         # Each pair is compared from the direction in which the two look most alike.

@@ -30,7 +30,7 @@ class Query(NamedTuple):
     @property
     def has_frames(self) -> bool:
         """Whether its codes can be aligned in time. Some encoders give signatures alone."""
-        return all(self.codes[block.name].frames is not None for block in self.weights)
+        return next(iter(self.codes.values())).frames is not None
 
 
 def encoded_queries(
@@ -45,6 +45,8 @@ def encoded_queries(
     """The query for a motion with these ``codes``. It takes several where some stored motions have dead streams."""
     model = fitted.model
     weights = block_weights(model, codes, requested, learned)
+    if not dead_stream_sets(collection):
+        return [Query(codes, weights, fitted.key, selection, mirrored)]
     return [
         Query(codes, own_weights, fitted.key, own_selection, mirrored)
         for own_weights, own_selection in split_by_dead_streams(collection, model, codes, weights, selection)

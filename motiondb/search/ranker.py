@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -24,13 +25,14 @@ from motiondb.search.short_list import Ranking, short_list
 
 SHORT_LIST = 40  # Motions, or k where that is more.
 QUERIES_PER_THREAD = 4
+_DISTANCE_THEN_ID = attrgetter("distance", "id")
 
 
-class Match(NamedTuple):
-    """A hit, with the distance of its signature alone."""
+class Ranked(NamedTuple):
+    """The hits of one query, nearest first."""
 
-    hit: Hit
-    signature_distance: float
+    hits: list[Hit]
+    reach: float  # The greatest signature distance among them, which tells how deep in the short list they lay.
 
 
 def rank(
@@ -39,11 +41,14 @@ def rank(
     """For each query, its best ``k`` hits within ``radius``, nearest first. Either limit may be None."""
     k = collection.header.count if k is None else min(k, collection.header.count)
     limit = math.inf if radius is None else radius
-    if not (should_rerank and all(query.has_frames for query in queries)):
-        return _hits(best_matches(collection, queries, short_lists(collection, queries, k, limit), k, limit, False))
-    if radius is None:
-        return _hits(best_matches(collection, queries, short_lists(collection, queries, max(k, SHORT_LIST)), k))
-    return _rank_within(collection, queries, k, radius, 2 * SHORT_LIST)
+    should_rerank = should_rerank and queries[0].has_frames
+    if not should_rerank:
+        lists = short_lists(collection, queries, k, limit)
+    elif radius is None:
+        lists = short_lists(collection, queries, max(k, SHORT_LIST))
+    else:
+        return _rank_within(collection, queries, k, radius, 2 * SHORT_LIST)
+    return [found.hits for found in best_hits(collection, queries, lists, k, limit, should_rerank)]
 
 
 def short_lists(
@@ -54,34 +59,39 @@ def short_lists(
     return by_shard if len(by_shard) == 1 else _cut_to_length(collection, by_shard, length)
 
 
-def best_matches(
+def best_hits(
     collection: Collection,
     queries: Sequence[Query],
     lists: Sequence[Sequence[Ranking]],
     k: int,
     radius: float = math.inf,
     should_rerank: bool = True,
-) -> list[list[Match]]:
+) -> list[Ranked]:
     """The second stage. For each query, the best ``k`` of its short lists within ``radius``, nearest first."""
-    by_shard = collection.scatter(_matches_on_shard, lists, queries, k, radius, should_rerank)
+    by_shard = collection.scatter(_hits_on_shard, lists, queries, k, radius, should_rerank)
     if len(by_shard) == 1:
         return by_shard[0]
-    merged = ([match for matches in of_query for match in matches] for of_query in zip(*by_shard, strict=True))
-    return [sorted(matches, key=_distance_then_id)[:k] for matches in merged]
+    return [
+        Ranked(
+            sorted((hit for found in of_query for hit in found.hits), key=_DISTANCE_THEN_ID)[:k],
+            max(found.reach for found in of_query),
+        )
+        for of_query in zip(*by_shard, strict=True)
+    ]
 
 
 def rerank(gallery: Gallery, query: Query, listed: Ranking) -> Ranking:
     """The final distances of a short list's rows, which stay in their order: the weighted mean over the blocks."""
-    by_block = listed.by_block.copy()
-    distances = np.zeros(len(listed.rows))
-    for in_block, (block, weight) in zip(by_block, query.weights.items(), strict=True):
-        lacking = np.isnan(in_block)
-        having = ~lacking if lacking.any() else slice(None)
-        rows = listed.rows[having].tolist()
-        if rows:
-            in_block[having] = gallery.distances(block, query.codes[block.name], rows, in_block[having])
-        distances += weight * np.where(lacking, MISSING_BLOCK, in_block)
-    return Ranking(listed.rows, distances, by_block)
+    if len(query.weights) == 1:  # Every listed row has the block.
+        (block,) = query.weights
+        distances = gallery.distances(block, query.codes[block.name], listed.rows, listed.distances)
+        return Ranking(listed.rows, distances, [distances])
+    by_block = np.array(listed.by_block)
+    for in_block, block in zip(by_block, query.weights, strict=True):
+        having = ~np.isnan(in_block)
+        in_block[having] = gallery.distances(block, query.codes[block.name], listed.rows[having], in_block[having])
+    distances = list(query.weights.values()) @ np.where(np.isnan(by_block), MISSING_BLOCK, by_block)
+    return Ranking(listed.rows, distances, list(by_block))
 
 
 def _rank_within(
@@ -89,14 +99,13 @@ def _rank_within(
 ) -> list[list[Hit]]:
     """A signature's distance does not bound the final one, so the short list grows until its far half has no hit."""
     lists = short_lists(collection, queries, length)
-    matches = best_matches(collection, queries, lists, k, radius)
+    ranked = best_hits(collection, queries, lists, k, radius)
     unfinished = []
-    for position, found in enumerate(matches):
+    for position, found in enumerate(ranked):
         listed = np.sort(np.concatenate([of_shard[position].distances for of_shard in lists]))
-        is_cut_short = len(listed) == length and len(found) < k
-        if is_cut_short and any(match.signature_distance >= listed[length // 2] for match in found):
+        if len(listed) == length and len(found.hits) < k and found.reach >= listed[length // 2]:
             unfinished.append(position)
-    hits = _hits(matches)
+    hits = [found.hits for found in ranked]
     if unfinished:
         longer = _rank_within(collection, [queries[position] for position in unfinished], k, radius, 4 * length)
         for position, found_again in zip(unfinished, longer, strict=True):
@@ -127,14 +136,6 @@ def _cut_to_length(collection: Collection, by_shard: list[list[Ranking]], length
     return by_shard
 
 
-def _hits(matches: list[list[Match]]) -> list[list[Hit]]:
-    return [[match.hit for match in found] for found in matches]
-
-
-def _distance_then_id(match: Match) -> tuple[float, str]:
-    return match.hit.distance, match.hit.id
-
-
 # These run on each shard.
 
 
@@ -147,37 +148,41 @@ def _short_lists_on_shard(
     return thread_map(listed, queries, QUERIES_PER_THREAD)
 
 
-def _matches_on_shard(
+def _hits_on_shard(
     shard: LocalCollection,
     lists: Sequence[Ranking],
     queries: Sequence[Query],
     k: int,
     radius: float,
     should_rerank: bool,
-) -> list[list[Match]]:
-    def matches(position: int) -> list[Match]:
+) -> list[Ranked]:
+    def ranked(position: int) -> Ranked:
         query, listed = queries[position], lists[position]
         final = rerank(gallery_of(shard, query.encoder), query, listed) if should_rerank else listed
-        found: list[Match] = []
+        streams = [block.stream for block in query.weights]
+        hits: list[Hit] = []
+        reach = -math.inf
         for place in final.distances.argsort().tolist():
             distance = final.distances.item(place)
             # Whatever ties with the k-th is read too, since the id decides.
-            if distance > radius or (len(found) >= k and distance > found[-1].hit.distance):
+            if distance > radius or (len(hits) >= k and distance > hits[-1].distance):
                 break
-            entry = shard.snapshot.entry(final.rows.item(place))
-            shares = _stream_shares(query, final.by_block[:, place].tolist(), distance, should_rerank)
-            hit = Hit(entry.id, distance, entry.label, entry.meta, shares, mirrored=query.mirrored)
-            found.append(Match(hit, listed.distances.item(place)))
-        return sorted(found, key=_distance_then_id)[:k]
+            id, label, meta, *_ = shard.snapshot.entry_fields(final.rows.item(place))
+            shares = {streams[0]: distance} if len(streams) == 1 else _stream_shares(query, final, place, should_rerank)
+            hits.append(Hit(id, distance, label, meta, shares, mirrored=query.mirrored))
+            reach = max(reach, listed.distances.item(place))
+        hits.sort(key=_DISTANCE_THEN_ID)
+        return Ranked(hits[:k], reach)
 
-    return thread_map(matches, range(len(queries)), QUERIES_PER_THREAD)
+    return thread_map(ranked, range(len(queries)), QUERIES_PER_THREAD)
 
 
-def _stream_shares(query: Query, by_block: list[float], distance: float, is_reranked: bool) -> dict[str, float]:
+def _stream_shares(query: Query, final: Ranking, place: int, is_reranked: bool) -> dict[str, float]:
     """Each stream's part of a distance. Final distances add up over the blocks, and those of signatures in squares."""
+    distance = final.distances.item(place)
     shares = {}
-    for (block, weight), in_block in zip(query.weights.items(), by_block, strict=True):
-        own = MISSING_BLOCK if math.isnan(in_block) else in_block
+    for (block, weight), in_block in zip(query.weights.items(), final.by_block, strict=True):
+        own = MISSING_BLOCK if math.isnan(in_block.item(place)) else in_block.item(place)
         shares[block.stream] = weight * own if is_reranked else weight * own**2 / max(distance, 1e-30)
     return shares
 

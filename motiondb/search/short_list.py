@@ -24,11 +24,20 @@ class Ranking(NamedTuple):
 
     rows: np.ndarray
     distances: np.ndarray
-    by_block: np.ndarray  # (the query's blocks, rows): unweighted, and NaN where a row lacks the block.
+    by_block: list[np.ndarray]  # The distances in each of the query's blocks, with NaN where a row lacks the block.
 
     def take(self, positions: np.ndarray | slice) -> Ranking:
         """The rows at these positions."""
-        return Ranking(self.rows[positions], self.distances[positions], self.by_block[:, positions])
+        return Ranking(
+            self.rows[positions], self.distances[positions], [in_block[positions] for in_block in self.by_block]
+        )
+
+    def followed_by(self, other: Ranking) -> Ranking:
+        """These rows, and then those of ``other``."""
+        by_block = [np.concatenate(pair) for pair in zip(self.by_block, other.by_block, strict=True)]
+        return Ranking(
+            np.concatenate([self.rows, other.rows]), np.concatenate([self.distances, other.distances]), by_block
+        )
 
 
 def short_list(
@@ -45,6 +54,8 @@ def short_list(
         if cut < threshold or threshold == math.inf:
             break
         depth *= 4
+    if len(seen.rows) > length and cut < min(radius, seen.distances.item(length)):
+        return seen.take(slice(length))
     inside = int(seen.distances.searchsorted(cut, "right"))
     if inside <= length:
         return seen.take(slice(inside))
@@ -61,7 +72,7 @@ def signature_distances(gallery: Gallery, query: Query, rows: np.ndarray) -> Ran
         signature = np.array(query.codes[block.name].signature, np.float32)
         in_block[counts > 0] = distances_from(index.vectors(positions[counts > 0]), signature)
     squares = np.square(np.where(np.isnan(by_block), MISSING_BLOCK, by_block))
-    return Ranking(rows, np.sqrt(list(query.weights.values()) @ squares), by_block)
+    return Ranking(rows, np.sqrt(list(query.weights.values()) @ squares), list(by_block))
 
 
 def _nearest_in_each_block(
@@ -76,7 +87,7 @@ def _nearest_in_each_block(
         rows = index.rows[positions]
         if len(query.weights) == 1:  # Its distances are complete, and in order.
             distances = distances.astype(np.float64)
-            return Ranking(rows, distances, distances[None]), distances.item(-1) if len(rows) == depth else math.inf
+            return Ranking(rows, distances, [distances]), distances.item(-1) if len(rows) == depth else math.inf
         found.append(rows)
         # An unseen row is further in this block than the last that was found, unless it lacks the block.
         bound = float(distances[-1]) if len(rows) == depth else MISSING_BLOCK

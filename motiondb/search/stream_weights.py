@@ -98,7 +98,9 @@ def _trials(
         query = Query(codes[row], dict.fromkeys(blocks, 1 / len(blocks)))
         by_block = rerank(gallery, query, signature_distances(gallery, query, candidates)).by_block
         distances = np.full((len(streams), len(candidates)), np.nan)
-        distances[[streams.index(block.stream) for block in blocks]] = np.nan_to_num(by_block, nan=MISSING_BLOCK)
+        distances[[streams.index(block.stream) for block in blocks]] = np.nan_to_num(
+            np.array(by_block), nan=MISSING_BLOCK
+        )
         trials.append(_Trial(distances, classes[candidates] == classes[row]))
     return trials
 

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable, Sequence
+from itertools import chain
 from typing import Any, TypeVar
 
 from motiondb._jit import thread_map
@@ -66,7 +67,7 @@ def action_queries(
             collection, variant.fitted, variant.encode(), selection, using, learned, variant.mirrored
         )
 
-    return [query for queries in map_matching(queries_of, across_views(collection, variants)) for query in queries]
+    return list(chain(*map_matching(queries_of, across_views(collection, variants))))
 
 
 def classify(collection: Collection, example: Example, name: str, request: Request) -> Guess:
@@ -111,8 +112,11 @@ def as_query_list(queries: Any) -> list[Any]:
 
 def _by_action(collection: Collection, queries: list[list[Query]], request: Request) -> list[Hits[Hit]]:
     """The hits of each motion, from its queries."""
-    flat = [query for own in queries for query in own]
-    ranked = iter(rank(collection, flat, request.k, request.radius, request.rerank))
+    flat = list(chain(*queries))
+    by_query = rank(collection, flat, request.k, request.radius, request.rerank)
+    if len(flat) == len(queries):
+        return list(map(Hits, by_query))
+    ranked = iter(by_query)
     return [_nearest_of_each([hit for _ in own for hit in next(ranked)], request.k) for own in queries]
 
 

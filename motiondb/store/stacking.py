@@ -42,18 +42,27 @@ def stacked(records: Sequence[bytes | None], block: str, like: Code) -> tuple[li
 
     ``like`` is any code of the block. Where it has no frames, only the signatures are read.
     """
+    having, matrix, layout = _block_bytes(records, block, like)
+    return having, Code(*(_array(matrix, slot) for slot in layout.slots))
+
+
+def stacked_frames(records: Sequence[bytes | None], block: str, like: Code) -> np.ndarray:
+    """Their frames alone."""
+    _, matrix, layout = _block_bytes(records, block, like)
+    return _array(matrix, layout.slots[1])
+
+
+def _block_bytes(records: Sequence[bytes | None], block: str, like: Code) -> tuple[list[int], np.ndarray, _Layout]:
     frames_form = None if like.frames is None else (like.frames.shape, like.frames.dtype)
     layout = _layout(block, (like.signature.shape, like.signature.dtype), frames_form)
     matrix = _as_matrix(records, layout)
     if matrix is None:
-        having, matrix = _one_by_one(records, layout)
-    else:
-        having = list(range(len(records)))
-    arrays = [
-        matrix[:, start:stop].copy().view(dtype).reshape(len(having), *shape)
-        for start, stop, shape, dtype in layout.slots
-    ]
-    return having, Code(*arrays)
+        return *_one_by_one(records, layout), layout
+    return list(range(len(records))), matrix, layout
+
+
+def _array(matrix: np.ndarray, slot: _Slot) -> np.ndarray:
+    return np.ndarray((len(matrix), *slot.shape), slot.dtype, matrix[:, slot.start : slot.stop].copy())
 
 
 @lru_cache(maxsize=64)

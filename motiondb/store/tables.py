@@ -123,9 +123,13 @@ class Snapshot:
 
     def entry(self, row: int) -> Entry:
         """What is known of a row's motion besides its samples."""
+        return Entry(*self.entry_fields(row))
+
+    def entry_fields(self, row: int) -> list[Any]:
+        """The same as a list, which begins with the id, the label and the metadata."""
         with self._lock:  # A search calls this for each hit, so it goes without the helpers.
             raw = self._transaction.get(ENTRY + row.to_bytes(8))
-        return Entry(*codec.unpack(raw))
+        return codec.unpack(raw)
 
     def packed_motion(self, row: int) -> bytes | None:
         return self._get(_key(MOTION, row))

@@ -86,8 +86,8 @@ def test_filters_agree_with_plain_python(stocked, where):
 
 
 def test_a_selective_filter_decodes_only_its_matches(stocked, monkeypatch):
-    decoded, entry = set(), Snapshot.entry
-    monkeypatch.setattr(Snapshot, "entry", lambda self, row: decoded.add(row) or entry(self, row))
+    decoded, entry = set(), Snapshot.entry_fields
+    monkeypatch.setattr(Snapshot, "entry_fields", lambda self, row: decoded.add(row) or entry(self, row))
     assert len(stocked[0].search(point(0), k=9, where={"a": "ab"})) == len(decoded) == 2
 
 

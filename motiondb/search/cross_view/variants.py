@@ -24,7 +24,10 @@ def across_views(collection: Collection, variants: Iterable[Variant], *, within_
 
     ``within_takes`` is for a subsequence search, which views the stored takes with virtual cameras instead.
     """
-    return [each for variant in variants for each in _expand(collection, variant, within_takes)]
+    expanded = []
+    for variant in variants:
+        expanded += _expand(collection, variant, within_takes)
+    return expanded
 
 
 def within_own_view(collection: Collection, variant: Variant) -> list[Variant]:
@@ -49,8 +52,8 @@ def _expand(collection: Collection, variant: Variant, within_takes: bool = False
     model = variant.fitted.model
     if not isinstance(model, FuzzyModel):
         return [variant]
-    body = next((track for track in variant.prepared if track.kind in BODIES), None)
-    if body is None or (body.kind != BODY_2D and BODY_2D not in model.codebooks):
+    body = variant.prepared[0]  # The track of the points comes first, where there is one.
+    if body.kind not in BODIES or (body.kind != BODY_2D and BODY_2D not in model.codebooks):
         return [variant]
 
     other_block = next((kind for kind in BODIES if kind != body.kind and kind in model.codebooks), None)

@@ -23,7 +23,7 @@ from motiondb.search.features import build_summary_index
 from motiondb.search.field.prediction import Prediction
 from motiondb.search.gallery import gallery_of
 from motiondb.search.query import Query, StreamWeights, encoded_queries
-from motiondb.search.ranker import SHORT_LIST, best_matches
+from motiondb.search.ranker import SHORT_LIST, best_hits
 from motiondb.search.request import Request
 from motiondb.search.results import Hit
 from motiondb.search.short_list import Ranking, short_list
@@ -83,8 +83,8 @@ def rank_by_field(collection: Collection, prediction: Prediction, queries: list[
         offers = collection.map(_offer, queries, _wanted(prediction, count))
         penalties = _choose(prediction, offers, count)
         lists = [_chosen_lists(offer, penalties) for offer in offers]
-        matches = best_matches(collection, queries, lists, len(penalties), should_rerank=should_rerank)
-        hits = {match.hit.id: match.hit for found in matches for match in found}
+        by_query = best_hits(collection, queries, lists, len(penalties), should_rerank=should_rerank)
+        hits = {hit.id: hit for found in by_query for hit in found.hits}
         best = _best(
             collection,
             prediction,
@@ -170,7 +170,7 @@ def _offer(shard: LocalCollection, queries: list[Query], wanted: _Wanted) -> _Of
             further = values.matches(wanted.likeliest, slice(None))
             further[listed.rows] = False
             more = short_list(gallery, query, further if allowed is None else further & allowed, lacking)
-            listed = Ranking(*(np.concatenate(arrays, axis=-1) for arrays in zip(listed, more, strict=True)))
+            listed = listed.followed_by(more)
         offer.lists.append(listed)
         is_likeliest = values.matches(wanted.likeliest, listed.rows).tolist()
         columns = zip(

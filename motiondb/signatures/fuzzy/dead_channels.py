@@ -36,6 +36,8 @@ def notes(motion: Motion) -> list[str]:
     """A sentence for the user about each stream that is dead or has dead channels."""
     streams = motion.streams
     dead_columns = _find_dead_columns(streams)
+    if not dead_columns:
+        return []
     is_all_dead = len(dead_columns) == len(streams) and all(is_dead.all() for is_dead in dead_columns.values())
     sentences = []
     for kind, is_dead in dead_columns.items():
