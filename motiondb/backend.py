@@ -8,11 +8,11 @@ from __future__ import annotations
 import threading
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from copy import deepcopy
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -23,9 +23,8 @@ from motiondb.collection.fitted_encoder import EncoderLoader
 from motiondb.collection.local import LocalCollection, Reader
 from motiondb.collection.records import entries, signature_of
 from motiondb.commit.batch import Batch
-from motiondb.commit.changes import Change, Put, Remove, ids_to_remove, missing
+from motiondb.commit.changes import Change, Put, Remove, ids_to_remove, not_found_error
 from motiondb.commit.writer import Writer
-from motiondb.compat.outdated_codes import warn_if_outdated
 from motiondb.errors import InputError
 from motiondb.ingest import inspection, job_storing
 from motiondb.ingest.job_reading import motion_and_id
@@ -44,6 +43,8 @@ from motiondb.store.store import Store
 if TYPE_CHECKING:
     from motiondb.analysis.comparison.results import Comparison
     from motiondb.body.user_mapping import UserMapping
+
+T = TypeVar("T")
 
 
 class Backend(ABC):
@@ -70,12 +71,17 @@ class Backend(ABC):
     def store_jobs(self, jobs: Sequence[Job], options: Options, progress: Progress | None) -> Report:
         """Read the files of an ingest, and store their motions."""
 
+    def run_search(self, verb: Callable[..., T], *arguments: Any, partial: bool = False) -> T:
+        """``verb(collection, *arguments)`` on the latest commit. ``partial`` is for a cluster."""
+        with self.read() as collection:
+            return verb(collection, *arguments)
+
     def add(
         self, source: Motion | PathLike, id: str | None, label: Label, meta: Mapping[str, Any] | None, *, replace: bool
     ) -> str:
         """See ``Database.add``."""
         motion, id = motion_and_id(source, id)
-        put = Put.of(motion, self.encoder(), id, label, meta, replace=replace)
+        put = Put.from_motion(motion, self.encoder(), id, label, meta, replace=replace)
         self.submit([put])
         inspection.warn(put.id, motion, put.encoder)
         return put.id
@@ -94,7 +100,7 @@ class Backend(ABC):
     def get(self, id: str) -> Record:
         """See ``Database.get``."""
         with self.read() as collection:
-            return self._record(collection, id)
+            return record_by_id(collection, id, self.batch)
 
     def contains(self, id: object) -> bool:
         """Whether a motion has this id."""
@@ -112,13 +118,9 @@ class Backend(ABC):
 
         example = as_example(query)
         with self.read() as collection:
-            return compare_with_stored(collection, example, reference, where, partial(self._record, collection))
-
-    def _record(self, collection: Collection, id: str) -> Record:
-        for record in collection.map(find_record, self.batch, id):
-            if record is not None:
-                return record
-        raise missing(id)
+            return compare_with_stored(
+                collection, example, reference, where, partial(record_by_id, collection, batch=self.batch)
+            )
 
 
 class LocalBackend(Backend):
@@ -126,7 +128,7 @@ class LocalBackend(Backend):
 
     def __init__(self, store: Store, encoders: EncoderLoader, *, auto_refit: bool) -> None:
         self.store = store
-        self.reader = Reader(store, encoders, check_old_format=warn_if_outdated)
+        self.reader = Reader(store, encoders)
         self.writer = Writer(self.reader, auto_refit=auto_refit)
         self._thread = threading.local()
 
@@ -176,6 +178,14 @@ class LocalBackend(Backend):
         self.writer.close()
         self.store.close()
         self.reader.clear_caches()
+
+
+def record_by_id(collection: Collection, id: str, batch: Batch | None = None) -> Record:
+    """The record with this id, once the changes of a batch are counted. Raises ``NotFoundError``."""
+    for record in collection.map(find_record, batch, id):
+        if record is not None:
+            return record
+    raise not_found_error(id)
 
 
 # These run on each shard.

@@ -14,10 +14,10 @@ from motiondb.backend import LocalBackend, describe
 from motiondb.collection.filters.evaluation import Where
 from motiondb.collection.filters.where import prepare_filter
 from motiondb.collection.fitted_encoder import EncoderLoader
-from motiondb.collection.records import rows_by_id, signature_matrix
+from motiondb.collection.records import entries_and_signatures, rows_by_id
 from motiondb.commit.batch import Batch
 from motiondb.commit.changes import KEEP, Update
-from motiondb.commit.settings import Choice
+from motiondb.commit.settings import RequestedSettings
 from motiondb.ingest import archive_import, pipeline
 from motiondb.ingest.options import Options
 from motiondb.motion import Motion
@@ -33,7 +33,7 @@ from motiondb.store.store import Store, resolve_path
 if TYPE_CHECKING:
     from motiondb.analysis.annotation import Annotations
     from motiondb.analysis.comparison.results import Comparison
-    from motiondb.analysis.duplicates import Groups
+    from motiondb.analysis.duplicates import DuplicateGroups
     from motiondb.analysis.outliers import Outlier
     from motiondb.ingest.report import Report
     from motiondb.search.results import Guess, Hit, Hits, Record, Span
@@ -94,11 +94,11 @@ def open(
     ...     db.search(motiondb.simulate.trial("walk", person=1), k=1)[0].id
     'walk'
     """
-    choice = Choice.of(encoder, clusters, encoder_options, index)
+    choice = RequestedSettings.checked(encoder, clusters, encoder_options, index)
     store = Store(path, readonly=readonly, new=choice.new_header if create and not readonly else None)
     database = Database(LocalBackend(store, EncoderLoader(choice.own), auto_refit=auto_refit))
     try:
-        database._writer.adopt(choice)
+        database._writer.check_settings(choice)
     except BaseException:
         database.close()
         raise
@@ -495,7 +495,7 @@ class Database:
         with self._backend.read() as collection:
             return outliers(collection, k, where, progress)
 
-    def duplicates(self, *, where: Where | None = None, progress: Progress | None = None) -> Groups:
+    def duplicates(self, *, where: Where | None = None, progress: Progress | None = None) -> DuplicateGroups:
         """Find each performance that is stored more than once, whatever its format, rate, unit or trimming.
 
         Nothing is removed.
@@ -592,8 +592,8 @@ class Database:
         True
         """
         with self._backend.read() as collection:
-            rows = rows_by_id(collection, prepare_filter(collection, where))
-            return [collection.snapshot.entry(row).id for row in rows], signature_matrix(collection, rows)
+            entries, signatures = entries_and_signatures(collection, where)
+        return [entry.id for entry in entries], signatures
 
     def info(self) -> dict[str, Any]:
         """Describe the database.
@@ -750,7 +750,7 @@ class Database:
         >>> db.get("s01/walk_1").meta["shoes"]
         'barefoot'
         """
-        self._backend.submit([Update.of(id, label, meta)])
+        self._backend.submit([Update.checked(id, label, meta)])
 
     def remove(self, ids: str | Iterable[str] = (), /, *, where: Where | None = None) -> list[str]:
         """Remove motions, all in one commit. Their bytes stay in the file until ``compact``.
@@ -832,7 +832,9 @@ class Database:
         >>> db.get("s01/walk_1").signature.shape
         (32,)
         """
-        self._backend.writer_outside_batch("refit").refit(Choice.of(encoder, clusters, encoder_options), progress)
+        self._backend.writer_outside_batch("refit").refit(
+            RequestedSettings.checked(encoder, clusters, encoder_options), progress
+        )
 
     def reindex(self, index: str | None = None) -> None:
         """Build the nearest-neighbour index again.
@@ -848,7 +850,7 @@ class Database:
         >>> db.info()["index"]
         'idistance'
         """
-        self._backend.writer_outside_batch("reindex").reindex(Choice.of(index=index))
+        self._backend.writer_outside_batch("reindex").reindex(RequestedSettings.checked(index=index))
 
     def compact(self) -> None:
         """Give free space back, and erase the bytes of removed motions from the folder.

@@ -87,7 +87,7 @@ class DuplicateGroup(list[str]):
     pairs: Results[Pair]
 
 
-class Groups(Results[DuplicateGroup]):
+class DuplicateGroups(Results[DuplicateGroup]):
     """A list of groups of duplicates. Its table has a row for each pair, and numbers the groups from 1."""
 
     def _rows(self) -> list[Row]:
@@ -126,7 +126,7 @@ class _Candidate(NamedTuple):
     lags: list[int]
 
 
-def duplicates(collection: Collection, where: Where | None, progress: Progress | None) -> Groups:
+def duplicates(collection: Collection, where: Where | None, progress: Progress | None) -> DuplicateGroups:
     """Find the groups of motions that hold one performance. See ``Database.duplicates``."""
     ids = [entry.id for entry in entries(collection, where)]
 
@@ -251,7 +251,7 @@ def _verify_candidates(collection: Collection, candidates: list[_Candidate]) -> 
     return pairs
 
 
-def _group_pairs(pairs: list[Pair], durations: dict[str, float]) -> Groups:
+def _group_pairs(pairs: list[Pair], durations: dict[str, float]) -> DuplicateGroups:
     """Join copies of copies into one group, by union-find.
 
     Two clips of one long take are not joined. Each has a group of its own with that take.
@@ -272,7 +272,7 @@ def _group_pairs(pairs: list[Pair], durations: dict[str, float]) -> Groups:
     for pair in pairs:
         pairs_by_root[find_root(pair.id)].append(pair)
 
-    groups = Groups()
+    groups = DuplicateGroups()
     for related in pairs_by_root.values():
         group = DuplicateGroup(sorted({id for pair in related for id in (pair.id, pair.original)}))
         group.pairs = Results(sorted(related, key=lambda pair: (pair.original, pair.id)))

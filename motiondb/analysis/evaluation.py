@@ -21,7 +21,7 @@ from motiondb.collection.metadata_columns import Value, as_float, column, resolv
 from motiondb.errors import InputError, MotionDBWarning
 from motiondb.motion import whole_number
 from motiondb.numerics.sampling import factorize
-from motiondb.search.field.scale import Scale
+from motiondb.search.field.target_encoding import TargetEncoding
 from motiondb.search.field.training import require_several_values, training_sample
 from motiondb.search.request import Request
 from motiondb.tabular import Results
@@ -195,13 +195,13 @@ def _truth(collection: LocalCollection, field: str, filter: Filter | None) -> _T
     values = column(collection, field)
     has_value = values.codes > 0
     rows = np.flatnonzero(has_value if filter is None else has_value & filter.mask(collection))
-    scale = Scale.of(field, values.at(rows))
-    rows = rows[[scale.takes(value) for value in values.at(rows)]]
+    encoding = TargetEncoding.fit(field, values.at(rows))
+    rows = rows[[encoding.accepts(value) for value in values.at(rows)]]
     rows = rows[np.argsort(row_table(collection).shuffle_keys[rows])]
-    is_numeric = scale.numbers is not None
+    is_numeric = encoding.numbers is not None
     numbers = np.full(len(values.codes), np.nan)
     numbers[rows] = list(map(as_float, values.at(rows))) if is_numeric else values.codes[rows]
-    tolerance = TOLERANCE * scale.spread if is_numeric and len(scale.levels) > MAX_GRADES else 0.0
+    tolerance = TOLERANCE * encoding.std if is_numeric and len(encoding.levels) > MAX_GRADES else 0.0
     return _Truth(rows, numbers, is_numeric, tolerance)
 
 

@@ -207,7 +207,7 @@ def _cut_into_templates(
     """Make one template of an example, or a few evenly spaced ones of a long example."""
     frames = concatenate_blocks(embeddings, weights)
     heaviest_block = max(weights, key=weights.__getitem__)
-    frame_weights = embeddings[heaviest_block].emphasis
+    frame_weights = embeddings[heaviest_block].frame_weights
     pieces = np.array_split(np.arange(len(frames)), math.ceil(len(frames) / MAX_TEMPLATE_FRAMES))
     step = math.ceil(len(pieces) / _MAX_TEMPLATES_PER_EXAMPLE)
     return [

@@ -149,7 +149,7 @@ class HeldOutSearch:
             features = self._features(row)
             trained = classifier_for(collection, field, self._fitted, features, training, using)
             queries = encoded_queries(
-                collection, self._fitted, features.codes, others, using, trained.classifier.streams
+                collection, self._fitted, features.codes, others, using, trained.classifier.stream_weights
             )
             predicted = [(Prediction.from_features(field, trained, features), [queries])]
         else:

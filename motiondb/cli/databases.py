@@ -49,7 +49,4 @@ def run_at_one_commit(
     db: Database | ShardedDatabase, function: Callable[[Collection], T], *, partial: bool = False
 ) -> T:
     """Call ``function`` with the latest commit, ready to be searched. ``partial`` is as for a cluster's ``search``."""
-    if not isinstance(db, motiondb.Database):
-        return db._backend.run_search(function, partial=partial)
-    with db._backend.read() as collection:
-        return function(collection)
+    return db._backend.run_search(function, partial=partial)

@@ -36,7 +36,7 @@ class Query:
 
     def load(self, collection: Collection | None) -> Example:
         """Read the file, or the stored motion from ``collection``, and crop it."""
-        from motiondb.present.records import record_by_id
+        from motiondb.backend import record_by_id
         from motiondb.search.request import Example, as_example
 
         if self.path is not None:
@@ -84,9 +84,9 @@ class Queries:
             if not _is_folder_of_recordings(path):
                 queries.append(Query(str(path), path, self._read_options, self._start, self._end))
                 continue
-            from motiondb.ingest.trial_listing import plan_folder
+            from motiondb.ingest.trial_listing import list_trials
 
-            trials = plan_folder(path).trials
+            trials = list_trials(path).trials
             if not trials:
                 raise InputError(f"{path} holds no recording. `motiondb inspect FILE` tells why a file is not read.")
             for trial in trials:

@@ -14,7 +14,7 @@ from motiondb.cluster.shard import Candidate, Shard, can_encode
 from motiondb.cluster.sharded_collection import run_confirmed
 from motiondb.cluster.sharded_ingest import ShardedIngest
 from motiondb.collection.base import Collection
-from motiondb.commit.changes import Change, Put, Remove, missing
+from motiondb.commit.changes import Change, Put, Remove, not_found_error
 from motiondb.errors import ShardError, StorageError
 from motiondb.ingest.options import Options
 from motiondb.ingest.report import Report
@@ -65,7 +65,7 @@ class ClusterBackend(Backend):
     def get(self, id: str) -> Record:
         record = self._read_owner(find_record, id)
         if record is None:
-            raise missing(id)
+            raise not_found_error(id)
         return record
 
     def contains(self, id: object) -> bool:
@@ -82,7 +82,7 @@ class ClusterBackend(Backend):
         removals = [change for change in changes if isinstance(change, Remove)]
         for absent in placement.call_with_shares(Shard.missing_ids, [removal.id for removal in removals], str):
             if absent:
-                raise missing(absent[0])
+                raise not_found_error(absent[0])
         # Removals come last, so that a motion that changes shards is never on none.
         for step in ([change for change in changes if not isinstance(change, Remove)], removals):
             placement.call_with_shares(Shard.commit, step, lambda change: change.id)

@@ -15,9 +15,9 @@ from motiondb.cluster.placement import Placement
 from motiondb.cluster.shard import Candidate, Fit, Shard, stored_fit
 from motiondb.cluster.sharded_collection import ShardedCollection, ShardReader, merged_header, share_one_fit
 from motiondb.collection.fitted_encoder import FittedEncoder
-from motiondb.commit.fitting import Refusal
+from motiondb.commit.fitting import EncodingError
 from motiondb.commit.refit_policy import is_refit_due
-from motiondb.commit.settings import Choice
+from motiondb.commit.settings import RequestedSettings
 from motiondb.errors import InputError, ShardError
 from motiondb.search.stream_weights import are_weights_stale, learn_weights
 from motiondb.signatures import registry
@@ -74,13 +74,17 @@ class Coordinator:
         if may_refit and header.count and is_refit_due(header):
             try:
                 self.refit(header)
-            except Refusal:  # The old fit serves motions that a new one would not, so it stays for another round.
+            except EncodingError:  # The old fit serves motions that a new one would not, so it stays for another round.
                 self._roll_back(target_size=header.count)
             header = self.header()
         self._update_weights(header)
 
     def refit(
-        self, header: Header, settings: Choice | None = None, candidates: Sequence[Candidate] = (), target_size: int = 0
+        self,
+        header: Header,
+        settings: RequestedSettings | None = None,
+        candidates: Sequence[Candidate] = (),
+        target_size: int = 0,
     ) -> None:
         """Fit on a sample of all shards and on ``candidates``, which are not stored yet, and switch every shard.
 
@@ -118,13 +122,13 @@ class Coordinator:
             raise unfinished_refit_error(self._placement.path)
         try:
             self._placement.call_all(Shard.install, fit)
-        except Refusal:
+        except EncodingError:
             self._roll_back()
             raise
 
     def _finish_switch(self) -> None:
         """Put every shard on the latest fit that any has, or else roll that back."""
-        with suppress(Refusal):
+        with suppress(EncodingError):
             self._install(self._fits()[-1])
 
     def _roll_back(self, target_size: int = 0) -> None:

@@ -17,7 +17,7 @@ from motiondb.cluster.shard import Shard
 from motiondb.collection.filters.evaluation import Where
 from motiondb.collection.local import LocalCollection
 from motiondb.commit.changes import KEEP, Update
-from motiondb.commit.settings import Choice
+from motiondb.commit.settings import RequestedSettings
 from motiondb.errors import InputError
 from motiondb.ingest import pipeline
 from motiondb.ingest.options import Options
@@ -29,7 +29,7 @@ from motiondb.store.entries import Entry, Label
 
 if TYPE_CHECKING:
     from motiondb.analysis.comparison.results import Comparison
-    from motiondb.analysis.duplicates import Groups
+    from motiondb.analysis.duplicates import DuplicateGroups
     from motiondb.analysis.outliers import Outlier
     from motiondb.ingest.report import Report
     from motiondb.search.results import Guess, Hit, Hits, Record, Span
@@ -89,7 +89,7 @@ def open(
     require("distributed", "cluster")
     if not isinstance(encoder, str | None):
         raise InputError("A database on a cluster takes a built-in encoder, by name, not a program's own.")
-    choice = Choice.of(encoder, clusters, encoder_options, index)
+    choice = RequestedSettings.checked(encoder, clusters, encoder_options, index)
     settings = {"encoder": choice.encoder, "encoder_options": choice.options, "index": index}
     count = None if shards is None else whole_number(shards, "shards")
     placement = Placement(client, os.fspath(path), count, settings if create and not readonly else None)
@@ -228,7 +228,7 @@ class ShardedDatabase:
 
         return self._backend.run_search(outliers, k, where, progress)
 
-    def duplicates(self, *, where: Where | None = None, progress: Progress | None = None) -> Groups:
+    def duplicates(self, *, where: Where | None = None, progress: Progress | None = None) -> DuplicateGroups:
         """Find each performance that is stored more than once.
 
         Parameters
@@ -362,7 +362,7 @@ class ShardedDatabase:
         id, label, meta
             As for ``Database.update``.
         """
-        self._backend.submit([Update.of(id, label, meta)])
+        self._backend.submit([Update.checked(id, label, meta)])
 
     def remove(self, ids: str | Iterable[str] = (), /, *, where: Where | None = None) -> list[str]:
         """Remove motions, in one commit on each shard.
@@ -397,7 +397,7 @@ class ShardedDatabase:
             Called only once, at the end.
         """
         header, coordinator = self._backend.header_for_writing(), self._backend.coordinator
-        coordinator.refit(header, Choice.of(encoder, clusters, encoder_options))
+        coordinator.refit(header, RequestedSettings.checked(encoder, clusters, encoder_options))
         coordinator.after_write(may_refit=False)
         if progress:
             progress(header.count, header.count)

@@ -13,7 +13,7 @@ from motiondb.cluster.shard import Candidate, Shard, can_encode
 from motiondb.cluster.shard_set import ShardSet
 from motiondb.collection.local import LocalCollection
 from motiondb.commit.changes import Put
-from motiondb.commit.fitting import Refusal
+from motiondb.commit.fitting import EncodingError
 from motiondb.commit.writer import Writer
 from motiondb.ingest import job_storing
 from motiondb.ingest.job_reading import read_jobs, total_file_size
@@ -45,10 +45,10 @@ class ShardedIngest:
         report = self._store(jobs, progress)
         failed_ids = _with_parent_ids(report.failed)
         failed = [job for job in shuffled if job.trial.id in failed_ids]
-        with suppress(Refusal):
+        with suppress(EncodingError):
             if failed and self._auto_refit and self._refit_if_needed(failed[:MAX_FAILED_IN_FIT]):
                 report.failed.clear()
-                report._include(self._store(failed, None))
+                report._merge(self._store(failed, None))
         self._coordinator.after_write(may_refit=self._auto_refit)
         return report
 
@@ -72,10 +72,10 @@ class ShardedIngest:
         for round_jobs in self._rounds(jobs):
             forwarded: list[job_storing.PendingMotion] = []
             for of_shard, for_other_shards in self._scatter(Shard.write, _store_jobs, round_jobs, self._options):
-                report._include(of_shard)
+                report._merge(of_shard)
                 forwarded += for_other_shards
             for of_shard in self._scatter(Shard.write, job_storing.store_forwarded, forwarded):
-                report._include(of_shard)
+                report._merge(of_shard)
             done += len(round_jobs)
             if progress:
                 progress(done, len(jobs))

@@ -14,11 +14,11 @@ from motiondb.collection.caches import CommitCaches, MaterializedView
 from motiondb.collection.derived_index import DerivedIndex, RowIndex
 from motiondb.collection.fitted_encoder import EncoderLoader, FittedEncoder
 from motiondb.collection.vector_sources import VectorSource, is_reporting_progress
+from motiondb.compat.outdated_codes import warn_if_outdated
 from motiondb.store.store import Store
 from motiondb.store.tables import FORMAT, Snapshot
 
 T = TypeVar("T")
-OldFormatCheck = Callable[[Snapshot, FittedEncoder], None]
 
 _readers: weakref.WeakSet[Reader] = weakref.WeakSet()
 
@@ -70,27 +70,17 @@ class LocalCollection(Collection):
     def _whole_encoder(self) -> FittedEncoder:
         fitted = self.reader.encoders.fitted(self.snapshot)
         assert fitted, "Only an empty database has no fit."
-        check = self.reader.check_old_format
-        if check and self.snapshot.format < FORMAT:
-            self.cached_per_commit("old format checked", lambda: check(self.snapshot, fitted))
+        if self.snapshot.format < FORMAT:
+            self.cached_per_commit("old format checked", lambda: warn_if_outdated(self.snapshot, fitted))
         return fitted
 
 
 class Reader:
-    """Opens the latest commit of a store, and carries the caches over from one commit to the next.
+    """Opens the latest commit of a store, and carries the caches over from one commit to the next."""
 
-    Parameters
-    ----------
-    store : Store
-    encoders : EncoderLoader
-    check_old_format : callable, optional
-        Called once for each commit of an earlier format whose codes are used, so that it can warn.
-    """
-
-    def __init__(self, store: Store, encoders: EncoderLoader, check_old_format: OldFormatCheck | None = None) -> None:
+    def __init__(self, store: Store, encoders: EncoderLoader) -> None:
         self.store = store
         self.encoders = encoders
-        self.check_old_format = check_old_format
         self._lock = threading.Lock()
         self._caches: CommitCaches | None = None
         _readers.add(self)

@@ -55,6 +55,12 @@ def signature_matrix(shard: LocalCollection, rows: list[int]) -> np.ndarray:
     return matrix
 
 
+def entries_and_signatures(shard: LocalCollection, where: Where | None) -> tuple[list[Entry], np.ndarray]:
+    """The entries that pass ``where``, in the order of their ids, and their signatures."""
+    rows = rows_by_id(shard, prepare_filter(shard, where))
+    return [shard.snapshot.entry(row) for row in rows], signature_matrix(shard, rows)
+
+
 def _entries_on_shard(shard: LocalCollection, filter: Filter | None) -> list[Entry]:
     return [shard.snapshot.entry(row) for row in rows_by_id(shard, filter)]
 

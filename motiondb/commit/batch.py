@@ -33,7 +33,7 @@ class Batch:
         new_entries: dict[str, Entry | None] = {}
         for change in changes:
             old = new_entries[change.id] if change.id in new_entries else self.entry(snapshot, change.id)
-            new_entries[change.id] = change.outcome(old)
+            new_entries[change.id] = change.new_entry(old)
         self.changes += changes
         self.entries |= new_entries
         self.puts |= {change.id: change for change in changes if isinstance(change, Put)}

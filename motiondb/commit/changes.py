@@ -21,8 +21,6 @@ from motiondb.store.entries import Entry, Label, checked_label, checked_meta, ch
 if TYPE_CHECKING:
     from motiondb.collection.filters.evaluation import Where
 
-digest = value_digest
-
 
 class _Default(Enum):
     KEEP = auto()
@@ -31,7 +29,7 @@ class _Default(Enum):
 KEEP: Any = _Default.KEEP  # The default of an argument for which None has a meaning of its own.
 
 
-class Overtaken(InputError):
+class WriteConflictError(InputError):
     """Another writer has changed a motion since it was read (a conflict, in optimistic concurrency control)."""
 
 
@@ -61,7 +59,7 @@ class Put:
     patch: Update | None = None
 
     @staticmethod
-    def of(
+    def from_motion(
         motion: Motion, encoder: Encoder, id: str, label: Label, meta: Mapping[str, Any] | None, *, replace: bool
     ) -> Put:
         """Check a caller's id, label and metadata, and pack and prepare the motion."""
@@ -81,12 +79,12 @@ class Put:
     def id(self) -> str:
         return self.entry.id
 
-    def outcome(self, old: Entry | None) -> Entry:
+    def new_entry(self, old: Entry | None) -> Entry:
         """The entry to store in place of ``old``."""
         if old and not self.replace:
-            raise taken(self.id)
+            raise duplicate_error(self.id)
         if old and self.patch:
-            return self.patch.outcome(replace(self.entry, label=old.label, meta=old.meta))
+            return self.patch.new_entry(replace(self.entry, label=old.label, meta=old.meta))
         return self.entry
 
 
@@ -110,14 +108,14 @@ class Update:
     source: dict[str, Any] | None = None
 
     @staticmethod
-    def of(id: str, label: Label, meta: Mapping[str, Any] | None) -> Update:
+    def checked(id: str, label: Label, meta: Mapping[str, Any] | None) -> Update:
         """Check a caller's label and metadata."""
         return Update(id, label if label is KEEP else checked_label(label), checked_meta(meta))
 
-    def outcome(self, old: Entry | None) -> Entry:
+    def new_entry(self, old: Entry | None) -> Entry:
         """The entry to store in place of ``old``."""
         if old is None:
-            raise missing(self.id)
+            raise not_found_error(self.id)
         new_meta = self.meta or {}
         deleted = {key for key, value in new_meta.items() if value is None}
         meta = {key: value for key, value in {**old.meta, **new_meta}.items() if key not in deleted}
@@ -132,12 +130,12 @@ class Remove:
     id: str
     expected: Entry | None = None
 
-    def outcome(self, old: Entry | None) -> None:
+    def new_entry(self, old: Entry | None) -> None:
         """No entry takes the place of ``old``."""
         if old is None:
-            raise missing(self.id)
+            raise not_found_error(self.id)
         if self.expected and old != self.expected:
-            raise Overtaken(f"Another writer keeps changing {self.id!r}. Try again when it has finished.")
+            raise WriteConflictError(f"Another writer keeps changing {self.id!r}. Try again when it has finished.")
 
 
 Change = Put | Update | Remove
@@ -152,11 +150,11 @@ def ids_to_remove(ids: str | Iterable[str], where: Where | None, entries: Callab
     return list(dict.fromkeys(given + passing))
 
 
-def missing(id: object) -> NotFoundError:
+def not_found_error(id: object) -> NotFoundError:
     """The error for an id that is not stored."""
     return NotFoundError(f"There is no motion with the id {id!r}. `motiondb list`, or list(db), shows the ids.")
 
 
-def taken(id: str) -> DuplicateError:
+def duplicate_error(id: str) -> DuplicateError:
     """The error for an id that is already stored."""
     return DuplicateError(f"The id {id!r} is taken. Choose another, or pass replace=True (--replace).")

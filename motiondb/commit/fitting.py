@@ -27,7 +27,7 @@ MAX_CACHED_ROW = 2 * SAMPLE  # A collection with more rows is seldom fitted agai
 ROWS_PER_THREAD = 8
 
 
-class Refusal(MismatchError):
+class EncodingError(MismatchError):
     """Motions that the encoder cannot encode. ``causes`` gives the reason for each id."""
 
     def __init__(self, causes: Mapping[str, str]) -> None:
@@ -36,7 +36,7 @@ class Refusal(MismatchError):
         self.causes = causes
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Refusal, (self.causes,)
+        return EncodingError, (self.causes,)
 
     def rows(self, draft: Draft) -> list[int]:
         """The rows of those motions that the draft holds."""
@@ -144,7 +144,7 @@ class RowEncoder:
             try:
                 self.install(model, target_size, first=required, progress=progress)
                 return
-            except Refusal as error:  # The sample may have missed a rare kind of recording.
+            except EncodingError as error:  # The sample may have missed a rare kind of recording.
                 missed = [row for row in error.rows(self._draft) if row not in required]
                 if not missed or attempt == MAX_FIT_ATTEMPTS:
                     raise
@@ -183,7 +183,7 @@ class RowEncoder:
     def raise_for(self, failures: Failures) -> None:
         """Raise the error that names these rows, if there are any."""
         if failures:
-            raise Refusal({self._draft.entry(row).id: cause for row, cause in failures.items()})
+            raise EncodingError({self._draft.entry(row).id: cause for row, cause in failures.items()})
 
     def _prepared_motion(self, row: int) -> Any:
         self.raise_for(self._try_preparing([row]))

@@ -16,7 +16,7 @@ from motiondb.store.header import Header
 
 
 @dataclass(frozen=True)
-class Choice:
+class RequestedSettings:
     """The settings that a caller asks for. Whatever is None or absent here stays as the database has it.
 
     Attributes
@@ -37,12 +37,12 @@ class Choice:
     own: Custom | None
 
     @staticmethod
-    def of(
+    def checked(
         encoder: object = None,
         clusters: int | None = None,
         encoder_options: Mapping[str, Any] | None = None,
         index: str | None = None,
-    ) -> Choice:
+    ) -> RequestedSettings:
         """Check these arguments of ``motiondb.open``, ``refit`` or ``reindex``."""
         if index is not None and index not in indexes.NAMES:
             raise InputError(f"There is no index {index!r}. Choose from {', '.join(indexes.NAMES)}.")
@@ -57,7 +57,7 @@ class Choice:
         else:
             own = Custom(encoder)
             name = own.stored_name
-        return Choice(name, to_json_value(options, "encoder_options"), index, own)
+        return RequestedSettings(name, to_json_value(options, "encoder_options"), index, own)
 
     def new_header(self) -> Header:
         """The header of a new database with these settings, and the defaults for the rest."""

@@ -16,7 +16,7 @@ from itertools import islice
 from typing import Any
 
 from motiondb.collection.fitted_encoder import EncoderLoader
-from motiondb.commit.fitting import Refusal, RowEncoder
+from motiondb.commit.fitting import EncodingError, RowEncoder
 from motiondb.commit.refit_policy import mark_fitted, reset_weights
 from motiondb.store.header import new_token, next_fit_id
 from motiondb.store.sampling import quick_sample
@@ -62,7 +62,7 @@ def advance(draft: Draft, encoders: EncoderLoader, prepared: Mapping[int, Any], 
     pending = list(islice(draft.encoded_rows(staged["row"]), row_count + 1))
     try:
         RowEncoder(spare, fitted.encoder, prepared).encode(fitted.model, pending[:row_count])
-    except Refusal as error:
+    except EncodingError as error:
         # The sample may have missed a rare kind of recording, so begin again with it. Otherwise the old fit stays.
         draft.drop_staged()
         required = staged["first"]

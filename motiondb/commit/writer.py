@@ -17,10 +17,10 @@ from motiondb.collection.derived_index import allowed_lag
 from motiondb.collection.local import Reader
 from motiondb.commit import staged_refit
 from motiondb.commit.changes import Change, Put
-from motiondb.commit.fitting import PreparedCache, Refusal, RowEncoder
+from motiondb.commit.fitting import EncodingError, PreparedCache, RowEncoder
 from motiondb.commit.index_saving import IndexSaver
 from motiondb.commit.refit_policy import is_refit_due, mark_fitted, would_refit_differ
-from motiondb.commit.settings import Choice
+from motiondb.commit.settings import RequestedSettings
 from motiondb.compat.outdated_codes import outdated_rows
 from motiondb.errors import InputError, StorageError
 from motiondb.search.stream_weights import are_weights_stale, learn_weights
@@ -58,7 +58,7 @@ class Writer:
         self._prepared_cache = PreparedCache()
         self._bulk_loaded = 0  # The motions in the earlier commits of the bulk load that is under way.
 
-    def adopt(self, settings: Choice) -> None:
+    def check_settings(self, settings: RequestedSettings) -> None:
         """Raise if the settings differ from the database's. One that has never held a motion takes them instead."""
         with self.store.read() as snapshot:
             header = snapshot.header
@@ -74,14 +74,14 @@ class Writer:
             return self._encoders.encoder(snapshot.header)
 
     def commit(
-        self, changes: Sequence[Change], *, to_come: int = 0, earlier: PreparedByRow | None = None
+        self, changes: Sequence[Change], *, remaining: int = 0, earlier: PreparedByRow | None = None
     ) -> dict[int, Put]:
         """Apply the changes, all or none.
 
         Parameters
         ----------
         changes : sequence of Change
-        to_come : int
+        remaining : int
             In a bulk load, how many motions remain for its later commits.
         earlier : dict, optional
             In a bulk load, the prepared motions of its earlier commits, which a refit can use again.
@@ -93,18 +93,18 @@ class Writer:
         """
 
         def with_refit_allowed(draft: Draft) -> dict[int, Put]:
-            return self._apply_and_encode(draft, changes, to_come, earlier or {}, may_refit=self._auto_refit)
+            return self._apply_and_encode(draft, changes, remaining, earlier or {}, may_refit=self._auto_refit)
 
         def with_current_fit(draft: Draft) -> dict[int, Put]:
-            added = self._apply_and_encode(draft, changes, to_come, earlier or {}, may_refit=False)
+            added = self._apply_and_encode(draft, changes, remaining, earlier or {}, may_refit=False)
             mark_fitted(draft.header, draft.header.count)  # So the next commit does not try the same refit.
             return added
 
         size = sum(len(change.packed) for change in changes if isinstance(change, Put))
-        is_final = not to_come
+        is_final = not remaining
         try:
             added = self._write(with_refit_allowed, size, is_final=is_final)
-        except Refusal:
+        except EncodingError:
             if not self._auto_refit:
                 raise
             # A new fit could not encode some motion. The old one stays, so that only a new motion can be refused.
@@ -114,7 +114,7 @@ class Writer:
         self._bulk_loaded = 0 if is_final else self._bulk_loaded + len(added)
         return added
 
-    def refit(self, settings: Choice, progress: Progress | None = None) -> None:
+    def refit(self, settings: RequestedSettings, progress: Progress | None = None) -> None:
         """Change the settings, fit the encoder and encode every motion, in one commit."""
 
         def work(draft: Draft) -> None:
@@ -133,7 +133,7 @@ class Writer:
             self._encoders.own = previous_own
             raise
 
-    def reindex(self, settings: Choice) -> None:
+    def reindex(self, settings: RequestedSettings) -> None:
         """Change the kind of index, and build the indexes again."""
 
         def work(draft: Draft) -> None:
@@ -293,7 +293,7 @@ def _apply_changes(draft: Draft, changes: Sequence[Change]) -> dict[int, Put]:
     for change in changes:
         row = draft.row(change.id)
         old = None if row is None else draft.entry(row)
-        new = change.outcome(old)
+        new = change.new_entry(old)
         if any(entry and entry.label is not None for entry in (old, new)):
             draft.header.relabelled_since_weights += 1
         if row is not None and new and not isinstance(change, Put):

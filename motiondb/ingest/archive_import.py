@@ -7,7 +7,7 @@ from pathlib import Path
 
 from motiondb._types import Progress
 from motiondb.commit.changes import Put
-from motiondb.commit.settings import Choice
+from motiondb.commit.settings import RequestedSettings
 from motiondb.commit.writer import Writer
 from motiondb.errors import InputError
 from motiondb.ingest.bulk_loader import BulkLoader
@@ -30,7 +30,7 @@ def import_archive(writer: Writer, path: Path, *, replace: bool, progress: Progr
             for done, item in enumerate(items, 1):
                 try:
                     motion = archive.motion(item)
-                    put = Put.of(motion, encoder, item["id"], item["label"], item["meta"], replace=replace)
+                    put = Put.from_motion(motion, encoder, item["id"], item["label"], item["meta"], replace=replace)
                 except InputError as error:
                     loader.report.failed[item["id"]] = str(error)
                     loader.load([])
@@ -49,9 +49,9 @@ def _adopt_settings(writer: Writer, archive: ArchiveReader) -> None:
     """Give the archive's encoder and index to a database that is empty and still has the default ones."""
     with writer.store.read() as snapshot:
         header = snapshot.header
-    has_defaults = _settings(header) == _settings(Choice.of().new_header())
+    has_defaults = _settings(header) == _settings(RequestedSettings.checked().new_header())
     if not header.count and has_defaults and archive.encoder in registry.NAMES:
-        writer.refit(Choice.of(archive.encoder, None, archive.encoder_options, archive.index))
+        writer.refit(RequestedSettings.checked(archive.encoder, None, archive.encoder_options, archive.index))
 
 
 def _settings(header: Header) -> tuple[object, ...]:

@@ -11,7 +11,7 @@ from typing import Any
 
 from motiondb.commit.batch import Batch
 from motiondb.commit.changes import Change, Put
-from motiondb.commit.fitting import Refusal
+from motiondb.commit.fitting import EncodingError
 from motiondb.commit.writer import Writer
 from motiondb.errors import DuplicateError, NotFoundError
 from motiondb.ingest.report import Report
@@ -117,11 +117,11 @@ class BulkLoader:
                 with self._writer.store.read() as snapshot:
                     self._batch.stage(snapshot, changes)
             else:
-                added = self._writer.commit(changes, to_come=self._remaining, earlier=self._prepared_by_row)
+                added = self._writer.commit(changes, remaining=self._remaining, earlier=self._prepared_by_row)
                 self._keep_prepared(added)
                 self._has_committed = True
                 self._writer.store.drop_resident_pages()
-        except Refusal as refusal:
+        except EncodingError as refusal:
             failures = {id: cause for id, cause in refusal.causes.items() if id in self._pending}
             if not failures:
                 raise
@@ -139,7 +139,7 @@ class BulkLoader:
         with self._writer.store.read() as snapshot:
             for change in changes:
                 try:
-                    change.outcome((self._batch or Batch()).entry(snapshot, change.id))
+                    change.new_entry((self._batch or Batch()).entry(snapshot, change.id))
                 except (DuplicateError, NotFoundError) as error:
                     failures[change.id] = str(error)
         return failures

@@ -110,7 +110,7 @@ def _prepare(job: Job, part: _Part, encoder: Encoder, options: Options) -> ReadR
     meta = {**part.meta, "header": part.motion.header} if options.keep_header else part.meta
     try:
         motion = part.motion if options.keep_header else _without_subject_name(part.motion)
-        put = Put.of(motion, encoder, job.trial.id + part.name, None, meta, replace=options.replace)
+        put = Put.from_motion(motion, encoder, job.trial.id + part.name, None, meta, replace=options.replace)
         return ReadResult(part.name, put, inspection.notes(motion, encoder))
     except MotionDBError as error:
         return ReadResult(part.name, f"{job.trial.path}: {error}", [])

@@ -225,11 +225,11 @@ class _MotionStorer:
         if put:
             entry = replace(put.entry, label=base.label, meta=base.meta) if base else put.entry
             patch = update if is_from_trial else None
-            put = replace(put, entry=update.outcome(entry), replace=put.replace or is_from_trial, patch=patch)
+            put = replace(put, entry=update.new_entry(entry), replace=put.replace or is_from_trial, patch=patch)
         if old is None:
             return put, self._report.added
 
-        new = update.outcome(old)
+        new = update.new_entry(old)
         if job.is_moved and (job.is_renamed or job.had_sheet_id or job.trial.has_sheet_id):
             outcome = self._report.moved
         elif job.is_renamed or new != old or (put and not has_same_samples):

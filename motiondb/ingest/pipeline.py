@@ -14,13 +14,13 @@ from motiondb.ingest.reconcile.reconciler import reconcile
 from motiondb.ingest.reconcile.renaming import Rename, apply_renames, remove_motions
 from motiondb.ingest.report import Report
 from motiondb.ingest.target import Target
-from motiondb.ingest.trial_listing import plan_folder
+from motiondb.ingest.trial_listing import list_trials
 
 
 def ingest(db: Target, paths: PathLike | Iterable[PathLike], options: Options, progress: Progress | None) -> Report:
     """List the trials, reconcile them with the database, and store what has changed. See ``Database.ingest``."""
     db.encoder()  # This raises at once if the database cannot be written.
-    listing = plan_folder(paths, labels=options.labels, label_column=options.label_column)
+    listing = list_trials(paths, labels=options.labels, label_column=options.label_column)
     reconciliation = reconcile(db, listing, options)
 
     # A segment is renamed for its new bounds before it is read. If they prove invalid, it gets its id back.

@@ -59,7 +59,7 @@ class Report:
         """The lists that share out the stored motions among them."""
         return self.added, self.updated, self.unchanged, self.moved
 
-    def _include(self, other: Report) -> None:
+    def _merge(self, other: Report) -> None:
         """Merge in the report of another shard or round. A motion that is listed already keeps its first outcome."""
         listed = {id for ids in self._outcome_lists() for id in ids}
         for ids, other_ids in zip(self._outcome_lists(), other._outcome_lists(), strict=True):

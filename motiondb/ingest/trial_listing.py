@@ -50,7 +50,7 @@ class TrialListing:
         self.skipped.append((self.sheet_path, reason))
 
 
-def plan_folder(
+def list_trials(
     paths: PathLike | Iterable[PathLike], *, labels: PathLike | None = None, label_column: str | None = None
 ) -> TrialListing:
     """List the trials in some files and folders. No recording is parsed further than it takes to tell its kind.

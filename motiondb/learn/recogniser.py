@@ -95,7 +95,7 @@ class Recogniser:
         """
         windows, probabilities = self._predict_windows(recording)
         mean_probabilities = probabilities[windows.is_usable].mean(axis=0)
-        return Guess.of(dict(zip(self.labels, mean_probabilities, strict=True)))
+        return Guess.from_probabilities(dict(zip(self.labels, mean_probabilities, strict=True)))
 
     def classify_windows(
         self, recording: Recording | PathLike, *, max_entropy: float | None = None, votes: int = 1

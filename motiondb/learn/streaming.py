@@ -57,7 +57,11 @@ class MajorityVote:
 
     def decide(self, start: float, end: float, probabilities: np.ndarray | None) -> Decision:
         """Decide the next window from its class probabilities, which are None if it has a gap."""
-        guess = None if probabilities is None else Guess.of(dict(zip(self._labels, probabilities, strict=True)))
+        guess = (
+            None
+            if probabilities is None
+            else Guess.from_probabilities(dict(zip(self._labels, probabilities, strict=True)))
+        )
         vote = guess.label if guess is not None and guess.entropy <= self._max_entropy else None
         self._recent_votes.appendleft(vote)
         counts = Counter(label for label in self._recent_votes if label is not None)

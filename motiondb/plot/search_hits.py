@@ -9,9 +9,9 @@ import numpy as np
 
 from motiondb._lazy import require
 from motiondb._types import PathLike
+from motiondb.backend import record_by_id
 from motiondb.plot.canvas import LEFT_COLOUR, RIGHT_COLOUR, SLATE_COLOUR, check_path, new_figure, save_figure, truncate
 from motiondb.present import playback
-from motiondb.present.records import record_by_id
 from motiondb.search.request import as_motion
 from motiondb.search.results import Hit, Span
 

@@ -21,7 +21,7 @@ def parse_options(options: Mapping[str, Any]) -> dict[str, Any]:
     {'parts': ['left arm', 'trunk'], 'using': {'mocap': 1.0, 'emg': 3}, 'k': 2}
     """
     parsers: dict[str, Callable[[Any], Any]] = {
-        "where": where,
+        "where": parse_filter,
         "using": _parse_stream_weights,
         "parts": parse_list,
         "channels": parse_list,
@@ -35,7 +35,7 @@ def parse_list(text: str | list[str] | None) -> list[str] | None:
     return _split_at_commas(text) if isinstance(text, str) else text
 
 
-def where(conditions: str | Sequence[str] | Mapping[str, Any] | None) -> Mapping[str, Any] | None:
+def parse_filter(conditions: str | Sequence[str] | Mapping[str, Any] | None) -> Mapping[str, Any] | None:
     """Parse conditions such as "age>60" into one filter that requires them all. One that starts with "{" is JSON."""
     if isinstance(conditions, Mapping):
         return conditions
@@ -70,7 +70,7 @@ def _parse_stream_weights(text: object) -> object:
 
 
 def _parse_condition(condition: str) -> Any:
-    from motiondb.collection.filters.parsing import Typed
+    from motiondb.collection.filters.parsing import CommandLineOperand
 
     condition = condition.strip()
     if len(condition) > 1 and condition[0] == condition[-1] == "'":  # Windows' cmd.exe passes single quotes on.
@@ -84,7 +84,7 @@ def _parse_condition(condition: str) -> Any:
         )
     field, operator, text = map(str.strip, match.groups())
     if operator in _OPERATORS:
-        return {field: {_OPERATORS[operator]: Typed(text)}}
+        return {field: {_OPERATORS[operator]: CommandLineOperand(text)}}
 
     # The text is one value or a list of them, and each may be text or a number, since a shell cannot tell these apart.
     # An empty value stands for an absent field.
@@ -92,7 +92,7 @@ def _parse_condition(condition: str) -> Any:
     for item in dict.fromkeys([text, *_split_at_commas(text)]):
         values += [item or None, _parse_scalar(item)]
     if text:
-        values[0] = Typed(text)
+        values[0] = CommandLineOperand(text)
     return {field: {"$nin" if operator == "!=" else "$in": values}}
 
 

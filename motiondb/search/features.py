@@ -68,19 +68,19 @@ class SummaryIndex(NamedTuple):
     source: VectorSource
     places: dict[str, slice]  # Of each block's features in a vector.
 
-    @staticmethod
-    def of(shard: LocalCollection, key: EncoderKey) -> SummaryIndex | None:
-        """None where the encoder has no summary features."""
-        return shard.cached_per_fit(("summary index", key), lambda: _summary_index(encoder_by_key(shard, key)))
-
     def has_block(self, vectors: np.ndarray, block: str) -> np.ndarray:
         """Which of the vectors are of a motion with this block."""
         return vectors[:, self.places[block].start - 1] > 0
 
 
+def summary_index(shard: LocalCollection, key: EncoderKey) -> SummaryIndex | None:
+    """The definition for an encoder, or None where it has no summary features."""
+    return shard.cached_per_fit(("summary index", key), lambda: _define_index(encoder_by_key(shard, key)))
+
+
 def build_summary_index(shard: LocalCollection, key: EncoderKey) -> RowIndex | None:
     """Bring that index up to date, where the encoder has one."""
-    definition = SummaryIndex.of(shard, key)
+    definition = summary_index(shard, key)
     return shard.index(definition.source) if definition else None
 
 
@@ -89,7 +89,7 @@ def stored_features(shard: LocalCollection, key: EncoderKey, rows: Sequence[int]
     codes = list(map(gallery_of(shard, key).codes, rows))
     if key.projected_block is not None:  # Only the signatures are the same from every direction.
         codes = [{name: Code(code.signature) for name, code in own.items()} for own in codes]
-    definition = SummaryIndex.of(shard, key)
+    definition = summary_index(shard, key)
     if definition is None or not rows:
         return [Features(own, {}) for own in codes]
     vectors = _summary_vectors(shard, definition.source, rows)
@@ -115,7 +115,7 @@ def _summary_vectors(shard: LocalCollection, source: VectorSource, rows: Sequenc
     return [shard.cached_per_fit((source.name, row), partial(compute, row)) for row in rows]
 
 
-def _summary_index(fitted: FittedEncoder) -> SummaryIndex | None:
+def _define_index(fitted: FittedEncoder) -> SummaryIndex | None:
     sizes = {name: layout.size + 1 for name, layout in summary_layouts(fitted.model).items()}
     if not sizes:
         return None

@@ -202,7 +202,7 @@ class Guess:
     predictability: Predictability | None = field(default=None, repr=False, compare=False, kw_only=True)
 
     @staticmethod
-    def of(probabilities: Mapping[Label, float]) -> Guess:
+    def from_probabilities(probabilities: Mapping[Label, float]) -> Guess:
         """Make a guess from the probability of each label. Of equally likely labels, the first wins.
 
         Parameters
@@ -216,7 +216,7 @@ class Guess:
 
         Examples
         --------
-        >>> Guess.of({"walk": 0.25, "run": 0.75}).label
+        >>> Guess.from_probabilities({"walk": 0.25, "run": 0.75}).label
         'run'
         """
         likeliest_first = sorted(probabilities.items(), key=lambda item: -item[1])

@@ -39,7 +39,7 @@ class FrameEmbeddings(NamedTuple):
 
     frames: np.ndarray  # float32, (time at EMBEDDING_RATE, features): unit vectors, principal features first.
     start: float  # The time of the first frame in seconds, on the clock of the motion's streams.
-    emphasis: np.ndarray  # (time,): the weight of each frame when the motion is a query.
+    frame_weights: np.ndarray  # (time,): the weight of each frame when the motion is a query.
 
 
 @dataclass(frozen=True)

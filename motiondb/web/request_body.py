@@ -13,9 +13,9 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import ValidationError
 from starlette.datastructures import FormData, UploadFile
 
+from motiondb.backend import record_by_id
 from motiondb.errors import InputError
 from motiondb.present.options import parse_options
-from motiondb.present.records import record_by_id
 from motiondb.search.request import Example, as_example
 from motiondb.web import request_models, uploads
 

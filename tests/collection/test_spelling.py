@@ -12,7 +12,7 @@ import motiondb
 from motiondb import MotionDBWarning, Stream
 from motiondb.collection.filters import parsing
 from motiondb.errors import InputError
-from motiondb.present.options import where
+from motiondb.present.options import parse_filter
 from tests.compatibility import databases
 from tests.database.samples import ids, point
 
@@ -27,7 +27,7 @@ def column(plain):
         with plain.batch():
             for number, value in enumerate(values):
                 plain.add(point(number, samples=number + 1), f"m{number}", meta={field: value})
-        return lambda test: [entry.meta[field] for entry in plain.entries(where(test))]
+        return lambda test: [entry.meta[field] for entry in plain.entries(parse_filter(test))]
 
     return store
 
@@ -187,7 +187,7 @@ def test_filters_need_nothing_written_to_a_database_of_format_1(tmp_path):
     before = file.read_bytes()
     with motiondb.open(tmp_path / "fuzzy", readonly=True) as db:
         tests = ["AGE>30,5", "duration>1", "Site.STÄDTE~a", "label~AV"]
-        assert ids(db.entries(where(tests))) == ["s2/wave"]
+        assert ids(db.entries(parse_filter(tests))) == ["s2/wave"]
     assert file.read_bytes() == before
 
 

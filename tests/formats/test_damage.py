@@ -9,7 +9,7 @@ import pytest
 
 from motiondb import MotionDBError, read
 from motiondb.formats import limits, source
-from motiondb.ingest.trial_listing import plan_folder
+from motiondb.ingest.trial_listing import list_trials
 from tests.formats.files import ANGLES, ASF, BINARIES, EMG, SKELETONS, TEXTS, amc, bvh, c3d, edf, rows, table
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::motiondb.MotionDBWarning")
@@ -58,7 +58,7 @@ def test_a_damaged_labels_file_gives_a_plan_or_a_clear_error(save, tmp_path):
     for seed in range(ROUNDS):
         labels = save("labels.csv", damaged('path,label,start,end\na.trc,"x",0.5,1\nb.trc,y,2,3\n', seed))
         with contextlib.suppress(MotionDBError):
-            assert all(trial.id for trial in plan_folder([tmp_path], labels=labels).trials)
+            assert all(trial.id for trial in list_trials([tmp_path], labels=labels).trials)
 
 
 def chain(depth):

@@ -9,7 +9,7 @@ import motiondb
 from motiondb import Motion, Stream, simulate
 from motiondb.commit.changes import Put
 from motiondb.digests import value_digest
-from motiondb.ingest.trial_listing import plan_folder
+from motiondb.ingest.trial_listing import list_trials
 
 
 def record(path, content, seconds=2):
@@ -31,9 +31,9 @@ def table(db):
 
 def ingest_in_format_1(db, paths, labels=None):
     """Leaves the entries as format 1 did: with three hashes of a file, and with no clock."""
-    for trial in plan_folder(paths, labels=labels).trials:
+    for trial in list_trials(paths, labels=labels).trials:
         motion = motiondb.read(trial.path, emg=trial.emg_path).crop(trial.start, trial.end)
-        put = Put.of(motion, db._backend.encoder(), trial.id, trial.label, trial.meta, replace=False)
+        put = Put.from_motion(motion, db._backend.encoder(), trial.id, trial.label, trial.meta, replace=False)
         states = [(each.st_size, each.st_mtime_ns, each.st_ctime_ns) for each in map(os.stat, trial.files)]
         source = {
             "origin": value_digest(str(trial.path)),

@@ -6,7 +6,7 @@ import pytest
 from motiondb import MotionDBError
 from motiondb.ingest import trial as trial_module
 from motiondb.ingest.trial import Trial, read_trials
-from motiondb.ingest.trial_listing import plan_folder
+from motiondb.ingest.trial_listing import list_trials
 from tests.formats.files import ASF, EMG, TEXTS, XYZ, amc, c3d, edf, rows, table, trc, vicon
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*no column named")
@@ -26,14 +26,14 @@ def test_a_folder_without_labels(save, tmp_path):
     }.items():
         save(name, content)
     (tmp_path / "walk/loop").symlink_to(tmp_path)
-    planned = plan_folder([tmp_path])
+    planned = list_trials([tmp_path])
     labels = {"export": None, "run/s1/b_01.amc": "run/s1", "walk/a.C3D": "walk", "walk/broken.c3d": "walk"}
     assert {trial.id: trial.label for trial in planned.trials} == labels
     assert [path.name for path, _ in planned.skipped] == ["README.txt", "labels.csv", "photo.png"]
     assert [file.name for file in planned.trials[1].files] == ["b_01.amc", "b.asf"]
     assert [isinstance(result, MotionDBError) for result in read_trials(planned.trials)] == [False] * 3 + [True]
     assert pickle.loads(pickle.dumps(planned.trials)) == planned.trials
-    assert [trial.id for trial in plan_folder([tmp_path / "README.txt"]).trials] == ["README.txt"]
+    assert [trial.id for trial in list_trials([tmp_path / "README.txt"]).trials] == ["README.txt"]
 
 
 @pytest.mark.parametrize(
@@ -58,7 +58,7 @@ def test_a_folder_without_labels(save, tmp_path):
 def test_pairing(save, tmp_path, motion, others, is_pair):
     save(motion, trc())
     paths = [save(name, content) for name, content in others.items()]
-    found = {trial.id: trial.emg_path for trial in plan_folder([tmp_path]).trials}
+    found = {trial.id: trial.emg_path for trial in list_trials([tmp_path]).trials}
     assert found == ({motion: paths[0]} if is_pair else dict.fromkeys([motion, *others]))
 
 
@@ -83,7 +83,7 @@ LABELS = "path,label,emg_path,subject\ns1/a.trc,Hüpfen,s1/muscles.csv,007\ns1/b
 def test_labels_files_as_people_save_them(save, tmp_path, content):
     first, second, _ = (save(f"s1/{name}.trc", trc()) for name in "abc")
     emg = save("s1/muscles.csv", table())
-    planned = plan_folder([tmp_path], labels=save("labels.csv", content))
+    planned = list_trials([tmp_path], labels=save("labels.csv", content))
     assert planned.trials[:2] == [
         Trial("s1/a.trc", first, emg, "Hüpfen", {"subject": "007"}),
         Trial("s1/b.trc", second),
@@ -95,7 +95,7 @@ def test_labels_files_as_people_save_them(save, tmp_path, content):
 def test_segments_are_cut_from_one_reading_of_the_take(save, tmp_path, monkeypatch):
     save("take.c3d", c3d(analog=EMG, first=101))
     labels = "path;start;end;id\ntake.c3d;0;0,05\ngone.c3d\ntake.c3d;0,05;;rest\ntake.c3d;5;12\ntake.c3d;0,1;0,02\n"
-    trials = plan_folder([tmp_path], labels=save("labels.csv", labels)).trials
+    trials = list_trials([tmp_path], labels=save("labels.csv", labels)).trials
     assert [trial.id for trial in trials[:3]] == ["take.c3d@0-0.05", "rest", "take.c3d@5-12"]
     reads, read = [], trial_module.read_people
     monkeypatch.setattr(
@@ -111,7 +111,7 @@ def test_segments_are_cut_from_one_reading_of_the_take(save, tmp_path, monkeypat
 def test_one_labels_file_serves_a_part_of_its_folder(save, tmp_path):
     save("s1/a.trc", trc())
     save("s1/a.csv", table())
-    planned = plan_folder([tmp_path / "s1"], labels=save("labels.csv", "path\ns1/a.trc\ns2/a.trc\n"))
+    planned = list_trials([tmp_path / "s1"], labels=save("labels.csv", "path\ns1/a.trc\ns2/a.trc\n"))
     assert [(trial.id, trial.emg_path.name) for trial in planned.trials] == [("s1/a.trc", "a.csv")]
     assert "1 of its rows" in planned.skipped[0][1]
 
@@ -132,9 +132,9 @@ def test_one_labels_file_serves_a_part_of_its_folder(save, tmp_path):
 )
 def test_a_bad_labels_file_is_refused(save, tmp_path, text, message):
     with pytest.raises(MotionDBError, match=message):
-        plan_folder([tmp_path], labels=save("labels.csv", text))
+        list_trials([tmp_path], labels=save("labels.csv", text))
 
 
 def test_a_missing_folder_is_refused(tmp_path):
     with pytest.raises(MotionDBError, match="no file or folder"):
-        plan_folder([tmp_path / "absent"])
+        list_trials([tmp_path / "absent"])

@@ -9,7 +9,7 @@ import pytest
 
 from motiondb import MotionDBWarning
 from motiondb.errors import FormatError, InputError
-from motiondb.ingest.trial_listing import plan_folder
+from motiondb.ingest.trial_listing import list_trials
 from tests.formats.files import table as emg_table
 from tests.formats.files import trc
 from tests.ingest.labs import record, table
@@ -62,7 +62,7 @@ def test_a_name_that_fits_two_files_fails_alone(plain, root, save):
 
 def test_a_name_without_its_extension_is_the_motion_file(tmp_path, save):
     motion, emg, _ = save("lift.trc", trc()), save("lift.csv", emg_table()), save("lift.mp4", b"\0\0\0\0ftyp")
-    (trial,) = plan_folder(tmp_path, labels=save("labels.csv", "path,label\nlift,x\n")).trials
+    (trial,) = list_trials(tmp_path, labels=save("labels.csv", "path,label\nlift,x\n")).trials
     assert (trial.id, trial.path, trial.emg_path, trial.label) == ("lift.trc", motion, emg, "x")
 
 
@@ -91,7 +91,7 @@ def test_a_workbook_is_a_sheet_and_no_recording(plain, root):
     ]
     labels = workbook(root / "labels.xlsx", notes=[["Read me"]], trials=rows)
     (root / "~$labels.xlsx").write_bytes(b"lock")
-    assert "a labels file" in plan_folder(root).skipped[0][1] and len(plan_folder(root).skipped) == 1
+    assert "a labels file" in list_trials(root).skipped[0][1] and len(list_trials(root).skipped) == 1
     plain.ingest(root / "s2/only.csv", labels=labels, label_column="condition")
     assert table(plain) == {"only.csv@1-end": (3, "3", {"age": "41", "seen": "2015-06-01"})}
     with pytest.raises(FormatError, match=r"no column 'Group'.*Condition"):
@@ -106,7 +106,7 @@ def test_a_workbook_of_numbers_is_a_recording(plain, tmp_path):
 
 def test_a_sheet_of_mostly_numbers_is_no_recording(root, save):
     save("trials/liste.csv", "Datei;Alter;Masse;Größe\na.c3d;30;70;180\nb.c3d;40;80;170\n")
-    assert "a labels file" in plan_folder(root).skipped[0][1]
+    assert "a labels file" in list_trials(root).skipped[0][1]
 
 
 def test_a_sheet_with_no_label_column_says_so(plain, root, save):

@@ -68,7 +68,7 @@ def test_a_new_label_a_correction_and_a_few_examples_count_at_once(db, trainer):
 def test_a_new_label_may_wait_until_the_ingest_is_over(db, trainer, monkeypatch):
     commit = Writer.commit
     with monkeypatch.context() as patch:
-        patch.setattr(Writer, "commit", lambda writer, changes, **_: commit(writer, changes, to_come=1))
+        patch.setattr(Writer, "commit", lambda writer, changes, **_: commit(writer, changes, remaining=1))
         add_flails(db)
     with pytest.warns(MotionDBWarning, match="still being learned"):
         assert "flail" not in db.classify(QUERY).probabilities

@@ -9,7 +9,7 @@ from motiondb.search.features import Features
 from motiondb.search.field import classifier as regression
 from motiondb.search.field.classifier import Classifier
 from motiondb.search.field.multi_kernel import MultiKernel
-from motiondb.search.field.scale import Scale
+from motiondb.search.field.target_encoding import TargetEncoding
 from motiondb.signatures.base import Block, Code
 
 BLOCKS = (Block("all", "all", 2),)
@@ -26,7 +26,9 @@ def cases(values, first=0):
 def fitted(points, values, field="label"):
     examples = seen(points)
     kernel = MultiKernel.fit(BLOCKS, {}, examples)
-    return Classifier.fit(field, Scale.fit(field, values), kernel, cases(values), examples, {"all": 1.0}, False)
+    return Classifier.fit(
+        field, TargetEncoding.fit(field, values), kernel, cases(values), examples, {"all": 1.0}, False
+    )
 
 
 def overlapping(count):
@@ -80,7 +82,7 @@ def test_an_update_gives_what_solving_again_would(every, stop, monkeypatch):
     labels[75] = "new"
     examples, everyone, kept = seen(points), cases(labels), np.arange(1, 61) % every > 0
     rows = [*np.flatnonzero(kept), *range(60, stop)]
-    scale = Scale.fit("label", [labels[row] for row in rows])
+    scale = TargetEncoding.fit("label", [labels[row] for row in rows])
     updated = fitted(points[:60], labels[:60]).update(scale, kept, everyone[60:stop], examples[60:stop])
     expected = solved(updated, [examples[row] for row in rows], [everyone[row] for row in rows], examples[80:])
     np.testing.assert_allclose(updated.predict(examples[80:])[0], expected, atol=1e-4)
@@ -112,7 +114,7 @@ def test_useless_values_are_seldom_trusted():
     ],
 )
 def test_which_fields_are_ordered(field, values, numbers):
-    found = Scale.fit(field, values).numbers
+    found = TargetEncoding.fit(field, values).numbers
     assert numbers == (found if found is None else found.tolist())
 
 

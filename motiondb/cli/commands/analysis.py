@@ -87,7 +87,7 @@ def compare(
     """Say how a recording differs from another, from several, or from the stored ones that pass --where."""
     from motiondb.analysis.comparison.pipeline import warn_if_different_actions
     from motiondb.analysis.comparison.stored import compare_with_stored
-    from motiondb.present.records import record_by_id
+    from motiondb.backend import record_by_id
     from motiondb.search.request import as_example
 
     reference_names = list(recordings or ())
@@ -134,8 +134,7 @@ def _load_id_or_file(collection: Collection | None, name: str, read_options: Opt
     """Load the stored motion with this id if there is one, or else the file at this path."""
     import numpy as np
 
-    from motiondb.backend import has_motion
-    from motiondb.present.records import record_by_id
+    from motiondb.backend import has_motion, record_by_id
     from motiondb.search.results import Record
 
     if collection is not None and any(collection.map(has_motion, None, name)):

@@ -27,9 +27,9 @@ def export(
     as_json: flags.Json = False,
 ) -> None:
     """Write the database as a ZIP file, or a motion or span as BVH, C3D, TRC or CSV."""
+    from motiondb.backend import record_by_id
     from motiondb.formats.writing import SUFFIXES
     from motiondb.present import clips
-    from motiondb.present.records import record_by_id
 
     if id is None and target.suffix.lower() in SUFFIXES:
         raise InputError(f"{target} can hold one motion: name it with --id, or export to a .zip file.")
@@ -39,7 +39,7 @@ def export(
     flags.reject("needs --id", {flag: id is None and value is not None for flag, value in clip_flags.items()})
     with open_local(database) as db, console.progress_bar("Exporting") as progress:
         if id is None:
-            db.export(target, where=options.where(where), progress=progress)
+            db.export(target, where=options.parse_filter(where), progress=progress)
             written = [target]
         else:
             with db._backend.read() as collection:
@@ -65,11 +65,11 @@ def signatures(
     database: flags.DatabasePath, target: _TargetFile, where: flags.Conditions = None, as_json: flags.Json = False
 ) -> None:
     """Write the signatures as .npz or .csv, with ids and labels."""
-    from motiondb.present.records import entries_and_signatures
+    from motiondb.collection.records import entries_and_signatures
     from motiondb.present.signature_files import write_signatures
 
     with open_local(database) as db, db._backend.read() as collection:
-        entries, matrix = entries_and_signatures(collection, options.where(where))
+        entries, matrix = entries_and_signatures(collection, options.parse_filter(where))
     write_signatures(target, [entry.id for entry in entries], [entry.label for entry in entries], matrix)
     _print_written([target], as_json)
 

@@ -64,7 +64,7 @@ def list_(
 ) -> None:
     """List the stored motions."""
     with open_database(database, scheduler) as db:
-        entries = db.entries(options.where(where))
+        entries = db.entries(options.parse_filter(where))
     rows = [(entry.id, entry.label, entry.duration, entry.streams, entry.meta) for entry in entries]
     out.write(entries, lambda: console.print_table(["id", "label", "seconds", "streams", "meta"], rows))
 
@@ -73,11 +73,11 @@ def map_(
     database: flags.DatabasePath, plot: flags.PlotFile = None, where: flags.Conditions = None, *, out: Output
 ) -> None:
     """Lay the motions out in two dimensions, so that similar ones lie together."""
+    from motiondb.collection.records import entries_and_signatures
     from motiondb.learn.maps import embed_2d
-    from motiondb.present.records import entries_and_signatures
 
     with open_local(database) as db, db._backend.read() as collection:
-        entries, signatures = entries_and_signatures(collection, options.where(where))
+        entries, signatures = entries_and_signatures(collection, options.parse_filter(where))
     places = embed_2d(signatures)
     if not entries:
         console.print_note("There is no motion to map.")

@@ -48,7 +48,7 @@ def remove(
     if not ids and not where:
         raise InputError("Give the ids to remove, or --where.")
     with open_database(database, scheduler) as db:
-        removed = db.remove(ids or (), where=options.where(where))
+        removed = db.remove(ids or (), where=options.parse_filter(where))
     hint = " `motiondb compact` erases the bytes." if removed else ""
     motions = console.format_count(len(removed), "motion")
     console.print_outcome(f"Removed {motions}.{hint}", {"removed": removed}, as_json)

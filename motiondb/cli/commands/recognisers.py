@@ -60,7 +60,7 @@ def train(
     settings["options"] = flags.parse_named_values(classifier_options, "--option")
     settings |= flags.parse_named_values(other_settings, "--set")
     with open_local(database) as db:
-        settings["where"] = options.where(where)
+        settings["where"] = options.parse_filter(where)
         recogniser = motiondb.learn.train(db, **settings)
         recogniser.save(db, name)
     console.print_outcome(f"Kept {name}: {recogniser!r}", _describe(name, recogniser), as_json)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from motiondb.collection.filters.field_values import BUILT_IN_FIELDS, FieldProfile, FieldValues
-from motiondb.collection.filters.parsing import Typed
+from motiondb.collection.filters.parsing import CommandLineOperand
 from motiondb.collection.filters.predicates import ORDERINGS, Diagnostics, FieldPredicates
 from motiondb.collection.local import LocalCollection
 from motiondb.errors import InputError, join_names
@@ -133,4 +133,7 @@ def _checked_operands(operator: Any, operand: Any) -> list[Any]:
     if positive == "$in" and (isinstance(operand, str | Mapping) or not isinstance(operand, Iterable)):
         raise InputError(f"{operator} takes a list of values, not {operand!r}.")
     given = list(operand) if positive == "$in" else [operand]
-    return [each if isinstance(each, Typed) else to_json_value(each, f"The operand of {operator}") for each in given]
+    return [
+        each if isinstance(each, CommandLineOperand) else to_json_value(each, f"The operand of {operator}")
+        for each in given
+    ]

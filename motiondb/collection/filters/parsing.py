@@ -58,7 +58,7 @@ _MONTH_PREFIXES = (
 _END_OF_LATIN = 0x250  # The first code point after Latin Extended-B.
 
 
-class Typed(str):
+class CommandLineOperand(str):
     """An operand from a command line, where nothing tells text from a number."""
 
     def __repr__(self) -> str:

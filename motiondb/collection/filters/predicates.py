@@ -16,7 +16,7 @@ import numpy as np
 
 from motiondb.collection.filters import parsing
 from motiondb.collection.filters.field_values import FieldProfile, FieldValues, ValueType
-from motiondb.collection.filters.parsing import ANY_CONVENTION, Interpretations, Typed
+from motiondb.collection.filters.parsing import ANY_CONVENTION, CommandLineOperand, Interpretations
 from motiondb.errors import InputError, join_names
 from motiondb.store import postings
 
@@ -68,7 +68,7 @@ class FieldPredicates:
     def equals_any(self, operands: list[Any]) -> np.ndarray:
         """The rows whose value equals one of the operands. An operand of None is passed over."""
         first = operands[0] if operands else None
-        if isinstance(first, Typed) and not first.isdecimal() and (numbers := parsing.parse_number(first)):
+        if isinstance(first, CommandLineOperand) and not first.isdecimal() and (numbers := parsing.parse_number(first)):
             # On a command line, "3,4" is one number or a list of two. The other operands are the items of that list.
             passed = self._compare_numbers(operator.eq, first, numbers)
             if passed.any():
@@ -109,7 +109,7 @@ class FieldPredicates:
         """Compare with a text as a number or a date. None if it is to be compared as text, as a quoted number is."""
         if not parsing.has_digit(operand):
             return None
-        if postings.as_number(operand) is not None and not isinstance(operand, Typed):
+        if postings.as_number(operand) is not None and not isinstance(operand, CommandLineOperand):
             return None
         number, unit = (operand, "") if compare is operator.eq else parsing.split_unit(operand)
         if numbers := parsing.parse_number(number):
@@ -224,6 +224,6 @@ def _is_number(value: Any) -> bool:
 def _contains(value: Any, part: Any) -> bool:
     """In a list, True does not count as 1, and an operand from a command line matches as text or as a number."""
     if isinstance(value, list):
-        wanted = [part, postings.as_number(part)] if isinstance(part, Typed) else [part]
+        wanted = [part, postings.as_number(part)] if isinstance(part, CommandLineOperand) else [part]
         return any(item == each and _is_number(item) == _is_number(each) for item in value for each in wanted)
     return isinstance(value, str) and isinstance(part, str) and part.casefold() in value.casefold()

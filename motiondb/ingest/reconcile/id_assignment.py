@@ -7,7 +7,7 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
-from motiondb.commit.changes import taken
+from motiondb.commit.changes import duplicate_error
 from motiondb.errors import InputError
 from motiondb.ingest.files.discovery import printable
 from motiondb.ingest.files.identity import NAME_HASH_LENGTH, hash_name, parent_hash
@@ -110,7 +110,7 @@ def _resolve_conflicts(jobs: Jobs, ids: dict[Job, str], may_replace: bool) -> di
         if winners[ids[job]] is job:
             continue
         if job.trial.id in winners or (stored and stored.id not in winners):
-            failed[ids.pop(job)] = f"{job.trial.path}: {taken(job.trial.id)}"
+            failed[ids.pop(job)] = f"{job.trial.path}: {duplicate_error(job.trial.id)}"
             del jobs[job]
         else:  # Its motions are about to be replaced, so its file is stored as a new trial.
             jobs[job] = None
@@ -139,7 +139,7 @@ def _check_new_ids(
             motion_ids = [checked_name(ids[job] + part) for part in stored.parts]
             conflicts = [id for id in motion_ids if id in taken_ids]
             if conflicts and not may_replace:
-                raise taken(conflicts[0])
+                raise duplicate_error(conflicts[0])
             replaced_ids += conflicts
         except InputError as error:
             job.notes = (*job.notes, f"It keeps its id. {error}")

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from motiondb.collection.local import LocalCollection
 from motiondb.commit.batch import Batch
-from motiondb.commit.changes import Change, Overtaken, Put, Remove, Update
+from motiondb.commit.changes import Change, Put, Remove, Update, WriteConflictError
 from motiondb.errors import NotFoundError
 from motiondb.ingest.reconcile.source_records import SourceRecord
 from motiondb.ingest.reconcile.stored_trials import StoredTrial, entry_and_samples
@@ -39,7 +39,10 @@ def apply_renames(db: Target, renames: Iterable[Rename]) -> None:
             try:
                 db.submit(_rename_changes(db, chunk, is_retry=attempt > 0))
                 break
-            except (Overtaken, NotFoundError):  # Another writer has changed a motion, and that must not be lost.
+            except (
+                WriteConflictError,
+                NotFoundError,
+            ):  # Another writer has changed a motion, and that must not be lost.
                 if attempt == _MAX_ATTEMPTS - 1:
                     raise
         for rename in chunk:

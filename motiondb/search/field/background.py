@@ -86,7 +86,7 @@ class BackgroundTrainer:
 def _may_serve_meanwhile(
     collection: Collection, task: Task, sample: Sample, last: Trained, allow_earlier_fit: bool
 ) -> bool:
-    if task.fitted.key != WHOLE or len(last.classifier.cases) <= training.FEW_EXAMPLES:
+    if task.fitted.key != WHOLE or len(last.classifier.examples) <= training.FEW_EXAMPLES:
         return False
     if last.fitted.model is task.fitted.model:
         if last.sample is sample:

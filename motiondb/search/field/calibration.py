@@ -12,7 +12,7 @@ from itertools import product
 import numpy as np
 
 from motiondb.numerics.probability import softmax
-from motiondb.search.field.scale import Scale
+from motiondb.search.field.target_encoding import TargetEncoding
 
 _INVERSE_TEMPERATURES = np.geomspace(1, 40, 24)  # The grid that is searched.
 _DEFAULT_INVERSE_TEMPERATURE = 6.0  # Where there is nothing to fit to.
@@ -49,7 +49,7 @@ class Calibration:
     reliability: float = 0.0
 
     @staticmethod
-    def fit(encoding: Scale, scores: np.ndarray, level_indices: np.ndarray, folds: np.ndarray) -> Calibration:
+    def fit(encoding: TargetEncoding, scores: np.ndarray, level_indices: np.ndarray, folds: np.ndarray) -> Calibration:
         """Fit to ``scores`` (examples, columns), each from a regression that was trained without the example's fold."""
         if len(level_indices) < 2:
             return Calibration(_DEFAULT_INVERSE_TEMPERATURE, precision=1.0)
@@ -68,17 +68,13 @@ class Calibration:
             calibration = replace(calibration, slope=slope, precision=precision)
         return _fit_temperature(calibration, encoding, scores, targets) if encoding.has_classes else calibration
 
-    def probabilities(self, encoding: Scale, scores: np.ndarray) -> np.ndarray:
+    def probabilities(self, encoding: TargetEncoding, scores: np.ndarray) -> np.ndarray:
         """Convert scores (motions, columns) to probabilities (motions, levels)."""
         logits = self.inverse_temperature * scores[:, : len(encoding.levels)] if encoding.has_classes else 0.0
         if encoding.numbers is not None:
             errors = encoding.standardise(encoding.numbers) - self.slope * scores[:, -1:]
             logits = logits - self.precision * errors**2
         return softmax(np.asarray(logits))
-
-    # Aliases.
-    trust = property(lambda self: self.reliability)
-    explained = property(lambda self: self.explained_variance)
 
 
 def squared_correlation(scores: np.ndarray, targets: np.ndarray) -> np.ndarray:
@@ -100,7 +96,9 @@ def _fit_gaussian(scores: np.ndarray, targets: np.ndarray) -> tuple[float, float
     return slope, 0.5 / max(mean_squared_error, _MIN_RMS_ERROR**2)
 
 
-def _fit_temperature(calibration: Calibration, encoding: Scale, scores: np.ndarray, targets: np.ndarray) -> Calibration:
+def _fit_temperature(
+    calibration: Calibration, encoding: TargetEncoding, scores: np.ndarray, targets: np.ndarray
+) -> Calibration:
     """Choose the temperature, and the weight of the number if there is one, by a grid search on the likelihood."""
     if encoding.numbers is None:
         grid = product(_INVERSE_TEMPERATURES, [0.0])

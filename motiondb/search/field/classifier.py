@@ -20,7 +20,7 @@ from motiondb.search.features import Features
 from motiondb.search.field.calibration import Calibration, squared_correlation
 from motiondb.search.field.feature_groups import FeatureGroup
 from motiondb.search.field.multi_kernel import FeatureVectors, MultiKernel
-from motiondb.search.field.scale import Scale
+from motiondb.search.field.target_encoding import TargetEncoding
 from motiondb.search.results import Predictability
 
 _RIDGE = 0.03
@@ -44,7 +44,7 @@ class Classifier:
     kernel : MultiKernel
     group_weights : (groups,) array
         The weight of each of the kernel's feature groups. They sum to 1.
-    encoding : Scale
+    encoding : TargetEncoding
         How the field's values become the targets.
     examples : list of LabelledMotion
     vectors : FeatureVectors
@@ -58,7 +58,7 @@ class Classifier:
 
     kernel: MultiKernel
     group_weights: np.ndarray
-    encoding: Scale
+    encoding: TargetEncoding
     examples: list[LabelledMotion]
     vectors: FeatureVectors
     regression: KernelRidge
@@ -69,7 +69,7 @@ class Classifier:
     @staticmethod
     def fit(
         field: str,
-        encoding: Scale,
+        encoding: TargetEncoding,
         kernel: MultiKernel,
         examples: Sequence[LabelledMotion],
         features: Sequence[Features],
@@ -134,7 +134,7 @@ class Classifier:
 
     def update(
         self,
-        encoding: Scale,
+        encoding: TargetEncoding,
         is_kept: np.ndarray,
         new_examples: Sequence[LabelledMotion],
         new_features: Sequence[Features],
@@ -191,17 +191,9 @@ class Classifier:
     def _level_indices(self) -> np.ndarray:
         return self.encoding.level_indices([example.value for example in self.examples])
 
-    # Aliases.
-    updated = update
-    lens = property(lambda self: self.kernel)
-    cases = property(lambda self: self.examples)
-    scale = property(lambda self: self.encoding)
-    streams = property(lambda self: self.stream_weights)
-    inverse = property(lambda self: self.regression.inverse)
-
 
 def _assign_folds(
-    encoding: Scale, examples: Sequence[LabelledMotion], level_indices: np.ndarray
+    encoding: TargetEncoding, examples: Sequence[LabelledMotion], level_indices: np.ndarray
 ) -> tuple[np.ndarray, bool]:
     """Return each example's fold for cross-validation, and whether the folds are subjects."""
     subjects = [example.group for example in examples]
@@ -213,7 +205,7 @@ def _assign_folds(
     return folds, has_subjects and np.array_equal(folds, subject_folds)
 
 
-def _is_testable(encoding: Scale, level_indices: np.ndarray, folds: np.ndarray) -> np.ndarray:
+def _is_testable(encoding: TargetEncoding, level_indices: np.ndarray, folds: np.ndarray) -> np.ndarray:
     """Return a mask of the examples whose value can be learned from the other folds."""
     if encoding.numbers is not None:
         return np.full(len(level_indices), True)
@@ -260,7 +252,7 @@ def _weigh_groups(
 
 def _measure_predictability(
     field: str,
-    encoding: Scale,
+    encoding: TargetEncoding,
     calibration: Calibration,
     scores: np.ndarray,
     level_indices: np.ndarray,

@@ -39,11 +39,6 @@ class FeatureVectors(NamedTuple):
         """Return these followed by ``others``."""
         return FeatureVectors(np.vstack([self.values, others.values]), np.hstack([self.has_group, others.has_group]))
 
-    # Aliases.
-    @property
-    def numbers(self) -> np.ndarray:
-        return self.values
-
 
 @dataclass(frozen=True, eq=False)
 class MultiKernel:
@@ -126,9 +121,6 @@ class MultiKernel:
         )
         motion_weights = (motions.has_group.T * weights).astype(np.float32)[:, used_groups]
         return (motion_weights[:, None] @ np.exp(exponents, out=exponents))[:, 0]
-
-    # Aliases.
-    aspects = property(lambda self: self.groups)
 
 
 @kernel(_nrt=False)

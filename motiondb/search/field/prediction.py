@@ -53,7 +53,7 @@ class Prediction:
 
     def guess(self) -> Guess:
         """The prediction as ``classify`` returns it."""
-        guess = Guess.of(self.trained.by_value(self.probabilities))
+        guess = Guess.from_probabilities(self.trained.by_value(self.probabilities))
         return replace(guess, predictability=self.trained.classifier.predictability)
 
     @cached_property
@@ -62,34 +62,34 @@ class Prediction:
         calibration, sample = self.trained.classifier.calibration, self.trained.sample
         coverage = sample.with_field / sample.selected
         share = SPARSE_FIELD_SHARE + (1 - SPARSE_FIELD_SHARE) * coverage**2
-        return MAX_PENALTY * calibration.trust * calibration.explained * share
+        return MAX_PENALTY * calibration.reliability * calibration.explained_variance * share
 
     def likeliest(self) -> Any:
         """The likeliest value or, for a number, the least and the greatest that count as it."""
-        scale, best = self.trained.classifier.scale, int(self.probabilities.argmax())
-        if scale.numbers is None:
-            return scale.levels[best]
-        tolerance = NUMBER_TOLERANCE * scale.spread
-        return scale.numbers[best] - tolerance, scale.numbers[best] + tolerance
+        encoding, best = self.trained.classifier.encoding, int(self.probabilities.argmax())
+        if encoding.numbers is None:
+            return encoding.levels[best]
+        tolerance = NUMBER_TOLERANCE * encoding.std
+        return encoding.numbers[best] - tolerance, encoding.numbers[best] + tolerance
 
     def penalties(self, values: Sequence[Value]) -> np.ndarray:
         """Those of motions with these values. The likeliest value has none, and neither has a motion without one."""
-        scale = self.trained.classifier.scale
+        encoding = self.trained.classifier.encoding
         as_classes = np.zeros(len(values))
-        if scale.has_classes:
+        if encoding.has_classes:
             odds = np.append(self.probabilities / self.probabilities.max(), 0.0)  # The last is for an unknown value.
-            as_classes = 1 - odds[scale.places(values)]
-        if scale.numbers is None:
+            as_classes = 1 - odds[encoding.level_indices(values)]
+        if encoding.numbers is None:
             return self.max_penalty * (as_classes * [value is not None for value in values])
         numbers = np.array(list(map(as_float, values)), float)
         return self.max_penalty * np.where(np.isnan(numbers), 0.0, self._mismatch(as_classes, numbers))
 
     def predicted_penalties(self, collection: Collection, motions: Sequence[tuple[str, int]]) -> np.ndarray:
         """Those of stored motions, by id and row, that lack the field, so that their values are predicted too."""
-        scale, predicted = self.trained.classifier.scale, self._stored_probabilities(collection, motions)
+        encoding, predicted = self.trained.classifier.encoding, self._stored_probabilities(collection, motions)
         norms = np.sqrt(np.square(predicted).sum(axis=1) * (self.probabilities @ self.probabilities))
         cosine_distances = np.maximum(1 - predicted @ self.probabilities / norms, 0)
-        numbers = None if scale.numbers is None else scale.numbers[predicted.argmax(axis=1)]
+        numbers = None if encoding.numbers is None else encoding.numbers[predicted.argmax(axis=1)]
         return self.max_penalty * self._mismatch(cosine_distances, numbers)
 
     def _stored_probabilities(self, collection: Collection, motions: Sequence[tuple[str, int]]) -> np.ndarray:
@@ -107,11 +107,11 @@ class Prediction:
 
     def _mismatch(self, as_classes: np.ndarray, numbers: np.ndarray | None) -> np.ndarray:
         """From 0 to about 1: as classes, as numbers in standard deviations, or the mean where the field is both."""
-        scale = self.trained.classifier.scale
-        if numbers is None or scale.numbers is None:
+        encoding = self.trained.classifier.encoding
+        if numbers is None or encoding.numbers is None:
             return as_classes
-        as_numbers = np.abs(numbers - scale.numbers[self.probabilities.argmax()]) / scale.spread
-        return (as_numbers + as_classes) / 2 if scale.has_classes else as_numbers
+        as_numbers = np.abs(numbers - encoding.numbers[self.probabilities.argmax()]) / encoding.std
+        return (as_numbers + as_classes) / 2 if encoding.has_classes else as_numbers
 
 
 def predict(

@@ -68,7 +68,7 @@ def field_queries(
 
     def queries_of(view: Variant) -> list[Query]:
         codes = prediction.features.codes if view is variant else view.encode()
-        learned = prediction.trained.classifier.streams
+        learned = prediction.trained.classifier.stream_weights
         return encoded_queries(collection, view.fitted, codes, selection, using, learned, view.mirrored)
 
     return map_matching(queries_of, across_views(collection, [variant]))
@@ -135,8 +135,8 @@ def _best(
     collection: Collection, prediction: Prediction, distances: dict[_Candidate, float], count: int, radius: float
 ) -> dict[_Candidate, float]:
     """The best ``count``, with the value predicted for each that has none. Those that cannot be hits are spared it."""
-    scale = prediction.trained.classifier.scale
-    unpredicted = {candidate for candidate in distances if not scale.takes(candidate.value)}
+    encoding = prediction.trained.classifier.encoding
+    unpredicted = {candidate for candidate in distances if not encoding.accepts(candidate.value)}
     while True:
         inside = [candidate for candidate, distance in distances.items() if distance <= radius]
         inside.sort(key=lambda candidate: (distances[candidate], candidate.id))

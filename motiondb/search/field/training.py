@@ -26,7 +26,7 @@ from motiondb.search.examples import LabelledMotion, Sample, examples_at, missin
 from motiondb.search.features import Features, stored_features, summary_layouts
 from motiondb.search.field.classifier import Classifier
 from motiondb.search.field.multi_kernel import MultiKernel
-from motiondb.search.field.scale import Scale
+from motiondb.search.field.target_encoding import TargetEncoding
 from motiondb.search.query import default_weights
 from motiondb.signatures.base import Block
 
@@ -87,16 +87,16 @@ class Trained:
     @property
     def nbytes(self) -> int:
         """The size that it has in a cache."""
-        return self.classifier.inverse.nbytes + self.classifier.vectors.numbers.nbytes + MEGABYTE
+        return self.classifier.nbytes + MEGABYTE
 
     def by_value(self, probabilities: np.ndarray) -> dict[Value, float]:
         """A value whose motions all lack the query's streams has no chance. One that only the query has is left out."""
-        scale, counts = self.classifier.scale, self.sample.value_counts
-        chances = dict(zip(scale.levels, probabilities.tolist(), strict=True))
-        if scale.numbers is None and len(chances) < len(counts):
+        encoding, counts = self.classifier.encoding, self.sample.value_counts
+        chances = dict(zip(encoding.levels, probabilities.tolist(), strict=True))
+        if encoding.numbers is None and len(chances) < len(counts):
             chances |= {value: 0.0 for value in counts if value not in chances}
         if self.left_out is not None:
-            own_value = self.classifier.cases[self.left_out].value
+            own_value = self.classifier.examples[self.left_out].value
             if counts[own_value] <= 1 and not chances.get(own_value):
                 chances.pop(own_value, None)
         return chances
@@ -143,7 +143,7 @@ def trained_for(collection: Collection, task: Task, excluded_id: str | None) -> 
     position = None if excluded_id is None else trained.classifier.positions.get(excluded_id)
     if excluded_id is None or position is None:
         return trained
-    if len(trained.classifier.cases) > FEW_EXAMPLES:
+    if len(trained.classifier.examples) > FEW_EXAMPLES:
         return replace(trained, left_out=position, predictions=LRUCache(PREDICTION_CACHE_BYTES))
     others = sample.without(excluded_id)
     if not others.examples:
@@ -206,13 +206,13 @@ def _train(collection: Collection, task: Task, sample: Sample) -> Trained:
     if not examples:
         noun = "labelled motion" if task.field == "label" else f"motion with {task.field.removeprefix('meta.')!r}"
         raise MismatchError(f"No {noun} has the query's streams. Label some that do.")
-    scale = Scale.of(task.field, [example.value for example in examples])
-    examples, features = _on_scale(scale, examples, features)
+    encoding = TargetEncoding.fit(task.field, [example.value for example in examples])
+    examples, features = _with_valid_values(encoding, examples, features)
     kernel = MultiKernel.fit(task.blocks, summary_layouts(task.fitted.model), features)
     # The square root gives the labels more say over the streams here than they have in a search.
     streams = {name: weight**0.5 for name, weight in default_weights(task.fitted.model).items()}
     streams |= task.using or {}
-    classifier = Classifier.fit(task.field, scale, kernel, examples, features, streams, bool(task.using))
+    classifier = Classifier.fit(task.field, encoding, kernel, examples, features, streams, bool(task.using))
     offered = frozenset(sample.examples)
     return Trained(classifier, task.fitted, sample, offered=offered, tuned_on=offered)
 
@@ -224,17 +224,19 @@ def _update(collection: Collection, task: Task, sample: Sample, earlier: Trained
     offered, classifier = frozenset(sample.examples), earlier.classifier
     drift = max(len(offered - earlier.tuned_on), len(earlier.tuned_on - offered)) / len(earlier.tuned_on)
     max_drift = MAX_DRIFT if len(offered) < MANY_EXAMPLES else MAX_DRIFT_OF_MANY
-    if min(len(offered), len(classifier.cases)) <= FEW_EXAMPLES or drift > max_drift:
+    if min(len(offered), len(classifier.examples)) <= FEW_EXAMPLES or drift > max_drift:
         return _train(collection, task, sample)
 
     examples, features = _with_features(collection, task, new)
-    stays = np.array([example not in gone for example in classifier.cases])
-    values = [example.value for example in classifier.cases if example not in gone] + [each.value for each in examples]
-    scale = Scale.of(task.field, values).continuing(classifier.scale)
+    stays = np.array([example not in gone for example in classifier.examples])
+    values = [example.value for example in classifier.examples if example not in gone] + [
+        each.value for each in examples
+    ]
+    encoding = TargetEncoding.fit(task.field, values).standardised_like(classifier.encoding)
     new_blocks = {block.name for block in task.blocks if any(block.name in own.codes for own in features)}
-    if scale is None or not stays.any() or new_blocks - {aspect.block.name for aspect in classifier.lens.aspects}:
+    if encoding is None or not stays.any() or new_blocks - {group.block.name for group in classifier.kernel.groups}:
         return _train(collection, task, sample)
-    updated = classifier.updated(scale, stays, *_on_scale(scale, examples, features))
+    updated = classifier.update(encoding, stays, *_with_valid_values(encoding, examples, features))
     return Trained(updated, task.fitted, sample, offered=offered, tuned_on=earlier.tuned_on)
 
 
@@ -247,11 +249,11 @@ def _with_features(
     return [examples[at] for at in usable], [features[at] for at in usable]
 
 
-def _on_scale(
-    scale: Scale, examples: list[LabelledMotion], features: list[Features]
+def _with_valid_values(
+    encoding: TargetEncoding, examples: list[LabelledMotion], features: list[Features]
 ) -> tuple[list[LabelledMotion], list[Features]]:
     """Less those whose value does not count, such as "n/a" among numbers."""
-    valid = [at for at, example in enumerate(examples) if scale.takes(example.value)]
+    valid = [at for at, example in enumerate(examples) if encoding.accepts(example.value)]
     return [examples[at] for at in valid], [features[at] for at in valid]
 
 

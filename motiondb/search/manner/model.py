@@ -16,7 +16,7 @@ from motiondb.collection.fitted_encoder import EncoderKey, FittedEncoder
 from motiondb.collection.local import LocalCollection
 from motiondb.collection.metadata_columns import row_table
 from motiondb.digests import digest
-from motiondb.search.features import SummaryIndex, summary_layouts
+from motiondb.search.features import summary_index, summary_layouts
 from motiondb.signatures.fuzzy.manner_embedding import MannerEmbedding
 from motiondb.store.sampling import SAMPLE
 
@@ -67,7 +67,7 @@ def manner_model(collection: Collection, fitted: FittedEncoder, block: str) -> M
 
 def _sample(shard: LocalCollection, key: EncoderKey, block: str) -> _ShardSample:
     """The shard's first few motions that have the block, in shuffled order."""
-    definition = SummaryIndex.of(shard, key)
+    definition = summary_index(shard, key)
     assert definition
     index, table = shard.index(definition.source), row_table(shard)
     order = np.flatnonzero(table.alive[index.rows])

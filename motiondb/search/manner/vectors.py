@@ -9,7 +9,7 @@ import numpy as np
 from motiondb.collection.caches import Changes, MaterializedView
 from motiondb.collection.fitted_encoder import EncoderKey
 from motiondb.collection.local import LocalCollection
-from motiondb.search.features import SummaryIndex
+from motiondb.search.features import summary_index
 from motiondb.search.manner.model import MannerModel
 from motiondb.store.tables import Snapshot
 
@@ -60,7 +60,7 @@ class _MannerView(MaterializedView[MannerVectors]):
             padding = 0, row_count + row_count // 8 - first_row
             matrix = np.pad(vectors.matrix[:, :first_row], ((0, 0), padding))
             vectors = MannerVectors(matrix, np.pad(vectors.has_block[:first_row], padding))
-        definition = SummaryIndex.of(self._shard, self._encoder)
+        definition = summary_index(self._shard, self._encoder)
         assert definition
         index = self._shard.index(definition.source)
         for start in range(int(index.rows.searchsorted(first_row)), len(index.rows), ROWS_PER_CHUNK):

@@ -145,7 +145,7 @@ def _regions_around(candidates: list[tuple[TakeIndex, Segments]], query_length: 
 def _cost_matrices(query: EmbeddedQuery, indexes: dict[Block, TakeIndex], regions: _Regions) -> list[np.ndarray]:
     """Return, for each block, the weighted cost of matching each frame of the query with each column."""
     heaviest = max(query.weights, key=query.weights.__getitem__)
-    frame_weights = query.embeddings[heaviest.name].emphasis[:: regions.step]
+    frame_weights = query.embeddings[heaviest.name].frame_weights[:: regions.step]
     frame_weights = frame_weights / frame_weights.mean()
     region_rows = regions.rows[regions.edges[:-1]]
     widths = np.diff(regions.edges)

@@ -48,7 +48,7 @@ def frame_embeddings(fitted: FittedEncoder, motion: Motion, prepared: Any = None
         stream_frames = motion_frames - round((embeddings.start - motion.start) * EMBEDDING_RATE)
         aligned[block] = embeddings._replace(
             frames=embeddings.frames.take(stream_frames, axis=0, mode="clip"),
-            emphasis=embeddings.emphasis.take(stream_frames, axis=0, mode="clip"),
+            frame_weights=embeddings.frame_weights.take(stream_frames, axis=0, mode="clip"),
         )
     return aligned
 

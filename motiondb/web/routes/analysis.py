@@ -10,9 +10,9 @@ from motiondb.analysis.annotation import annotate as annotate_take
 from motiondb.analysis.comparison.stored import compare_with_stored
 from motiondb.analysis.duplicates import duplicates as find_duplicates
 from motiondb.analysis.outliers import outliers as find_outliers
+from motiondb.backend import record_by_id
 from motiondb.errors import InputError
 from motiondb.present import options
-from motiondb.present.records import record_by_id
 from motiondb.search.request import Request
 from motiondb.web import response_models
 from motiondb.web.request_body import body_schema
@@ -41,7 +41,9 @@ def compare(db: ServedDatabase, body: CompareBody) -> Any:
     with collect_warnings() as notes, body.read(db) as (collection, example):
         get_record = partial(record_by_id, collection)
         reference = None if reference_id is None else get_record(reference_id).motion.crop(*reference_span)
-        result = compare_with_stored(collection, example, reference, options.where(body.options.where), get_record)
+        result = compare_with_stored(
+            collection, example, reference, options.parse_filter(body.options.where), get_record
+        )
     # A cropped reference is a bare motion, whose id the comparison does not know.
     return result_fields(result) | {"typical": reference_id or result.typical, "notes": [*result.notes, *notes]}
 
@@ -71,7 +73,7 @@ def outliers(db: ServedDatabase, where: Conditions = None, k: Annotated[int, Que
 
     def make_response() -> dict[str, Any]:
         with collect_warnings() as notes:
-            return {"hits": find_outliers(collection, k, options.where(where), None), "notes": notes}
+            return {"hits": find_outliers(collection, k, options.parse_filter(where), None), "notes": notes}
 
     with db._backend.read() as collection:
         return collection.cached_per_commit(("outliers response", k, tuple(where or ())), make_response)
@@ -83,7 +85,7 @@ def duplicates(db: ServedDatabase, where: Conditions = None) -> Any:
 
     def make_response() -> dict[str, Any]:
         with collect_warnings() as notes:
-            groups = find_duplicates(collection, options.where(where), None)[:MAX_HITS]
+            groups = find_duplicates(collection, options.parse_filter(where), None)[:MAX_HITS]
         return {"groups": [{"ids": group, "pairs": group.pairs} for group in groups], "notes": notes}
 
     with db._backend.read() as collection:

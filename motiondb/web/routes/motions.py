@@ -51,7 +51,7 @@ def list_motions(
 ) -> Any:
     """One page of the stored motions, in the order of their ids."""
     with collect_warnings() as notes, db._backend.read() as collection:
-        page = listings.list_page(collection, options.where(where), contains, after, limit)
+        page = listings.list_page(collection, options.parse_filter(where), contains, after, limit)
     return result_fields(page) | {"notes": notes}
 
 
@@ -68,7 +68,7 @@ def map_motions(db: ServedDatabase, where: Conditions = None, contains: IdSubstr
     from motiondb.learn.maps import embed_2d
 
     with collect_warnings(), db._backend.read() as collection:
-        sample = listings.sample_signatures(collection, options.where(where), contains, _MAX_MAP_SIZE)
+        sample = listings.sample_signatures(collection, options.parse_filter(where), contains, _MAX_MAP_SIZE)
     coordinates = embed_2d(sample.signatures).tolist()
     places = [
         {"id": entry.id, "label": entry.label, "x": x, "y": y}

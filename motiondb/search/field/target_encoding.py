@@ -23,7 +23,7 @@ _MAX_Z_SCORE = 4.0  # Standardised numbers are clipped to this.
 
 
 @dataclass(frozen=True, eq=False)
-class Scale:
+class TargetEncoding:
     """The distinct values of a field, and how they become the columns of the targets.
 
     Attributes
@@ -45,14 +45,14 @@ class Scale:
     std: float = 1.0
 
     @staticmethod
-    def fit(field: str, values: Sequence[Value]) -> Scale:
+    def fit(field: str, values: Sequence[Value]) -> TargetEncoding:
         """Choose the encoding for these values of a field.
 
         A field of numbers is ordinal, unless it is the label or the subject. Among numbers, a text such as "n/a" is a
         missing value.
         """
         levels = list(dict.fromkeys(values))
-        nominal = Scale(levels, numbers=None, has_classes=True)
+        nominal = TargetEncoding(levels, numbers=None, has_classes=True)
         if field.lower() in ("label", f"meta.{SUBJECT}"):
             return nominal
         number_by_level: dict[Value, float] = {}
@@ -70,7 +70,7 @@ class Scale:
 
         numbers = sorted(level_by_number)
         centre, std = _robust_centre_and_std([number_by_level[value] for value in values if value in number_by_level])
-        return Scale(
+        return TargetEncoding(
             levels=[level_by_number[number] for number in numbers],
             numbers=np.array(numbers),
             has_classes=len(numbers) <= _MAX_ORDINAL_CLASSES,
@@ -78,7 +78,7 @@ class Scale:
             std=std,
         )
 
-    def standardised_like(self, earlier: Scale) -> Scale | None:
+    def standardised_like(self, earlier: TargetEncoding) -> TargetEncoding | None:
         """Return this encoding with the centre and ``std`` of an earlier one, or None if that is of another kind."""
         if (self.numbers is None, self.has_classes) != (earlier.numbers is None, earlier.has_classes):
             return None
@@ -119,13 +119,6 @@ class Scale:
     def _index_by_key(self) -> dict[Value, int]:
         keys = self.levels if self.numbers is None else self.numbers.tolist()
         return {key: index for index, key in enumerate(keys)}
-
-    # Aliases.
-    of = fit
-    continuing = standardised_like
-    takes = accepts
-    places = level_indices
-    spread = property(lambda self: self.std)
 
 
 def _robust_centre_and_std(numbers: Sequence[float]) -> tuple[float, float]:
