@@ -6,7 +6,7 @@ import pytest
 
 from motiondb._jit import disk_cache, kernel
 from motiondb._jit.compile_speedups import empty, optimise_for_size, zeros
-from motiondb._jit.simd_matrices import byte_distance, fill_distances, fill_products, pad_to_lanes
+from motiondb._jit.simd_matrices import LANES, byte_distance, fill_distances, fill_products, pad_to_lanes
 from motiondb._jit.simd_power import power
 
 
@@ -47,11 +47,12 @@ def test_matrices_of_two_types_are_refused():
 
 
 def test_integer_distances_are_exact_and_keep_to_their_columns():
-    left, right = (np.random.default_rng(n).integers(-2000, 2000, (n, 10), np.int16) for n in (7, 24))
-    pairs, out = right.reshape(24, 5, 2).swapaxes(0, 1).reshape(5, 48), np.zeros((7, 24), np.int32)
-    distances(out, left, pairs, 8, 16)
+    columns = 3 * LANES
+    left, right = (np.random.default_rng(n).integers(-2000, 2000, (n, 10), np.int16) for n in (7, columns))
+    pairs, out = right.reshape(columns, 5, 2).swapaxes(0, 1).reshape(5, 2 * columns), np.zeros((7, columns), np.int32)
+    distances(out, left, pairs, LANES, 2 * LANES)
     expected = np.square(left[:, None].astype(int) - right).sum(axis=2)
-    np.testing.assert_array_equal(out, expected * (np.arange(24) // 8 == 1))
+    np.testing.assert_array_equal(out, expected * (np.arange(columns) // LANES == 1))
 
 
 @pytest.mark.parametrize(("dtype", "error"), [(np.float32, 2e-5), (np.float64, 1e-9)])
