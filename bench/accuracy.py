@@ -18,13 +18,14 @@ from typing import Any
 import numpy as np
 
 import motiondb
-from bench import baselines, datasets
+from bench import baselines
 from bench.ablations import ABLATIONS
-from bench.datasets import Clip
 from bench.report import Report, percent
 from motiondb import Motion
 from motiondb.database import Database
 from motiondb.errors import MismatchError
+from testkit import datasets
+from testkit.datasets import Clip
 
 SEEDS = (0, 1, 2)
 K = 5

@@ -10,8 +10,8 @@ import numpy as np
 
 from bench.accuracy import SEEDS, K, cell, clips_of, database, judged, right_hits, worst_seed
 from bench.baselines import right_hits as right_of_baselines
-from bench.datasets import Clip
 from bench.report import Report
+from testkit.datasets import Clip
 
 
 class Question(NamedTuple):

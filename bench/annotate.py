@@ -17,10 +17,10 @@ from typing import Any
 import numpy as np
 
 import motiondb
-from bench import datasets
-from bench.datasets import Clip, Segment, Take
 from bench.report import print_table
 from motiondb.motion import Motion
+from testkit import datasets
+from testkit.datasets import Clip, Segment, Take
 
 
 def joined(takes: Sequence[Take], idle: float) -> Take:

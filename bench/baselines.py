@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from bench import dtw_scan
-from bench.datasets import Clip
 from motiondb.signatures.fuzzy.encoder import Fuzzy
 from motiondb.signatures.fuzzy.tracks import Track
+from testkit.datasets import Clip
 
 
 def right_hits(

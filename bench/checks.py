@@ -10,10 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from bench import datasets
 from motiondb import Stream, body
 from motiondb.formats import plausibility
 from motiondb.formats.contents import Contents, ReadOptions
+from testkit import datasets
 
 SETS = ("gait", "ui-prmd", "hdm05-11", "utd-mhad", "msr-action3d", "utkinect", "gist-gait", "ui-prmd-quality")
 FAULTY_CLIPS = 40

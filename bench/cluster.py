@@ -17,9 +17,9 @@ from typing import Any
 from distributed import Client, LocalCluster
 
 import motiondb
-from bench import datasets
 from bench.report import print_table
 from bench.timing import best_of, linked_copies, seconds
+from testkit import datasets
 
 
 def measure(open_database: Callable[[str], Any], files: Path, queries: list[motiondb.Motion]) -> list[float]:

@@ -18,11 +18,12 @@ import numpy as np
 from sklearn.metrics import roc_auc_score
 
 import motiondb
-from bench import datasets, planted, varied
-from bench.datasets import Clip
+from bench import varied
 from bench.report import Report, percent
 from motiondb.analysis.comparison import lazy_motions
 from motiondb.database import Database
+from testkit import datasets, planted_changes
+from testkit.datasets import Clip
 
 load = cache(datasets.load)
 
@@ -181,16 +182,16 @@ def _others(clips: Sequence[Clip], clip: Clip, test: Callable[[Clip], bool] = bo
 
 def _planted(motion: motiondb.Motion, number: int) -> Iterator[tuple[str, motiondb.Motion, str | None, float]]:
     """A slower gait's cadence falls by 20%, and another movement takes 25% longer, so the size lies between."""
-    yield "A quarter slower", planted.slower(motion), "tempo", 22.5
+    yield "A quarter slower", planted_changes.slow_down(motion), "tempo", 22.5
     if motion.emg:
         channel = number % len(motion.emg.names)
-        yield "One muscle at 0.3", planted.weaker(motion, channel), motion.emg.names[channel], 70
+        yield "One muscle at 0.3", planted_changes.weaken_muscle(motion, channel), motion.emg.names[channel], 70
     if motion.mocap:
-        stiff, lost = planted.stiffer(motion)
+        stiff, lost = planted_changes.stiffen_knee(motion)
         if lost > 12:
             yield "A knee's range halved, where it is over 24°", stiff, "right_knee", lost
-        yield "The trunk leaning 10°", planted.leaning(motion), "trunk", 10
-        yield "Another unit, place and facing: nothing named", planted.elsewhere(motion), None, 0
+        yield "The trunk leaning 10°", planted_changes.lean_trunk(motion), "trunk", 10
+        yield "Another unit, place and facing: nothing named", planted_changes.change_frame_and_units(motion), None, 0
 
 
 @contextmanager

@@ -11,11 +11,11 @@ from itertools import pairwise
 import numpy as np
 from dtaidistance import dtw_ndim
 
-from bench.datasets import Clip
 from motiondb import Stream
 from motiondb._jit import kernel
 from motiondb.body import LANDMARKS, fill_gaps, locate, orient
 from motiondb.signatures.fuzzy.tracks import resample
+from testkit.datasets import Clip
 
 
 def distances(clips: Sequence[Clip], stream: str) -> list[np.ndarray]:

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.model_selection import LeaveOneGroupOut, ShuffleSplit, cross_val_score
 
-from bench import datasets
 from bench.report import Report, percent, spread
 from motiondb import emg, learn
+from testkit import datasets
 
 CLASSES = {
     "normal hand": ("Clapping", "Handshaking", "Waving"),

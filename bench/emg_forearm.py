@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from bench import datasets
-from bench.datasets import Clip
 from bench.report import Report, percent, spread
 from motiondb import learn
 from motiondb.learn.scores import REJECTION_RATES, Scores
+from testkit import datasets
+from testkit.datasets import Clip
+from testkit.emg_protocols import BEST_SETTINGS, Subjects, accuracies, cross_validate_subjects, motions_and_labels
 
 # The amplifier has filtered these recordings, as the paper's did, and the paper takes no logarithm.
 AS_PUBLISHED = {"band": None, "log": False}
@@ -28,12 +29,11 @@ CLASSIFIERS: dict[str, tuple[dict[str, Any], str]] = {
     "MLP, one hidden layer": ({"classifier": "mlp"}, "about 6 below the rest"),
     "MLP, two hidden layers": ({"classifier": "mlp2"}, "as SVM and LDA"),
 }
-BEST = {"features": "td+corr", "band": None}
 CONFIGURATIONS: dict[str, dict[str, Any]] = {
     "RBF SVM on `td` as above, with the grid search": {"classifier": "svm", "options": {"tune": True}, **AS_PUBLISHED},
     "The defaults: `lda` on `td`, band-pass, logarithm": {},
     "The defaults with `band=None`": {"band": None},
-    'The defaults with `band=None, features="td+corr"`': BEST,
+    'The defaults with `band=None, features="td+corr"`': BEST_SETTINGS,
 }
 LISTENERS: dict[str, dict[str, Any]] = {
     "plain": {},
@@ -44,27 +44,10 @@ LISTENERS: dict[str, dict[str, Any]] = {
 }
 GAIN_DRIFT = 2.0
 
-Subjects = list[list[Clip]]
-
-
-def validate(subjects: Subjects, **settings: Any) -> list[Scores]:
-    return [
-        learn.cross_validate(*trials(clips), hold_out=[clip.meta["repetition"] for clip in clips], **settings)
-        for clips in subjects
-    ]
-
-
-def trials(clips: list[Clip]) -> tuple[list[Any], list[str]]:
-    return [clip.motion for clip in clips], [clip.label for clip in clips]
-
-
-def accuracies(scores: list[Scores]) -> list[float]:
-    return [score.accuracy for score in scores]
-
 
 def classifiers(subjects: Subjects, report: Report) -> None:
     scores = {
-        (name, features): validate(subjects, features=features, **settings, **AS_PUBLISHED)
+        (name, features): cross_validate_subjects(subjects, features=features, **settings, **AS_PUBLISHED)
         for name, (settings, _) in CLASSIFIERS.items()
         for features in FEATURES
     }
@@ -104,14 +87,14 @@ def entropies(by_features: dict[str, list[Scores]], report: Report) -> None:
 def configurations(subjects: Subjects, report: Report) -> None:
     rows = []
     for name, settings in CONFIGURATIONS.items():
-        scores = validate(subjects, **settings)
+        scores = cross_validate_subjects(subjects, **settings)
         rows.append([name, spread(accuracies(scores)), percent([score.trial_accuracy for score in scores])])
     report.table("Other configurations (%)", ["Configuration", "Windows", "Whole trials"], rows)
 
 
 def session(clips: list[Clip], drift: float, **options: Any) -> Iterator[tuple[bool, bool]]:
     """Train on repetitions 1 and 2, and stream the others end to end: whether each window is rejected, and right."""
-    recogniser = learn.train(*trials([clip for clip in clips if clip.meta["repetition"] <= 2]), step=0.05)
+    recogniser = learn.train(*motions_and_labels([clip for clip in clips if clip.meta["repetition"] <= 2]), step=0.05)
     later = sorted((clip for clip in clips if clip.meta["repetition"] > 2), key=lambda clip: clip.meta["repetition"])
     parts = [clip.motion.streams["emg"].data for clip in later]
     truth = np.repeat([clip.label for clip in later], [len(part) for part in parts])
@@ -138,7 +121,9 @@ def latency(clips: list[Clip], report: Report) -> None:
     windows = np.split(samples, range(200, len(samples), 200))[:-1]
     rows = []
     for name, features in ("lda", "td"), ("svm", "rms+ar6"), ("dbn", "td"), ("nearest", "td"):
-        listener = learn.train(*trials(clips), classifier=name, features=features).stream(votes=5, adapt=True)
+        listener = learn.train(*motions_and_labels(clips), classifier=name, features=features).stream(
+            votes=5, adapt=True
+        )
         listener.push(windows[0])
         start = time.process_time()
         for window in windows:

@@ -8,12 +8,13 @@ from scipy import signal
 from sklearn.manifold import SpectralEmbedding
 from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold
 
-from bench import datasets
-from bench.datasets import Clip
 from bench.report import Report, percent, spread
 from motiondb import emg, learn
 from motiondb.learn.maps import embed_2d
 from motiondb.learn.scores import Scores
+from testkit import datasets
+from testkit.datasets import Clip
+from testkit.emg_protocols import stride_agreement
 
 RUNS, FOLDS = 10, 5
 NEIGHBOURS = 20
@@ -28,30 +29,10 @@ class Strides(NamedTuple):
     subjects: np.ndarray
 
 
-def knee_flexions(clip: Clip) -> np.ndarray:
-    """The times of the knee's largest excursions, whichever way round the goniometer was mounted."""
-    knee = clip.motion.streams["signals"]
-    angle = signal.savgol_filter(knee.data[:, 0], 201, 2)
-    rest = np.median(angle) if clip.label == "walking" else angle[:100].mean()
-    angle *= 1 if rest < (angle.min() + angle.max()) / 2 else -1
-    return signal.find_peaks(angle, prominence=0.4 * np.ptp(angle), distance=0.6 * knee.rate)[0] / knee.rate
-
-
-def agreement(clips: list[Clip]) -> tuple[int, int, float, np.ndarray]:
-    """The knee's cycles, the strides, the share of cycles with one stride boundary, and each clip's error in period."""
-    boundaries, errors, found = [], [], 0
-    for clip in clips:
-        strides, flexions = emg.find_strides(clip.motion.streams["emg"]), knee_flexions(clip)
-        found += len(strides)
-        boundaries += np.histogram(np.unique(strides), flexions)[0].tolist()
-        errors.append(abs(np.median(np.diff(strides)) / np.median(np.diff(flexions)) - 1))
-    return len(boundaries), found, float(np.mean(np.equal(boundaries, 1))), np.array(errors)
-
-
 def against_the_knee(clips: list[Clip], report: Report) -> None:
     rows = []
     for exercise in datasets.KNEE_EXERCISES.values():
-        cycles, found, share, errors = agreement([clip for clip in clips if clip.label == exercise])
+        cycles, found, share, errors = stride_agreement([clip for clip in clips if clip.label == exercise])
         rows.append([exercise, cycles, found, percent(share), f"{percent(np.median(errors))}, {percent(errors.max())}"])
     headings = [
         "Exercise",

@@ -9,32 +9,24 @@ query's subject is left out, and the database has no labels.
 import argparse
 import os
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
 from statistics import median
-from typing import NamedTuple
 
 import numpy as np
 
-import motiondb
-from bench import datasets
-from bench.datasets import Clip, Segment, Take
 from bench.report import print_table
 from bench.timing import best_of, seconds
 from motiondb import body
 from motiondb._jit import kernel
 from motiondb.motion import Motion
+from testkit import datasets, span_scoring
+from testkit.datasets import Clip, Segment, Take
+from testkit.span_scoring import Found, right_segments, store_takes
 
 _RATE = 15
-_LEAST_OVERLAP = 0.3
-
-
-class Found(NamedTuple):
-    id: str
-    start: float
-    end: float
 
 
 class Scan:
@@ -93,37 +85,8 @@ def _scan(query: np.ndarray, poses: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     return costs, starts
 
 
-def right_segments(hits: Sequence[Found], label: str, takes: dict[str, Take]) -> list[tuple[str, Segment] | None]:
-    """For each hit, the segment that makes it right, if there is one."""
-
-    def overlap(hit: Found, segment: Segment) -> float:
-        union = max(hit.end, segment.end) - min(hit.start, segment.start)
-        return (min(hit.end, segment.end) - max(hit.start, segment.start)) / union
-
-    def right(hit: Found) -> Iterator[tuple[str, Segment]]:
-        own = (segment for segment in takes[hit.id].segments if segment.label == label)
-        return ((hit.id, segment) for segment in own if overlap(hit, segment) >= _LEAST_OVERLAP)
-
-    return [next(right(hit), None) for hit in hits]
-
-
 def score(find: Callable[[Clip], list[Found]], clips: Sequence[Clip], takes: Sequence[Take]) -> str:
-    by_id = {take.id: take for take in takes}
-    right = np.array([[each is not None for each in right_segments(find(clip), clip.label, by_id)] for clip in clips])
-    return f"{100 * right[:, 0].mean():.1f} / {100 * right.mean():.1f}"
-
-
-def stored(folder: str, takes: Sequence[Take]) -> Callable[..., list[Found]]:
-    db = motiondb.open(folder)
-    with db.batch():
-        for take in takes:
-            db.add(take.motion, take.id, meta={"subject": take.subject})
-
-    def find(clip: Clip, k: int = 5) -> list[Found]:
-        hits = db.find(clip.motion, k, where={"subject": {"$ne": clip.subject}})
-        return [Found(hit.id, hit.start, hit.end) for hit in hits]
-
-    return find
+    return "{:.1f} / {:.1f}".format(*span_scoring.score(find, clips, takes))
 
 
 def join(id: str, clips: Sequence[Clip]) -> Take:
@@ -141,7 +104,7 @@ def join(id: str, clips: Sequence[Clip]) -> Take:
 
 def compare(name: str, clips: Sequence[Clip], takes: Sequence[Take]) -> list[object]:
     with tempfile.TemporaryDirectory() as folder:
-        ours = score(stored(folder, takes), clips, takes)
+        ours = score(store_takes(folder, takes), clips, takes)
     return [name, len(clips), score(Scan(takes).find, clips, takes) if takes[0].motion.mocap else "–", ours]
 
 
@@ -151,7 +114,7 @@ def accuracy() -> None:
     (take,) = datasets.load_takes("hdm05-extra")
     (clip,) = (each for each in datasets.load("hdm05-11") if "HDM_bd_throwBasketball_001" in each.id)
     with tempfile.TemporaryDirectory() as folder:
-        hit = stored(folder, [take._replace(subject="uncut")])(clip)[0]
+        hit = store_takes(folder, [take._replace(subject="uncut")])(clip)[0]
     truth = take.segments[0]
     print(
         f"throwBasketball: found at {hit.start:.2f} to {hit.end:.2f} s, cut at {truth.start:.2f} to {truth.end:.2f} s\n"
@@ -190,7 +153,7 @@ def speed() -> None:
         for take in takes
     }
     with tempfile.TemporaryDirectory() as folder:
-        find = stored(folder, takes)
+        find = store_takes(folder, takes)
         building = seconds(lambda: [find(clip) for clip in queries])
         times = [best_of(3, partial(find, clip)) + best_of(2, partial(scan.find, clip)) for clip in queries]
         found = [[way(clip) for clip in queries] for way in (find, scan.find)]

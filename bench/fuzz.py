@@ -6,7 +6,6 @@ depends only on its reader and number, so ``--first N --cases 1`` repeats it. Fi
 """
 
 import argparse
-import importlib
 import multiprocessing
 import os
 import shutil
@@ -15,68 +14,16 @@ import sys
 import tempfile
 import time
 import traceback
-import warnings
-from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from random import Random
 from typing import Any
 
-import numpy as np
-
-from bench.mutations import mutate
-from motiondb import MotionDBError, MotionDBWarning
-from motiondb.formats.reading import read_people
+from testkit.fuzzing.corpus import Corpus, is_read
+from testkit.fuzzing.seeds import SEEDS
 
 CPU_SECONDS, MEMORY = 10, 2**30  # For one case, whose seed is a few kilobytes.
 RESULTS = Path(__file__).parent / "results" / "fuzz"
-_OPTIONS: list[dict[str, Any]] = [{}, {"rate": 30}, {"rate": 30}, {"rate": 30}]
-_OPTIONS += [{"rate": 100, "kind": kind} for kind in ("mocap", "emg", "signals")]
-
-
-def all_seeds() -> dict[str, Callable[[Path], list[Path]]]:
-    modules = sorted((Path(__file__).parents[1] / "tests" / "formats").glob("seeds_*.py"))
-    found = (importlib.import_module(f"tests.formats.{module.stem}").SEEDS for module in modules)
-    return {name: seeds for each in found for name, seeds in each.items()}
-
-
-class Corpus:
-    """One reader's valid files. Whatever else its function wrote is a side file, and is changed too."""
-
-    def __init__(self, name: str, folder: Path) -> None:
-        self.name, self.folder = name, folder
-        self.paths = all_seeds()[name](folder)
-        self.files = {path: path.read_bytes() for path in sorted(folder.rglob("*")) if path.is_file()}
-
-    @contextmanager
-    def case(self, number: int) -> Iterator[tuple[Path, dict[str, Any]]]:
-        """A recording with one file changed, and the options to read it with."""
-        random = Random(f"{self.name} {number}")
-        path = random.choice(self.paths)
-        others = [file for file in self.files if file not in self.paths and path.parent in file.parents]
-        inside = [file for file in others if path in file.parents]
-        target = random.choice(inside or (others if others and random.random() < 0.5 else [path]))
-        target.write_bytes(mutate(self.files[target], random))
-        try:
-            yield path, random.choice(_OPTIONS)
-        finally:
-            target.write_bytes(self.files[target])
-
-
-def is_read(path: Path, options: dict[str, Any]) -> bool:
-    """True for sound motions and False for a refusal. Anything else, a stray warning too, raises."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        warnings.simplefilter("ignore", MotionDBWarning)
-        try:
-            motions = read_people(path, **options)
-        except MotionDBError as error:
-            assert path.name in str(error) and "not fit in memory" not in str(error), str(error)
-            return False
-    assert not any(np.isinf(stream.data).any() for motion in motions for stream in motion.streams.values())
-    return True
 
 
 def _work(corpus: Corpus, counts: Any, last: int, deadline: float) -> None:
@@ -131,7 +78,7 @@ def fuzz(name: str, first: int, cases: int, seconds: float) -> tuple[str, int]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("readers", nargs="*", default=list(all_seeds()))
+    parser.add_argument("readers", nargs="*", default=list(SEEDS))
     parser.add_argument("--seconds", type=float, default=600, help="by the clock, for each reader")
     parser.add_argument("--cases", type=int, default=10**9, help="at most, for each reader")
     parser.add_argument("--first", type=int, default=0, help="the number of the first case")

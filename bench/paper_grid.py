@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from bench import datasets
 from bench.report import RESULTS
 from motiondb.signatures.classic import Classic
+from testkit import datasets
 
 WINDOWS = (0.05, 0.1, 0.15, 0.2)
 CLUSTERS = (4, 10, 15, 25, 40)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tests.formats import files, rig_files, table_files
+from testkit.files import basic, rigs, tables
 
 POINTS, RATE = 25, 50
 
@@ -35,12 +35,12 @@ def more_files(folder: Path, seconds: int) -> dict[str, Path]:
     qtm = {"Frames": count, "FrameRate": RATE, "Trajectories": {"Labeled": labelled}}
     seen = np.dstack([np.abs(xyz[0, :17, :2]) + xyz[:, :17, :2] / 500, np.ones((count, 17))]).round(2)
     found = [{"image_id": f"{i}.jpg", "keypoints": each.ravel().tolist(), "score": 3} for i, each in enumerate(seen)]
-    take = rig_files.Take(count)
+    take = rigs.Take(count)
     makers: dict[str, tuple[str, Callable[[], Any]]] = {
         "Long table": ("long.csv", lambda: "\n".join(["frame,joint,x,y,z", *long])),
         "Clock text": ("clock.csv", lambda: "\n".join([",".join(["time", *axes]), *clocked])),
-        "XLSX": ("take.xlsx", lambda: table_files.workbook(Take=[axes, *xyz.reshape(count, -1).tolist()])),
-        "ANC": ("take.anc", lambda: table_files.anc().partition("\n0\t")[0] + "\n" + counts),
+        "XLSX": ("take.xlsx", lambda: tables.workbook(Take=[axes, *xyz.reshape(count, -1).tolist()])),
+        "ANC": ("take.anc", lambda: tables.anc().partition("\n0\t")[0] + "\n" + counts),
         "Qualisys skeleton": (
             "take.tsv",
             lambda: (
@@ -49,13 +49,13 @@ def more_files(folder: Path, seconds: int) -> dict[str, Path]:
             ),
         ),
         "Motion-BIDS": ("sub-1_motion.tsv", lambda: _rows(xyz)),
-        "NTU": ("take.skeleton", lambda: table_files.ntu({1: xyz})),
-        "Qualisys MAT": ("qtm.mat", lambda: table_files.mat5(True, take=qtm)),
-        "MAT 7.3": ("hdf5.mat", lambda: table_files.mat73(take=qtm)),
-        "SMPL": ("smpl.npz", lambda: files.npz(poses=random.normal(size=(count, 156)), trans=xyz[:, 0])),
-        "MVNX": ("take.mvnx", lambda: rig_files.mvnx(take)),
-        "GLB": ("take.glb", lambda: rig_files.Gltf([("a", take)]).glb()),
-        "FBX, text": ("take.fbx", lambda: rig_files.fbx([("a", take)])),
+        "NTU": ("take.skeleton", lambda: tables.ntu({1: xyz})),
+        "Qualisys MAT": ("qtm.mat", lambda: tables.mat5(True, take=qtm)),
+        "MAT 7.3": ("hdf5.mat", lambda: tables.mat73(take=qtm)),
+        "SMPL": ("smpl.npz", lambda: basic.npz(poses=random.normal(size=(count, 156)), trans=xyz[:, 0])),
+        "MVNX": ("take.mvnx", lambda: rigs.mvnx(take)),
+        "GLB": ("take.glb", lambda: rigs.Gltf([("a", take)]).glb()),
+        "FBX, text": ("take.fbx", lambda: rigs.fbx([("a", take)])),
         "Keypoints JSON": ("take.json", lambda: json.dumps(found)),
     }
     channels = [f"{axis}\t{axis[-1]}\tPOS\t{axis[:-2]}" for axis in axes]

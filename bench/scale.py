@@ -20,9 +20,9 @@ from time import sleep
 import numpy as np
 
 import motiondb
-from bench import datasets
 from bench.report import print_table
 from bench.timing import seconds
+from testkit import datasets
 
 _FOLDER_SIZE = 1000
 

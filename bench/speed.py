@@ -19,12 +19,13 @@ import numpy as np
 from dtaidistance import dtw_ndim
 
 import motiondb
-from bench import datasets, varied
+from bench import varied
 from bench.report import print_table
 from bench.timing import best_of, linked_copies, sample_bytes, seconds
 from motiondb._jit import kernel
 from motiondb._jit.process_pool import parallel_map
 from motiondb.motion import Motion
+from testkit import datasets
 
 _MOTIONS = 20_000
 _SCAN_RATE = 15

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import motiondb
-from bench import datasets
+from testkit import datasets
 
 
 def seconds(work: Callable[[], Any]) -> float:

@@ -7,11 +7,11 @@ from itertools import islice
 
 import numpy as np
 
-from bench import datasets
-from bench.datasets import Clip
 from bench.timing import seconds
 from motiondb.database import Database
 from motiondb.motion import Motion, Stream
+from testkit import datasets
+from testkit.datasets import Clip
 
 
 @cache

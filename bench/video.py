@@ -17,11 +17,11 @@ import numpy as np
 import motiondb
 from bench import varied
 from bench.accuracy import database, load, others
-from bench.datasets import Clip
 from bench.report import Report, percent
 from motiondb import Motion, Stream, body
 from motiondb.database import Database
 from motiondb.errors import MismatchError
+from testkit.datasets import Clip
 
 K = 5
 JOINTS = ["head"] + [

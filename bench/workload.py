@@ -15,12 +15,12 @@ from functools import cache
 
 import numpy as np
 
-from bench import datasets
 from bench.report import RESULTS
 from motiondb.motion import Motion, Stream
 from motiondb.signatures.base import Encoder, Model
 from motiondb.signatures.classic import Classic
 from motiondb.signatures.fuzzy.encoder import Fuzzy
+from testkit import datasets
 
 QUERIES = 500
 

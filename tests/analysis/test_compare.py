@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import motiondb
-from bench import planted
 from motiondb import Motion, MotionDBWarning, Stream, compare, simulate
 from motiondb.errors import InputError, MismatchError, NotFoundError
+from testkit import planted_changes
 from tests.body.test_angles import filmed
 
 trial = cache(simulate.trial)
@@ -28,32 +28,40 @@ def with_emg(motion, data, **changes):
 
 @BOTH
 def test_planted_changes_are_named_first_with_their_size(motion):
-    stiff, lost = planted.stiffer(motion)
+    stiff, lost = planted_changes.stiffen_knee(motion)
     assert first(stiff, motion) == ("right_knee", "less", pytest.approx(lost, rel=0.25))
-    assert first(planted.weaker(motion, 3), motion) == ("left vastus lateralis", "less", pytest.approx(70, abs=2))
-    assert first(planted.slower(motion), motion) == ("tempo", "slower", pytest.approx(22.5, abs=3.5))
-    assert first(planted.leaning(motion), motion) == ("trunk", "more", pytest.approx(10, abs=1))
+    assert first(planted_changes.weaken_muscle(motion, 3), motion) == (
+        "left vastus lateralis",
+        "less",
+        pytest.approx(70, abs=2),
+    )
+    assert first(planted_changes.slow_down(motion), motion) == ("tempo", "slower", pytest.approx(22.5, abs=3.5))
+    assert first(planted_changes.lean_trunk(motion), motion) == ("trunk", "more", pytest.approx(10, abs=1))
 
 
 @BOTH
 def test_one_cause_gives_one_sentence(motion):
-    for changed in (planted.leaning(motion), planted.slower(motion), planted.weaker(motion, 3)):
+    for changed in (
+        planted_changes.lean_trunk(motion),
+        planted_changes.slow_down(motion),
+        planted_changes.weaken_muscle(motion, 3),
+    ):
         assert len(compare(changed, motion).differences) == 1
-    both = compare(planted.stiffer(planted.stiffer(motion)[0], "left")[0], motion).differences
+    both = compare(planted_changes.stiffen_knee(planted_changes.stiffen_knee(motion)[0], "left")[0], motion).differences
     assert [each.sentence[:10] for each in both if each.part.endswith("knee")] == ["Both knees"]
 
 
 @BOTH
 def test_unit_place_and_facing_make_no_difference(motion):
     unitless = with_emg(motion, motion.emg.data * 4096, unit=None)
-    for same in (motion, planted.elsewhere(motion), unitless):
+    for same in (motion, planted_changes.change_frame_and_units(motion), unitless):
         result = compare(same, motion)
         assert result.differences == [] and result.score < 0.01
 
 
 def test_a_group_is_judged_by_its_own_standard_deviation():
-    group = [planted.leaning(trial("walk", person=n), 6 * (n - 3)) for n in range(1, 7)]
-    changed = planted.weaker(planted.leaning(WALK, 14), 5, 0.4)
+    group = [planted_changes.lean_trunk(trial("walk", person=n), 6 * (n - 3)) for n in range(1, 7)]
+    changed = planted_changes.weaken_muscle(planted_changes.lean_trunk(WALK, 14), 5, 0.4)
     assert first(changed, WALK)[0] == "trunk"
     result = compare(changed, group)
     assert (result.group, result.differences[0].part) == (6, "left gastrocnemius")
@@ -98,7 +106,7 @@ def test_muscles_have_a_level_and_a_timing():
     assert first(with_emg(WALK, late), WALK) == ("left gastrocnemius", "later", pytest.approx(14.5, abs=2))
     (whole,) = compare(with_emg(WALK, WALK.emg.data * 2), WALK).differences
     assert (whole.part, whole.sentence) == ("emg", "The muscles as a whole are 2.0 times as active.")
-    alone = Motion(emg=planted.weaker(SQUAT, 9, 0).emg)
+    alone = Motion(emg=planted_changes.weaken_muscle(SQUAT, 9, 0).emg)
     assert first(alone, SQUAT) == ("right vastus lateralis", "less", pytest.approx(100, abs=1))
 
 
@@ -146,7 +154,7 @@ def test_the_other_side_is_said_once():
 
 
 def test_other_skeletons_and_video_give_what_both_show():
-    stiff, side = planted.stiffer(WALK)[0], Motion(mocap=filmed(WALK.mocap, 180))
+    stiff, side = planted_changes.stiffen_knee(WALK)[0], Motion(mocap=filmed(WALK.mocap, 180))
     result = compare(stiff, side)
     assert result.differences[0].part == "right_knee" and "from the side" in result.notes[0]
     assert all(curve.name.endswith("flexion") for curve in result.curves)
@@ -195,7 +203,7 @@ def lab(tmp_path_factory):
                 for person in range(5):
                     db.add(trial(action, person=person), f"{action}{person}", label=action, meta={"person": person})
             db.add(trial("squat", person=6), "wrong", label="wave")
-            db.add(planted.stiffer(trial("walk", person=6))[0], "stiff", label="walk")
+            db.add(planted_changes.stiffen_knee(trial("walk", person=6))[0], "stiff", label="walk")
             db.add(trial("kick"), "lone", label="kick")
         yield db
 
@@ -232,8 +240,8 @@ def test_a_database_uses_its_own_mapping_and_its_latest_motions(path):
     mapping = dict(zip(motiondb.body.LANDMARKS, names[::-1], strict=True))
     with motiondb.open(path, encoder_options={"landmarks": mapping}) as db:
         db.add(hidden, "usual")
-        assert db.compare(planted.stiffer(SQUAT)[0]).differences[0].part == "right_knee"
-        db.add(planted.slower(hidden), "usual", replace=True)
+        assert db.compare(planted_changes.stiffen_knee(SQUAT)[0]).differences[0].part == "right_knee"
+        db.add(planted_changes.slow_down(hidden), "usual", replace=True)
         assert db.compare(SQUAT).differences[0].direction == "faster"
 
 
@@ -241,7 +249,7 @@ def test_the_commands(lab, run, tmp_path):
     folder, table, picture = lab.info()["path"], tmp_path / "out.csv", tmp_path / "out.png"
     walk, stiff = (
         motiondb.write(Motion(mocap=m.mocap), tmp_path / f"{n}.trc")[0]
-        for n, m in enumerate([WALK, planted.stiffer(WALK)[0]])
+        for n, m in enumerate([WALK, planted_changes.stiffen_knee(WALK)[0]])
     )
     assert "The right knee bends" in run("compare", stiff, walk).out
     assert run("compare", stiff, walk, walk, "--json").json["typical"] == str(walk)

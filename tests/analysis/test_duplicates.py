@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import motiondb
-from bench import copies, datasets
 from motiondb import Motion, Stream, simulate
 from motiondb.analysis import fingerprints
+from testkit import datasets, planted_copies
 
 
 def trial(action, repetition=0):
@@ -30,10 +30,10 @@ def db(path):
     [
         (lambda motion, _: motion, "identical samples"),
         (lambda motion, _: Motion(emg=motion.emg), "without its points"),
-        (copies.other_rate, "Hz, not 100"),
-        (copies.other_unit_and_axes, "in another unit; in other axes"),
+        (planted_copies.change_rate, "Hz, not 100"),
+        (planted_copies.change_unit_and_axes, "in another unit; in other axes"),
         (lambda motion, _: motion.crop(0.31, 1.51), "trimmed to 0.31-1.51 s of it"),
-        (copies.on_a_skeleton, "without its EMG"),
+        (planted_copies.fit_skeleton, "without its EMG"),
     ],
 )
 def test_a_copy_is_found_and_a_repetition_is_not(db, change, said):
@@ -90,7 +90,7 @@ def test_a_copy_that_was_thinned_and_rounded_to_millimetres(real_data, path):
     with motiondb.open(path) as db:
         for repetition in 1, 2:
             file = real_data / "ui-prmd" / "positions" / f"m01_s01_e0{repetition}_positions.txt.gz"
-            points = datasets._read_prmd(file).mocap
+            points = datasets.read_prmd(file).mocap
             db.add(Motion(points), f"{repetition}")
             db.add(Motion(replace(points, data=points.data[::2].round(), rate=50)), f"{repetition} rounded")
         assert db.duplicates() == [["1", "1 rounded"], ["2", "2 rounded"]]

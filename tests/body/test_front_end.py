@@ -12,10 +12,10 @@ from motiondb.body.mirroring import mirror_partners
 from motiondb.ingest import inspection
 from motiondb.signatures import registry
 from motiondb.signatures.fuzzy.tracks import make_track
-from tests.filming import film, solid
+from testkit.filming import film, simulate_points
 
 WALK = simulate.trial("walk").mocap
-VIDEO = film(solid("walk"), 90).mocap
+VIDEO = film(simulate_points("walk"), 90).mocap
 UNNAMED = Stream(WALK.data, WALK.rate, [f"marker {letter}" for letter in "abcdefghijklmnopqrst"])
 
 

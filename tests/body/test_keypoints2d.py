@@ -10,9 +10,9 @@ from motiondb.body.keypoints2d import filters
 from motiondb.body.keypoints2d import pose as pose_2d
 from motiondb.body.landmarks import LANDMARK_INDEX
 from motiondb.present.playback import playback
-from tests.filming import COCO, as_mediapipe, film, solid
+from testkit.filming import COCO, as_mediapipe, film, simulate_points
 
-WALK, WAVE = film(solid("walk"), 90).mocap, film(solid("wave"), 10).mocap
+WALK, WAVE = film(simulate_points("walk"), 90).mocap, film(simulate_points("wave"), 10).mocap
 LEGS, SWAPPED = [11, 12, 13, 14, 15, 16], [12, 11, 14, 13, 16, 15]
 
 
@@ -82,7 +82,7 @@ def test_a_zoom_and_a_pan_drop_out():
 
 @pytest.mark.parametrize("aspect", [16 / 9, 1, 9 / 16])
 def test_mediapipes_depth_is_dropped_and_its_axes_are_made_equal(aspect):
-    stream = as_mediapipe(solid("wave"), 10, aspect).mocap
+    stream = as_mediapipe(simulate_points("wave"), 10, aspect).mocap
     stream = replace(stream, data=stream.data - (960 / 1080 / aspect - 0.5, 0, 0))
     assert describe(stream)["dimensions"] == 2
     assert find_body(stream).keypoints.scale.tolist() == pytest.approx([aspect, -1])
@@ -147,7 +147,7 @@ def test_sizes_are_a_smoothed_mean_that_favours_long_segments():
 
 @pytest.mark.parametrize(("degrees", "signs"), [(0, (0, 1)), (90, (-1, 0)), (180, (0, -1)), (270, (1, 0))])
 def test_the_facing_is_read_from_the_sides_and_the_bends(degrees, signs):
-    stream = film(solid("walk"), degrees).mocap
+    stream = film(simulate_points("walk"), degrees).mocap
     seen = find_body(stream).keypoints
     evidence = np.array(pose_2d.estimate_facing(seen.positions, seen.sizes))
     assert evidence @ signs > 0.5 > abs(evidence @ np.abs(signs)[::-1])

@@ -6,8 +6,8 @@ import pytest
 import motiondb
 from motiondb import Motion, simulate
 from motiondb.errors import DuplicateError, InputError, MismatchError, NotFoundError, StorageError
+from testkit.filming import film, simulate_points
 from tests.database.samples import ids, same_motion, wave
-from tests.filming import film, solid
 
 QUERIES = [simulate.trial(action, person=7) for action in ("walk", "lift_heavy", "sit_down")]
 OPTIONS = [
@@ -123,10 +123,10 @@ def test_video_meets_3d_as_it_does_locally(client, tmp_path):
     with motiondb.open(tmp_path / "local") as local, motiondb.cluster.open(client, "shards") as shards:
         for db in (local, shards):
             for number, action in enumerate(simulate.ACTIONS[:6]):
-                db.add(solid(action), id=action, label=action)
-                db.add(film(solid(action, person=1), 70 * number), id=f"{action} filmed", label=action)
+                db.add(simulate_points(action), id=action, label=action)
+                db.add(film(simulate_points(action, person=1), 70 * number), id=f"{action} filmed", label=action)
             db.refit()
-        for query in (solid("kick", person=7), film(solid("kick", person=7), 200)):
+        for query in (simulate_points("kick", person=7), film(simulate_points("kick", person=7), 200)):
             for verb, k in (("search", 12), ("find", 2)):
                 expected, found = (getattr(db, verb)(query, k=k) for db in (local, shards))
                 assert comparable(expected) == [{**vars(hit), "shares": None} for hit in found]

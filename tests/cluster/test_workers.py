@@ -7,8 +7,8 @@ import dask
 import pytest
 
 import motiondb
-from bench import big_shard
 from motiondb.errors import ShardError
+from testkit.drills import large_shard
 from tests.database.samples import ids, wave
 from tests.store.systems import linux_only, posix_only
 
@@ -16,7 +16,7 @@ from tests.store.systems import linux_only, posix_only
 @linux_only
 def test_a_worker_serves_a_shard_three_times_its_memory_limit(tmp_path):
     limit = 400 << 20
-    size, peak = big_shard.serve(tmp_path, limit)
+    size, peak = large_shard.run(tmp_path, limit)
     assert size > 3 * limit and peak < 0.95 * limit
 
 

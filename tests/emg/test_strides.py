@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from bench import datasets
-from bench.emg_strides import agreement
 from motiondb import MotionDBError, Stream, emg
 from motiondb.emg.strides import multiscale_peaks
+from testkit import datasets
+from testkit.emg_protocols import stride_agreement
 
 
 def walking(period, strides=8):
@@ -69,6 +69,8 @@ def test_bad_strides(strides):
 
 
 def test_strides_agree_with_the_knee(real_data):
-    _, _, share, errors = agreement([clip for clip in datasets.load("uci-lower-limb") if clip.label == "walking"])
+    _, _, share, errors = stride_agreement(
+        [clip for clip in datasets.load("uci-lower-limb") if clip.label == "walking"]
+    )
     assert share > 0.9
     assert errors.max() < 0.1

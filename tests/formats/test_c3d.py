@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from motiondb import MotionDBError, MotionDBWarning, read
-from tests.formats.files import EMG, POINTS, XYZ, c3d
+from testkit.files.basic import EMG, POINTS, XYZ, c3d
 
 pytestmark = pytest.mark.filterwarnings("error")
 

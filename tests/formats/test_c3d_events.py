@@ -7,8 +7,8 @@ import pytest
 
 from motiondb import read
 from motiondb.formats.readers.event_labels import parse_side
-from tests.formats.files import EMG, XYZ, c3d, table
-from tests.formats.rig_files import NAMES, TAKE
+from testkit.files.basic import EMG, XYZ, c3d, table
+from testkit.files.rigs import NAMES, TAKE
 
 GROUP = {
     "EVENT:USED": 3,

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from motiondb import MotionDBError, MotionDBWarning, read
-from tests.formats.files import EMG, XYZ, c3d
-from tests.formats.rig_files import write_rotations, write_theia
+from testkit.files.basic import EMG, XYZ, c3d
+from testkit.files.rigs import write_rotations, write_theia
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from motiondb import MotionDBError, MotionDBWarning, read
-from tests.formats.files import EMG, MUSCLES, XYZ, c3d, edf, mat, npz, rows, table, trc
+from testkit.files.basic import EMG, MUSCLES, XYZ, c3d, edf, mat, npz, rows, table, trc
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -10,7 +10,7 @@ import pytest
 from motiondb import MotionDBError, read
 from motiondb.formats import limits, source
 from motiondb.ingest.trial_listing import list_trials
-from tests.formats.files import ANGLES, ASF, BINARIES, EMG, SKELETONS, TEXTS, amc, bvh, c3d, edf, rows, table
+from testkit.files.basic import ANGLES, ASF, BINARIES, EMG, SKELETONS, TEXTS, amc, bvh, c3d, edf, rows, table
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::motiondb.MotionDBWarning")
 

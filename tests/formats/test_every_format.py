@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from motiondb import MotionDBError, read
-from tests.formats.files import ASF, BINARIES, EMG, POINTS, SKELETONS, TEXTS, XYZ
+from testkit.files.basic import ASF, BINARIES, EMG, POINTS, SKELETONS, TEXTS, XYZ
 
 pytestmark = pytest.mark.filterwarnings("error")
 

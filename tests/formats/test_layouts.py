@@ -5,8 +5,17 @@ import pytest
 
 from motiondb import MotionDBError, MotionDBWarning, read
 from motiondb.formats.reading import read_people
-from tests.formats.files import EMG, MUSCLES, POINTS, XYZ, rows, table
-from tests.formats.table_files import AXES, FRAMES, SAMPLES, TABLES, brackets, long, stamped, two_people
+from testkit.files.basic import EMG, MUSCLES, POINTS, XYZ, rows, table
+from testkit.files.tables import (
+    AXES,
+    FRAMES,
+    SAMPLES,
+    TABLES,
+    bracketed_table,
+    long_table,
+    timestamped_table,
+    two_person_table,
+)
 from tests.formats.test_every_format import ANY_TEXT, TABULAR
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -29,7 +38,7 @@ def test_each_layout_gives_its_numbers_however_it_is_saved(save, name):
 def test_indices_are_coordinates_only_with_other_evidence(save):
     assert read(save("a.csv", table(np.tile(EMG, 2), [f"EMG[{i}]" for i in range(4)]))).emg.data.shape == (120, 4)
     assert read(save("a.csv", table(np.tile(EMG, 2), [f"biceps[{i}]" for i in range(4)]))).mocap is None
-    assert read(save("a.csv", brackets(last=0)), kind="signals").signals.data.shape == (12, 12)
+    assert read(save("a.csv", bracketed_table(last=0)), kind="signals").signals.data.shape == (12, 12)
     matrices = np.tile(np.eye(4), (12, 1, 1))
     matrices[:, :3, 3] = XYZ[:, 0]
     names = [f'"LTIB[{row},{column}]"' for row in range(4) for column in range(4)]
@@ -37,7 +46,7 @@ def test_indices_are_coordinates_only_with_other_evidence(save):
 
 
 def by_point():
-    heading, *lines = long().splitlines()
+    heading, *lines = long_table().splitlines()
     return "\n".join([heading, *lines[::3], *lines[1::3], *lines[2::3]])
 
 
@@ -60,14 +69,14 @@ def by_point():
             + rows(FRAMES, XYZ),
             POINTS,
         ),
-        (long().replace("LASI", "lasi.", 1), POINTS),
-        (long("joint,frame,x,y,z", "{name},{frame},{x},{y},{z}") + "Total,66,1,2,3\n", POINTS),
+        (long_table().replace("LASI", "lasi.", 1), POINTS),
+        (long_table("joint,frame,x,y,z", "{name},{frame},{x},{y},{z}") + "Total,66,1,2,3\n", POINTS),
         (",," + ",,,".join(POINTS) + "\nA note\nframe" + ",X,Y,Z" * 3 + "\n" + rows(FRAMES, XYZ), POINTS),
-        (long("frame,landmark_index,x,y,z", "{frame},{number},{x},{y},{z}"), ("0", "1", "2")),
-        (long("frame,x,y,z", "{frame},{x},{y},{z}"), ("1", "2", "3")),
-        (long("joint,x,y,z", "{name},{x},{y},{z}"), POINTS),
-        (long("frame,model,keypoint,x,y,z,label", "{frame},body,{name},{x},{y},{z},walk"), POINTS),
-        (long("frame,type,id,x,y,z", "{frame},{name},0,{x},{y},{z}"), POINTS),
+        (long_table("frame,landmark_index,x,y,z", "{frame},{number},{x},{y},{z}"), ("0", "1", "2")),
+        (long_table("frame,x,y,z", "{frame},{x},{y},{z}"), ("1", "2", "3")),
+        (long_table("joint,x,y,z", "{name},{x},{y},{z}"), POINTS),
+        (long_table("frame,model,keypoint,x,y,z,label", "{frame},body,{name},{x},{y},{z},walk"), POINTS),
+        (long_table("frame,type,id,x,y,z", "{frame},{name},0,{x},{y},{z}"), POINTS),
     ],
 )
 def test_long_tables_and_stacked_headings(save, text, names):
@@ -98,7 +107,7 @@ def test_rows_that_share_a_time_are_points_only_if_they_are_interleaved(save):
 
 
 def test_a_row_for_each_sensor(save):
-    signals = read(save("a.csv", long("time,sensor,acc_x,acc_y,acc_z", "{time},{name},{x},{y},{z}"))).signals
+    signals = read(save("a.csv", long_table("time,sensor,acc_x,acc_y,acc_z", "{time},{name},{x},{y},{z}"))).signals
     np.testing.assert_array_equal(signals.data, XYZ.reshape(12, 9))
     assert (signals.names[3], signals.rate) == ("R knee acc_x", 100)
 
@@ -107,7 +116,7 @@ def test_frames_in_which_nobody_was_seen_are_gaps(save):
     kept, expected = np.delete(FRAMES, [4, 5]), XYZ.copy()
     expected[4:6] = np.nan
     for text in (
-        long("frame,joint,x,y,z", "{frame},{name},{x},{y},{z}", frames=kept),
+        long_table("frame,joint,x,y,z", "{frame},{name},{x},{y},{z}", frames=kept),
         ",".join(["frame", *AXES]) + "\n" + rows(kept, XYZ[kept]),
     ):
         np.testing.assert_array_equal(read(save("a.csv", text), rate=100).mocap.data, expected)
@@ -115,12 +124,12 @@ def test_frames_in_which_nobody_was_seen_are_gaps(save):
 
 def test_a_point_twice_in_a_frame_is_refused(save):
     with pytest.raises(MotionDBError, match="twice in a frame"):
-        read(save("a.csv", long(frames=np.tile(FRAMES, 2))))
+        read(save("a.csv", long_table(frames=np.tile(FRAMES, 2))))
 
 
 def test_people_in_a_column(save):
     wide = ",".join(["time,person", *AXES]) + "\n" + rows(FRAMES[3:7] / 100, [7] * 4, XYZ[3:7] + 1)
-    for text in (two_people(), wide + rows(FRAMES / 100, [9] * 12, XYZ)):
+    for text in (two_person_table(), wide + rows(FRAMES / 100, [9] * 12, XYZ)):
         main, visitor = read_people(save("a.csv", text))
         np.testing.assert_array_equal(main.mocap.data, XYZ)
         np.testing.assert_array_equal(visitor.mocap.data, XYZ[3:7] + 1)
@@ -169,21 +178,21 @@ def test_rotations_beside_positions_are_not_points(save):
     ],
 )
 def test_clocks(save, stamps, rate):
-    mocap = read(save("a.csv", stamped(stamps))).mocap
+    mocap = read(save("a.csv", timestamped_table(stamps))).mocap
     np.testing.assert_array_equal(mocap.data, XYZ)
     assert mocap.rate == rate
 
 
 def test_clock_text_in_a_table_without_names(save):
-    text = stamped(f"10:00:00.{20 * i:03}" for i in FRAMES).partition("\n")[2]
+    text = timestamped_table(f"10:00:00.{20 * i:03}" for i in FRAMES).partition("\n")[2]
     mocap = read(save("a.csv", text), kind="mocap").mocap
     np.testing.assert_array_equal(mocap.data, XYZ)
     assert mocap.rate == 50
 
 
 def test_a_given_rate_outweighs_a_guessed_unit(save):
-    assert "milliseconds" in str(read(save("a.csv", stamped(FRAMES * 40))).notes)
-    assert read(save("a.csv", stamped(FRAMES * 40)), rate=60).mocap.rate == 60
+    assert "milliseconds" in str(read(save("a.csv", timestamped_table(FRAMES * 40))).notes)
+    assert read(save("a.csv", timestamped_table(FRAMES * 40)), rate=60).mocap.rate == 60
 
 
 @pytest.mark.parametrize(
@@ -218,7 +227,7 @@ def test_a_second_trial_below_the_first_is_not_silently_dropped(save):
         (TABLES["clock.csv"].replace("00.000", "oops"), "Line 2 has .* in place of a time"),
         (table().replace("\n0.05,", "\nelectrode fell off\n0.05,"), "Line 52 has 'electrode"),
         (table().replace("\n0,", "\n#DIV/0!,", 1), "Line 2 has '#DIV/0!'"),
-        (stamped(f"{i} s" for i in FRAMES), "Line 2 has '0 s' for timestamp"),
+        (timestamped_table(f"{i} s" for i in FRAMES), "Line 2 has '0 s' for timestamp"),
         ("time,biceps,triceps\n", "only a header"),
         ("time,1,2\n", "only a header"),
         ("Frequency,1000\nSubject,12\ntime,biceps\n", "only a header"),

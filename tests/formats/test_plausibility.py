@@ -5,8 +5,8 @@ import pytest
 
 from motiondb import MotionDBError, MotionDBWarning, read
 from motiondb.formats.reading import read_people
+from testkit.files.basic import EMG, npz, table
 from tests.body.rigs import plug_in_gait
-from tests.formats.files import EMG, npz, table
 
 pytestmark = pytest.mark.filterwarnings("error")
 

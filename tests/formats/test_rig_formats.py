@@ -10,8 +10,8 @@ from scipy.spatial.transform import Rotation, Slerp
 from motiondb import MotionDBError, MotionDBWarning, read, write
 from motiondb.formats.readers import fbx as fbx_reader
 from motiondb.formats.rigs.rig import get_rig
-from tests.formats import files
-from tests.formats.rig_files import NAMES, PARENTS, RATE, TAKE, THEIA, Gltf, Take, bvh, fbx, mvnx, write_theia, z_up
+from testkit.files import basic
+from testkit.files.rigs import NAMES, PARENTS, RATE, TAKE, THEIA, Gltf, Take, bvh, fbx, mvnx, write_theia, z_up
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -85,9 +85,9 @@ def test_gltf_keys_are_interpolated_as_scipy_does(save):
     made, times, random = Gltf(), np.array([0, 0.13, 0.22]), np.random.default_rng(0)
     spline, turns = random.normal(size=(3, 3, 3)) * 100, Rotation.random(3, random)
     spline[:, 2] = spline[:, 0]
-    made.key(0, 1, "translation", times, spline.reshape(9, 3), "CUBICSPLINE")
-    made.key(0, 1, "rotation", times, turns.as_quat() * [[32767], [-32767], [32767]], kind=5122, normalized=True)
-    made.key(0, 1, "scale", [0, 0.1], [[1, 1, 1], [2, 2, 2]], "STEP")
+    made.add_keys(0, 1, "translation", times, spline.reshape(9, 3), "CUBICSPLINE")
+    made.add_keys(0, 1, "rotation", times, turns.as_quat() * [[32767], [-32767], [32767]], kind=5122, normalized=True)
+    made.add_keys(0, 1, "scale", [0, 0.1], [[1, 1, 1], [2, 2, 2]], "STEP")
     hips, spine = read(save("a.glb", made.glb())).mocap.data.swapaxes(0, 1)[:2]
     np.testing.assert_allclose(hips, CubicHermiteSpline(times, spline[:, 1], spline[:, 0])(TAKE.times) / 100, atol=1e-5)
     expected = Slerp(times, turns)(TAKE.times).apply([0, 0.1, 0]) * np.where(np.arange(12) < 5, 1, 2)[:, None]
@@ -97,7 +97,7 @@ def test_gltf_keys_are_interpolated_as_scipy_does(save):
 @pytest.mark.parametrize(("times", "rate"), [(np.r_[0:6, 9, 20:40] / 120, 120), ([0, 0.7, 1.9], 30)])
 def test_gltf_takes_its_rate_from_its_keys(save, times, rate):
     made = Gltf([("walk", Take(frames=1))])
-    made.key(0, 1, "translation", times, np.outer(times, [100, 0, 0]))
+    made.add_keys(0, 1, "translation", times, np.outer(times, [100, 0, 0]))
     points = read(save("a.glb", made.glb())).mocap
     np.testing.assert_allclose(points.data[:, 0, 0], np.arange(round(times[-1] * rate) + 1) / rate, atol=1e-5)
 
@@ -115,7 +115,7 @@ def test_gltf_reads_a_buffer_only_from_its_own_folder(save, tmp_path):
 
 def test_a_stray_key_does_not_fill_the_memory(save):
     made = Gltf()
-    made.key(0, 1, "scale", [0, 5000], np.ones((2, 3)))
+    made.add_keys(0, 1, "scale", [0, 5000], np.ones((2, 3)))
     with pytest.raises(MotionDBError, match="stray keys"):
         read(save("a.glb", made.glb()))
 
@@ -178,5 +178,5 @@ def test_theia_segments_become_points(tmp_path, markers):
 )
 def test_bvh_position_channels(save, channels, steps):
     frames = np.tile(np.pad([[7, 90, 7], *channels], [(0, 0), (0, 3)]).ravel(), (3, 1))
-    points = read(save("a.bvh", files.bvh(frames, channels=[SIX_CHANNELS] * 3))).mocap
+    points = read(save("a.bvh", basic.bvh(frames, channels=[SIX_CHANNELS] * 3))).mocap
     np.testing.assert_allclose(points.data[0], np.cumsum([[7, 90, 7], *steps], axis=0))

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from motiondb import MotionDBError, MotionDBWarning, read
-from tests.formats.files import ANGLES, ASF, EMG, amc, bvh, rows
+from testkit.files.basic import ANGLES, ASF, EMG, amc, bvh, rows
 
 POSITION_CHANNELS = "Xposition Yposition Zposition"
 

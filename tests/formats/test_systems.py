@@ -14,9 +14,9 @@ from scipy.spatial.transform import Rotation
 from motiondb import MotionDBError, MotionDBWarning, body, read
 from motiondb.formats.detection import sidecar_files
 from motiondb.formats.reading import read_people
-from tests.formats import table_files as made
-from tests.formats.files import ANGLES, EMG, MUSCLES, POINTS, TEXTS, XYZ, npz, table
-from tests.formats.table_files import AXES, FRAMES, TABLES, mat5, mat73, mot, qualisys_take, workbook
+from testkit.files import tables as made
+from testkit.files.basic import ANGLES, EMG, MUSCLES, POINTS, TEXTS, XYZ, npz, table
+from testkit.files.tables import AXES, FRAMES, TABLES, mat5, mat73, mot, qualisys_take, workbook
 
 pytestmark = pytest.mark.filterwarnings("error")
 same = np.testing.assert_array_equal

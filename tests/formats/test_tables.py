@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from motiondb import MotionDBError, MotionDBWarning, read
-from tests.formats.files import EMG, MUSCLES, POINTS, TEXTS, XYZ, rows, table, trc, vicon
+from testkit.files.basic import EMG, MUSCLES, POINTS, TEXTS, XYZ, rows, table, trc, vicon
 
 pytestmark = pytest.mark.filterwarnings("error")
 SAMPLES = np.arange(120)

@@ -11,11 +11,11 @@ from motiondb.errors import FormatError, MotionDBWarning
 from motiondb.formats.detection import is_recording_folder
 from motiondb.formats.reading import read_people
 from motiondb.formats.video.tracking import track_people
-from tests.filming import COCO, film, solid
-from tests.formats.seeds_video import KINDS, sure, write, write_deeplabcut
+from testkit.files.keypoints import KINDS, add_confidence, write_deeplabcut, write_keypoints
+from testkit.filming import COCO, film, simulate_points
 
-MAIN = sure(film(solid("wave")).mocap.data[:40])
-OTHER = sure(film(solid("walk"), 80).mocap.data[:40] * 0.6 + (900, 0))
+MAIN = add_confidence(film(simulate_points("wave")).mocap.data[:40])
+OTHER = add_confidence(film(simulate_points("walk"), 80).mocap.data[:40] * 0.6 + (900, 0))
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -26,7 +26,7 @@ def test_each_person_is_tracked_through_changes_of_order_and_absences(kind, tmp_
     frames[20:26] = [[other] for other in OTHER[20:26]]
     frames[30] = []
     frames[12].append(MAIN[0] * 0.3)  # A shadow.
-    path = write(kind, tmp_path, frames)
+    path = write_keypoints(kind, tmp_path, frames)
     first, second = read_people(path, rate=25)
     expected = MAIN[:, :, :2].copy()
     expected[7, 9] = expected[20:26] = expected[30] = np.nan
@@ -57,7 +57,7 @@ def test_somebody_who_leaves_is_the_same_on_their_return_and_not_a_bystander():
 
 
 def test_a_folder_survives_strays_and_a_damaged_or_missing_frame(tmp_path):
-    folder = write("openpose", tmp_path, [[each] for each in MAIN])
+    folder = write_keypoints("openpose", tmp_path, [[each] for each in MAIN])
     files = sorted(folder.iterdir())
     files[0].write_text(files[0].read_text()[:50])
     files[5].unlink()
@@ -74,13 +74,13 @@ def test_a_folder_survives_strays_and_a_damaged_or_missing_frame(tmp_path):
 
 def test_a_folder_of_numbered_videos_is_not_one_recording(tmp_path):
     for number in range(3):
-        write("alphapose", tmp_path, [[each] for each in MAIN[:5]]).rename(tmp_path / f"clip{number}.json")
+        write_keypoints("alphapose", tmp_path, [[each] for each in MAIN[:5]]).rename(tmp_path / f"clip{number}.json")
     assert not is_recording_folder(tmp_path)
 
 
 def test_openposes_own_joints_are_named(tmp_path):
     order = [0, 5, 6, 8, 10, 5, 7, 9, 12, 14, 16, 11, 13, 15, 2, 1, 4, 3]
-    stream = motiondb.read(write("openpose", tmp_path, [[each] for each in MAIN[:, order]]), rate=30).mocap
+    stream = motiondb.read(write_keypoints("openpose", tmp_path, [[each] for each in MAIN[:, order]]), rate=30).mocap
     assert [stream.names[at] for at in (2, 7, 10)] == ["RShoulder", "LWrist", "RAnkle"]
     assert body.describe(stream)["recognised"]
 
@@ -89,15 +89,17 @@ def test_openposes_two_models_of_25_points_are_told_apart(tmp_path):
     usual = [0, 5, 6, 8, 10, 5, 7, 9, 11, 12, 14, 16, 11, 13, 15, 2, 1, 4, 3, 15, 15, 15, 16, 16, 16]
     for name, order in (("usual", usual), ("25B", [*range(17), 5, 0, 15, 15, 15, 16, 16, 16])):
         (tmp_path / name).mkdir()
-        stream = motiondb.read(write("openpose", tmp_path / name, [[each] for each in MAIN[:, order]]), rate=30).mocap
+        stream = motiondb.read(
+            write_keypoints("openpose", tmp_path / name, [[each] for each in MAIN[:, order]]), rate=30
+        ).mocap
         assert [order[stream.names.index(joint)] for joint in COCO] == list(range(17))
 
 
 def test_seventeen_points_of_an_animal_do_not_get_a_persons_names(tmp_path):
     legs = [(x + 5 * side, y) for x in (200, 500) for side in (0, 1) for y in (220, 300, 380)]
     dog = np.array([(110, 100), (120, 100), (80, 130), (190, 170), (520, 180), *legs], float)
-    frames = [[sure(dog + number)] for number in range(10)]
-    stream = motiondb.read(write("mmpose", tmp_path, frames), rate=30).mocap
+    frames = [[add_confidence(dog + number)] for number in range(10)]
+    stream = motiondb.read(write_keypoints("mmpose", tmp_path, frames), rate=30).mocap
     assert stream.names[0] == "1" and not body.describe(stream)["recognised"]
 
 

@@ -6,8 +6,8 @@ import pytest
 
 from motiondb import Motion, MotionDBError, MotionDBWarning, Stream, read, write
 from motiondb.formats.writers import table
-from tests.formats.files import EMG, POINTS, XYZ
-from tests.formats.rig_files import NAMES, TAKE
+from testkit.files.basic import EMG, POINTS, XYZ
+from testkit.files.rigs import NAMES, TAKE
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -11,8 +11,8 @@ import motiondb
 from motiondb import Motion, MotionDBError, MotionDBWarning, Stream, body, read, write
 from motiondb.formats.rigs import rig
 from motiondb.store import codec
-from tests.formats.files import ASF, XYZ, amc
-from tests.formats.rig_files import NAMES, RATE, Take, bvh, z_up
+from testkit.files.basic import ASF, XYZ, amc
+from testkit.files.rigs import NAMES, RATE, Take, bvh, z_up
 
 pytestmark = pytest.mark.filterwarnings("error")
 

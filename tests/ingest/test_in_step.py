@@ -15,8 +15,8 @@ from motiondb.commit.writer import Writer
 from motiondb.errors import InputError
 from motiondb.ingest import job_reading, job_storing
 from motiondb.ingest.reconcile import renaming
-from tests.formats.files import table as emg_table
-from tests.formats.files import trc
+from testkit.files.basic import table as emg_table
+from testkit.files.basic import trc
 from tests.ingest.labs import content_of, ingest_in_format_1, record, table
 from tests.store.systems import posix_only
 

@@ -7,7 +7,7 @@ from motiondb import MotionDBError
 from motiondb.ingest import trial as trial_module
 from motiondb.ingest.trial import Trial, read_trials
 from motiondb.ingest.trial_listing import list_trials
-from tests.formats.files import ASF, EMG, TEXTS, XYZ, amc, c3d, edf, rows, table, trc, vicon
+from testkit.files.basic import ASF, EMG, TEXTS, XYZ, amc, c3d, edf, rows, table, trc, vicon
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*no column named")
 

@@ -10,8 +10,8 @@ import pytest
 from motiondb import MotionDBWarning
 from motiondb.errors import FormatError, InputError
 from motiondb.ingest.trial_listing import list_trials
-from tests.formats.files import table as emg_table
-from tests.formats.files import trc
+from testkit.files.basic import table as emg_table
+from testkit.files.basic import trc
 from tests.ingest.labs import record, table
 from tests.store.systems import posix_only
 

@@ -5,11 +5,11 @@ import pytest
 from scipy import signal, stats
 
 import motiondb
-from bench import datasets, emg_forearm
 from motiondb import Motion, MotionDBError, MotionDBWarning, Stream, learn
 from motiondb.errors import DamageError, MismatchError, NotFoundError, StorageError
 from motiondb.learn.pipeline import Pipeline
 from motiondb.learn.scores import Scores
+from testkit import datasets, emg_protocols
 from tests.learn.conftest import STRENGTHS, contraction
 
 FLEX = contraction("flex")
@@ -190,5 +190,5 @@ def test_comparisons():
 def test_accuracy_on_forearms(real_data):
     clips = datasets.load("unb-forearm")
     subjects = [[clip for clip in clips if clip.subject == name] for name in {clip.subject for clip in clips}]
-    for settings, minimum in ({}, 0.94), (emg_forearm.BEST, 0.96):
-        assert np.mean(emg_forearm.accuracies(emg_forearm.validate(subjects, **settings))) >= minimum
+    for settings, minimum in ({}, 0.94), (emg_protocols.BEST_SETTINGS, 0.96):
+        assert np.mean(emg_protocols.accuracies(emg_protocols.cross_validate_subjects(subjects, **settings))) >= minimum

@@ -8,7 +8,7 @@ import motiondb
 from motiondb import Motion, Stream, read
 from motiondb.motion import clock_of
 from motiondb.present import clips
-from tests.formats.rig_files import NAMES, Gltf, Take, bvh, fbx
+from testkit.files.rigs import NAMES, Gltf, Take, bvh, fbx
 
 TAKES = [Take(frames=300, seed=seed) for seed in range(3)]
 EMG = np.random.default_rng(0).normal(size=(6000, 2)).astype("f4")

@@ -7,7 +7,7 @@ import pytest
 import motiondb
 from motiondb import Motion, simulate
 from motiondb.errors import MismatchError
-from tests.filming import film
+from testkit.filming import film
 from tests.search.strokes import fill
 from tests.web.conftest import connect, serving
 

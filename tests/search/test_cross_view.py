@@ -10,7 +10,7 @@ from motiondb import Motion, body, simulate
 from motiondb.errors import MismatchError
 from motiondb.signatures.classic import Classic
 from motiondb.signatures.fuzzy import projection_2d
-from tests.filming import as_mediapipe, film, solid
+from testkit.filming import as_mediapipe, film, simulate_points
 
 ACTIONS = ("walk", "squat", "jump", "kick", "wave", "throw")
 
@@ -19,7 +19,7 @@ def filled(path, change):
     with motiondb.open(path) as db, db.batch():
         for person in range(3):
             for action in ACTIONS:
-                motion = change(solid(action, person=person), 115 * person + 20)
+                motion = change(simulate_points(action, person=person), 115 * person + 20)
                 db.add(motion, id=f"{action}{person}", label=action, meta={"subject": person})
     return path
 
@@ -40,14 +40,14 @@ def case(request, paths):
 def test_a_query_finds_its_action_from_any_side(case):
     db, shown = case
     for number, action in enumerate(ACTIONS):
-        query = shown(solid(action, person=4), 60 * number + 10)
+        query = shown(simulate_points(action, person=4), 60 * number + 10)
         assert db.search(query, k=1)[0].label == action
         assert db.classify(query).label == action
 
 
 def test_the_options_of_a_search_hold(case):
     db, shown = case
-    query = shown(solid("throw", person=4), 200)
+    query = shown(simulate_points("throw", person=4), 200)
     hits = db.search(query, k=4, where={"subject": 1})
     assert hits[0].id == "throw1" and {hit.meta["subject"] for hit in hits} == {1}
     assert db.search(query, where={"subject": 1}, radius=hits[1].distance + 1e-6) == hits[:2]
@@ -59,7 +59,7 @@ def test_the_options_of_a_search_hold(case):
 
 def test_a_movement_is_found_inside_a_take(case):
     db, shown = case
-    (span,) = db.find(shown(solid("throw", person=1).crop(0.5, 1.7), 310), k=1, where={"subject": 1})
+    (span,) = db.find(shown(simulate_points("throw", person=1).crop(0.5, 1.7), 310), k=1, where={"subject": 1})
     assert span.id == "throw1" and (span.start, span.end) == pytest.approx((0.5, 1.7), abs=0.25)
 
 
@@ -68,15 +68,17 @@ def test_one_database_holds_both_and_pays_only_when_asked(tmp_path):
         return {path for path in (tmp_path / "db").rglob("*") if path.is_file()}
 
     with motiondb.open(filled(tmp_path / "db", lambda motion, _: motion)) as db:
-        db.search(solid("kick", person=4))
-        before, video = files(), film(solid("kick", person=1), 250)
+        db.search(simulate_points("kick", person=4))
+        before, video = files(), film(simulate_points("kick", person=1), 250)
         assert db.search(video)[0].label == "kick" and len(files() - before) == 1
-        db.add(solid("raise_arm"), id="later")  # The index follows the commits.
-        assert db.search(film(solid("raise_arm"), 30))[0].id == "later"
+        db.add(simulate_points("raise_arm"), id="later")  # The index follows the commits.
+        assert db.search(film(simulate_points("raise_arm"), 30))[0].id == "later"
         db.add(video, id="video")
-        db.add(as_mediapipe(solid("kick", person=1)), id="mediapipe")
+        db.add(as_mediapipe(simulate_points("kick", person=1)), id="mediapipe")
         assert db.get("video").motion.mocap.data.shape[2] == 2
-        assert db.search(solid("kick", person=1), parts="trunk")[0].id == "kick1"  # Of which video shows no bone.
+        assert (
+            db.search(simulate_points("kick", person=1), parts="trunk")[0].id == "kick1"
+        )  # Of which video shows no bone.
         for id in ("video", "kick1", "mediapipe"):
             hits = db.search(db.get(id), where={"label": {"$ne": "kick"}} if id == "kick1" else None, k=4)
             assert {"video", "kick1", "mediapipe"} - {id} <= {hit.id for hit in hits}
@@ -93,9 +95,9 @@ def test_other_streams_count_across_dimensions(tmp_path):
 
 
 def test_a_video_with_little_in_common_is_refused(tmp_path):
-    legs = solid("walk").mocap
+    legs = simulate_points("walk").mocap
     kept = [at for at, name in enumerate(legs.names) if name.endswith(("Hip", "Knee", "Ankle"))]
-    video = film(solid("wave")).mocap
+    video = film(simulate_points("wave")).mocap
     with motiondb.open(tmp_path / "db") as db:
         db.add(Motion(mocap=motiondb.Stream(legs.data[:, kept], legs.rate, [legs.names[at] for at in kept])))
         with pytest.raises(MismatchError, match=r"lacks .*left_knee"):
@@ -103,7 +105,7 @@ def test_a_video_with_little_in_common_is_refused(tmp_path):
 
 
 def test_the_classic_encoder_takes_two_dimensions_as_it_does_a_z_of_zero():
-    flat = film(solid("wave")).mocap
+    flat = film(simulate_points("wave")).mocap
     padded = replace(flat, data=np.pad(flat.data, ((0, 0), (0, 0), (0, 1))))
     one, other = (Classic().prepare(Motion(mocap=stream)).streams["mocap"].values for stream in (flat, padded))
     np.testing.assert_array_equal(one, other)

@@ -5,11 +5,10 @@ import numpy as np
 import pytest
 
 import motiondb
-from bench import datasets
-from bench import find as bench
 from motiondb import Motion, Stream, simulate
 from motiondb.body import mirror
 from motiondb.errors import InputError, MismatchError
+from testkit import datasets, span_scoring
 
 ROUTINES = {
     "morning": ["walk", "wave", "squat", "kick", "wave", "jump"],
@@ -144,5 +143,5 @@ def test_a_real_clip_is_found_in_its_uncut_take(real_data, tmp_path):
 
 def test_real_actions_are_found_in_other_subjects_takes(real_data, tmp_path):
     takes = datasets.load_takes("utkinect")
-    top, precision = bench.score(bench.stored(tmp_path, takes), datasets.load("utkinect"), takes).split("/")
-    assert float(top) >= 82 and float(precision) >= 77
+    top, precision = span_scoring.score(span_scoring.store_takes(tmp_path, takes), datasets.load("utkinect"), takes)
+    assert top >= 82 and precision >= 77

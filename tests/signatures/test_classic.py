@@ -3,12 +3,12 @@ from dataclasses import asdict, replace
 import numpy as np
 import pytest
 
-from bench import datasets
 from motiondb import Motion, MotionDBError, MotionDBWarning, Stream, simulate
 from motiondb.emg.filters import activity
 from motiondb.errors import MismatchError
 from motiondb.signatures import classic
 from motiondb.signatures.classic import Classic
+from testkit import datasets
 from tests.features.test_svd import reference
 
 MOTIONS = [simulate.trial(action, person=person) for person in (0, 1) for action in simulate.ACTIONS]

@@ -5,11 +5,11 @@ import lmdb
 import pytest
 
 import motiondb
-from bench import faults
 from motiondb.errors import DamageError, StorageError
 from motiondb.store import codec
 from motiondb.store.folder import MARGIN
 from motiondb.store.header import pack_header
+from testkit.drills import crashes
 from tests.database.samples import FirstSample, ids, output_of, point, python, wave
 from tests.store.systems import forks, posix_only
 
@@ -27,7 +27,7 @@ def edit(path, key, value):
 @posix_only
 @forks
 def test_killed_writers_lose_nothing(tmp_path):
-    assert faults.run(tmp_path, kills=30) == dict.fromkeys(faults.OPERATIONS, 10)
+    assert crashes.run(tmp_path, kills=30) == dict.fromkeys(crashes.OPERATIONS, 10)
 
 
 @posix_only  # Windows does not let a mapped file be cut.

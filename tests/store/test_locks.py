@@ -7,10 +7,10 @@ import sys
 import pytest
 
 import motiondb
-from bench import rivals
 from motiondb.errors import StorageError
 from motiondb.store import locks
 from motiondb.store.datafile import DataFile
+from testkit.drills import competing_writers
 from tests.database.samples import FirstSample, output_of, point, python, same_motion
 from tests.store.systems import forks, posix_only
 
@@ -18,25 +18,25 @@ pytestmark = [posix_only, forks]
 
 
 def test_competing_writers_lose_nothing(tmp_path):
-    assert rivals.run(tmp_path, 12) == dict.fromkeys(rivals.DROPS, 4)
+    assert competing_writers.run(tmp_path, 12) == dict.fromkeys(competing_writers.LOCK_DROPS, 4)
 
 
 def test_they_lose_nothing_where_only_flock_holds(tmp_path, monkeypatch):
     monkeypatch.setattr(locks, "_set_open_file_lock", lambda *arguments: None)
-    assert rivals.run(tmp_path, 6).total() == 6
+    assert competing_writers.run(tmp_path, 6).total() == 6
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the imitation of no locks is for Linux's LMDB")
-@pytest.mark.parametrize("drop", rivals.DROPS)
+@pytest.mark.parametrize("drop", competing_writers.LOCK_DROPS)
 def test_each_way_of_dropping_the_locks_loses_writes_without_ours(drop, tmp_path, monkeypatch):
-    monkeypatch.setattr(rivals, "DROPS", {drop: rivals.DROPS[drop]})
-    monkeypatch.setattr(rivals, "_HEAD_START", 5)
-    monkeypatch.setattr(rivals.random.Random, "choice", lambda self, victims: None)
+    monkeypatch.setattr(competing_writers, "LOCK_DROPS", {drop: competing_writers.LOCK_DROPS[drop]})
+    monkeypatch.setattr(competing_writers, "HEAD_START", 5)
+    monkeypatch.setattr(competing_writers.random.Random, "choice", lambda self, victims: None)
     monkeypatch.setattr(locks, "_set_open_file_lock", lambda *arguments: None)
     monkeypatch.setattr(locks._FileMutex, "_flock", lambda self, operation: None)
     monkeypatch.setattr(DataFile, "follows_last_commit", lambda self, transaction: True)
     with pytest.raises(AssertionError, match="update was lost"):
-        rivals.run(tmp_path, 1)
+        competing_writers.run(tmp_path, 1)
 
 
 def test_a_reader_keeps_its_pages(plain, path):

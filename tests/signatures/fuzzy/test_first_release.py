@@ -11,7 +11,7 @@ from motiondb.body import recognition
 from motiondb.body.keypoints2d import recognition as recognition_2d
 from motiondb.body.layouts import layouts_by_name
 from motiondb.signatures.fuzzy.encoder import FuzzyModel
-from tests.filming import as_mediapipe, solid
+from testkit.filming import as_mediapipe, simulate_points
 
 ACTIONS = ("walk", "wave", "squat")
 
@@ -50,17 +50,17 @@ def answers(db, query):
 
 @pytest.mark.parametrize("change", [numbered, with_a_bad_shin, as_mediapipe])
 def test_its_motions_are_found_as_before_until_a_new_fit_joins_them_to_the_bodies(change, tmp_path):
-    queries = [change(solid("wave", person=2)), solid("wave", person=2)]
+    queries = [change(simulate_points("wave", person=2)), simulate_points("wave", person=2)]
     with first_release(), motiondb.open(tmp_path / "db") as db:
         with db.batch():
             for action in ACTIONS:
-                db.add(solid(action), id=action, label=action)
-                db.add(change(solid(action, person=1)), id=f"odd {action}", label=action)
+                db.add(simulate_points(action), id=action, label=action)
+                db.add(change(simulate_points(action, person=1)), id=f"odd {action}", label=action)
         before = [answers(db, query) for query in queries]
     with motiondb.open(tmp_path / "db", readonly=True) as db:
         assert [answers(db, query) for query in queries] == before
     with motiondb.open(tmp_path / "db", auto_refit=False) as db:
-        db.add(change(solid("wave", person=3)), id="new")
+        db.add(change(simulate_points("wave", person=3)), id="new")
         assert "odd wave" in [hit.id for hit in db.search(queries[0], k=3)]
         db.refit()
         assert {hit.id for hit in db.search(queries[0], k=3)} == {"wave", "odd wave", "new"}

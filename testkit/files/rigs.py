@@ -8,7 +8,7 @@ import ezc3d
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from tests.formats.files import rows
+from testkit.files.basic import rows
 
 _LIMBS = [
     ("UpLeg", "Hips", (0.09, -0.05, 0)),
@@ -87,9 +87,9 @@ class Gltf:
         self.json["animations"] = [{"name": name, "channels": [], "samplers": []} for name, _ in takes]
         for animation, (_, take) in enumerate(takes):
             for root in roots:
-                self.key(animation, root, "translation", take.times, take.path * 100)
+                self.add_keys(animation, root, "translation", take.times, take.path * 100)
                 for joint, own in enumerate(take.local):
-                    self.key(animation, root + joint, "rotation", take.times, own.as_quat())
+                    self.add_keys(animation, root + joint, "rotation", take.times, own.as_quat())
 
     def _add_skeleton(self, person):
         root = len(self.json["nodes"]) + 1
@@ -110,7 +110,7 @@ class Gltf:
         self.json["accessors"].append({"bufferView": view, "componentType": kind, **shape, **more})
         return len(self.json["accessors"]) - 1
 
-    def key(self, animation, node, path, times, values, way="LINEAR", **more):
+    def add_keys(self, animation, node, path, times, values, way="LINEAR", **more):
         """It takes the place of any earlier keys of that node and path."""
         own = self.json["animations"][animation]
         own["channels"].append({"sampler": len(own["samplers"]), "target": {"node": node, "path": path}})

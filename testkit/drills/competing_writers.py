@@ -25,7 +25,7 @@ from motiondb import Motion, Stream
 from motiondb.store.tables import Draft
 
 _FILES = 3
-_HEAD_START = 0.01  # Seconds in which a rival that nothing holds back would commit.
+HEAD_START = 0.01  # Seconds in which a rival that nothing holds back would commit.
 
 
 class Level:
@@ -51,7 +51,7 @@ def _open_by_a_second_path(path: Path) -> None:
         motiondb.open(second, readonly=True).close()
 
 
-DROPS = {
+LOCK_DROPS = {
     "lock file read": _read_the_lock_file,
     "folder copied": _copy_the_folder,
     "second path": _open_by_a_second_path,
@@ -70,9 +70,9 @@ def run(folder: Path, rounds: int, seed: int = 0) -> Counter[str]:
         db.ingest(files, kind="signals")
         db.search(_recording(0))  # Loads the kernels, for the children to inherit.
     for round in range(1, rounds + 1):
-        name, drop = f"{round % _FILES}.csv", list(DROPS)[round % len(DROPS)]
+        name, drop = f"{round % _FILES}.csv", list(LOCK_DROPS)[round % len(LOCK_DROPS)]
         motiondb.write(_recording(round), files / name)
-        ingested, updated = _round(path, round, DROPS[drop], chance.choice([0, 1, None, None]), chance.random())
+        ingested, updated = _round(path, round, LOCK_DROPS[drop], chance.choice([0, 1, None, None]), chance.random())
         with motiondb.open(path, encoder=Level(), readonly=True) as db:  # Held open, it would keep the locks alive.
             assert db.check() == [] and len(db) == _FILES + 1
             assert not ingested or db.get(name).signature[0] == round, "An acknowledged ingest was lost."
@@ -104,10 +104,10 @@ def _round(path: Path, round: int, drop: Callable[[Path], None], victim: int | N
         db.update("shared", meta={"round": round})
 
     children = [_forked(ingest), _forked(update)]
-    select.select([children[1][1]], [], [], _HEAD_START)
+    select.select([children[1][1]], [], [], HEAD_START)
     os.write(release, b"g")
     if victim is not None:
-        time.sleep(moment * _HEAD_START)
+        time.sleep(moment * HEAD_START)
         os.kill(children[victim][0], signal.SIGKILL)
     acknowledged = []
     for number, (child, pipe) in enumerate(children):

@@ -8,18 +8,18 @@ import h5py
 import numpy as np
 import xlsxwriter
 
-from tests.formats.files import EMG, MUSCLES, POINTS, XYZ, mat, npz, rows
+from testkit.files.basic import EMG, MUSCLES, POINTS, XYZ, mat, npz, rows
 
 FRAMES, SAMPLES = np.arange(12), np.arange(120)
 AXES = [f"{name}_{axis}" for name in POINTS for axis in "xyz"]
 
 
-def stamped(stamps, heading="timestamp"):
+def timestamped_table(stamps, heading="timestamp"):
     lines = rows(XYZ).splitlines()
     return ",".join([heading, *AXES]) + "\n" + "".join(f"{at},{line}\n" for at, line in zip(stamps, lines, strict=True))
 
 
-def long(heading="frame,time,landmark,x,y,z", cells="{frame},{time},{name},{x},{y},{z}", xyz=XYZ, frames=FRAMES):
+def long_table(heading="frame,time,landmark,x,y,z", cells="{frame},{time},{name},{x},{y},{z}", xyz=XYZ, frames=FRAMES):
     lines = [
         cells.format(frame=frame, time=frame / 100, name=name, number=number, x=x, y=y, z=z)
         for frame in frames
@@ -28,12 +28,12 @@ def long(heading="frame,time,landmark,x,y,z", cells="{frame},{time},{name},{x},{
     return "\n".join([heading, *lines, ""])
 
 
-def two_people():
-    visitor = long("", "{frame},{time},7,{name},{x},{y},{z}", XYZ + 1, FRAMES[3:7])
-    return "frame,time,person_id,joint,x,y,z" + visitor + long("", "{frame},{time},9,{name},{x},{y},{z}")[1:]
+def two_person_table():
+    visitor = long_table("", "{frame},{time},7,{name},{x},{y},{z}", XYZ + 1, FRAMES[3:7])
+    return "frame,time,person_id,joint,x,y,z" + visitor + long_table("", "{frame},{time},9,{name},{x},{y},{z}")[1:]
 
 
-def brackets(last=1.0):
+def bracketed_table(last=1.0):
     names = [f"{name}[{i}]" for name in POINTS for i in range(4)]
     return ",".join(["Time", *names]) + "\n" + rows(FRAMES / 100, np.dstack([XYZ, np.full((12, 3), last)]))
 
@@ -191,12 +191,12 @@ def smpl(poses, **others):
 
 # Text files that hold XYZ at 100 Hz, or EMG at 1000 Hz.
 TABLES = {
-    "brackets.csv": brackets(),
-    "long.csv": long(),
-    "long_by_time.csv": long("Marker Name,time (s),pos_x,pos_y,pos_z", "{name},{time},{x},{y},{z}"),
-    "people.csv": two_people(),
-    "clock.csv": stamped(f"2024-01-31 10:00:00.{10 * i:03}" for i in FRAMES),
-    "unix.csv": stamped(1_700_000_000_000 + 10 * FRAMES),
+    "brackets.csv": bracketed_table(),
+    "long.csv": long_table(),
+    "long_by_time.csv": long_table("Marker Name,time (s),pos_x,pos_y,pos_z", "{name},{time},{x},{y},{z}"),
+    "people.csv": two_person_table(),
+    "clock.csv": timestamped_table(f"2024-01-31 10:00:00.{10 * i:03}" for i in FRAMES),
+    "unix.csv": timestamped_table(1_700_000_000_000 + 10 * FRAMES),
     "captury.csv": captury(),
     "mr3.txt": noraxon_mr3(),
     "lift.anc": anc(),

@@ -9,7 +9,7 @@ RAnkle""".split()  # noqa: SIM905
 _FACE = np.array([[6, 0, 0], [5, 2, 2], [5, -2, 2], [0, 4, 0], [0, -4, 0]]) / 100
 
 
-def solid(action, **options):
+def simulate_points(action, **options):
     return Motion(mocap=simulate.trial(action, **options).mocap)
 
 

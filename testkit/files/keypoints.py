@@ -4,10 +4,10 @@ import json
 
 import numpy as np
 
-from tests.filming import COCO, film, solid
+from testkit.filming import COCO
 
 
-def sure(xy):
+def add_confidence(xy):
     """Points with a high confidence beside each."""
     return np.concatenate([np.round(xy, 2), np.full((*xy.shape[:-1], 1), 0.9)], axis=-1)
 
@@ -69,7 +69,7 @@ DOCUMENTS = {
 }
 
 
-def write(kind, folder, frames):
+def write_keypoints(kind, folder, frames):
     path = folder / f"{kind}.json"
     if kind == "openpose":
         (path := folder / "openpose").mkdir()
@@ -100,19 +100,3 @@ def write_deeplabcut(path, people, names=COCO):
 
 
 KINDS = (*DOCUMENTS, "lines", "openpose")
-
-
-def _short():
-    return sure(film(solid("wave")).mocap.data[:3])
-
-
-def _json(folder):
-    return [write(kind, folder, [[each, each + np.array([600, 0, 0])] for each in _short()]) for kind in KINDS]
-
-
-def _deeplabcut(folder):
-    several = {"ann": _short(), "bo": _short() + np.array([600, 0, 0])}
-    return [write_deeplabcut(folder / "one.csv", {"": _short()}), write_deeplabcut(folder / "two.csv", several)]
-
-
-SEEDS = {"Keypoints JSON": _json, "DeepLabCut CSV": _deeplabcut}

@@ -12,19 +12,19 @@ from motiondb.body import LANDMARKS, angles, locate, orient, select
 from motiondb.motion import Motion
 
 
-def weaker(motion: Motion, channel: int, share: float = 0.3) -> Motion:
+def weaken_muscle(motion: Motion, channel: int, share: float = 0.3) -> Motion:
     emg = motion.streams["emg"]
     return replace(motion, emg=replace(emg, data=emg.data * np.where(np.arange(len(emg.names)) == channel, share, 1)))
 
 
-def slower(motion: Motion, factor: float = 1.25) -> Motion:
+def slow_down(motion: Motion, factor: float = 1.25) -> Motion:
     streams: dict[str, Any] = {
         kind: replace(s, rate=s.rate / factor, start=s.start * factor) for kind, s in motion.streams.items()
     }
     return Motion(**streams, events=tuple(event._replace(time=event.time * factor) for event in motion.events))
 
 
-def stiffer(motion: Motion, side: str = "right") -> tuple[Motion, float]:
+def stiffen_knee(motion: Motion, side: str = "right") -> tuple[Motion, float]:
     """With half the knee's range, and the degrees that it has lost."""
     found = angles(motion.streams["mocap"])
     bend = found.data[:, found.names.index(f"{side}_knee_flexion")]
@@ -35,11 +35,11 @@ def stiffer(motion: Motion, side: str = "right") -> tuple[Motion, float]:
     return turned, float(np.nanmax(bend) - np.nanmin(bend)) / 2
 
 
-def leaning(motion: Motion, degrees: float = 10.0) -> Motion:
+def lean_trunk(motion: Motion, degrees: float = 10.0) -> Motion:
     return _turned(motion, ["upper body"], _landmark(motion, "pelvis"), _leftward(motion), np.array([degrees]))
 
 
-def elsewhere(motion: Motion) -> Motion:
+def change_frame_and_units(motion: Motion) -> Motion:
     """In other units, at another place, and facing another way with another axis up."""
     mocap, emg = motion.streams["mocap"], motion.emg
     up = orient(locate(mocap).positions(mocap.data)).axes[2]

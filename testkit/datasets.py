@@ -121,7 +121,7 @@ def _converted(folder: Path) -> Iterator[Clip]:
         yield Clip(path, _read_npz(folder / path), label, row.get("subject") or row["split"], row)
 
 
-def _read_prmd(path: Path) -> Motion:
+def read_prmd(path: Path) -> Motion:
     return _points(np.loadtxt(path, delimiter=",").reshape(-1, len(PRMD_MARKERS), 3), 100, PRMD_MARKERS, "mm")
 
 
@@ -188,7 +188,7 @@ def _uci_lower_limb(folder: Path) -> Iterator[Clip]:
 _LOADERS: dict[str, Callable[[Path], Iterator[Clip]]] = {
     "hdm05-11": _listed,
     "msr-action3d": _msr_action3d,
-    "ui-prmd": partial(_listed, read=_read_prmd),
+    "ui-prmd": partial(_listed, read=read_prmd),
     "utkinect": _segments,
     "gait": _listed,
     "ninapro-db1": _ninapro,

@@ -1,0 +1,1 @@
+"""Drills that stress a database with real processes, and raise ``AssertionError`` if it loses anything."""

@@ -1,0 +1,1 @@
+"""Builders of small synthetic files in the formats that motiondb reads."""
