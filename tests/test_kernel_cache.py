@@ -63,7 +63,7 @@ def test_where_nothing_can_be_written_the_cause_is_named(double, tmp_path, monke
 
 
 def test_the_list_of_precompiled_kernels_is_up_to_date():
-    """If not, run ``python -m bench.first_run --record``."""
+    """If not, run ``python -m bench.speed.first_run --record``."""
     kernels = [
         (pkgutil.resolve_name(name), eval(types, dict(vars(numba.types))))
         for name, types in precompilation.listed_kernels()

@@ -34,7 +34,7 @@ jobs:
       - run: python -m pytest -n auto -ra
       - name: Kill writers, and set them against each other
         if: runner.os != 'Windows'
-        run: python -m bench.faults --kills 100 --rounds 100
+        run: python -m bench.robustness.crashes --kills 100 --rounds 100
 
   lint:
     runs-on: ubuntu-latest

@@ -2,8 +2,8 @@
 
 numba compiles one kernel at a time in a process, which would leave the other cores idle. ``precompiled_kernels.toml``
 lists the kernels that only the demo needs, and then those of an ingest and a search in the order of their first use.
-``python -m bench.first_run --record`` writes it. The workers go through the list from its end, and the main process
-finds their results in the disk cache. An entry that is out of date only wastes a worker's time.
+``python -m bench.speed.first_run --record`` writes it. The workers go through the list from its end, and the main
+process finds their results in the disk cache. An entry that is out of date only wastes a worker's time.
 """
 
 import atexit

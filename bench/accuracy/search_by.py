@@ -1,4 +1,4 @@
-"""The parts of ``bench.accuracy`` that search by manner and by a field."""
+"""The parts of ``bench.accuracy.search`` that search by manner and by a field."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bench.accuracy import SEEDS, K, cell, clips_of, database, judged, right_hits, worst_seed
-from bench.baselines import right_hits as right_of_baselines
+from bench.accuracy.baselines import right_hits as right_of_baselines
+from bench.accuracy.search import SEEDS, K, cell, clips_of, database, judged, right_hits, worst_seed
 from bench.report import Report
 from testkit.datasets import Clip
 

@@ -1,6 +1,6 @@
 """Whether Blender and OpenSim open what we write, whether we read what Blender writes, and what rotations cost in disk.
 
-    python -m bench.clients --blender blender --opensim path/to/a/python/with/opensim
+    python -m bench.robustness.interoperability --blender blender --opensim path/to/a/python/with/opensim
 
 Either may be left out. It exits with 1 if a check fails.
 """

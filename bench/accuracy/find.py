@@ -1,6 +1,6 @@
 """Search inside long takes: accuracy on real takes, and speed on ten hours, beside a subsequence DTW scan.
 
-    python -m bench.find [accuracy] [joined] [speed]
+    python -m bench.accuracy.find [accuracy] [joined] [speed]
 
 A hit is right when it overlaps a segment of the query's label with an intersection over union of at least 0.3. The
 query's subject is left out, and the database has no labels.

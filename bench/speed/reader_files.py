@@ -1,4 +1,4 @@
-"""Simulated takes of any length in the formats that ``motiondb.write`` does not make, for ``bench.readers``."""
+"""Simulated takes of any length in the formats that ``motiondb.write`` does not make, for ``bench.speed.readers``."""
 
 import io
 import json

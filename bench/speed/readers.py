@@ -1,6 +1,6 @@
 """How fast files are read, beside ezc3d and pybvh, and how time and memory grow with a file's size.
 
-Run as ``python -m bench.readers``. The comparisons read the real files under ``MOTIONDB_DATA``; the files of the
+Run as ``python -m bench.speed.readers``. The comparisons read the real files under ``MOTIONDB_DATA``; the files of the
 growth table are simulated.
 """
 
@@ -20,7 +20,7 @@ import ezc3d
 import numpy as np
 import pybvh
 
-from bench.reader_files import RATE, more_files
+from bench.speed.reader_files import RATE, more_files
 from motiondb import Motion, Stream, read
 from motiondb.formats import write
 
@@ -122,7 +122,7 @@ def main() -> None:
     for rows in tables:
         lines = [list(rows[0]), ["---"] * len(rows[0]), *(list(row.values()) for row in rows)]
         print(*(f"| {' | '.join(cells)} |" for cells in lines), "", sep="\n")
-    results = Path(__file__).parent / "results"
+    results = Path(__file__).parents[1] / "results"
     results.mkdir(exist_ok=True)
     (results / "readers.json").write_text(json.dumps(tables, indent=1))
 

@@ -1,6 +1,6 @@
 """A batch of searches on one Dask worker and on two, each with one shard and one thread, beside a local database.
 
-    python -m bench.batches [--motions 20000]
+    python -m bench.speed.cluster_search [--motions 20000]
 
 The database holds varied clips of utd-mhad, and the queries are those of a person who is kept out. The clusters take
 turns, each started twice, since an idle one takes a tenth of a core. The client and the scheduler share the

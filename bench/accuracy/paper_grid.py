@@ -1,6 +1,6 @@
 """The paper's grid of windows and cluster counts, for the classic encoder on the public sets.
 
-python -m bench.paper_grid [SET ...] [--plot docs/paper-grid.png]
+python -m bench.accuracy.paper_grid [SET ...] [--plot docs/paper-grid.png]
 """
 
 from __future__ import annotations

@@ -1,6 +1,6 @@
 """Annotating takes: accuracy on real takes, and the time and memory of an hour.
 
-    python -m bench.annotate [accuracy] [hour]
+    python -m bench.accuracy.annotate [accuracy] [hour]
 
 The database holds the other subjects' labelled segments as clips. A span is right if it has a true segment's label and
 an intersection over union of at least 0.3, and each segment matches once.

@@ -1,4 +1,4 @@
-"""What ``bench.clients`` has Blender do: open BVH files, save where their joints are, and export them again."""
+"""The script that Blender runs to open BVH files and export them again."""
 
 import builtins
 import json

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bench import dtw_scan
+from bench.accuracy import dtw_scan
 from motiondb.signatures.fuzzy.encoder import Fuzzy
 from motiondb.signatures.fuzzy.tracks import Track
 from testkit.datasets import Clip

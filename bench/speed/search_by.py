@@ -1,6 +1,6 @@
 """What search by manner and by a field cost beside the default search, and `classify` during an ingest.
 
-python -m bench.speed_manner [--motions 20000] [--database COPY]
+python -m bench.speed.search_by [--motions 20000] [--database COPY]
 
 ``--database`` names one that ``bench.varied`` has filled, to spare the loading. It is copied, and not changed.
 """
@@ -22,7 +22,7 @@ import numpy as np
 import motiondb
 from bench import varied
 from bench.report import Report
-from bench.serve import serving, timed
+from bench.speed.server import serving, timed
 from motiondb.database import Database
 
 BATCH = 100

@@ -1,6 +1,6 @@
 """What compiling adds to the first run: an ingest and a search with an empty kernel cache, less with a full one.
 
-    python -m bench.first_run [--against FOLDER]
+    python -m bench.speed.first_run [--against FOLDER]
 
 ``--against`` names the source of another version to time in the same run. ``--record`` writes the list of kernels that
 helpers compile ahead; do that after adding or changing a kernel of ingest or search.
@@ -39,7 +39,7 @@ for commands in json.loads(sys.argv[1]):
 
 
 def commands(database: str) -> list[list[str]]:
-    samples = Path(__file__).parents[1] / "data/samples"
+    samples = Path(__file__).parents[2] / "data/samples"
     query = [str(samples / "simulated_wave.trc"), "--emg", str(samples / "simulated_wave.emg.csv")]
     return [["ingest", database, str(samples)], ["search", database, *query]]
 
@@ -70,7 +70,7 @@ def record(source: Path) -> None:
     search, demo = (json.loads(line[8:]) for line in printed.splitlines() if line.startswith("KERNELS "))
     lines = [f"    {json.dumps(each)},\n" for each in demo + search if is_plain(each[1])]
     KERNEL_LIST.write_text(
-        f"# Written by python -m bench.first_run --record.\nkernels = [\n{''.join(lines)}]\n", "utf-8"
+        f"# Written by python -m bench.speed.first_run --record.\nkernels = [\n{''.join(lines)}]\n", "utf-8"
     )
 
 
@@ -78,7 +78,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--against", type=Path)
     parser.add_argument("--record", action="store_true")
-    options, here, rows = parser.parse_args(), Path(__file__).parents[1], []
+    options, here, rows = parser.parse_args(), Path(__file__).parents[2], []
     if options.record:
         return record(here)
     for source in filter(None, (here, options.against and options.against.resolve())):

@@ -1,4 +1,4 @@
-"""Real signatures of varied clips, for the index benchmarks. ``python -m bench.workload SIZE`` makes them ahead.
+"""Real signatures of varied clips, for the index benchmarks.
 
 The clips are thinned to about 30 Hz, and each variant is cropped, stretched, scaled and given noise before it is
 encoded. Every tenth clip is kept out of the fit and of the vectors, and its variants are the queries. Signatures are

@@ -1,6 +1,6 @@
 """The whole product beside its floors and peers: start-up, ingest, disk, and searches and pauses against a DTW scan.
 
-python -m bench.speed [startup] [ingest] [search] [growth]
+python -m bench.speed.search [startup] [ingest] [search] [growth]
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """Kill writers with SIGKILL at random points of ingest, refit and compact, and check what is left.
 
-    python -m bench.faults --kills 1000 --rounds 1000
+    python -m bench.robustness.crashes --kills 1000 --rounds 1000
 
 Each round forks a writer. It makes a few writes, acknowledging each through a pipe, and starts the long operation. It
 is killed after a random share of the time that this operation takes. Rounds in which it finished first are checked but

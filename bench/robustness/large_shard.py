@@ -1,6 +1,6 @@
 """One Dask worker serves a shard of three times its memory limit. Linux only.
 
-    python -m bench.big_shard [--limit 600]
+    python -m bench.robustness.large_shard [--limit 600]
 
 The shard holds simulated signals. The worker searches it, hands out motions, and encodes them all in a refit.
 """

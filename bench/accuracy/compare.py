@@ -1,4 +1,4 @@
-"""Angles, cycles, ``compare`` and ``outliers`` on real recordings. ``python -m bench.compare [PART]...``"""
+"""Angles, cycles, ``compare`` and ``outliers`` on real recordings. ``python -m bench.accuracy.compare [PART]...``"""
 
 from __future__ import annotations
 

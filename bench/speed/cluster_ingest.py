@@ -1,6 +1,6 @@
 """Ingest and batch search on one and two Dask workers, beside a local database.
 
-    python -m bench.cluster [--copies 12]
+    python -m bench.speed.cluster_ingest [--copies 12]
 
 The files are the AMC clips of hdm05-11, linked ``--copies`` times over. Each worker is a process with one thread, on
 loopback, and the local database has one thread too. Kernels are loaded before the clock starts.

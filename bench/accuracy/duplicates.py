@@ -1,6 +1,6 @@
 """Finding planted copies among real recordings, and the time as the collection grows.
 
-python -m bench.copies [growth [SIZE...]]
+python -m bench.accuracy.duplicates [growth [SIZE...]]
 """
 
 from __future__ import annotations

@@ -1,6 +1,6 @@
 """How ingest, opening and memory grow with the collection.
 
-    python -m bench.scale [--sizes 10000 100000]
+    python -m bench.speed.scale [--sizes 10000 100000]
 
 The files are NPZ arrays of msr-action3d clips, each varied by cropping, stretching, scaling and noise. Every figure
 comes from a new process.
@@ -63,7 +63,7 @@ def watch_allocations(samples: list[float]) -> None:
 
 
 def in_new_process(work: str, folder: Path, size: int) -> dict[str, float]:
-    command = [sys.executable, "-m", "bench.scale", "--measure", work, str(folder), str(size)]
+    command = [sys.executable, "-m", "bench.speed.scale", "--measure", work, str(folder), str(size)]
     return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
 
 

@@ -13,8 +13,8 @@ import faiss
 import numpy as np
 import usearch.index
 
-from bench import workload
 from bench.report import RESULTS, print_table
+from bench.speed import index_workloads as workload
 from bench.timing import best_of
 from motiondb.index import NAMES, benchmark, build
 

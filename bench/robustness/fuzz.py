@@ -1,6 +1,6 @@
 """Feeds every reader changed files, under caps on memory and time. Anything but a motion or our own error is a finding.
 
-Run as ``python -m bench.fuzz [READER ...] --seconds 600 --jobs 4``, on Linux. The valid files come from each
+Run as ``python -m bench.robustness.fuzz [READER ...] --seconds 600 --jobs 4``, on Linux. The valid files come from each
 ``tests/formats/seeds_*.py``, whose ``SEEDS`` maps a reader's name to a function that writes some into a folder. A case
 depends only on its reader and number, so ``--first N --cases 1`` repeats it. Findings go to ``bench/results/fuzz``.
 """
@@ -23,7 +23,7 @@ from testkit.fuzzing.corpus import Corpus, is_read
 from testkit.fuzzing.seeds import SEEDS
 
 CPU_SECONDS, MEMORY = 10, 2**30  # For one case, whose seed is a few kilobytes.
-RESULTS = Path(__file__).parent / "results" / "fuzz"
+RESULTS = Path(__file__).parents[1] / "results" / "fuzz"
 
 
 def _work(corpus: Corpus, counts: Any, last: int, deadline: float) -> None:

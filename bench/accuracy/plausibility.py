@@ -1,6 +1,6 @@
 """How often the checks of a reading speak: on the public recordings as they are, and after a fault is put in.
 
-Run as ``python -m bench.checks [SET ...]``, with ``MOTIONDB_DATA`` set. The faults are simulated.
+Run as ``python -m bench.accuracy.plausibility [SET ...]``, with ``MOTIONDB_DATA`` set. The faults are simulated.
 """
 
 import sys

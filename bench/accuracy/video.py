@@ -1,6 +1,6 @@
 """Search with pose from video: within 2D, across dimensions, and what a search across them costs.
 
-python -m bench.video [within] [across] [others] [speed]
+python -m bench.accuracy.video [within] [across] [others] [speed]
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ import numpy as np
 
 import motiondb
 from bench import varied
-from bench.accuracy import database, load, others
+from bench.accuracy.search import database, load, others
 from bench.report import Report, percent
 from motiondb import Motion, Stream, body
 from motiondb.database import Database

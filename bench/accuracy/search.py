@@ -1,6 +1,6 @@
 """Search and classification across subjects on public sets, beside a DTW scan, statistics and the classic encoder.
 
-python -m bench.accuracy [search] [newer] [streams] [classify] [skeletons] [ablation] [manner] [fields] [few]
+python -m bench.accuracy.search [search] [newer] [streams] [classify] [skeletons] [ablation] [manner] [fields] [few]
 """
 
 from __future__ import annotations
@@ -18,8 +18,8 @@ from typing import Any
 import numpy as np
 
 import motiondb
-from bench import baselines
-from bench.ablations import ABLATIONS
+from bench.accuracy import baselines
+from bench.accuracy.ablations import ABLATIONS
 from bench.report import Report, percent
 from motiondb import Motion
 from motiondb.database import Database
@@ -232,7 +232,7 @@ PARTS: dict[str, Callable[[Report], None]] = {
 }
 
 if __name__ == "__main__":
-    from bench import accuracy_by
+    from bench.accuracy import search_by as accuracy_by
 
     PARTS |= accuracy_by.PARTS
     if unknown := set(sys.argv[1:]) - set(PARTS):
