@@ -9,11 +9,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from motiondb._types import PathLike
+
 _RETRY_DELAYS = (0.01, 0.05, 0.2, 0.5)  # Seconds. On Windows a virus scanner or an indexer holds a new file briefly.
 
 
 @contextmanager
-def replacing(target: str | os.PathLike[str]) -> Iterator[Path]:
+def replacing(target: PathLike) -> Iterator[Path]:
     """Yield an empty temporary file, which atomically replaces ``target`` on exit unless there was an exception.
 
     As with writing in place, a symbolic link is followed, the owner and permissions are kept, and a read-only file is
@@ -83,7 +85,7 @@ def sync_folder(folder: Path) -> None:
             os.close(descriptor)
 
 
-def may_write(path: str | os.PathLike[str], *, create: bool = False) -> bool:
+def may_write(path: PathLike, *, create: bool = False) -> bool:
     """Whether this process may write the file. It tries, because on Windows ``os.access`` ignores access lists."""
     try:
         os.close(os.open(path, os.O_RDWR | (os.O_CREAT if create else 0), 0o666))

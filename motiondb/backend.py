@@ -41,6 +41,7 @@ from motiondb.store.entries import Entry, Label
 from motiondb.store.store import Store
 
 if TYPE_CHECKING:
+    from motiondb.analysis.comparison.pipeline import Reference
     from motiondb.analysis.comparison.results import Comparison
     from motiondb.body.user_mapping import UserMapping
 
@@ -112,7 +113,7 @@ class Backend(ABC):
         with self.read() as collection:
             return collection.landmarks
 
-    def compare(self, query: Recording, reference: Any, where: Where | None) -> Comparison:
+    def compare(self, query: Recording, reference: Reference | None, where: Where | None) -> Comparison:
         """See ``Database.compare``. It does not warn where the actions differ."""
         from motiondb.analysis.comparison.stored import compare_with_stored
 

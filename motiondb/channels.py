@@ -5,7 +5,7 @@ import unicodedata
 from enum import Enum
 from functools import lru_cache
 
-from motiondb.units import ADC_COUNTS, METRES, SECONDS, VOLTS, normalise_unit
+from motiondb.units import METRES, SECONDS, VOLTS, normalise_unit
 
 
 class Role(Enum):
@@ -17,10 +17,6 @@ class Role(Enum):
     OTHER = "timing, switches and other signals that are not movement"
     UNKNOWN = "channels that the file does not identify"
 
-
-COUNTS = ADC_COUNTS
-LENGTHS = tuple(METRES)
-plain_unit = normalise_unit
 
 _MAX_NAME_LENGTH = 200  # Characters that are examined, which bounds the time spent on matching.
 _OTHER_UNITS = ("%", "%mvc", "% mvc", "counts", "a.u.", "au", "px")

@@ -8,7 +8,6 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Protocol
 
 from motiondb import formats
 from motiondb.biomechanics.gait_events import event_kind, steps_from_events
@@ -16,17 +15,7 @@ from motiondb.biomechanics.timeline import Cycle, Cycles, Timeline
 from motiondb.body.user_mapping import UserMapping
 from motiondb.emg.filters import activity
 from motiondb.errors import InputError
-from motiondb.motion import Motion
-
-
-class HasMotion(Protocol):
-    """Anything that holds a motion, as a stored record does."""
-
-    @property
-    def motion(self) -> Motion: ...
-
-
-MotionLike = Motion | str | os.PathLike[str] | HasMotion
+from motiondb.motion import Motion, MotionLike
 
 
 def cycles(motion: MotionLike, *, landmarks: UserMapping | None = None) -> Cycles:

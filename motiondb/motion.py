@@ -13,11 +13,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from operator import attrgetter
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from motiondb._types import PathLike
 from motiondb.errors import InputError
 
 STREAMS = ("mocap", "emg", "signals")
@@ -263,6 +264,16 @@ class Motion:
         shift = min(stream.start for stream in cropped.values() if stream) - self.start
         events = [event._replace(time=event.time - shift) for event in self.events if earliest <= event.time <= latest]
         return replace(self, **cropped, events=tuple(events))
+
+
+class HasMotion(Protocol):
+    """Anything that holds a motion, as a stored ``Record`` does. That class belongs to a higher layer."""
+
+    @property
+    def motion(self) -> Motion: ...
+
+
+MotionLike = Motion | PathLike | HasMotion
 
 
 def set_rig(stream: Stream, rig: Any) -> None:

@@ -28,6 +28,7 @@ from motiondb.search.results import Answers
 from motiondb.store.entries import Entry, Label
 
 if TYPE_CHECKING:
+    from motiondb.analysis.comparison.pipeline import Reference
     from motiondb.analysis.comparison.results import Comparison
     from motiondb.analysis.duplicates import DuplicateGroups
     from motiondb.analysis.outliers import Outlier
@@ -196,7 +197,9 @@ class ShardedDatabase:
 
     # Analysing
 
-    def compare(self, query: Recording, reference: Any = None, *, where: Where | None = None) -> Comparison:
+    def compare(
+        self, query: Recording, reference: Reference | None = None, *, where: Where | None = None
+    ) -> Comparison:
         """Say how a motion differs from one other, or from a group.
 
         Parameters

@@ -72,7 +72,7 @@ class PreparedCache:
 
     @staticmethod
     def _key(row: int, packed: bytes) -> tuple[int, bytes]:
-        checksum = packed[:4]
+        checksum = packed[: codec.CHECKSUM_BYTES]
         return row, checksum
 
 

@@ -21,7 +21,7 @@ from motiondb.commit.fitting import EncodingError, PreparedCache, RowEncoder
 from motiondb.commit.index_saving import IndexSaver
 from motiondb.commit.refit_policy import is_refit_due, mark_fitted, would_refit_differ
 from motiondb.commit.settings import RequestedSettings
-from motiondb.compat.outdated_codes import outdated_rows
+from motiondb.compat.outdated_codes import may_be_outdated, outdated_rows
 from motiondb.errors import InputError, StorageError
 from motiondb.search.stream_weights import are_weights_stale, learn_weights
 from motiondb.signatures.base import Encoder, Model
@@ -185,7 +185,7 @@ class Writer:
         if fitted is None:
             refitter.refit(new.target_size if new.target_size and may_refit else header.count)
             return
-        # A fit from the first release prepares some motions in its own way.
+        # An old fit may prepare some motions in its own way: see ``motiondb.compat``.
         current = refitter if fitted.encoder == new.encoder else RowEncoder(draft, fitted.encoder)
         failures = current.encode_new(fitted.model, new.rows)
         if not may_refit:
@@ -272,8 +272,8 @@ class Writer:
         return changed > allowed_lag(header) or (self._bulk_loaded > 0 and changed > SAMPLE)
 
     def _migrate(self, draft: Draft) -> None:
-        """On the first write to a database of format 1, encode again the motions whose codes are outdated."""
-        if draft.format != 1 or not self._encoders.can_encode(draft.header):
+        """On the first write to a database of an older format, encode again the motions whose codes are outdated."""
+        if not may_be_outdated(draft) or not self._encoders.can_encode(draft.header):
             return
         fitted = self._encoders.fitted(draft)
         if fitted and (rows := outdated_rows(draft, fitted)):

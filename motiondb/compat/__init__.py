@@ -7,6 +7,7 @@ motiondb calls these hooks, and knows nothing else about format 1.
 The fit:
 
 - ``fits.encoder_for_fit``, from ``FittedEncoder.load``, gives the encoder that prepares motions as an old fit expects.
+- ``outdated_codes.may_be_outdated`` tells whether the next two hooks are needed at all.
 - ``outdated_codes.warn_if_outdated``, from the reader, warns about codes that today's encoder would not give.
 - ``outdated_codes.outdated_rows``, from the writer's first commit, lists them so that they are encoded again.
 

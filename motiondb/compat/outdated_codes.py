@@ -27,6 +27,11 @@ class MotionEncoder(Protocol):
     def encode(self, motion: Motion) -> Codes: ...
 
 
+def may_be_outdated(snapshot: Snapshot) -> bool:
+    """Whether any codes can be outdated. The first write encodes those again, and raises the format."""
+    return snapshot.format == 1
+
+
 def outdated_rows(snapshot: Snapshot, fitted: MotionEncoder, max_layouts: int | None = None) -> list[int]:
     """The rows whose codes are outdated.
 

@@ -1,13 +1,15 @@
 """``write``, which saves a motion as files for Blender, OpenSim, gait analysis software and spreadsheets."""
 
+from __future__ import annotations
+
 import io
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO, Protocol
+from typing import TYPE_CHECKING, Any, BinaryIO
 from warnings import warn
 
 from motiondb._files import replacing
@@ -15,23 +17,18 @@ from motiondb._types import PathLike
 from motiondb.errors import InputError, MotionDBWarning
 from motiondb.formats.reading import as_path
 from motiondb.formats.writers import c3d, table, trc
-from motiondb.motion import Motion
+from motiondb.motion import HasMotion, Motion
+
+if TYPE_CHECKING:  # Importing ``body`` loads numba, which only BVH needs.
+    from motiondb.body.user_mapping import UserMapping
 
 SUFFIXES = (".bvh", ".c3d", ".trc", ".csv")
 
 Writer = Callable[[BinaryIO], None]  # It writes the content of one file.
-Landmarks = Mapping[str, str | Sequence[str]]
-
-
-class _HasMotion(Protocol):
-    """A stored ``Record``, whose class belongs to a higher layer."""
-
-    @property
-    def motion(self) -> Motion: ...
 
 
 def write(
-    motion: Motion | _HasMotion, path: PathLike, *, unit: str | None = None, landmarks: Landmarks | None = None
+    motion: Motion | HasMotion, path: PathLike, *, unit: str | None = None, landmarks: UserMapping | None = None
 ) -> list[Path]:
     """Write a motion as BVH, C3D, TRC or CSV.
 
@@ -91,7 +88,7 @@ def write(
 
 
 def make_writers(
-    motion: Motion, path: Path, warnings: list[str], *, unit: str | None = None, landmarks: Landmarks | None = None
+    motion: Motion, path: Path, warnings: list[str], *, unit: str | None = None, landmarks: UserMapping | None = None
 ) -> dict[Path, Writer]:
     """Return the files of a motion, each with the function that writes it. Those functions may add to ``warnings``."""
     if not isinstance(motion, Motion):

@@ -6,7 +6,6 @@ The kinds differ only in their ``Structure``, which covers the rows up to some p
 
 from __future__ import annotations
 
-import os
 import threading
 from collections.abc import Mapping
 from numbers import Integral, Real
@@ -15,6 +14,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from motiondb._types import PathLike
 from motiondb.errors import InputError
 from motiondb.index import file_format
 from motiondb.index.heaps import Heaps, empty_heaps
@@ -252,7 +252,7 @@ class Index:
         with self._write_lock:
             self._state = self._state._replace(vectors=self._state.vectors.with_removed(rows))
 
-    def save(self, path: str | os.PathLike[str], *, extra: Mapping[str, np.ndarray] | None = None) -> None:
+    def save(self, path: PathLike, *, extra: Mapping[str, np.ndarray] | None = None) -> None:
         """Write the index to one file, atomically and with a checksum.
 
         An index that has grown by more than half since its structure was trained is retrained first.

@@ -18,6 +18,7 @@ import numpy as np
 
 from motiondb._files import replacing
 from motiondb._jit import kernel
+from motiondb._types import PathLike
 from motiondb.digests import digest
 from motiondb.errors import DamageError, InputError, NotFoundError, StorageError
 
@@ -33,9 +34,7 @@ _READ_BYTES = 1 << 18  # The checksum pads the file to a multiple of this, so it
 _LANES = 256  # Independent 32-bit states of the checksum, which vectorise.
 
 
-def write(
-    path: str | os.PathLike[str], metadata: Mapping[str, Any], arrays: Mapping[str, Sequence[np.ndarray]]
-) -> None:
+def write(path: PathLike, metadata: Mapping[str, Any], arrays: Mapping[str, Sequence[np.ndarray]]) -> None:
     """Replace the file atomically. Each array comes in parts, which are joined along the first axis."""
     try:
         with replacing(path) as temporary, temporary.open("w+b") as file:
@@ -50,7 +49,7 @@ def write(
         ) from error
 
 
-def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+def read(path: PathLike) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """The metadata and arrays of a file, once every byte has been checked."""
     try:
         with open(path, "rb") as file:

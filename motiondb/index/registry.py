@@ -1,12 +1,12 @@
 """The kinds of index by name, and the functions that build and load them."""
 
-import os
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from motiondb._types import PathLike
 from motiondb.errors import InputError
 from motiondb.index import NAMES, file_format
 from motiondb.index.base import Index, State
@@ -62,7 +62,7 @@ def build(name: str, vectors: ArrayLike, *, copy: bool = True, **params: Any) ->
     return index
 
 
-def load(path: str | os.PathLike[str]) -> Index:
+def load(path: PathLike) -> Index:
     """Load an index that ``Index.save`` wrote. A file of 4 MiB or more is memory-mapped, except on Windows.
 
     Parameters

@@ -10,12 +10,13 @@ import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
+from motiondb._types import PathLike
 from motiondb.errors import InputError
 from motiondb.formats import read
 from motiondb.motion import Motion
 from motiondb.signatures import registry
 
-Motions = Iterable[Motion | str | os.PathLike[str]]
+Motions = Iterable[Motion | PathLike]
 
 
 class SignatureTransformer(TransformerMixin, BaseEstimator):

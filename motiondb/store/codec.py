@@ -15,7 +15,7 @@ from motiondb.motion import Motion, Stream
 MAX_SAMPLE_BYTES = 2**31  # For one motion.
 _ARRAY_EXTENSION = 1  # The number of the msgpack extension type.
 _NUMERIC_KINDS = "biuf"
-_CRC_BYTES = 4
+CHECKSUM_BYTES = 4
 _MIN_VIEW_BYTES = 4096  # A shorter record is quicker to copy than to take a memoryview of.
 
 
@@ -25,21 +25,21 @@ def pack(value: Any) -> bytes:
         body = msgpack.packb(value, default=_pack_numpy)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"Cannot store this value ({error}). Use dicts, lists, text, numbers and arrays.") from error
-    return zlib.crc32(body).to_bytes(_CRC_BYTES, "little") + body
+    return zlib.crc32(body).to_bytes(CHECKSUM_BYTES, "little") + body
 
 
 def is_intact(raw: bytes) -> bool:
     """Whether a record matches its checksum."""
-    body = memoryview(raw)[_CRC_BYTES:]
-    return len(body) > 0 and zlib.crc32(body) == int.from_bytes(raw[:_CRC_BYTES], "little")
+    body = memoryview(raw)[CHECKSUM_BYTES:]
+    return len(body) > 0 and zlib.crc32(body) == int.from_bytes(raw[:CHECKSUM_BYTES], "little")
 
 
 def unpack(raw: bytes | None) -> Any:
     """The value that ``pack`` was given, with lists for tuples other than keys. Arrays are read-only."""
     if raw is None:
         raise DamageError("a record is missing")
-    body = raw[_CRC_BYTES:] if len(raw) < _MIN_VIEW_BYTES else memoryview(raw)[_CRC_BYTES:]
-    if not body or zlib.crc32(body).to_bytes(_CRC_BYTES, "little") != raw[:_CRC_BYTES]:
+    body = raw[CHECKSUM_BYTES:] if len(raw) < _MIN_VIEW_BYTES else memoryview(raw)[CHECKSUM_BYTES:]
+    if not body or zlib.crc32(body).to_bytes(CHECKSUM_BYTES, "little") != raw[:CHECKSUM_BYTES]:
         raise DamageError("a record does not match its checksum")
     try:
         try:

@@ -18,8 +18,7 @@ from motiondb._jit.compile_speedups import zeros
 from motiondb.errors import DamageError
 from motiondb.signatures.base import Code
 from motiondb.store import codec
-
-CHECKSUM_BYTES = 4
+from motiondb.store.codec import CHECKSUM_BYTES
 
 
 class _Slot(NamedTuple):

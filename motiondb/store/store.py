@@ -12,6 +12,7 @@ from typing import TypeVar
 
 import lmdb
 
+from motiondb._types import PathLike
 from motiondb.errors import DamageError, InputError, StorageError
 from motiondb.store import codec, integrity
 from motiondb.store import folder as files
@@ -73,7 +74,7 @@ class ReadTransaction:
 class Store:
     """A handle on the database at ``path``. If there is none, ``new`` gives the header with which to create it."""
 
-    def __init__(self, path: str | os.PathLike[str], *, readonly: bool, new: Callable[[], Header] | None) -> None:
+    def __init__(self, path: PathLike, *, readonly: bool, new: Callable[[], Header] | None) -> None:
         self.folder = resolve_path(path)
         self.readonly = readonly
         with translate_errors(self.folder):
@@ -113,7 +114,7 @@ class Store:
         with translate_errors(self.folder):
             self._erase_old_generations(file.generation)
 
-    def backup(self, path: str | os.PathLike[str]) -> None:
+    def backup(self, path: PathLike) -> None:
         """Copy the latest commit into a new database."""
         target = resolve_path(path)
         reading = self.read()
@@ -186,7 +187,7 @@ class Store:
             files.overwrite_with_zeros(Path(old.path), old.meta_page_bytes())
 
 
-def resolve_path(path: str | os.PathLike[str]) -> Path:
+def resolve_path(path: PathLike) -> Path:
     """``path`` made absolute, with ``~`` and symbolic links resolved."""
     if not isinstance(path, str | os.PathLike) or not os.fspath(path) or "\0" in str(path):
         raise InputError(f"The path must be text or a Path that names a file or folder, not {path!r}.")

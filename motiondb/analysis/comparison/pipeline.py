@@ -7,7 +7,7 @@ import os
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -22,10 +22,12 @@ from motiondb.analysis.comparison.shared_variables import ComparableMotions, mak
 from motiondb.analysis.comparison.spatiotemporal import compare_parameters
 from motiondb.analysis.comparison.variables import Variables
 from motiondb.body.user_mapping import UserMapping
-from motiondb.cycle_detection import MotionLike, as_motion
+from motiondb.cycle_detection import as_motion
 from motiondb.errors import InputError, MotionDBWarning
-from motiondb.motion import Motion
+from motiondb.motion import Motion, MotionLike
 from motiondb.numerics import timeseries
+
+Reference = MotionLike | Iterable[MotionLike]  # With a database, text may also be the id of a stored motion.
 
 _DIFFERENT_ACTIONS = (
     "These seem to be different actions, so their phases do not match, and the differences are only rough."
@@ -40,9 +42,7 @@ _MAX_ROUGH_DIFFERENCES = 3  # The number that are reported between different act
 _MIN_RELATIVE_STRENGTH = 0.6  # A body part's further differences need this fraction of the strength of its first.
 
 
-def compare(
-    motion: MotionLike, reference: MotionLike | Iterable[MotionLike], *, landmarks: UserMapping | None = None
-) -> Comparison:
+def compare(motion: MotionLike, reference: Reference, *, landmarks: UserMapping | None = None) -> Comparison:
     """Find how a motion differs from another motion, or from a normative group.
 
     Gaits are time-normalised to the stride, and other movements are aligned by dynamic time warping. Joint angles, EMG,
@@ -86,10 +86,11 @@ def compare(
     return warn_if_different_actions(compare_to_reference(as_motion(motion), sources, landmarks))
 
 
-def as_reference_list(reference: Any) -> list[Any]:
+def as_reference_list(reference: Reference) -> list[MotionLike]:
     """Turn a user's reference, which is one item or many, into a list that is not empty."""
-    is_many = isinstance(reference, Iterable) and not isinstance(reference, str) and not hasattr(reference, "motion")
-    items = list(reference) if is_many else [reference]
+    if not isinstance(reference, Iterable) or isinstance(reference, str) or hasattr(reference, "motion"):
+        return [cast(MotionLike, reference)]
+    items = list(reference)
     if not items:
         raise InputError("The reference is an empty list. Give one or more motions to compare with.")
     return items

@@ -6,15 +6,15 @@ import os
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from motiondb.analysis.comparison.lazy_motions import LazyMotion
-from motiondb.analysis.comparison.pipeline import as_lazy_motion, as_reference_list, compare_to_reference
+from motiondb.analysis.comparison.pipeline import Reference, as_lazy_motion, as_reference_list, compare_to_reference
 from motiondb.analysis.comparison.results import Comparison
 from motiondb.collection.base import Collection
 from motiondb.collection.filters.evaluation import Where
 from motiondb.collection.records import entries, motion_by_id
 from motiondb.errors import InputError, NotFoundError
+from motiondb.motion import MotionLike
 from motiondb.search.request import Example
 from motiondb.search.results import Record
 from motiondb.store.entries import Entry
@@ -24,14 +24,18 @@ MAX_GROUP_SIZE = 200
 
 
 def compare_with_stored(
-    collection: Collection, example: Example, reference: Any, where: Where | None, get: Callable[[str], Record]
+    collection: Collection,
+    example: Example,
+    reference: Reference | None,
+    where: Where | None,
+    get: Callable[[str], Record],
 ) -> Comparison:
     """See ``Database.compare``. ``get`` looks up the ids in ``reference``."""
     if reference is not None:
         if where is not None:
             raise InputError("Give the reference either as ids and motions, or by where, but not both.")
         members = [
-            as_lazy_motion(_looked_up(get, each), place) for place, each in enumerate(as_reference_list(reference))
+            as_lazy_motion(_resolve_id(get, each), place) for place, each in enumerate(as_reference_list(reference))
         ]
         return compare_to_reference(example.motion, members, collection.landmarks)
 
@@ -58,8 +62,8 @@ def stored_members(collection: Collection, group: Iterable[Entry]) -> list[LazyM
     ]
 
 
-def _looked_up(get: Callable[[str], Record], value: Any) -> Any:
-    """Text is an id where one is stored, or else a path. What is neither gets the error of a missing id."""
+def _resolve_id(get: Callable[[str], Record], value: MotionLike) -> MotionLike:
+    """Replace a stored id by its record. Other text must be an existing path, or it is reported as a missing id."""
     if not isinstance(value, str):
         return value
     try:

@@ -1,4 +1,4 @@
-"""Decode the variables of a version 7.3 MAT file, which is HDF5. ``isolation`` runs this in a child process.
+"""Decode the variables of a version 7.3 MAT file, which is HDF5. ``child_process`` runs this in another process.
 
 A variable is a dataset, or a group if it is a struct, and has its class in the attribute MATLAB_class. Axes are stored
 in reverse order, and text as UTF-16 code units. A cell array, and each field of an array of structs, is a dataset of
