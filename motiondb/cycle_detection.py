@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from motiondb import formats
-from motiondb.biomechanics.gait_events import event_kind, steps_from_events
+from motiondb.biomechanics.gait_events import event_kind, marked_gait_events
 from motiondb.biomechanics.timeline import Cycle, Cycles, Timeline
 from motiondb.body.user_mapping import UserMapping
 from motiondb.emg.filters import activity
@@ -53,11 +53,11 @@ def cycles(motion: MotionLike, *, landmarks: UserMapping | None = None) -> Cycle
 
 def split_into_cycles(motion: Motion, landmarks: UserMapping | None = None) -> Iterator[tuple[Cycle, Motion]]:
     """Yield each cycle with its part of the motion. A stride carries its gait events, so it is one cycle by itself."""
-    whole = make_timeline(motion, landmarks)
-    if whole.steps and not steps_from_events(motion.events, motion.duration):
+    timeline = make_timeline(motion, landmarks)
+    if timeline.gait_events and not marked_gait_events(motion.events, motion.duration):
         other_events = [event for event in motion.events if not event_kind(event.label)]
-        motion = replace(motion, events=(*other_events, *whole.steps.events()))
-    for cycle in whole.cycles():
+        motion = replace(motion, events=(*other_events, *timeline.gait_events.events()))
+    for cycle in timeline.cycles():
         yield cycle, motion.crop(cycle.start, cycle.end)
 
 

@@ -36,7 +36,7 @@ from motiondb.tabular import Results, Row
 # Finding candidates.
 _CHUNK_FRAMES = 2000  # A long take is matched in chunks, which bounds the memory.
 _CHUNK_MARGIN = 2 * MAX_TEMPLATE_FRAMES  # The frames added on both sides of a chunk: the longest possible span.
-_CHUNKS_PER_REPORT = 8  # So many are matched side by side between two reports of progress.
+_CHUNKS_PER_REPORT = 8  # This many are matched side by side between two reports of progress.
 _PEAK_RADIUS = 3  # Frames. A peak has the highest match score within this distance.
 _MIN_MATCH_SCORE = 0.15
 _MIN_SCORE = 0.5

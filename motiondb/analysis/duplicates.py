@@ -34,8 +34,8 @@ from motiondb.digests import sample_digest
 from motiondb.motion import STREAMS
 from motiondb.tabular import Results, Row, flatten_result
 
-_MOTIONS_PER_BATCH = 1000  # So many are fingerprinted at a time,
-_CANDIDATES_PER_BATCH = 250  # and so many pairs are verified.
+_MOTIONS_PER_BATCH = 1000  # The motions that are fingerprinted at a time.
+_CANDIDATES_PER_BATCH = 250  # The pairs that are verified at a time.
 
 # A copy's descriptor is far nearer than the other neighbours. So pairs are ranked as in Lowe's ratio test, but by the
 # ratio of their distance to that of the last neighbour, since a motion may have several copies.
@@ -46,7 +46,7 @@ _MAX_DISTINCTIVE_RATIO = 0.3  # Pairs up to this ratio are always tried, and the
 
 # The budget is the number of candidates that are verified.
 _MIN_BUDGET = 2000
-_MOTIONS_PER_CANDIDATE = 4  # In a large collection, it is one candidate for so many motions.
+_MOTIONS_PER_CANDIDATE = 4  # In a large collection, it is one candidate for this many motions.
 _MAX_TRIED_PAIRS = 8  # In budgets: the pairs whose speed profiles are correlated to find the candidates.
 _MAX_LISTED_PAIRS = 16  # In budgets: the pairs that are kept from the search of one stream.
 
@@ -281,7 +281,7 @@ def _group_pairs(pairs: list[Pair], durations: dict[str, float]) -> DuplicateGro
     return groups
 
 
-# These run on each shard, and pass over the ids that it does not hold.
+# These run on each shard, and skip the ids that it does not hold.
 
 
 def _fingerprints_on_shard(shard: LocalCollection, ids: Sequence[str]) -> list[_Fingerprint]:

@@ -27,10 +27,10 @@ from motiondb.search.request import Request
 from motiondb.tabular import Results
 
 MAX_QUERIES = 2000
-MAX_PAIRS_CHECKED = 200  # For being copies of each other.
-MAX_PAIRS_IN_VAIN = 50  # The check ends after so many in a row that are no copies.
-MAX_GRADES = 12  # Numbers with more distinct values than this need not be equal to agree.
-TOLERANCE = 0.25  # They agree within so many of their standard deviations.
+MAX_PAIRS_CHECKED = 200  # The nearest pairs of a query and its first hit that are tested for being copies.
+MAX_CONSECUTIVE_NON_COPIES = 50  # The check ends after this many pairs in a row that are not copies.
+MAX_DISCRETE_VALUES = 12  # A numeric field with more distinct values than this is treated as continuous.
+NUMERIC_TOLERANCE = 0.25  # Two values of a continuous field match within this many of its standard deviations.
 
 
 @dataclass(frozen=True)
@@ -40,13 +40,13 @@ class Miss:
     Attributes
     ----------
     id : str
-        The query's.
+        The id of the query.
     value, found
         The query's label or value of the field, and its first hit's.
     hit : str
         The id of that hit.
     distance : float
-        Between the two.
+        The distance between the query and that hit.
     meta : dict
         The query's metadata.
     """
@@ -60,7 +60,7 @@ class Miss:
 
 
 class Misses(Results[Miss]):
-    """Misses with the nearest wrong hit first: those are the likeliest to be labelled wrongly."""
+    """Misses with the nearest wrong hit first: those are the most likely to be mislabelled."""
 
     def _empty_columns(self) -> list[str]:
         return ["id", "value", "found", "hit", "distance"]
@@ -77,7 +77,7 @@ class Evaluation:
     queries : int
         How many motions were searched with.
     k : int
-        The number of hits that ``precision`` is of.
+        The number of hits over which ``precision`` is computed.
     hold_out : str or None
         The field whose value a query's hits may not share.
     misclassified : float
@@ -85,7 +85,7 @@ class Evaluation:
     precision : float
         Precision at k: the share of the first ``k`` hits that have the query's label.
     mean_average_precision : float
-        Over the ranking of all other motions.
+        The mean over the queries of the average precision, in a ranking of all other motions.
     unmatched : int
         The queries that were left out because no other motion of their label was there to be found.
     confusion : dict of dict
@@ -93,11 +93,11 @@ class Evaluation:
     missed : list of Miss
         The misclassified queries.
     field, by : str
-        What was to be found, and what the search went by.
+        The field that hits were judged by, and the ``by`` option of the search.
     error : float or None
-        Where the field is a number, the mean absolute error of the first hit's.
+        Where the field is a number, the mean absolute error of the first hit's value.
     tolerance : float or None
-        Where the field is a number, how far a hit's may be off and still count as right.
+        Where the field is a number, how far a hit's value may be from the query's and still count as right.
     """
 
     queries: int
@@ -122,7 +122,7 @@ class _QueryScore(NamedTuple):
     error: float
 
 
-class _Truth(NamedTuple):
+class _GroundTruth(NamedTuple):
     """The values of the field that hits are judged by."""
 
     rows: np.ndarray  # Those that take part, in shuffled order.
@@ -136,19 +136,23 @@ def evaluate(
 ) -> Evaluation:
     """Search with each motion that has the field ``name``. See ``Database.evaluate``."""
     k = whole_number(request.k, "k")
-    field, filter = resolve_field(collection, name), prepare_filter(collection, request.where)
+    field = resolve_field(collection, name)
+    filter = prepare_filter(collection, request.where)
     if field == "label":
         training_sample(collection, field, filter)  # It raises where nothing is labelled.
     else:
         require_several_values(collection, field, filter)
-    truth = _truth(collection, field, filter)
+    truth = _ground_truth(collection, field, filter)
     group_values = None if hold_out is None else _group_values(collection, truth.rows, hold_out, field)
     groups = np.full(len(truth.numbers), -1)
     groups[truth.rows] = factorize((truth.rows if group_values is None else group_values[truth.rows]).tolist())
     search = HeldOutSearch(collection, request, filter, groups, group_values)
 
-    queries, ids, values = truth.rows[:MAX_QUERIES], row_table(collection).ids, column(collection, field)
-    scores, missed = [], Misses()
+    queries = truth.rows[:MAX_QUERIES]
+    ids = row_table(collection).ids
+    values = column(collection, field)
+    scores = []
+    missed = Misses()
     confusion: dict[Value, Counter[Value]] = defaultdict(Counter)
     for done, row in enumerate(search.in_fold_order(queries).tolist(), 1):
         ranked, distance = search.ranking(row)
@@ -165,7 +169,7 @@ def evaluate(
                 )
         if progress:
             progress(done, len(queries))
-    _warn_of_copies(collection, search.first_hits, hold_out)
+    _warn_about_copies(collection, search.first_hits, hold_out)
     if not scores:
         outside = f" outside its own {hold_out}" if hold_out else ""
         noun = "labelled motion" if field == "label" else "motion"
@@ -191,7 +195,8 @@ def evaluate(
     )
 
 
-def _truth(collection: LocalCollection, field: str, filter: Filter | None) -> _Truth:
+def _ground_truth(collection: LocalCollection, field: str, filter: Filter | None) -> _GroundTruth:
+    """Collect the values of the field, for the motions that pass the filter and have a valid one."""
     values = column(collection, field)
     has_value = values.codes > 0
     rows = np.flatnonzero(has_value if filter is None else has_value & filter.mask(collection))
@@ -201,14 +206,14 @@ def _truth(collection: LocalCollection, field: str, filter: Filter | None) -> _T
     is_numeric = encoding.numbers is not None
     numbers = np.full(len(values.codes), np.nan)
     numbers[rows] = list(map(as_float, values.at(rows))) if is_numeric else values.codes[rows]
-    tolerance = TOLERANCE * encoding.std if is_numeric and len(encoding.levels) > MAX_GRADES else 0.0
-    return _Truth(rows, numbers, is_numeric, tolerance)
+    tolerance = NUMERIC_TOLERANCE * encoding.std if is_numeric and len(encoding.levels) > MAX_DISCRETE_VALUES else 0.0
+    return _GroundTruth(rows, numbers, is_numeric, tolerance)
 
 
-def _group_values(collection: LocalCollection, rows: np.ndarray, hold_out: str, sought: str) -> np.ndarray:
+def _group_values(collection: LocalCollection, rows: np.ndarray, hold_out: str, evaluated_field: str) -> np.ndarray:
     """A number for each row's value of ``hold_out``, which all of ``rows`` must have."""
-    # The label cannot be both sought and held out, so there the name means a field of meta.
-    field = resolve_field(collection, "meta.label" if hold_out == sought == "label" else hold_out, "hold_out")
+    # The label cannot be both evaluated and held out, so in that case the name means a field of meta.
+    field = resolve_field(collection, "meta.label" if hold_out == evaluated_field == "label" else hold_out, "hold_out")
     every_row = np.arange(collection.header.next_row)
     is_subject = field.lower() == f"meta.{SUBJECT}"
     values = subjects(collection, every_row) if is_subject else column(collection, field).at(every_row)
@@ -222,17 +227,19 @@ def _group_values(collection: LocalCollection, rows: np.ndarray, hold_out: str, 
     return factorize(values)
 
 
-def _warn_of_copies(collection: LocalCollection, pairs: Mapping[tuple[int, int], float], hold_out: str | None) -> None:
-    """A query that finds a copy of itself is right for nothing. Copies would be among the nearest ``pairs``."""
+def _warn_about_copies(
+    collection: LocalCollection, pairs: Mapping[tuple[int, int], float], hold_out: str | None
+) -> None:
+    """Warn if some of the nearest ``pairs`` are copies, since a query that finds its own copy inflates the score."""
     copies = []
-    in_vain = 0
+    non_copies = 0
     for pair in sorted(pairs, key=pairs.__getitem__)[:MAX_PAIRS_CHECKED]:
         if are_copies(collection, *pair):
             copies.append(pair)
-            in_vain = 0
+            non_copies = 0
         else:
-            in_vain += 1
-        if in_vain == MAX_PAIRS_IN_VAIN:
+            non_copies += 1
+        if non_copies == MAX_CONSECUTIVE_NON_COPIES:
             break
     if copies:
         one, other = (row_table(collection).ids[row] for row in copies[0])

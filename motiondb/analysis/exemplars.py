@@ -27,7 +27,7 @@ from motiondb.signatures.base import Block, FrameEmbeddings
 from motiondb.store.entries import Label
 
 MAX_TEMPLATE_FRAMES = 90  # A longer example is cut into several templates.
-NEAREST_TEMPLATES = 3  # The cost of a label is the mean over so many of its best templates.
+NEAREST_TEMPLATES = 3  # The cost of a label is the mean over this many of its best templates.
 
 _MAX_EXAMPLES = 600
 _MAX_PER_LABEL = 24  # Of examples, and also of templates.

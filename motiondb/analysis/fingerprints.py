@@ -55,7 +55,7 @@ _PROFILE_SMOOTHING = 0.07  # Seconds: the standard deviation of a Gaussian.
 _PROFILE_DIMENSIONS = 12
 _DESCRIPTOR_OFFSETS = np.array([-3.0, -1.0, 1.0, 3.0])  # The frames from a peak at which the profile is read.
 _FRAMES_PER_DESCRIPTOR = 12
-_MIN_PEAKS = 4  # So many are taken even from a short profile, if it has them.
+_MIN_PEAKS = 4  # This many are taken even from a short profile, if it has them.
 
 # Candidate lags.
 _MIN_OVERLAP = 0.75  # A fraction of the shorter stream, since clips that were cut from one take may overlap a little.

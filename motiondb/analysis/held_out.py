@@ -1,4 +1,4 @@
-"""Searching with a stored motion among the other groups, with nothing learned from its own.
+"""Cross-validated search: each stored motion is a query against the other groups, with its own group held out.
 
 The head of each ranking is what ``search`` would return. The rest of the motions follow in a rough order, which mean
 average precision needs.
@@ -30,11 +30,11 @@ from motiondb.search.variants import Variant, map_matching, query_variants
 from motiondb.search.verbs import action_queries
 from motiondb.signatures.fuzzy.tracks import BODY_2D
 
-MAX_FOLDS = 20  # What the labels teach is learned anew for each fold, without its labels.
-NOT_A_HIT = 1000.0  # Added to the rough distances of the rows that a search would not have returned.
+MAX_FOLDS = 20  # Stream weights and classifiers are learned once for each fold, without that fold's labels.
+TAIL_OFFSET = 1000.0  # Added to the distances of the rows that a search would not return, to rank them last.
 
 
-class _Scored(NamedTuple):
+class _RowDistances(NamedTuple):
     """Rows with their distances, in no order."""
 
     rows: np.ndarray
@@ -109,7 +109,7 @@ class HeldOutSearch:
         self.first_hits[min(row, first), max(row, first)] = distance
         return rows[order], distance
 
-    def _by_action(self, row: int, others: Selection) -> list[_Scored]:
+    def _by_action(self, row: int, others: Selection) -> list[_RowDistances]:
         collection, request, weights = self._collection, self._request, self._stream_weights(row)
         if self._has_one_variant:
             codes = gallery_of(collection, self._fitted.key).codes(row)
@@ -118,30 +118,30 @@ class HeldOutSearch:
             queries = action_queries(collection, self._variants(row), others, request.using, weights)
         scored = []
         for query in queries:
-            everything = self._by_signature(query)
+            by_signature = self._by_signature(query)
             length = max(SHORT_LIST, request.k or 0)
             if request.rerank and query.has_frames:
-                hits = rerank(gallery_of(collection, query.encoder), query, everything.take(slice(length)))
-                scored.append(_Scored(hits.rows, hits.distances))
-                scored.append(_Scored(everything.rows[length:], everything.distances[length:] + NOT_A_HIT))
+                hits = rerank(gallery_of(collection, query.encoder), query, by_signature.take(slice(length)))
+                scored.append(_RowDistances(hits.rows, hits.distances))
+                scored.append(_RowDistances(by_signature.rows[length:], by_signature.distances[length:] + TAIL_OFFSET))
             else:
-                scored.append(_Scored(everything.rows, everything.distances))
+                scored.append(_RowDistances(by_signature.rows, by_signature.distances))
         return scored
 
-    def _by_manner(self, row: int, others: Selection) -> list[_Scored]:
+    def _by_manner(self, row: int, others: Selection) -> list[_RowDistances]:
         collection, using = self._collection, self._request.using
         if self._has_one_variant:
             queries = queries_from_summaries(collection, self._fitted, self._features(row).summaries, others, using)
         else:
             queries = manner_queries(collection, self._variants(row), others, using)
         scans = (scan(collection, query) for query in queries)
-        return [_Scored(np.flatnonzero(np.isfinite(each)), each[np.isfinite(each)]) for each in scans]
+        return [_RowDistances(np.flatnonzero(np.isfinite(each)), each[np.isfinite(each)]) for each in scans]
 
-    def _by_field(self, row: int, others: Selection) -> list[_Scored]:
+    def _by_field(self, row: int, others: Selection) -> list[_RowDistances]:
         collection, field, using = self._collection, self._field, self._request.using
         training = Selection(self._training_filter(row), excluded_id=row_table(collection).ids[row])
 
-        def of_variant(variant: Variant) -> tuple[Prediction, list[list[Query]]]:
+        def predict_and_query(variant: Variant) -> tuple[Prediction, list[list[Query]]]:
             prediction = predict(collection, field, variant, training, using)
             return prediction, field_queries(collection, prediction, variant, others, using)
 
@@ -153,21 +153,26 @@ class HeldOutSearch:
             )
             predicted = [(Prediction.from_features(field, trained, features), [queries])]
         else:
-            predicted = map_matching(of_variant, self._variants(row))
+            predicted = map_matching(predict_and_query, self._variants(row))
         if not any(prediction.max_penalty for prediction, _ in predicted):
             return self._by_action(row, others)
-        return [each for prediction, views in predicted for view in views for each in self._penalised(prediction, view)]
+        scored = []
+        for prediction, views in predicted:
+            for view in views:
+                scored += self._with_penalties(prediction, view)
+        return scored
 
-    def _penalised(self, prediction: Prediction, queries: list[Query]) -> list[_Scored]:
+    def _with_penalties(self, prediction: Prediction, queries: list[Query]) -> list[_RowDistances]:
+        """The hits of a search by a field, and then all rows by their signature distance plus their penalty."""
         collection = self._collection
         hits = rank_by_field(collection, prediction, queries, self._request)
         rows = np.array([collection.snapshot.row(hit.id) for hit in hits], int)
-        scored = [_Scored(rows, np.array([hit.distance for hit in hits]))]
+        scored = [_RowDistances(rows, np.array([hit.distance for hit in hits]))]
         values = column(collection, self._field)
-        for everything in map(self._by_signature, queries):
-            codes, places = np.unique(values.codes[everything.rows], return_inverse=True)
+        for by_signature in map(self._by_signature, queries):
+            codes, places = np.unique(values.codes[by_signature.rows], return_inverse=True)
             penalties = prediction.penalties([values.values[code] for code in codes.tolist()])[places]
-            scored.append(_Scored(everything.rows, everything.distances + penalties + NOT_A_HIT))
+            scored.append(_RowDistances(by_signature.rows, by_signature.distances + penalties + TAIL_OFFSET))
         return scored
 
     def _by_signature(self, query: Query) -> Ranking:
@@ -178,7 +183,7 @@ class HeldOutSearch:
         return query_variants(self._collection, self._collection.snapshot.motion(row), self._request)
 
     def _features(self, row: int) -> Features:
-        """Those of a stored motion, on the requested streams."""
+        """The features of a stored motion, on the requested streams."""
         (features,) = stored_features(self._collection, self._fitted.key, [row])
         using = self._request.using
         used = {block.name for block in self._fitted.model.blocks if not using or block.stream in using}
@@ -190,7 +195,7 @@ class HeldOutSearch:
         )
 
     def _stream_weights(self, row: int) -> StreamWeights:
-        """Those that the labels of the other folds choose."""
+        """The stream weights that are learned from the labels of all folds but the row's."""
         fold = self._folds[row]
         if fold not in self._weights_by_fold and not self._request.using:
             other_folds = Selection(rows=(self._folds >= 0) & (self._folds != fold))
@@ -198,7 +203,7 @@ class HeldOutSearch:
         return self._weights_by_fold.get(fold)
 
     def _training_filter(self, row: int) -> Filter | None:
-        """What keeps the row's whole fold from being learned from, where it is not held out alone."""
+        """The filter for the training examples. Where a field makes the groups, it excludes the row's whole fold."""
         if self._group_values is None:
             return self._filter
         fold = self._folds[row]

@@ -33,15 +33,15 @@ from motiondb.signatures.base import Block, Codes
 from motiondb.store.entries import Entry, Label
 from motiondb.store.sampling import shuffle_key
 
-MIN_MOTIONS_PER_LABEL = 3  # A smaller label has nothing that is usual.
+MIN_MOTIONS_PER_LABEL = 3  # With fewer, there is no telling which motion is the unusual one.
 MAX_SAMPLED_PER_LABEL = 256
-SHORT_LIST = 12
+SHORT_LIST_LENGTH = 12
 NEIGHBOURS = 5
-RIVAL_LABELS = 3  # The other labels that an unusual motion is measured against.
-MISLABELLED_RATIO = 0.8  # Another label is named where it is nearer than this share of the distance to the own.
-MAX_COMPARED = 30  # For the reason.
-EMG_WEIGHT = 0.3  # Beside movement. EMG varies far more among people.
-DISTANCE_FLOOR = 0.02  # Added to both sides of a ratio, so that a label of copies does not divide by 0.
+OTHER_LABELS_COMPARED = 3  # The other labels that an unusual motion is measured against.
+MISLABELLED_RATIO = 0.8  # Another label is named where its distance is below this share of the own label's.
+MAX_REFERENCE_SIZE = 30  # The motions that an outlier is compared with, to give the reason for it.
+EMG_WEIGHT = 0.3  # Relative to the other streams. EMG varies far more among people.
+DISTANCE_FLOOR = 0.02  # Added to both terms of a ratio, so that a label of copies does not divide by 0.
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Outlier(Hit):
     id, label, meta
         As stored.
     distance : float
-        The mean to its nearest neighbours of the same label.
+        The mean distance to its nearest neighbours of the same label.
     score : float
         How unusual it is: about 1 for an ordinary motion.
     resembles : str, int or None
@@ -70,12 +70,12 @@ class Outlier(Hit):
     reason: str
 
 
-class _Stored(NamedTuple):
+class _StoredMotion(NamedTuple):
     entry: Entry
     codes: Codes
 
 
-class _Scored(NamedTuple):
+class _OutlierScore(NamedTuple):
     score: float
     distance: float
     entry: Entry
@@ -85,7 +85,7 @@ class _Scored(NamedTuple):
 class _LabelSample:
     """The motions of one label, in shuffled order. The first of them are the sample."""
 
-    def __init__(self, label: Label, members: list[_Stored], sizes: dict[str, int]) -> None:
+    def __init__(self, label: Label, members: list[_StoredMotion], sizes: dict[str, int]) -> None:
         self.label = label
         self.members = members
         sample = [member.codes for member in members[:MAX_SAMPLED_PER_LABEL]]
@@ -97,7 +97,7 @@ class _LabelSample:
         blocks = [Block(name, name, len(code.signature)) for name, code in codes.items()]
         query = Query(codes, dict.fromkeys(blocks, 1 / len(blocks)))
         allowed = None if own_position is None else np.arange(self._gallery.count) != own_position
-        listed = short_list(self._gallery, query, allowed, SHORT_LIST)
+        listed = short_list(self._gallery, query, allowed, SHORT_LIST_LENGTH)
         if not len(listed.rows):
             return MISSING_BLOCK
         if query.has_frames:
@@ -106,15 +106,16 @@ class _LabelSample:
             by_block = np.array(listed.by_block) / UNRELATED_SIGNATURES
         # The root mean square over the blocks. Lacking one is no sign of an outlier, but speaks against another label.
         weights = np.array([EMG_WEIGHT if block.name.startswith("emg") else 1.0 for block in blocks])
-        counts = ~np.isnan(by_block) | (own_position is None)
+        is_counted = ~np.isnan(by_block) | (own_position is None)
         squares = np.square(np.nan_to_num(by_block, nan=MISSING_BLOCK))
-        distances = np.sort(np.sqrt(weights @ (squares * counts) / (weights @ counts)))
+        distances = np.sort(np.sqrt(weights @ (squares * is_counted) / (weights @ is_counted)))
         return float(distances[: min(NEIGHBOURS, (len(distances) + 1) // 2)].mean())
 
 
 def outliers(collection: Collection, k: int, where: Where | None, progress: Progress | None) -> Hits[Outlier]:
     """The ``k`` most unusual motions. See ``Database.outliers``."""
-    k, sizes = whole_number(k, "k"), collection.header.blocks
+    k = whole_number(k, "k")
+    sizes = collection.header.blocks
     by_shard = collection.map(_stored_motions, prepare_filter(collection, where))
     by_label = defaultdict(list)
     for stored in sorted((each for found in by_shard for each in found), key=lambda each: shuffle_key(each.entry.id)):
@@ -130,17 +131,17 @@ def outliers(collection: Collection, k: int, where: Where | None, progress: Prog
         )
 
     labelled = [sample for sample in samples.values() if sample.label is not None]
-    scored: list[_Scored] = []
+    scored: list[_OutlierScore] = []
     for sample in samples.values():
         scored += _score_label(sample, labelled, sizes)
         if progress:
             progress(len(scored), sum(len(each.members) for each in samples.values()))
     scored.sort(key=lambda each: (-each.score, each.entry.id))
-    return Hits(_explained(collection, each, samples[each.entry.label]) for each in scored[:k])
+    return Hits(_explain(collection, each, samples[each.entry.label]) for each in scored[:k])
 
 
-def _score_label(sample: _LabelSample, labelled: list[_LabelSample], sizes: dict[str, int]) -> list[_Scored]:
-    """A motion scores by its distance over its label's median, and more where another label is nearer."""
+def _score_label(sample: _LabelSample, labelled: list[_LabelSample], sizes: dict[str, int]) -> list[_OutlierScore]:
+    """Score each motion by its distance divided by its label's median, and higher where another label is nearer."""
     distances = np.array([sample.distance(member.codes, position) for position, member in enumerate(sample.members)])
     ratios = (distances + DISTANCE_FLOOR) / (np.median(distances) + DISTANCE_FLOOR)
     centroids = np.array([each.centroid for each in labelled])
@@ -149,19 +150,20 @@ def _score_label(sample: _LabelSample, labelled: list[_LabelSample], sizes: dict
         nearest, nearest_label = distance, None
         if ratio > 1 and sample.label is not None:
             to_centroids = np.square(centroids - signature_of(member.codes, sizes)).sum(axis=1)
-            likely = [labelled[position] for position in np.argsort(to_centroids, kind="stable")[: RIVAL_LABELS + 1]]
-            for rival in likely:
-                if rival is not sample and (to_rival := rival.distance(member.codes)) < nearest:
-                    nearest, nearest_label = to_rival, rival.label
+            for position in np.argsort(to_centroids, kind="stable")[: OTHER_LABELS_COMPARED + 1]:
+                other = labelled[position]
+                if other is not sample and (to_other := other.distance(member.codes)) < nearest:
+                    nearest, nearest_label = to_other, other.label
         score = ratio * (distance + DISTANCE_FLOOR) / (nearest + DISTANCE_FLOOR)
         resembles = nearest_label if nearest < MISLABELLED_RATIO * distance else None
-        scored.append(_Scored(score, distance, member.entry, resembles))
+        scored.append(_OutlierScore(score, distance, member.entry, resembles))
     return scored
 
 
-def _explained(collection: Collection, scored: _Scored, sample: _LabelSample) -> Outlier:
+def _explain(collection: Collection, scored: _OutlierScore, sample: _LabelSample) -> Outlier:
+    """Compare an outlier with others of its label, and give the strongest difference as the reason."""
     entry = scored.entry
-    others = [member.entry for member in sample.members[: MAX_COMPARED + 1] if member.entry is not entry]
+    others = [member.entry for member in sample.members[: MAX_REFERENCE_SIZE + 1] if member.entry is not entry]
     part, reason = None, "It has no angle or channel in common with the others."
     with suppress(MismatchError):
         comparison = compare_to_reference(
@@ -183,5 +185,5 @@ def _explained(collection: Collection, scored: _Scored, sample: _LabelSample) ->
     )
 
 
-def _stored_motions(shard: LocalCollection, filter: Filter | None) -> list[_Stored]:
-    return [_Stored(shard.snapshot.entry(row), shard.snapshot.codes(row)) for row in rows_by_id(shard, filter)]
+def _stored_motions(shard: LocalCollection, filter: Filter | None) -> list[_StoredMotion]:
+    return [_StoredMotion(shard.snapshot.entry(row), shard.snapshot.codes(row)) for row in rows_by_id(shard, filter)]

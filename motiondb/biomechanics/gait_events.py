@@ -68,8 +68,8 @@ class _FootCurves(NamedTuple):
     is_seen: np.ndarray  # (frames, 2)
 
 
-def steps_from_events(events: Iterable[Event], duration: float) -> GaitEvents | None:
-    """Return the steps that a recording's events mark, or None if they hold no whole stride."""
+def marked_gait_events(events: Iterable[Event], duration: float) -> GaitEvents | None:
+    """Return the gait events that are marked in a recording, or None if they hold no whole stride."""
     times: dict[str, dict[str, list[float]]] = {kind: {side: [] for side in SIDES} for kind in _EVENT_PATTERNS}
     for event in events:
         kind = event_kind(event.label)
@@ -103,8 +103,8 @@ def times_between(times: list[float], start: float, end: float) -> list[float]:
     return [time for time in times if start < time < end]
 
 
-def detect_steps(body: AnatomicalLandmarks, delay: float = 0.0) -> GaitEvents | None:
-    """Detect the steps of walking or running, or return None if there is no whole stride.
+def detect_gait_events(body: AnatomicalLandmarks, delay: float = 0.0) -> GaitEvents | None:
+    """Detect the gait events of walking or running, or return None if there is no whole stride.
 
     This follows the coordinate-based method of Zeni, Richards and Higginson (2008). Each foot is measured relative to
     the pelvis along the direction of travel, so a treadmill makes no difference. It strikes just after it is furthest
@@ -122,26 +122,26 @@ def detect_steps(body: AnatomicalLandmarks, delay: float = 0.0) -> GaitEvents | 
     def to_seconds(frames: Iterable[float]) -> list[float]:
         return [delay + frame / body.rate for frame in frames]
 
-    steps = GaitEvents(strikes={}, offs={}, strides={})
+    gait = GaitEvents(strikes={}, offs={}, strides={})
     for foot, side in enumerate(SIDES):
-        steps.strikes[side] = to_seconds(strike_frames[foot])
-        steps.offs[side] = to_seconds(_off_frames(curves.toes[:, foot], prominences[foot]))
-        steps.strides[side] = []
+        gait.strikes[side] = to_seconds(strike_frames[foot])
+        gait.offs[side] = to_seconds(_off_frames(curves.toes[:, foot], prominences[foot]))
+        gait.strides[side] = []
         for frames in pairwise(strike_frames[foot]):
             start, end = to_seconds(frames)
             has_one_opposite_strike = len(times_between(strike_frames[1 - foot], *frames)) == 1
             has_usual_time = _MIN_STRIDE_TIME < end - start < _MAX_STRIDE_TIME
             if has_one_opposite_strike and has_usual_time and _is_stride(curves, *frames):
-                steps.strides[side].append((start, end))
+                gait.strides[side].append((start, end))
 
-    strides = [stride for side_strides in steps.strides.values() for stride in side_strides]
-    if len(strides) > 1 and not all(steps.strides.values()):
+    strides = [stride for side_strides in gait.strides.values() for stride in side_strides]
+    if len(strides) > 1 and not all(gait.strides.values()):
         return None  # Between two strides of a gait lies one of the other side.
     if len(strides) == 1:
         first, last = (int((time - delay) * body.rate) for time in strides[0])
         if last - first < len(curves.heels) / 2 and np.ptp(curves.distance[first : last + 1]) < 2 * _MIN_STRIDE_LENGTH:
             return None  # It is one shuffle of the feet among other movements.
-    return _drop_outlying_strides(steps)
+    return _drop_outlying_strides(gait)
 
 
 def distance_ahead(body: AnatomicalLandmarks, points: np.ndarray) -> np.ndarray:
@@ -259,15 +259,15 @@ def _is_stride(curves: _FootCurves, start: float, end: float) -> bool:
     return bool(correlation < -0.5 and feet_pass and lift_when_ahead < 0.15 * swing)
 
 
-def _drop_outlying_strides(steps: GaitEvents) -> GaitEvents | None:
+def _drop_outlying_strides(gait: GaitEvents) -> GaitEvents | None:
     """Remove the strides that are far longer or shorter than the median one. Return None if no stride remains."""
-    durations = sorted(end - start for strides in steps.strides.values() for start, end in strides)
+    durations = sorted(end - start for strides in gait.strides.values() for start, end in strides)
     if not durations:
         return None
     median = durations[(len(durations) - 1) // 2]
     longest = min(_MAX_STRIDE_RATIO * median, _MAX_STRIDE_TIME)
     kept = {
         side: [(start, end) for start, end in strides if median / 2 < end - start < longest]
-        for side, strides in steps.strides.items()
+        for side, strides in gait.strides.items()
     }
-    return steps._replace(strides=kept) if any(kept.values()) else None
+    return gait._replace(strides=kept) if any(kept.values()) else None

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motiondb.biomechanics.gait_events import GaitEvents, detect_steps, steps_from_events
+from motiondb.biomechanics.gait_events import GaitEvents, detect_gait_events, marked_gait_events
 from motiondb.biomechanics.repetitions import find_repetitions
 from motiondb.body.anatomical_axes import AnatomicalLandmarks, to_anatomical_axes
 from motiondb.body.frames import trim_to_movement
@@ -108,27 +108,27 @@ class Timeline:
                 self.body = to_anatomical_axes(find_body(stream, landmarks), min_rate=_MIN_BODY_RATE, view=view)
 
     @cached_property
-    def steps(self) -> GaitEvents | None:
+    def gait_events(self) -> GaitEvents | None:
         """The gait events and strides, from the motion's own events or else from its feet. None if it is no gait."""
-        if self.motion.events and (marked := steps_from_events(self.motion.events, self.motion.duration)):
+        if self.motion.events and (marked := marked_gait_events(self.motion.events, self.motion.duration)):
             return marked
         if not self.body:
             return None
-        steps = detect_steps(self.body, self.delay)
-        if not steps:
+        gait = detect_gait_events(self.body, self.delay)
+        if not gait:
             return None
-        walking_time = max(sum(end - start for start, end in strides) for strides in steps.strides.values())
+        walking_time = max(sum(end - start for start, end in strides) for strides in gait.strides.values())
         if walking_time > len(self.body.points) / self.body.rate / 4:
-            return steps
+            return gait
 
         # A few steps on the way to an exercise do not make it a walk.
-        strides = [stride for side_strides in steps.strides.values() for stride in side_strides]
+        strides = [stride for side_strides in gait.strides.values() for stride in side_strides]
         exercise_time = sum(
             end - start
             for start, end in self.repetitions
             if not any(stride_start < end and start < stride_end for stride_start, stride_end in strides)
         )
-        return None if exercise_time > 2 * walking_time else steps
+        return None if exercise_time > 2 * walking_time else gait
 
     @cached_property
     def envelopes(self) -> Stream | None:
@@ -156,12 +156,12 @@ class Timeline:
 
     def cycles(self) -> Cycles:
         """Return the strides of both sides, or else the repetitions."""
-        if not self.steps:
+        if not self.gait_events:
             return Cycles(Cycle(start, end) for start, end in self.repetitions)
         duration = self.motion.duration
         strides = [
             Cycle(float(start), float(min(end, duration)), side)
-            for side, side_strides in self.steps.strides.items()
+            for side, side_strides in self.gait_events.strides.items()
             for start, end in side_strides
         ]
         return Cycles(sorted(strides, key=lambda cycle: cycle.start))

@@ -50,7 +50,7 @@ def calibration_frames(stream: Stream) -> int:
 
 
 def count_calibration_rows(rows: np.ndarray, dimensions: int, rate: float) -> int:
-    """Return ``calibration_frames`` for the ``as_rows`` of points that have so many coordinates each."""
+    """Return ``calibration_frames`` for the ``as_rows`` of points that have this many coordinates each."""
     opening = rows[: int(_MAX_CALIBRATION_SECONDS * rate) + _STEPS_COMPARED + 3]
     first_moved, extent = _first_jump(opening, dimensions)
     if not first_moved:

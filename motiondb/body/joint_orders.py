@@ -53,7 +53,7 @@ def is_numbered(names: tuple[str, ...]) -> bool:
 
 @lru_cache(maxsize=256)
 def _candidate_orders(names: tuple[str, ...]) -> tuple[Layout, ...]:
-    """Return the layout of each known order of so many joints, if the names are a sequence."""
+    """Return the layout of each known order of this many joints, if the names are a sequence."""
     if not _is_sequence(names):
         return ()
     candidates = []

@@ -134,7 +134,7 @@ def locate(stream: Stream, mapping: UserMapping | None = None) -> LandmarkMap:
 
 
 def locate_by_names(stream: Stream, rows: np.ndarray) -> LandmarkMap | None:
-    """Return what ``locate`` gives for 3D points with no mapping, if their names decide it and nothing is amiss.
+    """Return what ``locate`` gives for 3D points with no mapping, if their names decide it and nothing is wrong.
 
     This common case comes from a cache, and takes a third of the time. Any other gives None.
     """

@@ -104,8 +104,8 @@ def print_confusion(confusion: Mapping[Any, Mapping[Any, int]]) -> None:
 def _print_guess(guess: Guess) -> None:
     console.print_line(f"{guess.label} (entropy {guess.entropy:.2f})")
     console.print_line()
-    likeliest = list(guess.probabilities.items())[:_MAX_PROBABILITIES]
-    rows = [(str(label), f"{probability:.1%}") for label, probability in likeliest]
+    most_likely = list(guess.probabilities.items())[:_MAX_PROBABILITIES]
+    rows = [(str(label), f"{probability:.1%}") for label, probability in most_likely]
     predictability = guess.predictability
     console.print_table([predictability.field if predictability else "label", "probability"], rows)
     if predictability and predictability.examples:

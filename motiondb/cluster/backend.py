@@ -37,7 +37,7 @@ class ClusterBackend(Backend):
         self._auto_refit = auto_refit
 
     def read(self) -> AbstractContextManager[Collection]:
-        """For verbs that use no codes, and so need not wait for a refit to be finished."""
+        """The latest commits, for verbs that use no codes and so need not wait for a refit to be finished."""
         return self.coordinator.reader.read()
 
     def run_search(self, verb: Callable[..., T], *arguments: Any, partial: bool = False, is_short: bool = False) -> T:
@@ -106,5 +106,5 @@ class ClusterBackend(Backend):
                 header = self.coordinator.header()
 
     def _read_owner(self, function: Callable[..., T], id: object) -> T:
-        """Only the shard that an id belongs on is asked about it, so the others may be down."""
+        """Call ``function`` on the one shard that an id belongs on, so the others may be down."""
         return self.placement.call_one(self.placement.shard_of(id), Shard.read, function, None, id)

@@ -1,7 +1,7 @@
-"""Keeping every shard on one fit, with one set of stream weights, so that their distances compare.
+"""Keeping every shard on one fit, with one set of stream weights, so that their distances are comparable.
 
-Shards switch to a new fit one by one, each in a commit of its own. Whoever then finds their fits to differ finishes the
-switch first. So a refit that dies half way is completed by whoever comes next.
+Shards switch to a new fit one by one, each in a commit of its own. A client that finds their fits to differ finishes
+the switch first. So a refit that dies half way is completed by the next client.
 """
 
 from __future__ import annotations

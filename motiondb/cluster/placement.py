@@ -97,7 +97,7 @@ class Placement(ShardSet):
     def release(self, lease: str) -> None:
         """Tell the workers that a lease is over, without waiting for them.
 
-        All are told, since workers that share a disk may have exchanged shards since the lease was opened.
+        Every worker is notified, since workers that share a disk may have exchanged shards since the lease was opened.
         """
         self._rpc.notify(worker.release_lease, self._workers - self._rpc.unresponsive.keys(), self.path, lease)
 

@@ -97,7 +97,7 @@ class Shard:
     # Reading
 
     def header(self) -> Header:
-        """That of the latest commit."""
+        """The header of the latest commit."""
         with self.store.read() as snapshot:
             return snapshot.header
 
@@ -125,7 +125,7 @@ class Shard:
     # Writing
 
     def missing_ids(self, ids: Sequence[str]) -> list[str]:
-        """Those that are not stored here."""
+        """The given ids that are not stored here."""
         return [id for id in ids if not self._backend.contains(id)]
 
     def commit(self, changes: Sequence[Change]) -> None:
@@ -152,7 +152,7 @@ class Shard:
             return [snapshot.entry(row) for row in sampling.fitting_sample(snapshot)]
 
     def prepare(self, ids: Sequence[str], encoder: str, options: Mapping[str, Any]) -> dict[str, Any]:
-        """Those of the motions that are stored here, prepared by an encoder."""
+        """Prepare with an encoder those of the given motions that are stored here."""
         prepare = registry.create(encoder, options).prepare
         with self.store.read() as snapshot:
             return {id: prepare(snapshot.motion(row)) for id in ids if (row := snapshot.row(id)) is not None}

@@ -29,7 +29,7 @@ SUMMED_FIELDS = ("count", "labelled", "uncovered_since_fit", "relabelled_since_w
 
 
 class ShardedCollection(Collection):
-    """Each ``map`` is one round of calls to the workers.
+    """One commit of each shard. Each ``map`` is one round of calls to the workers.
 
     Parameters
     ----------
@@ -135,9 +135,9 @@ class ShardReader:
         return None if headers is None else self._collection(headers, None, partial)
 
     def _remember(self, headers: Mapping[int, Header]) -> None:
-        """Only commits that a search could use as they are: of every shard, on one fit, and with no shard empty.
+        """Record the commits for ``assume_unchanged``, if all shards are present, share one fit and hold motions.
 
-        A round passes over an empty shard, and so would not notice its first motion.
+        A round skips an empty shard, and so would not notice its first motion.
         """
         is_complete = len(headers) == self._placement.count and all(header.count for header in headers.values())
         self._last_seen = headers if is_complete and share_one_fit(headers.values()) else None
@@ -164,7 +164,7 @@ def run_confirmed(collection: ShardedCollection, verb: Callable[..., T], *argume
 
 
 def share_one_fit(headers: Iterable[Header]) -> bool:
-    """Whether the shards' distances compare, which they do not in the middle of a refit."""
+    """Whether the shards' distances are comparable, which they are not in the middle of a refit."""
     return len({header.fit for header in headers}) == 1
 
 

@@ -20,9 +20,9 @@ T = TypeVar("T")
 Failures = dict[int, str]  # The rows that could not be prepared or encoded, each with the cause.
 
 MAX_FIT_ATTEMPTS = 4
-MAX_CHUNK_ROWS = 64  # That are unpacked and prepared at once.
-MAX_CHUNK_BYTES = 32 * MEGABYTE  # Of their packed samples.
-MAX_CACHED_BYTES = 32 * MEGABYTE  # Of the packed samples whose prepared motions are cached.
+MAX_CHUNK_ROWS = 64  # The rows that are unpacked and prepared at once.
+MAX_CHUNK_BYTES = 32 * MEGABYTE  # The size of those rows' packed samples.
+MAX_CACHED_BYTES = 32 * MEGABYTE  # The size of the packed samples whose prepared motions are cached.
 MAX_CACHED_ROW = 2 * SAMPLE  # A collection with more rows is seldom fitted again.
 ROWS_PER_THREAD = 8
 

@@ -29,7 +29,7 @@ class IndexSaver:
             save()
 
     def save_in_background(self, motion_count: int) -> None:
-        """Save the indexes of the latest commit, which has about so many motions, and those of its staged fit."""
+        """Save the indexes of the latest commit, of about ``motion_count`` motions, and those of its staged fit."""
         previous = self._thread
         if motion_count >= MIN_MOTIONS_FOR_THREAD:
             thread = threading.Thread(target=self._save_latest, args=[previous], name="motiondb-save")

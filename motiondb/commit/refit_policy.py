@@ -9,7 +9,7 @@ from motiondb.store.header import Header
 from motiondb.store.sampling import SAMPLE, random_rows
 from motiondb.store.tables import Snapshot
 
-MOTIONS_PER_UNCOVERED = 20  # A refit is due once the fit covers more than one motion in so many poorly.
+MOTIONS_PER_UNCOVERED = 20  # A refit is due once the fit covers more than one motion in this many poorly.
 DRIFT_SAMPLE = 256  # Motions from before the last fit, and as many from after it.
 MAX_SAME_SAMPLE_FRACTION = 0.6  # By chance it is 0.5, with a standard deviation of 0.03.
 
@@ -18,7 +18,7 @@ def mark_fitted(header: Header, target_size: int) -> None:
     """Reset the counters, for a fit that is meant for a collection of ``target_size`` motions."""
     header.fitted_for = target_size
     header.uncovered_since_fit = 0
-    header.added_since_fit = header.count - target_size  # The motions that the fit was told to expect do not count.
+    header.added_since_fit = header.count - target_size  # The motions that the fit already expects do not count.
 
 
 def reset_weights(header: Header) -> None:

@@ -24,12 +24,12 @@ from motiondb.store.tables import Draft
 
 OLD_ROWS_PER_NEW_MOTION = 2
 MIN_OLD_ROWS = 16  # For each commit.
-MAX_REQUIRED_ROWS = 8  # Once so many have been forced into the sample, another failure ends the refit.
-SWAP_DELAY_DIVISOR = 16  # The swap waits until the collection has grown by one part in so many.
+MAX_REQUIRED_ROWS = 8  # Once this many have been forced into the sample, another failure ends the refit.
+SWAP_DELAY_DIVISOR = 16  # The swap waits until the collection has grown by one part in this many.
 
 
 def row_budget(added: int) -> int:
-    """How many old rows a commit that adds so many motions may encode."""
+    """How many old rows a commit that adds this many motions may encode."""
     return max(OLD_ROWS_PER_NEW_MOTION * added, MIN_OLD_ROWS)
 
 

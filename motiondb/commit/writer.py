@@ -32,8 +32,8 @@ from motiondb.store.tables import Draft
 T = TypeVar("T")
 PreparedByRow = Mapping[int, tuple[Encoder, Any]]  # Each prepared motion, after the encoder that prepared it.
 
-MAX_REENCODED_PER_ADDED = 4  # A commit or bulk load may encode a collection of so many times its own size at once.
-BULK_LOAD_LAG_FACTOR = 2  # During a bulk load, the saved indexes may lag so many times as far as usual.
+MAX_REENCODED_PER_ADDED = 4  # A commit or bulk load may encode a collection of this many times its own size at once.
+BULK_LOAD_LAG_FACTOR = 2  # During a bulk load, the saved indexes may lag this many times as far as usual.
 DELETED_CODES_PER_BUDGETED_ROW = 8  # Deleting an old fit's codes is far cheaper than encoding.
 
 

@@ -29,7 +29,7 @@ class LabelledMotion(NamedTuple):
 
     @property
     def group(self) -> Hashable:
-        """What it is held out with: its subject's other motions, or nothing where it names no subject."""
+        """Its group for cross-validation: its subject, or the motion alone if it has none."""
         return (self.id,) if self.subject is None else self.subject
 
 
@@ -42,7 +42,7 @@ class Sample(NamedTuple):
     selected: int
 
     def without(self, id: str) -> Sample:
-        """The sample less one motion."""
+        """The sample without one motion."""
         examples = [example for example in self.examples if example.id != id]
         return self._replace(examples=examples, value_counts=Counter(example.value for example in examples))
 
@@ -52,11 +52,11 @@ def sample_examples(collection: Collection, field: str, selection: Selection, si
     samples = collection.map(_sample_on_shard, field, selection, size)
     if len(samples) == 1:
         return samples[0]
-    offered = [example for sample in samples for example in sample.examples]
-    keys = np.array([example.shuffle_key for example in offered], np.uint64)
-    chosen = balanced_sample(keys, factorize(example.value for example in offered), size)
+    candidates = [example for sample in samples for example in sample.examples]
+    keys = np.array([example.shuffle_key for example in candidates], np.uint64)
+    chosen = balanced_sample(keys, factorize(example.value for example in candidates), size)
     return _as_sample(
-        [offered[position] for position in chosen.tolist()],
+        [candidates[position] for position in chosen.tolist()],
         with_field=sum(sample.with_field for sample in samples),
         selected=sum(sample.selected for sample in samples),
     )
@@ -71,7 +71,7 @@ def examples_at(shard: LocalCollection, field: str, rows: np.ndarray) -> list[La
 
 
 def held_out_folds(labels: Sequence[Hashable], groups: Sequence[Hashable]) -> np.ndarray:
-    """A fold for each example. Each group is one, so that a subject is never tested on what they taught.
+    """A fold for each example. Each group is one fold, so no subject is in both the training and the test set.
 
     Where most labels occur in one group only, as with a single subject, each example is a fold by itself.
     """

@@ -27,11 +27,11 @@ from motiondb.signatures.fuzzy import summary_features
 from motiondb.signatures.fuzzy.encoder import FuzzyModel, Prepared
 
 Summaries = dict[str, np.ndarray]  # The summary features of each block.
-MIN_ROWS_TO_LOAD_INDEX = 500  # Fewer are computed sooner than a saved index is loaded and updated.
+MIN_ROWS_TO_LOAD_INDEX = 500  # Fewer rows are quicker to compute than a saved index is to load and update.
 
 
 class Features(NamedTuple):
-    """All that is known of one motion under one encoder."""
+    """The codes and summary features of one motion, under one encoder."""
 
     codes: Codes
     summaries: Summaries  # Empty under an encoder other than the default one.
@@ -66,20 +66,20 @@ class SummaryIndex(NamedTuple):
     """
 
     source: VectorSource
-    places: dict[str, slice]  # Of each block's features in a vector.
+    slices: dict[str, slice]  # Where each block's features lie in a vector.
 
     def has_block(self, vectors: np.ndarray, block: str) -> np.ndarray:
         """Which of the vectors are of a motion with this block."""
-        return vectors[:, self.places[block].start - 1] > 0
+        return vectors[:, self.slices[block].start - 1] > 0
 
 
 def summary_index(shard: LocalCollection, key: EncoderKey) -> SummaryIndex | None:
-    """The definition for an encoder, or None where it has no summary features."""
+    """The definition of the index for an encoder, or None where it has no summary features."""
     return shard.cached_per_fit(("summary index", key), lambda: _define_index(encoder_by_key(shard, key)))
 
 
 def build_summary_index(shard: LocalCollection, key: EncoderKey) -> RowIndex | None:
-    """Bring that index up to date, where the encoder has one."""
+    """Bring the index of summary features up to date, where the encoder has one."""
     definition = summary_index(shard, key)
     return shard.index(definition.source) if definition else None
 
@@ -94,13 +94,13 @@ def stored_features(shard: LocalCollection, key: EncoderKey, rows: Sequence[int]
         return [Features(own, {}) for own in codes]
     vectors = _summary_vectors(shard, definition.source, rows)
     return [
-        Features(own, {name: vector[definition.places[name]] for name in own})
+        Features(own, {name: vector[definition.slices[name]] for name in own})
         for own, vector in zip(codes, vectors, strict=True)
     ]
 
 
 def _summary_vectors(shard: LocalCollection, source: VectorSource, rows: Sequence[int]) -> Sequence[np.ndarray]:
-    """From the index where there is one. Building it for a sample would not pay, nor updating it for a few rows."""
+    """Read the vectors from the index if it is at hand, or else compute them, which is cheaper for a few rows."""
     index = shard.index_if_current(source)
     if index is None and len(rows) > MIN_ROWS_TO_LOAD_INDEX and shard.has_saved_index(source):
         index = shard.index(source)
@@ -119,18 +119,18 @@ def _define_index(fitted: FittedEncoder) -> SummaryIndex | None:
     sizes = {name: layout.size + 1 for name, layout in summary_layouts(fitted.model).items()}
     if not sizes:
         return None
-    places, end = {}, 0
+    slices, end = {}, 0
     for name, size in sizes.items():
-        places[name] = slice(end + 1, end + size)
+        slices[name] = slice(end + 1, end + size)
         end += size
     name = fitted.key.index_name("traits", summary_features.VERSION, sizes)  # Saved files go by this name.
-    return SummaryIndex(VectorSource(name, end, FromSamples(partial(_summary_vector, fitted, places)), "flat"), places)
+    return SummaryIndex(VectorSource(name, end, FromSamples(partial(_summary_vector, fitted, slices)), "flat"), slices)
 
 
-def _summary_vector(fitted: FittedEncoder, places: dict[str, slice], motion: Motion) -> np.ndarray:
-    vector = np.zeros(max(place.stop for place in places.values()), np.float32)
+def _summary_vector(fitted: FittedEncoder, slices: dict[str, slice], motion: Motion) -> np.ndarray:
+    vector = np.zeros(max(block_slice.stop for block_slice in slices.values()), np.float32)
     with suppress(InputError):  # This motion has none of the parts.
         for name, summary in summarise(fitted.model, fitted.encoder.prepare(motion)).items():
-            vector[places[name]] = summary
-            vector[places[name].start - 1] = 1
+            vector[slices[name]] = summary
+            vector[slices[name].start - 1] = 1
     return vector

@@ -37,7 +37,7 @@ def prepare(collection: LocalCollection, request: Request, find: bool, progress:
 
 
 def _one_motion_for_each_block(collection: LocalCollection) -> list[Motion]:
-    """Each is long enough to be a query."""
+    """For each block, choose a stored motion that has it and is long enough to be a query."""
     snapshot, fitted = collection.snapshot, collection.encoder()
     chosen = {}
     for block in fitted.model.blocks:
@@ -49,7 +49,7 @@ def _one_motion_for_each_block(collection: LocalCollection) -> list[Motion]:
 
 
 def _running_total(progress: Progress) -> Progress:
-    """Each index counts on from the last."""
+    """Wrap a progress callback so that its counts accumulate over several indexes."""
     finished = 0
 
     def report(done: int, total: int) -> None:

@@ -1,7 +1,7 @@
 """Bounded samples of a collection, to fit the encoder on.
 
-They go by a hash of the id, so the order of insertion does not matter, and a sample drawn from the samples of several
-shards is the one that a single database would draw. A *layout* is a set of point and channel names.
+They are chosen by a hash of the id, so the order of insertion does not matter, and a sample drawn from the samples of
+several shards is the one that a single database would draw. A *layout* is a set of point and channel names.
 """
 
 from __future__ import annotations
@@ -30,7 +30,7 @@ def shuffle_key(id: str) -> bytes:
 
 
 def shuffle_keys(ids: Iterable[str]) -> np.ndarray:
-    """Those keys as numbers."""
+    """The ``shuffle_key`` of each id, as unsigned 64-bit integers."""
     return np.frombuffer(b"".join(map(shuffle_key, ids)), ">u8").astype(np.uint64)
 
 
@@ -71,7 +71,7 @@ def random_rows(snapshot: Snapshot, size: int, start: int, stop: int) -> list[in
 def choose_for_fit(
     layouts: Mapping[str, Hashable], duration: Callable[[str], float], first: Sequence[str] = ()
 ) -> list[str]:
-    """Of the ids in ``layouts``: ``first``, then a few of each layout, however rare, and then any."""
+    """Choose among the ids in ``layouts``: ``first``, then a few of each layout, however rare, and then any."""
     ids = list(layouts)
     keys = shuffle_keys(ids)
     of_each_layout = balanced_sample(keys, factorize(layouts.values()), SAMPLE // 3, MOTIONS_PER_LAYOUT)

@@ -1,4 +1,4 @@
-"""One block's codes from many records at once.
+"""Reading one block's codes from many records at once, as stacked arrays.
 
 The codes of a block all have the same shape and type, so their numbers lie at the same offsets in each record. They are
 sliced out there, which is many times quicker than decoding each record. The checksums are still tested.
@@ -21,7 +21,7 @@ from motiondb.store import codec
 from motiondb.store.codec import CHECKSUM_BYTES
 
 
-class _Slot(NamedTuple):
+class _ArraySlice(NamedTuple):
     """Where an array lies, in bytes from the block's name."""
 
     start: int
@@ -30,9 +30,9 @@ class _Slot(NamedTuple):
     dtype: np.dtype
 
 
-class _Layout(NamedTuple):
+class _ByteLayout(NamedTuple):
     marker: bytes  # From the block's name up to its signature's numbers. A record that has the block holds this.
-    slots: list[_Slot]  # The signature, and the frames if they are wanted.
+    slices: list[_ArraySlice]  # The signature, and the frames if they are wanted.
     size: int
 
 
@@ -41,42 +41,44 @@ def stacked(records: Sequence[bytes | None], block: str, like: Code) -> tuple[li
 
     ``like`` is any code of the block. Where it has no frames, only the signatures are read.
     """
-    having, matrix, layout = _block_bytes(records, block, like)
-    return having, Code(*(_array(matrix, slot) for slot in layout.slots))
+    positions, matrix, layout = _block_bytes(records, block, like)
+    return positions, Code(*(_slice_array(matrix, part) for part in layout.slices))
 
 
 def stacked_frames(records: Sequence[bytes | None], block: str, like: Code) -> np.ndarray:
-    """Their frames alone."""
+    """Stack only the frames of the records that have the block."""
     _, matrix, layout = _block_bytes(records, block, like)
-    return _array(matrix, layout.slots[1])
+    return _slice_array(matrix, layout.slices[1])
 
 
-def _block_bytes(records: Sequence[bytes | None], block: str, like: Code) -> tuple[list[int], np.ndarray, _Layout]:
+def _block_bytes(records: Sequence[bytes | None], block: str, like: Code) -> tuple[list[int], np.ndarray, _ByteLayout]:
     frames_form = None if like.frames is None else (like.frames.shape, like.frames.dtype)
-    layout = _layout(block, (like.signature.shape, like.signature.dtype), frames_form)
-    matrix = _as_matrix(records, layout)
+    layout = _byte_layout(block, (like.signature.shape, like.signature.dtype), frames_form)
+    matrix = _slice_all_records(records, layout)
     if matrix is None:
-        return *_one_by_one(records, layout), layout
+        return *_slice_each_record(records, layout), layout
     return list(range(len(records))), matrix, layout
 
 
-def _array(matrix: np.ndarray, slot: _Slot) -> np.ndarray:
-    return np.ndarray((len(matrix), *slot.shape), slot.dtype, matrix[:, slot.start : slot.stop].copy())
+def _slice_array(matrix: np.ndarray, part: _ArraySlice) -> np.ndarray:
+    return np.ndarray((len(matrix), *part.shape), part.dtype, matrix[:, part.start : part.stop].copy())
 
 
 @lru_cache(maxsize=64)
-def _layout(block: str, *forms: tuple[tuple[int, ...], np.dtype] | None) -> _Layout:
-    """Found by packing a code of zeros, with the shape and type of each array in ``forms``."""
+def _byte_layout(block: str, *forms: tuple[tuple[int, ...], np.dtype] | None) -> _ByteLayout:
+    """Find the layout by packing a code of zeros, with the shape and type of each array in ``forms``."""
     arrays = [np.zeros(shape, dtype.newbyteorder("<")) for shape, dtype in filter(None, forms)]
     # A record opens with its checksum and the number of its blocks. A code without frames ends in a nil.
     up_to_frames = codec.pack({block: Code(arrays[0])})[CHECKSUM_BYTES + 1 : -1]
     whole = codec.pack({block: Code(*arrays)})[CHECKSUM_BYTES + 1 :]
     stops = len(up_to_frames), len(whole)
-    slots = [_Slot(stop - each.nbytes, stop, each.shape, each.dtype) for each, stop in zip(arrays, stops, strict=False)]
-    return _Layout(up_to_frames[: slots[0].start], slots, slots[-1].stop)
+    slices = [
+        _ArraySlice(stop - each.nbytes, stop, each.shape, each.dtype) for each, stop in zip(arrays, stops, strict=False)
+    ]
+    return _ByteLayout(up_to_frames[: slices[0].start], slices, slices[-1].stop)
 
 
-def _as_matrix(records: Sequence[Any], layout: _Layout) -> np.ndarray | None:
+def _slice_all_records(records: Sequence[Any], layout: _ByteLayout) -> np.ndarray | None:
     """The block's bytes in each record, or None unless the records are all intact and have it at the same offset."""
     if not records or not all(records):
         return None
@@ -90,7 +92,8 @@ def _as_matrix(records: Sequence[Any], layout: _Layout) -> np.ndarray | None:
     return matrix[:, offset:] if markers_agree and crc32(folded) == _checksum_of_fold(count, size) else None
 
 
-def _one_by_one(records: Sequence[bytes | None], layout: _Layout) -> tuple[list[int], np.ndarray]:
+def _slice_each_record(records: Sequence[bytes | None], layout: _ByteLayout) -> tuple[list[int], np.ndarray]:
+    """The positions of the records that have the block, and its bytes in each. Raises for a damaged record."""
     found = {}
     for position, record in enumerate(records):
         if record is None or not codec.is_intact(record):
@@ -111,7 +114,7 @@ def _checksum_of_fold(count: int, size: int) -> int:
 
 @kernel
 def _fold(records: np.ndarray, first: int, stop: int) -> tuple[np.ndarray, bool]:
-    """The XOR of the records, whose checksum tests all theirs; and whether they agree in bytes ``first`` to ``stop``.
+    """XOR the records, so that one CRC tests them all, and tell whether they agree in bytes ``first`` to ``stop``.
 
     A CRC is linear, so the XOR of intact records, each with its checksum moved behind it, always has the same one. Each
     record is shifted a byte further than the last, so that the same fault in two of them does not cancel.

@@ -126,7 +126,7 @@ class Snapshot:
         return Entry(*self.entry_fields(row))
 
     def entry_fields(self, row: int) -> list[Any]:
-        """The same as a list, which begins with the id, the label and the metadata."""
+        """A row's entry as a list, which begins with the id, the label and the metadata."""
         with self._lock:  # A search calls this for each hit, so it goes without the helpers.
             raw = self._transaction.get(ENTRY + row.to_bytes(8))
         return codec.unpack(raw)

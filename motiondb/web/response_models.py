@@ -1,7 +1,7 @@
 """The responses of the HTTP API. Their names and fields make the OpenAPI schema, and programs depend on them.
 
-A library result is not retyped here: ``derive_model`` is told only how its JSON differs. The classes are the envelopes
-around lists of results, and the few responses that have no counterpart in the library.
+A library result is not retyped here: ``derive_model`` takes only what differs in its JSON. The classes are the
+envelopes around lists of results, and the few responses that have no counterpart in the library.
 """
 
 # A derived model is a class that a type checker cannot see.

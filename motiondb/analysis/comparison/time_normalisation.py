@@ -57,8 +57,8 @@ def normalise_motion(timeline: Timeline, find_repetitions: bool) -> NormalisedMo
     if not series.variables:
         return NormalisedMotion((), NormalisedCycles(np.zeros((1, 2)), np.empty((1, CYCLE_SAMPLES, 0))))
     gait = repetitions = None
-    if timeline.steps:
-        gait = _mean_stride(series, timeline, timeline.steps)
+    if timeline.gait_events:
+        gait = _mean_stride(series, timeline, timeline.gait_events)
     elif find_repetitions and timeline.repetitions:
         step = math.ceil(len(timeline.repetitions) / _MAX_REPETITIONS)
         repetitions = _normalise_cycles(series, np.array(timeline.repetitions[::step]))
@@ -79,15 +79,15 @@ def phase_times(spans: np.ndarray) -> np.ndarray:
     return spans[:, :1] + PHASES * np.diff(spans)
 
 
-def _mean_stride(series: VariableSeries, timeline: Timeline, steps: GaitEvents) -> MeanStride:
-    left_strides = np.array(stride_spans(steps, "left"))
-    right_strides = np.array(stride_spans(steps, "right"))
+def _mean_stride(series: VariableSeries, timeline: Timeline, gait_events: GaitEvents) -> MeanStride:
+    left_strides = np.array(stride_spans(gait_events, "left"))
+    right_strides = np.array(stride_spans(gait_events, "right"))
     left_mean = timeseries.nanmean(series.sample(phase_times(left_strides)))
     right_mean = timeseries.nanmean(series.sample(phase_times(right_strides)))
     is_left = [variable.side == "left" for variable in series.variables]
     return MeanStride(
         curves=np.where(is_left, left_mean, right_mean),
-        parameters=spatiotemporal_parameters(steps, timeline.body, timeline.delay),
+        parameters=spatiotemporal_parameters(gait_events, timeline.body, timeline.delay),
         body_height=timeline.body.height if timeline.body else None,
         right_strides=right_strides,
     )

@@ -149,7 +149,7 @@ def _series_of_streams(timeline: Timeline) -> Iterator[VariableSeries]:
     """Yield the variables of each stream, at that stream's own rate."""
     motion = timeline.motion
     if body := timeline.body:
-        yield _body_series(body, timeline.delay, is_gait=bool(timeline.steps))
+        yield _body_series(body, timeline.delay, is_gait=bool(timeline.gait_events))
     elif motion.mocap and len(motion.mocap.names) > 1:
         yield _point_series(motion.mocap, motion.mocap.start - motion.start)
     for kind, stream in (("emg", timeline.envelopes), ("signal", timeline.signals)):

@@ -157,7 +157,7 @@ def _print_comparison(result: Comparison) -> None:
         for rank, difference in enumerate(result.differences, 1)
     ]
     if differences:
-        console.print_table(["rank", "spreads", "difference"], differences)
+        console.print_table(["rank", "SDs", "difference"], differences)
     else:
         console.print_line("No difference stands out.")
     console.print_line()

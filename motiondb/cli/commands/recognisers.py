@@ -122,7 +122,7 @@ def cross_validate(
     where: Where | None,
     plot: Path | None,
 ) -> None:
-    """Run ``evaluate --recogniser``. Its settings are trained afresh in each fold, so no test trial has been seen."""
+    """Run ``evaluate --recogniser``. Its settings are trained again in each fold, so no test trial has been seen."""
     with open_local(database) as db, console.progress_bar("Testing") as progress:
         saved = motiondb.learn.load(db, name)
         scores = motiondb.learn.cross_validate(

@@ -66,7 +66,7 @@ class FieldPredicates:
         return self.values.mask(row for value, row in self.values.values(self.field) if _contains(value, part))
 
     def equals_any(self, operands: list[Any]) -> np.ndarray:
-        """The rows whose value equals one of the operands. An operand of None is passed over."""
+        """The rows whose value equals one of the operands. An operand of None is ignored."""
         first = operands[0] if operands else None
         if isinstance(first, CommandLineOperand) and not first.isdecimal() and (numbers := parsing.parse_number(first)):
             # On a command line, "3,4" is one number or a list of two. The other operands are the items of that list.

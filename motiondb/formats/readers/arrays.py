@@ -233,7 +233,7 @@ def _find_time_series(contents: Contents, arrays: _Arrays) -> _Arrays:
 
 
 def _point_candidates(contents: Contents, numeric: _Arrays) -> list[str]:
-    """Return the names of the arrays that may hold points, with the likeliest first."""
+    """Return the names of the arrays that may hold points, with the most likely first."""
     names = [name for name, array in numeric.items() if array.ndim > 2 and _role(name) not in _SIGNAL_ROLES]
     # In a file of EMG, more evidence is needed, because such an array may be (samples, muscles, 2 trials).
     if contents.options.kind in ("emg", "signals") or Role.EMG in map(_role, numeric):

@@ -92,7 +92,7 @@ def choose_joints(nodes: Sequence[Node], animation: Animation) -> list[int]:
 
 
 def count_frames(seconds: float, rate: float, nodes: int, file_size: int) -> int:
-    """Return the number of frames at which to sample an animation of so many nodes.
+    """Return the number of frames at which to sample an animation of this many nodes.
 
     Two keyframes can span any number of frames, so the number of poses is also limited by the file's size in bytes.
     """

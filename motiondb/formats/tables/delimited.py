@@ -24,7 +24,7 @@ _BLANK_LINE = re.compile(r'[\s",;|-]*+(#(?![nN]/|[A-Z/0]+[!?]|#+[\t",;|]).*)?')
 _ASCII_FORMS = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {ord("−"): ord("-"), 0x3000: ord(" ")}
 _SWAP_COMMA_AND_POINT = str.maketrans(",.", ".,")
 
-_MAX_BAD_CELL_SHARE = 0.001  # Of a column's numbers. So few cells of text are read as gaps, and more are an error.
+_MAX_BAD_CELL_SHARE = 0.001  # Up to this share of a column's numbers may be text, read as gaps. More is an error.
 _MAX_HEADER_ROWS = 2 * MAX_COLUMNS
 _MAX_CELLS_PER_ROW = 17 * MAX_COLUMNS + 3  # A rigid body takes 17 cells in a Qualisys export, the most of any format.
 _SAMPLE_ROWS = 12  # The separator and the decimal mark are detected from about this many rows.

@@ -61,7 +61,7 @@ class Table:
         """Return the columns whose normalised names match a pattern."""
         return [i for i, column in enumerate(self.columns) if pattern.fullmatch(normalise_name(column.name))]
 
-    def factorise(self, column: int) -> _Categorical:
+    def factorize(self, column: int) -> _Categorical:
         """Encode a column. Numbers are sorted, and texts are in order of first appearance.
 
         Texts that differ only in case, Unicode form or a final full stop are one label, in its most common spelling.
@@ -132,7 +132,7 @@ def _detect_layout(table: Table) -> _Layout:
     if person_column is None:
         people = _Categorical([""], np.zeros(len(table.values), int))
     else:
-        people = table.factorise(person_column)
+        people = table.factorize(person_column)
     frame_column = _find_frame_column(table)
     return _Layout(
         frames=None if frame_column is None else np.unique(table.values[:, frame_column], return_inverse=True)[1],
@@ -220,7 +220,7 @@ def _identify_items(table: Table, layout: _Layout) -> _Categorical | None:
     texts = [i for i in sorted(table.text_columns) if i != layout.person_column][:_MAX_TEXT_KEYS]
     candidates = list(dict.fromkeys(layout.key_columns[:_MAX_NAMED_KEYS] + texts))
     candidates.sort(key=lambda i: (i not in layout.key_columns, i not in texts))  # Named keys first, and then text.
-    keys = {i: table.factorise(i) for i in candidates}
+    keys = {i: table.factorize(i) for i in candidates}
     if items := _items_from_keys(list(keys.values()), poses):
         return items
 
@@ -239,7 +239,7 @@ def _items_without_frames(table: Table) -> _Categorical | None:
     keys = table.find_columns(_KEY)
     if not keys:
         return None
-    items = table.factorise(next((key for key in keys if key in table.text_columns), keys[0]))
+    items = table.factorize(next((key for key in keys if key in table.text_columns), keys[0]))
     if not 1 < len(items.labels) <= len(table.values) / 2:
         return None
     # Long runs of one label might be one item after another, but a column of notes has them too.

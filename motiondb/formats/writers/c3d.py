@@ -29,7 +29,7 @@ _Value = str | list[str] | float | np.ndarray
 _ParameterGroups = dict[str, dict[str, _Value]]
 
 
-class _Timeline(NamedTuple):
+class _FrameTiming(NamedTuple):
     """The frames of the file."""
 
     start: float  # Seconds, on the motion's clock.
@@ -53,15 +53,15 @@ def write(file: BinaryIO, motion: Motion, warnings: list[str]) -> None:
     """Write a motion that has points, EMG or both. Whatever the format cannot preserve is added to ``warnings``."""
     points = to_metric_3d(motion.mocap) if motion.mocap else None
     emg = motion.emg
-    timeline = _choose_timeline(points, emg)
-    xyz = _align_points(points, timeline) if points else np.empty((timeline.frames, 0, 3))
-    analogs = _align_emg(emg, timeline, warnings) if emg else np.empty((timeline.frames, 0))
+    timing = _choose_timing(points, emg)
+    xyz = _align_points(points, timing) if points else np.empty((timing.frames, 0, 3))
+    analogs = _align_emg(emg, timing, warnings) if emg else np.empty((timing.frames, 0))
     if analogs.shape[1] > _MAX_UINT16:
         raise InputError("It has more EMG samples to a frame than C3D can hold. Write it as .trc, with CSV beside it.")
 
     # The file's clock reads zero at frame 1.
-    event_offset = motion.start - timeline.start + (timeline.first_frame - 1) / timeline.rate
-    groups = _stream_parameters(points, emg, timeline) | _event_parameters(motion.events, event_offset)
+    event_offset = motion.start - timing.start + (timing.first_frame - 1) / timing.rate
+    groups = _stream_parameters(points, emg, timing) | _event_parameters(motion.events, event_offset)
     # The parameters state their own size, so they are encoded once to measure it.
     parameter_blocks = len(_encode_parameters(groups, blocks=0)) // _BLOCK_BYTES
     if parameter_blocks > _MAX_UINT8:
@@ -69,23 +69,23 @@ def write(file: BinaryIO, motion: Motion, warnings: list[str]) -> None:
     data_start = parameter_blocks + 2  # Blocks count from 1, and the header is the first.
     groups["POINT"]["DATA_START"] = data_start
 
-    file.write(_encode_header(timeline, markers=xyz.shape[1], analog_values=analogs.shape[1], data_start=data_start))
+    file.write(_encode_header(timing, markers=xyz.shape[1], analog_values=analogs.shape[1], data_start=data_start))
     file.write(_encode_parameters(groups, parameter_blocks))
     _write_frames(file, xyz, analogs)
-    if timeline.last_frame < _MAX_UINT16:  # Beyond that, some programs count the frames by the size of the file.
+    if timing.last_frame < _MAX_UINT16:  # Beyond that, some programs count the frames by the size of the file.
         file.write(bytes(-file.tell() % _BLOCK_BYTES))
 
 
-def _choose_timeline(points: Stream | None, emg: Stream | None) -> _Timeline:
+def _choose_timing(points: Stream | None, emg: Stream | None) -> _FrameTiming:
     """Return the frames of the points, with as many whole frames before and after them as the EMG fills."""
     if points is None or emg is None:
         only = points or emg
         assert only is not None
-        return _Timeline(start=only.start, rate=only.rate, frames=len(only.data), samples_per_frame=1)
+        return _FrameTiming(start=only.start, rate=only.rate, frames=len(only.data), samples_per_frame=1)
     # The small terms keep rounding errors from losing a frame or adding a sample.
     frames_before = max(math.floor((points.start - emg.start) * points.rate + 1e-4), 0)
     frames_to_emg_end = math.floor((emg.start + emg.duration - points.start) * points.rate + 1e-4)
-    return _Timeline(
+    return _FrameTiming(
         start=points.start - frames_before / points.rate,
         rate=points.rate,
         frames=frames_before + max(frames_to_emg_end, len(points.data)),
@@ -93,19 +93,19 @@ def _choose_timeline(points: Stream | None, emg: Stream | None) -> _Timeline:
     )
 
 
-def _align_points(points: Stream, timeline: _Timeline) -> np.ndarray:
+def _align_points(points: Stream, timing: _FrameTiming) -> np.ndarray:
     """Return the positions in each frame of the file, (frames, markers, 3), with NaN outside the stream."""
-    indices = round((timeline.start - points.start) * timeline.rate) + np.arange(timeline.frames)
+    indices = round((timing.start - points.start) * timing.rate) + np.arange(timing.frames)
     xyz = points.data.take(indices, axis=0, mode="clip")
     xyz[(indices < 0) | (indices >= len(points.data))] = np.nan
     return xyz
 
 
-def _align_emg(emg: Stream, timeline: _Timeline, warnings: list[str]) -> np.ndarray:
+def _align_emg(emg: Stream, timing: _FrameTiming, warnings: list[str]) -> np.ndarray:
     """Return the analog values of each frame, (frames, samples per frame × channels), with NaN outside the stream."""
-    rate = timeline.rate * timeline.samples_per_frame
-    count = timeline.frames * timeline.samples_per_frame
-    positions = (timeline.start - emg.start + np.arange(count) / rate) * emg.rate  # In samples of the EMG.
+    rate = timing.rate * timing.samples_per_frame
+    count = timing.frames * timing.samples_per_frame
+    positions = (timing.start - emg.start + np.arange(count) / rate) * emg.rate  # In samples of the EMG.
     if math.isclose(rate, emg.rate, rel_tol=1e-6):
         data = emg.data.take(round(positions[0]) + np.arange(count), axis=0, mode="clip")
     else:
@@ -117,33 +117,33 @@ def _align_emg(emg: Stream, timeline: _Timeline, warnings: list[str]) -> np.ndar
         )
         data = interpolate_at_times(emg.data, np.arange(len(emg.data)), positions)
     # A crop may end inside a frame. The nearest sample fills that frame, since one NaN would spoil a filtered channel.
-    margin = emg.rate / timeline.rate
+    margin = emg.rate / timing.rate
     is_outside = (positions <= -margin) | (positions >= len(emg.data) - 1 + margin)
     if is_outside.any():
         data[is_outside] = np.nan
         missing = is_outside.sum() / rate
         warnings.append(f"The EMG is {missing:.3g} s shorter than the markers, and is NaN for that time.")
-    return data.reshape(timeline.frames, -1)
+    return data.reshape(timing.frames, -1)
 
 
-def _stream_parameters(points: Stream | None, emg: Stream | None, timeline: _Timeline) -> _ParameterGroups:
+def _stream_parameters(points: Stream | None, emg: Stream | None, timing: _FrameTiming) -> _ParameterGroups:
     markers = list(points.names) if points else []
     channels = list(emg.names) if emg else []
     return {
         "POINT": {
             "USED": len(markers),
-            "FRAMES": min(timeline.frames, _MAX_UINT16),
-            "LONG_FRAMES": float(timeline.frames),
+            "FRAMES": min(timing.frames, _MAX_UINT16),
+            "LONG_FRAMES": float(timing.frames),
             "DATA_START": 0,
             "SCALE": _FLOAT_SCALE,
-            "RATE": timeline.rate,
+            "RATE": timing.rate,
             "UNITS": _unit_text(points),
             "LABELS": markers,
             "DESCRIPTIONS": [""] * len(markers),
         },
         "ANALOG": {
             "USED": len(channels),
-            "RATE": timeline.rate * timeline.samples_per_frame,
+            "RATE": timing.rate * timing.samples_per_frame,
             "FORMAT": "SIGNED",
             "BITS": 16,
             "GEN_SCALE": 1.0,
@@ -156,8 +156,8 @@ def _stream_parameters(points: Stream | None, emg: Stream | None, timeline: _Tim
         "MANUFACTURER": {"SOFTWARE": "motiondb"},
         "FORCE_PLATFORM": {"USED": 0},
         "TRIAL": {
-            "ACTUAL_START_FIELD": _low_and_high_words(timeline.first_frame),
-            "ACTUAL_END_FIELD": _low_and_high_words(timeline.last_frame),
+            "ACTUAL_START_FIELD": _low_and_high_words(timing.first_frame),
+            "ACTUAL_END_FIELD": _low_and_high_words(timing.last_frame),
         },
     }
 
@@ -195,20 +195,20 @@ def _event_parameters(events: Sequence[Event], offset: float) -> _ParameterGroup
     }
 
 
-def _encode_header(timeline: _Timeline, *, markers: int, analog_values: int, data_start: int) -> bytes:
+def _encode_header(timing: _FrameTiming, *, markers: int, analog_values: int, data_start: int) -> bytes:
     header = struct.pack(
         "<2B5Hf2Hf",
         2,  # The block at which the parameters start.
         _C3D_KEY,
         markers,
         analog_values,
-        timeline.first_frame,
-        min(timeline.last_frame, _MAX_UINT16),
+        timing.first_frame,
+        min(timing.last_frame, _MAX_UINT16),
         0,  # The longest gap that was interpolated.
         _FLOAT_SCALE,
         data_start,
-        timeline.samples_per_frame,
-        timeline.rate,
+        timing.samples_per_frame,
+        timing.rate,
     )
     return header.ljust(_BLOCK_BYTES, b"\0")
 

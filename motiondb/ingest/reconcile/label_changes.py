@@ -46,17 +46,17 @@ def label_changes(trial: Trial, source: SourceRecord, entry: Entry | None) -> La
     cells = dict(source.cells or {})
     changed: dict[str, str | None] = {}
     for column, value in row.items():
-        remembered = cells.get(column, "")
-        remembered_hash = remembered[-_CELL_HASH_LENGTH:]
+        recorded = cells.get(column, "")
+        recorded_hash = recorded[-_CELL_HASH_LENGTH:]
         if value is not None:
             cell_hash = _hash_cell(value)
             cells[column] = sheet.key + cell_hash
-            is_new = cell_hash != remembered_hash if remembered else not was_row_applied
+            is_new = cell_hash != recorded_hash if recorded else not was_row_applied
             if is_new:
                 changed[column] = value
-        elif remembered.startswith(sheet.key):
+        elif recorded.startswith(sheet.key):
             del cells[column]
-            if entry and remembered_hash == _hash_cell(_stored_value(entry, column)):
+            if entry and recorded_hash == _hash_cell(_stored_value(entry, column)):
                 changed[column] = None
     label = changed.pop(_LABEL_COLUMN, KEEP)
     return LabelChanges(label, changed, cells or None)

@@ -26,7 +26,7 @@ MAX_FITTED_PROJECTIONS = 200
 
 
 class ProjectedModel(Model):
-    """A model whose first block compares 2D projections, so that it takes a body of the other dimension."""
+    """A model whose first block compares 2D projections, so that it takes a 2D body for a 3D block, or the reverse."""
 
     def __init__(self, model: FuzzyModel, block: str, projection: Projection2D) -> None:
         self.projection = projection
@@ -36,9 +36,10 @@ class ProjectedModel(Model):
     def encode(self, prepared: Prepared) -> Codes:
         body = next(track for track in prepared if track.kind in BODIES)
         others = tuple(track for track in prepared if self._other_streams.best_block(track))
-        return {self.blocks[0].name: self.projection.encode(body)} | (
-            self._other_streams.encode(others) if others else {}
-        )
+        codes = {self.blocks[0].name: self.projection.encode(body)}
+        if others:
+            codes |= self._other_streams.encode(others)
+        return codes
 
     def state(self) -> dict[str, Any]:
         raise StorageError("A projected model is derived from the stored fit, and is never stored itself.")
@@ -46,7 +47,7 @@ class ProjectedModel(Model):
 
 @dataclass(frozen=True, eq=False)
 class VirtualCamera(EncoderWrapper):
-    """An encoder that projects the bodies in 3D from one direction, and passes over those in video."""
+    """An encoder that projects the bodies in 3D from one direction, and ignores those in video."""
 
     angle: float
 
@@ -60,7 +61,7 @@ class VirtualCamera(EncoderWrapper):
 def encoder_by_key(collection: Collection, key: EncoderKey) -> FittedEncoder:
     """Any of the encoders that are derived from the collection's fit."""
     if key.projected_block is not None:
-        return collection.cached_per_fit(key, lambda: _projected(collection, key))
+        return collection.cached_per_fit(key, lambda: _projected_encoder(collection, key))
     if key.camera_angle is not None:
         return next(camera for camera in virtual_cameras(collection, key.parts) if camera.key == key)
     return collection.encoder(key.parts or None)
@@ -69,12 +70,12 @@ def encoder_by_key(collection: Collection, key: EncoderKey) -> FittedEncoder:
 def virtual_cameras(collection: Collection, parts: tuple[str, ...]) -> list[FittedEncoder]:
     """Encoders that view the stored takes in 3D from around half a circle, for a subsequence search with video.
 
-    The query, flipped from left to right, does for the other half.
+    The query, flipped from left to right, covers the other half.
     """
 
     def derive() -> list[FittedEncoder]:
         fitted = collection.encoder(parts or None)
-        model, whole = _fuzzy(fitted), _fuzzy(collection.encoder())
+        model, whole = _fuzzy_model(fitted), _fuzzy_model(collection.encoder())
         joints = Projection2D.compared_landmarks(model.codebooks["body"].columns.keys)
         columns = Columns(BODY_2D, joints, len(joints))
         projections = [
@@ -98,14 +99,14 @@ def virtual_cameras(collection: Collection, parts: tuple[str, ...]) -> list[Fitt
     return collection.cached_per_fit(("virtual cameras", parts), derive)
 
 
-def _projected(collection: Collection, key: EncoderKey) -> FittedEncoder:
+def _projected_encoder(collection: Collection, key: EncoderKey) -> FittedEncoder:
     block, fitted = key.projected_block, collection.encoder(key.parts or None)
     assert block is not None
-    model, whole = _fuzzy(fitted), _fuzzy(collection.encoder())
+    model, whole = _fuzzy_model(fitted), _fuzzy_model(collection.encoder())
     projection = Projection2D(whole.codebooks[block], whole.stored_excerpts(block), model.codebooks[block].columns.keys)
     return FittedEncoder(fitted.encoder, ProjectedModel(model, block, projection), key)
 
 
-def _fuzzy(fitted: FittedEncoder) -> FuzzyModel:
+def _fuzzy_model(fitted: FittedEncoder) -> FuzzyModel:
     assert isinstance(fitted.model, FuzzyModel), "Only the default encoder searches across views."
     return fitted.model

@@ -1,7 +1,7 @@
 """The further variants of a query where video takes part, as the query or among the stored motions.
 
-A body in video may face either way, so it is searched for as it is and flipped. The stored bodies of the other
-dimension are searched under a projected encoder. For a query in 3D against bodies in 3D, nothing is added.
+A body in video may face either way, so it is searched for as it is and flipped. A 2D query is compared with stored
+3D bodies, or the reverse, under an encoder that projects both to 2D. For a 3D query and 3D bodies, nothing is added.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ from motiondb.signatures.fuzzy.virtual_camera import project_all_views
 
 
 def across_views(collection: Collection, variants: Iterable[Variant], *, within_takes: bool = False) -> list[Variant]:
-    """Each variant as it is searched for among the bodies of both dimensions.
+    """Expand each variant into those that are needed to search both the 2D and the 3D bodies.
 
     ``within_takes`` is for a subsequence search, which views the stored takes with virtual cameras instead.
     """
@@ -31,13 +31,14 @@ def across_views(collection: Collection, variants: Iterable[Variant], *, within_
 
 
 def within_own_view(collection: Collection, variant: Variant) -> list[Variant]:
-    """Those that stay in the query's dimension. There are none where no stored body is of it."""
+    """The variants that compare 2D with 2D, or 3D with 3D. There are none if no stored body is of the query's kind."""
     return [each for each in _expand(collection, variant) if each.fitted.key.projected_block is None]
 
 
-def for_training(collection: Collection, variant: Variant, count_values: Callable[[str], int]) -> list[Variant]:
-    """Those in which to learn a field: the query's own dimension, unless the other has over twice as many values.
+def training_views(collection: Collection, variant: Variant, count_values: Callable[[str], int]) -> list[Variant]:
+    """The variants for learning a field: those of the query's kind (2D or 3D), unless the other has many more values.
 
+    The other kind is used if it has over twice as many distinct values.
     ``count_values(block)`` is how many distinct values of the field the motions with that block have.
     """
     *own, last = _expand(collection, variant)
@@ -49,6 +50,7 @@ def for_training(collection: Collection, variant: Variant, count_values: Callabl
 
 
 def _expand(collection: Collection, variant: Variant, within_takes: bool = False) -> list[Variant]:
+    """The variants for stored bodies of the query's own kind, followed by any for those of the other kind."""
     model = variant.fitted.model
     if not isinstance(model, FuzzyModel):
         return [variant]
@@ -67,10 +69,8 @@ def _expand(collection: Collection, variant: Variant, within_takes: bool = False
             raise MismatchError("Video and 3D are compared on the head and the limbs, as far as the wrists and ankles.")
         return own
     whole = collection.encoder().model
-    if not (
-        isinstance(whole, FuzzyModel) and whole.has_excerpts(other_block)
-    ):  # All the motions of that block are gone.
-        return own or [variant]
+    if not (isinstance(whole, FuzzyModel) and whole.has_excerpts(other_block)):
+        return own or [variant]  # All the motions of that block are gone.
 
     key = variant.fitted.key
     if not within_takes:

@@ -1,4 +1,4 @@
-"""Training beside a server's requests, which meanwhile get the last classifier where that is harmless."""
+"""Background training for a server. Until it is done, requests get the stale classifier where that is harmless."""
 
 from __future__ import annotations
 
@@ -16,9 +16,9 @@ from motiondb.collection.local import Reader
 from motiondb.errors import MotionDBWarning
 from motiondb.search.examples import Sample
 from motiondb.search.field import training
-from motiondb.search.field.training import Task, Trained
+from motiondb.search.field.training import TrainedClassifier, TrainingTask
 
-MAX_CHANGES_AT_ONCE = 16  # So few new examples are learned in about the time of a request.
+MAX_SYNCHRONOUS_CHANGES = 16  # This many new examples are learned in about the time of a request.
 
 
 class BackgroundTrainer:
@@ -28,7 +28,7 @@ class BackgroundTrainer:
         self._reader = reader
         self._classifiers = LRUCache(PER_FIT_BYTES)
         self._lock = threading.Lock()
-        self._queued: dict[Hashable, Task] = {}
+        self._queued: dict[Hashable, TrainingTask] = {}
         self._thread: threading.Thread | None = None
 
     @contextmanager
@@ -48,10 +48,12 @@ class BackgroundTrainer:
         if thread := self._thread:
             thread.join()
 
-    def _classifier(self, allow_earlier_fit: bool, collection: Collection, task: Task, sample: Sample) -> Trained:
+    def _classifier(
+        self, allow_earlier_fit: bool, collection: Collection, task: TrainingTask, sample: Sample
+    ) -> TrainedClassifier:
         last = self._classifiers.get(task.key)
-        if last is None or not _may_serve_meanwhile(collection, task, sample, last, allow_earlier_fit):
-            return training.cached_or_trained(self._classifiers, collection, task, sample)
+        if last is None or not _may_serve_stale(collection, task, sample, last, allow_earlier_fit):
+            return training.get_or_train(self._classifiers, collection, task, sample)
         with self._lock:
             self._queued[task.key] = task
             if self._thread is None:
@@ -75,17 +77,18 @@ class BackgroundTrainer:
             except Exception:  # The next request has to train for itself, and reports what is wrong.
                 self._classifiers.discard(task.key)
 
-    def _train(self, collection: Collection, task: Task) -> None:
-        """The encoder may have been fitted again since the task was queued."""
+    def _train(self, collection: Collection, task: TrainingTask) -> None:
+        """Train for a queued task under the current fit, which may be later than the task's."""
         fitted, names = collection.encoder(), {block.name for block in task.blocks}
         task = task._replace(fitted=fitted, blocks=tuple(block for block in fitted.model.blocks if block.name in names))
         sample = training.training_sample(collection, task.field, task.filter)
-        training.cached_or_trained(self._classifiers, collection, task, sample)
+        training.get_or_train(self._classifiers, collection, task, sample)
 
 
-def _may_serve_meanwhile(
-    collection: Collection, task: Task, sample: Sample, last: Trained, allow_earlier_fit: bool
+def _may_serve_stale(
+    collection: Collection, task: TrainingTask, sample: Sample, last: TrainedClassifier, allow_earlier_fit: bool
 ) -> bool:
+    """Whether a request may use the out-of-date classifier ``last`` while a new one is trained."""
     if task.fitted.key != WHOLE or len(last.classifier.examples) <= training.FEW_EXAMPLES:
         return False
     if last.fitted.model is task.fitted.model:
@@ -93,14 +96,17 @@ def _may_serve_meanwhile(
             return False
     elif not (allow_earlier_fit and last.fitted.encoder == task.fitted.encoder):
         return False
-    key = "serves meanwhile", last.classifier
+    key = "may serve stale", last.classifier
     return collection.cached_per_commit(key, lambda: _can_be_deferred(collection, task, sample, last))
 
 
-def _can_be_deferred(collection: Collection, task: Task, sample: Sample, last: Trained) -> bool:
-    """Where there is much to learn: during an ingest, or if ``last`` knows every value and has no wrong example."""
+def _can_be_deferred(collection: Collection, task: TrainingTask, sample: Sample, last: TrainedClassifier) -> bool:
+    """Whether training is slow enough to defer, and safe to defer.
+
+    It is safe during an ingest, or if ``last`` knows every value and none of its examples has become wrong.
+    """
     new, gone = training.changed_examples(sample, last)
-    is_quick = len(new) + len(gone) <= MAX_CHANGES_AT_ONCE or training.is_minor_exchange(
+    is_quick = len(new) + len(gone) <= MAX_SYNCHRONOUS_CHANGES or training.is_minor_turnover(
         collection, task, sample, new, gone
     )
     if is_quick and last.fitted.model is task.fitted.model:

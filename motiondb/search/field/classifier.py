@@ -29,9 +29,9 @@ _INTERCEPT = 1.0  # Added to the whole kernel, which gives the regression an int
 # Added to the kernel between two motions of one subject. This is a random intercept, which absorbs what is peculiar to
 # a subject, so that it is not learned.
 _SUBJECT_EFFECT = 0.03
-_MAX_TUNING_EXAMPLES = 400  # The weights are learned from the first so many examples.
+_MAX_TUNING_EXAMPLES = 400  # The weights are learned from at most this many examples, the first ones.
 _OUTER_FOLDS = 5  # Of the nested cross-validation.
-_PRIOR_EXAMPLES = 10  # With so many examples, the evidence for a group's weight counts half.
+_PRIOR_EXAMPLES = 10  # With this many examples, the evidence for a group's weight counts half.
 _MIN_GROUP_WEIGHT = 0.01  # A group with a smaller share of the weight is dropped, which saves computing its kernel.
 
 

@@ -51,7 +51,7 @@ _MIRROR_INVARIANT_GROUPS = (
     _SummaryGroup("mirror-invariant time course", 0.5, ("second_cosine",)),
 )
 
-_MIN_POOLED_COMPONENTS = 32  # At least so many principal components of a keyframe are pooled, if it has them,
+_MIN_POOLED_COMPONENTS = 32  # At least this many principal components of a keyframe are pooled, if it has them,
 _MAX_POOLED_VALUES = 2_000_000  # and more while the pooled vectors of all the examples stay within about this size.
 _MAX_Z_SCORE = 4.0  # Standardised summary features are clipped to this.
 _MIN_SUMMARY_BANDWIDTH = 0.2  # For each feature, in standard deviations.

@@ -20,7 +20,7 @@ from motiondb.search.field.feature_groups import FeatureGroup, FeatureQuantiser
 from motiondb.signatures.base import Block
 from motiondb.signatures.fuzzy.summary_features import FeatureLayout
 
-_MAX_BYTEWISE_MOTIONS = 16  # Up to so many motions are compared byte by byte, and more by a matrix product.
+_MAX_BYTEWISE_MOTIONS = 16  # Up to this many motions are compared byte by byte, and more by a matrix product.
 _MIN_EXPONENT = -80  # The exponential of this is as good as 0, but is not a slow, subnormal float32.
 _PREFETCH_MARGIN = 48  # The bytes that are prefetched beyond the end of a group.
 

@@ -1,4 +1,4 @@
-"""A query's predicted value of a field, and the penalty that a stored motion gets for having another."""
+"""A query's predicted value of a field, and the penalty that a stored motion gets for having a different value."""
 
 from __future__ import annotations
 
@@ -15,9 +15,9 @@ from motiondb.collection.fitted_encoder import FittedEncoder
 from motiondb.collection.local import LocalCollection
 from motiondb.collection.metadata_columns import Value, as_float, column
 from motiondb.collection.selection import Selection
-from motiondb.search.cross_view.variants import for_training
+from motiondb.search.cross_view.variants import training_views
 from motiondb.search.features import Features, query_features
-from motiondb.search.field.training import Task, Trained, features_by_id, trained_for
+from motiondb.search.field.training import TrainedClassifier, TrainingTask, features_by_id, get_classifier
 from motiondb.search.gallery import StoredGallery
 from motiondb.search.query import StreamWeights
 from motiondb.search.results import Guess
@@ -25,29 +25,29 @@ from motiondb.search.variants import Variant, map_matching
 
 MAX_PENALTY = 2.0  # For a wrong value, where the field is predicted perfectly. Unrelated motions lie 1 apart.
 SPARSE_FIELD_SHARE = 0.06  # The share of that penalty that is left where hardly any motion has the field.
-NUMBER_TOLERANCE = 0.15  # In the field's standard deviations: numbers this near the likeliest one count as it.
+NUMBER_TOLERANCE = 0.15  # In the field's standard deviations: numbers this near the predicted one count as equal to it.
 
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """What a classifier makes of one query.
+    """A classifier's prediction for one query.
 
     Attributes
     ----------
     probabilities : (levels,) array
-        Of each distinct value of the field.
+        The probability of each distinct value of the field.
     similarity : float
         The kernel between the query and its nearest example.
     """
 
     field: str
-    trained: Trained
+    trained: TrainedClassifier
     features: Features
     probabilities: np.ndarray
     similarity: float
 
     @staticmethod
-    def from_features(field: str, trained: Trained, features: Features) -> Prediction:
+    def from_features(field: str, trained: TrainedClassifier, features: Features) -> Prediction:
         probabilities, similarities = trained.classifier.predict([features], trained.left_out)
         return Prediction(field, trained, features, probabilities[0], similarities[0])
 
@@ -58,14 +58,14 @@ class Prediction:
 
     @cached_property
     def max_penalty(self) -> float:
-        """The penalty for a value that is out of the question. It is 0 where the prediction is not to be trusted."""
+        """The penalty for a value of probability 0. It is 0 where the prediction is not to be trusted."""
         calibration, sample = self.trained.classifier.calibration, self.trained.sample
         coverage = sample.with_field / sample.selected
         share = SPARSE_FIELD_SHARE + (1 - SPARSE_FIELD_SHARE) * coverage**2
         return MAX_PENALTY * calibration.reliability * calibration.explained_variance * share
 
-    def likeliest(self) -> Any:
-        """The likeliest value or, for a number, the least and the greatest that count as it."""
+    def most_likely(self) -> Any:
+        """The most likely value or, for a numeric field, the interval of numbers that count as equal to it."""
         encoding, best = self.trained.classifier.encoding, int(self.probabilities.argmax())
         if encoding.numbers is None:
             return encoding.levels[best]
@@ -73,7 +73,7 @@ class Prediction:
         return encoding.numbers[best] - tolerance, encoding.numbers[best] + tolerance
 
     def penalties(self, values: Sequence[Value]) -> np.ndarray:
-        """Those of motions with these values. The likeliest value has none, and neither has a motion without one."""
+        """The penalties of motions with these values. They are 0 for the most likely value, and for a missing one."""
         encoding = self.trained.classifier.encoding
         as_classes = np.zeros(len(values))
         if encoding.has_classes:
@@ -85,7 +85,7 @@ class Prediction:
         return self.max_penalty * np.where(np.isnan(numbers), 0.0, self._mismatch(as_classes, numbers))
 
     def predicted_penalties(self, collection: Collection, motions: Sequence[tuple[str, int]]) -> np.ndarray:
-        """Those of stored motions, by id and row, that lack the field, so that their values are predicted too."""
+        """The penalties of stored motions (id, row) that lack the field, from their own predicted values."""
         encoding, predicted = self.trained.classifier.encoding, self._stored_probabilities(collection, motions)
         norms = np.sqrt(np.square(predicted).sum(axis=1) * (self.probabilities @ self.probabilities))
         cosine_distances = np.maximum(1 - predicted @ self.probabilities / norms, 0)
@@ -98,9 +98,8 @@ class Prediction:
         new = [motion for motion, probabilities in found.items() if probabilities is None]
         if new:
             features = features_by_id(collection, trained.fitted.key, [id for id, _ in new])
-            for motion, probabilities in zip(
-                new, trained.classifier.predict(features, trained.left_out)[0], strict=True
-            ):
+            predicted, _ = trained.classifier.predict(features, trained.left_out)
+            for motion, probabilities in zip(new, predicted, strict=True):
                 found[motion] = probabilities
                 trained.predictions.put(motion, probabilities)
         return np.array([found[motion] for motion in motions])
@@ -117,9 +116,9 @@ class Prediction:
 def predict(
     collection: Collection, field: str, variant: Variant, training: Selection, using: StreamWeights
 ) -> Prediction:
-    """Predict a field for a query, from the motions that pass ``training.filter``, less its ``excluded_id``.
+    """Predict a field for a query, from the motions that pass ``training.filter``, apart from its ``excluded_id``.
 
-    A body in video is tried both ways round, and the way that is more like an example decides.
+    A body in video is tried as it is and flipped, and the one that is more like an example decides.
     """
 
     def prediction(view: Variant) -> Prediction:
@@ -129,7 +128,7 @@ def predict(
             features = query_features(view._replace(fitted=trained.fitted))
         return Prediction.from_features(field, trained, features)
 
-    views = for_training(collection, variant, partial(_count_values, collection, field, training.filter))
+    views = training_views(collection, variant, partial(_count_values, collection, field, training.filter))
     return max(map_matching(prediction, views), key=lambda found: found.similarity)
 
 
@@ -140,10 +139,10 @@ def classifier_for(
     features: Features,
     training: Selection,
     using: StreamWeights,
-) -> Trained:
+) -> TrainedClassifier:
     """The classifier for a query with these features."""
     blocks = tuple(block for block in fitted.model.blocks if block.name in features.codes)
-    return trained_for(collection, Task(field, training.filter, fitted, blocks, using), training.excluded_id)
+    return get_classifier(collection, TrainingTask(field, training.filter, fitted, blocks, using), training.excluded_id)
 
 
 def _count_values(collection: Collection, field: str, filter: Filter | None, block: str) -> int:

@@ -1,6 +1,6 @@
-"""Search by a field: the default distance, plus a penalty for another value than the query is predicted to have.
+"""Search by a field: the default distance, plus a penalty for a value other than the query's predicted one.
 
-It uses the ranker's two stages. Between them, the short list gains the nearest motions of the likeliest value, however
+It uses the ranker's two stages. Between them, the short list gains the nearest motions of the predicted value, however
 far they are, and loses those that the penalty rules out.
 """
 
@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,19 +29,19 @@ from motiondb.search.results import Hit
 from motiondb.search.short_list import Ranking, short_list
 from motiondb.search.variants import Variant, map_matching
 
-MIN_OF_LIKELIEST = 10  # At least so many motions with the likeliest value are candidates.
+MIN_PREDICTED_CANDIDATES = 10  # At least this many motions with the predicted value are candidates.
 DECISIVE_PENALTY = 0.5  # From here on, the penalty rules out most of the short list, and half as many are aligned.
 MAX_UNINDEXED_SHARE = 0.05  # Where more of the motions lack the field, the summary features of all are indexed.
 
 
-class _Wanted(NamedTuple):
+class _ListRequest(NamedTuple):
     """What each shard is to list."""
 
     field: str
-    likeliest: Any  # A value, or the least and the greatest number.
-    nearest: int  # How many of any value,
-    of_likeliest: int  # and how many of the likeliest one.
-    index_features_of: EncoderKey | None
+    predicted: Value | tuple[float, float]  # The most likely value, or an interval of numbers.
+    nearest_count: int  # The number of candidates with any value.
+    predicted_count: int  # The number of candidates with the predicted value.
+    summary_index_key: EncoderKey | None  # The encoder whose summary features are to be indexed, if any.
 
 
 class _Candidate(NamedTuple):
@@ -49,12 +49,12 @@ class _Candidate(NamedTuple):
     id: str
     row: int
     value: Value
-    is_likeliest: bool
-    query: int  # The position of the query that listed it,
-    place: int  # and its own in that short list.
+    has_predicted_value: bool
+    query: int  # The position of the query that listed it.
+    place: int  # Its position in that query's short list.
 
 
-class _Offer(NamedTuple):
+class _ShardLists(NamedTuple):
     """One shard's short list for each query."""
 
     lists: list[Ranking]
@@ -80,42 +80,41 @@ def rank_by_field(collection: Collection, prediction: Prediction, queries: list[
     should_rerank = request.rerank and all(query.has_frames for query in queries)
     count = request.k or 2 * SHORT_LIST
     while True:
-        offers = collection.map(_offer, queries, _wanted(prediction, count))
-        penalties = _choose(prediction, offers, count)
-        lists = [_chosen_lists(offer, penalties) for offer in offers]
+        by_shard = collection.map(_short_lists_on_shard, queries, _list_request(prediction, count))
+        penalties = _merge_short_lists(prediction, by_shard, count)
+        lists = [_chosen_lists(shard_lists, penalties) for shard_lists in by_shard]
         by_query = best_hits(collection, queries, lists, len(penalties), should_rerank=should_rerank)
         hits = {hit.id: hit for found in by_query for hit in found.hits}
-        best = _best(
-            collection,
-            prediction,
-            {each: hits[each.id].distance + penalty for each, penalty in penalties.items()},
-            count,
-            radius,
-        )
+        distances = {candidate: hits[candidate.id].distance + penalty for candidate, penalty in penalties.items()}
+        best = _best_candidates(collection, prediction, distances, count, radius)
         far_half = list(penalties)[count // 2 :]
         if request.k or len(penalties) < count or best.keys().isdisjoint(far_half):
             return [_with_distance(hits[candidate.id], distance) for candidate, distance in best.items()]
         count *= 4
 
 
-def _wanted(prediction: Prediction, count: int) -> _Wanted:
+def _list_request(prediction: Prediction, count: int) -> _ListRequest:
     sample = prediction.trained.sample
     is_sparse = sample.selected - sample.with_field > MAX_UNINDEXED_SHARE * sample.selected
-    return _Wanted(
+    return _ListRequest(
         field=prediction.field,
-        likeliest=prediction.likeliest(),
-        nearest=max(count, SHORT_LIST),
-        of_likeliest=max(count, MIN_OF_LIKELIEST),
-        index_features_of=prediction.trained.fitted.key if is_sparse else None,
+        predicted=prediction.most_likely(),
+        nearest_count=max(count, SHORT_LIST),
+        predicted_count=max(count, MIN_PREDICTED_CANDIDATES),
+        summary_index_key=prediction.trained.fitted.key if is_sparse else None,
     )
 
 
-def _choose(prediction: Prediction, offers: list[_Offer], count: int) -> dict[_Candidate, float]:
-    """The short list of the whole, likeliest hits first, with each one's penalty. That for no value is 0 as yet."""
-    nearest, of_likeliest = max(count, SHORT_LIST), max(count, MIN_OF_LIKELIEST)
-    offered = sorted(candidate for offer in offers for candidate in offer.candidates)
-    likeliest = [place for place, candidate in enumerate(offered) if candidate.is_likeliest][:of_likeliest]
-    chosen = offered[:nearest] + [offered[place] for place in likeliest if place >= nearest]
+def _merge_short_lists(prediction: Prediction, by_shard: list[_ShardLists], count: int) -> dict[_Candidate, float]:
+    """Merge the shards' candidates, most promising first, and give each one's penalty.
+
+    The penalty of a candidate that lacks the field is 0 here. ``_best_candidates`` adds it where it matters.
+    """
+    nearest_count, predicted_count = max(count, SHORT_LIST), max(count, MIN_PREDICTED_CANDIDATES)
+    candidates = sorted(candidate for shard_lists in by_shard for candidate in shard_lists.candidates)
+    with_predicted = [place for place, candidate in enumerate(candidates) if candidate.has_predicted_value]
+    chosen = candidates[:nearest_count]
+    chosen += [candidates[place] for place in with_predicted[:predicted_count] if place >= nearest_count]
     penalties = dict(zip(chosen, prediction.penalties([each.value for each in chosen]).tolist(), strict=True))
     chosen.sort(key=lambda each: (penalties[each] + each.signature_distance / UNRELATED_SIGNATURES, each.id))
     if prediction.max_penalty >= DECISIVE_PENALTY:
@@ -123,18 +122,21 @@ def _choose(prediction: Prediction, offers: list[_Offer], count: int) -> dict[_C
     return {candidate: penalties[candidate] for candidate in chosen}
 
 
-def _chosen_lists(offer: _Offer, chosen: dict[_Candidate, float]) -> list[Ranking]:
-    places: list[list[int]] = [[] for _ in offer.lists]
-    for candidate in offer.candidates:
+def _chosen_lists(shard_lists: _ShardLists, chosen: dict[_Candidate, float]) -> list[Ranking]:
+    places: list[list[int]] = [[] for _ in shard_lists.lists]
+    for candidate in shard_lists.candidates:
         if candidate in chosen:
             places[candidate.query].append(candidate.place)
-    return [listed.take(np.array(own, int)) for listed, own in zip(offer.lists, places, strict=True)]
+    return [listed.take(np.array(own, int)) for listed, own in zip(shard_lists.lists, places, strict=True)]
 
 
-def _best(
+def _best_candidates(
     collection: Collection, prediction: Prediction, distances: dict[_Candidate, float], count: int, radius: float
 ) -> dict[_Candidate, float]:
-    """The best ``count``, with the value predicted for each that has none. Those that cannot be hits are spared it."""
+    """The ``count`` nearest candidates within ``radius``, with their final distances.
+
+    A candidate that lacks the field gets a penalty from its predicted value, which is computed only for a likely hit.
+    """
     encoding = prediction.trained.classifier.encoding
     unpredicted = {candidate for candidate in distances if not encoding.accepts(candidate.value)}
     while True:
@@ -142,40 +144,40 @@ def _best(
         inside.sort(key=lambda candidate: (distances[candidate], candidate.id))
         if unpredicted.isdisjoint(inside[:count]):
             return {candidate: distances[candidate] for candidate in inside[:count]}
-        due = [candidate for candidate in inside[: count + 2] if candidate in unpredicted]
-        penalties = prediction.predicted_penalties(collection, [(candidate.id, candidate.row) for candidate in due])
-        for candidate, penalty in zip(due, penalties.tolist(), strict=True):
+        pending = [candidate for candidate in inside[: count + 2] if candidate in unpredicted]
+        penalties = prediction.predicted_penalties(collection, [(candidate.id, candidate.row) for candidate in pending])
+        for candidate, penalty in zip(pending, penalties.tolist(), strict=True):
             distances[candidate] += penalty
-        unpredicted.difference_update(due)
+        unpredicted.difference_update(pending)
 
 
 def _with_distance(hit: Hit, distance: float) -> Hit:
-    """The penalty is spread over the streams as they share the rest of the distance."""
+    """Give a hit its penalised distance, and scale the streams' shares to add up to that."""
     shares = {stream: share + 1e-12 for stream, share in hit.shares.items()}
     factor = distance / sum(shares.values())
     return replace(hit, distance=distance, shares={stream: factor * share for stream, share in shares.items()})
 
 
-def _offer(shard: LocalCollection, queries: list[Query], wanted: _Wanted) -> _Offer:
-    """Runs on each shard."""
-    if wanted.index_features_of is not None:
-        build_summary_index(shard, wanted.index_features_of)
-    ids, values = row_table(shard).ids, column(shard, wanted.field)
-    offer = _Offer([], [])
+def _short_lists_on_shard(shard: LocalCollection, queries: list[Query], request: _ListRequest) -> _ShardLists:
+    """List one shard's nearest motions for each query, and then more with the predicted value if too few have it."""
+    if request.summary_index_key is not None:
+        build_summary_index(shard, request.summary_index_key)
+    ids, values = row_table(shard).ids, column(shard, request.field)
+    shard_lists = _ShardLists([], [])
     for position, query in enumerate(queries):
         gallery, allowed = gallery_of(shard, query.encoder), query.selection.mask(shard)
-        listed = short_list(gallery, query, allowed, wanted.nearest)
-        lacking = wanted.of_likeliest - int(np.count_nonzero(values.matches(wanted.likeliest, listed.rows)))
-        if len(listed.rows) == wanted.nearest and lacking > 0:
-            further = values.matches(wanted.likeliest, slice(None))
+        listed = short_list(gallery, query, allowed, request.nearest_count)
+        shortfall = request.predicted_count - int(np.count_nonzero(values.matches(request.predicted, listed.rows)))
+        if len(listed.rows) == request.nearest_count and shortfall > 0:
+            further = values.matches(request.predicted, slice(None))
             further[listed.rows] = False
-            more = short_list(gallery, query, further if allowed is None else further & allowed, lacking)
+            more = short_list(gallery, query, further if allowed is None else further & allowed, shortfall)
             listed = listed.followed_by(more)
-        offer.lists.append(listed)
-        is_likeliest = values.matches(wanted.likeliest, listed.rows).tolist()
+        shard_lists.lists.append(listed)
+        has_predicted_value = values.matches(request.predicted, listed.rows).tolist()
         columns = zip(
-            listed.distances.tolist(), listed.rows.tolist(), values.at(listed.rows), is_likeliest, strict=True
+            listed.distances.tolist(), listed.rows.tolist(), values.at(listed.rows), has_predicted_value, strict=True
         )
-        for place, (distance, row, value, has_likeliest) in enumerate(columns):
-            offer.candidates.append(_Candidate(distance, ids[row], row, value, has_likeliest, position, place))
-    return offer
+        for place, (distance, row, value, is_predicted) in enumerate(columns):
+            shard_lists.candidates.append(_Candidate(distance, ids[row], row, value, is_predicted, position, place))
+    return shard_lists

@@ -31,16 +31,15 @@ from motiondb.search.query import default_weights
 from motiondb.signatures.base import Block
 
 MAX_EXAMPLES = 2000
-FEW_EXAMPLES = 128  # So few are learned from scratch after any change, which takes some milliseconds.
-# With more, the kernel is tuned again once this share of them has changed: below MANY_EXAMPLES, and from there on.
+FEW_EXAMPLES = 128  # Up to this many are trained on from scratch after any change, which takes milliseconds.
 MANY_EXAMPLES = 500
-MAX_DRIFT = 0.1
-MAX_DRIFT_OF_MANY = 0.5
-MAX_EXCHANGED = 0.1  # A full sample is left as it is until a new one would differ from it by this share.
+MAX_DRIFT = 0.1  # The kernel is tuned again once this share of the examples has changed.
+MAX_DRIFT_OF_MANY = 0.5  # The same limit, from MANY_EXAMPLES on.
+MAX_TURNOVER = 0.1  # A full sample is left as it is until a new one would differ from it by this share.
 PREDICTION_CACHE_BYTES = 16 * MEGABYTE
 
 
-class Task(NamedTuple):
+class TrainingTask(NamedTuple):
     """What a classifier is for: a field, learned from the motions that pass a filter, for queries with these blocks."""
 
     field: str
@@ -51,13 +50,13 @@ class Task(NamedTuple):
 
     @property
     def key(self) -> Hashable:
-        """The same for the same task under any fit."""
+        """The cache key, which stays the same when the encoder is fitted again."""
         block_names = tuple(block.name for block in self.blocks)
         return "classifier", self.field, self.filter, self.fitted.key, block_names, repr(self.using)
 
 
 @dataclass(frozen=True, eq=False)
-class Trained:
+class TrainedClassifier:
     """A classifier, with what it was trained on.
 
     Attributes
@@ -65,21 +64,21 @@ class Trained:
     fitted : FittedEncoder
         The encoder of its examples, which a query has to be encoded with too.
     sample : Sample
-        That of the latest commit that it was checked against.
-    offered : frozenset of LabelledMotion
-        The classifier's examples, and those that were of no use to it.
+        The training sample of the latest commit that it was checked against.
+    trained_on : frozenset of LabelledMotion
+        The examples that it was given, including any that it could not use.
     tuned_on : frozenset of LabelledMotion
-        The same, when its kernel and calibration were last chosen.
+        The examples that it had when its kernel and calibration were last chosen.
     left_out : int, optional
         The position of the example that is the query itself, which must not count.
     predictions : LRUCache
-        For stored motions that lack the field, by id and row.
+        The predicted probabilities of stored motions that lack the field, by id and row.
     """
 
     classifier: Classifier
     fitted: FittedEncoder
     sample: Sample
-    offered: frozenset[LabelledMotion]
+    trained_on: frozenset[LabelledMotion]
     tuned_on: frozenset[LabelledMotion]
     left_out: int | None = None
     predictions: LRUCache = field(default_factory=lambda: LRUCache(PREDICTION_CACHE_BYTES))
@@ -90,22 +89,25 @@ class Trained:
         return self.classifier.nbytes + MEGABYTE
 
     def by_value(self, probabilities: np.ndarray) -> dict[Value, float]:
-        """A value whose motions all lack the query's streams has no chance. One that only the query has is left out."""
+        """Map each value of the field to its probability.
+
+        A value whose motions all lack the query's streams gets 0. One that only the query has is left out.
+        """
         encoding, counts = self.classifier.encoding, self.sample.value_counts
-        chances = dict(zip(encoding.levels, probabilities.tolist(), strict=True))
-        if encoding.numbers is None and len(chances) < len(counts):
-            chances |= {value: 0.0 for value in counts if value not in chances}
+        result = dict(zip(encoding.levels, probabilities.tolist(), strict=True))
+        if encoding.numbers is None and len(result) < len(counts):
+            result |= {value: 0.0 for value in counts if value not in result}
         if self.left_out is not None:
             own_value = self.classifier.examples[self.left_out].value
-            if counts[own_value] <= 1 and not chances.get(own_value):
-                chances.pop(own_value, None)
-        return chances
+            if counts[own_value] <= 1 and not result.get(own_value):
+                result.pop(own_value, None)
+        return result
 
 
 class Trainer(Protocol):
-    """Another way to come by a classifier than to train it on the spot."""
+    """A source of classifiers that replaces training on the calling thread."""
 
-    def __call__(self, collection: Collection, task: Task, sample: Sample) -> Trained: ...
+    def __call__(self, collection: Collection, task: TrainingTask, sample: Sample) -> TrainedClassifier: ...
 
 
 trainer: ContextVar[Trainer | None] = ContextVar("trainer", default=None)  # A server sets it for its requests.
@@ -132,14 +134,14 @@ def require_several_values(collection: Collection, field: str, filter: Filter | 
         )
 
 
-def trained_for(collection: Collection, task: Task, excluded_id: str | None) -> Trained:
+def get_classifier(collection: Collection, task: TrainingTask, excluded_id: str | None) -> TrainedClassifier:
     """The classifier for a task. The value of the stored motion ``excluded_id``, which is the query, does not count."""
     sample = training_sample(collection, task.field, task.filter)
     other_trainer = trainer.get()
     if other_trainer:
         trained = other_trainer(collection, task, sample)
     else:
-        trained = cached_or_trained(collection.fit_cache, collection, task, sample)
+        trained = get_or_train(collection.fit_cache, collection, task, sample)
     position = None if excluded_id is None else trained.classifier.positions.get(excluded_id)
     if excluded_id is None or position is None:
         return trained
@@ -151,13 +153,13 @@ def trained_for(collection: Collection, task: Task, excluded_id: str | None) -> 
     return _train(collection, task, others)
 
 
-def cached_or_trained(cache: LRUCache, collection: Collection, task: Task, sample: Sample) -> Trained:
+def get_or_train(cache: LRUCache, collection: Collection, task: TrainingTask, sample: Sample) -> TrainedClassifier:
     """The classifier for the collection's commit, starting from the one in ``cache``, which it replaces."""
     trained = cache.get(task.key)
     if trained is not None and trained.sample is sample:
         return trained
 
-    def bring_up_to_date() -> Trained:
+    def bring_up_to_date() -> TrainedClassifier:
         earlier = cache.get(task.key)
         if earlier is None or earlier.fitted.model is not task.fitted.model:
             current = _train(collection, task, sample)
@@ -170,26 +172,32 @@ def cached_or_trained(cache: LRUCache, collection: Collection, task: Task, sampl
     return collection.cached_per_commit((task.key, cache), bring_up_to_date)
 
 
-def changed_examples(sample: Sample, trained: Trained) -> tuple[list[LabelledMotion], frozenset[LabelledMotion]]:
+def changed_examples(
+    sample: Sample, trained: TrainedClassifier
+) -> tuple[list[LabelledMotion], frozenset[LabelledMotion]]:
     """The examples that are new since the training, and those that are gone."""
-    new = [example for example in sample.examples if example not in trained.offered]
-    return new, trained.offered.difference(sample.examples)
+    new = [example for example in sample.examples if example not in trained.trained_on]
+    return new, trained.trained_on.difference(sample.examples)
 
 
-def is_minor_exchange(
-    collection: Collection, task: Task, sample: Sample, new: list[LabelledMotion], gone: frozenset[LabelledMotion]
+def is_minor_turnover(
+    collection: Collection,
+    task: TrainingTask,
+    sample: Sample,
+    new: list[LabelledMotion],
+    gone: frozenset[LabelledMotion],
 ) -> bool:
-    """Whether a full sample would only exchange a few examples, all still good, for others of values that it knows."""
-    if len(new) != len(gone) or sample.with_field <= MAX_EXAMPLES or len(new) > MAX_EXCHANGED * MAX_EXAMPLES:
+    """Whether a full sample would only swap a few examples that are still valid for others of similar values."""
+    if len(new) != len(gone) or sample.with_field <= MAX_EXAMPLES or len(new) > MAX_TURNOVER * MAX_EXAMPLES:
         return False
     gains = Counter(example.value for example in new) - Counter(example.value for example in gone)
     is_continuous = len(sample.value_counts) > MAX_EXAMPLES // 10
-    if not is_continuous and any(gain > MAX_EXCHANGED * sample.value_counts[value] for value, gain in gains.items()):
+    if not is_continuous and any(gain > MAX_TURNOVER * sample.value_counts[value] for value, gain in gains.items()):
         return False
     return are_still_stored(collection, task, gone)
 
 
-def are_still_stored(collection: Collection, task: Task, examples: frozenset[LabelledMotion]) -> bool:
+def are_still_stored(collection: Collection, task: TrainingTask, examples: frozenset[LabelledMotion]) -> bool:
     """Whether examples that have left the sample are stored as they were."""
     ids = [example.id for example in examples]
     return examples == set().union(*collection.map(_examples_by_id, task.field, task.filter, ids))
@@ -201,60 +209,66 @@ def features_by_id(collection: Collection, encoder: EncoderKey, ids: Sequence[st
     return [found[id] for id in ids]
 
 
-def _train(collection: Collection, task: Task, sample: Sample) -> Trained:
-    examples, features = _with_features(collection, task, sample.examples)
+def _train(collection: Collection, task: TrainingTask, sample: Sample) -> TrainedClassifier:
+    """Train a classifier from scratch."""
+    examples, features = _examples_with_features(collection, task, sample.examples)
     if not examples:
         noun = "labelled motion" if task.field == "label" else f"motion with {task.field.removeprefix('meta.')!r}"
         raise MismatchError(f"No {noun} has the query's streams. Label some that do.")
     encoding = TargetEncoding.fit(task.field, [example.value for example in examples])
-    examples, features = _with_valid_values(encoding, examples, features)
+    examples, features = _drop_invalid_values(encoding, examples, features)
     kernel = MultiKernel.fit(task.blocks, summary_layouts(task.fitted.model), features)
     # The square root gives the labels more say over the streams here than they have in a search.
     streams = {name: weight**0.5 for name, weight in default_weights(task.fitted.model).items()}
     streams |= task.using or {}
     classifier = Classifier.fit(task.field, encoding, kernel, examples, features, streams, bool(task.using))
-    offered = frozenset(sample.examples)
-    return Trained(classifier, task.fitted, sample, offered=offered, tuned_on=offered)
+    trained_on = frozenset(sample.examples)
+    return TrainedClassifier(classifier, task.fitted, sample, trained_on=trained_on, tuned_on=trained_on)
 
 
-def _update(collection: Collection, task: Task, sample: Sample, earlier: Trained) -> Trained:
+def _update(
+    collection: Collection, task: TrainingTask, sample: Sample, earlier: TrainedClassifier
+) -> TrainedClassifier:
+    """Update a classifier incrementally if few examples have changed, or else train it from scratch."""
     new, gone = changed_examples(sample, earlier)
-    if not (new or gone) or is_minor_exchange(collection, task, sample, new, gone):
+    if not (new or gone) or is_minor_turnover(collection, task, sample, new, gone):
         return replace(earlier, sample=sample)
-    offered, classifier = frozenset(sample.examples), earlier.classifier
-    drift = max(len(offered - earlier.tuned_on), len(earlier.tuned_on - offered)) / len(earlier.tuned_on)
-    max_drift = MAX_DRIFT if len(offered) < MANY_EXAMPLES else MAX_DRIFT_OF_MANY
-    if min(len(offered), len(classifier.examples)) <= FEW_EXAMPLES or drift > max_drift:
+    trained_on = frozenset(sample.examples)
+    classifier = earlier.classifier
+    drift = max(len(trained_on - earlier.tuned_on), len(earlier.tuned_on - trained_on)) / len(earlier.tuned_on)
+    max_drift = MAX_DRIFT if len(trained_on) < MANY_EXAMPLES else MAX_DRIFT_OF_MANY
+    if min(len(trained_on), len(classifier.examples)) <= FEW_EXAMPLES or drift > max_drift:
         return _train(collection, task, sample)
 
-    examples, features = _with_features(collection, task, new)
-    stays = np.array([example not in gone for example in classifier.examples])
-    values = [example.value for example in classifier.examples if example not in gone] + [
-        each.value for each in examples
-    ]
+    examples, features = _examples_with_features(collection, task, new)
+    is_kept = np.array([example not in gone for example in classifier.examples])
+    values = [example.value for example in classifier.examples if example not in gone]
+    values += [example.value for example in examples]
     encoding = TargetEncoding.fit(task.field, values).standardised_like(classifier.encoding)
     new_blocks = {block.name for block in task.blocks if any(block.name in own.codes for own in features)}
-    if encoding is None or not stays.any() or new_blocks - {group.block.name for group in classifier.kernel.groups}:
+    if encoding is None or not is_kept.any() or new_blocks - {group.block.name for group in classifier.kernel.groups}:
         return _train(collection, task, sample)
-    updated = classifier.update(encoding, stays, *_with_valid_values(encoding, examples, features))
-    return Trained(updated, task.fitted, sample, offered=offered, tuned_on=earlier.tuned_on)
+    updated = classifier.update(encoding, is_kept, *_drop_invalid_values(encoding, examples, features))
+    return TrainedClassifier(updated, task.fitted, sample, trained_on=trained_on, tuned_on=earlier.tuned_on)
 
 
-def _with_features(
-    collection: Collection, task: Task, examples: Sequence[LabelledMotion]
+def _examples_with_features(
+    collection: Collection, task: TrainingTask, examples: Sequence[LabelledMotion]
 ) -> tuple[list[LabelledMotion], list[Features]]:
-    """Those of the examples that have any of the task's blocks, and their features."""
+    """The examples that have any of the task's blocks, and their features."""
     features = features_by_id(collection, task.fitted.key, [example.id for example in examples])
-    usable = [at for at, own in enumerate(features) if any(block.name in own.codes for block in task.blocks)]
-    return [examples[at] for at in usable], [features[at] for at in usable]
+    usable = [
+        position for position, own in enumerate(features) if any(block.name in own.codes for block in task.blocks)
+    ]
+    return [examples[position] for position in usable], [features[position] for position in usable]
 
 
-def _with_valid_values(
+def _drop_invalid_values(
     encoding: TargetEncoding, examples: list[LabelledMotion], features: list[Features]
 ) -> tuple[list[LabelledMotion], list[Features]]:
-    """Less those whose value does not count, such as "n/a" among numbers."""
-    valid = [at for at, example in enumerate(examples) if encoding.accepts(example.value)]
-    return [examples[at] for at in valid], [features[at] for at in valid]
+    """Drop the examples whose value does not count, such as "n/a" among numbers."""
+    valid = [position for position, example in enumerate(examples) if encoding.accepts(example.value)]
+    return [examples[position] for position in valid], [features[position] for position in valid]
 
 
 # These run on each shard.

@@ -26,9 +26,9 @@ MAX_SAMPLE_DRIFT = 0.1
 
 
 class MannerModel(NamedTuple):
-    """One block's model, with what tells whether the sample that it was fitted on has changed."""
+    """One block's model, with checksums that tell whether the sample that it was fitted on has changed."""
 
-    departures: MannerEmbedding
+    embedding: MannerEmbedding
     sample_digest: bytes
     sample_checksums: frozenset[int]  # One for each motion.
 
@@ -36,7 +36,7 @@ class MannerModel(NamedTuple):
 class _ShardSample(NamedTuple):
     shuffle_keys: np.ndarray
     summaries: np.ndarray
-    motions: int  # On the shard.
+    motion_count: int  # On the whole shard.
 
 
 def manner_model(collection: Collection, fitted: FittedEncoder, block: str) -> MannerModel | None:
@@ -44,28 +44,28 @@ def manner_model(collection: Collection, fitted: FittedEncoder, block: str) -> M
     key = "manner model", fitted.key, block
 
     def current() -> MannerModel | None:
-        samples = collection.map(_sample, fitted.key, block)
+        samples = collection.map(_sample_on_shard, fitted.key, block)
         order = np.argsort(np.concatenate([sample.shuffle_keys for sample in samples]))[:SAMPLE]
         summaries = np.concatenate([sample.summaries for sample in samples])[order]
         if not len(summaries):
             return None
         sample_digest = digest(summaries.tobytes(), 16)
         checksums = frozenset(zlib.crc32(summary.tobytes()) for summary in summaries)
-        is_large = sum(sample.motions for sample in samples) > LARGE_COLLECTION
-        max_changed = 2 * MAX_SAMPLE_DRIFT * len(checksums) if is_large else 0  # An exchange changes two.
+        is_large = sum(sample.motion_count for sample in samples) > LARGE_COLLECTION
+        max_changed = 2 * MAX_SAMPLE_DRIFT * len(checksums) if is_large else 0  # A swap changes two.
         model = collection.fit_cache.get(key)
         if not model or (
             model.sample_digest != sample_digest and len(model.sample_checksums ^ checksums) >= max_changed
         ):
-            departures = MannerEmbedding.fit(summary_layouts(fitted.model)[block], summaries)
-            model = MannerModel(departures, sample_digest, checksums)
+            embedding = MannerEmbedding.fit(summary_layouts(fitted.model)[block], summaries)
+            model = MannerModel(embedding, sample_digest, checksums)
             collection.fit_cache.put(key, model)
         return model
 
     return collection.cached_per_commit(key, current)
 
 
-def _sample(shard: LocalCollection, key: EncoderKey, block: str) -> _ShardSample:
+def _sample_on_shard(shard: LocalCollection, key: EncoderKey, block: str) -> _ShardSample:
     """The shard's first few motions that have the block, in shuffled order."""
     definition = summary_index(shard, key)
     assert definition
@@ -78,7 +78,7 @@ def _sample(shard: LocalCollection, key: EncoderKey, block: str) -> _ShardSample
         vectors = index.vectors(positions)
         present = definition.has_block(vectors, block)
         keys.append(table.shuffle_keys[index.rows[positions[present]]])
-        summaries.append(vectors[present, definition.places[block]])
+        summaries.append(vectors[present, definition.slices[block]])
         if sum(map(len, keys)) >= SAMPLE:
             break
     return _ShardSample(np.concatenate(keys), np.concatenate(summaries), len(order))

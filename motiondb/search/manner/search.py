@@ -29,7 +29,7 @@ from motiondb.search.variants import Variant, map_matching
 
 # The EMG's summary features reflect the placing of the electrodes as well as the manner.
 STREAM_WEIGHTS = {"mocap": 1.0, "signals": 1.0, "emg": 0.4}
-MAX_ROUNDING_ERROR = 5e-3  # Of a distance that comes from a dot product in single precision.
+MAX_ROUNDING_ERROR = 5e-3  # The error of a distance that comes from a dot product in single precision.
 MAX_DISTANCE = 2.0
 
 
@@ -84,7 +84,7 @@ def queries_from_summaries(
         raise InputError("This database's encoder cannot search by manner. Refit it with the default encoder.")
     weights = block_weights(fitted.model, summaries, using, STREAM_WEIGHTS)
     models = {name: model for name in summaries if (model := manner_model(collection, fitted, name))}
-    vectors = {name: model.departures.transform(summaries[name][None])[0] for name, model in models.items()}
+    vectors = {name: model.embedding.transform(summaries[name][None])[0] for name, model in models.items()}
     return [
         MannerQuery(fitted.key, models, vectors, own_weights, own_selection, mirrored)
         for own_weights, own_selection in split_by_dead_streams(collection, fitted.model, vectors, weights, selection)
@@ -130,7 +130,7 @@ def _hits_on_shard(shard: LocalCollection, queries: list[MannerQuery], k: int | 
 
 
 def _exact_shares(shard: LocalCollection, query: MannerQuery, rows: np.ndarray) -> np.ndarray:
-    """Each block's weighted distance, (rows, blocks), from differences, which stay exact near 0."""
+    """Each block's weighted distance, (rows, blocks), computed from differences so that it stays accurate near 0."""
     distances = np.full((len(rows), len(query.weights)), MISSING_BLOCK)
     for column, block in enumerate(query.weights):
         if block.name in query.vectors:

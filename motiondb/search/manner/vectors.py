@@ -45,16 +45,17 @@ class _MannerView(MaterializedView[MannerVectors]):
         self._shard = shard
         self._encoder = key
         self._block = block
-        self._departures = model.departures
+        self._embedding = model.embedding
 
     def build(self, snapshot: Snapshot) -> MannerVectors:
-        dimensions = self._departures.projection.shape[1] + 1
-        return self._filled(MannerVectors(np.zeros((dimensions, 0), np.float32), np.zeros(0, bool)), 0)
+        dimensions = self._embedding.projection.shape[1] + 1
+        return self._add_rows(MannerVectors(np.zeros((dimensions, 0), np.float32), np.zeros(0, bool)), 0)
 
     def update(self, snapshot: Snapshot, previous: MannerVectors, changes: Changes) -> MannerVectors:
-        return self._filled(previous, changes.first_new_row)
+        return self._add_rows(previous, changes.first_new_row)
 
-    def _filled(self, vectors: MannerVectors, first_row: int) -> MannerVectors:
+    def _add_rows(self, vectors: MannerVectors, first_row: int) -> MannerVectors:
+        """Compute the vectors of the rows from ``first_row`` on. The arrays are copied only if they have to grow."""
         row_count = self._shard.header.next_row
         if row_count > len(vectors.has_block):
             padding = 0, row_count + row_count // 8 - first_row
@@ -67,7 +68,7 @@ class _MannerView(MaterializedView[MannerVectors]):
             rows = index.rows[start : start + ROWS_PER_CHUNK]
             summaries = index.vectors(np.arange(start, start + len(rows)))
             present = definition.has_block(summaries, self._block)
-            in_block = summaries[present, definition.places[self._block]]
-            vectors.matrix[:, rows[present]] = self._departures.transform(in_block).T
+            in_block = summaries[present, definition.slices[self._block]]
+            vectors.matrix[:, rows[present]] = self._embedding.transform(in_block).T
             vectors.has_block[rows] = present
         return vectors

@@ -28,8 +28,8 @@ from motiondb.search.subsequence.segments import Segments, TakeIndex, frame_embe
 from motiondb.search.variants import Variant, map_matching
 from motiondb.signatures.base import EMBEDDING_RATE, Block, FrameEmbeddings
 
-MIN_SEGMENTS = 45  # At least so many candidate segments of each length are fetched,
-SEGMENTS_PER_HIT = 9  # and so many for each hit that is asked for.
+MIN_SEGMENTS = 45  # At least this many candidate segments of each length are fetched.
+SEGMENTS_PER_HIT = 9  # This many are fetched for each hit that is asked for.
 MAX_QUERY_FRAMES = 128  # A longer query is aligned on every second frame, or every third, and so on.
 
 

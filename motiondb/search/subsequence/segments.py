@@ -20,8 +20,8 @@ from motiondb.signatures.base import EMBEDDING_RATE, FrameEmbeddings
 from motiondb.store.tables import Snapshot
 
 MIN_SEGMENT_FRAMES = 6
-HOPS_PER_SEGMENT = 6  # So many segments start within the length of one,
-MIN_HOP = 2  # but at least this many frames apart.
+HOPS_PER_SEGMENT = 6  # This many segments start within the length of one.
+MIN_HOP = 2  # The fewest frames between the starts of two segments.
 TREND_DIMENSIONS = 16  # The principal components whose trend over time is part of a segment's signature.
 TREND_WEIGHT = 1.4  # Relative to the mean frame.
 FRAMES_PER_CHUNK = 1 << 15  # Signatures are computed from about this many frames at a time, which bounds the memory.

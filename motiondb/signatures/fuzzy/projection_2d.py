@@ -316,7 +316,7 @@ def _mean_square_and_scale(
 ) -> tuple[float, float]:
     """A group's mean square in the projection with x = a × forward + b × left, and the factor that it is scaled by.
 
-    The shape and the velocity are normalised anew in the projection, as they would be in a video. The pose is not.
+    The shape and the velocity are normalised again in the projection, as they would be in a video. The pose is not.
     """
     horizontal = a * a * moments[group, 0] + 2 * a * b * moments[group, 1] + b * b * moments[group, 2]
     mean_square = horizontal + moments[group, 3]
