@@ -13,7 +13,7 @@ from motiondb.body.user_mapping import UserMapping, freeze_mapping, indices_of_n
 from motiondb.errors import InputError
 
 
-class Selection(NamedTuple):
+class PartSelection(NamedTuple):
     """The indices of the chosen landmarks, points and channels."""
 
     landmarks: tuple[int, ...]
@@ -36,7 +36,7 @@ def select(
     channels: Sequence[str] = (),
     mapping: UserMapping | None = None,
     strict: bool = True,
-) -> Selection:
+) -> PartSelection:
     """Resolve ``parts`` for a recording with the given point and channel names.
 
     A part is a region ("right arm", "legs", "upper body", "trunk"), a landmark, or the name of a point or channel. A
@@ -44,7 +44,7 @@ def select(
     names no side counts for both. A part that matches nothing is an ``InputError``, unless ``strict`` is false.
 
     >>> select("left leg", points=["LKNE", "RKNE", "LWRA"], channels=["L biceps", "L biceps femoris", "R soleus"])
-    Selection(landmarks=(4, 5, 6, 7), points=(0,), channels=(1,))
+    PartSelection(landmarks=(4, 5, 6, 7), points=(0,), channels=(1,))
     """
     parts = [parts] if isinstance(parts, str) else parts
     if not isinstance(parts, Sequence) or not parts or not all(isinstance(part, str) for part in parts):
@@ -68,7 +68,7 @@ def select(
         chosen_points.update(point for point, landmark in enumerate(nearest_landmarks) if landmark in region)
         chosen_channels.update(named_channels)
         chosen_channels.update(channel for channel, name in enumerate(channels) if region & _landmarks_moved_by(name))
-    return Selection(
+    return PartSelection(
         landmarks=tuple(index for index, landmark in enumerate(LANDMARKS) if landmark in chosen_landmarks),
         points=tuple(sorted(chosen_points)),
         channels=tuple(sorted(chosen_channels)),

@@ -135,5 +135,5 @@ EncoderSettings = Annotated[
     Options, FlagGroup("encoder", "clusters", "encoder_option", "landmarks", build=_build_encoder_settings)
 ]
 ManyQueries = Annotated[queries.Queries, FlagGroup("query", *_QUERY_FLAGS, build=queries.Queries)]
-OneQuery = Annotated[queries.Query, FlagGroup("recording", *_QUERY_FLAGS, build=queries.single_query)]
+OneQuery = Annotated[queries.QueryArgument, FlagGroup("recording", *_QUERY_FLAGS, build=queries.single_query)]
 Output = Annotated[Destination, FlagGroup("as_json", "output", build=Destination)]

@@ -25,7 +25,7 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Query:
+class QueryArgument:
     """One query that has not been read yet."""
 
     name: str  # How the output names it: its path, or else its id.
@@ -75,14 +75,14 @@ class Queries:
         self.is_many = len(self._paths) > 1 or any(map(_is_folder_of_recordings, self._paths))
         flags.reject("is for one query", {"--emg": self.is_many and "emg" in read_options})
 
-    def expand(self) -> list[Query]:
+    def expand(self) -> list[QueryArgument]:
         """List the queries. A folder stands for the recordings that ``ingest`` would store, each with its EMG file."""
         if self._id is not None:
-            return [Query(self._id, None, {}, self._start, self._end)]
+            return [QueryArgument(self._id, None, {}, self._start, self._end)]
         queries = []
         for path in self._paths:
             if not _is_folder_of_recordings(path):
-                queries.append(Query(str(path), path, self._read_options, self._start, self._end))
+                queries.append(QueryArgument(str(path), path, self._read_options, self._start, self._end))
                 continue
             from motiondb.ingest.trial_listing import list_trials
 
@@ -91,7 +91,7 @@ class Queries:
                 raise InputError(f"{path} holds no recording. `motiondb inspect FILE` tells why a file is not read.")
             for trial in trials:
                 read_options = {**self._read_options, "emg": trial.emg_path}
-                queries.append(Query(str(path / trial.id), trial.path, read_options, self._start, self._end))
+                queries.append(QueryArgument(str(path / trial.id), trial.path, read_options, self._start, self._end))
         return queries
 
     def answer_each(
@@ -102,7 +102,7 @@ class Queries:
         Of many queries, one that fails is reported and the others go on. ``exit_if_any_failed`` then sets the status.
         """
 
-        def load_and_answer(query: Query, collection: Collection) -> T:
+        def load_and_answer(query: QueryArgument, collection: Collection) -> T:
             return answer(collection, query.load(collection))
 
         queries = self.expand()
@@ -129,7 +129,7 @@ class Queries:
             raise typer.Exit(1)
 
 
-def single_query(recording: Path | None = None, **flag_values: Any) -> Query:
+def single_query(recording: Path | None = None, **flag_values: Any) -> QueryArgument:
     """Build the query of a command that takes exactly one."""
     queries = Queries([recording] if recording else None, **flag_values)
     if queries.is_many:

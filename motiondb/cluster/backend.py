@@ -10,7 +10,7 @@ from motiondb._types import Progress
 from motiondb.backend import Backend, find_record, has_motion
 from motiondb.cluster.coordinator import Coordinator
 from motiondb.cluster.placement import Placement
-from motiondb.cluster.shard import Candidate, Shard, can_encode
+from motiondb.cluster.shard import Shard, UnstoredMotion, can_encode
 from motiondb.cluster.sharded_collection import run_confirmed
 from motiondb.cluster.sharded_ingest import ShardedIngest
 from motiondb.collection.base import Collection
@@ -102,7 +102,7 @@ class ClusterBackend(Backend):
         """Fit again for each motion that the shards could not encode otherwise."""
         for put in puts:
             if not can_encode(self.coordinator.fitted_encoder(header), put.prepared):
-                self.coordinator.refit(header, candidates=[Candidate(put.entry, put.prepared)])
+                self.coordinator.refit(header, candidates=[UnstoredMotion(put.entry, put.prepared)])
                 header = self.coordinator.header()
 
     def _read_owner(self, function: Callable[..., T], id: object) -> T:

@@ -12,7 +12,7 @@ from dataclasses import replace
 
 from motiondb._cache import LRUCache, one_each
 from motiondb.cluster.placement import Placement
-from motiondb.cluster.shard import Candidate, Fit, Shard, stored_fit
+from motiondb.cluster.shard import Fit, Shard, UnstoredMotion, stored_fit
 from motiondb.cluster.sharded_collection import ShardedCollection, ShardReader, merged_header, share_one_fit
 from motiondb.collection.fitted_encoder import FittedEncoder
 from motiondb.commit.fitting import EncodingError
@@ -83,7 +83,7 @@ class Coordinator:
         self,
         header: Header,
         settings: RequestedSettings | None = None,
-        candidates: Sequence[Candidate] = (),
+        candidates: Sequence[UnstoredMotion] = (),
         target_size: int = 0,
     ) -> None:
         """Fit on a sample of all shards and on ``candidates``, which are not stored yet, and switch every shard.

@@ -35,7 +35,7 @@ class StoredMotion(NamedTuple):
     packed: bytes
 
 
-class Candidate(NamedTuple):
+class UnstoredMotion(NamedTuple):
     """A motion to fit on, which is not stored yet."""
 
     entry: Entry

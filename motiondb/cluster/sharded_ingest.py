@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from motiondb._cache import MEGABYTE
 from motiondb._types import Progress
 from motiondb.cluster.coordinator import Coordinator
-from motiondb.cluster.shard import Candidate, Shard, can_encode
+from motiondb.cluster.shard import Shard, UnstoredMotion, can_encode
 from motiondb.cluster.shard_set import ShardSet
 from motiondb.collection.local import LocalCollection
 from motiondb.commit.changes import Put
@@ -130,13 +130,13 @@ def _store_jobs(
     return report, forwarded
 
 
-def _unencodable_motions(shard: LocalCollection, jobs: Sequence[Job], options: Options) -> list[Candidate]:
+def _unencodable_motions(shard: LocalCollection, jobs: Sequence[Job], options: Options) -> list[UnstoredMotion]:
     """Those of the jobs' motions that can be read, but that only a new fit could encode."""
     encoders = shard.reader.encoders
     encoder, fitted = encoders.encoder(shard.header), encoders.fitted(shard.snapshot)
     puts = (result.put for of_job in read_jobs(encoder, options, jobs) for result in of_job)
     return [
-        Candidate(put.entry, put.prepared)
+        UnstoredMotion(put.entry, put.prepared)
         for put in puts
         if isinstance(put, Put) and not can_encode(fitted, put.prepared)
     ]

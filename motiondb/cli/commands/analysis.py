@@ -14,7 +14,7 @@ import motiondb
 from motiondb.cli import console, flags
 from motiondb.cli.databases import open_database
 from motiondb.cli.flag_groups import FlagGroup, OneQuery, Options, Output, ReadOptions
-from motiondb.cli.queries import Query
+from motiondb.cli.queries import QueryArgument
 from motiondb.errors import InputError
 
 if TYPE_CHECKING:
@@ -103,7 +103,7 @@ def compare(
         if id is None:
             example = as_example(_load_id_or_file(collection, name, read_options | query_options)).crop(start, end)
         else:
-            example = Query(id, None, {}, start, end).load(collection)
+            example = QueryArgument(id, None, {}, start, end).load(collection)
         reference = [_load_id_or_file(collection, other, read_options) for other in reference_names]
         if collection is None:
             result = motiondb.compare(example, reference, landmarks=mapping)

@@ -20,7 +20,7 @@ from motiondb.formats.readers.common import frame_time
 from motiondb.formats.rigs import forward_kinematics, rig
 from motiondb.formats.rigs.hierarchy import build_rig
 from motiondb.formats.source import Source
-from motiondb.formats.tables import sampling
+from motiondb.formats.tables import sampling_rate
 
 _DEFAULT_RATE = 120.0  # Hz. This is the rate of the CMU and HDM05 collections, which hold most AMC files in use.
 _MAX_PLAUSIBLE_RATE = 500  # Hz.
@@ -40,7 +40,7 @@ def read(source: Source, contents: Contents) -> None:
     if not numbers_and_frames:
         raise FormatError("It holds no numbered frames. Export it again.")
     frame_numbers = np.array(numbers_and_frames[::2], dtype=np.int64)
-    sampling.check_frame_numbers(contents, frame_numbers)
+    sampling_rate.check_frame_numbers(contents, frame_numbers)
     dof_values = np.ascontiguousarray(_parse_frames(numbers_and_frames[1::2], frame_numbers, bones).T)
 
     in_degrees = ":degrees" in keywords or (skeleton.in_degrees and ":radians" not in keywords)

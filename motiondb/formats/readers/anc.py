@@ -14,7 +14,7 @@ from motiondb.errors import FormatError
 from motiondb.formats.contents import Channel, Contents
 from motiondb.formats.limits import check_columns
 from motiondb.formats.source import Source
-from motiondb.formats.tables import sampling
+from motiondb.formats.tables import sampling_rate
 from motiondb.formats.tables.delimited import DelimitedText, to_number
 
 _DEFAULT_BIT_DEPTH = 12  # The first generation of files was written for 12-bit converters.
@@ -43,7 +43,7 @@ def read(source: Source, contents: Contents) -> None:
     values = sheet.parse_numbers(ranges_row + 1, width=1 + len(names))
     times, counts = values[:, 0], values[:, 1:]
     # PreciseRate is preferred because the Rate row is rounded to whole hertz.
-    rate = sampling.reconcile_rate(contents, to_number(fields.get("preciserate", "0")) or rates.max(), times)
+    rate = sampling_rate.reconcile_rate(contents, to_number(fields.get("preciserate", "0")) or rates.max(), times)
     claimed_seconds = to_number(fields.get("duration(sec.)", ""))
     if claimed_seconds * rate > len(values) + 2:
         contents.warnings.append(f"Its header claims {claimed_seconds:g} s, but it holds {len(values) / rate:g} s.")
@@ -53,7 +53,7 @@ def read(source: Source, contents: Contents) -> None:
     bit_depth = _bit_depth(fields, counts, span_factor, contents)
     volts_per_count = ranges_mv / 1000 * span_factor / 2**bit_depth
     volts = (counts * volts_per_count).astype(np.float32)
-    start = sampling.first_time(times)
+    start = sampling_rate.first_time(times)
     for name, column in zip(names, volts.T, strict=True):
         contents.channels.append(Channel(name, column, rate, "V", start))
 

@@ -20,7 +20,7 @@ from motiondb.formats.contents import Channel, Contents
 from motiondb.formats.limits import MAX_COLUMNS, check_columns
 from motiondb.formats.readers import point_arrays, smpl
 from motiondb.formats.source import decode_field
-from motiondb.formats.tables import sampling
+from motiondb.formats.tables import sampling_rate
 from motiondb.formats.tables.columns import add_columns, is_time
 from motiondb.formats.tables.headerless import name_columns
 
@@ -147,7 +147,7 @@ def _add_time_series(contents: Contents, series: _Arrays, metadata: _Metadata) -
         if not names and len(contents.options.names or ()) == width:
             names = contents.options.names
         unit = metadata.unit(name, is_points=is_points, allow_unqualified=is_only_array)
-        start = sampling.first_time(times)
+        start = sampling_rate.first_time(times)
         values = _to_narrowest_float(values)
         if is_points:
             point_arrays.add_points(contents, values, rate, list(names or _numbered_names("", width)), unit, start)
@@ -257,7 +257,7 @@ def _find_rates(
     for name, values in series.items():
         rate = metadata.rate(name, is_points=values.ndim > 2, allow_unqualified=False)
         if rate is None and len(values) in times_by_length:
-            rate = sampling.estimate_uniform_rate(times_by_length[len(values)])
+            rate = sampling_rate.estimate_uniform_rate(times_by_length[len(values)])
         if rate:
             rates[name] = rate
 

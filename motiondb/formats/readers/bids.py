@@ -26,7 +26,7 @@ from motiondb.formats.readers import table
 from motiondb.formats.readers.common import has_columns
 from motiondb.formats.readers.event_labels import labelled_event
 from motiondb.formats.source import Source, stem_and_suffix
-from motiondb.formats.tables import sampling
+from motiondb.formats.tables import sampling_rate
 from motiondb.formats.tables.delimited import DelimitedText, is_text, to_number
 
 _MOVEMENT_TYPES = ("POS", "ORNT", "VEL", "ACCEL", "GYRO", "ANGACCEL", "MAGN", "JNTANG")
@@ -111,7 +111,7 @@ def _apply_timing(
         times = values[:, types.index("LATENCY")]
         intervals = np.diff(times)
         if (intervals > 0).all() and (stated_rate is None or 0.5 < 1 / np.median(intervals) / stated_rate < 2):
-            data, rate = sampling.resample_to_uniform_rate(contents, times, data)
+            data, rate = sampling_rate.resample_to_uniform_rate(contents, times, data)
             return data, rate, float(times[0])
     contents.has_clock = False
     return (

@@ -20,7 +20,7 @@ from motiondb.formats.contents import Channel, Contents
 from motiondb.formats.limits import check_columns
 from motiondb.formats.readers.common import pad_texts
 from motiondb.formats.source import Source
-from motiondb.formats.tables import sampling
+from motiondb.formats.tables import sampling_rate
 from motiondb.formats.tables.delimited import DelimitedText, is_number, to_number
 
 _TIME_HEADING = re.compile(r"(?i)x ?\[s\]|.*time series.*|time( \(s\))?")
@@ -125,7 +125,7 @@ def _make_channel(heading: _Heading, values: np.ndarray, times: np.ndarray | Non
     if times is not None and np.isfinite(times).any():
         # EMGworks may pad a slow channel and its times with zeros, so the times end at their maximum.
         time_count = int(np.nanargmax(times)) + 1
-        measured_rate = sampling.estimate_uniform_rate(times[:time_count]) or math.nan
+        measured_rate = sampling_rate.estimate_uniform_rate(times[:time_count]) or math.nan
         is_slower = rate < _SLOWER_RATIO * measured_rate
         if is_slower and rate > 0 and length < _SLOWER_RATIO * time_count:
             times = times[:1]  # The times belong to a faster channel, so they give only the start.
@@ -134,5 +134,7 @@ def _make_channel(heading: _Heading, values: np.ndarray, times: np.ndarray | Non
             times = times[:length]
             if is_slower:  # A slow channel that fills every row was resampled to the time column.
                 rate = measured_rate
-    rate = sampling.reconcile_rate(contents, rate, times)
-    return Channel(heading.name, values[:length].astype(np.float32), rate, heading.unit, sampling.first_time(times))
+    rate = sampling_rate.reconcile_rate(contents, rate, times)
+    return Channel(
+        heading.name, values[:length].astype(np.float32), rate, heading.unit, sampling_rate.first_time(times)
+    )

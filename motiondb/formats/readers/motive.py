@@ -13,7 +13,7 @@ from motiondb.formats.contents import Contents
 from motiondb.formats.limits import MAX_COLUMNS
 from motiondb.formats.readers.common import extract_positions, find_x_columns, pad_texts, warn_if_truncated
 from motiondb.formats.source import Source
-from motiondb.formats.tables import sampling
+from motiondb.formats.tables import sampling_rate
 from motiondb.formats.tables.delimited import DelimitedText, to_number
 from motiondb.units import metric_symbol
 
@@ -54,10 +54,10 @@ def read(source: Source, contents: Contents) -> None:
     stated_rate = to_number(fields.get("export frame rate") or fields.get("capture frame rate", ""))
     contents.set_markers(
         extract_positions(values, x_columns),
-        sampling.reconcile_rate(contents, stated_rate, times),
+        sampling_rate.reconcile_rate(contents, stated_rate, times),
         [names[column] for column in x_columns],
         unit=metric_symbol(fields.get("length units")),
-        start=sampling.first_time(times),
+        start=sampling_rate.first_time(times),
     )
     # A skeleton is named after its performer, but a rigid body is not.
     bone_names = [name for name, column_type in zip(names, types, strict=True) if column_type.startswith("bone")]

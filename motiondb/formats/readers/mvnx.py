@@ -21,7 +21,7 @@ from motiondb.formats.limits import check_columns
 from motiondb.formats.rigs import forward_kinematics, rig
 from motiondb.formats.rigs.hierarchy import Z_UP_TO_Y_UP, build_rig, quaternions_to_matrices, rotate_world
 from motiondb.formats.source import Source
-from motiondb.formats.tables import sampling
+from motiondb.formats.tables import sampling_rate
 from motiondb.formats.tables.delimited import to_number
 
 _VALUES_PER_SEGMENT = {"position": 3, "orientation": 4}
@@ -173,7 +173,7 @@ def _set_points(subject: _Subject, contents: Contents) -> None:
         )
     frame_numbers = np.array(subject.frame_numbers)
     if np.isfinite(frame_numbers).all():
-        sampling.check_frame_numbers(contents, frame_numbers)
+        sampling_rate.check_frame_numbers(contents, frame_numbers)
     rate = _frame_rate(subject, contents)
     contents.set_points(positions.transpose(2, 0, 1), rate, subject.segments, unit="m", parents=parents)
     if rotations is not None:

@@ -20,7 +20,7 @@ from motiondb.formats.contents import Channel, Contents
 from motiondb.formats.limits import check_columns
 from motiondb.formats.readers.common import has_columns
 from motiondb.formats.source import Source
-from motiondb.formats.tables import sampling
+from motiondb.formats.tables import sampling_rate
 from motiondb.formats.tables.delimited import DelimitedText, split_cells
 from motiondb.units import ADC_COUNTS
 
@@ -52,7 +52,7 @@ def read(source: Source, contents: Contents) -> None:
     check_columns(column_count, "columns")
     contents.header.update({key: str(entries[0][key]) for key in _METADATA_KEYS if key in entries[0]})
     contents.has_clock = False
-    rate = sampling.reconcile_rate(contents, stated_rate, None)
+    rate = sampling_rate.reconcile_rate(contents, stated_rate, None)
     values = sheet.parse_numbers(json_row + 1)
     if not has_columns(values, column_count):
         raise FormatError(

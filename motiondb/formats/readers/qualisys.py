@@ -20,7 +20,7 @@ from motiondb.formats.limits import check_columns
 from motiondb.formats.readers.common import extract_positions, warn_if_truncated
 from motiondb.formats.readers.event_labels import parse_side
 from motiondb.formats.source import Source
-from motiondb.formats.tables import sampling
+from motiondb.formats.tables import sampling_rate
 from motiondb.formats.tables.delimited import DelimitedText, is_text, to_number
 from motiondb.motion import Event
 
@@ -79,10 +79,10 @@ def read(source: Source, contents: Contents) -> None:
 
     times = values[:, 1] if first_columns[0] >= 2 else None
     contents.has_clock = times is not None
-    rate = sampling.reconcile_rate(contents, _first_number(fields.get("frequency", [])), times)
+    rate = sampling_rate.reconcile_rate(contents, _first_number(fields.get("frequency", [])), times)
     claimed_rows = _first_number(fields.get("no_of_frames", fields.get("no_of_samples", [])))
     warn_if_truncated(contents, claimed_rows, len(values), "rows")
-    start = sampling.first_time(times)
+    start = sampling_rate.first_time(times)
     # Events count from the start of the measurement, which may have been trimmed, so they need the time column.
     if times is not None:
         contents.events.extend(_parse_events(header_rows))

@@ -16,7 +16,7 @@ from motiondb.errors import FormatError
 from motiondb.formats.contents import Contents
 from motiondb.formats.limits import MAX_COLUMNS
 from motiondb.formats.source import Source
-from motiondb.formats.tables import sampling, timestamps
+from motiondb.formats.tables import sampling_rate, timestamps
 from motiondb.formats.tables.columns import Column, add_columns
 from motiondb.formats.tables.data_range import STATED_RATE, find_data_range
 from motiondb.formats.tables.delimited import DelimitedText, is_number, is_text, normalise_characters, to_number
@@ -97,7 +97,7 @@ def _read_header(data: _DataRows, width: int) -> tuple[list[Column], str, bool]:
     """Return the named columns (if any), the title, and whether the headings include a row of axes."""
     columns, title, has_axes_row = read_headings(data.sheet, data.first_row, width)
     # R writes no heading, not even an empty one, above its column of row numbers.
-    if not columns and width > 2 and sampling.estimate_uniform_rate(data.values[:, 0]) == 1:
+    if not columns and width > 2 and sampling_rate.estimate_uniform_rate(data.values[:, 0]) == 1:
         shifted_columns, shifted_title, _ = read_headings(data.sheet, data.first_row, width - 1)
         if len(shifted_columns) == width - 1 and all(column.name for column in shifted_columns):
             return [Column("index"), *shifted_columns], shifted_title, has_axes_row
@@ -168,7 +168,7 @@ def _build_table(data: _DataRows, columns: list[Column], clock_column: int | Non
         values = np.pad(values, ((0, 0), (0, len(columns) - values.shape[1])), constant_values=np.nan)
     if clock_column is not None and clock_column < len(columns):
         columns[clock_column] = Column("time", "s")
-    if not columns[0].name and sampling.estimate_uniform_rate(
+    if not columns[0].name and sampling_rate.estimate_uniform_rate(
         values[:, 0]
     ):  # An unnamed first column that counts is an index.
         columns[0] = Column("index")

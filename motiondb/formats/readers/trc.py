@@ -13,7 +13,7 @@ import numpy as np
 from motiondb.formats.contents import Contents
 from motiondb.formats.limits import check_columns
 from motiondb.formats.source import Source
-from motiondb.formats.tables import sampling
+from motiondb.formats.tables import sampling_rate
 from motiondb.formats.tables.delimited import DelimitedText, is_number, to_number
 
 _FIRST_MARKER_COLUMN = 2
@@ -41,11 +41,11 @@ def read(source: Source, contents: Contents) -> None:
     _check_counts(fields, len(values), len(names), contents)
 
     times = values[:, 1] if values.shape[1] > 1 else None
-    rate = sampling.reconcile_rate(contents, to_number(fields.get("datarate", "")), times)
+    rate = sampling_rate.reconcile_rate(contents, to_number(fields.get("datarate", "")), times)
     unit = fields.get("units", "")
     if is_number(unit) or unit == "unknown":  # A number here means that the cell was empty and the next one moved up.
         unit = ""
-    contents.set_markers(xyz, rate, names, unit=unit, start=sampling.first_time(times))
+    contents.set_markers(xyz, rate, names, unit=unit, start=sampling_rate.first_time(times))
 
 
 def _header_words(sheet: DelimitedText, row: int) -> list[str]:

@@ -15,7 +15,7 @@ from motiondb.formats.contents import Channel, Contents
 from motiondb.formats.limits import check_columns
 from motiondb.formats.readers.common import extract_positions, find_x_columns, pad_texts
 from motiondb.formats.source import Source
-from motiondb.formats.tables import sampling
+from motiondb.formats.tables import sampling_rate
 from motiondb.formats.tables.delimited import DelimitedText, is_number, to_number
 
 _SAMPLED_SECTIONS = "devices|trajectories|model outputs|joints|segments|analog|force ?plates?"
@@ -76,14 +76,14 @@ def _parse_section(sheet: DelimitedText, title_row: int, end_row: int, contents:
 
     values = sheet.parse_numbers(first_data_row, end_row, width=len(names))
     frame_numbers = values[:, 0]
-    sampling.check_frame_numbers(contents, frame_numbers)
+    sampling_rate.check_frame_numbers(contents, frame_numbers)
     stated_rate = to_number(next(filter(None, sheet.cells(rate_row))))
-    rate = sampling.reconcile_rate(contents, stated_rate, None)
+    rate = sampling_rate.reconcile_rate(contents, stated_rate, None)
     # A device's rows have the number of the camera frame that they belong to, from 1, and a sub-frame in it, from 0.
     has_sub_frames = len(names) > 1 and names[1].lower() == "sub frame"
     sub_frames = np.nan_to_num(values[:, 1]) if has_sub_frames else np.zeros(1)
     samples_per_frame = sub_frames.max() + 1
-    first_sample = max(sampling.first_time(frame_numbers) - 1, 0) * samples_per_frame + sub_frames[0]
+    first_sample = max(sampling_rate.first_time(frame_numbers) - 1, 0) * samples_per_frame + sub_frames[0]
     return _Section(rate=rate, start=first_sample / rate, owners=owners, names=names, units=units, values=values)
 
 

@@ -11,7 +11,7 @@ from motiondb.channels import is_descriptive, normalise_name, split_unit
 from motiondb.errors import FormatError
 from motiondb.formats.contents import Channel, Contents
 from motiondb.formats.limits import check_columns
-from motiondb.formats.tables import sampling, timestamps
+from motiondb.formats.tables import sampling_rate, timestamps
 from motiondb.formats.tables.point_columns import PointColumns, find_points
 from motiondb.units import SECONDS
 
@@ -116,12 +116,12 @@ def _add_section(
         rate = stated_rate or contents.require_given_rate(f"It does not state its sampling rate{detail}")
         frame_columns = [i for i in index_columns if is_frame_number(columns[i].name)]
         if frame_columns:
-            data = sampling.insert_skipped_frames(contents, values[:, frame_columns[0]], data)
+            data = sampling_rate.insert_skipped_frames(contents, values[:, frame_columns[0]], data)
     elif stated_rate:
-        rate = sampling.reconcile_rate(contents, stated_rate, times)
+        rate = sampling_rate.reconcile_rate(contents, stated_rate, times)
     else:
-        data, rate = sampling.resample_to_uniform_rate(contents, times, data)
-    _add_measurements(contents, [columns[i] for i in measured], data, rate, sampling.first_time(times, rate))
+        data, rate = sampling_rate.resample_to_uniform_rate(contents, times, data)
+    _add_measurements(contents, [columns[i] for i in measured], data, rate, sampling_rate.first_time(times, rate))
 
 
 def _choose_time_column(

@@ -5,7 +5,7 @@ import numpy as np
 from motiondb.channels import split_unit
 from motiondb.errors import FormatError
 from motiondb.formats.contents import Contents
-from motiondb.formats.tables import sampling
+from motiondb.formats.tables import sampling_rate
 from motiondb.formats.tables.columns import Column
 from motiondb.formats.tables.point_columns import match_axis
 
@@ -63,7 +63,7 @@ def _find_index_columns(contents: Contents, values: np.ndarray, max_count: int) 
     given_rate = contents.options.rate
     columns: list[Column] = []
     while len(columns) < max_count and len(values) >= _MIN_ROWS:
-        rate = sampling.estimate_uniform_rate(values[:, len(columns)])
+        rate = sampling_rate.estimate_uniform_rate(values[:, len(columns)])
         if rate is None:
             break
         is_time = rate > _MIN_RATE and (given_rate is None or abs(rate / given_rate - 1) < 0.01)

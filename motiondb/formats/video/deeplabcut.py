@@ -16,7 +16,7 @@ from motiondb.formats.contents import Contents
 from motiondb.formats.limits import check_columns
 from motiondb.formats.readers.common import main_person_first, pad_texts
 from motiondb.formats.source import Source
-from motiondb.formats.tables import sampling
+from motiondb.formats.tables import sampling_rate
 from motiondb.formats.tables.delimited import DelimitedText, is_number
 from motiondb.formats.video.tracked_people import joint_names
 
@@ -46,7 +46,7 @@ def read(source: Source, contents: Contents) -> None:
     values = sheet.parse_numbers(first_data_row, width=len(sheet.cells(coords_row)))
     frame_numbers = values[:, 0]
     if np.isfinite(frame_numbers).all():
-        values = sampling.insert_skipped_frames(contents, frame_numbers, values)
+        values = sampling_rate.insert_skipped_frames(contents, frame_numbers, values)
     if len(individuals) > 1 and "single" in individuals:
         contents.note_left_out("the points that belong to no individual", individuals.pop("single"))
     _add_individuals(contents, values, individuals, rate)

@@ -71,7 +71,7 @@ class FeatureGroup(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class FeatureExtractor:
+class GroupExtractor:
     """Lays the feature groups of one block side by side, in the order of ``groups``."""
 
     block: Block
@@ -82,7 +82,7 @@ class FeatureExtractor:
     mirror_invariant_indices: np.ndarray
 
     @staticmethod
-    def fit(block: Block, layout: FeatureLayout | None, examples: Sequence[Features]) -> FeatureExtractor:
+    def fit(block: Block, layout: FeatureLayout | None, examples: Sequence[Features]) -> GroupExtractor:
         """Choose the groups that a block offers. All the examples must have that block."""
         groups = [FeatureGroup(block, "signature", _ACTION_PRIOR, block.size, is_summary=False)]
         keyframes = examples[0].codes[block.name].frames
@@ -100,7 +100,7 @@ class FeatureExtractor:
             if has_sides:
                 invariant_groups, invariant_indices = _select_groups(block, layout, _MIRROR_INVARIANT_GROUPS)
                 groups += invariant_groups
-        return FeatureExtractor(block, groups, components, layout, summary_indices, invariant_indices)
+        return GroupExtractor(block, groups, components, layout, summary_indices, invariant_indices)
 
     def extract(self, motions: Sequence[Features]) -> np.ndarray:
         """Return the features of motions that have the block, as (motions, features)."""
@@ -122,14 +122,14 @@ class FeatureQuantiser:
 
     Attributes
     ----------
-    extractor : FeatureExtractor
+    extractor : GroupExtractor
     means, factors, limits : (features,) float32 arrays
         A feature has its mean subtracted, is multiplied by its factor, and is clipped to plus or minus its limit.
     bandwidths : list of float
         For each group, the root mean square distance between two examples, after that scaling.
     """
 
-    extractor: FeatureExtractor
+    extractor: GroupExtractor
     means: np.ndarray
     factors: np.ndarray
     limits: np.ndarray
@@ -138,7 +138,7 @@ class FeatureQuantiser:
     @staticmethod
     def fit(block: Block, layout: FeatureLayout | None, examples: Sequence[Features]) -> FeatureQuantiser:
         """Fit the scaling to examples, all of which must have the block."""
-        extractor = FeatureExtractor.fit(block, layout, examples)
+        extractor = GroupExtractor.fit(block, layout, examples)
         features = extractor.extract(examples)
         first_summary = sum(group.size for group in extractor.groups if not group.is_summary)
         features[:, first_summary:] = clip_outliers(features[:, first_summary:])
