@@ -32,6 +32,7 @@ from motiondb.store.store import Store, resolve_path
 
 if TYPE_CHECKING:
     from motiondb.analysis.annotation import Annotations
+    from motiondb.analysis.comparison.pipeline import Reference
     from motiondb.analysis.comparison.results import Comparison
     from motiondb.analysis.duplicates import DuplicateGroups
     from motiondb.analysis.outliers import Outlier
@@ -288,7 +289,7 @@ class Database:
         Returns
         -------
         Guess
-            The likeliest value, and the probability of each.
+            The most probable value, and the probability of each.
 
         Raises
         ------
@@ -335,7 +336,9 @@ class Database:
 
     # Analysing
 
-    def compare(self, query: Recording, reference: Any = None, *, where: Where | None = None) -> Comparison:
+    def compare(
+        self, query: Recording, reference: Reference | None = None, *, where: Where | None = None
+    ) -> Comparison:
         """Say how a motion differs from one other, or from a group such as a lab's normal walks.
 
         Parameters

@@ -15,7 +15,7 @@ from motiondb._types import Progress
 from motiondb.analysis.duplicates import are_copies
 from motiondb.analysis.held_out import HeldOutSearch
 from motiondb.collection.filters.where import Filter, prepare_filter
-from motiondb.collection.identity import SUBJECT, subjects
+from motiondb.collection.identity import hold_out_values
 from motiondb.collection.local import LocalCollection
 from motiondb.collection.metadata_columns import Value, as_float, column, resolve_field, row_table
 from motiondb.errors import InputError, MotionDBWarning
@@ -215,8 +215,7 @@ def _group_values(collection: LocalCollection, rows: np.ndarray, hold_out: str, 
     # The label cannot be both evaluated and held out, so in that case the name means a field of meta.
     field = resolve_field(collection, "meta.label" if hold_out == evaluated_field == "label" else hold_out, "hold_out")
     every_row = np.arange(collection.header.next_row)
-    is_subject = field.lower() == f"meta.{SUBJECT}"
-    values = subjects(collection, every_row) if is_subject else column(collection, field).at(every_row)
+    values = hold_out_values(collection, field, every_row)
     for row in rows.tolist():
         if values[row] is None:
             entry = collection.snapshot.entry(row)

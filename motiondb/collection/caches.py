@@ -59,7 +59,7 @@ class MaterializedView(ABC, Generic[T]):
     key : hashable
         Names the view among those of one fit.
     tag : hashable
-        Stands for anything besides the rows that the value depends on. Under another tag, it is built anew.
+        Stands for anything besides the rows that the value depends on. Under another tag, it is built again.
     """
 
     key: Hashable

@@ -30,7 +30,7 @@ MIN_LAG_ROWS = 256  # Fewer changes than this never call for saving or building 
 
 
 def allowed_lag(header: Header) -> int:
-    """How many adds and removes the saved indexes may be behind before a writer saves them anew."""
+    """How many adds and removes the saved indexes may be behind before a writer saves them again."""
     return max(MIN_LAG_ROWS, header.count // 16)
 
 
@@ -161,7 +161,7 @@ class DerivedIndex(MaterializedView[_IndexVersion]):
                 file.unlink()
 
     def deferred_save(self, snapshot: Snapshot) -> Callable[[], None]:
-        """Read what the saved index lacks of the snapshot. The result saves it anew, and needs no transaction."""
+        """Read what the saved index lacks of the snapshot. The result saves it again, and needs no transaction."""
         pending, header = [self.read(snapshot)], snapshot.header
         # Popping lets go of the vectors that were read, before the save takes memory of its own.
         return lambda: self.save(pending.pop().finish(), header)

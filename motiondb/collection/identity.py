@@ -30,6 +30,11 @@ def subjects(shard: LocalCollection, rows: np.ndarray) -> list[Value]:
     return found
 
 
+def hold_out_values(shard: LocalCollection, field: str, rows: np.ndarray) -> list[Value]:
+    """Each row's value of a field by which motions are held out. The subject counts in any letter case."""
+    return subjects(shard, rows) if field.lower() == f"meta.{SUBJECT}" else column(shard, field).at(rows)
+
+
 def _holds(shard: LocalCollection, id: str, motion: Motion) -> bool:
     row = shard.snapshot.row(id)
     if row is None:
@@ -39,5 +44,5 @@ def _holds(shard: LocalCollection, id: str, motion: Motion) -> bool:
 
 
 def _samples(motion: Motion) -> list[tuple[str, float, bytes]]:
-    """As bytes, so that gaps compare equal."""
+    """The kind, rate and samples of each stream. The samples are bytes, so that gaps compare equal."""
     return [(kind, stream.rate, stream.data.tobytes()) for kind, stream in motion.streams.items()]

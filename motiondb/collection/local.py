@@ -14,9 +14,9 @@ from motiondb.collection.caches import CommitCaches, MaterializedView
 from motiondb.collection.derived_index import DerivedIndex, RowIndex
 from motiondb.collection.fitted_encoder import EncoderLoader, FittedEncoder
 from motiondb.collection.vector_sources import VectorSource, is_reporting_progress
-from motiondb.compat.outdated_codes import warn_if_outdated
+from motiondb.compat.outdated_codes import may_be_outdated, warn_if_outdated
 from motiondb.store.store import Store
-from motiondb.store.tables import FORMAT, Snapshot
+from motiondb.store.tables import Snapshot
 
 T = TypeVar("T")
 
@@ -60,17 +60,17 @@ class LocalCollection(Collection):
         return index or self.materialized(DerivedIndex(source, self.reader.store.folder, self._generation))
 
     def index_if_current(self, source: VectorSource) -> RowIndex | None:
-        """That index, if it is in memory and at this commit already."""
+        """The index of a source's vectors if it is in memory and at this commit already, and otherwise None."""
         return self._caches.current(source.name)
 
     def has_saved_index(self, source: VectorSource) -> bool:
-        """Whether that index can be loaded from a file."""
+        """Whether the index of a source's vectors can be loaded from a file."""
         return source.file(self.reader.store.folder, self.header).exists()
 
     def _whole_encoder(self) -> FittedEncoder:
         fitted = self.reader.encoders.fitted(self.snapshot)
         assert fitted, "Only an empty database has no fit."
-        if self.snapshot.format < FORMAT:
+        if may_be_outdated(self.snapshot):
             self.cached_per_commit("old format checked", lambda: warn_if_outdated(self.snapshot, fitted))
         return fitted
 

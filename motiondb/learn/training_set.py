@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, runtime_checkable
 import numpy as np
 
 from motiondb.collection.base import Collection
-from motiondb.collection.identity import SUBJECT, subjects
+from motiondb.collection.identity import hold_out_values
 from motiondb.collection.local import LocalCollection
-from motiondb.collection.metadata_columns import Value, column, resolve_field, row_table
+from motiondb.collection.metadata_columns import Value, resolve_field, row_table
 from motiondb.collection.records import entries, motion_by_id
 from motiondb.errors import InputError, MotionDBWarning
 from motiondb.learn.extraction import EMGFormat, FeatureExtractor, Recording, emg_stream
@@ -151,8 +151,7 @@ def _blocks_by_id(collection: Collection, hold_out: str) -> dict[str, Value]:
 def _blocks_on_shard(shard: LocalCollection, field: str) -> dict[str, Value]:
     table = row_table(shard)
     rows = np.flatnonzero(table.alive)
-    is_subject = field.lower() == f"meta.{SUBJECT}"
-    values = subjects(shard, rows) if is_subject else column(shard, field).at(rows)
+    values = hold_out_values(shard, field, rows)
     return {table.ids[row]: value for row, value in zip(rows.tolist(), values, strict=True)}
 
 

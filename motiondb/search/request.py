@@ -108,7 +108,7 @@ def as_example(value: Any, argument: str = "query") -> Example:
 
 
 def as_motion(value: Any, argument: str = "query") -> Motion:
-    """The same, as a ``Motion``."""
+    """The ``Motion`` that a caller's motion, record or path stands for. ``argument`` names it in the error."""
     return as_example(value, argument).motion
 
 

@@ -187,7 +187,7 @@ class Guess:
     Attributes
     ----------
     label : str or int
-        The likeliest label or value.
+        The most probable label or value.
     probabilities : dict
         The probability of every label, from the highest down.
     entropy : float
@@ -219,7 +219,7 @@ class Guess:
         >>> Guess.from_probabilities({"walk": 0.25, "run": 0.75}).label
         'run'
         """
-        likeliest_first = sorted(probabilities.items(), key=lambda item: -item[1])
-        ranked = {label: float(probability) for label, probability in likeliest_first}
+        by_probability = sorted(probabilities.items(), key=lambda item: -item[1])
+        ranked = {label: float(probability) for label, probability in by_probability}
         entropy = abs(sum(p * math.log(p) for p in ranked.values() if p > 0))
         return Guess(label=next(iter(ranked)), probabilities=ranked, entropy=entropy)

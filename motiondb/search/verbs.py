@@ -35,6 +35,8 @@ QUERIES_PER_BATCH = 512  # Their codes and short lists are held in memory, and s
 
 def search(collection: Collection, recordings: Sequence[Any], request: Request) -> list[Hits[Hit]]:
     """The hits of each recording, which is a ``Motion``, a stored record or a path."""
+    if not recordings:
+        return []
     filter = prepare_filter(collection, request.where)
     if request.by not in ("action", "manner"):
         field = resolve_field(collection, request.by, "by")

@@ -17,6 +17,7 @@ from motiondb.errors import FormatError, StorageError
 from motiondb.formats.rigs import rig
 from motiondb.motion import Motion, Stream
 from motiondb.store.codec import stream_fields
+from motiondb.store.error_translation import is_storage_failure
 from motiondb.store.tables import Snapshot
 
 VERSION = 1
@@ -61,6 +62,8 @@ def write(snapshot: Snapshot, rows: Sequence[int], path: Path, progress: Callabl
             attachments = {name: snapshot.attachment(name) for name in snapshot.attachment_names()}
             archive.writestr(_ATTACHMENTS, json.dumps(attachments, default=_array_as_json))
     except OSError as error:
+        if not is_storage_failure(error, path.parent):
+            raise
         raise StorageError(f"Cannot write {path}: {error.strerror}. Check the folder and its free space.") from error
 
 

@@ -26,6 +26,16 @@ _CORRUPTION_ERRORS = (
 _DISK_FULL_CODES = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
 
 
+def is_storage_failure(error: BaseException, folder: Path) -> bool:
+    """Whether an error comes from the files in ``folder``, and not from other code such as a progress callback."""
+    if not isinstance(error, OSError):
+        return isinstance(error, DamageError | lmdb.Error)
+    if isinstance(error.filename, str | os.PathLike):
+        return Path(error.filename).is_relative_to(folder)
+    # A failed read or write names no file. Nor does a timeout or a broken pipe, but those have subclasses.
+    return type(error) is OSError and error.errno is not None
+
+
 @contextmanager
 def translate_errors(folder: Path, *, write_only: bool = False) -> Iterator[None]:
     """Raise ``DamageError`` or ``StorageError``, naming ``folder``, in place of a low-level error.

@@ -18,7 +18,7 @@ from motiondb.store import codec, integrity
 from motiondb.store import folder as files
 from motiondb.store.datafile import DataFile
 from motiondb.store.environment import Environment, environment_for
-from motiondb.store.error_translation import translate_errors
+from motiondb.store.error_translation import is_storage_failure, translate_errors
 from motiondb.store.header import Header
 from motiondb.store.tables import Draft, Snapshot, initial_records
 
@@ -32,7 +32,7 @@ class ReadTransaction:
     """A context manager that gives a ``Snapshot`` of the latest commit.
 
     It may be entered in one thread and exited in another, and any number of threads may read through the snapshot in
-    between. Low-level errors that leave the ``with`` block become ``DamageError`` or ``StorageError``.
+    between. Its low-level errors that leave the ``with`` block become ``DamageError`` or ``StorageError``.
     """
 
     __slots__ = ("_environment", "_lease", "_snapshot")
@@ -61,7 +61,7 @@ class ReadTransaction:
             self._snapshot.close()
         finally:
             self._environment.return_lease(self._lease)
-        if error is not None and isinstance(error, DamageError | lmdb.Error | OSError):
+        if error is not None and is_storage_failure(error, self._environment.folder):
             with translate_errors(self._environment.folder):
                 raise error
 
