@@ -8,7 +8,8 @@ from hypothesis import HealthCheck, settings
 
 import motiondb
 from motiondb.cli import main
-from tests.database.samples import FirstSample, wave
+from tests.support.encoders import FirstSample
+from tests.support.motions import wave
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=25, database=None, suppress_health_check=list(HealthCheck)

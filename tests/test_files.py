@@ -16,8 +16,8 @@ from motiondb._files import replacing
 from motiondb.plot import canvas
 from motiondb.present import tables
 from motiondb.present.signature_files import write_signatures
-from tests.database.samples import wave
-from tests.store.systems import deny, posix_only
+from tests.support.motions import wave
+from tests.support.platforms import deny, posix_only
 
 WRITERS = {
     "a.csv": lambda db, path: write_signatures(path, ["a"], [None], np.ones((1, 2))),

@@ -5,7 +5,6 @@ import pytest
 
 import motiondb
 from motiondb import Motion, Stream, simulate
-from motiondb.analysis import fingerprints
 from testkit import datasets, planted_copies
 
 
@@ -61,18 +60,6 @@ def test_what_is_too_short_or_still_is_only_a_copy_when_identical(path):
         for id, (frames, level) in {"a": (1, 1), "b": (1, 1), "c": (1, 2), "d": (300, 1), "e": (300, 2)}.items():
             db.add(Motion(Stream(np.arange(9.0).reshape(1, 3, 3).repeat(frames, axis=0) * level, rate=100)), id)
         assert db.duplicates() == [["a", "b"]]
-
-
-def test_the_kernels_agree_with_plain_arithmetic():
-    random = np.random.default_rng(0)
-    first, second = (random.normal(size=shape).astype(np.float32) for shape in ((30, 4), (12, 4)))
-    cosines = {}
-    for lag in range(-3, 22):
-        a, b = first[max(lag, 0) : lag + 12].ravel(), second[max(-lag, 0) : 30 - lag].ravel()
-        cosines[lag] = a @ b / np.linalg.norm(a) / np.linalg.norm(b)
-    assert fingerprints._normalised_cross_correlation(first, second, 9) == pytest.approx(
-        list(cosines.values()), abs=1e-5
-    )
 
 
 def test_real_twins(real_data, path):

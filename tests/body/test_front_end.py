@@ -1,4 +1,4 @@
-"""The front end, the table of mirror partners, and the agreement between the reported gaps and the encoder."""
+"""The front end, and the agreement between the reported gaps and the encoder."""
 
 from dataclasses import replace
 
@@ -8,7 +8,6 @@ import pytest
 from motiondb import Motion, MotionDBError, Stream, simulate
 from motiondb.body import describe, locate, orient
 from motiondb.body.front_end import find_body
-from motiondb.body.mirroring import mirror_partners
 from motiondb.ingest import inspection
 from motiondb.signatures import registry
 from motiondb.signatures.fuzzy.tracks import make_track
@@ -44,11 +43,6 @@ def test_a_mapping_for_another_skeleton_is_ignored_unless_it_is_strict():
 def test_video_has_a_2d_track_for_every_caller():
     track = make_track("mocap", VIDEO, None)
     assert track.kind == "body-2d" and not track.values[:, :, 0].any()
-
-
-def test_partners_pair_up_whatever_the_case_and_by_repeat():
-    names = "Lea:LTHI", "Lea:rthi", "Lea:C7", "L soleus", "R soleus", "L soleus", "R soleus", "LeftHand"
-    assert mirror_partners(names) == (1, 0, 2, 4, 3, 6, 5, 7)
 
 
 @pytest.mark.parametrize(

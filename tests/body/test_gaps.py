@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from motiondb import MotionDBError, Stream, simulate
-from motiondb.body import calibration_frames, describe, fill_gaps
+from motiondb.body import describe, fill_gaps
 
 
 @given(st.lists(st.booleans(), min_size=2, max_size=60).filter(lambda gaps: not all(gaps)))
@@ -41,20 +41,6 @@ def test_a_negative_limit_is_refused():
         fill_gaps(Stream([1.0], rate=1), longest=-1)
 
 
-@pytest.mark.parametrize("action", simulate.ACTIONS)
-@pytest.mark.parametrize("frames", [0, 1, 100])
-@pytest.mark.parametrize("step", [1, 4])
-def test_a_t_pose_at_the_start_is_counted(action, frames, step):
-    stream = simulate.trial(action).mocap
-    pose = stream.data[0].copy()
-    for shoulder in (8, 16):
-        pose[shoulder + 1 : shoulder + 4] = pose[shoulder] + np.outer([1.6, 3, 3.5], pose[shoulder] - pose[2])
-    held = -(-frames // step)
-    data = np.concatenate([np.tile(pose, (held, 1, 1)), stream.data[::step]])
-    assert calibration_frames(replace(stream, data=data, rate=100 / step)) == held
-
-
-def test_zeros_and_then_another_pose_are_both_counted():
-    stream = simulate.trial("walk").mocap
-    data = np.concatenate([0 * stream.data[:1], simulate.trial("wave").mocap.data[:1], stream.data])
-    assert calibration_frames(replace(stream, data=data)) == 2
+def test_gaps_are_filled_in_two_dimensions():
+    filled, (gap,) = fill_gaps(Stream([[[0, 0]], [[np.nan, 5]], [[2, 4]]], rate=30))
+    assert filled.data[1].tolist() == [[1, 2]] and gap.filled

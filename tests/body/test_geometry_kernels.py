@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from motiondb import Stream, simulate
-from motiondb.body import calibration_frames, geometry, locate, orient
+from motiondb import simulate
+from motiondb.body import geometry, locate, orient
+from motiondb.body.frames import sample
 
 DIRECTIONS = np.vstack([np.eye(3), -np.eye(3)])
 
@@ -46,7 +47,7 @@ def test_median_lengths_against_sorting(lengths):
 @pytest.mark.parametrize("action", ["walk", "squat", "wave"])
 def test_orientation_against_the_definition(action):
     stream, chance = simulate.trial(action).mocap, np.random.default_rng(0)
-    whole = locate(stream).positions(geometry.sample(stream.data, 12))
+    whole = locate(stream).positions(sample(stream.data, 12))
     for _ in range(60):
         positions = (whole + chance.normal(0, 30, whole.shape)) @ np.linalg.qr(chance.normal(size=(3, 3))).Q
         positions -= positions.min(axis=(0, 1)) + chance.choice([0, 0, -100, 500], 3)
@@ -58,22 +59,3 @@ def test_orientation_against_the_definition(action):
         mirrored, left = (bends * lefts[:, None]).sum(axis=2).mean() < -0.06, unit(lefts.sum(axis=0) * (up == 0))
         assert (found.up, found.mirrored) == (geometry.AXES[axis], mirrored)
         np.testing.assert_allclose(found.axes, [np.cross(left, up) * (1 - 2 * mirrored), left, up], atol=1e-9)
-
-
-def slow_calibration(points):
-    frames, extent = points.reshape(len(points), -1), np.ptp(points[0], axis=0).max()
-    first = (np.abs(frames - frames[0]) > 0.02 * extent).any(axis=1).argmax()
-    sizes = np.sort(np.abs(np.diff(frames[first - 1 : first + 7], axis=0)), axis=1)[:, int(0.9 * frames.shape[1])]
-    cuts = [first + later for later in (1, 0) if sizes[later] > max(0.1 * extent, 5 * sizes[later + 1 :].max())]
-    return cuts[0] if cuts else 0
-
-
-def test_calibration_frames_against_the_definition():
-    chance, outcomes = np.random.default_rng(0), set()
-    for _ in range(200):
-        points = chance.uniform(0, 1, (10, 3)) + chance.normal(0, 0.01, (30, 10, 3)).cumsum(axis=0)
-        held = chance.integers(1, 5)
-        points[:held] = points[0] + chance.uniform(0, 0.5) * (chance.random((10, 3)) < 0.15)
-        outcomes.add(expected := slow_calibration(points))
-        assert calibration_frames(Stream(points, 30)) == expected
-    assert outcomes >= {0, 1, 4}

@@ -1,10 +1,9 @@
-import numpy as np
 import pytest
 
-from motiondb import Motion, MotionDBError, Stream, simulate
-from motiondb.body import LANDMARKS, locate, mirror, orient, select
+from motiondb import MotionDBError
+from motiondb.body import LANDMARKS, select
 from motiondb.body.landmarks import load_table
-from tests.body.rigs import RIGS, plug_in_gait, rig, stream_of
+from tests.support.skeletons import plug_in_gait
 
 
 def chosen(parts, **names):
@@ -71,38 +70,3 @@ def test_channels_by_muscle_and_side(channel, limbs):
 def test_an_unknown_part_is_an_error(parts):
     with pytest.raises(MotionDBError, match="right arm"):
         select(parts, points=["LASI"])
-
-
-@pytest.mark.parametrize("name", [*RIGS, "markers"])
-def test_a_mirrored_body_is_a_natural_one_that_uses_the_other_side(name):
-    stream = stream_of(plug_in_gait("throw")) if name == "markers" else rig(name, "Carl_")
-    mirrored = mirror(Motion(mocap=stream)).mocap
-    assert mirrored.names == stream.names
-    before, after = (locate(each).positions(each.data) for each in (stream, mirrored))
-    frame = orient(after)
-    assert not frame.mirrored
-    np.testing.assert_allclose(frame.axes, orient(before).axes, atol=0.01)
-    left, right = LANDMARKS.index("left_wrist"), LANDMARKS.index("right_wrist")
-    np.testing.assert_allclose(after[:, left, 2], before[:, right, 2], atol=1e-6)
-
-
-def test_mirroring_twice_gives_the_motion_back():
-    motion = simulate.trial("kick")
-    once = mirror(motion)
-    np.testing.assert_array_equal(once.emg.data[:, :6], motion.emg.data[:, 6:])
-    np.testing.assert_allclose(mirror(once).mocap.data, motion.mocap.data, atol=0.1)
-
-
-def test_one_arm_becomes_the_other_and_unsided_names_stay():
-    arm = Stream(np.ones((5, 4, 3)), rate=100, names=["RSHO", "RELB", "CLAV", "racket"])
-    emg = Stream(np.ones((5, 3)), rate=1000, names=["rectus femoris", "RF", "soleus_r"])
-    mirrored = mirror(Motion(arm, emg))
-    assert mirrored.mocap.names == ("LSHO", "LELB", "CLAV", "racket")
-    assert mirrored.emg.names == ("rectus femoris", "RF", "soleus_l")
-
-
-def test_a_mapping_pairs_points_whose_names_show_no_side():
-    stream = simulate.trial("wave").mocap
-    unnamed = Motion(Stream(stream.data, rate=100))
-    mapping = {landmark: str(point + 1) for point, landmark in enumerate(LANDMARKS) if point >= 3}
-    np.testing.assert_allclose(mirror(unnamed, mapping).mocap.data, mirror(Motion(stream)).mocap.data, atol=1e-3)

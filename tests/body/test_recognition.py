@@ -6,13 +6,7 @@ import pytest
 import motiondb
 from motiondb import MotionDBError, Stream
 from motiondb.body import LANDMARKS, bones, describe, locate, orient, select
-from tests.body.rigs import RIGS, joints, plug_in_gait, rig, stream_of
-
-
-def landmarks(stream, mapping=None):
-    body = locate(stream, mapping)
-    assert body.recognised, body.problem
-    return body.positions(stream.data)
+from tests.support.skeletons import RIGS, errors, joints, landmarks, plug_in_gait, rig, stream_of
 
 
 @pytest.mark.parametrize("prefix", ["", "mixamorig:", "Character1_", "Ann Lee:Take_"])
@@ -43,10 +37,6 @@ def test_the_hierarchy_supplies_a_joint_with_an_unknown_name():
     )
     np.testing.assert_array_equal(landmarks(renamed), landmarks(stream))
     assert "left_knee" in locate(replace(renamed, parents=None)).missing
-
-
-def errors(points, action="walk"):
-    return np.linalg.norm(landmarks(stream_of(points)) - landmarks(joints(action)[0]), axis=2)
 
 
 @pytest.mark.parametrize("action", ["walk", "squat"])

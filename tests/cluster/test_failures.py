@@ -12,8 +12,8 @@ from motiondb.cluster.shard import Shard, stored_fit
 from motiondb.collection.records import entries
 from motiondb.errors import MismatchError, ShardError
 from motiondb.store.header import next_fit_id
-from tests.cluster.test_same_results import QUERIES
-from tests.database.samples import ids, wave
+from tests.support.clusters import QUERIES
+from tests.support.motions import ids, wave
 
 
 def die_in(method, after):

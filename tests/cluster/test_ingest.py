@@ -6,8 +6,8 @@ import pytest
 import motiondb
 from motiondb import Motion, simulate
 from motiondb.errors import MismatchError
-from tests.database.samples import ids, wave
-from tests.ingest.labs import record, two_people
+from tests.support.motions import ids, wave
+from tests.support.numbered_recordings import record, two_people
 
 
 def test_a_cluster_follows_a_folder_as_a_local_database_does(client, tmp_path):

@@ -9,8 +9,8 @@ import pytest
 import motiondb
 from motiondb.errors import ShardError
 from testkit.drills import large_shard
-from tests.database.samples import ids, wave
-from tests.store.systems import linux_only, posix_only
+from tests.support.motions import ids, wave
+from tests.support.platforms import linux_only, posix_only
 
 
 @linux_only

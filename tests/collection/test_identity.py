@@ -5,7 +5,7 @@ import pytest
 import motiondb
 from motiondb import simulate
 from motiondb.search import stream_weights
-from tests.database.samples import ids, wave
+from tests.support.motions import ids, wave
 
 
 @pytest.mark.filterwarnings("ignore:These seem to be different actions")

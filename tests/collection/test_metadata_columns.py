@@ -1,7 +1,7 @@
 import numpy as np
 
 from motiondb.collection.metadata_columns import column, row_table
-from tests.database.samples import point
+from tests.support.motions import point
 
 VALUES = [None, "a", "3", 3, 2.5, "", ["x", 1], {"b": 1}, {"b": {"c": 2}}]
 

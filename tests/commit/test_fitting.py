@@ -1,33 +1,12 @@
 import numpy as np
 import pytest
-from sklearn.neighbors import KNeighborsClassifier
-from sklearn.pipeline import make_pipeline
 
 import motiondb
 from motiondb import Motion, Stream, simulate
 from motiondb.errors import InputError, MismatchError
-from motiondb.signatures import SignatureTransformer
 from motiondb.store import sampling
-from tests.database.samples import ids, point, wave
-
-
-class Centred:
-    """A program's own encoder that learns: it subtracts the mean of what it was fitted on."""
-
-    fits = []  # noqa: RUF012
-
-    def fit(self, motions):
-        Centred.fits.append(len(motions))
-        self.mean = np.mean([motion.signals.data[0] for motion in motions], axis=0)
-
-    def transform(self, motions):
-        return [motion.signals.data[0] - self.mean for motion in motions]
-
-    def get_state(self):
-        return {"mean": self.mean}
-
-    def set_state(self, state):
-        self.mean = state["mean"]
+from tests.support.encoders import Centred
+from tests.support.motions import ids, point, wave
 
 
 @pytest.fixture
@@ -100,12 +79,3 @@ def test_a_motion_that_classic_cannot_take_is_refused_and_nothing_changes(waves)
         waves.add(Motion(signals=Stream(wave(0).signals.data, 50, ["thumb", "index", "ring"])), "glove")
     assert before.shape == (12, 10)
     np.testing.assert_array_equal(waves.signatures()[1], before)
-
-
-@pytest.mark.parametrize("encoder", ["fuzzy", "classic"])
-def test_the_encoders_work_in_a_pipeline(encoder):
-    _, motions, labels, _ = zip(*simulate.collection(people=1, repetitions=1), strict=True)
-    pipeline = make_pipeline(SignatureTransformer(encoder), KNeighborsClassifier(1))
-    pipeline.set_params(signaturetransformer__clusters=20).fit(motions, labels)
-    assert pipeline[0].transform(motions[:2]).shape == (2, 40)
-    assert pipeline.score(motions, labels) == 1

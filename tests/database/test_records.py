@@ -1,10 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import motiondb
 from motiondb import Motion, Stream, simulate
 from motiondb.errors import DuplicateError, InputError, NotFoundError, StorageError
-from tests.database.samples import FirstSample, ids, point, same_motion, wave
+from tests.support.encoders import FirstSample
+from tests.support.motions import ids, point, same_motion, wave
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
@@ -182,3 +185,9 @@ def test_changing_what_info_gave_changes_nothing(waves):
     given["blocks"].clear()
     given["encoder_options"]["seed"] = 5
     assert repr(waves.info()) == before
+
+
+def test_a_clip_of_one_frame_is_noted_when_added(waves):
+    signals = wave(0).signals
+    with pytest.warns(motiondb.MotionDBWarning, match="pose: It has only one frame"):
+        waves.add(Motion(signals=replace(signals, data=signals.data[:1])), "pose")

@@ -11,7 +11,7 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, 
 
 import motiondb
 from motiondb.errors import DuplicateError, NotFoundError
-from tests.database.samples import ids, same_motion, wave
+from tests.support.motions import ids, same_motion, wave
 
 any_id = st.sampled_from([f"m{number}" for number in range(12)])
 seeds = st.integers(0, 20)  # Few enough for duplicates, and so for ties.

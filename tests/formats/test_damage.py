@@ -1,8 +1,10 @@
 import contextlib
 import gzip
+import io
 import random
 import re
 import tracemalloc
+import zipfile
 
 import numpy as np
 import pytest
@@ -10,7 +12,21 @@ import pytest
 from motiondb import MotionDBError, read
 from motiondb.formats import limits, source
 from motiondb.ingest.trial_listing import list_trials
-from testkit.files.basic import ANGLES, ASF, BINARIES, EMG, SKELETONS, TEXTS, amc, bvh, c3d, edf, rows, table
+from testkit.files.basic import (
+    ANGLES,
+    ASF,
+    BINARIES,
+    EMG,
+    SKELETONS,
+    TEXTS,
+    amc,
+    bvh,
+    c3d,
+    edf,
+    rows,
+    table,
+)
+from testkit.files.tables import mat5, workbook
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::motiondb.MotionDBWarning")
 
@@ -115,3 +131,16 @@ def test_the_size_limit_holds_after_unzipping(save, monkeypatch):
     monkeypatch.setattr(limits, "MAX_BYTES", 20000)
     with pytest.raises(MotionDBError, match="4 GiB"):
         read(path, kind="emg", rate=100)
+
+
+@pytest.mark.filterwarnings("error")
+def test_decompression_bombs_and_stray_cells_are_refused(save):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("a.npy", bytes(2**24 + 1))
+    bombs = {"a.xlsx": file.getvalue(), "a.npz": file.getvalue(), "a.csv.gz": gzip.compress(b"0\n" * 2**20) * 10}
+    for name, content in (bombs | {"a.mat": mat5(True, emg=np.zeros(2**21 + 1))}).items():
+        with pytest.raises(MotionDBError, match="200 times its size"):
+            read(save(name, content))
+    with pytest.raises(MotionDBError, match="stray cell"):
+        read(save("a.xlsx", workbook(Take=[[1], *[[]] * 99_999, [None] * 16_000 + [1]])))

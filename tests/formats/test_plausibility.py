@@ -6,7 +6,7 @@ import pytest
 from motiondb import MotionDBError, MotionDBWarning, read
 from motiondb.formats.reading import read_people
 from testkit.files.basic import EMG, npz, table
-from tests.body.rigs import plug_in_gait
+from tests.support.skeletons import plug_in_gait
 
 pytestmark = pytest.mark.filterwarnings("error")
 

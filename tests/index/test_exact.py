@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from motiondb.index import build, load
-from tests.index.data import EXACT, clustered, true_rows
+from tests.support.vectors import EXACT, clustered, true_rows
 
 COUNT = 2200
 

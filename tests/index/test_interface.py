@@ -10,7 +10,7 @@ import pytest
 
 from motiondb.errors import InputError
 from motiondb.index import NAMES, build, load
-from tests.index.data import EXACT, all_distances, clustered, recall, true_rows
+from tests.support.vectors import EXACT, all_distances, clustered, recall, true_rows
 
 VECTORS, QUERIES = clustered(2500), clustered(50, seed=1)
 

@@ -10,7 +10,7 @@ from motiondb.errors import DamageError, MismatchError, NotFoundError, StorageEr
 from motiondb.learn.pipeline import Pipeline
 from motiondb.learn.scores import Scores
 from testkit import datasets, emg_protocols
-from tests.learn.conftest import STRENGTHS, contraction
+from tests.support.contractions import STRENGTHS, contraction
 
 FLEX = contraction("flex")
 

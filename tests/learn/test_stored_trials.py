@@ -6,7 +6,7 @@ from distributed import Client, LocalCluster
 import motiondb
 from motiondb import Motion, learn
 from motiondb.errors import NotFoundError
-from tests.present.commits import commit_after_first_read
+from tests.support.commits import commit_after_first_read
 
 
 def fill(db, trials, metas):

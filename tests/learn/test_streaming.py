@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from motiondb import MotionDBError, learn
 from motiondb.learn.streaming import MajorityVote
-from tests.learn.conftest import STRENGTHS, contraction
+from tests.support.contractions import STRENGTHS, contraction
 
 SESSION = np.concatenate([contraction(label, seconds=1).data for label in STRENGTHS])
 SESSION[1300:1310, 1] = np.nan

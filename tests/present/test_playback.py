@@ -6,8 +6,10 @@ import pytest
 from motiondb import Motion, Stream, simulate
 from motiondb.body import describe
 from motiondb.present.playback import playback
+from testkit.filming import film, simulate_points
 
 WALK = simulate.trial("walk").mocap
+VIDEO = film(simulate_points("wave"), 10).mocap
 
 
 def figure(data, **changes):
@@ -59,3 +61,13 @@ def test_thinned_traces_keep_their_peaks_and_their_place_in_time():
     emg, _ = playback(motion).traces
     assert (emg.start, emg.duration, emg.low[1].min(), emg.low[1].argmin() / emg.low.shape[1]) == (2, 100, -7, 0.75)
     assert np.isnan(emg.high[0, 0])
+
+
+def test_a_figure_stands_upright_as_the_camera_saw_it():
+    figure = playback(Motion(mocap=VIDEO)).figure
+    head, ankle, left, right = (
+        figure.points[0, figure.joints[n]] for n in ("head", "left_ankle", "left_hip", "right_hip")
+    )
+    assert figure.flat and not figure.points[:, :, 0][np.isfinite(figure.points[:, :, 0])].any()
+    assert head[2] - ankle[2] == pytest.approx(0.9, abs=0.12) and left[1] > right[1]
+    assert playback(Motion(mocap=replace(VIDEO, data=VIDEO.data[:, :3], names=list("abc")))).figure.flat

@@ -3,7 +3,7 @@ import pytest
 
 from motiondb.search import distance
 from motiondb.signatures.fuzzy.codebook import QUANTISATION_STEP
-from tests.signatures.fuzzy.samples import distances_between, standard
+from tests.support.encoded_collection import distances_between, standard
 
 
 def slow_alignment(first, second, band):

@@ -1,14 +1,12 @@
 import logging
 
-import numpy as np
 import pytest
 
 import motiondb
 from motiondb import Motion
 from motiondb.collection import vector_sources
 from motiondb.errors import InputError
-from motiondb.search.subsequence import segments
-from tests.database.samples import wave
+from tests.support.motions import wave
 
 
 @pytest.mark.parametrize("parts", [None, ["hip", "knee"]])
@@ -47,18 +45,3 @@ def test_a_long_build_is_shared_out_and_tells_the_log(waves, monkeypatch, caplog
     with caplog.at_level(logging.INFO, "motiondb"):
         hit = waves.search(wave(7), 1, parts="knee")[0]
     assert (hit.id, hit.distance) == ("w07", 0) and "11 of 12 motions" in caplog.text
-
-
-@pytest.mark.parametrize("length", [6, 24, 48])
-def test_segments_made_in_bulk_against_the_definition(waves, length, monkeypatch):
-    monkeypatch.setattr(segments, "FRAMES_PER_CHUNK", 100)
-    waves.add(wave(30, samples=400))
-    with waves._backend.read() as collection:
-        fitted, snapshot = collection.encoder(), collection.snapshot
-        traces = [segments.frame_embeddings(fitted, snapshot.motion(row))["signals"].frames for row in range(13)]
-        source = segments.TakeIndex(collection, fitted, "signals", traces[0].shape[1]).segment_source(length)
-        vectors, owners = source.read(snapshot)
-    starts = [range(0, max(len(frames) - length, 0) + 1, segments.hop(length)) for frames in traces]
-    pieces = [(row, traces[row][start : start + length]) for row in range(13) for start in starts[row]]
-    assert owners.tolist() == [row for row, _ in pieces]
-    np.testing.assert_allclose(vectors, [segments.segment_signatures(piece[None])[0] for _, piece in pieces], atol=1e-6)

@@ -4,7 +4,8 @@ import pytest
 import motiondb
 from motiondb import Motion, Stream, simulate
 from motiondb.errors import InputError, MismatchError
-from tests.database.samples import FirstSample, ids, point, wave
+from tests.support.encoders import FirstSample
+from tests.support.motions import ids, point, wave
 
 
 @pytest.fixture(scope="module")
@@ -134,3 +135,10 @@ def test_bad_queries(lab):
         lab.search(wave(0))
     with pytest.raises(InputError):
         lab.search(Motion(emg=Stream(np.full_like(walk.emg.data, np.nan), 1000, walk.emg.names)))
+
+
+def test_a_batch_names_the_query_that_fails(waves, tmp_path):
+    motiondb.write(unlike := Motion(emg=wave(1).signals), file := tmp_path / "odd.emg.csv")
+    for query, name in ((unlike, r"queries\[2\] failed"), (file, r"queries\[2\], .*odd.emg.csv, failed")):
+        with pytest.raises(MismatchError, match=name):
+            waves.search_many([wave(0), wave(1), query])

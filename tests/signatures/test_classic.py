@@ -9,7 +9,8 @@ from motiondb.errors import MismatchError
 from motiondb.signatures import classic
 from motiondb.signatures.classic import Classic
 from testkit import datasets
-from tests.features.test_svd import reference
+from testkit.filming import film, simulate_points
+from tests.support.reference_svd import reference
 
 MOTIONS = [simulate.trial(action, person=person) for person in (0, 1) for action in simulate.ACTIONS]
 QUERY = simulate.trial("throw", person=2)
@@ -163,3 +164,10 @@ def test_hdm05_across_actors(real_data):
     labels, actors = np.array([[clip.label, clip.subject] for clip in clips]).T
     distances = np.where(actors[:, None] == actors, np.inf, np.linalg.norm(signatures[:, None] - signatures, axis=2))
     assert (labels[distances.argmin(axis=1)] == labels).mean() >= 0.7
+
+
+def test_the_classic_encoder_takes_two_dimensions_as_it_does_a_z_of_zero():
+    flat = film(simulate_points("wave")).mocap
+    padded = replace(flat, data=np.pad(flat.data, ((0, 0), (0, 0), (0, 1))))
+    one, other = (Classic().prepare(Motion(mocap=stream)).streams["mocap"].values for stream in (flat, padded))
+    np.testing.assert_array_equal(one, other)

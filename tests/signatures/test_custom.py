@@ -1,7 +1,7 @@
 import numpy as np
 
 import motiondb
-from tests.database.samples import ids, point
+from tests.support.motions import ids, point
 
 
 class ByPairs:

@@ -10,8 +10,10 @@ import numpy as np
 import motiondb
 from motiondb.collection.derived_index import DerivedIndex
 from motiondb.store import map_sizes
-from tests.database.samples import FirstSample, ids, output_of, point, python, wave
-from tests.store.systems import forks, linux_only, posix_only
+from tests.support.encoders import FirstSample
+from tests.support.motions import ids, point, wave
+from tests.support.platforms import forks, linux_only, posix_only
+from tests.support.processes import output_of, python
 
 # Each writer keeps a pair of motions at one version, and acknowledges a version by naming a file after it.
 WRITER = """

@@ -10,8 +10,10 @@ from motiondb.store import codec
 from motiondb.store.folder import MARGIN
 from motiondb.store.header import pack_header
 from testkit.drills import crashes
-from tests.database.samples import FirstSample, ids, output_of, point, python, wave
-from tests.store.systems import forks, posix_only
+from tests.support.encoders import FirstSample
+from tests.support.motions import ids, point, wave
+from tests.support.platforms import forks, posix_only
+from tests.support.processes import output_of, python
 
 
 def data_file(path):

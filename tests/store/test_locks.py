@@ -11,8 +11,10 @@ from motiondb.errors import StorageError
 from motiondb.store import locks
 from motiondb.store.datafile import DataFile
 from testkit.drills import competing_writers
-from tests.database.samples import FirstSample, output_of, point, python, same_motion
-from tests.store.systems import forks, posix_only
+from tests.support.encoders import FirstSample
+from tests.support.motions import point, same_motion
+from tests.support.platforms import forks, posix_only
+from tests.support.processes import output_of, python
 
 pytestmark = [posix_only, forks]
 

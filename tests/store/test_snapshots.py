@@ -16,8 +16,8 @@ from motiondb.store import map_sizes
 from motiondb.store import store as store_module
 from motiondb.store.store import Store
 from motiondb.store.tables import Header
-from tests.database.samples import output_of, python
-from tests.store.systems import act_as_windows, forks, linux_only, posix_only
+from tests.support.platforms import act_as_windows, forks, linux_only, posix_only
+from tests.support.processes import output_of, python
 
 TIMEOUT = 60
 LARGE = 8 << 20  # Far more than the map has to spare without a reservation, given no headroom.

@@ -3,7 +3,7 @@ import zipfile
 
 import pytest
 
-from tests.web.conftest import ODD_ID, connect, serving
+from tests.support.server import ODD_ID, connect, serving
 
 POSTS = ["compare", "cycles", "annotate", "export", "search.csv", "find.csv"]
 

@@ -7,7 +7,7 @@ import pytest
 
 import motiondb
 from motiondb import simulate
-from tests.web.conftest import MARKUP, ODD_ID, connect, serving
+from tests.support.server import MARKUP, ODD_ID, connect, serving
 
 
 def uploaded(jump_files):

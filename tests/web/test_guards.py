@@ -15,7 +15,7 @@ from motiondb.cli import main
 from motiondb.errors import InputError
 from motiondb.web import app, server
 from motiondb.web.guards import Access
-from tests.web.conftest import MARKUP, connect, serving
+from tests.support.server import MARKUP, connect, serving
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,8 @@ from motiondb.signatures.fuzzy import codebook
 from motiondb.signatures.fuzzy.encoder import Fuzzy
 from motiondb.signatures.fuzzy.tracks import RATE, resample
 from motiondb.store import codec
-from tests.signatures.fuzzy.samples import Collection, collection_of, columns, standard, trial, with_data
+from tests.support.encoded_collection import Collection, collection_of, columns, standard, with_data
+from tests.support.motions import trial
 
 
 def noise(*shape):

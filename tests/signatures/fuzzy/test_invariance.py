@@ -6,18 +6,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from motiondb import Motion, Stream
-from tests.body.rigs import plug_in_gait, stream_of
-from tests.signatures.fuzzy.samples import (
+from tests.support.encoded_collection import (
     ACTIONS,
     Collection,
     collection_of,
     columns,
     resampled,
     standard,
-    trial,
     turned,
     with_data,
 )
+from tests.support.motions import trial
+from tests.support.skeletons import plug_in_gait, stream_of
 
 actions = st.sampled_from(ACTIONS)
 

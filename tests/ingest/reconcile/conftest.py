@@ -1,0 +1,17 @@
+"""A folder of three trials, and labels sheets in it."""
+
+import pytest
+
+from tests.support.numbered_recordings import TRIAL_IDS, record
+
+
+@pytest.fixture
+def root(tmp_path):
+    for content, id in enumerate(TRIAL_IDS, 1):
+        record(tmp_path / "trials" / id, content)
+    return tmp_path / "trials"
+
+
+@pytest.fixture
+def sheet(root, save):
+    return lambda text, name="labels": save(f"trials/{name}.csv", text)

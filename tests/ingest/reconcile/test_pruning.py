@@ -1,0 +1,60 @@
+"""Which motions count as missing, and which of them are pruned."""
+
+import os
+import shutil
+
+import pytest
+
+from motiondb.errors import InputError
+from tests.support.numbered_recordings import TRIAL_IDS, record
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*no column named")
+
+
+def test_a_copy_from_a_disk_that_is_gone_does_not_get_the_rest_pruned(plain, root, tmp_path):
+    plain.ingest(root)
+    shutil.copytree(root / "run", tmp_path / "desk/run")
+    shutil.rmtree(root)
+    assert plain.ingest(tmp_path / "desk", prune=True).missing == [] and list(plain) == TRIAL_IDS
+
+
+def test_prune_takes_only_this_folders_missing_files(plain, root, tmp_path):
+    plain.add(root / "walk/a.csv", "walk/a.csv")
+    plain.ingest(record(tmp_path / "trials 2/x.csv", 7).parent)
+    plain.ingest(root)
+    for gone in (root / "walk/a.csv", root / "walk/b.csv", tmp_path / "trials 2/x.csv"):
+        gone.unlink()
+    assert plain.ingest(root / "run", prune=True).missing == []
+    assert plain.ingest(root).missing == ["walk/b.csv"] and len(plain) == 4
+    assert plain.ingest(root, prune=True).missing == ["walk/b.csv"]
+    assert list(plain) == ["run/c.csv", "walk/a.csv", "x.csv"]
+
+
+def test_prune_refuses_a_folder_that_is_gone_or_empty(plain, root, sheet):
+    labels = sheet("path,label\nwalk/a.csv,slow\n")
+    plain.ingest(root, labels=labels)
+    for folder in ("walk", "run"):
+        shutil.rmtree(root / folder)
+    for given, message in ((root, "holds no recording"), (root / "walk", "no file or folder")):
+        with pytest.raises(InputError, match=message):
+            plain.ingest(given, labels=labels, prune=True)
+    assert plain.ingest(root).missing == list(plain) == TRIAL_IDS
+
+
+def test_a_folder_that_cannot_be_listed_is_not_missing(plain, root, monkeypatch):
+    def refusing(function):
+        def call(path):
+            if str(path).endswith("walk"):
+                raise PermissionError(13, "Permission denied")
+            return function(path)
+
+        return call
+
+    plain.ingest(root)
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "scandir", refusing(os.scandir))
+        patch.setattr(os, "listdir", refusing(os.listdir))
+        report = plain.ingest(root, prune=True)
+    assert (
+        report.missing == [] and list(plain) == TRIAL_IDS and "cannot be opened" in report.skipped[str(root / "walk")]
+    )

@@ -1,0 +1,31 @@
+"""Tasks for a process pool. Its workers import them by name."""
+
+import os
+import warnings
+
+import psutil
+
+from motiondb import MotionDBWarning
+
+ITEMS = list(range(60))
+
+
+def with_process_id(item):
+    return item, os.getpid()
+
+
+def chatty(item):
+    print("noise", flush=True)
+    return with_process_id(item)
+
+
+def dying_in_a_helper(parent, item):
+    if item == 40 and os.getpid() != parent:
+        psutil.Process().kill()
+    return item
+
+
+def troubled(item):
+    if item == 40:
+        warnings.warn("forty", MotionDBWarning, stacklevel=1)
+    return 1 / (item - 50)
