@@ -2,10 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo quick test lint
 
 demo: $(VENV)/.has-base
 	$(BIN)/motiondb demo
+
+quick: $(VENV)/.has-test
+	$(BIN)/pytest -n auto -m "not (browser or cluster or cold_compile or real_data or slow)"
 
 test: $(VENV)/.has-test
 	$(BIN)/pytest -n auto

@@ -1,4 +1,4 @@
-"""What the examples in the docstrings can take for granted, and the markers of the slower tests."""
+"""The markers that keep a test out of the quick tier, and the names that the docstrings' examples can use."""
 
 import shutil
 
@@ -6,6 +6,26 @@ import pytest
 
 import motiondb
 from motiondb import simulate
+
+pytest.register_assert_rewrite("tests.support")
+
+# A test that uses one of these fixtures, directly or through another, gets the marker.
+MARKER_BY_FIXTURE = {
+    "browser": "browser",
+    "dask_client": "cluster",
+    "empty_kernel_cache": "cold_compile",
+    "real_data": "real_data",
+}
+
+
+@pytest.hookimpl(tryfirst=True)  # Before -m selects by the markers.
+def pytest_collection_modifyitems(items):
+    for item in items:
+        for fixture, marker in MARKER_BY_FIXTURE.items():
+            if fixture in item.fixturenames:
+                item.add_marker(marker)
+        if isinstance(item, pytest.DoctestItem) and "LocalCluster(" in item.dtest.docstring:
+            item.add_marker("cluster")
 
 
 @pytest.fixture(scope="session")

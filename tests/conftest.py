@@ -1,3 +1,5 @@
+"""The fixtures that tests in several packages use."""
+
 import json
 import os
 from pathlib import Path
@@ -25,7 +27,32 @@ def real_data():
     return Path(os.environ["MOTIONDB_DATA"])
 
 
-class Result(NamedTuple):
+@pytest.fixture(scope="module")
+def dask_client(tmp_path_factory):
+    """A client of two worker processes on the loopback address."""
+    from distributed import Client, LocalCluster
+
+    with (
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            processes=True,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            local_directory=str(tmp_path_factory.mktemp("dask")),
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+@pytest.fixture
+def empty_kernel_cache(tmp_path_factory):
+    """A folder to give to another process as ``NUMBA_CACHE_DIR``, so that it has to compile every kernel."""
+    return tmp_path_factory.mktemp("kernels")
+
+
+class CommandResult(NamedTuple):
     status: int
     out: str
     err: str
@@ -43,13 +70,14 @@ def run(capsys):
         capsys.readouterr()
         with pytest.raises(SystemExit) as exit:
             main([str(argument) for argument in arguments])
-        return Result(exit.value.code or 0, *capsys.readouterr())
+        return CommandResult(exit.value.code or 0, *capsys.readouterr())
 
     return run
 
 
 @pytest.fixture
 def path(tmp_path):
+    """Where the test's database is, or will be."""
     return tmp_path / "lab.mdb"
 
 

@@ -1,3 +1,5 @@
+"""The manual's examples run, its links lead somewhere, and it names every command and method."""
+
 import re
 from pathlib import Path
 
@@ -15,7 +17,12 @@ def examples(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+def example_case(page):
+    starts_cluster = "LocalCluster(" in "".join(examples(page))
+    return pytest.param(page, id=page.name, marks=[pytest.mark.cluster] if starts_cluster else [])
+
+
+@pytest.mark.parametrize("page", [example_case(page) for page in PAGES if examples(page)])
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(compile("\n".join(examples(page)), str(page), "exec"), {"__name__": "example"})

@@ -45,6 +45,7 @@ def write(motion, name):
 
 
 @pytest.mark.filterwarnings("ignore:.*solved:motiondb.MotionDBWarning")
+@pytest.mark.slow
 def test_the_commands_do_their_jobs(run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     visits = [(f"s0{n}_{v}.c3d", ("normal", "stiff")[v - 1], f"s0{n}", 30 + 5 * n) for n in range(1, 6) for v in (1, 2)]

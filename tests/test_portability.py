@@ -14,15 +14,19 @@ POSIX_MODULES = {"fcntl", "grp", "pty", "pwd", "resource", "termios"}
 SINGLE_QUOTED = re.compile(r"(?<![\w`])'[^']*'(?!\w)")  # cmd.exe passes the quotes on, and obeys a > between them.
 
 
-def trees(*folders):
-    for file in (file for folder in folders for file in (ROOT / folder).rglob("*.py")):
-        yield file.relative_to(ROOT).as_posix(), ast.parse(file.read_text(encoding="utf-8"))
+def trees(*folders, containing):
+    """The name and syntax tree of each source file that has any of these words."""
+    for folder in folders:
+        for file in (ROOT / folder).rglob("*.py"):
+            source = file.read_text(encoding="utf-8")
+            if any(word in source for word in containing):
+                yield file.relative_to(ROOT).as_posix(), ast.parse(source)
 
 
 def test_no_module_needs_posix_to_be_imported():
     imported = (
         (name, getattr(node, "module", None) or alias.name)
-        for name, tree in trees("motiondb", "tests")
+        for name, tree in trees("motiondb", "testkit", "tests", containing=POSIX_MODULES)
         for node in tree.body
         if isinstance(node, ast.Import | ast.ImportFrom)
         for alias in node.names
@@ -38,7 +42,8 @@ def test_no_text_is_read_or_written_in_the_systems_own_encoding():
         is_text |= name == "open" and isinstance(call.func, ast.Name) and not any("b" in mode for mode in texts[-1:])
         return is_text and "encoding" not in [keyword.arg for keyword in call.keywords]
 
-    calls = ((name, node) for name, tree in trees("motiondb") for node in ast.walk(tree) if isinstance(node, ast.Call))
+    sources = trees("motiondb", containing=["open(", "read_text(", "write_text("])
+    calls = ((name, node) for name, tree in sources for node in ast.walk(tree) if isinstance(node, ast.Call))
     assert [(name, call.lineno) for name, call in calls if is_unspecified(call)] == []
 
 

@@ -36,6 +36,7 @@ def in_new_process(*arguments, before=""):
     return subprocess.run([sys.executable, "-c", code, *map(str, arguments)], capture_output=True, text=True)
 
 
+@pytest.mark.slow
 def test_the_demo_runs_again_and_says_that_it_is_simulated(run, demo):
     result = run("demo", demo)
     assert result.status == 0 and "simulated" in result.out
@@ -187,8 +188,8 @@ def test_heavy_libraries_stay_out_of_help_and_search(db, query):
     assert imported("search", db, *query) & heavy == {"numba"}
 
 
-def test_the_first_run_says_that_it_is_compiling(tmp_path):
-    before = f"import os; os.environ['NUMBA_CACHE_DIR'] = {str(tmp_path / 'cache')!r}"
+def test_the_first_run_says_that_it_is_compiling(tmp_path, empty_kernel_cache):
+    before = f"import os; os.environ['NUMBA_CACHE_DIR'] = {str(empty_kernel_cache)!r}"
     motiondb.write(motiondb.Motion(emg=simulate.trial("walk").emg), tmp_path / "emg.csv")
     arguments = "ingest", tmp_path / "db", tmp_path / "emg.csv", "--encoder", "classic", "--json"
     result = in_new_process(*arguments, before=before)

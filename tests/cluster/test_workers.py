@@ -14,6 +14,7 @@ from tests.support.platforms import linux_only, posix_only
 
 
 @linux_only
+@pytest.mark.cluster  # It starts its own, with a memory limit.
 def test_a_worker_serves_a_shard_three_times_its_memory_limit(tmp_path):
     limit = 400 << 20
     size, peak = large_shard.run(tmp_path, limit)

@@ -75,6 +75,7 @@ def test_each_commit_encodes_a_few_rows_and_readers_stay_on_one_fit(path, monkey
     assert len(list(path.glob("index-*"))) == 1
 
 
+@pytest.mark.slow
 def test_another_process_goes_on_after_a_kill(path):
     with motiondb.open(path, encoder=Centred()) as db:
         stage(db)

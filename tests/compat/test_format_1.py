@@ -69,6 +69,7 @@ def test_motions_whose_landmarks_are_now_read_otherwise_are_named_and_then_encod
 
 @posix_only
 @forks
+@pytest.mark.slow
 def test_a_kill_at_any_point_of_the_first_write_loses_nothing(old, tmp_path):
     def contents(db):
         return {id: (db.get(id).label, db.get(id).meta, db.get(id).motion.mocap.data.tobytes()) for id in db}

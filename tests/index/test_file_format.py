@@ -38,6 +38,7 @@ def test_objects_are_not_pickled(path):
     assert os.listdir(path.parent) == ["index"]
 
 
+@pytest.mark.slow
 def test_a_change_to_any_byte_or_to_the_length_is_found(path):
     whole = path.read_bytes()
     flipped = [whole[:i] + bytes([whole[i] ^ 1 << i % 8]) + whole[i + 1 :] for i in range(len(whole))]

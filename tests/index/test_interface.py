@@ -163,6 +163,7 @@ def test_searches_run_beside_adds_and_removes(name, monkeypatch):
 @pytest.mark.skipif(sys.platform != "linux", reason="forks")
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 @each_index
+@pytest.mark.slow
 def test_a_forked_child_searches_and_builds(name):
     import faiss
 

@@ -71,7 +71,7 @@ def test_the_list_of_precompiled_kernels_is_up_to_date():
     assert len(kernels) > 10 and all(kernel.py_func.__code__.co_argcount == len(types) for kernel, types in kernels)
 
 
-def test_a_worker_precompiles_kernels(tmp_path, monkeypatch):
+def test_a_worker_precompiles_kernels(empty_kernel_cache, monkeypatch):
     code = """
     import psutil, time
     from pathlib import Path
@@ -84,12 +84,13 @@ def test_a_worker_precompiles_kernels(tmp_path, monkeypatch):
         assert time.monotonic() < deadline
         time.sleep(0.1)
     """
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(empty_kernel_cache))
     monkeypatch.setenv("MOTIONDB_THREADS", "2")
-    (worker,) = output_of(python(code, tmp_path)).split()
+    (worker,) = output_of(python(code, empty_kernel_cache)).split()
     assert not psutil.pid_exists(int(worker))
 
 
+@pytest.mark.slow
 def test_without_the_compiler_the_hits_are_the_same(tmp_path, monkeypatch):
     code = """
     import json, warnings

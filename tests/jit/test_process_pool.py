@@ -59,6 +59,7 @@ def test_other_work_stays_here(monkeypatch):
     assert spread(with_process_id) == here
 
 
+@pytest.mark.slow
 def test_the_work_of_a_helper_that_dies_is_done_here():
     assert spread(partial(dying_in_a_helper, os.getpid())) == ITEMS
 
@@ -68,6 +69,7 @@ def test_warnings_and_errors_reach_the_caller():
         spread(troubled)
 
 
+@pytest.mark.slow
 def test_helpers_end_when_their_parent_is_killed():
     code = """
     import time

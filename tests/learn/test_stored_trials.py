@@ -1,7 +1,6 @@
 """Training on a database: one commit, the field that is held out, and the saved recognisers."""
 
 import pytest
-from distributed import Client, LocalCluster
 
 import motiondb
 from motiondb import Motion, learn
@@ -53,13 +52,8 @@ def test_training_sees_one_commit(db, trials, monkeypatch, change):
     assert (scores.confusion, scores.entropy_right, pending) == (expected.confusion, expected.entropy_right, [])
 
 
-def test_a_sharded_database_gives_the_same_scores(db, trials, tmp_path):
-    options = {"host": "127.0.0.1", "processes": True, "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    with (
-        LocalCluster(n_workers=1, local_directory=str(tmp_path / "dask"), **options) as cluster,
-        Client(cluster) as client,
-        motiondb.cluster.open(client, tmp_path / "sharded.mdb", shards=2) as sharded,
-    ):
+def test_a_sharded_database_gives_the_same_scores(db, trials, dask_client, tmp_path):
+    with motiondb.cluster.open(dask_client, tmp_path / "sharded.mdb", shards=2) as sharded:
         fill(sharded, trials, [entry.meta for entry in db.entries()])
         scores = learn.cross_validate(sharded, hold_out="subject")
     expected = learn.cross_validate(db, hold_out="subject")

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import motiondb
 from motiondb.collection.derived_index import DerivedIndex
@@ -47,6 +48,7 @@ while floor != {"x": 40, "y": 40}:
 """
 
 
+@pytest.mark.slow
 def test_four_readers_and_two_writers(path, tmp_path):
     acknowledged = tmp_path / "acknowledged"
     acknowledged.mkdir()
@@ -142,6 +144,7 @@ def test_a_forked_child_uses_the_inherited_handle(waves):
     assert (len(waves), waves.check()) == (15, [])
 
 
+@pytest.mark.slow
 def test_the_map_grows_here_and_under_another_process(path, monkeypatch):
     monkeypatch.setattr(map_sizes, "can_reserve", lambda: False)
     monkeypatch.setattr(map_sizes, "HEADROOM", 0)
@@ -152,6 +155,7 @@ def test_the_map_grows_here_and_under_another_process(path, monkeypatch):
         assert db.check() == []
 
 
+@pytest.mark.slow
 def test_a_killed_reader_does_not_pin_pages(plain, path):
     plain.add(point(0, samples=20_000), "a")
     reader = python("with motiondb.open(argv[0])._store.read(): print(flush=True); input()", path)
@@ -164,6 +168,7 @@ def test_a_killed_reader_does_not_pin_pages(plain, path):
 
 
 @posix_only
+@pytest.mark.slow
 def test_a_read_only_folder(waves):
     code = """
     with motiondb.open(argv[1]) as warm:  # The code itself may not be readable once root is given up.
@@ -187,6 +192,7 @@ def test_a_read_only_folder(waves):
 
 
 @linux_only
+@pytest.mark.slow
 def test_a_limited_address_space(path):
     code = """
     import resource

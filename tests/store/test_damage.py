@@ -28,6 +28,7 @@ def edit(path, key, value):
 
 @posix_only
 @forks
+@pytest.mark.slow
 def test_killed_writers_lose_nothing(tmp_path):
     assert crashes.run(tmp_path, kills=30) == dict.fromkeys(crashes.OPERATIONS, 10)
 
@@ -84,6 +85,7 @@ def test_check_notices_a_lost_record(waves, path, key):
         assert db.check()
 
 
+@pytest.mark.slow
 def test_a_bad_sector_gives_right_answers_or_an_error(waves, path):
     waves.backup(path := path.with_name("source"))  # Never opened for writing, so it has no spare room on Windows.
     code = """
@@ -158,6 +160,7 @@ def test_a_stored_encoder_name_is_never_imported(waves, path):
 
 
 @posix_only
+@pytest.mark.slow
 def test_a_full_disk_keeps_what_was_committed(path):
     code = """
     import resource, signal

@@ -19,10 +19,12 @@ from tests.support.processes import output_of, python
 pytestmark = [posix_only, forks]
 
 
+@pytest.mark.slow
 def test_competing_writers_lose_nothing(tmp_path):
     assert competing_writers.run(tmp_path, 12) == dict.fromkeys(competing_writers.LOCK_DROPS, 4)
 
 
+@pytest.mark.slow
 def test_they_lose_nothing_where_only_flock_holds(tmp_path, monkeypatch):
     monkeypatch.setattr(locks, "_set_open_file_lock", lambda *arguments: None)
     assert competing_writers.run(tmp_path, 6).total() == 6
@@ -30,6 +32,7 @@ def test_they_lose_nothing_where_only_flock_holds(tmp_path, monkeypatch):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the imitation of no locks is for Linux's LMDB")
 @pytest.mark.parametrize("drop", competing_writers.LOCK_DROPS)
+@pytest.mark.slow
 def test_each_way_of_dropping_the_locks_loses_writes_without_ours(drop, tmp_path, monkeypatch):
     monkeypatch.setattr(competing_writers, "LOCK_DROPS", {drop: competing_writers.LOCK_DROPS[drop]})
     monkeypatch.setattr(competing_writers, "HEAD_START", 5)

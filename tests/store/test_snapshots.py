@@ -154,6 +154,7 @@ def test_only_the_writer_waits_for_a_small_map_to_grow(small_map, store, pool):
     assert names(store) == ["first", "large", "small"]
 
 
+@pytest.mark.slow
 def test_overlapping_readers_do_not_starve_a_writer_that_grows_a_small_map(small_map, store, pool):
     finished = Event()
 

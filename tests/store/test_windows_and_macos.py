@@ -75,6 +75,7 @@ def test_a_cut_file_is_noticed_before_opening_fills_it_up(windows, plain, path):
         motiondb.open(path)
 
 
+@pytest.mark.slow
 def test_compact_erases_a_file_that_another_program_holds(windows, holder, path):
     with motiondb.open(path, encoder=FirstSample()) as db:
         db.remove("leaves")
@@ -90,6 +91,7 @@ def test_compact_erases_a_file_that_another_program_holds(windows, holder, path)
     assert [file.name for file in path.glob("*.mdb")] == ["data-4.mdb"]
 
 
+@pytest.mark.slow
 def test_compact_says_so_when_it_cannot_erase(windows, holder, path, monkeypatch):
     monkeypatch.setattr(store, "_ERASE_TIMEOUT", 0)
     holder("reading = db._store.read(); snapshot = reading.__enter__()")
@@ -139,6 +141,7 @@ def test_semaphores_that_killed_processes_held_are_freed(plain, path, monkeypatc
         assert (list(db), db.check()) == (["a", "b", "c"], [])
 
 
+@pytest.mark.slow
 def test_a_killed_writer_does_not_hold_up_the_next_while_a_reader_lives(plain, path):
     plain.add(point(1), "a")
     code = "motiondb.open(argv[0])._store.write(lambda draft: (print(flush=True), input()))"

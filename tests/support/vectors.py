@@ -1,6 +1,7 @@
 """Vectors to search, and a brute-force search that gives the right answers."""
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from motiondb.index import NAMES
 
@@ -15,7 +16,7 @@ def clustered(count, dimension=24, seed=0):
 
 
 def all_distances(vectors, queries):
-    return np.array([np.linalg.norm(vectors.astype(float) - query, axis=1) for query in queries])
+    return cdist(queries, vectors)
 
 
 def true_rows(vectors, queries, k, allowed=None):

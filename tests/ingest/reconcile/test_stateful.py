@@ -15,7 +15,7 @@ import motiondb
 from tests.support.encoders import FirstSample
 from tests.support.numbered_recordings import content_of, record
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*no column named")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*no column named")]
 
 FOLDERS = st.sampled_from(["", "a/", "b/", "a/deep/"])
 REACH = st.sampled_from(["root", "folder", "file", "interrupted"])
