@@ -11,7 +11,7 @@ from hypothesis import HealthCheck, settings
 import motiondb
 from motiondb.cli import main
 from tests.support.encoders import FirstSample
-from tests.support.motions import wave
+from tests.support.motions import random_signals
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=25, database=None, suppress_health_check=list(HealthCheck)
@@ -82,19 +82,20 @@ def path(tmp_path):
 
 
 @pytest.fixture
-def plain(path):
+def vector_db(path):
     """An empty database whose signatures are the motions' first samples."""
     with motiondb.open(path, encoder=FirstSample()) as db:
         yield db
 
 
 @pytest.fixture
-def waves(path):
-    """Twelve motions under the default encoder."""
+def signals_db(path):
+    """Twelve motions of random signals, w00 to w11, under the default encoder."""
     with motiondb.open(path) as db:
         with db.batch():
             for number in range(12):
-                db.add(wave(number), f"w{number:02}", label="abc"[number % 3], meta={"subject": f"s{number % 4}"})
+                meta = {"subject": f"s{number % 4}"}
+                db.add(random_signals(number), f"w{number:02}", label="abc"[number % 3], meta=meta)
         yield db
 
 

@@ -1,3 +1,5 @@
+"""The LRU cache."""
+
 import pickle
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -31,7 +33,9 @@ def test_a_long_list_is_estimated_from_its_first_items():
 
 
 def test_threads_that_miss_together_compute_once_and_block_no_other_key():
-    cache, calls, may_finish = LRUCache(8, one_each), [], threading.Event()
+    cache = LRUCache(8, one_each)
+    calls = []
+    may_finish = threading.Event()
     with ThreadPoolExecutor(3) as pool:
         slow = [pool.submit(cache.get_or_compute, "slow", lambda: calls.append(may_finish.wait(60))) for _ in range(3)]
         assert cache.get_or_compute("quick", lambda: 7) == 7

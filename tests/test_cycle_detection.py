@@ -1,3 +1,5 @@
+"""Finding strides and repetitions."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +9,7 @@ import motiondb
 from motiondb import Motion, Stream, cycles, simulate
 from motiondb.cycle_detection import split_into_cycles
 from motiondb.errors import InputError
-from tests.support.projection import filmed
+from tests.support.projection import orthographic_view
 
 WALK = simulate.trial("walk")
 SQUATS, SPANS = simulate.take(["squat"] * 4)
@@ -23,7 +25,12 @@ def assert_strides(found):
 def test_strides_over_ground_on_a_treadmill_and_on_video():
     points = WALK.mocap.data
     belt = np.linspace(points[0, 0], points[-1, 0], len(points))[:, None] * [1, 1, 0]
-    for mocap in (WALK.mocap, replace(WALK.mocap, data=points - belt), filmed(WALK.mocap, 0), filmed(WALK.mocap, 215)):
+    for mocap in (
+        WALK.mocap,
+        replace(WALK.mocap, data=points - belt),
+        orthographic_view(WALK.mocap, 0),
+        orthographic_view(WALK.mocap, 215),
+    ):
         assert_strides(cycles(Motion(mocap=mocap)))
 
 
@@ -50,7 +57,7 @@ def test_a_stride_with_a_missed_strike_is_left_out_and_other_events_do_not_count
     [
         SQUATS,
         Motion(emg=SQUATS.emg),
-        Motion(mocap=filmed(SQUATS.mocap, 90)),
+        Motion(mocap=orthographic_view(SQUATS.mocap, 90)),
         Motion(signals=motiondb.body.angles(SQUATS.mocap)),
     ],
     ids=["points", "emg", "video", "signals"],

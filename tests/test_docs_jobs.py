@@ -22,7 +22,8 @@ OPENPOSE = """Head Neck RightShoulder RightElbow RightWrist LeftShoulder LeftElb
 def walk(person, *, stiff):
     """With a stiff right knee, the shank stays nearly in line with the thigh."""
     motion = simulate.trial("walk", person=person)
-    data, at = motion.mocap.data.copy(), motion.mocap.names.index
+    data = motion.mocap.data.copy()
+    at = motion.mocap.names.index
     hip, knee, ankle, toe = (data[:, at(f"Right{joint}")] for joint in ("Hip", "Knee", "Ankle", "Toe"))
     shift = (2 * knee - hip - ankle) * (0.7 if stiff else 0)
     ankle += shift
@@ -61,15 +62,15 @@ def test_the_commands_do_their_jobs(run, tmp_path, monkeypatch):
     write(simulate.trial("throw", person=5), "throw.bvh")
     film(simulate.trial("squat", person=6), Path("new_video"))
 
-    said = {}
+    outputs = {}
     for line in re.findall(r"^motiondb (.*)", PAGE.read_text(encoding="utf-8"), re.MULTILINE):
         result = run(*shlex.split(line))
         assert result.status == 0, (line, result.err)
-        said[" ".join(line.split()[:2])] = result.out
+        outputs[" ".join(line.split()[:2])] = result.out
 
-    assert said["classify lab.mdb"].startswith("stiff") and "right knee" in said["compare patient.c3d"]
+    assert outputs["classify lab.mdb"].startswith("stiff") and "right knee" in outputs["compare patient.c3d"]
     assert pandas.read_excel("similar.xlsx").age.astype(int).ge(40).sum() == 5 and Path("patient.pdf").exists()
     assert len(list(Path("throws").glob("*.bvh"))) == 2
     assert motiondb.read("opening.bvh").duration == pytest.approx(1.5)
-    assert pandas.read_excel("monday.xlsx").label.tolist() == list(MOVES) and "3 added" in said["ingest moves.mdb"]
-    assert all("squat" in said[f"search {name}.mdb"].splitlines()[1] for name in ("phone", "moves"))
+    assert pandas.read_excel("monday.xlsx").label.tolist() == list(MOVES) and "3 added" in outputs["ingest moves.mdb"]
+    assert all("squat" in outputs[f"search {name}.mdb"].splitlines()[1] for name in ("phone", "moves"))

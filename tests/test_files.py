@@ -16,8 +16,8 @@ from motiondb._files import replacing
 from motiondb.plot import canvas
 from motiondb.present import tables
 from motiondb.present.signature_files import write_signatures
-from tests.support.motions import wave
-from tests.support.platforms import deny, posix_only
+from tests.support.motions import random_signals
+from tests.support.platforms import deny_writes, posix_only
 
 WRITERS = {
     "a.csv": lambda db, path: write_signatures(path, ["a"], [None], np.ones((1, 2))),
@@ -27,7 +27,7 @@ WRITERS = {
     "a.index": lambda db, path: motiondb.index.build("flat", np.eye(2)).save(path),
     "a.xlsx": lambda db, path: tables.save(db.entries(), path),
     "a.zip": lambda db, path: db.export(path),
-    "motion.csv": lambda db, path: motiondb.write(wave(0), path),
+    "motion.csv": lambda db, path: motiondb.write(random_signals(0), path),
 }
 
 
@@ -37,17 +37,17 @@ def write(target, content=b"new"):
 
 
 @pytest.mark.parametrize("name", WRITERS)
-def test_a_full_disk_leaves_the_file_that_was_there(name, plain, save, monkeypatch):
+def test_a_full_disk_leaves_the_file_that_was_there(name, vector_db, save, monkeypatch):
     def full(descriptor):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
-    plain.add(wave(0), "a")
+    vector_db.add(random_signals(0), "a")
     target = save(f"out/{name}", "old")
     with monkeypatch.context() as patch, pytest.raises((motiondb.MotionDBError, OSError), match="No space"):
         patch.setattr(os, "fsync", full)
-        WRITERS[name](plain, target)
+        WRITERS[name](vector_db, target)
     assert (target.read_bytes(), os.listdir(target.parent)) == (b"old", [name])
-    WRITERS[name](plain, target)
+    WRITERS[name](vector_db, target)
     assert target.read_bytes() != b"old" and os.listdir(target.parent) == [name]
 
 
@@ -66,14 +66,15 @@ def test_links_and_permissions_stay(save, tmp_path):
 
 @posix_only
 def test_a_pipe_is_written_and_not_replaced(tmp_path):
-    os.mkfifo(pipe := tmp_path / "pipe")
+    pipe = tmp_path / "pipe"
+    os.mkfifo(pipe)
     threading.Thread(target=write, args=[pipe]).start()
     assert pipe.read_bytes() == b"new" and pipe.is_fifo()
 
 
 def test_errors_name_the_file_that_was_asked_for(save, tmp_path, monkeypatch):
     locked = save("locked", "old")
-    deny(monkeypatch, locked)
+    deny_writes(monkeypatch, locked)
     for target in (tmp_path / "missing/a.csv", locked, tmp_path):
         with pytest.raises(OSError, match=re.escape(f"{target.name}'")):
             write(target)
@@ -82,12 +83,14 @@ def test_errors_name_the_file_that_was_asked_for(save, tmp_path, monkeypatch):
 
 @posix_only
 def test_the_longest_name(tmp_path):
-    write(target := tmp_path / ("歩" * 85))
+    target = tmp_path / ("歩" * 85)
+    write(target)
     assert target.read_bytes() == b"new"
 
 
 def test_a_file_that_a_virus_scanner_holds_for_a_moment(save, monkeypatch):
-    refusals, replace = [PermissionError(errno.EACCES, "Access is denied")] * 2, os.replace
+    refusals = [PermissionError(errno.EACCES, "Access is denied")] * 2
+    replace = os.replace
 
     def busy(source, target):
         if refusals:
@@ -95,7 +98,8 @@ def test_a_file_that_a_virus_scanner_holds_for_a_moment(save, monkeypatch):
         replace(source, target)
 
     monkeypatch.setattr(os, "replace", busy)
-    write(target := save("a", "old"))
+    target = save("a", "old")
+    write(target)
     assert target.read_bytes() == b"new"
     refusals += [PermissionError(errno.EACCES, "Access is denied")] * 9
     monkeypatch.setattr(_files, "_RETRY_DELAYS", (0, 0))

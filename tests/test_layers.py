@@ -62,7 +62,8 @@ def import_graph(package):
 
 
 def test_imports_follow_the_layers():
-    rows, upward = documented_rows(), []
+    rows = documented_rows()
+    upward = []
     for name, others in import_graph("motiondb").items():
         place = name.split(".")[1]
         for other in {other.split(".")[1] for other in others} - {place}:

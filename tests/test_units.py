@@ -1,3 +1,5 @@
+"""The tables of units."""
+
 import math
 
 import pytest

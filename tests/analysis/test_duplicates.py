@@ -1,3 +1,5 @@
+"""Finding the stored motions that are copies of one performance."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -25,7 +27,7 @@ def db(path):
 
 
 @pytest.mark.parametrize(
-    ("change", "said"),
+    ("change", "message"),
     [
         (lambda motion, _: motion, "identical samples"),
         (lambda motion, _: Motion(emg=motion.emg), "without its points"),
@@ -35,11 +37,11 @@ def db(path):
         (planted_copies.fit_skeleton, "without its EMG"),
     ],
 )
-def test_a_copy_is_found_and_a_repetition_is_not(db, change, said):
+def test_a_copy_is_found_and_a_repetition_is_not(db, change, message):
     assert db.duplicates() == []
     db.add(change(trial("throw", 1), np.random.default_rng(1)), "z")
     groups = db.duplicates()
-    assert groups == [["throw1", "z"]] and said in groups[0].pairs[0].relation and len(db) == 10
+    assert groups == [["throw1", "z"]] and message in groups[0].pairs[0].relation and len(db) == 10
     assert groups.to_pandas()[["group", "id", "original"]].values.tolist() == [[1, "z", "throw1"]]
     assert db.duplicates(where={"label": "throw"}) == []
 

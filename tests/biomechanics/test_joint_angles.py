@@ -9,25 +9,34 @@ import motiondb
 from motiondb import Stream, simulate
 from motiondb.body import angles
 from motiondb.errors import InputError
-from tests.support.projection import FORWARD, LEFT, LIMB_LANDMARKS, UP, filmed, turn
+from tests.support.projection import FORWARD, LEFT, LIMB_LANDMARKS, UP, orthographic_view, rotation
 
 
 def posed(**given):
     """A skeleton built from its angles by plain rotations: standing for most frames, and posed in the last."""
 
     def pose(angle):
-        trunk = turn(LEFT, angle("trunk_flexion")) * turn(FORWARD, angle("trunk_side_bend"))
-        chest, points = trunk * turn(UP, angle("trunk_rotation")), {}
+        trunk = rotation(LEFT, angle("trunk_flexion")) * rotation(FORWARD, angle("trunk_side_bend"))
+        chest = trunk * rotation(UP, angle("trunk_rotation"))
+        points = {}
         for side, out in (("left", 1), ("right", -1)):
-            thigh = trunk * turn(LEFT, -angle(f"{side}_hip_flexion")) if not angle("trunk_side_bend") else turn(UP, 0)
-            thigh = thigh * turn(FORWARD, out * angle(f"{side}_hip_abduction"))
-            shank = (
-                thigh * turn(LEFT, angle(f"{side}_knee_flexion")) * turn(FORWARD, out * angle(f"{side}_knee_valgus"))
+            thigh = (
+                trunk * rotation(LEFT, -angle(f"{side}_hip_flexion"))
+                if not angle("trunk_side_bend")
+                else rotation(UP, 0)
             )
-            foot = shank * turn(LEFT, 20 - angle(f"{side}_ankle_dorsiflexion"))
-            arm = chest * turn(LEFT, -angle(f"{side}_shoulder_flexion"))
-            arm = arm * turn(FORWARD, out * angle(f"{side}_shoulder_abduction"))
-            forearm = arm * turn(UP, out * angle(f"{side}_shoulder_rotation")) * turn(LEFT, -90 - angle("elbow"))
+            thigh = thigh * rotation(FORWARD, out * angle(f"{side}_hip_abduction"))
+            shank = (
+                thigh
+                * rotation(LEFT, angle(f"{side}_knee_flexion"))
+                * rotation(FORWARD, out * angle(f"{side}_knee_valgus"))
+            )
+            foot = shank * rotation(LEFT, 20 - angle(f"{side}_ankle_dorsiflexion"))
+            arm = chest * rotation(LEFT, -angle(f"{side}_shoulder_flexion"))
+            arm = arm * rotation(FORWARD, out * angle(f"{side}_shoulder_abduction"))
+            forearm = (
+                arm * rotation(UP, out * angle(f"{side}_shoulder_rotation")) * rotation(LEFT, -90 - angle("elbow"))
+            )
             hip, shoulder = 950 * UP + 90 * out * LEFT, 950 * UP + chest.apply(500 * UP + 180 * out * LEFT)
             knee, elbow = hip - thigh.apply(430 * UP), shoulder - arm.apply(300 * UP)
             ankle = knee - shank.apply(430 * UP)
@@ -68,7 +77,7 @@ def test_an_angle_is_the_rotation_that_made_it(name, degrees):
 def test_the_elbow_and_the_pelvis():
     assert last(posed(elbow=30), "left_elbow_flexion") == pytest.approx(120)
     stream = posed()
-    stream.data[-1] = (turn(UP, 10) * turn(FORWARD, 6)).apply(stream.data[-1])
+    stream.data[-1] = (rotation(UP, 10) * rotation(FORWARD, 6)).apply(stream.data[-1])
     assert last(stream, "pelvis_obliquity") == pytest.approx(6)
     assert last(stream, "pelvis_rotation") == pytest.approx(10, abs=1.5)
 
@@ -85,7 +94,7 @@ def test_the_stream_keeps_its_clock_and_its_gaps():
 
 def test_unit_up_axis_facing_and_handedness_do_not_count():
     walk = simulate.trial("walk").mocap
-    moved = replace(walk, data=(walk.data @ turn(UP, 70).as_matrix())[..., [0, 2, 1]] / 1000, unit="m")
+    moved = replace(walk, data=(walk.data @ rotation(UP, 70).as_matrix())[..., [0, 2, 1]] / 1000, unit="m")
     assert angles(moved).data == pytest.approx(angles(walk).data, abs=0.01)
 
 
@@ -100,7 +109,7 @@ def test_what_cannot_be_seen_is_left_out():
 @pytest.mark.parametrize("degrees", [0, 180])
 def test_a_video_from_either_side_gives_flexion_alone(degrees):
     walk = simulate.trial("walk").mocap
-    flat, whole = angles(filmed(walk, degrees)), angles(walk)
+    flat, whole = angles(orthographic_view(walk, degrees)), angles(walk)
     assert all(name.endswith("flexion") for name in flat.names)
     for name in ("left_knee_flexion", "right_hip_flexion", "trunk_flexion"):
         assert flat.data[:, flat.names.index(name)] == pytest.approx(whole.data[:, whole.names.index(name)], abs=2)
@@ -108,7 +117,7 @@ def test_a_video_from_either_side_gives_flexion_alone(degrees):
 
 @pytest.mark.parametrize("degrees", [90, 270])
 def test_a_video_from_in_front_or_behind_gives_abduction(degrees):
-    flat = angles(filmed(simulate.trial("wave").mocap, degrees))
+    flat = angles(orthographic_view(simulate.trial("wave").mocap, degrees))
     assert not any(name.endswith("flexion") for name in flat.names)
     assert flat.data[:, flat.names.index("right_shoulder_abduction")].max() == pytest.approx(80, abs=10)
 
@@ -124,8 +133,10 @@ def test_unknown_points_need_a_mapping():
 
 
 def test_the_knees_agree_with_plug_in_gait(real_data):
-    ezc3d, path = pytest.importorskip("ezc3d"), real_data / "formats/c3d/vicon_plugingait_emg.c3d"
-    found, file = angles(motiondb.read(path).mocap), ezc3d.c3d(str(path))
+    ezc3d = pytest.importorskip("ezc3d")
+    path = real_data / "formats/c3d/vicon_plugingait_emg.c3d"
+    found = angles(motiondb.read(path).mocap)
+    file = ezc3d.c3d(str(path))
     for side, label in (("left", "LKneeAnglesV"), ("right", "RKneeAnglesV")):
         theirs = file["data"]["points"][0, file["parameters"]["POINT"]["LABELS"]["value"].index(label)]
         assert np.sqrt(np.nanmean((found.data[:, found.names.index(f"{side}_knee_flexion")] - theirs) ** 2)) < 4

@@ -29,7 +29,8 @@ def test_zeros_and_then_another_pose_are_both_counted():
 
 
 def slow_calibration(points):
-    frames, extent = points.reshape(len(points), -1), np.ptp(points[0], axis=0).max()
+    frames = points.reshape(len(points), -1)
+    extent = np.ptp(points[0], axis=0).max()
     first = (np.abs(frames - frames[0]) > 0.02 * extent).any(axis=1).argmax()
     sizes = np.sort(np.abs(np.diff(frames[first - 1 : first + 7], axis=0)), axis=1)[:, int(0.9 * frames.shape[1])]
     cuts = [first + later for later in (1, 0) if sizes[later] > max(0.1 * extent, 5 * sizes[later + 1 :].max())]
@@ -37,11 +38,13 @@ def slow_calibration(points):
 
 
 def test_calibration_frames_against_the_definition():
-    chance, outcomes = np.random.default_rng(0), set()
+    rng = np.random.default_rng(0)
+    outcomes = set()
     for _ in range(200):
-        points = chance.uniform(0, 1, (10, 3)) + chance.normal(0, 0.01, (30, 10, 3)).cumsum(axis=0)
-        held = chance.integers(1, 5)
-        points[:held] = points[0] + chance.uniform(0, 0.5) * (chance.random((10, 3)) < 0.15)
-        outcomes.add(expected := slow_calibration(points))
+        points = rng.uniform(0, 1, (10, 3)) + rng.normal(0, 0.01, (30, 10, 3)).cumsum(axis=0)
+        held = rng.integers(1, 5)
+        points[:held] = points[0] + rng.uniform(0, 0.5) * (rng.random((10, 3)) < 0.15)
+        expected = slow_calibration(points)
+        outcomes.add(expected)
         assert calibration_frames(Stream(points, 30)) == expected
     assert outcomes >= {0, 1, 4}

@@ -1,3 +1,5 @@
+"""Filling and reporting the gaps in a stream."""
+
 import json
 from dataclasses import replace
 

@@ -1,3 +1,5 @@
+"""The up axis, facing and size of a body."""
+
 from dataclasses import replace
 from itertools import permutations, product
 

@@ -26,9 +26,13 @@ def directions(positions, pairs):
 
 def slow_up(positions):
     uprightness = unit(directions(positions, geometry._UPWARD).sum(axis=1)) @ DIRECTIONS.T
-    postures, usual = 0.3 * uprightness.mean(axis=0) + 0.7 * uprightness.max(axis=0), np.array([0, 1, 1, 0, 0, 0])
-    lowest, pelvis = np.nanmin(positions @ DIRECTIONS.T, axis=1), positions[:, 0] @ DIRECTIONS.T
-    floors, heights, upright = median(lowest), median(pelvis), postures.argmax()
+    postures = 0.3 * uprightness.mean(axis=0) + 0.7 * uprightness.max(axis=0)
+    usual = np.array([0, 1, 1, 0, 0, 0])
+    lowest = np.nanmin(positions @ DIRECTIONS.T, axis=1)
+    pelvis = positions[:, 0] @ DIRECTIONS.T
+    floors = median(lowest)
+    heights = median(pelvis)
+    upright = postures.argmax()
     above_zero = (floors > -0.02) & (heights > 0.02)
     is_standing = above_zero[upright] and floors[upright] < (0.3 if usual[upright] else 0.09)
     lying = (not is_standing and np.ptp(pelvis, axis=0).max() < 0.25) & above_zero & (floors < 0.07) & (heights < 0.11)
@@ -46,16 +50,19 @@ def test_median_lengths_against_sorting(lengths):
 
 @pytest.mark.parametrize("action", ["walk", "squat", "wave"])
 def test_orientation_against_the_definition(action):
-    stream, chance = simulate.trial(action).mocap, np.random.default_rng(0)
+    stream = simulate.trial(action).mocap
+    rng = np.random.default_rng(0)
     whole = locate(stream).positions(sample(stream.data, 12))
     for _ in range(60):
-        positions = (whole + chance.normal(0, 30, whole.shape)) @ np.linalg.qr(chance.normal(size=(3, 3))).Q
-        positions -= positions.min(axis=(0, 1)) + chance.choice([0, 0, -100, 500], 3)
-        positions[:, chance.integers(1, 20)] = np.nan
+        positions = (whole + rng.normal(0, 30, whole.shape)) @ np.linalg.qr(rng.normal(size=(3, 3))).Q
+        positions -= positions.min(axis=(0, 1)) + rng.choice([0, 0, -100, 500], 3)
+        positions[:, rng.integers(1, 20)] = np.nan
         found = orient(positions)
         axis = slow_up(positions / found.size)
-        up, lefts = DIRECTIONS[axis], unit(directions(positions, geometry._LEFTWARD).sum(axis=1))
+        up = DIRECTIONS[axis]
+        lefts = unit(directions(positions, geometry._LEFTWARD).sum(axis=1))
         bends = np.cross(directions(positions, geometry._BEFORE_BEND), directions(positions, geometry._AFTER_BEND))
-        mirrored, left = (bends * lefts[:, None]).sum(axis=2).mean() < -0.06, unit(lefts.sum(axis=0) * (up == 0))
+        mirrored = (bends * lefts[:, None]).sum(axis=2).mean() < -0.06
+        left = unit(lefts.sum(axis=0) * (up == 0))
         assert (found.up, found.mirrored) == (geometry.AXES[axis], mirrored)
         np.testing.assert_allclose(found.axes, [np.cross(left, up) * (1 - 2 * mirrored), left, up], atol=1e-9)

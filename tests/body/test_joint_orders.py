@@ -6,11 +6,11 @@ import pytest
 from motiondb import Motion, Stream
 from motiondb.body import locate, mirror
 from motiondb.body.landmarks import load_table
-from tests.support.skeletons import joints, landmarks
+from tests.support.skeletons import landmark_positions, simulated_joints
 
 
 def in_order(order, count):
-    _, at = joints("walk")
+    _, at = simulated_joints("walk")
     left = at["LeftShoulder"] - at["RightShoulder"]
     alike = {"Foot": "Toe", "BigToe": "Toe", "SmallToe": "Toe", "FootIndex": "Toe", "Heel": "Ankle", "Index": "Hand"}
     alike |= {"Collar": "Shoulder", "Clavicle": "Shoulder", "HandTip": "Hand", "Thumb": "Hand", "Pinky": "Hand"}
@@ -33,8 +33,10 @@ def test_numbered_joints_in_a_standard_order(name):
     for count in order["counts"]:
         data = in_order(order, count)
         for names in (None, [f"landmark_{number}" for number in range(count)]):
-            found = landmarks(Stream(data, rate=100, names=names))
-            np.testing.assert_allclose(found[:, limbs], landmarks(joints("walk")[0])[:, limbs], atol=1e-3)
+            found = landmark_positions(Stream(data, rate=100, names=names))
+            np.testing.assert_allclose(
+                found[:, limbs], landmark_positions(simulated_joints("walk")[0])[:, limbs], atol=1e-3
+            )
         shuffled = data[:, np.random.default_rng(0).permutation(count)]
         assert not locate(Stream(shuffled, rate=100)).recognised
 

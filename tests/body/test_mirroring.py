@@ -6,12 +6,12 @@ import pytest
 from motiondb import Motion, Stream, simulate
 from motiondb.body import LANDMARKS, locate, mirror, orient
 from motiondb.body.mirroring import mirror_partners
-from tests.support.skeletons import RIGS, plug_in_gait, rig, stream_of
+from tests.support.skeletons import SKELETON_NAMES, named_skeleton, plug_in_gait, stream_of
 
 
-@pytest.mark.parametrize("name", [*RIGS, "markers"])
+@pytest.mark.parametrize("name", [*SKELETON_NAMES, "markers"])
 def test_a_mirrored_body_is_a_natural_one_that_uses_the_other_side(name):
-    stream = stream_of(plug_in_gait("throw")) if name == "markers" else rig(name, "Carl_")
+    stream = stream_of(plug_in_gait("throw")) if name == "markers" else named_skeleton(name, "Carl_")
     mirrored = mirror(Motion(mocap=stream)).mocap
     assert mirrored.names == stream.names
     before, after = (locate(each).positions(each.data) for each in (stream, mirrored))

@@ -1,3 +1,5 @@
+"""Choosing the landmarks, points and channels of a part of the body."""
+
 import pytest
 
 from motiondb import MotionDBError

@@ -16,11 +16,10 @@ def noise(*shape):
 def test_retargeting_against_the_definition(absent):
     stream = trial("walk").mocap
     positions = locate(stream).positions(stream.data[::4]) + 9 * noise(1, 20, 3)
-    frame, landmarks = orient(positions), tuple(name for name in LANDMARKS if name not in absent)
-    rig, positions = (
-        retargeting._standard_skeleton(landmarks),
-        positions[:, [LANDMARK_INDEX[name] for name in landmarks]],
-    )
+    frame = orient(positions)
+    landmarks = tuple(name for name in LANDMARKS if name not in absent)
+    rig = retargeting._standard_skeleton(landmarks)
+    positions = positions[:, [LANDMARK_INDEX[name] for name in landmarks]]
     turned = positions @ frame.axes.T / frame.size
     bones = turned - turned[:, rig.bones[:, 0]]
     for column in range(1, len(landmarks)):

@@ -5,15 +5,15 @@ import pytest
 
 from motiondb import Stream
 from motiondb.body import describe
-from tests.support.skeletons import errors, joints, landmarks, plug_in_gait, stream_of
+from tests.support.skeletons import landmark_errors, landmark_positions, plug_in_gait, simulated_joints, stream_of
 
 
-def renamed(points, spelt):
-    return {spelt[name[1:]].format(name[0]) if name[1:] in spelt else name: xyz for name, xyz in points.items()}
+def renamed(points, spellings):
+    return {spellings[name[1:]].format(name[0]) if name[1:] in spellings else name: xyz for name, xyz in points.items()}
 
 
 @pytest.mark.parametrize(
-    "spelt",
+    "spellings",
     [
         {"KNE": "{}LE", "ANK": "{}LM", "SHO": "{}_SAJ", "ELB": "{}LEE"},
         {"KNE": "{}KNEL", "ANK": "{}MALL", "SHO": "{}SH", "ASI": "{}_Pelvis_Front", "PSI": "{}_post_iliac"},
@@ -21,8 +21,8 @@ def renamed(points, spelt):
         {"KNE": "Lateral_Femoral_Epicondyle_{}", "ANK": "Malleolus.Ext.{}", "WRA": "{}_radial_styloid"},
     ],
 )
-def test_names_made_of_parts(spelt):
-    np.testing.assert_allclose(errors(renamed(plug_in_gait(), spelt)), errors(plug_in_gait()))
+def test_names_made_of_parts(spellings):
+    np.testing.assert_allclose(landmark_errors(renamed(plug_in_gait(), spellings)), landmark_errors(plug_in_gait()))
 
 
 def test_an_epicondyle_is_the_elbows_where_there_are_no_legs():
@@ -49,17 +49,17 @@ def test_markers_that_lie_at_no_joint_are_left_alone():
 
 
 def test_the_middles_of_segments_do_not_shift_the_joints():
-    stream, at = joints()
+    stream, at = simulated_joints()
     points = {name.replace("Toe", "FootIndex"): xyz for name, xyz in at.items()}
     middles = {"Thigh": ("Hip", "Knee"), "Shin": ("Knee", "Ankle"), "Foot": ("Ankle", "Toe")}
     middles |= {"UpperArm": ("Shoulder", "Elbow"), "Forearm": ("Elbow", "Wrist")}
     for side in ("Left", "Right"):
         points |= {side + name: (at[side + near] + at[side + far]) / 2 for name, (near, far) in middles.items()}
-    np.testing.assert_allclose(landmarks(stream_of(points)), landmarks(stream), atol=1e-3)
+    np.testing.assert_allclose(landmark_positions(stream_of(points)), landmark_positions(stream), atol=1e-3)
 
 
 def test_a_chain_of_numbered_leg_or_arm_joints_is_a_limb():
-    stream, _ = joints()
+    stream, _ = simulated_joints()
     limbs = {"Hip": "leg_joint_{}_1", "Knee": "leg_joint_{}_2", "Ankle": "leg_joint_{}_3", "Toe": "leg_joint_{}_5"}
     limbs |= {
         "Shoulder": "arm_joint_{}_4",
@@ -67,6 +67,8 @@ def test_a_chain_of_numbered_leg_or_arm_joints_is_a_limb():
         "Wrist": "arm_joint_{}_2",
         "Hand": "arm_joint_{}_1",
     }
-    spelt = {side + joint: name.format(side[0]) for side in ("Left", "Right") for joint, name in limbs.items()}
-    names = [spelt.get(name, name) for name in stream.names]
-    np.testing.assert_array_equal(landmarks(Stream(stream.data, 100, names, parents=stream.parents)), landmarks(stream))
+    spellings = {side + joint: name.format(side[0]) for side in ("Left", "Right") for joint, name in limbs.items()}
+    names = [spellings.get(name, name) for name in stream.names]
+    np.testing.assert_array_equal(
+        landmark_positions(Stream(stream.data, 100, names, parents=stream.parents)), landmark_positions(stream)
+    )

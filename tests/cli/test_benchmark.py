@@ -1,7 +1,9 @@
+"""The command that benchmarks indexes."""
+
 import sys
 
 import motiondb
-from tests.support.motions import wave
+from tests.support.motions import random_signals
 
 FIRST_ROWS = """
 import numpy as np
@@ -21,7 +23,7 @@ def test_bench_on_a_database_with_an_own_index(run, tmp_path, monkeypatch):
     (tmp_path / "first_rows.py").write_text(FIRST_ROWS)
     with motiondb.open("lab.mdb") as db, db.batch():
         for number in range(60):
-            db.add(wave(number))
+            db.add(random_signals(number))
     arguments = "bench", "lab.mdb", "--index", "idistance", "--index", "first_rows:FirstRows", "-k", 3
     exact, *own = run(*arguments, "--sweep", "FirstRows.skip=0,5", "--plot", "speed.png", "--json").json
     assert (exact["recall"], exact["vectors"]) == (1, 54) and (tmp_path / "speed.png").stat().st_size > 5000

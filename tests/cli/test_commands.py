@@ -1,3 +1,5 @@
+"""The commands, on the demo's database."""
+
 import csv
 import json
 import shutil
@@ -147,7 +149,7 @@ def test_errors_are_short_and_create_nothing(run, db, query, tmp_path):
     assert not absent.exists()
 
 
-def test_upkeep(run, db, tmp_path):
+def test_the_maintenance_commands(run, db, tmp_path):
     assert len(run("remove", db, "s01/walk_1", "--where", "subject=s02", "--json").json["removed"]) == 23
     run("update", db, "s01/walk_2", "--label", "limp", "--meta", "side=left")
     assert run("list", db, "--where", "side=left", "--json").json[0]["label"] == "limp"

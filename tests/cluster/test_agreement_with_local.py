@@ -7,8 +7,8 @@ import motiondb
 from motiondb import Motion, simulate
 from motiondb.errors import DuplicateError, InputError, MismatchError, NotFoundError, StorageError
 from testkit.filming import film, simulate_points
-from tests.support.clusters import QUERIES, comparable
-from tests.support.motions import ids, same_motion, wave
+from tests.support.clusters import QUERIES, approximate_hits
+from tests.support.motions import ids, random_signals, same_motion
 
 OPTIONS = [
     {},
@@ -26,11 +26,13 @@ OPTIONS = [
 def assert_alike(one, other):
     assert (len(one), list(one), one.entries()) == (len(other), list(other), other.entries())
     for options in OPTIONS:
-        expected = [comparable(hits) for hits in one.search_many(QUERIES, **options)]
+        expected = [approximate_hits(hits) for hits in one.search_many(QUERIES, **options)]
         assert [
             [{**vars(hit), "shares": None} for hit in hits] for hits in other.search_many(QUERIES, **options)
         ] == expected
-    assert comparable(one.find(QUERIES[2], 3)) == [{**vars(hit), "shares": None} for hit in other.find(QUERIES[2], 3)]
+    assert approximate_hits(one.find(QUERIES[2], 3)) == [
+        {**vars(hit), "shares": None} for hit in other.find(QUERIES[2], 3)
+    ]
     assert ids(one.search(QUERIES[0])) == ids(other.search(QUERIES[0]))
     for where in (None, {"subject": {"$ne": "s02"}}):
         expected = one.classify(QUERIES[1], where=where).probabilities
@@ -58,13 +60,13 @@ def test_the_same_calls_give_the_same_results(client, recordings, tmp_path):
             with pytest.raises(NotFoundError, match="'absent'"):
                 db.remove(["extra", "absent"])
             with pytest.raises(MismatchError):
-                db.search(wave(0))
+                db.search(random_signals(0))
             assert ("extra" in db, "absent" in db) == (True, False)
         assert_alike(local, sharded)
 
         for db in (local, sharded):
-            db.add(wave(0), "another kind")
-            assert ids(db.search(wave(0))) == ["another kind"]
+            db.add(random_signals(0), "another kind")
+            assert ids(db.search(random_signals(0))) == ["another kind"]
             db.refit(clusters=60)
         assert_alike(local, sharded)
         assert len(sharded.ingest(recordings.folder, labels=recordings.labels).added) == 23
@@ -88,11 +90,12 @@ def test_split_reshard_and_merge(client, recordings, tmp_path):
 
 
 def test_an_ingest_that_brings_another_kind_and_a_bad_file(client, tmp_path):
-    (folder := tmp_path / "files").mkdir()
+    folder = tmp_path / "files"
+    folder.mkdir()
     motiondb.write(Motion(mocap=QUERIES[0].mocap), folder / "walk.trc")
     (folder / "torn.trc").write_text("PathFileType\t4\n")
     db = motiondb.cluster.open(client, "lab.mdb")
-    db.add(wave(0), "first")
+    db.add(random_signals(0), "first")
     report = db.ingest(folder)
     assert (report.added, list(report.failed), ids(db.search(QUERIES[0]))) == (["walk.trc"], ["torn.trc"], ["walk.trc"])
 
@@ -100,7 +103,7 @@ def test_an_ingest_that_brings_another_kind_and_a_bad_file(client, tmp_path):
 def test_settings_and_mistakes(client, tmp_path):
     with pytest.raises(NotFoundError):
         motiondb.cluster.open(client, "lab.mdb", readonly=True)
-    motiondb.cluster.open(client, "lab.mdb", encoder="classic", clusters=5).add(wave(0), "a")
+    motiondb.cluster.open(client, "lab.mdb", encoder="classic", clusters=5).add(random_signals(0), "a")
     db = motiondb.cluster.open(client, "lab.mdb", readonly=True)
     assert (len(db.get("a").signature), len(db.info()["shards"])) == (10, 2)
     with pytest.raises(StorageError, match="readonly"):
@@ -125,4 +128,4 @@ def test_video_meets_3d_as_it_does_locally(client, tmp_path):
         for query in (simulate_points("kick", person=7), film(simulate_points("kick", person=7), 200)):
             for verb, k in (("search", 12), ("find", 2)):
                 expected, found = (getattr(db, verb)(query, k=k) for db in (local, shards))
-                assert comparable(expected) == [{**vars(hit), "shares": None} for hit in found]
+                assert approximate_hits(expected) == [{**vars(hit), "shares": None} for hit in found]

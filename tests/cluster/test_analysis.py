@@ -1,3 +1,5 @@
+"""Comparisons, outliers and duplicates on a cluster."""
+
 import pytest
 
 import motiondb

@@ -1,3 +1,5 @@
+"""The commands with --scheduler."""
+
 import pytest
 
 

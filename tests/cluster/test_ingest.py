@@ -1,3 +1,5 @@
+"""Ingesting into shards, and filtering on what they hold."""
+
 import shutil
 import warnings
 
@@ -6,8 +8,8 @@ import pytest
 import motiondb
 from motiondb import Motion, simulate
 from motiondb.errors import MismatchError
-from tests.support.motions import ids, wave
-from tests.support.numbered_recordings import record, two_people
+from tests.support.motions import ids, random_signals
+from tests.support.numbered_recordings import write_recording, write_two_people
 
 
 def test_a_cluster_follows_a_folder_as_a_local_database_does(client, tmp_path):
@@ -20,8 +22,8 @@ def test_a_cluster_follows_a_folder_as_a_local_database_does(client, tmp_path):
 
     root, labels = tmp_path / "trials", tmp_path / "labels.csv"
     for number in range(6):
-        record(root / f"a/{number}.csv", number)
-    two_people(root / "b/duet.trc")
+        write_recording(root / f"a/{number}.csv", number)
+    write_two_people(root / "b/duet.trc")
     with motiondb.open(tmp_path / "local") as local, motiondb.cluster.open(client, "lab", shards=3) as sharded:
         labels.write_text("path,label,age\n" + "".join(f"{number}.csv,l{number},{number}\n" for number in range(6)))
         assert len(both(labels=labels).added) == 8
@@ -47,11 +49,11 @@ def test_a_cluster_follows_a_folder_as_a_local_database_does(client, tmp_path):
 def test_what_one_shard_knows_of_a_field_holds_for_all(client):
     with motiondb.cluster.open(client, "dates", shards=3) as db:
         for number, date in enumerate(["01/06/2015", "02/06/2015", "03/06/2015", "04/06/2015", "13/01/2015"]):
-            db.add(wave(number), f"w{number}", meta={"seen": date})
+            db.add(random_signals(number), f"w{number}", meta={"seen": date})
         with warnings.catch_warnings(action="error", category=motiondb.MotionDBWarning):
             assert ids(db.entries({"Seen": {"$gt": "02/06/2015"}})) == ["w2", "w3"]
-            assert ids(db.search(wave(0), where={"seen": "2015-06-02"})) == ["w1"]
+            assert ids(db.search(random_signals(0), where={"seen": "2015-06-02"})) == ["w1"]
         with pytest.warns(motiondb.MotionDBWarning, match="No stored motion passes"):
-            assert db.search(wave(0), where={"seen": "2016-06-02"}) == []
+            assert db.search(random_signals(0), where={"seen": "2016-06-02"}) == []
         with pytest.raises(MismatchError, match=r"^The search for queries\[1\] failed"):
-            db.search_many([wave(0), Motion(emg=wave(1).signals), wave(2)])
+            db.search_many([random_signals(0), Motion(emg=random_signals(1).signals), random_signals(2)])

@@ -12,7 +12,7 @@ from motiondb.cluster.shard import Shard
 from motiondb.collection.records import entries
 from motiondb.errors import InputError, ShardError
 from motiondb.search import ranker, verbs
-from tests.support.motions import ids, point, wave
+from tests.support.motions import ids, point, random_signals
 
 
 @pytest.fixture
@@ -21,7 +21,7 @@ def pair(client, path):
     with motiondb.open(path) as local, motiondb.cluster.open(client, "lab.mdb", shards=3) as sharded:
         with local.batch():
             for number in range(120):
-                local.add(wave(number % 40), f"m{number:03}", meta={"group": number % 7})
+                local.add(random_signals(number % 40), f"m{number:03}", meta={"group": number % 7})
         motiondb.cluster.copy(local, sharded)
         yield local, sharded
 
@@ -35,7 +35,7 @@ def assert_alike(found, expected):
 
 def test_batches(pair, monkeypatch):
     local, sharded = pair
-    queries = [*map(wave, range(35, 50)), *map(local.get, ["m003", "m077"])]
+    queries = [*map(random_signals, range(35, 50)), *map(local.get, ["m003", "m077"])]
     monkeypatch.setattr(verbs, "QUERIES_PER_BATCH", 10)
     for options in (
         {},
@@ -55,7 +55,8 @@ def test_batches(pair, monkeypatch):
 
 def remove_after_next_round(monkeypatch, sharded, id, function=None):
     """Remove a motion as soon as a verb has made one round of reads, or one of ``function``."""
-    call, pending = Placement.call, [id]
+    call = Placement.call
+    pending = [id]
 
     def call_and_remove(placement, method, arguments, **options):
         results = call(placement, method, arguments, **options)
@@ -68,51 +69,52 @@ def remove_after_next_round(monkeypatch, sharded, id, function=None):
 
 def test_all_rounds_of_a_verb_see_the_same_commits(pair, monkeypatch):
     local, sharded = pair
-    expected_hits, expected_outliers = local.search_many([wave(35)]), ids(local.outliers(120))
+    expected_hits = local.search_many([random_signals(35)])
+    expected_outliers = ids(local.outliers(120))
     monkeypatch.setattr(database, "MAX_SHORT_BATCH", 0)
     remove_after_next_round(monkeypatch, sharded, "m035")
-    assert_alike(sharded.search_many([wave(35)]), expected_hits)
+    assert_alike(sharded.search_many([random_signals(35)]), expected_hits)
     assert "m035" in ids(expected_hits[0]) and "m035" not in sharded
-    sharded.add(wave(35), "m035", meta={"group": 0})
+    sharded.add(random_signals(35), "m035", meta={"group": 0})
     remove_after_next_round(monkeypatch, sharded, expected_outliers[0])
     assert ids(sharded.outliers(3)) == expected_outliers[:3] and expected_outliers[0] not in sharded
 
 
 def test_a_search_without_a_lease_begins_again_after_a_commit(pair, monkeypatch):
     local, sharded = pair
-    assert "m035" in ids(sharded.search(wave(35)))
+    assert "m035" in ids(sharded.search(random_signals(35)))
     remove_after_next_round(monkeypatch, sharded, "m035", ranker._short_lists_on_shard)
     local.remove("m035")
-    assert_alike([sharded.search(wave(35))], [local.search(wave(35))])
+    assert_alike([sharded.search(random_signals(35))], [local.search(random_signals(35))])
 
 
 def test_a_search_opens_a_lease_only_after_another_clients_commit(client, pair, monkeypatch):
     _, sharded = pair
     released = []
-    sharded.search(wave(0))
+    sharded.search(random_signals(0))
     release = sharded._backend.placement.release
     monkeypatch.setattr(sharded._backend.placement, "release", lambda lease: released.append(release(lease)))
-    sharded.add(wave(70), "own")
-    assert ids(sharded.search(wave(70), 1)) == ["own"] and not released
-    motiondb.cluster.open(client, "lab.mdb").add(wave(71), "other")
+    sharded.add(random_signals(70), "own")
+    assert ids(sharded.search(random_signals(70), 1)) == ["own"] and not released
+    motiondb.cluster.open(client, "lab.mdb").add(random_signals(71), "other")
     for _ in range(2):
-        assert ids(sharded.search(wave(71), 1)) == ["other"] and len(released) == 1
+        assert ids(sharded.search(random_signals(71), 1)) == ["other"] and len(released) == 1
 
 
 def test_no_cached_answer_error_or_warning_outlives_another_clients_commit(client, pair):
     _, sharded = pair
     other = motiondb.cluster.open(client, "lab.mdb")
     with pytest.raises(InputError, match="label"):
-        sharded.classify(wave(0))
+        sharded.classify(random_signals(0))
     other.update("m000", label="old")
-    assert sharded.classify(wave(0)).label == "old"
+    assert sharded.classify(random_signals(0)).label == "old"
     other.update("m000", label="new")
-    assert sharded.classify(wave(0)).label == "new"
+    assert sharded.classify(random_signals(0)).label == "new"
     with pytest.warns(motiondb.MotionDBWarning, match="No stored motion passes"):
-        assert sharded.search(wave(0), where={"group": 9}) == []
+        assert sharded.search(random_signals(0), where={"group": 9}) == []
     other.update("m001", meta={"group": 9})
     with warnings.catch_warnings(action="error", category=motiondb.MotionDBWarning):
-        assert ids(sharded.search(wave(0), where={"group": 9})) == ["m001"]
+        assert ids(sharded.search(random_signals(0), where={"group": 9})) == ["m001"]
 
 
 def open_leases():
@@ -150,9 +152,9 @@ def test_leases_end_with_their_verb_or_after_a_time(client, pair):
         client.run(set_max_idle, leases.MAX_IDLE_SECONDS)
 
 
-def test_a_lease_expires_on_a_worker_that_gets_no_more_calls(waves, monkeypatch):
+def test_a_lease_expires_on_a_worker_that_gets_no_more_calls(signals_db, monkeypatch):
     monkeypatch.setattr(leases, "EXPIRY_INTERVAL", 0.05)
-    held = leases.Leases(waves._backend.reader)
+    held = leases.Leases(signals_db._backend.reader)
     held.open("abandoned")
     assert len(held) == 1
     monkeypatch.setattr(leases, "MAX_IDLE_SECONDS", 0.1)

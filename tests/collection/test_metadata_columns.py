@@ -1,3 +1,5 @@
+"""The cached columns of labels and metadata follow the commits."""
+
 import numpy as np
 
 from motiondb.collection.metadata_columns import column, row_table
@@ -14,17 +16,18 @@ def contents(collection):
     return table.ids, table.shuffle_keys[rows].tolist(), [each.at(rows) for each in columns]
 
 
-def test_following_the_commits_gives_what_reading_anew_would(plain):
+def test_following_the_commits_gives_what_reading_anew_would(vector_db):
     generator = np.random.default_rng(0)
-    plain.add(point(0), "first")
+    vector_db.add(point(0), "first")
     for _ in range(60):
-        id, value = f"m{generator.integers(6)}", VALUES[generator.integers(len(VALUES))]
+        id = f"m{generator.integers(6)}"
+        value = VALUES[generator.integers(len(VALUES))]
         label = [None, "x", "7", 8][generator.integers(4)]
-        if id not in plain or generator.random() < 0.2:
-            plain.add(point(1), id, label=label, meta={"a": value}, replace=True)
+        if id not in vector_db or generator.random() < 0.2:
+            vector_db.add(point(1), id, label=label, meta={"a": value}, replace=True)
         elif generator.random() < 0.7:
-            plain.update(id, label=label, meta={"a": value})
+            vector_db.update(id, label=label, meta={"a": value})
         else:
-            plain.remove(id)
-        with plain._backend.read() as followed:
+            vector_db.remove(id)
+        with vector_db._backend.read() as followed:
             assert contents(followed) == contents(followed.reader.uncached(followed.snapshot))

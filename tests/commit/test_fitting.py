@@ -1,3 +1,5 @@
+"""When a commit fits the encoder, and on which motions."""
+
 import numpy as np
 import pytest
 
@@ -6,7 +8,7 @@ from motiondb import Motion, Stream, simulate
 from motiondb.errors import InputError, MismatchError
 from motiondb.store import sampling
 from tests.support.encoders import Centred
-from tests.support.motions import ids, point, wave
+from tests.support.motions import ids, point, random_signals
 
 
 @pytest.fixture
@@ -60,22 +62,22 @@ def test_the_order_of_insertion_does_not_change_the_fit(tmp_path):
         with motiondb.open(tmp_path / str(step)) as db:
             with db.batch():
                 for number in range(10)[::step]:
-                    db.add(wave(number), str(number))
+                    db.add(random_signals(number), str(number))
             matrices.append(db.signatures()[1])
     np.testing.assert_array_equal(*matrices)
 
 
-def test_a_new_kind_of_recording_is_searchable_at_once(waves):
+def test_a_new_kind_of_recording_is_searchable_at_once(signals_db):
     walk = simulate.trial("walk")
-    waves.add(walk, "walk")
-    assert ids(waves.search(walk)) == ["walk"]
-    assert len(waves.search(wave(0), k=99)) == 12
+    signals_db.add(walk, "walk")
+    assert ids(signals_db.search(walk)) == ["walk"]
+    assert len(signals_db.search(random_signals(0), k=99)) == 12
 
 
-def test_a_motion_that_classic_cannot_take_is_refused_and_nothing_changes(waves):
-    waves.refit(encoder="classic", clusters=5)
-    before = waves.signatures()[1]
+def test_a_motion_that_classic_cannot_take_is_refused_and_nothing_changes(signals_db):
+    signals_db.refit(encoder="classic", clusters=5)
+    before = signals_db.signatures()[1]
     with pytest.raises(MismatchError, match="'glove'"):
-        waves.add(Motion(signals=Stream(wave(0).signals.data, 50, ["thumb", "index", "ring"])), "glove")
+        signals_db.add(Motion(signals=Stream(random_signals(0).signals.data, 50, ["thumb", "index", "ring"])), "glove")
     assert before.shape == (12, 10)
-    np.testing.assert_array_equal(waves.signatures()[1], before)
+    np.testing.assert_array_equal(signals_db.signatures()[1], before)

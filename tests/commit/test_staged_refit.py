@@ -11,8 +11,8 @@ from motiondb.commit import index_saving, refit_policy, staged_refit, writer
 from motiondb.errors import MismatchError
 from motiondb.store import sampling, tables
 from tests.support.encoders import Centred
-from tests.support.motions import ids, point, wave
-from tests.support.processes import output_of, python
+from tests.support.motions import ids, point, random_signals
+from tests.support.processes import output_of, start_python
 
 
 class Counting(Centred):
@@ -52,9 +52,11 @@ def stage(db):
 
 def test_each_commit_encodes_a_few_rows_and_readers_stay_on_one_fit(path, monkeypatch):
     with motiondb.open(path, encoder=Counting()) as db, motiondb.open(path, encoder=Centred()) as reader:
-        numbers, means = stage(db), set()
+        numbers = stage(db)
+        means = set()
         while header(db).staged:
-            before, number = Counting.transformed, next(numbers)
+            before = Counting.transformed
+            number = next(numbers)
             fill(db, [number])
             assert Counting.transformed - before <= 6
             if number % 5 == 0:
@@ -86,7 +88,7 @@ def test_another_process_goes_on_after_a_kill(path):
         Centred.transform = lambda *_: os._exit(0)
         db.add(point(-2), "lost")
     """
-    output_of(python(program, path))
+    output_of(start_python(program, path))
     with motiondb.open(path, encoder=Centred()) as db:
         assert (header(db).fit, db.check(), "lost" in db) == (old, [], False)
         for number in range(100, 125):
@@ -95,44 +97,48 @@ def test_another_process_goes_on_after_a_kill(path):
 
 
 @pytest.mark.parametrize("verb", ["refit", "compact", "reindex"])
-def test_upkeep_in_the_middle(path, verb):
+def test_maintenance_during_a_staged_refit(path, verb):
     with motiondb.open(path, encoder=Centred()) as db:
-        numbers, old = stage(db), header(db).fit
+        numbers = stage(db)
+        old = header(db).fit
         fill(db, [next(numbers)])
         getattr(db, verb)()
         assert db.check() == [] and bool(header(db).staged) == (verb == "reindex")
         for _ in range(35):
-            fill(db, [number := next(numbers)])
+            number = next(numbers)
+            fill(db, [number])
         assert header(db).fit != old and db.search(point(number), 1)[0].distance == 0 and db.check() == []
 
 
 @pytest.mark.parametrize("shift", [0, 1])
 def test_a_full_fit_is_kept_unless_other_motions_come(path, shift):
-    chance = np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     with motiondb.open(path, encoder=Centred()) as db:
         fits = []
         for part in range(2):
             with db.batch():
-                for values in chance.normal(part * shift, 1, (300, 4)):
+                for values in rng.normal(part * shift, 1, (300, 4)):
                     db.add(point(*values))
             fits.append(header(db).fit)
         assert (fits[0] != fits[1]) == bool(shift)
 
 
 def test_a_new_kind_of_recording_leaves_the_other_codes_alone(path):
-    glove = Motion(signals=Stream(wave(0).signals.data, 50, ["thumb", "index", "ring"]))
+    glove = Motion(signals=Stream(random_signals(0).signals.data, 50, ["thumb", "index", "ring"]))
     with motiondb.open(path) as db:
         with db.batch():
             for number in range(30):
-                db.add(wave(number), str(number))
-        hits, spans, before = db.search(wave(50)), db.find(wave(50)), db.signatures()[1]
+                db.add(random_signals(number), str(number))
+        hits = db.search(random_signals(50))
+        spans = db.find(random_signals(50))
+        before = db.signatures()[1]
         db.add(glove, "glove")
         assert ids(db.search(glove)) == ids(db.find(glove, 1)) == ["glove"]
-        assert (db.search(wave(50)), db.find(wave(50)), db.check()) == (hits, spans, [])
+        assert (db.search(random_signals(50)), db.find(random_signals(50)), db.check()) == (hits, spans, [])
         np.testing.assert_array_equal(db.signatures()[1][:30, : before.shape[1]], before)
 
 
-class Picky(Centred):
+class RejectsNegatives(Centred):
     """Takes a negative point only if it was fitted on one."""
 
     def fit(self, motions):
@@ -145,20 +151,21 @@ class Picky(Centred):
 
 
 def test_a_rare_kind_that_missed_the_sample_is_fitted_on(path, monkeypatch):
-    with motiondb.open(path, encoder=Picky()) as db:
+    with motiondb.open(path, encoder=RejectsNegatives()) as db:
         fill(db, [-1])
         monkeypatch.setattr(staged_refit, "quick_sample", lambda snapshot, first: [*first, 5, 6])
-        numbers, old = stage(db), header(db).fit
+        numbers = stage(db)
+        old = header(db).fit
         while header(db).staged:
             fill(db, [next(numbers)])
         assert header(db).fit != old and db.search(point(-1), 1)[0].distance == 0 and db.check() == []
 
 
-def test_a_quick_sample_has_the_rare_layout(waves):
-    with waves.batch():
+def test_a_quick_sample_has_the_rare_layout(signals_db):
+    with signals_db.batch():
         for number in range(60):
-            waves.add(wave(number))
-        waves.add(Motion(emg=wave(0).signals), "rare")
-    with waves._store.read() as snapshot:
+            signals_db.add(random_signals(number))
+        signals_db.add(Motion(emg=random_signals(0).signals), "rare")
+    with signals_db._store.read() as snapshot:
         sample = sampling.quick_sample(snapshot)
         assert len(set(sample)) == 20 and snapshot.row("rare") in sample

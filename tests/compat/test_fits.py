@@ -17,7 +17,7 @@ ACTIONS = ("walk", "wave", "squat")
 
 
 @contextmanager
-def first_release():
+def as_in_format_1():
     state = FuzzyModel.state
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(
@@ -35,7 +35,8 @@ def numbered(motion):
 
 
 def with_a_bad_shin(motion):
-    data, names = motion.mocap.data.copy(), motion.mocap.names
+    data = motion.mocap.data.copy()
+    names = motion.mocap.names
     data[:, names.index("LeftAnkle")] = data[:, names.index("LeftKnee")] - 20
     return Motion(mocap=replace(motion.mocap, data=data))
 
@@ -49,9 +50,9 @@ def answers(db, query):
 
 
 @pytest.mark.parametrize("change", [numbered, with_a_bad_shin, as_mediapipe])
-def test_its_motions_are_found_as_before_until_a_new_fit_joins_them_to_the_bodies(change, tmp_path):
+def test_unrecognised_motions_are_found_as_before_until_a_refit_treats_them_as_bodies(change, tmp_path):
     queries = [change(simulate_points("wave", person=2)), simulate_points("wave", person=2)]
-    with first_release(), motiondb.open(tmp_path / "db") as db:
+    with as_in_format_1(), motiondb.open(tmp_path / "db") as db:
         with db.batch():
             for action in ACTIONS:
                 db.add(simulate_points(action), id=action, label=action)

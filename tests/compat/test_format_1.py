@@ -17,7 +17,7 @@ from motiondb.signatures.fuzzy import tracks
 from motiondb.store.tables import FORMAT
 from tests.compatibility import databases
 from tests.support.motions import ids
-from tests.support.platforms import act_as_windows, forks, posix_only
+from tests.support.platforms import act_as_windows, ignore_fork_warning, posix_only
 
 
 @pytest.fixture
@@ -68,17 +68,21 @@ def test_motions_whose_landmarks_are_now_read_otherwise_are_named_and_then_encod
 
 
 @posix_only
-@forks
+@ignore_fork_warning
 @pytest.mark.slow
 def test_a_kill_at_any_point_of_the_first_write_loses_nothing(old, tmp_path):
     def contents(db):
         return {id: (db.get(id).label, db.get(id).meta, db.get(id).motion.mocap.data.tobytes()) for id in db}
 
-    copy, chance, formats = tmp_path / "copy", random.Random(0), set()
+    copy = tmp_path / "copy"
+    rng = random.Random(0)
+    formats = set()
     with motiondb.open(shutil.copytree(old, copy)) as db:
-        before, new = contents(db), db.get("s2/wave").motion.crop(0.2)
+        before = contents(db)
+        new = db.get("s2/wave").motion.crop(0.2)
         db.add(new, "later")
-        after, _ = contents(db), db.search(new)
+        after = contents(db)
+        _ = db.search(new)
     delay = 0.02
     for _ in range(40):
         shutil.rmtree(copy)
@@ -88,7 +92,7 @@ def test_a_kill_at_any_point_of_the_first_write_loses_nothing(old, tmp_path):
                 motiondb.open(copy).add(new, "later")
             finally:
                 os._exit(0)
-        time.sleep(delay * chance.uniform(0.8, 1.2))
+        time.sleep(delay * rng.uniform(0.8, 1.2))
         os.kill(child, signal.SIGKILL)
         finished = os.WIFEXITED(os.waitpid(child, 0)[1])
         with motiondb.open(copy) as db:
@@ -112,7 +116,7 @@ def test_filters_need_nothing_written_to_a_database_of_format_1(tmp_path):
     assert file.read_bytes() == before
 
 
-def test_a_database_of_the_first_format_is_searched_read_only_and_unchanged(tmp_path):
+def test_a_read_only_search_by_manner_or_by_a_field_changes_no_file(tmp_path):
     zipfile.ZipFile(databases.FOLDER / "format-1.zip").extractall(tmp_path)
     folder = tmp_path / "fuzzy"
     before = {file.name: file.read_bytes() for file in folder.iterdir() if "lock" not in file.name}

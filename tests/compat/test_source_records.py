@@ -4,7 +4,8 @@ import pytest
 
 import motiondb
 from motiondb.compat import source_records
-from tests.support.numbered_recordings import ingest_in_format_1, record
+from tests.support.numbered_recordings import ingest_in_format_1, write_recording
+from tests.support.spies import spy_on
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*Flat signals")
 
@@ -15,10 +16,8 @@ NEW_COUNT = 40
 @pytest.fixture
 def scans(monkeypatch):
     """Gains an item for each scan of a whole database."""
-    seen, scan = [], source_records._rows_without_fingerprint
     monkeypatch.setattr(source_records, "OLDEST_ROWS_CHECKED", OLDEST_ROWS)
-    monkeypatch.setattr(source_records, "_rows_without_fingerprint", lambda snapshot: seen.append(1) or scan(snapshot))
-    return seen
+    return spy_on(monkeypatch, source_records, "_rows_without_fingerprint")
 
 
 @pytest.fixture
@@ -30,26 +29,26 @@ def db(path):
 @pytest.fixture
 def new(tmp_path):
     for number in range(NEW_COUNT):
-        record(tmp_path / f"new/a{number:02}.csv", number)
+        write_recording(tmp_path / f"new/a{number:02}.csv", number)
     return tmp_path / "new"
 
 
 @pytest.fixture
 def old(tmp_path):
     for number in range(2):
-        record(tmp_path / f"old/z{number}.csv", 100 + number)
+        write_recording(tmp_path / f"old/z{number}.csv", 100 + number)
     return tmp_path / "old"
 
 
-def test_a_database_without_them_is_not_scanned(db, new, tmp_path, scans):
-    db.add(record(tmp_path / "added.csv", 200))
+def test_a_database_without_old_records_is_not_scanned(db, new, tmp_path, scans):
+    db.add(write_recording(tmp_path / "added.csv", 200))
     assert len(db.ingest(new).added) == NEW_COUNT
     (new / "a00.csv").rename(new / "b.csv")
     assert db.ingest(new).moved == ["b.csv"]
     assert scans == []
 
 
-def test_they_are_found_among_later_motions_until_the_last_is_gone(db, old, new, scans):
+def test_old_records_are_found_among_later_motions_until_the_last_is_gone(db, old, new, scans):
     ingest_in_format_1(db, old)
     db.ingest(new)
     (old / "z0.csv").rename(old / "y.csv")
@@ -60,7 +59,7 @@ def test_they_are_found_among_later_motions_until_the_last_is_gone(db, old, new,
     assert len(db.ingest(new).unchanged) == NEW_COUNT and scans == []
 
 
-def test_one_that_was_renamed_by_an_interrupted_ingest_is_found_without_a_scan(db, old, new, scans, monkeypatch):
+def test_an_old_record_that_an_interrupted_ingest_renamed_is_found_without_a_scan(db, old, new, scans, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
@@ -78,7 +77,7 @@ def test_one_that_was_renamed_by_an_interrupted_ingest_is_found_without_a_scan(d
     assert (report.added, report.moved, scans) == ([], ["x.csv"], [])
 
 
-def test_they_are_found_in_a_copy_although_its_oldest_rows_are_later_motions(db, old, new, tmp_path, scans):
+def test_old_records_are_found_in_a_copy_although_its_oldest_rows_are_later_motions(db, old, new, tmp_path, scans):
     pytest.importorskip("distributed")
     ingest_in_format_1(db, old)
     db.ingest(new)
@@ -89,7 +88,7 @@ def test_they_are_found_in_a_copy_although_its_oldest_rows_are_later_motions(db,
     assert (report.added, report.moved, report.unchanged) == ([], ["y.csv"], ["z1.csv"])
 
 
-def test_an_import_leaves_none(db, old, new, tmp_path, scans):
+def test_an_import_leaves_no_old_records(db, old, new, tmp_path, scans):
     ingest_in_format_1(db, old)
     db.ingest(new)
     db.export(tmp_path / "lab.zip")

@@ -1,3 +1,5 @@
+"""Opening a database, and adding, updating and removing its records."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +9,7 @@ import motiondb
 from motiondb import Motion, Stream, simulate
 from motiondb.errors import DuplicateError, InputError, NotFoundError, StorageError
 from tests.support.encoders import FirstSample
-from tests.support.motions import ids, point, same_motion, wave
+from tests.support.motions import ids, point, random_signals, same_motion
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
@@ -16,7 +18,7 @@ def test_get_returns_what_was_added_bit_for_bit(path, dtype):
     xyz = np.asfortranarray(trial.mocap.data.astype(dtype)) / dtype(3)
     xyz[3:5, 2], xyz[0, 0, 0] = np.nan, -0.0
     mocap = Stream(xyz, rate=119.88, names=trial.mocap.names, unit="mm", start=0.25, parents=trial.mocap.parents)
-    motion = Motion(mocap=mocap, emg=trial.emg, signals=wave(1).signals)
+    motion = Motion(mocap=mocap, emg=trial.emg, signals=random_signals(1).signals)
     meta = {"subject": "Åsa", "mass": 61.5, "big": 2**63, "aids": ["cane", None], "site": {"room": 3}, "ok": True}
     with motiondb.open(path) as db:
         db.add(motion, "試験/1", label=7, meta=meta)
@@ -27,9 +29,9 @@ def test_get_returns_what_was_added_bit_for_bit(path, dtype):
     record.motion.mocap.data[0] = 1  # The caller owns the copy.
 
 
-def test_numpy_values_in_meta_become_plain(plain):
-    plain.add(point(1), "a", label=np.int64(3), meta={"n": np.float32(0.5), "list": np.arange(2), "pair": (1, "x")})
-    record = plain.get("a")
+def test_numpy_values_in_meta_become_plain(vector_db):
+    vector_db.add(point(1), "a", label=np.int64(3), meta={"n": np.float32(0.5), "list": np.arange(2), "pair": (1, "x")})
+    record = vector_db.get("a")
     assert (type(record.label), record.meta) == (int, {"n": 0.5, "list": [0, 1], "pair": [1, "x"]})
 
 
@@ -54,89 +56,96 @@ def nested(depth):
         ({"meta": nested(17)}, "16 deep"),
     ],
 )
-def test_limits(plain, arguments, cause):
-    plain.add(point(1), "é" * 250, meta=nested(16))
+def test_limits(vector_db, arguments, cause):
+    vector_db.add(point(1), "é" * 250, meta=nested(16))
     with pytest.raises(InputError, match=cause):
-        plain.add(point(1), **{"id": "a", **arguments})
-    assert len(plain) == 1
+        vector_db.add(point(1), **{"id": "a", **arguments})
+    assert len(vector_db) == 1
 
 
-def test_a_duplicate_id_is_refused_unless_replacing(plain):
-    plain.add(point(1), "a", label="old")
+def test_a_duplicate_id_is_refused_unless_replacing(vector_db):
+    vector_db.add(point(1), "a", label="old")
     with pytest.raises(DuplicateError, match="replace=True"):
-        plain.add(point(2), "a")
-    plain.add(point(3), "a", replace=True)
-    assert [(hit.id, hit.distance, hit.label) for hit in plain.search(point(3))] == [("a", 0, None)]
+        vector_db.add(point(2), "a")
+    vector_db.add(point(3), "a", replace=True)
+    assert [(hit.id, hit.distance, hit.label) for hit in vector_db.search(point(3))] == [("a", 0, None)]
 
 
-def test_update_merges_meta_and_keeps_the_rest(plain):
-    plain.add(point(1), "a", label="walk", meta={"x": 1, "y": 2, "unknown": None})
-    plain.update("a", meta={"y": None, "z": 3})
-    assert (plain.get("a").label, plain.get("a").meta) == ("walk", {"x": 1, "z": 3, "unknown": None})
-    plain.update("a", label=None)
-    assert plain.get("a").label is None
-    assert ids(plain.entries({"z": 3})) == ["a"]
-    assert plain.entries({"label": "walk"}) == []
+def test_update_merges_meta_and_keeps_the_rest(vector_db):
+    vector_db.add(point(1), "a", label="walk", meta={"x": 1, "y": 2, "unknown": None})
+    vector_db.update("a", meta={"y": None, "z": 3})
+    assert (vector_db.get("a").label, vector_db.get("a").meta) == ("walk", {"x": 1, "z": 3, "unknown": None})
+    vector_db.update("a", label=None)
+    assert vector_db.get("a").label is None
+    assert ids(vector_db.entries({"z": 3})) == ["a"]
+    assert vector_db.entries({"label": "walk"}) == []
 
 
-def test_missing_ids(plain):
-    plain.add(point(1), "a")
-    for call in (plain.get, plain.remove, plain.update):
+def test_missing_ids(vector_db):
+    vector_db.add(point(1), "a")
+    for call in (vector_db.get, vector_db.remove, vector_db.update):
         with pytest.raises(NotFoundError, match="no motion with the id 'b'"):
             call("b")
     with pytest.raises(KeyError):
-        plain.remove(["a", "b"])
-    assert ["a" in plain, "b" in plain, 5 in plain, "x" * 999 in plain, "" in plain] == [True] + [False] * 4
+        vector_db.remove(["a", "b"])
+    assert ["a" in vector_db, "b" in vector_db, 5 in vector_db, "x" * 999 in vector_db, "" in vector_db] == [True] + [
+        False
+    ] * 4
 
 
-def test_remove_by_filter(plain):
+def test_remove_by_filter(vector_db):
     for number in range(4):
-        plain.add(point(number), str(number), meta={"subject": "ab"[number % 2]})
-    assert plain.remove(where={"subject": "a"}) == ["0", "2"]
+        vector_db.add(point(number), str(number), meta={"subject": "ab"[number % 2]})
+    assert vector_db.remove(where={"subject": "a"}) == ["0", "2"]
     with pytest.raises(InputError, match="every motion"):
-        plain.remove(where={})
-    assert list(plain) == ["1", "3"]
+        vector_db.remove(where={})
+    assert list(vector_db) == ["1", "3"]
 
 
-def test_a_batch_is_all_or_nothing(plain):
-    plain.add(point(0), "kept")
-    with pytest.raises(ZeroDivisionError), plain.batch():
-        plain.add(point(1), "a")
-        plain.remove("kept")
+def test_a_batch_is_all_or_nothing(vector_db):
+    vector_db.add(point(0), "kept")
+    with pytest.raises(ZeroDivisionError), vector_db.batch():
+        vector_db.add(point(1), "a")
+        vector_db.remove("kept")
         1 / 0  # noqa: B018
-    with pytest.raises(motiondb.MotionDBError, match="'misfit'"), plain.batch():
-        plain.add(point(1), "a")
-        plain.add(point(1, 2), "misfit")
-    assert list(plain) == ["kept"]
+    with pytest.raises(motiondb.MotionDBError, match="'misfit'"), vector_db.batch():
+        vector_db.add(point(1), "a")
+        vector_db.add(point(1, 2), "misfit")
+    assert list(vector_db) == ["kept"]
 
 
-def test_a_batch_sees_its_own_writes_and_others_do_not(plain, path):
-    plain.add(point(0), "old")
-    with motiondb.open(path) as other, plain.batch():
+def test_a_batch_sees_its_own_writes_and_others_do_not(vector_db, path):
+    vector_db.add(point(0), "old")
+    with motiondb.open(path) as other, vector_db.batch():
         buffer = point(1)
-        plain.add(buffer, "new")
+        vector_db.add(buffer, "new")
         buffer.signals.data[:] = 9
-        plain.update("new", label="x")
-        plain.remove("old")
+        vector_db.update("new", label="x")
+        vector_db.remove("old")
         with pytest.raises(DuplicateError):
-            plain.add(point(2), "new")
-        with pytest.raises(ZeroDivisionError), plain.batch():
-            plain.add(point(2), "inner")
+            vector_db.add(point(2), "new")
+        with pytest.raises(ZeroDivisionError), vector_db.batch():
+            vector_db.add(point(2), "inner")
             1 / 0  # noqa: B018
-        assert (list(plain), len(plain), "old" in plain, plain.get("new").label) == (["new"], 1, False, "x")
+        assert (list(vector_db), len(vector_db), "old" in vector_db, vector_db.get("new").label) == (
+            ["new"],
+            1,
+            False,
+            "x",
+        )
         assert list(other) == ["old"]
-    assert [(hit.id, hit.distance) for hit in plain.search(point(1))] == [("new", 0)]
+    assert [(hit.id, hit.distance) for hit in vector_db.search(point(1))] == [("new", 0)]
 
 
-def test_iteration_survives_writes(plain):
-    with plain.batch():
+def test_iteration_survives_writes(vector_db):
+    with vector_db.batch():
         for number in range(2100):
-            plain.add(point(number), f"{number:04}")
+            vector_db.add(point(number), f"{number:04}")
     seen = []
-    for id in plain:
+    for id in vector_db:
         seen.append(id)
         if id == "0000":
-            plain.compact()
+            vector_db.compact()
     assert seen == [f"{number:04}" for number in range(2100)]
 
 
@@ -161,33 +170,38 @@ def test_a_folder_of_other_files_is_not_taken_over(tmp_path):
 
 def test_settings_are_remembered_and_never_ignored(path):
     with motiondb.open(path, encoder="classic", clusters=6, index="idistance") as db:
-        db.add(wave(0), "a")
+        db.add(random_signals(0), "a")
     with motiondb.open(path, encoder="classic", encoder_options={"window": 0.1}) as db:
         assert (db.info()["index"], len(db.get("a").signature)) == ("idistance", 12)
-    for options, mend in [({"encoder": "fuzzy"}, "refit"), ({"clusters": 7}, "refit"), ({"index": "flat"}, "reindex")]:
-        with pytest.raises(InputError, match=mend):
+    for options, remedy in [
+        ({"encoder": "fuzzy"}, "refit"),
+        ({"clusters": 7}, "refit"),
+        ({"index": "flat"}, "reindex"),
+    ]:
+        with pytest.raises(InputError, match=remedy):
             motiondb.open(path, **options)
 
 
-def test_readonly_and_closed_handles_say_so(plain, path):
-    plain.add(point(1), "a")
+def test_readonly_and_closed_handles_say_so(vector_db, path):
+    vector_db.add(point(1), "a")
     with motiondb.open(path, encoder=FirstSample(), readonly=True) as db:
         for write in (lambda: db.add(point(2)), lambda: db.remove("a"), db.refit, db.compact, db.reindex):
             with pytest.raises(StorageError, match="readonly"):
                 write()
     with pytest.raises(StorageError, match="closed"):
         len(db)
-    assert len(plain) == 1
+    assert len(vector_db) == 1
 
 
-def test_changing_what_info_gave_changes_nothing(waves):
-    before, given = repr(waves.info()), waves.info()
+def test_changing_what_info_gave_changes_nothing(signals_db):
+    before = repr(signals_db.info())
+    given = signals_db.info()
     given["blocks"].clear()
     given["encoder_options"]["seed"] = 5
-    assert repr(waves.info()) == before
+    assert repr(signals_db.info()) == before
 
 
-def test_a_clip_of_one_frame_is_noted_when_added(waves):
-    signals = wave(0).signals
+def test_a_clip_of_one_frame_is_noted_when_added(signals_db):
+    signals = random_signals(0).signals
     with pytest.warns(motiondb.MotionDBWarning, match="pose: It has only one frame"):
-        waves.add(Motion(signals=replace(signals, data=signals.data[:1])), "pose")
+        signals_db.add(Motion(signals=replace(signals, data=signals.data[:1])), "pose")

@@ -1,4 +1,4 @@
-"""The database against a dict, through any sequence of writes, upkeep and searches."""
+"""The database against a dict, through any sequence of writes, maintenance and searches."""
 
 import tempfile
 from pathlib import Path
@@ -11,7 +11,7 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, 
 
 import motiondb
 from motiondb.errors import DuplicateError, NotFoundError
-from tests.support.motions import ids, same_motion, wave
+from tests.support.motions import ids, random_signals, same_motion
 
 any_id = st.sampled_from([f"m{number}" for number in range(12)])
 seeds = st.integers(0, 20)  # Few enough for duplicates, and so for ties.
@@ -26,7 +26,9 @@ FILTERS = {
 class Machine(RuleBasedStateMachine):
     def __init__(self, index):
         super().__init__()
-        self.folder, self.index, self.model = tempfile.TemporaryDirectory(), index, {}
+        self.folder = tempfile.TemporaryDirectory()
+        self.index = index
+        self.model = {}
         self.db = motiondb.open(self.folder.name, index=index)
         self.watcher = motiondb.open(self.folder.name, readonly=True)  # Never reopened.
 
@@ -40,9 +42,9 @@ class Machine(RuleBasedStateMachine):
     def add(self, id, seed, label, replace):
         if id in self.model and not replace:
             with pytest.raises(DuplicateError):
-                self.db.add(wave(seed), id)
+                self.db.add(random_signals(seed), id)
         else:
-            self.db.add(wave(seed), id, label=label, meta={"age": seed % 5}, replace=replace)
+            self.db.add(random_signals(seed), id, label=label, meta={"age": seed % 5}, replace=replace)
             self.model[id] = seed, label, seed % 5
 
     @rule(items=st.lists(st.tuples(any_id, seeds, labels), max_size=8), gone=any_id, fails=st.booleans())
@@ -74,7 +76,7 @@ class Machine(RuleBasedStateMachine):
         self.model[id] = self.model[id][0], label, age
 
     @rule(verb=st.sampled_from(["refit", "reindex", "compact", "reopen", "lose indexes"]))
-    def upkeep(self, verb):
+    def maintenance(self, verb):
         if verb == "reopen":
             self.db.close()
             self.db = motiondb.open(self.folder.name)
@@ -87,7 +89,8 @@ class Machine(RuleBasedStateMachine):
     @precondition(lambda self: self.model)
     @rule(data=st.data(), k=st.integers(1, 14), name=st.sampled_from(list(FILTERS)))
     def search(self, data, k, name):
-        query, (where, passes) = self.db.get(data.draw(st.sampled_from(sorted(self.model)))), FILTERS[name]
+        query = self.db.get(data.draw(st.sampled_from(sorted(self.model))))
+        (where, passes) = FILTERS[name]
         matches = [id for id, (_, label, age) in self.model.items() if passes(label, age)]
         distances = {id: np.linalg.norm(self.db.get(id).signature - query.signature) for id in matches}
         for db in (self.db, self.watcher):
@@ -104,8 +107,11 @@ class Machine(RuleBasedStateMachine):
         assert list(self.db) == list(self.watcher) == sorted(self.model)
         for id, (seed, label, age) in self.model.items():
             record = self.watcher.get(id)
-            assert same_motion(record.motion, wave(seed)) and (record.label, record.meta) == (label, {"age": age})
-        assert sorted(ids(self.watcher.search(wave(0), k=99, rerank=False))) == sorted(self.model)
+            assert same_motion(record.motion, random_signals(seed)) and (record.label, record.meta) == (
+                label,
+                {"age": age},
+            )
+        assert sorted(ids(self.watcher.search(random_signals(0), k=99, rerank=False))) == sorted(self.model)
 
 
 @pytest.mark.parametrize("index", motiondb.index.NAMES)

@@ -1,3 +1,5 @@
+"""Windowed EMG features against their definitions."""
+
 from itertools import pairwise
 
 import numpy as np

@@ -1,3 +1,5 @@
+"""EMG filters against SciPy's."""
+
 import subprocess
 import sys
 

@@ -1,3 +1,5 @@
+"""Finding strides in EMG alone."""
+
 import tracemalloc
 
 import numpy as np

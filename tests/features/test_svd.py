@@ -1,9 +1,11 @@
+"""The weighted SVD feature against LAPACK."""
+
 import numpy as np
 import pytest
 
 from motiondb import MotionDBError, simulate
 from motiondb.features import weighted_svd
-from tests.support.reference_svd import reference
+from tests.support.reference_svd import reference_weighted_svd
 
 
 def random_walk(frames, points):
@@ -15,12 +17,12 @@ def random_walk(frames, points):
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_agrees_with_lapack(length, dtype):
     xyz = random_walk(157, 7).astype(dtype)
-    np.testing.assert_allclose(weighted_svd(xyz, length), reference(xyz, length), atol=1e-7)
+    np.testing.assert_allclose(weighted_svd(xyz, length), reference_weighted_svd(xyz, length), atol=1e-7)
 
 
 def test_agrees_with_lapack_on_noise_and_on_a_skeleton():
     for xyz in (np.random.default_rng(1).normal(size=(1200, 18, 3)), simulate.trial("throw").mocap.data):
-        np.testing.assert_allclose(weighted_svd(xyz, 12), reference(xyz, 12), atol=1e-7)
+        np.testing.assert_allclose(weighted_svd(xyz, 12), reference_weighted_svd(xyz, 12), atol=1e-7)
 
 
 TIME = np.linspace(-1, 1, 12)[:, None]
@@ -39,7 +41,7 @@ DEGENERATE = {
 @pytest.mark.parametrize("case", DEGENERATE)
 def test_degenerate_windows(case):
     xyz = DEGENERATE[case][:, None]
-    np.testing.assert_allclose(weighted_svd(xyz, 12), reference(xyz, 12), atol=1e-7)
+    np.testing.assert_allclose(weighted_svd(xyz, 12), reference_weighted_svd(xyz, 12), atol=1e-7)
 
 
 def test_equal_singular_values_give_the_length_that_any_basis_gives():

@@ -1,3 +1,5 @@
+"""Damaged files, and files beyond the limits of size."""
+
 import contextlib
 import gzip
 import io
@@ -70,7 +72,7 @@ def test_damage_gives_a_motion_or_a_clear_error(save, name):
     assert 0 < refusals < ROUNDS
 
 
-def test_a_damaged_labels_file_gives_a_plan_or_a_clear_error(save, tmp_path):
+def test_a_damaged_labels_file_gives_a_listing_or_a_clear_error(save, tmp_path):
     for seed in range(ROUNDS):
         labels = save("labels.csv", damaged('path,label,start,end\na.trc,"x",0.5,1\nb.trc,y,2,3\n', seed))
         with contextlib.suppress(MotionDBError):

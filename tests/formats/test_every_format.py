@@ -1,3 +1,5 @@
+"""What holds for the readers of all formats."""
+
 import gzip
 import json
 import re
@@ -9,7 +11,7 @@ import pytest
 
 from motiondb import MotionDBError, read
 from testkit.files.basic import ASF, BINARIES, EMG, POINTS, SKELETONS, TEXTS, XYZ
-from tests.support.resaving import ANY_TEXT, TABULAR
+from tests.support.resaving import TABLE_CHANGES, TEXT_CHANGES
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -39,7 +41,7 @@ def test_a_resaved_file_gives_the_same_result(save, name):
     text = {**TEXTS, **SKELETONS}[name]
     save("chain.asf", ASF)
     original = read(save(name, text))
-    for form, resave in (ANY_TEXT | TABULAR if name in TEXTS else ANY_TEXT).items():
+    for form, resave in (TEXT_CHANGES | TABLE_CHANGES if name in TEXTS else TEXT_CHANGES).items():
         if name in SKELETONS:
             save("chain.asf", resave(ASF))
         motion = read(save(name.upper(), resave(text)))

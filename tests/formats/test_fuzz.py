@@ -1,3 +1,5 @@
+"""A short run of the fuzzer on each reader."""
+
 import pytest
 
 from testkit.fuzzing.corpus import Corpus, is_read

@@ -11,7 +11,8 @@ from tests.support.skeletons import plug_in_gait
 pytestmark = pytest.mark.filterwarnings("error")
 
 MARKERS = plug_in_gait()
-NAMES, WALK = list(MARKERS), np.stack(list(MARKERS.values()), axis=1).astype(np.float32)
+NAMES = list(MARKERS)
+WALK = np.stack(list(MARKERS.values()), axis=1).astype(np.float32)
 
 
 def swapped(*markers, frames=slice(None)):

@@ -1,3 +1,5 @@
+"""What is written reads back, and a bad destination is refused."""
+
 import csv
 
 import numpy as np

@@ -1,3 +1,5 @@
+"""Measuring the recall and speed of indexes."""
+
 import json
 
 import numpy as np
@@ -6,7 +8,7 @@ import pytest
 from motiondb import plot
 from motiondb.errors import InputError
 from motiondb.index import NAMES, benchmark
-from tests.support.custom_indexes import Last
+from tests.support.custom_indexes import LastRows
 from tests.support.vectors import EXACT, clustered
 
 
@@ -27,8 +29,8 @@ def test_a_class_of_ones_own_is_swept_and_not_taken_at_its_word():
 
 
 def test_any_of_several_tied_rows_is_right():
-    assert benchmark(np.ones((50, 2)), indexes=[Last])[0]["recall"] == 1
-    assert benchmark(clustered(500), indexes=[Last])[0]["recall"] < 0.1
+    assert benchmark(np.ones((50, 2)), indexes=[LastRows])[0]["recall"] == 1
+    assert benchmark(clustered(500), indexes=[LastRows])[0]["recall"] < 0.1
 
 
 def test_generated_vectors_serve_when_none_are_given():

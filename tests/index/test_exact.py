@@ -74,7 +74,8 @@ def test_a_radius_includes_its_edge(name):
 
 
 def test_idistance_prunes_added_rows_too():
-    index, queries = build("idistance", clustered(3000)), clustered(20, seed=1)
+    index = build("idistance", clustered(3000))
+    queries = clustered(20, seed=1)
     assert index.touched(queries, 10) < 0.1
     for vector in clustered(1000, seed=2):
         index.add(vector)
@@ -82,7 +83,8 @@ def test_idistance_prunes_added_rows_too():
 
 
 def test_saving_reorganises_an_outgrown_index(tmp_path):
-    index, queries = build("idistance", clustered(20) + 100), clustered(20, seed=1)
+    index = build("idistance", clustered(20) + 100)
+    queries = clustered(20, seed=1)
     index.add(clustered(3000))
     assert index.touched(queries, 10) > 0.5
     index.save(tmp_path / "index")

@@ -1,3 +1,5 @@
+"""Saving and loading an index, and noticing damage to its file."""
+
 import errno
 import os
 import tracemalloc

@@ -12,7 +12,8 @@ from motiondb.errors import InputError
 from motiondb.index import NAMES, build, load
 from tests.support.vectors import EXACT, all_distances, clustered, recall, true_rows
 
-VECTORS, QUERIES = clustered(2500), clustered(50, seed=1)
+VECTORS = clustered(2500)
+QUERIES = clustered(50, seed=1)
 
 each_index = pytest.mark.parametrize("name", NAMES)
 
@@ -61,7 +62,9 @@ def test_a_filter_gives_k_hits_or_all_that_match(name):
 @each_index
 @pytest.mark.parametrize("start", [0, 2100])
 def test_adds_and_removes_show_at_once_and_survive_saving(name, start, tmp_path):
-    index, alive, rng = build(name, VECTORS[:start]), np.ones(start, bool), np.random.default_rng(0)
+    index = build(name, VECTORS[:start])
+    alive = np.ones(start, bool)
+    rng = np.random.default_rng(0)
     for stop in (start + 1, start + 60, start + 300, 2499, 2500):
         index.add(VECTORS[len(alive) : stop])
         alive = np.r_[alive, np.ones(stop - len(alive), bool)]
@@ -88,7 +91,8 @@ def test_diverging_successors_are_all_right_and_leave_their_parent_alone(name, c
     family = [(parent, VECTORS, np.ones(2500, bool))]
     for seed, position in enumerate([0, 0, 1, 2], 1):  # Two children, and a child of each.
         index, vectors, alive = family[position]
-        added, removed = clustered(count, seed=seed) + np.float32(0.01), np.arange(seed, 2500, 40)
+        added = clustered(count, seed=seed) + np.float32(0.01)
+        removed = np.arange(seed, 2500, 40)
         alive = np.r_[alive, np.ones(count, bool)]
         alive[removed] = False
         family.append((index._updated(added, removed), np.r_[vectors, added], alive))
@@ -128,7 +132,8 @@ def test_successors_are_made_while_their_parent_is_searched(name):
 
 @each_index
 def test_radius_search(name):
-    index, truth = build(name, VECTORS), all_distances(VECTORS, QUERIES[:1])[0]
+    index = build(name, VECTORS)
+    truth = all_distances(VECTORS, QUERIES[:1])[0]
     even = np.arange(len(VECTORS)) % 2 == 0
     for radius in (0, 1.3, 6.5, np.inf):
         distances, rows = index.within(QUERIES[0], radius, allowed=even)

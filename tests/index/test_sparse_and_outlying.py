@@ -27,7 +27,8 @@ def test_each_partition_sketches_on_the_directions_that_suit_it(make, on_coordin
     index = build("idistance", vectors, partitions=40)
     assert np.mean((index._state.structure.partitions.directions < 160) == on_coordinates) > 0.9
     assert vectors_read(index, queries) < 40
-    index.add(more := make(300, seed=2))
+    more = make(300, seed=2)
+    index.add(more)
     np.testing.assert_array_equal(index.search(queries, 9), build("flat", np.r_[vectors, more]).search(queries, 9))
 
 

@@ -1,3 +1,5 @@
+"""The list that keeps its items compressed."""
+
 from motiondb.ingest.compressed_list import CompressedList, compress_if_long
 
 

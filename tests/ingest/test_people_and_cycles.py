@@ -9,11 +9,11 @@ import pytest
 import motiondb
 from motiondb import Motion, simulate
 from motiondb.errors import InputError
-from tests.support.numbered_recordings import record, two_people
+from tests.support.numbered_recordings import write_recording, write_two_people
 
 
 def test_each_person_is_stored_and_follows_the_file(db, tmp_path, save):
-    file = two_people(tmp_path / "trials/duet/a.trc")
+    file = write_two_people(tmp_path / "trials/duet/a.trc")
     report = db.ingest(tmp_path / "trials")
     assert report.added == ["duet/a.trc", "duet/a.trc#person-1"] and "2 people" in report.notes["duet/a.trc"][-1]
     for person, id in enumerate(report.added):
@@ -31,12 +31,13 @@ def test_each_person_is_stored_and_follows_the_file(db, tmp_path, save):
 
 
 def test_a_chosen_person_is_stored_alone(db, tmp_path):
-    assert db.ingest(two_people(tmp_path / "a.trc"), person=1).added == ["a.trc"]
+    assert db.ingest(write_two_people(tmp_path / "a.trc"), person=1).added == ["a.trc"]
 
 
 def test_cycles_are_stored_as_motions(db, tmp_path, save):
-    file, walk = tmp_path / "trials/a.trc", Motion(mocap=simulate.trial("walk").mocap)
-    record(tmp_path / "trials/still.csv", 1, seconds=1)
+    file = tmp_path / "trials/a.trc"
+    walk = Motion(mocap=simulate.trial("walk").mocap)
+    write_recording(tmp_path / "trials/still.csv", 1, seconds=1)
     motiondb.write(walk, file)
     cycles = motiondb.cycles(motiondb.read(file))
     report = db.ingest(file.parent, labels=save("labels.csv", "path,label,subject\na,walk,s1\n"), split="cycles")
@@ -94,7 +95,8 @@ def test_the_table_of_annotate_is_a_labels_sheet(run, db, path, tmp_path, monkey
         for person in (1, 2):
             db.add(Motion(mocap=simulate.trial(label, person=person).mocap), label=label)
     wave, squat = (simulate.trial(label).mocap for label in ("wave", "squat"))
-    (tmp_path / "takes").mkdir(), (tmp_path / "out").mkdir()
+    (tmp_path / "takes").mkdir()
+    (tmp_path / "out").mkdir()
     motiondb.write(Motion(mocap=replace(wave, data=np.concatenate([wave.data, squat.data]))), "takes/a.trc")
     spans = run("annotate", path, "takes/a.trc", "--output", name, "--json").json
     assert run("ingest", path, "takes", "--labels", name).status == 0

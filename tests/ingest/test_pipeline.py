@@ -7,7 +7,7 @@ import pytest
 import motiondb
 from motiondb import Motion, simulate
 from motiondb.ingest import bulk_loader, job_reading
-from tests.support.motions import ids, wave
+from tests.support.motions import ids, random_signals
 
 READING = {"kind": "signals"}
 
@@ -16,15 +16,22 @@ READING = {"kind": "signals"}
 def folder(tmp_path):
     for number in range(6):
         (tmp_path / "trials" / "ab"[number % 2]).mkdir(parents=True, exist_ok=True)
-        motiondb.write(wave(number), tmp_path / "trials" / "ab"[number % 2] / f"{number}.csv")
+        motiondb.write(random_signals(number), tmp_path / "trials" / "ab"[number % 2] / f"{number}.csv")
     return tmp_path / "trials"
 
 
 @pytest.fixture
 def parsed(monkeypatch):
-    seen, read = [], job_reading.read_trials
-    monkeypatch.setattr(job_reading, "read_trials", lambda some, **how: seen.extend(ids(some)) or read(some, **how))
-    return seen
+    """The ids of the trials whose files have been read."""
+    parsed_ids = []
+    read_trials = job_reading.read_trials
+
+    def record_and_read(trials, **options):
+        parsed_ids.extend(ids(trials))
+        return read_trials(trials, **options)
+
+    monkeypatch.setattr(job_reading, "read_trials", record_and_read)
+    return parsed_ids
 
 
 def test_a_bad_file_is_named_and_the_others_are_stored(db, folder):
@@ -41,13 +48,13 @@ def test_a_bad_file_is_named_and_the_others_are_stored(db, folder):
 def test_ingesting_again_reads_only_what_is_new_or_changed(db, folder, parsed):
     db.ingest(folder, **READING)
     db.update("a/0.csv", label="mine", meta={"note": "kept"})
-    motiondb.write(wave(50), folder / "a" / "0.csv")
-    motiondb.write(wave(51), folder / "a" / "new.csv")
+    motiondb.write(random_signals(50), folder / "a" / "0.csv")
+    motiondb.write(random_signals(51), folder / "a" / "new.csv")
     parsed.clear()
     report = db.ingest(folder, **READING)
     assert (report.added, report.updated, len(report.unchanged)) == (["a/new.csv"], ["a/0.csv"], 5)
     assert sorted(parsed) == ["a/0.csv", "a/new.csv"]
-    assert [(hit.id, hit.label, hit.meta) for hit in db.search(wave(50), k=1)] == [
+    assert [(hit.id, hit.label, hit.meta) for hit in db.search(random_signals(50), k=1)] == [
         ("a/0.csv", "mine", {"note": "kept"})
     ]
 
@@ -60,7 +67,7 @@ def test_an_interrupted_ingest_resumes(db, folder, parsed, monkeypatch):
     monkeypatch.setattr(bulk_loader, "MAX_COMMIT_BYTES", 1)
     with pytest.raises(KeyboardInterrupt):
         db.ingest(folder, progress=interrupt, **READING)
-    assert len(db.search(wave(0), k=9)) == 4
+    assert len(db.search(random_signals(0), k=9)) == 4
     parsed.clear()
     assert len(db.ingest(folder, **READING).added) == len(parsed) == 2
 
@@ -70,16 +77,16 @@ def test_many_commits_end_in_the_same_fit_as_one(db, folder, tmp_path, monkeypat
     monkeypatch.setattr(bulk_loader, "MAX_COMMIT_BYTES", 1)
     with motiondb.open(tmp_path / "piecemeal") as piecemeal:
         piecemeal.ingest(folder, **READING)
-        assert piecemeal.search(wave(9)) == db.search(wave(9))
+        assert piecemeal.search(random_signals(9)) == db.search(random_signals(9))
 
 
 def test_another_file_with_the_same_id_never_replaces_in_silence(db, folder, tmp_path):
     db.ingest(folder, **READING)
     other = shutil.copytree(folder, tmp_path / "other")
-    motiondb.write(wave(60), other / "a" / "0.csv")
+    motiondb.write(random_signals(60), other / "a" / "0.csv")
     report = db.ingest(other, **READING)
     assert (list(report.failed), len(report.unchanged)) == (["a/0.csv"], 5)
-    assert ids(db.search(wave(0), k=1)) == ["a/0.csv"]
+    assert ids(db.search(random_signals(0), k=1)) == ["a/0.csv"]
     assert db.ingest(other, replace=True, **READING).updated == ["a/0.csv"]
 
 

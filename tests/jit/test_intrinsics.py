@@ -49,7 +49,8 @@ def test_matrices_of_two_types_are_refused():
 def test_integer_distances_are_exact_and_keep_to_their_columns():
     columns = 3 * LANES
     left, right = (np.random.default_rng(n).integers(-2000, 2000, (n, 10), np.int16) for n in (7, columns))
-    pairs, out = right.reshape(columns, 5, 2).swapaxes(0, 1).reshape(5, 2 * columns), np.zeros((7, columns), np.int32)
+    pairs = right.reshape(columns, 5, 2).swapaxes(0, 1).reshape(5, 2 * columns)
+    out = np.zeros((7, columns), np.int32)
     distances(out, left, pairs, LANES, 2 * LANES)
     expected = np.square(left[:, None].astype(int) - right).sum(axis=2)
     np.testing.assert_array_equal(out, expected * (np.arange(columns) // LANES == 1))

@@ -12,8 +12,8 @@ import psutil
 import pytest
 
 from motiondb._jit import precompilation, progress
-from tests.support.platforms import deny
-from tests.support.processes import output_of, python
+from tests.support.platforms import deny_writes
+from tests.support.processes import output_of, start_python
 
 SOURCE = "from motiondb._jit import kernel\n@kernel\ndef double(x):\n    return 2 * x\n"
 
@@ -49,7 +49,7 @@ def test_a_truncated_cache_file_is_rebuilt(double, tmp_path, ending, length):
 
 
 def test_an_administrators_install_caches_in_the_users_folder(double, tmp_path, monkeypatch):
-    deny(monkeypatch, tmp_path / "installed")
+    deny_writes(monkeypatch, tmp_path / "installed")
     monkeypatch.setattr(tempfile, "TemporaryFile", lambda **_: pytest.fail("On Windows this would try for ever."))
     assert double()(2) == 4 and list((tmp_path / "home").rglob("*.nbc"))
 
@@ -57,7 +57,7 @@ def test_an_administrators_install_caches_in_the_users_folder(double, tmp_path, 
 @pytest.mark.parametrize("from_the_start", [True, False])
 def test_where_nothing_can_be_written_the_cause_is_named(double, tmp_path, monkeypatch, caplog, from_the_start):
     kernel = None if from_the_start else double()
-    deny(monkeypatch, tmp_path)
+    deny_writes(monkeypatch, tmp_path)
     assert (kernel or double())(2) == 4
     assert "NUMBA_CACHE_DIR" in caplog.text and not list(tmp_path.rglob("*.nbc"))
 
@@ -86,7 +86,7 @@ def test_a_worker_precompiles_kernels(empty_kernel_cache, monkeypatch):
     """
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(empty_kernel_cache))
     monkeypatch.setenv("MOTIONDB_THREADS", "2")
-    (worker,) = output_of(python(code, empty_kernel_cache)).split()
+    (worker,) = output_of(start_python(code, empty_kernel_cache)).split()
     assert not psutil.pid_exists(int(worker))
 
 
@@ -112,7 +112,7 @@ def test_without_the_compiler_the_hits_are_the_same(tmp_path, monkeypatch):
     distances, rows = motiondb.index.build("idistance", vectors).search(vectors[:1], 3)
     print(json.dumps([ids(hits) + rows[0].tolist(), [hit.distance for hit in hits] + distances[0].tolist()]))
     """
-    compiled = python(code, tmp_path / "compiled")
+    compiled = start_python(code, tmp_path / "compiled")
     monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
-    found, distances = json.loads(output_of(python(code, tmp_path / "interpreted")))
+    found, distances = json.loads(output_of(start_python(code, tmp_path / "interpreted")))
     assert json.loads(output_of(compiled)) == [found, pytest.approx(distances, abs=0.02)]

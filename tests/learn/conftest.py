@@ -1,3 +1,5 @@
+"""Labelled EMG trials, and a recogniser trained on them."""
+
 import pytest
 
 from motiondb import learn

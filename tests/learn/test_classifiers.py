@@ -1,3 +1,5 @@
+"""The classifiers against scikit-learn's and against their equations."""
+
 import numpy as np
 import pytest
 from scipy import optimize

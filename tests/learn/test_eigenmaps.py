@@ -1,3 +1,5 @@
+"""Laplacian eigenmaps, and the 2D map of a collection."""
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist

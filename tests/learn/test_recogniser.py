@@ -1,3 +1,5 @@
+"""Training, saving and cross-validating an EMG recogniser."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +13,7 @@ from motiondb.learn.pipeline import Pipeline
 from motiondb.learn.scores import Scores
 from testkit import datasets, emg_protocols
 from tests.support.contractions import STRENGTHS, contraction
+from tests.support.spies import spy_on
 
 FLEX = contraction("flex")
 
@@ -150,13 +153,12 @@ def test_bad_lists():
 
 @pytest.mark.parametrize(("protocol", "folds"), [({"hold_out": "block"}, 3), ({"runs": 2}, 6)])
 def test_no_tested_window_is_trained_on(db, monkeypatch, protocol, folds):
-    trained, tested = [], []
-    fit, predict_proba = Pipeline.fit, Pipeline.predict_proba
-    monkeypatch.setattr(Pipeline, "fit", lambda *given: trained.append(set(given[1][:, 0])) or fit(*given))
-    monkeypatch.setattr(
-        Pipeline, "predict_proba", lambda *given: tested.append(set(given[1][:, 0])) or predict_proba(*given)
-    )
+    fits = spy_on(monkeypatch, Pipeline, "fit")
+    predictions = spy_on(monkeypatch, Pipeline, "predict_proba")
     assert learn.cross_validate(db, **protocol).accuracy == 1
+    # A window is identified by its first feature.
+    trained = [set(features[:, 0]) for _, features, *_ in fits]
+    tested = [set(features[:, 0]) for _, features, *_ in predictions]
     assert [(len(a), len(b), len(a & b)) for a, b in zip(trained, tested, strict=True)] == [(60, 30, 0)] * folds
 
 

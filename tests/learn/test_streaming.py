@@ -1,3 +1,5 @@
+"""Classifying EMG as it arrives."""
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -12,22 +14,22 @@ SESSION[1300:1310, 1] = np.nan
 
 
 @pytest.fixture(scope="module", params=[0.07, 0.2, 0.33])
-def stepping(request, trials):
+def stepped_recogniser(request, trials):
     return learn.train(*trials, classifier="svm", features="td+ar2+mnf+corr", step=request.param, mains=60)
 
 
 @given(cuts=st.lists(st.integers(0, len(SESSION)), max_size=30))
-def test_chunks_do_not_change_the_decisions(stepping, cuts):
-    whole, chunked = (stepping.stream(max_entropy=0.5, votes=3, adapt=True) for _ in range(2))
+def test_chunks_do_not_change_the_decisions(stepped_recogniser, cuts):
+    whole, chunked = (stepped_recogniser.stream(max_entropy=0.5, votes=3, adapt=True) for _ in range(2))
     decisions = [decision for chunk in np.split(SESSION, sorted(cuts)) for decision in chunked.push(chunk)]
     assert decisions == whole.push(SESSION)
 
 
-def test_sample_by_sample_equals_the_whole_recording(stepping):
-    listener = stepping.stream(votes=3)
-    live = [decision for sample in SESSION for decision in listener.push(sample)]
+def test_sample_by_sample_equals_the_whole_recording(stepped_recogniser):
+    stream = stepped_recogniser.stream(votes=3)
+    live = [decision for sample in SESSION for decision in stream.push(sample)]
     assert {decision.label for decision in live} >= set(STRENGTHS)
-    for ours, theirs in zip(live, stepping.classify_windows(SESSION, votes=3), strict=True):
+    for ours, theirs in zip(live, stepped_recogniser.classify_windows(SESSION, votes=3), strict=True):
         assert (ours.start, ours.end, ours.label, ours.rejected) == (
             theirs.start,
             theirs.end,
@@ -35,7 +37,7 @@ def test_sample_by_sample_equals_the_whole_recording(stepping):
             theirs.rejected,
         )
         assert ours.guess is theirs.guess is None or ours.guess.entropy == pytest.approx(theirs.guess.entropy)
-    assert len(listener._buffer) < 200
+    assert len(stream._buffer) < 200
 
 
 def test_a_gap_is_rejected_and_the_stream_goes_on(recogniser):

@@ -1,3 +1,5 @@
+"""Aligning curves by DTW and by a circular shift."""
+
 from functools import cache
 
 import numpy as np

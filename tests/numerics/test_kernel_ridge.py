@@ -10,7 +10,8 @@ RIDGE = 0.3
 POINTS = np.random.default_rng(0).normal(size=(30, 4))
 TARGETS = np.random.default_rng(1).normal(size=(30, 2))
 KERNEL = np.exp(-np.square(POINTS[:, None] - POINTS).sum(axis=2) / 8)
-EXAMPLES, QUERIES = np.arange(20), np.arange(25, 30)
+EXAMPLES = np.arange(20)
+QUERIES = np.arange(25, 30)
 
 
 def from_scratch(examples, queries, kernel=KERNEL):

@@ -1,9 +1,12 @@
+"""Balanced sampling against its definition."""
+
 import numpy as np
 
 from motiondb.numerics.sampling import balanced_sample
 
 GENERATOR = np.random.default_rng(1)
-KEYS, STRATA = GENERATOR.permutation(300).astype(np.uint64), GENERATOR.geometric(0.4, 300)
+KEYS = GENERATOR.permutation(300).astype(np.uint64)
+STRATA = GENERATOR.geometric(0.4, 300)
 
 
 def test_against_the_definition():

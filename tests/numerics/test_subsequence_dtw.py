@@ -58,7 +58,8 @@ def test_each_region_is_searched_by_itself():
 @pytest.mark.parametrize(("frames", "width"), [(1, 60), (2, 60), (7, 60), (20, 60), (20, 5)])
 def test_the_span_around_each_frame_agrees_with_plain_recursion(frames, width):
     costs = np.random.default_rng(frames).random((frames, width), np.float32)
-    paths, radius = slow_paths(costs, 0, width), max(frames // 6, 1)
+    paths = slow_paths(costs, 0, width)
+    radius = max(frames // 6, 1)
     mean_costs, spans = around_each_frame(costs)
     for column in range(width):
         offers = [(dtw.NO_SPAN_COST, column, column + 1)]

@@ -1,3 +1,5 @@
+"""Smoothing, interpolation, resampling and gap filling, against NumPy and SciPy."""
+
 import itertools
 
 import numpy as np

@@ -1,3 +1,5 @@
+"""Figures of hits and confusion matrices, and hits as a table in a notebook."""
+
 import sys
 
 import pytest

@@ -1,3 +1,5 @@
+"""Cutting spans out of motions and saving them."""
+
 import io
 import zipfile
 
@@ -41,7 +43,9 @@ def test_find_saves_the_frames_that_it_names(run, library, tmp_path):
     spans = run("find", *library, "-k", 2, "--save", tmp_path / "new/spans", "--json").json
     assert abs(spans[0]["start_frame"] - 100) < 6 and abs(spans[0]["end_frame"] - 160) < 6
     for rank, span in enumerate(spans, 1):
-        number, first, stop = int(span["id"][5]), span["start_frame"], span["end_frame"]
+        number = int(span["id"][5])
+        first = span["start_frame"]
+        stop = span["end_frame"]
         saved = read(tmp_path / f"new/spans/{rank}_take_{number}_{first}-{stop}.bvh")
         np.testing.assert_allclose(saved.mocap.data, TAKES[number].xyz[first:stop], atol=1e-5)
 
@@ -49,7 +53,8 @@ def test_find_saves_the_frames_that_it_names(run, library, tmp_path):
 def test_a_take_finds_itself_in_the_other_formats_first(save, path):
     with motiondb.open(path) as db:
         for seed in range(3):
-            takes = [("take", take := Take(frames=60, seed=seed))]
+            take = Take(frames=60, seed=seed)
+            takes = [("take", take)]
             for suffix, content in (("bvh", bvh(take)), ("glb", Gltf(takes).glb()), ("fbx", fbx(takes))):
                 db.add(read(save(f"{seed}.{suffix}", content)), f"{seed}.{suffix}")
         for id in db:
@@ -76,7 +81,7 @@ def test_a_download_is_one_file_with_a_plain_name():
     assert name == "C_a_b_0-300.zip" and "solved" in notes[0]
 
 
-def test_an_entry_of_the_first_format_gives_frames_too(library, path, monkeypatch):
+def test_an_entry_of_format_1_gives_frames_too(library, path, monkeypatch):
     monkeypatch.setattr("motiondb.commit.changes.clock_of", lambda motion: ())
     with motiondb.open(path) as db:
         db.add(Motion(Stream(TAKES[1].xyz, 50, NAMES)), "take")

@@ -1,3 +1,5 @@
+"""The stick figure and the traces that the viewer plays."""
+
 from dataclasses import replace
 
 import numpy as np

@@ -1,9 +1,11 @@
+"""The distance between two motions against its definition."""
+
 import numpy as np
 import pytest
 
 from motiondb.search import distance
 from motiondb.signatures.fuzzy.codebook import QUANTISATION_STEP
-from tests.support.encoded_collection import distances_between, standard
+from tests.support.encoded_collection import distances_between, standard_collection
 
 
 def slow_alignment(first, second, band):
@@ -22,8 +24,11 @@ def alignment_costs(query, candidates):
 
 
 def test_the_signatures_share_against_the_definition():
-    apart, frames = np.array([0.2, 1.1]), np.ones((2, 4, 2), np.int8)
-    np.testing.assert_allclose(distance.block_distances(frames[0], frames, apart), 0.3 / 1.3 * apart)
+    signature_distances = np.array([0.2, 1.1])
+    frames = np.ones((2, 4, 2), np.int8)
+    np.testing.assert_allclose(
+        distance.block_distances(frames[0], frames, signature_distances), 0.3 / 1.3 * signature_distances
+    )
 
 
 @pytest.mark.parametrize("band", [0, 2, 12, 40])
@@ -42,7 +47,7 @@ def test_alignment_of_wide_and_large_descriptors(features, most, dtype):
 
 
 def test_distance_is_pairwise_symmetric_and_scaled():
-    collection = standard()
+    collection = standard_collection()
     codes = [each["body"] for each in collection.codes]
     table = np.array([distances_between(code, codes) for code in codes])
     assert not table.diagonal().any()

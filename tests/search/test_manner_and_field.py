@@ -6,8 +6,8 @@ import pytest
 import motiondb
 from motiondb import Motion, simulate
 from motiondb.errors import InputError, MismatchError
-from tests.support.motions import anew, ids, point
-from tests.support.periodic_signals import HURRIED, NAMES, stroke
+from tests.support.motions import ids, point, without_caches
+from tests.support.periodic_signals import HURRIED, NAMES, periodic_motion
 
 
 @pytest.mark.parametrize("by", ["manner", "pace", "reach", "label"])
@@ -48,20 +48,20 @@ def test_a_label_whose_motions_lack_the_querys_streams_has_no_chance(path):
             db.classify(db.get("a"), where={"id": "a"})
 
 
-def test_another_encoder_learns_fields_but_has_no_manner(plain):
-    assert plain.search(point(0), by="manner") == []
+def test_another_encoder_learns_fields_but_has_no_manner(vector_db):
+    assert vector_db.search(point(0), by="manner") == []
     for place in range(20):
-        plain.add(point(place), str(place), meta={"half": place // 10})
-    assert plain.classify(point(15.5), field="half").label == 1
+        vector_db.add(point(place), str(place), meta={"half": place // 10})
+    assert vector_db.classify(point(15.5), field="half").label == 1
     with pytest.raises(InputError, match="default encoder"):
-        plain.search(point(0), by="manner")
+        vector_db.search(point(0), by="manner")
 
 
 def test_one_wild_sample_spoils_nothing_for_the_others(db):
-    wild = stroke("push", 995).signals.data.copy()
+    wild = periodic_motion("push", 995).signals.data.copy()
     wild[40] = 1e12
     before = {by: ids(db.search(HURRIED, 10, by=by)) for by in ("manner", "pace")}
     db.add(Motion(signals=motiondb.Stream(wild, rate=30, names=NAMES)), "wild", meta={"pace": "calm"})
     for by, hits in before.items():
-        assert set(ids(anew(db).search(HURRIED, by=by))) < set(hits)
+        assert set(ids(without_caches(db).search(HURRIED, by=by))) < set(hits)
         assert all(np.isfinite(hit.distance) for hit in db.search(db.get("wild"), by=by))

@@ -1,3 +1,5 @@
+"""The default and the tuned weights of the streams."""
+
 import numpy as np
 import pytest
 
@@ -5,14 +7,14 @@ from motiondb import Motion
 from motiondb.search.examples import held_out_folds
 from motiondb.search.query import default_weights
 from motiondb.search.stream_weights import tune_weights
-from tests.support.encoded_collection import ACTIONS, Collection, distances_between, standard
+from tests.support.encoded_collection import ACTIONS, EncodedCollection, distances_between, standard_collection
 from tests.support.motions import trial
 
 LOADS = ["lift_light", "lift_heavy"]
 
 
-def test_default_leans_on_the_motion():
-    weights = default_weights(standard().model)
+def test_the_default_weights_favour_mocap_over_emg():
+    weights = default_weights(standard_collection().model)
     assert sum(weights.values()) == pytest.approx(1)
     assert 0 < weights["emg"] < weights["mocap"] / 4
 
@@ -22,7 +24,7 @@ def test_default_leans_on_the_motion():
 def test_simulated_loads_are_told_apart_from_two_trials_each(person, actions):
     labels = actions * 2
     motions = [trial(action, person=person, repetition=at // len(actions)) for at, action in enumerate(labels)]
-    collection = Collection(motions)
+    collection = EncodedCollection(motions)
     model, codes = collection.model, collection.codes
     weights = tune_weights(model, codes, labels, ["one"] * len(labels))
     assert weights["emg"] > default_weights(model)["emg"]
@@ -40,12 +42,12 @@ def test_misleading_emg_gets_little_weight():
     cases = [(action, person) for person in range(4) for action in ACTIONS]
     wrong = np.random.default_rng(0).permutation(len(cases))
     motions = [Motion(trial(a, person=p).mocap, trial(cases[w][0]).emg) for (a, p), w in zip(cases, wrong, strict=True)]
-    collection = Collection(motions)
+    collection = EncodedCollection(motions)
     assert tune_weights(collection.model, collection.codes, *zip(*cases, strict=True))["emg"] < 0.15
 
 
 def test_nothing_to_learn_from():
-    model, codes = standard().model, standard().codes
+    model, codes = standard_collection().model, standard_collection().codes
     assert tune_weights(model, codes[:3], ["a", "b", "c"], range(3)) == default_weights(model)
     apart = [{block: each[block]} for each, block in zip(codes, ["body", "emg"] * 2, strict=False)]
     assert tune_weights(model, apart, ["a", "a", "b", "b"], range(4)) == default_weights(model)

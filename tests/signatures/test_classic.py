@@ -1,3 +1,5 @@
+"""The classic encoder against the paper's equations."""
+
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -10,7 +12,8 @@ from motiondb.signatures import classic
 from motiondb.signatures.classic import Classic
 from testkit import datasets
 from testkit.filming import film, simulate_points
-from tests.support.reference_svd import reference
+from tests.support.reference_svd import reference_weighted_svd
+from tests.support.spies import spy_on
 
 MOTIONS = [simulate.trial(action, person=person) for person in (0, 1) for action in simulate.ACTIONS]
 QUERY = simulate.trial("throw", person=2)
@@ -33,8 +36,9 @@ def columns(motion, kind, keep):
 
 def test_the_signature_is_the_papers_equations_written_out():
     model, signature = fitted()
-    xyz, rectified = QUERY.mocap.data, activity(QUERY.emg)
-    joints = reference(xyz - xyz[:, :1], 10)[:, np.argsort([name.lower() for name in QUERY.mocap.names])]
+    xyz = QUERY.mocap.data
+    rectified = activity(QUERY.emg)
+    joints = reference_weighted_svd(xyz - xyz[:, :1], 10)[:, np.argsort([name.lower() for name in QUERY.mocap.names])]
     ranges = [[] for _ in model.centres]
     for window, joint_features in enumerate(joints):
         iav = rectified[100 * window : 100 * window + 100].mean(axis=0)[np.argsort(QUERY.emg.names)]
@@ -129,7 +133,7 @@ def test_a_stray_marker_and_an_odd_motion_do_not_set_the_columns():
 
 
 @pytest.mark.parametrize(
-    ("motion", "error", "said"),
+    ("motion", "error", "message"),
     [
         (Motion(mocap=QUERY.mocap), MismatchError, "no emg stream"),
         (columns(QUERY, "mocap", range(8)), MismatchError, "lacks 12 of the database's 20 mocap"),
@@ -138,8 +142,8 @@ def test_a_stray_marker_and_an_odd_motion_do_not_set_the_columns():
         (Motion(Stream(QUERY.mocap.data * np.nan, rate=100)), MotionDBError, "all gaps"),
     ],
 )
-def test_a_query_that_cannot_be_encoded_says_why(motion, error, said):
-    with pytest.raises(error, match=said):
+def test_a_query_that_cannot_be_encoded_says_why(motion, error, message):
+    with pytest.raises(error, match=message):
         fitted()[1](motion)
 
 
@@ -150,11 +154,11 @@ def test_bad_settings(option):
 
 
 def test_fitting_samples_the_windows_of_a_large_collection(monkeypatch):
-    sizes, fit = [], classic.FuzzyCMeans.fit
     monkeypatch.setattr(classic, "_MAX_FITTED_WINDOWS", 100)
-    monkeypatch.setattr(classic.FuzzyCMeans, "fit", lambda self, X: sizes.append(len(X)) or fit(self, X))
+    fits = spy_on(monkeypatch, classic.FuzzyCMeans, "fit")
     fitted()
-    assert 80 < sizes[0] < 120
+    _, windows = fits[0]
+    assert 80 < len(windows) < 120
 
 
 def test_hdm05_across_actors(real_data):

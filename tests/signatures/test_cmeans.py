@@ -1,3 +1,5 @@
+"""Fuzzy c-means against its equations and scikit-fuzzy."""
+
 import numpy as np
 import pytest
 import skfuzzy
@@ -57,7 +59,8 @@ def test_agrees_with_scikit_fuzzy_from_the_same_start(case, m):
 
 
 def test_the_result_does_not_depend_on_the_thread_count(monkeypatch):
-    points, fits = blobs(9000).astype(np.float32), []
+    points = blobs(9000).astype(np.float32)
+    fits = []
     for threads in "123":
         monkeypatch.setenv("MOTIONDB_THREADS", threads)
         fits.append(FuzzyCMeans(6, m=1.3, max_iter=10).fit(points).cluster_centers_.tobytes())

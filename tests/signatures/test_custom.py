@@ -1,3 +1,5 @@
+"""Storing the state of a custom encoder."""
+
 import numpy as np
 
 import motiondb

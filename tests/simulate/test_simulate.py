@@ -1,3 +1,5 @@
+"""The simulated recordings are repeatable and physically plausible."""
+
 import numpy as np
 import pytest
 
@@ -15,7 +17,8 @@ def test_the_same_arguments_give_the_same_trial_and_each_argument_matters():
 @pytest.mark.parametrize("action", simulate.ACTIONS)
 def test_bones_are_rigid_and_a_foot_is_on_the_floor(action):
     motion = simulate.trial(action, person=3)
-    xyz, parents = motion.mocap.data, list(motion.mocap.parents)
+    xyz = motion.mocap.data
+    parents = list(motion.mocap.parents)
     assert np.linalg.norm(xyz[:, 1:] - xyz[:, parents[1:]], axis=2).std(axis=0).max() < 1
     lowest = xyz[..., 2].min(axis=1)
     assert lowest.min() > 0 and (lowest.max() > 200 if action == "jump" else lowest.max() < 90)

@@ -1,3 +1,5 @@
+"""Packing arrays, motions and the header."""
+
 import numpy as np
 import pytest
 
@@ -31,7 +33,8 @@ def test_samples_alone_are_the_motions_streams():
 
 def test_the_header_keeps_its_stored_keys_and_their_order():
     header = Header("fuzzy", {}, "auto", table_set=1)
-    assert " ".join(stored := codec.unpack(pack_header(header))) == (
+    stored = codec.unpack(pack_header(header))
+    assert " ".join(stored) == (
         "encoder encoder_options index count labelled next_row commit token epoch fit blocks fitted_for "
         "added_since_fit uncovered_since_fit removed_since_fit weights relabelled_since_weights changed_since_index "
         "loading side staged"

@@ -1,3 +1,5 @@
+"""Crashes, damaged files and full disks."""
+
 import os
 import shutil
 
@@ -11,9 +13,9 @@ from motiondb.store.folder import MARGIN
 from motiondb.store.header import pack_header
 from testkit.drills import crashes
 from tests.support.encoders import FirstSample
-from tests.support.motions import ids, point, wave
-from tests.support.platforms import forks, posix_only
-from tests.support.processes import output_of, python
+from tests.support.motions import ids, point, random_signals
+from tests.support.platforms import ignore_fork_warning, posix_only
+from tests.support.processes import output_of, start_python
 
 
 def data_file(path):
@@ -23,11 +25,14 @@ def data_file(path):
 
 def edit(path, key, value):
     with lmdb.open(str(data_file(path)), subdir=False) as environment, environment.begin(write=True) as transaction:
-        transaction.delete(key) if value is None else transaction.put(key, value)
+        if value is None:
+            transaction.delete(key)
+        else:
+            transaction.put(key, value)
 
 
 @posix_only
-@forks
+@ignore_fork_warning
 @pytest.mark.slow
 def test_killed_writers_lose_nothing(tmp_path):
     assert crashes.run(tmp_path, kills=30) == dict.fromkeys(crashes.OPERATIONS, 10)
@@ -35,11 +40,11 @@ def test_killed_writers_lose_nothing(tmp_path):
 
 @posix_only  # Windows does not let a mapped file be cut.
 @pytest.mark.parametrize("share", [0, 0.001, 0.3, 0.9])
-def test_a_truncated_file(waves, path, share):
-    waves.compact()
-    assert len(waves) == 12
+def test_a_truncated_file(signals_db, path, share):
+    signals_db.compact()
+    assert len(signals_db) == 12
     os.truncate(data_file(path), int((data_file(path).stat().st_size - MARGIN) * share))
-    for use in (lambda: waves.search(wave(0)), lambda: motiondb.open(path)):
+    for use in (lambda: signals_db.search(random_signals(0)), lambda: motiondb.open(path)):
         with pytest.raises(DamageError, match="truncated"):
             use()
 
@@ -61,64 +66,66 @@ def test_a_file_that_lacks_only_free_pages_opens(path):
         assert db.check() == []
 
 
-def test_a_flipped_sample_is_named_and_the_rest_stays_usable(waves, path):
-    waves.compact()
-    waves.close()
+def test_a_flipped_sample_is_named_and_the_rest_stays_usable(signals_db, path):
+    signals_db.compact()
+    signals_db.close()
     content = bytearray(data_file(path).read_bytes())
-    content[content.index(wave(5).signals.data.tobytes()) + 100] ^= 1
+    content[content.index(random_signals(5).signals.data.tobytes()) + 100] ^= 1
     data_file(path).write_bytes(content)
     with motiondb.open(path) as db:
         for use in (lambda: db.get("w05"), db.compact, db.refit, lambda: db.backup(path.with_name("copy"))):
             with pytest.raises(DamageError, match=r"lab\.mdb is damaged"):
                 use()
         assert ["'w05'" in fault for fault in db.check()] == [True]
-        assert ids(db.search(wave(6), k=1)) == ["w06"]
+        assert ids(db.search(random_signals(6), k=1)) == ["w06"]
         db.remove("w05")
         assert db.check() == []
 
 
 @pytest.mark.parametrize("key", [b"Iw03", b"C" + bytes(8), b"M" + bytes(8), b"E" + bytes(8), b"X"])
-def test_check_notices_a_lost_record(waves, path, key):
-    waves.close()
+def test_check_notices_a_lost_record(signals_db, path, key):
+    signals_db.close()
     edit(path, key, None)
     with motiondb.open(path) as db:
         assert db.check()
 
 
 @pytest.mark.slow
-def test_a_bad_sector_gives_right_answers_or_an_error(waves, path):
-    waves.backup(path := path.with_name("source"))  # Never opened for writing, so it has no spare room on Windows.
+def test_a_bad_sector_gives_right_answers_or_an_error(signals_db, path):
+    path = path.with_name("source")
+    signals_db.backup(path)  # Never opened for writing, so it has no spare room on Windows.
     code = """
     import random, shutil
     from pathlib import Path
     source, copy = map(Path, argv[:2])
     with motiondb.open(source, readonly=True) as db:
-        expected = db.search(wave(1), k=12)
-    chance, noticed = random.Random(0), 0
+        expected = db.search(random_signals(1), k=12)
+    rng = random.Random(0)
+    noticed = 0
     for _ in range(150):
         shutil.rmtree(copy, ignore_errors=True)
         file = next(shutil.copytree(source, copy).glob("*.mdb"))
         content = bytearray(file.read_bytes())
-        size = chance.choice([512, 4096])
-        at = size * chance.randrange((len(content) - int(argv[2])) // size)
-        content[at : at + size] = chance.choice([chance.randbytes(size), bytes(size), bytes([255] * size)])
+        size = rng.choice([512, 4096])
+        at = size * rng.randrange((len(content) - int(argv[2])) // size)
+        content[at : at + size] = rng.choice([rng.randbytes(size), bytes(size), bytes([255] * size)])
         file.write_bytes(content)
         try:
             with motiondb.open(copy) as db:
-                assert db.search(wave(1), k=12) == expected
-                assert all(same_motion(db.get(f"w{n:02}").motion, wave(n)) for n in range(12))
-                db.add(wave(50))
+                assert db.search(random_signals(1), k=12) == expected
+                assert all(same_motion(db.get(f"w{n:02}").motion, random_signals(n)) for n in range(12))
+                db.add(random_signals(50))
                 db.check()
         except motiondb.MotionDBError:
             noticed += 1
     print(noticed)
     """
-    assert int(output_of(python(code, path, path.with_name("copy"), MARGIN))) > 30
+    assert int(output_of(start_python(code, path, path.with_name("copy"), MARGIN))) > 30
 
 
 @pytest.mark.parametrize("harm", ["flip", "cut", "delete"])
-def test_a_bad_index_is_rebuilt(waves, path, harm):
-    expected = waves.search(wave(3), k=12)
+def test_a_bad_index_is_rebuilt(signals_db, path, harm):
+    expected = signals_db.search(random_signals(3), k=12)
     (file,) = path.glob("index-*")
     content = bytearray(file.read_bytes())
     content[len(content) // 2] ^= 4
@@ -126,12 +133,12 @@ def test_a_bad_index_is_rebuilt(waves, path, harm):
     if harm != "delete":
         file.write_bytes(content if harm == "flip" else content[:100])
     with motiondb.open(path) as db:
-        assert db.search(wave(3), k=12) == expected
+        assert db.search(random_signals(3), k=12) == expected
     assert motiondb.index.load(file)
 
 
-def test_an_index_from_a_copy_that_has_diverged_is_not_used(plain, path):
-    plain.add(point(0), "shared")
+def test_an_index_from_a_copy_that_has_diverged_is_not_used(vector_db, path):
+    vector_db.add(point(0), "shared")
     twin = shutil.copytree(path, path.with_name("twin"))
     with motiondb.open(twin, encoder=FirstSample(), auto_refit=False) as db:
         db.add(point(500), "theirs")
@@ -143,20 +150,20 @@ def test_an_index_from_a_copy_that_has_diverged_is_not_used(plain, path):
         assert [(hit.id, hit.distance) for hit in db.search(point(9), k=1)] == [("ours", 0)]
 
 
-def test_a_newer_format(waves, path):
-    waves.close()
+def test_a_newer_format(signals_db, path):
+    signals_db.close()
     edit(path, b"V", codec.pack(99))
     with pytest.raises(StorageError, match=r"format 99.*Upgrade"):
         motiondb.open(path)
 
 
-def test_a_stored_encoder_name_is_never_imported(waves, path):
-    with waves._store.read() as snapshot:
+def test_a_stored_encoder_name_is_never_imported(signals_db, path):
+    with signals_db._store.read() as snapshot:
         header = {**codec.unpack(pack_header(snapshot.header)), "encoder": "os.system"}
-    waves.close()
+    signals_db.close()
     edit(path, b"H", codec.pack(header))
     with motiondb.open(path) as db, pytest.raises(motiondb.MotionDBError, match=r"no encoder 'os\.system'"):
-        db.search(wave(0))
+        db.search(random_signals(0))
 
 
 @posix_only
@@ -181,7 +188,7 @@ def test_a_full_disk_keeps_what_was_committed(path):
     resource.setrlimit(resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
     db.add(point(-1), "later")
     """
-    adding, compacting = output_of(python(code, path)).splitlines()
+    adding, compacting = output_of(start_python(code, path)).splitlines()
     assert "disk is full" in adding and "disk is full" in compacting
     with motiondb.open(path) as db:
         assert (len(db), db.check(), list(path.glob("*.tmp"))) == (int(adding.split()[0]) + 1, [], [])

@@ -16,8 +16,8 @@ from motiondb.store import map_sizes
 from motiondb.store import store as store_module
 from motiondb.store.store import Store
 from motiondb.store.tables import Header
-from tests.support.platforms import act_as_windows, forks, linux_only, posix_only
-from tests.support.processes import output_of, python
+from tests.support.platforms import act_as_windows, ignore_fork_warning, linux_only, posix_only
+from tests.support.processes import output_of, start_python
 
 TIMEOUT = 60
 LARGE = 8 << 20  # Far more than the map has to spare without a reservation, given no headroom.
@@ -94,7 +94,7 @@ def test_a_slow_reader_holds_up_no_large_commit(store, pool):
 @reserves
 def test_a_slow_reader_holds_up_no_reader_of_another_process_s_commit(store, pool, path):
     with store.read() as snapshot:
-        output_of(python(GROW, path))
+        output_of(start_python(GROW, path))
         assert pool.submit(names, store).result(TIMEOUT) == names(store) == ["first", "large"]
         assert snapshot.attachment_names() == ["first"]
 
@@ -109,7 +109,7 @@ def test_a_slow_reader_keeps_the_old_file_through_a_compaction(store, pool, path
         elif compactor == "another thread":
             pool.submit(store.compact).result(TIMEOUT)
         else:
-            output_of(python("motiondb.open(argv[0]).compact()", path))
+            output_of(start_python("motiondb.open(argv[0]).compact()", path))
         pool.submit(put, store, "later").result(TIMEOUT)
         assert pool.submit(names, store).result(TIMEOUT) == names(store) == ["first", "later"]
         assert snapshot.attachment_names() == ["first"]
@@ -127,7 +127,8 @@ def test_the_thread_that_holds_a_snapshot_writes(store):
 
 @reserves
 def test_a_read_only_handle_holds_up_no_writer_that_opens_later(store, path):
-    store.backup(copy := path.with_name("copy"))
+    copy = path.with_name("copy")
+    store.backup(copy)
     with Store(copy, readonly=True, new=None).read() as snapshot:
         put(create(copy), "later")
         assert snapshot.attachment_names() == ["first"]
@@ -194,7 +195,8 @@ def test_many_open_databases_leave_address_space_for_the_rest(tmp_path, monkeypa
     before = set(map_sizes.mapped_bytes)
     with ExitStack() as stack:
         for number in range(20):
-            stack.callback((store := create(tmp_path / str(number))).close)
+            store = create(tmp_path / str(number))
+            stack.callback(store.close)
             assert names(store) == []
         assert sum(map_sizes.mapped_bytes.values()) < 33 << 40
     assert set(map_sizes.mapped_bytes) <= before
@@ -212,9 +214,10 @@ def test_a_file_written_with_a_reservation_stays_small_and_opens_without_one(sto
     resource.setrlimit(resource.RLIMIT_AS, (used + (200 << 20),) * 2)
     Store(argv[0], readonly=False, new=None).write(lambda draft: draft.put_attachment("limited", 1))
     """
-    output_of(python(code, path))
+    output_of(start_python(code, path))
     act_as_windows(monkeypatch)
-    put(again := create(path), "windows")
+    again = create(path)
+    put(again, "windows")
     assert names(again) == ["first", "limited", "windows"]
     assert (path / "data-1.mdb").stat().st_size < 1 << 22
 
@@ -228,7 +231,7 @@ def test_errors_that_leave_a_snapshot_name_the_database(store):
 
 
 @posix_only
-@forks
+@ignore_fork_warning
 def test_a_fork_that_waits_for_a_slow_reader_holds_up_no_other(store, pool):
     def fork_and_read():
         if not (child := os.fork()):

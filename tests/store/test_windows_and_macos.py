@@ -11,8 +11,8 @@ from motiondb.errors import DamageError, StorageError
 from motiondb.store import locks, map_sizes, store
 from tests.support.encoders import FirstSample
 from tests.support.motions import ids, point
-from tests.support.platforms import Semaphores, act_as_windows, deny, linux_only
-from tests.support.processes import output_of, python
+from tests.support.platforms import Semaphores, act_as_windows, deny_writes, linux_only
+from tests.support.processes import output_of, start_python
 
 SECRET = "Erika Mustermann"
 HOLDER = """
@@ -35,7 +35,7 @@ def holder(path):
     with motiondb.open(path, encoder=FirstSample()) as db:
         db.add(point(1), "stays")
         db.add(point(2), "leaves", meta={"name": SECRET})
-    with python(HOLDER, path) as process:
+    with start_python(HOLDER, path) as process:
         assert process.stdout.readline() == "2\n"
 
         def run(statement):
@@ -45,7 +45,7 @@ def holder(path):
         yield run
 
 
-def traces(path):
+def files_with_secret(path):
     return [file.name for file in path.glob("*.mdb") if SECRET.encode() in file.read_bytes()]
 
 
@@ -58,18 +58,18 @@ def test_opening_again_and_again_does_not_grow_the_file(windows, path):
 
 
 @linux_only
-def test_a_file_that_has_been_doubled_many_times_is_cut_back(windows, plain, path):
-    plain.add(point(1), "a")
-    plain.close()
+def test_a_file_that_has_been_doubled_many_times_is_cut_back(windows, vector_db, path):
+    vector_db.add(point(1), "a")
+    vector_db.close()
     os.truncate(path / "data-1.mdb", 1 << 40)
     with motiondb.open(path, encoder=FirstSample()) as db:
         assert ids(db.search(point(1))) == ["a"]
     assert (path / "data-1.mdb").stat().st_size < 1 << 28
 
 
-def test_a_cut_file_is_noticed_before_opening_fills_it_up(windows, plain, path):
-    plain.add(point(1, samples=100_000), "a")
-    plain.close()
+def test_a_cut_file_is_noticed_before_opening_fills_it_up(windows, vector_db, path):
+    vector_db.add(point(1, samples=100_000), "a")
+    vector_db.close()
     os.truncate(path / "data-1.mdb", 400_000)
     with pytest.raises(DamageError, match="truncated"):
         motiondb.open(path)
@@ -79,10 +79,10 @@ def test_a_cut_file_is_noticed_before_opening_fills_it_up(windows, plain, path):
 def test_compact_erases_a_file_that_another_program_holds(windows, holder, path):
     with motiondb.open(path, encoder=FirstSample()) as db:
         db.remove("leaves")
-        assert traces(path) == ["data-1.mdb"]
+        assert files_with_secret(path) == ["data-1.mdb"]
         db.compact()
         db.compact()
-        assert traces(path) == [] and (path / "data-1.mdb").exists()
+        assert files_with_secret(path) == [] and (path / "data-1.mdb").exists()
         holder("db.add(point(3), 'later')")  # It must not write to the old file, though two have followed it.
         assert (list(db), db.check()) == (["later", "stays"], [])
         db.compact()
@@ -101,14 +101,14 @@ def test_compact_says_so_when_it_cannot_erase(windows, holder, path, monkeypatch
             db.compact()
         holder("assert snapshot.entry(1).id == 'leaves'; reading.__exit__(None, None, None)")
         db.compact()
-    assert traces(path) == []
+    assert files_with_secret(path) == []
 
 
-def test_a_folder_that_an_access_list_makes_read_only(plain, path, monkeypatch):
-    plain.add(point(1), "a")
+def test_a_folder_that_an_access_list_makes_read_only(vector_db, path, monkeypatch):
+    vector_db.add(point(1), "a")
     copy = path.with_name("copy")
-    plain.backup(copy)
-    deny(monkeypatch, copy)
+    vector_db.backup(copy)
+    deny_writes(monkeypatch, copy)
     with motiondb.open(copy, encoder=FirstSample()) as db:
         assert ids(db.search(point(1))) == ["a"]
         with pytest.raises(StorageError, match="read-only for this user"):
@@ -124,9 +124,9 @@ def test_a_new_folder_may_hold_what_a_file_manager_left(save, path):
 
 
 @linux_only
-def test_semaphores_that_killed_processes_held_are_freed(plain, path, monkeypatch, request):
-    plain.add(point(1), "a")
-    plain.close()
+def test_semaphores_that_killed_processes_held_are_freed(vector_db, path, monkeypatch, request):
+    vector_db.add(point(1), "a")
+    vector_db.close()
     semaphores = Semaphores(monkeypatch, os.getpid())
     request.addfinalizer(semaphores.remove)
     with motiondb.open(path, encoder=FirstSample()) as db:
@@ -142,19 +142,19 @@ def test_semaphores_that_killed_processes_held_are_freed(plain, path, monkeypatc
 
 
 @pytest.mark.slow
-def test_a_killed_writer_does_not_hold_up_the_next_while_a_reader_lives(plain, path):
-    plain.add(point(1), "a")
+def test_a_killed_writer_does_not_hold_up_the_next_while_a_reader_lives(vector_db, path):
+    vector_db.add(point(1), "a")
     code = "motiondb.open(argv[0])._store.write(lambda draft: (print(flush=True), input()))"
-    with python(code, path) as writer:
+    with start_python(code, path) as writer:
         writer.stdout.readline()
         writer.kill()
-    output_of(python("motiondb.open(argv[0], encoder=FirstSample()).update('a', label='next')", path))
-    assert plain.get("a").label == "next"
+    output_of(start_python("motiondb.open(argv[0], encoder=FirstSample()).update('a', label='next')", path))
+    assert vector_db.get("a").label == "next"
 
 
 @linux_only
-def test_a_database_that_is_renamed_under_an_open_handle(plain, path):
-    plain.add(point(1), "a")
+def test_a_database_that_is_renamed_under_an_open_handle(vector_db, path):
+    vector_db.add(point(1), "a")
     with motiondb.open(shutil.move(path, path.with_name("Lab.mdb")), encoder=FirstSample()) as db:
         db.add(point(2), "b")
         assert len(db) == 2

@@ -7,5 +7,6 @@ from motiondb import simulate
 QUERIES = [simulate.trial(action, person=7) for action in ("walk", "lift_heavy", "sit_down")]
 
 
-def comparable(hits):
+def approximate_hits(hits):
+    """The fields of each hit but its shares, with a distance that compares equal within rounding error."""
     return [{**vars(hit), "distance": pytest.approx(hit.distance, abs=1e-5), "shares": None} for hit in hits]

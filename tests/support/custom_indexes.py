@@ -15,7 +15,9 @@ class Repeats:
         return np.zeros((1, k)), np.resize(true_rows(self.vectors, queries, self.few), (1, k))
 
 
-class Last:
+class LastRows:
+    """Returns the last rows, whatever the query."""
+
     def __init__(self, vectors):
         self.count = len(vectors)
 

@@ -13,9 +13,12 @@ from tests.support.motions import trial
 ACTIONS = ("walk", "sit_down", "stand_up", "wave", "throw", "lift_light")
 
 
-class Collection:
+class EncodedCollection:
+    """Motions with an encoder fitted on them, searched by brute force."""
+
     def __init__(self, motions, labels=None, encoder=None):
-        self.encoder, self.labels = encoder or Fuzzy(), labels
+        self.encoder = encoder or Fuzzy()
+        self.labels = labels
         self.prepared = [self.encoder.prepare(motion) for motion in motions]
         self.model = self.encoder.fit(self.prepared, len(motions))
         self.codes = [self.model.encode(each) for each in self.prepared]
@@ -31,20 +34,21 @@ class Collection:
         return self.labels[int(self.distances(**stream).argmin())]
 
 
-def collection_of(change=lambda motion: motion, encoder=None):
+def build_collection(change=lambda motion: motion, encoder=None):
+    """Each of ``ACTIONS`` by three people, after ``change``."""
     cases = [(action, person) for person in range(3) for action in ACTIONS]
     motions = [change(trial(action, person=person)) for action, person in cases]
-    return Collection(motions, [action for action, _ in cases], encoder)
+    return EncodedCollection(motions, [action for action, _ in cases], encoder)
 
 
-standard = cache(collection_of)
+standard_collection = cache(build_collection)
 
 
 def with_data(stream, data, **changes):
     return replace(stream, data=data, **changes)
 
 
-def columns(stream, chosen):
+def select_columns(stream, chosen):
     """The columns at the given positions, or those whose name passes a test."""
     if callable(chosen):
         chosen = [position for position, name in enumerate(stream.names) if chosen(name)]
@@ -58,8 +62,9 @@ def resampled(stream, rate):
     return with_data(stream, stream.data[before] * (1 - share) + stream.data[before + 1] * share, rate=rate)
 
 
-def turned(stream, angle):
-    cos, sin = np.cos(angle), np.sin(angle)
+def rotated_about_z(stream, angle):
+    cos = np.cos(angle)
+    sin = np.sin(angle)
     return with_data(stream, stream.data @ np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]]))
 
 

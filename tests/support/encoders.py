@@ -4,6 +4,8 @@ import numpy as np
 
 
 class FirstSample:
+    """An encoder whose signature is a motion's first sample."""
+
     def transform(self, motions):
         return [motion.signals.data[0] for motion in motions]
 

@@ -9,7 +9,8 @@ from motiondb import Motion, Stream, simulate
 trial = cache(simulate.trial)
 
 
-def wave(seed, samples=100):
+def random_signals(seed, samples=100):
+    """Three channels of Brownian noise at 50 Hz, named as joint angles."""
     data = np.random.default_rng(seed).normal(size=(samples, 3)).cumsum(axis=0)
     return Motion(signals=Stream(data, rate=50, names=["hip", "knee", "ankle"]))
 
@@ -24,6 +25,7 @@ def ids(found):
 
 
 def same_motion(one, other):
+    """Whether two motions have the same streams, bit for bit."""
     return one.streams.keys() == other.streams.keys() and all(
         {**vars(a), "data": (a.data.dtype, a.data.shape, a.data.tobytes())}
         == {**vars(b), "data": (b.data.dtype, b.data.shape, b.data.tobytes())}
@@ -31,10 +33,11 @@ def same_motion(one, other):
     )
 
 
-def values(hits, field):
+def field_values(hits, field):
     return [hit.meta.get(field) for hit in hits]
 
 
-def anew(db):
+def without_caches(db):
+    """Clear a database's caches, so that it answers as a new process would."""
     db._backend.reader.clear_caches()
     return db

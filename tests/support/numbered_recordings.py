@@ -14,7 +14,7 @@ from motiondb.ingest.trial_listing import list_trials
 TRIAL_IDS = ["run/c.csv", "walk/a.csv", "walk/b.csv"]
 
 
-def record(path, content, seconds=2):
+def write_recording(path, content, seconds=2):
     """Joint angles at 10 Hz, whose first channel is ``content`` throughout."""
     noise = np.random.default_rng(abs(content)).normal(size=(10 * seconds, 2)).cumsum(axis=0)
     rows = [f"{n / 10},{content},{a:.3f},{b:.3f}" for n, (a, b) in enumerate(noise)]
@@ -27,7 +27,8 @@ def content_of(db, id):
     return int(db.get(id).motion.signals.data[0, 0])
 
 
-def table(db):
+def stored_contents(db):
+    """The number, label and metadata of each stored motion, by id."""
     return {entry.id: (content_of(db, entry.id), entry.label, entry.meta) for entry in db.entries()}
 
 
@@ -46,7 +47,8 @@ def ingest_in_format_1(db, paths, labels=None):
         db._backend.submit([replace(put, entry=replace(put.entry, _source=source, _clock=None))])
 
 
-def two_people(path):
+def write_two_people(path):
+    """Write one second of Ann walking and Bob waving, 2 m apart."""
     first, second = (simulate.trial(action).crop(0, 1).mocap for action in ("walk", "wave"))
     names = [f"{who}:{name}" for who in ("Ann", "Bob") for name in first.names]
     points = np.concatenate([first.data, second.data + 2000 * np.eye(3)[0]], axis=1)

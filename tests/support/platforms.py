@@ -14,7 +14,7 @@ from motiondb.store import locks, map_sizes
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs fork, signals, or POSIX's files")
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's /proc")
-forks = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+ignore_fork_warning = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 
 
 def is_open_elsewhere(path):
@@ -46,9 +46,10 @@ def act_as_windows(patch):
     patch.setattr(Path, "unlink", unlink)
 
 
-def deny(patch, folder):
+def deny_writes(patch, folder):
     """An access list denies writing in ``folder``, and ``os.access`` does not know."""
-    real_open, real_os_open = open, os.open
+    real_open = open
+    real_os_open = os.open
 
     def refuse(path, writes):
         if writes and not isinstance(path, int) and Path(os.fsdecode(path)).is_relative_to(folder):
@@ -75,7 +76,8 @@ class Semaphores:
         self.system = system = ctypes.CDLL(None)
         system.sem_open.restype = ctypes.c_void_p
         self.readers, self.writers = (ctypes.c_void_p(system.sem_open(n, os.O_CREAT, 0o600, 1)) for n in self.names)
-        real_open, semaphores = lmdb.open, self
+        real_open = lmdb.open
+        semaphores = self
 
         class Environment:
             def __init__(self, *arguments, **options):

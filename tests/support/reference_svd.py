@@ -3,7 +3,7 @@
 import numpy as np
 
 
-def reference(xyz, length):
+def reference_weighted_svd(xyz, length):
     """Equations 2 and 3 by LAPACK, one window at a time."""
     features = np.zeros((len(xyz) // length, xyz.shape[1], 3))
     for window, point in np.ndindex(features.shape[:2]):

@@ -3,7 +3,7 @@
 import gzip
 import re
 
-ANY_TEXT = {
+TEXT_CHANGES = {
     "byte-order mark": lambda text: text.encode("utf-8-sig"),
     "UTF-16": lambda text: text.encode("utf-16"),
     "UTF-16 without a mark": lambda text: text.encode("utf-16-be"),
@@ -34,7 +34,7 @@ def quoted(text):
     return "\n".join(",".join(f'"{cell}"' for cell in cells) for cells in lines)
 
 
-TABULAR = {
+TABLE_CHANGES = {
     "tabs": lambda text: separated(text, "\t"),
     "commas": lambda text: separated(text, ","),
     "decimal commas": lambda text: re.sub(r"(?<=\d)\.(?=\d)", ",", separated(text, ";")),

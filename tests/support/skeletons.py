@@ -7,7 +7,7 @@ from motiondb.body import locate
 
 # The names at the pelvis, spine, neck and head; then, with {} for the side, at the hip, knee, ankle, foot, collar bone,
 # shoulder, elbow, wrist and hand; then the two ways of writing a side. "-" is a joint that the rig lacks.
-RIGS = {
+SKELETON_NAMES = {
     "MotionBuilder": (
         "Hips,Spine1,Neck,Head",
         "{}UpLeg,{}Leg,{}Foot,{}ToeBase,{}Shoulder,{}Arm,{}ForeArm,{}Hand,{}HandIndex1",
@@ -74,7 +74,8 @@ RIGS = {
 }
 
 
-def joints(action="throw"):
+def simulated_joints(action="throw"):
+    """A simulated trial's points, as a stream and as (frames, 3) arrays by name."""
     stream = simulate.trial(action).mocap
     return stream, dict(zip(stream.names, stream.data.transpose(1, 0, 2).astype(float), strict=True))
 
@@ -83,51 +84,56 @@ def stream_of(points, rate=100):
     return Stream(np.stack(list(points.values()), axis=1), rate=rate, names=list(points))
 
 
-def rig(name, prefix=""):
-    _, at = joints()
-    spine, limbs, marks = (text.split(",") for text in RIGS[name])
-    points = dict(zip(spine, (at[joint] for joint in ("Pelvis", "Spine", "Neck", "Head")), strict=True))
-    for side, mark in zip(("Left", "Right"), marks, strict=True):
-        at[f"{side}Collar"] = 0.8 * at["Neck"] + 0.2 * at[f"{side}Shoulder"]
+def named_skeleton(name, prefix=""):
+    """The simulated throw under the joint names of one of ``SKELETON_NAMES``."""
+    _, joint_at = simulated_joints()
+    spine, limbs, side_names = (text.split(",") for text in SKELETON_NAMES[name])
+    points = dict(zip(spine, (joint_at[joint] for joint in ("Pelvis", "Spine", "Neck", "Head")), strict=True))
+    for side, side_name in zip(("Left", "Right"), side_names, strict=True):
+        joint_at[f"{side}Collar"] = 0.8 * joint_at["Neck"] + 0.2 * joint_at[f"{side}Shoulder"]
         order = ("Hip", "Knee", "Ankle", "Toe", "Collar", "Shoulder", "Elbow", "Wrist", "Hand")
-        points |= {own.format(mark): at[side + joint] for own, joint in zip(limbs, order, strict=True)}
+        points |= {own.format(side_name): joint_at[side + joint] for own, joint in zip(limbs, order, strict=True)}
     return stream_of({prefix + own: xyz for own, xyz in points.items() if own != "-"})
 
 
 def plug_in_gait(action="walk"):
     """Markers at their usual distances from the joints, by name."""
-    _, at = joints(action)
-    left, up = at["LeftHip"] - at["RightHip"], at["Neck"] - at["Pelvis"]
+    _, joint_at = simulated_joints(action)
+    left, up = joint_at["LeftHip"] - joint_at["RightHip"], joint_at["Neck"] - joint_at["Pelvis"]
     left, up = (vector / np.linalg.norm(vector, axis=1, keepdims=True) for vector in (left, up))
     forward = np.cross(left, up)
-    points = {"C7": at["Neck"] + 50 * up - 60 * forward, "CLAV": at["Neck"] + 60 * forward}
+    points = {"C7": joint_at["Neck"] + 50 * up - 60 * forward, "CLAV": joint_at["Neck"] + 60 * forward}
     for side, out in (("Left", left), ("Right", -left)):
         markers = {
-            "ASI": at["Pelvis"] + 120 * out + 75 * up + 45 * forward,
-            "PSI": at["Pelvis"] + 48 * out + 85 * up - 115 * forward,
-            "THI": (at[f"{side}Hip"] + at[f"{side}Knee"]) / 2 + 70 * out,
-            "KNE": at[f"{side}Knee"] + 55 * out,
-            "TIB": (at[f"{side}Knee"] + at[f"{side}Ankle"]) / 2 + 50 * out,
-            "ANK": at[f"{side}Ankle"] + 38 * out,
-            "HEE": 1.4 * at[f"{side}Ankle"] - 0.4 * at[f"{side}Toe"] - 30 * up,
-            "TOE": at[f"{side}Toe"] + 15 * up,
-            "SHO": at[f"{side}Shoulder"] + 45 * up,
-            "ELB": at[f"{side}Elbow"] + 30 * out,
-            "WRA": at[f"{side}Wrist"] + 30 * forward,
-            "WRB": at[f"{side}Wrist"] - 30 * forward,
-            "FIN": at[f"{side}Hand"] + 15 * out,
-            "FHD": at["Head"] + 65 * out + 60 * forward,
-            "BHD": at["Head"] + 65 * out - 60 * forward,
+            "ASI": joint_at["Pelvis"] + 120 * out + 75 * up + 45 * forward,
+            "PSI": joint_at["Pelvis"] + 48 * out + 85 * up - 115 * forward,
+            "THI": (joint_at[f"{side}Hip"] + joint_at[f"{side}Knee"]) / 2 + 70 * out,
+            "KNE": joint_at[f"{side}Knee"] + 55 * out,
+            "TIB": (joint_at[f"{side}Knee"] + joint_at[f"{side}Ankle"]) / 2 + 50 * out,
+            "ANK": joint_at[f"{side}Ankle"] + 38 * out,
+            "HEE": 1.4 * joint_at[f"{side}Ankle"] - 0.4 * joint_at[f"{side}Toe"] - 30 * up,
+            "TOE": joint_at[f"{side}Toe"] + 15 * up,
+            "SHO": joint_at[f"{side}Shoulder"] + 45 * up,
+            "ELB": joint_at[f"{side}Elbow"] + 30 * out,
+            "WRA": joint_at[f"{side}Wrist"] + 30 * forward,
+            "WRB": joint_at[f"{side}Wrist"] - 30 * forward,
+            "FIN": joint_at[f"{side}Hand"] + 15 * out,
+            "FHD": joint_at["Head"] + 65 * out + 60 * forward,
+            "BHD": joint_at["Head"] + 65 * out - 60 * forward,
         }
         points |= {side[0] + name: xyz for name, xyz in markers.items()}
     return points
 
 
-def landmarks(stream, mapping=None):
+def landmark_positions(stream, mapping=None):
+    """The (frames, landmarks, 3) positions of a body, which must be recognised."""
     body = locate(stream, mapping)
     assert body.recognised, body.problem
     return body.positions(stream.data)
 
 
-def errors(points, action="walk"):
-    return np.linalg.norm(landmarks(stream_of(points)) - landmarks(joints(action)[0]), axis=2)
+def landmark_errors(points, action="walk"):
+    """The distance, in mm, of each landmark found in ``points`` from the simulated joint, in each frame."""
+    return np.linalg.norm(
+        landmark_positions(stream_of(points)) - landmark_positions(simulated_joints(action)[0]), axis=2
+    )

@@ -10,6 +10,7 @@ APPROXIMATE = tuple(name for name in NAMES if name not in EXACT)
 
 
 def clustered(count, dimension=24, seed=0):
+    """Vectors around 30 centres, which are the same for every seed."""
     centres = np.random.default_rng(99).normal(size=(30, dimension))
     rng = np.random.default_rng(seed)
     return (centres[rng.integers(30, size=count)] + 0.2 * rng.normal(size=(count, dimension))).astype(np.float32)
@@ -20,6 +21,7 @@ def all_distances(vectors, queries):
 
 
 def true_rows(vectors, queries, k, allowed=None):
+    """The rows of the k nearest allowed vectors, padded with -1. A tie goes to the lower row."""
     distances = all_distances(vectors, queries)
     if allowed is not None:
         distances[:, ~allowed] = np.inf
@@ -33,4 +35,5 @@ def recall(rows, truth):
 
 
 def low_rank(count, seed=0):
+    """Clustered vectors in a 12-dimensional subspace of 160 dimensions."""
     return clustered(count, 12, seed) @ np.random.default_rng(99).normal(size=(12, 160)).astype(np.float32)

@@ -1,3 +1,5 @@
+"""A server on a database of simulated trials, and files to upload to it."""
+
 import pytest
 
 import motiondb
@@ -8,7 +10,7 @@ ACTIONS = ("walk", "jump", "wave")
 
 
 @pytest.fixture(scope="session")
-def lab(tmp_path_factory):
+def lab_path(tmp_path_factory):
     """Simulated trials of three people, one long take, and one motion whose names hold markup."""
     path = tmp_path_factory.mktemp("web") / "lab.mdb"
     with motiondb.open(path) as db, db.batch():
@@ -22,8 +24,8 @@ def lab(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def address(lab):
-    with serving(lab) as address:
+def address(lab_path):
+    with serving(lab_path) as address:
         yield address
 
 

@@ -1,3 +1,5 @@
+"""The routes that compare, review and download."""
+
 import io
 import zipfile
 
@@ -36,9 +38,10 @@ def test_the_limits_hold(client):
 
 
 @pytest.mark.parametrize("route", [*POSTS, "outliers", "duplicates"])
-def test_the_guards_hold(lab, route):
-    method, token = "POST" if route in POSTS else "GET", {"Authorization": "Bearer sesame"}
-    with serving(lab, token="sesame", upload_limit=1000) as address, connect(address) as client:
+def test_the_guards_hold(lab_path, route):
+    method = "POST" if route in POSTS else "GET"
+    token = {"Authorization": "Bearer sesame"}
+    with serving(lab_path, token="sesame", upload_limit=1000) as address, connect(address) as client:
         statuses = [
             client.request(method, f"/api/{route}").status_code,
             client.request(method, f"/api/{route}", headers=token | {"Origin": "http://other.invalid"}).status_code,

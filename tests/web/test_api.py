@@ -1,3 +1,5 @@
+"""The routes that list, search and classify."""
+
 import subprocess
 import sys
 from urllib.parse import quote
@@ -28,13 +30,15 @@ def ids(response, key="motions"):
         ({"where": '{"label": "jump"}', "contains": "s1"}, lambda id: id == "s1/jump"),
     ],
 )
-def test_pages_list_each_motion_once(client, lab, filters, passes):
-    with motiondb.open(lab, readonly=True) as db:
+def test_pages_list_each_motion_once(client, lab_path, filters, passes):
+    with motiondb.open(lab_path, readonly=True) as db:
         expected = list(filter(passes, db))
-    listed, after = [], ""
+    listed = []
+    after = ""
     while after is not None:
         response = client.get("/api/motions", params={**filters, "after": after, "limit": 2})
-        listed, after = listed + ids(response), response.json()["next"]
+        listed = listed + ids(response)
+        after = response.json()["next"]
         assert response.json()["total"] == len(expected)
     assert listed == expected
 
@@ -47,10 +51,10 @@ def test_any_id_reaches_its_motion(client):
     assert client.get("/api/motions/s0/run").status_code == 404
 
 
-def test_a_search_answers_as_python_does(client, lab, jump_files):
+def test_a_search_answers_as_python_does(client, lab_path, jump_files):
     form = {"k": 3, "where": "subject!=s1", "using": "mocap=1,emg=3"}
     hits = client.post("/api/search", files=uploaded(jump_files), data=form).json()["hits"]
-    with motiondb.open(lab, readonly=True) as db:
+    with motiondb.open(lab_path, readonly=True) as db:
         query = motiondb.read(jump_files[0], emg=jump_files[1])
         expected = db.search(query, 3, where={"subject": {"$ne": "s1"}}, using={"mocap": 1, "emg": 3})
     assert [(hit["id"], hit["distance"], hit["shares"]) for hit in hits] == [
@@ -92,8 +96,8 @@ def test_the_map_follows_the_filter(client):
     assert ids(client.get("/api/map", params={"where": "label=jump"}), "places") == ["s0/jump", "s1/jump", "s2/jump"]
 
 
-def test_a_warning_goes_to_its_client(lab):
-    with serving(lab) as address, connect(address) as client:
+def test_a_warning_goes_to_its_client(lab_path):
+    with serving(lab_path) as address, connect(address) as client:
         (note,) = client.post("/api/search", json={"id": "s0/walk", "where": "subjcet!=s0"}).json()["notes"]
     assert "'subjcet'" in note
 

@@ -1,3 +1,5 @@
+"""What the server refuses: other hosts and origins, missing tokens, large uploads and paths."""
+
 import asyncio
 import http.client
 import os
@@ -55,8 +57,8 @@ def test_nothing_can_be_written(client, method):
     assert {client.request(method, path).status_code for path in ("/api/motions", "/api/motions/take")} == {405}
 
 
-def test_the_command_prints_a_loopback_address(lab):
-    command = [sys.executable, "-m", "motiondb", "serve", lab, "--port", "0"]
+def test_the_command_prints_a_loopback_address(lab_path):
+    command = [sys.executable, "-m", "motiondb", "serve", lab_path, "--port", "0"]
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, text=True, env=os.environ | {"MOTIONDB_TOKEN": ""}
     ) as process:
@@ -70,11 +72,11 @@ def test_the_command_prints_a_loopback_address(lab):
 
 
 @pytest.mark.parametrize("option", [["--host", "0.0.0.0"], ["--host", "::"], ["--host", ""], ["--allow-host", "lab"]])
-def test_any_other_address_needs_a_token(lab, option, monkeypatch, capsys):
+def test_any_other_address_needs_a_token(lab_path, option, monkeypatch, capsys):
     monkeypatch.delenv("MOTIONDB_TOKEN", raising=False)
     monkeypatch.setattr(server, "Server", lambda *_: pytest.fail("It went on to listen."))
     with pytest.raises(SystemExit, match="1"):
-        main(["serve", str(lab), *option])
+        main(["serve", str(lab_path), *option])
     assert "needs a token" in capsys.readouterr().err
 
 
@@ -95,27 +97,27 @@ def test_an_empty_token_is_refused():
         (Access("0.0.0.0", "sesame", ("lab.example",)), {"authorization": "Bearer sesame", "host": "lab.example"}, 200),
     ],
 )
-def test_a_request_that_arrives_at_another_address(lab, access, headers, status):
+def test_a_request_that_arrives_at_another_address(lab_path, access, headers, status):
     """The application is called directly, as if at that address. No socket is opened."""
 
     async def ask(db):
         async with httpx.AsyncClient(transport=httpx.ASGITransport(app.create(db, access))) as client:
             return await client.get("http://192.0.2.1/api/motions", headers=headers)
 
-    with motiondb.open(lab, readonly=True) as db, ThreadPoolExecutor(1) as thread:
+    with motiondb.open(lab_path, readonly=True) as db, ThreadPoolExecutor(1) as thread:
         assert thread.submit(asyncio.run, ask(db)).result().status_code == status
 
 
-def test_the_token_guards_every_route(lab):
-    with serving(lab, token="sesame") as address, connect(address) as client:
+def test_the_token_guards_every_route(lab_path):
+    with serving(lab_path, token="sesame") as address, connect(address) as client:
         paths = client.get("/api/openapi.json", headers={"authorization": "Bearer sesame"}).json()["paths"]
         statuses = [client.request(method, path).status_code for path in paths for method in paths[path]]
     assert len(statuses) >= 5 and set(statuses) == {401}
 
 
 @pytest.mark.parametrize("is_chunked", [False, True])
-def test_a_large_upload_is_refused_before_it_has_all_been_sent(lab, is_chunked):
-    with serving(lab, upload_limit=1000) as address:
+def test_a_large_upload_is_refused_before_it_has_all_been_sent(lab_path, is_chunked):
+    with serving(lab_path, upload_limit=1000) as address:
         connection = http.client.HTTPConnection(urlsplit(address).netloc, timeout=60)
         connection.putrequest("POST", "/api/search")
         connection.putheader("Content-Type", "multipart/form-data; boundary=b")
@@ -140,7 +142,8 @@ def test_a_path_in_a_request_is_never_read(client, jump_files):
 
 @pytest.mark.parametrize("name", ["../../escaped.c3d", "{folder}/escaped.c3d", MARKUP.replace('"', "'")])
 def test_the_name_of_an_upload_is_only_text(client, tmp_path, monkeypatch, name):
-    name, private = name.format(folder=tmp_path), tmp_path / "private"
+    name = name.format(folder=tmp_path)
+    private = tmp_path / "private"
     private.mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(private))
     response = client.post("/api/search", files={"file": (name, b"\0\1\2 no recording")})
@@ -154,6 +157,6 @@ def test_a_bad_skeleton_does_not_show_the_private_folder(client):
     assert "mine.asf" in detail and tempfile.gettempdir() not in detail
 
 
-def test_a_port_in_use_is_explained(lab, address):
-    with motiondb.open(lab, readonly=True) as db, pytest.raises(InputError, match="--port"):
+def test_a_port_in_use_is_explained(lab_path, address):
+    with motiondb.open(lab_path, readonly=True) as db, pytest.raises(InputError, match="--port"):
         server.Server(db, Access(), urlsplit(address).port)

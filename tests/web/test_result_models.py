@@ -1,3 +1,5 @@
+"""Deriving the API's models from the result types."""
+
 from dataclasses import dataclass, field
 from typing import NamedTuple
 

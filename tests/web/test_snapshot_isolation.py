@@ -24,13 +24,13 @@ WALK = {"id": "s0/walk"}
         ("compare", WALK | {"reference": "s1/walk"}),
     ],
 )
-def test_a_commit_during_a_request_does_not_show(lab, path, monkeypatch, route, body):
+def test_a_commit_during_a_request_does_not_show(lab_path, path, monkeypatch, route, body):
     def ask(client):
         response = client.request("POST" if body else "GET", f"/api/{route}", json=body)
         assert response.status_code == 200, response.text
         return response.json()
 
-    with motiondb.open(lab, readonly=True) as original:
+    with motiondb.open(lab_path, readonly=True) as original:
         original.backup(path)
     with motiondb.open(path) as db:
         db.add(db.get("s2/jump").motion, "copy")

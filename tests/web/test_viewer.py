@@ -13,7 +13,7 @@ from motiondb import simulate
 from tests.support.server import MARKUP, serving
 
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-PATIENCE = 180_000  # A first search may compile kernels.
+TIMEOUT = 180_000  # In milliseconds. A first search may compile kernels.
 
 
 @pytest.fixture(scope="module")
@@ -21,7 +21,7 @@ def browser():
     chromium = shutil.which("chromium")
     if chromium is None:
         (pytest.fail if os.environ.get("MOTIONDB_REQUIRE_BROWSER") else pytest.skip)("There is no chromium on PATH")
-    expect.set_options(timeout=PATIENCE)
+    expect.set_options(timeout=TIMEOUT)
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium, args=[*OFFLINE, "--disable-gpu", "--no-first-run"])
 
@@ -29,16 +29,24 @@ def browser():
 @pytest.fixture
 def visit(browser):
     """Opens an address. The test fails on a request to another, or on a console error other than a refusal."""
-    context, faults = browser.new_context(viewport={"width": 1280, "height": 800}), []
-    context.set_default_timeout(PATIENCE)
+    context = browser.new_context(viewport={"width": 1280, "height": 800})
+    faults = []
+    context.set_default_timeout(TIMEOUT)
 
     def visit(address, refusal="no refusal"):
         page, home = context.new_page(), address.partition("#")[0]
-        page.on("console", lambda entry: entry.type != "error" or refusal in entry.text or faults.append(entry.text))
+
+        def check_console(entry):
+            if entry.type == "error" and refusal not in entry.text:
+                faults.append(entry.text)
+
+        def check_request(request):
+            if not request.url.removeprefix("blob:").startswith(home):
+                faults.append(request.url)
+
+        page.on("console", check_console)
         page.on("pageerror", faults.append)
-        page.on(
-            "request", lambda request: request.url.removeprefix("blob:").startswith(home) or faults.append(request.url)
-        )
+        page.on("request", check_request)
         page.goto(address)
         return page
 

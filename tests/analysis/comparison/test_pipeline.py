@@ -12,9 +12,10 @@ from motiondb import Motion, MotionDBWarning, Stream, compare, simulate
 from motiondb.errors import InputError, MismatchError
 from testkit import planted_changes
 from tests.support.motions import trial
-from tests.support.projection import filmed
+from tests.support.projection import orthographic_view
 
-WALK, SQUAT = trial("walk"), trial("squat")
+WALK = trial("walk")
+SQUAT = trial("squat")
 BOTH = pytest.mark.parametrize("motion", [WALK, SQUAT], ids=["walk", "squat"])
 
 
@@ -79,13 +80,12 @@ def test_rounding_error_does_not_choose_between_the_two_of_a_pair(action):
 
 
 def test_a_gait_has_its_measures_on_a_treadmill_too():
-    points, period = WALK.mocap.data, WALK.duration / 2.5
+    points = WALK.mocap.data
+    period = WALK.duration / 2.5
     belt = np.linspace(points[0, 0], points[-1, 0], len(points))[:, None] * [1, 1, 0]
     result = compare(replace(WALK, mocap=replace(WALK.mocap, data=points - belt)), WALK)
-    measures, speed = (
-        {each.name: each for each in result.measures},
-        np.linalg.norm(belt[-1] - belt[0]) / 1000 / WALK.duration,
-    )
+    measures = {each.name: each for each in result.measures}
+    speed = np.linalg.norm(belt[-1] - belt[0]) / 1000 / WALK.duration
     assert result.differences == []
     for name, expected in (("speed", speed), ("cadence", 120 / period), ("stride_length", speed * period)):
         assert (measures[name].value, measures[name].mean) == pytest.approx((expected, expected), rel=0.04)
@@ -149,19 +149,20 @@ def test_the_times_undo_an_uneven_pace():
     assert [each.part for each in result.differences if each.part != "tempo"] == []
 
 
-def test_the_other_side_is_said_once():
+def test_a_mirrored_movement_is_reported_as_one_difference():
     (found,) = compare(motiondb.body.mirror(trial("throw")), trial("throw")).differences
     assert (found.direction, found.part[:4]) == ("mirrored", "left")
 
 
 def test_other_skeletons_and_video_give_what_both_show():
-    stiff, side = planted_changes.stiffen_knee(WALK)[0], Motion(mocap=filmed(WALK.mocap, 180))
+    stiff = planted_changes.stiffen_knee(WALK)[0]
+    side = Motion(mocap=orthographic_view(WALK.mocap, 180))
     result = compare(stiff, side)
     assert result.differences[0].part == "right_knee" and "from the side" in result.notes[0]
     assert all(curve.name.endswith("flexion") for curve in result.curves)
-    slanted = compare(Motion(mocap=filmed(WALK.mocap, 60)), WALK)
+    slanted = compare(Motion(mocap=orthographic_view(WALK.mocap, 60)), WALK)
     assert slanted.differences == [] and any("slant" in note for note in slanted.notes)
-    crossed = compare(Motion(mocap=filmed(SQUAT.mocap, 90)), Motion(mocap=filmed(SQUAT.mocap, 0)))
+    crossed = compare(Motion(mocap=orthographic_view(SQUAT.mocap, 90)), Motion(mocap=orthographic_view(SQUAT.mocap, 0)))
     assert crossed.curves == [] and "no joint angle in common" in crossed.notes[0]
 
 

@@ -8,7 +8,8 @@ from motiondb.errors import InputError, NotFoundError
 from testkit import planted_changes
 from tests.support.motions import trial
 
-WALK, SQUAT = trial("walk"), trial("squat")
+WALK = trial("walk")
+SQUAT = trial("squat")
 
 
 def test_stored_motions_are_the_reference_less_the_query(db_with_outliers):
@@ -37,7 +38,9 @@ def test_a_database_uses_its_own_mapping_and_its_latest_motions(path):
 
 
 def test_the_commands(db_with_outliers, run, tmp_path):
-    folder, table, picture = db_with_outliers.info()["path"], tmp_path / "out.csv", tmp_path / "out.png"
+    folder = db_with_outliers.info()["path"]
+    table = tmp_path / "out.csv"
+    picture = tmp_path / "out.png"
     walk, stiff = (
         motiondb.write(Motion(mocap=m.mocap), tmp_path / f"{n}.trc")[0]
         for n, m in enumerate([WALK, planted_changes.stiffen_knee(WALK)[0]])

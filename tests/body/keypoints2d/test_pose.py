@@ -14,12 +14,13 @@ from testkit.filming import COCO, as_mediapipe, film, simulate_points
 
 WALK = film(simulate_points("walk"), 90).mocap
 WAVE = film(simulate_points("wave"), 10).mocap
-LEGS, SWAPPED = [11, 12, 13, 14, 15, 16], [12, 11, 14, 13, 16, 15]
+LEGS = [11, 12, 13, 14, 15, 16]
+SWAPPED = [12, 11, 14, 13, 16, 15]
 
 
 def pose(stream):
-    seen = find_body(stream).keypoints
-    return pose_2d.relative_pose(seen.positions, seen.sizes)
+    keypoints = find_body(stream).keypoints
+    return pose_2d.relative_pose(keypoints.positions, keypoints.sizes)
 
 
 def without(stream, *endings):
@@ -45,26 +46,27 @@ def test_limbs_that_point_at_the_camera_are_no_objection():
 
 
 @pytest.mark.parametrize(
-    ("names", "said"),
+    ("names", "message"),
     [
         (["wrist", *(f"{finger}_{n}" for finger in ("thumb", "index", "middle", "pinky") for n in range(4))], "pelvis"),
         (["tail_base", *COCO[1:]], "an animal's"),
         ([*COCO[:4], "LAnkle", *COCO[5:15], "REar", "RAnkle"], "for a person"),
     ],
 )
-def test_what_is_no_person_says_why(names, said):
-    assert said in describe(replace(WAVE, names=names))["problem"]
+def test_what_is_no_person_says_why(names, message):
+    assert message in describe(replace(WAVE, names=names))["problem"]
 
 
 def test_brief_flips_and_wild_points_are_undone_and_passing_legs_are_not():
     clean = find_body(WALK).keypoints
     np.testing.assert_allclose(clean.positions, locate(WALK).positions(WALK.data) * (1, -1))
-    data, apart = WALK.data.copy(), np.abs(WALK.data[:, 15, 0] - WALK.data[:, 16, 0])
+    data = WALK.data.copy()
+    apart = np.abs(WALK.data[:, 15, 0] - WALK.data[:, 16, 0])
     first = int(apart[10:-20].argmax()) + 6
     data[first : first + 8, LEGS] = data[first : first + 8, SWAPPED]
     data[50, 9] += 300
-    mended = find_body(WALK).with_frames(data).keypoints
-    np.testing.assert_allclose(mended.positions, clean.positions, atol=2)
+    cleaned = find_body(WALK).with_frames(data).keypoints
+    np.testing.assert_allclose(cleaned.positions, clean.positions, atol=2)
 
 
 def test_limbs_get_the_standard_proportions():
@@ -110,6 +112,6 @@ def test_a_mirror_turns_the_image_over_and_swaps_the_sides():
 @pytest.mark.parametrize(("degrees", "signs"), [(0, (0, 1)), (90, (-1, 0)), (180, (0, -1)), (270, (1, 0))])
 def test_the_facing_is_read_from_the_sides_and_the_bends(degrees, signs):
     stream = film(simulate_points("walk"), degrees).mocap
-    seen = find_body(stream).keypoints
-    evidence = np.array(pose_2d.estimate_facing(seen.positions, seen.sizes))
+    keypoints = find_body(stream).keypoints
+    evidence = np.array(pose_2d.estimate_facing(keypoints.positions, keypoints.sizes))
     assert evidence @ signs > 0.5 > abs(evidence @ np.abs(signs)[::-1])

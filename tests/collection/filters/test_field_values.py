@@ -13,14 +13,14 @@ pytestmark = pytest.mark.filterwarnings("error::motiondb.MotionDBWarning")
 
 
 @pytest.fixture
-def column(plain):
+def column(vector_db):
     """Stores the values of a field, and gives a function from a typed filter to the values that pass."""
 
     def store(field, *values):
-        with plain.batch():
+        with vector_db.batch():
             for number, value in enumerate(values):
-                plain.add(point(number, samples=number + 1), f"m{number}", meta={field: value})
-        return lambda test: [entry.meta[field] for entry in plain.entries(parse_filter(test))]
+                vector_db.add(point(number, samples=number + 1), f"m{number}", meta={field: value})
+        return lambda test: [entry.meta[field] for entry in vector_db.entries(parse_filter(test))]
 
     return store
 
@@ -39,7 +39,7 @@ def test_a_typed_comma_is_a_list_unless_the_field_has_that_number(column):
     assert passing("speed<1,3") == passing("speed<=1.250") == ["1", "1.250"]
 
 
-def test_dates_compare_as_dates(column, plain):
+def test_dates_compare_as_dates(column, vector_db):
     passing = column(
         "visit date", "31.05.2015", "01.06.2015", "2015-06-01 09:30", "02.01.2016", "07/25/2015", "06/02/2015"
     )
@@ -50,7 +50,7 @@ def test_dates_compare_as_dates(column, plain):
         == passing("visit date>06/01/2015")
         == ["02.01.2016", "07/25/2015", "06/02/2015"]
     )
-    assert ids(plain.entries({"visit date": {"$gte": datetime.date(2016, 1, 1)}})) == ["m3"]
+    assert ids(vector_db.entries({"visit date": {"$gte": datetime.date(2016, 1, 1)}})) == ["m3"]
 
 
 def test_text_that_only_begins_with_a_date_compares_as_text(column):
@@ -79,42 +79,42 @@ def test_values_that_cannot_be_compared_are_named(column):
         assert column("mass", "about 72", "80", "unknown")("mass>60") == ["80"]
 
 
-def test_numbers_with_units_compare_if_the_unit_is_one(column, plain):
+def test_numbers_with_units_compare_if_the_unit_is_one(column, vector_db):
     passing = column("mass （kg）", "72,5 kg", "101kg", "90")
     assert passing("mass (kg)>80") == passing("mass (kg)>80 kg") == ["101kg", "90"]
     assert passing("mass (kg)=101, 90") == ["90"]
-    plain.update("m2", meta={"mass （kg）": "200 lb"})
+    vector_db.update("m2", meta={"mass （kg）": "200 lb"})
     with pytest.raises(InputError, match="units differ: kg, lb"):
         passing("mass (kg)>80")
 
 
-def test_a_filter_that_passes_nothing_says_so_each_time(column, plain):
+def test_a_filter_that_passes_nothing_says_so_each_time(column, vector_db):
     column("subject", "s1", "s2")
     for _ in range(2):
         with pytest.warns(MotionDBWarning, match="No stored motion passes.*s1, s2"):
-            assert plain.search(point(0), where={"subject": "S1"}) == []
+            assert vector_db.search(point(0), where={"subject": "S1"}) == []
 
 
-def test_the_case_of_a_field_does_not_matter(plain):
+def test_the_case_of_a_field_does_not_matter(vector_db):
     for id, meta in {
         "a": {"Subject": 1},
         "b": {"subject": 1},
         "c": {"subject": 2, "Subject": 1, "bodyMass": 3},
     }.items():
-        plain.add(point(0), id, label=id, meta=meta)
-    assert ids(plain.entries({"subject": 1})) == ["a", "b"] and len(plain.entries({"Subject": 1})) == 3
-    assert ids(plain.entries({"BODYmass": 3})) == ids(plain.entries({"LABEL": "c"})) == ["c"]
+        vector_db.add(point(0), id, label=id, meta=meta)
+    assert ids(vector_db.entries({"subject": 1})) == ["a", "b"] and len(vector_db.entries({"Subject": 1})) == 3
+    assert ids(vector_db.entries({"BODYmass": 3})) == ids(vector_db.entries({"LABEL": "c"})) == ["c"]
 
 
-def test_contains(column, plain):
+def test_contains(column, vector_db):
     passing = column("notes", "Left knee pain", "ankle", ["knee", 3], ["kneecap", True], 13)
     assert passing("notes~KNEE P") == ["Left knee pain"] and passing("notes~3") == [["knee", 3]]
-    assert ids(plain.entries({"notes": {"$contains": "knee"}})) == ["m0", "m2"]
-    assert ids(plain.entries({"id": {"$contains": "4"}})) == ["m4"]
+    assert ids(vector_db.entries({"notes": {"$contains": "knee"}})) == ["m0", "m2"]
+    assert ids(vector_db.entries({"id": {"$contains": "4"}})) == ["m4"]
 
 
-def test_duration(column, plain):
+def test_duration(column, vector_db):
     passing = column("n", 1, 2, 3)
     assert passing("duration>1,5") == passing("'Duration!=1'") == [2, 3]
-    plain.update("m0", meta={"duration": "9"})
+    vector_db.update("m0", meta={"duration": "9"})
     assert passing("duration>5") == [1]

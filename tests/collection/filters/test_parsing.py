@@ -27,7 +27,7 @@ pytestmark = pytest.mark.filterwarnings("error::motiondb.MotionDBWarning")
     ],
 )
 def test_numbers(text, number):
-    assert list(parsing.parse_number(text).values()) == [number] * (number is not None)
+    assert list(parsing.parse_number(text).values()) == ([] if number is None else [number])
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,5 @@
+"""Filters against a plain Python evaluation of the same conditions."""
+
 import operator
 
 import pytest
@@ -9,6 +11,7 @@ from motiondb.errors import InputError
 from motiondb.store.tables import Snapshot
 from tests.support.encoders import FirstSample
 from tests.support.motions import ids, point
+from tests.support.spies import spy_on
 
 pytestmark = pytest.mark.filterwarnings("ignore:No stored motion passes|Some values")
 
@@ -60,16 +63,14 @@ filters = st.recursive(
 
 
 @pytest.fixture(scope="module")
-def stocked(tmp_path_factory):
+def db_and_fields(tmp_path_factory):
     fields = {}
     with motiondb.open(tmp_path_factory.mktemp("where"), encoder=FirstSample()) as db:
         with db.batch():
             for number, a in enumerate(VALUES * 2):
-                id, label, meta = (
-                    f"m{number:02}",
-                    [None, "a", "10", 1][number % 4],
-                    {"a": a, "b": VALUES[number * 7 % 23]},
-                )
+                id = f"m{number:02}"
+                label = [None, "a", "10", 1][number % 4]
+                meta = {"a": a, "b": VALUES[number * 7 % 23]}
                 db.add(point(number), id, label=label, meta=meta)
                 fields[id] = {"id": id, "label": label, **meta}
         db.remove("m07")
@@ -79,28 +80,29 @@ def stocked(tmp_path_factory):
 
 @settings(max_examples=400)
 @given(where=filters)
-def test_filters_agree_with_plain_python(stocked, where):
-    db, fields = stocked
+def test_filters_agree_with_plain_python(db_and_fields, where):
+    db, fields = db_and_fields
     expected = [id for id in fields if passes(fields[id], where)]
     assert ids(db.entries(where)) == expected
     assert ids(db.search(point(0), k=7, where=where)) == expected[:7]
 
 
-def test_a_selective_filter_decodes_only_its_matches(stocked, monkeypatch):
-    decoded, entry = set(), Snapshot.entry_fields
-    monkeypatch.setattr(Snapshot, "entry_fields", lambda self, row: decoded.add(row) or entry(self, row))
-    assert len(stocked[0].search(point(0), k=9, where={"a": "ab"})) == len(decoded) == 2
+def test_a_selective_filter_decodes_only_its_matches(db_and_fields, monkeypatch):
+    db, _ = db_and_fields
+    decodings = spy_on(monkeypatch, Snapshot, "entry_fields")
+    hits = db.search(point(0), k=9, where={"a": "ab"})
+    assert len(hits) == len({row for _, row in decodings}) == 2
 
 
-def test_nested_and_shadowed_fields(plain):
-    plain.add(point(0), "a", meta={"site": {"room": 3}, "id": "patient"})
-    plain.add(point(0), "b")
-    assert ids(plain.entries({"site.room": 3})) == ids(plain.entries({"meta.id": "patient"})) == ["a"]
+def test_nested_and_shadowed_fields(vector_db):
+    vector_db.add(point(0), "a", meta={"site": {"room": 3}, "id": "patient"})
+    vector_db.add(point(0), "b")
+    assert ids(vector_db.entries({"site.room": 3})) == ids(vector_db.entries({"meta.id": "patient"})) == ["a"]
 
 
-def test_a_misspelt_field_warns(stocked):
+def test_a_misspelt_field_warns(db_and_fields):
     with pytest.warns(motiondb.MotionDBWarning, match="'subjcet'"):
-        stocked[0].search(point(0), where={"subjcet": {"$ne": "s01"}})
+        db_and_fields[0].search(point(0), where={"subjcet": {"$ne": "s01"}})
 
 
 @pytest.mark.parametrize(
@@ -116,6 +118,6 @@ def test_a_misspelt_field_warns(stocked):
         {1: 2},
     ],
 )
-def test_bad_filters(stocked, where):
+def test_bad_filters(db_and_fields, where):
     with pytest.raises(InputError):
-        stocked[0].search(point(0), where=where)
+        db_and_fields[0].search(point(0), where=where)

@@ -11,7 +11,8 @@ from testkit.files.basic import ANGLES, ASF, EMG, amc, rows
 def test_amc_agrees_with_scipy(save):
     save("ann.asf", ASF)
     motion = read(save("ann_01.amc", amc()))
-    world, expected = Rotation.from_euler("xyz", ANGLES[:, 3:6], degrees=True), [ANGLES[:, :3]]
+    world = Rotation.from_euler("xyz", ANGLES[:, 3:6], degrees=True)
+    expected = [ANGLES[:, :3]]
     bones = [([10, 0, 20], ANGLES[:, 6:9], [0, -7.5, 0]), ([0, 30, 20], ANGLES[:, 9:] * [1, 0, 0], [0, -3.6, 4.8])]
     for axis, angles, bone in bones:
         local_frame = Rotation.from_euler("xyz", axis, degrees=True)

@@ -51,7 +51,8 @@ def test_text_after_the_frames_of_a_bvh_is_not_truncation(save):
 def test_the_longest_animation_is_read_unless_another_is_asked_for(save, name):
     takes = [("walk", TAKE), ("dance", LONGER)]
     path = save(name, Gltf(takes).glb() if name == "a.glb" else fbx([("Take 001", None), *takes]))
-    np.testing.assert_allclose((motion := read(path)).mocap.data, LONGER.xyz, atol=1e-5)
+    motion = read(path)
+    np.testing.assert_allclose(motion.mocap.data, LONGER.xyz, atol=1e-5)
     assert "walk" in str(motion.notes) and "Take 001" not in str(motion.notes)
     np.testing.assert_allclose(read(path, animation="walk").mocap.data, TAKE.xyz, atol=1e-5)
     with pytest.raises(MotionDBError, match="walk, dance"):

@@ -25,12 +25,14 @@ def test_every_processor_type_and_storage_format(save, processor, scale):
 
 def test_a_file_written_by_ezc3d_with_over_255_labels(save):
     xyz = np.random.default_rng(0).normal(size=(300, 3)) + np.arange(12.0)[:, None, None]
-    made, names = ezc3d.c3d(), tuple(f"P{number}" for number in range(300))
+    made = ezc3d.c3d()
+    names = tuple(f"P{number}" for number in range(300))
     made["parameters"]["POINT"]["RATE"]["value"], made["parameters"]["POINT"]["LABELS"]["value"] = [100], names
     made["parameters"]["ANALOG"]["RATE"]["value"] = [1000]
     made["parameters"]["ANALOG"]["LABELS"]["value"] = ["EMG1", "EMG2"]
     made["data"]["points"], made["data"]["analogs"] = xyz.T, EMG.T[None]
-    made.write(str(path := save("many.c3d", b"")))
+    path = save("many.c3d", b"")
+    made.write(str(path))
     motion = read(path)
     assert motion.mocap.names == names
     np.testing.assert_allclose(motion.mocap.data, xyz, rtol=1e-6)

@@ -11,7 +11,8 @@ from testkit.files.rigs import write_rotations, write_theia
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-LONG_XYZ, LONG_EMG = np.tile(XYZ, (20, 1, 1)), np.tile(EMG, (20, 1))
+LONG_XYZ = np.tile(XYZ, (20, 1, 1))
+LONG_EMG = np.tile(EMG, (20, 1))
 
 
 def with_word(data, word, value):

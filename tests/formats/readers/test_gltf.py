@@ -12,8 +12,11 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 
 def test_gltf_keys_are_interpolated_as_scipy_does(save):
-    made, times, random = Gltf(), np.array([0, 0.13, 0.22]), np.random.default_rng(0)
-    spline, turns = random.normal(size=(3, 3, 3)) * 100, Rotation.random(3, random)
+    made = Gltf()
+    times = np.array([0, 0.13, 0.22])
+    random = np.random.default_rng(0)
+    spline = random.normal(size=(3, 3, 3)) * 100
+    turns = Rotation.random(3, random)
     spline[:, 2] = spline[:, 0]
     made.add_keys(0, 1, "translation", times, spline.reshape(9, 3), "CUBICSPLINE")
     made.add_keys(0, 1, "rotation", times, turns.as_quat() * [[32767], [-32767], [32767]], kind=5122, normalized=True)

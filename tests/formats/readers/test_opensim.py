@@ -12,7 +12,8 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 
 def test_angles_in_radians_and_degrees_read_alike(save):
-    names, values = ["right knee", "lumbar_bending", "pelvis_tx"], ANGLES[:, :3]
+    names = ["right knee", "lumbar_bending", "pelvis_tx"]
+    values = ANGLES[:, :3]
     radians = mot(values * [np.pi / 180, np.pi / 180, 1], names, "Coordinates\ninDegrees=no")
     for text in (mot(values, names), radians):
         np.testing.assert_allclose(read(save("a.mot", text)).signals.data, values, rtol=1e-6)

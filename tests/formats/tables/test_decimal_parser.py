@@ -1,3 +1,5 @@
+"""The compiled parser of decimal numbers against Python's."""
+
 import numpy as np
 import pytest
 from hypothesis import given

@@ -16,7 +16,7 @@ from testkit.files.tables import (
     timestamped_table,
     two_person_table,
 )
-from tests.support.resaving import ANY_TEXT, TABULAR
+from tests.support.resaving import TABLE_CHANGES, TEXT_CHANGES
 
 pytestmark = pytest.mark.filterwarnings("error")
 WIDE = str.maketrans("0123456789.-()", "０１２３４５６７８９．－（）")
@@ -25,7 +25,7 @@ WIDE = str.maketrans("0123456789.-()", "０１２３４５６７８９．－（�
 @pytest.mark.parametrize("name", TABLES)
 def test_each_layout_gives_its_numbers_however_it_is_saved(save, name):
     text = TABLES[name]
-    forms = ANY_TEXT if name == "captury.csv" else ANY_TEXT | TABULAR
+    forms = TEXT_CHANGES if name == "captury.csv" else TEXT_CHANGES | TABLE_CHANGES
     for form, resave in {"as it is": str, **forms}.items():
         if name == "mr3.txt" and form in ("commas", "decimal commas"):
             continue  # Its names have commas in them.
@@ -95,7 +95,8 @@ def test_a_long_table_of_channels(save):
 
 
 def test_rows_that_share_a_time_are_points_only_if_they_are_interleaved(save):
-    times, slow = np.repeat(FRAMES / 50, 3), XYZ[:1] + FRAMES[:, None, None]
+    times = np.repeat(FRAMES / 50, 3)
+    slow = XYZ[:1] + FRAMES[:, None, None]
     mocap = read(save("a.csv", "time,x,y,z\n" + rows(times, slow.reshape(-1, 3)))).mocap
     np.testing.assert_array_equal(mocap.data, slow)
     assert mocap.rate == 50
@@ -113,7 +114,8 @@ def test_a_row_for_each_sensor(save):
 
 
 def test_frames_in_which_nobody_was_seen_are_gaps(save):
-    kept, expected = np.delete(FRAMES, [4, 5]), XYZ.copy()
+    kept = np.delete(FRAMES, [4, 5])
+    expected = XYZ.copy()
     expected[4:6] = np.nan
     for text in (
         long_table("frame,joint,x,y,z", "{frame},{name},{x},{y},{z}", frames=kept),
@@ -140,7 +142,8 @@ def test_image_points_and_their_confidence(save):
     sure = np.ones((12, 3, 1))
     sure[2, 1] = 0.1
     names = [f"{point}_{part}" for point in ("nose", "left_calf", "ear") for part in ("x", "y", "score")]
-    motion, expected = read(save("a.csv", table(np.dstack([XYZ[..., :2], sure]), names))), XYZ[..., :2].copy()
+    motion = read(save("a.csv", table(np.dstack([XYZ[..., :2], sure]), names)))
+    expected = XYZ[..., :2].copy()
     expected[2, 1] = np.nan
     np.testing.assert_array_equal(motion.mocap.data, expected)
     assert motion.emg is None

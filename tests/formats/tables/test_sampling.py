@@ -20,7 +20,8 @@ def test_rounded_times_give_the_true_rate_and_every_sample(save, rate, decimals)
 
 @pytest.mark.parametrize("lost", [slice(50, 60), slice(60, 61)])
 def test_samples_that_the_times_skip_are_gaps(save, lost):
-    expected, kept = EMG.copy(), np.delete(SAMPLES, lost)
+    expected = EMG.copy()
+    kept = np.delete(SAMPLES, lost)
     expected[lost] = np.nan
     emg = read(save("a.csv", "time,biceps,triceps\n" + rows(kept / 1000, EMG[kept]))).emg
     np.testing.assert_array_equal(emg.data, expected)

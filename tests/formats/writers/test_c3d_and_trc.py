@@ -27,7 +27,8 @@ def trial(start=0.0, emg_rate=1000, emg_start=0.0):
 def test_ezc3d_and_we_read_the_same_c3d(tmp_path, start, kept):
     motion = trial(start)
     (path,) = write(motion, tmp_path / "a.c3d")
-    theirs, ours = ezc3d.c3d(str(path)), read(path)
+    theirs = ezc3d.c3d(str(path))
+    ours = read(path)
     for points, emg in (
         (theirs["data"]["points"][:3].T, theirs["data"]["analogs"][0].T),
         (ours.mocap.data, ours.emg.data),
@@ -50,7 +51,8 @@ def test_c3d_with_long_lists_and_with_emg_alone(tmp_path):
     assert read(path).mocap.names == many.mocap.names and read(path).events == many.events
     np.testing.assert_array_equal(ezc3d.c3d(str(path))["data"]["points"][:3].T, many.mocap.data)
     for repeats in (1, 600):
-        write(Motion(emg=Stream(emg := np.tile(EMG, (repeats, 1)), 2000)), path)
+        emg = np.tile(EMG, (repeats, 1))
+        write(Motion(emg=Stream(emg, 2000)), path)
         np.testing.assert_array_equal(read(path).emg.data, emg)
         np.testing.assert_array_equal(ezc3d.c3d(str(path))["data"]["analogs"][0].T, emg)
 

@@ -2,13 +2,13 @@
 
 import pytest
 
-from tests.support.numbered_recordings import TRIAL_IDS, record
+from tests.support.numbered_recordings import TRIAL_IDS, write_recording
 
 
 @pytest.fixture
 def root(tmp_path):
     for content, id in enumerate(TRIAL_IDS, 1):
-        record(tmp_path / "trials" / id, content)
+        write_recording(tmp_path / "trials" / id, content)
     return tmp_path / "trials"
 
 

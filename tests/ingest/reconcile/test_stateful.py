@@ -13,7 +13,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, pr
 
 import motiondb
 from tests.support.encoders import FirstSample
-from tests.support.numbered_recordings import content_of, record
+from tests.support.numbered_recordings import content_of, write_recording
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*no column named")]
 
@@ -29,20 +29,22 @@ class Expected:
     path: str
     content: int
     values: dict  # The label and the metadata.
-    said: dict = field(default_factory=dict)  # For each column, the last sheet to fill it and its cell.
+    filled_by: dict = field(default_factory=dict)  # For each column, the last sheet to fill it and its cell.
     name: str | None = None
     is_gone: bool = False
     is_bare: bool = False
 
 
-class Lab(RuleBasedStateMachine):
+class FolderMachine(RuleBasedStateMachine):
     def __init__(self):
         super().__init__()
         self.home = Path(tempfile.mkdtemp())
-        self.root, self.counter, self.model = self.home / "trials", itertools.count(1), []
+        self.root = self.home / "trials"
+        self.counter = itertools.count(1)
+        self.model = []
         self.db = motiondb.open(self.root / "lab.mdb", encoder=FirstSample())
-        self.db.add(record(self.home / "by hand.csv", -1), "by hand")
-        self.db.ingest(record(self.home / "other/far.csv", -2).parent)
+        self.db.add(write_recording(self.home / "by hand.csv", -1), "by hand")
+        self.db.ingest(write_recording(self.home / "other/far.csv", -2).parent)
 
     def teardown(self):
         try:
@@ -93,14 +95,17 @@ class Lab(RuleBasedStateMachine):
     @initialize(folders=st.lists(FOLDERS, min_size=2, max_size=4), reach=st.sampled_from(["root", "interrupted"]))
     def start(self, folders, reach):
         for path in map(self.new_path, folders):
-            self.expect_new(path, content := next(self.counter))
-            record(self.root / path, content)
+            content = next(self.counter)
+            self.expect_new(path, content)
+            write_recording(self.root / path, content)
         self.ingest(reach)
 
     @rule(folder=FOLDERS, reach=REACH)
     def add(self, folder, reach):
-        self.expect_new(path := self.new_path(folder), content := next(self.counter))
-        record(self.root / path, content)
+        path = self.new_path(folder)
+        content = next(self.counter)
+        self.expect_new(path, content)
+        write_recording(self.root / path, content)
         report = self.ingest(reach, path)
         assert report is None or len(report.added) == 1
 
@@ -108,13 +113,14 @@ class Lab(RuleBasedStateMachine):
     def change(self, number, reach):
         each = self.pick(number)
         each.content = next(self.counter)
-        record(self.root / each.path, each.content)
+        write_recording(self.root / each.path, each.content)
         report = self.ingest(reach, each.path)
         assert report is None or (self.id_of(each) in report.updated and not report.added)
 
     @rule(number=PICK, folder=FOLDERS, reach=REACH)
     def move(self, number, folder, reach):
-        each, path = self.pick(number), self.new_path(folder)
+        each = self.pick(number)
+        path = self.new_path(folder)
         (self.root / each.path).rename(self.root / path)
         each.path = path
         report = self.ingest(reach, path)
@@ -151,7 +157,8 @@ class Lab(RuleBasedStateMachine):
         original = self.pick(number)
         if any(each.is_gone and each.content == original.content for each in self.model):
             return  # That would bring a missing file back.
-        self.expect_new(path := self.new_path(folder), original.content)
+        path = self.new_path(folder)
+        self.expect_new(path, original.content)
         shutil.copy2(self.root / original.path, self.root / path)
         if report := self.ingest(reach, path):
             assert "copy" in report.notes[report.added[0]][0]
@@ -192,12 +199,12 @@ class Lab(RuleBasedStateMachine):
             written = spelling.format(path=each.path, name=file.name, stem=file.stem, upper=each.path.upper())
             lines.append(";".join([written, *row.values()]))
             for column in row.keys() - {"id"}:
-                by, last = each.said.get(column, (None, None))
+                by, last = each.filled_by.get(column, (None, None))
                 if row[column]:
                     each.values |= {column: row[column]} if row[column] != last else {}
-                    each.said[column] = name, row[column]
+                    each.filled_by[column] = name, row[column]
                 elif by == name:
-                    del each.said[column]
+                    del each.filled_by[column]
                     if each.values.get(column) == last:
                         del each.values[column]
         (self.root / f"{name}.csv").write_text("\n".join(lines))
@@ -222,5 +229,5 @@ def interrupt(done, total):
     raise KeyboardInterrupt
 
 
-TestLab = Lab.TestCase
-TestLab.settings = settings(max_examples=25, stateful_step_count=20, phases=[Phase.generate])
+TestFolderMachine = FolderMachine.TestCase
+TestFolderMachine.settings = settings(max_examples=25, stateful_step_count=20, phases=[Phase.generate])

@@ -31,13 +31,13 @@ LABELS = "path,label,emg_path,subject\ns1/a.trc,Hüpfen,s1/muscles.csv,007\ns1/b
 def test_labels_files_as_people_save_them(save, tmp_path, content):
     first, second, _ = (save(f"s1/{name}.trc", trc()) for name in "abc")
     emg = save("s1/muscles.csv", table())
-    planned = list_trials([tmp_path], labels=save("labels.csv", content))
-    assert planned.trials[:2] == [
+    listing = list_trials([tmp_path], labels=save("labels.csv", content))
+    assert listing.trials[:2] == [
         Trial("s1/a.trc", first, emg, "Hüpfen", {"subject": "007"}),
         Trial("s1/b.trc", second),
     ]
-    assert [(trial.id, trial.label) for trial in planned.trials[2:]] == [("s1/c.trc", None)]
-    assert planned.skipped == []
+    assert [(trial.id, trial.label) for trial in listing.trials[2:]] == [("s1/c.trc", None)]
+    assert listing.skipped == []
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,7 @@ def case(request, paths):
         yield db, film if request.param[0] == "2" else lambda motion, degrees: motion
 
 
-def test_a_query_finds_its_action_from_any_side(case):
+def test_a_query_finds_its_action_from_any_azimuth(case):
     db, shown = case
     for number, action in enumerate(ACTIONS):
         query = shown(simulate_points(action, person=4), 60 * number + 10)
@@ -66,7 +66,8 @@ def test_one_database_holds_both_and_pays_only_when_asked(tmp_path):
 
     with motiondb.open(filled(tmp_path / "db", lambda motion, _: motion)) as db:
         db.search(simulate_points("kick", person=4))
-        before, video = files(), film(simulate_points("kick", person=1), 250)
+        before = files()
+        video = film(simulate_points("kick", person=1), 250)
         assert db.search(video)[0].label == "kick" and len(files() - before) == 1
         db.add(simulate_points("raise_arm"), id="later")  # The index follows the commits.
         assert db.search(film(simulate_points("raise_arm"), 30))[0].id == "later"

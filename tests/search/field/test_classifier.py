@@ -15,19 +15,19 @@ from motiondb.signatures.base import Block, Code
 BLOCKS = (Block("all", "all", 2),)
 
 
-def seen(points):
+def as_features(points):
     return [Features({"all": Code(point)}, {}) for point in np.asarray(points, np.float32)]
 
 
-def cases(values, first=0):
-    return [LabelledMotion(str(at), at, at, value, at % 7) for at, value in enumerate(values, first)]
+def labelled_motions(values, first=0):
+    return [LabelledMotion(str(row), row, row, value, row % 7) for row, value in enumerate(values, first)]
 
 
-def fitted(points, values, field="label"):
-    examples = seen(points)
+def fit_classifier(points, values, field="label"):
+    examples = as_features(points)
     kernel = MultiKernel.fit(BLOCKS, {}, examples)
     return Classifier.fit(
-        field, TargetEncoding.fit(field, values), kernel, cases(values), examples, {"all": 1.0}, False
+        field, TargetEncoding.fit(field, values), kernel, labelled_motions(values), examples, {"all": 1.0}, False
     )
 
 
@@ -36,24 +36,24 @@ def overlapping(count):
     return np.random.default_rng(0).normal(size=(count, 2)) + 1.5 * np.eye(3, 2)[labels], labels.tolist()
 
 
-def solved(classifier, examples, cases, queries):
+def solve_from_scratch(classifier, examples, motions, queries):
     """The probabilities of a regression with the classifier's kernel, solved from nothing."""
     own, others = classifier.kernel.transform(queries), classifier.kernel.transform(examples)
-    subjects = np.array([case.subject for case in cases])
-    kernel = classifier.kernel.group_kernel(0, others, others) + 1 + regression._RIDGE * np.eye(len(cases))
+    subjects = np.array([motion.subject for motion in motions])
+    kernel = classifier.kernel.group_kernel(0, others, others) + 1 + regression._RIDGE * np.eye(len(motions))
     kernel += regression._SUBJECT_EFFECT * (subjects[:, None] == subjects)
-    targets = classifier.encoding.targets(classifier.encoding.level_indices([case.value for case in cases]))
+    targets = classifier.encoding.targets(classifier.encoding.level_indices([motion.value for motion in motions]))
     scores = (classifier.kernel.group_kernel(0, own, others) + 1) @ np.linalg.solve(kernel, targets)
     return classifier.calibration.probabilities(classifier.encoding, scores)
 
 
 def test_confidence_and_the_report_match_accuracy_where_classes_overlap():
     points, labels = overlapping(900)
-    classifier = fitted(points[:300], labels[:300])
-    chances = classifier.predict(seen(points[300:]))[0]
-    accuracy = np.mean(chances.argmax(axis=1) == labels[300:])
+    classifier = fit_classifier(points[:300], labels[:300])
+    probabilities = classifier.predict(as_features(points[300:]))[0]
+    accuracy = np.mean(probabilities.argmax(axis=1) == labels[300:])
     assert 0.55 < accuracy < 0.85
-    assert chances.max(axis=1).mean() == pytest.approx(accuracy, abs=0.06)
+    assert probabilities.max(axis=1).mean() == pytest.approx(accuracy, abs=0.06)
     report = classifier.predictability
     assert report.reliable and report.hold_out == "subject" and report.chance == pytest.approx(1 / 3)
     assert report.accuracy == pytest.approx(accuracy, abs=0.1)  # Three standard errors.
@@ -61,18 +61,18 @@ def test_confidence_and_the_report_match_accuracy_where_classes_overlap():
 
 def test_one_class_and_one_example_a_class():
     points = np.eye(2)
-    assert fitted(points[:1], ["a"]).predict(seen(points[1:]))[0].tolist() == [[1.0]]
-    classifier = fitted(points, ["a", 7])
-    own, between = classifier.predict(seen([[0, 1], [0.5, 0.5]]))[0][:, 1]
+    assert fit_classifier(points[:1], ["a"]).predict(as_features(points[1:]))[0].tolist() == [[1.0]]
+    classifier = fit_classifier(points, ["a", 7])
+    own, between = classifier.predict(as_features([[0, 1], [0.5, 0.5]]))[0][:, 1]
     assert 0.8 < own < 1 and between == pytest.approx(0.5)
     assert not classifier.predictability.reliable and "Too few" in str(classifier.predictability)
 
 
 def test_one_by_one_and_all_at_once_agree():
     points, labels = overlapping(60)
-    classifier = fitted(points[:40], labels[:40])
-    singly = np.vstack([classifier.predict([query])[0] for query in seen(points[40:])])
-    np.testing.assert_allclose(singly, classifier.predict(seen(points[40:]))[0], atol=1e-4)
+    classifier = fit_classifier(points[:40], labels[:40])
+    singly = np.vstack([classifier.predict([query])[0] for query in as_features(points[40:])])
+    np.testing.assert_allclose(singly, classifier.predict(as_features(points[40:]))[0], atol=1e-4)
 
 
 @pytest.mark.parametrize(("every", "stop"), [(5, 80), (5, 60), (99, 80)])
@@ -80,27 +80,33 @@ def test_an_update_gives_what_solving_again_would(every, stop, monkeypatch):
     monkeypatch.setattr(kernel_ridge, "_ROWS_PER_CHUNK", 7)
     points, labels = overlapping(100)
     labels[75] = "new"
-    examples, everyone, kept = seen(points), cases(labels), np.arange(1, 61) % every > 0
+    examples = as_features(points)
+    everyone = labelled_motions(labels)
+    kept = np.arange(1, 61) % every > 0
     rows = [*np.flatnonzero(kept), *range(60, stop)]
-    scale = TargetEncoding.fit("label", [labels[row] for row in rows])
-    updated = fitted(points[:60], labels[:60]).update(scale, kept, everyone[60:stop], examples[60:stop])
-    expected = solved(updated, [examples[row] for row in rows], [everyone[row] for row in rows], examples[80:])
+    encoding = TargetEncoding.fit("label", [labels[row] for row in rows])
+    updated = fit_classifier(points[:60], labels[:60]).update(encoding, kept, everyone[60:stop], examples[60:stop])
+    expected = solve_from_scratch(
+        updated, [examples[row] for row in rows], [everyone[row] for row in rows], examples[80:]
+    )
     np.testing.assert_allclose(updated.predict(examples[80:])[0], expected, atol=1e-4)
 
 
 def test_leaving_an_example_out_gives_what_solving_without_it_would():
     points, labels = overlapping(60)
-    classifier, examples = fitted(points, labels), seen(points)
-    expected = solved(classifier, examples[1:], classifier.examples[1:], examples)
+    classifier = fit_classifier(points, labels)
+    examples = as_features(points)
+    expected = solve_from_scratch(classifier, examples[1:], classifier.examples[1:], examples)
     np.testing.assert_allclose(classifier.predict(examples, without=0)[0], expected, atol=1e-4)
 
 
-def test_useless_values_are_seldom_trusted():
-    generator, trusted = np.random.default_rng(2), []
+def test_random_values_get_a_low_reliability():
+    generator = np.random.default_rng(2)
+    reliabilities = []
     for count in [12, 30, 90] * 10:
         values = generator.integers(2, size=count).tolist()
-        trusted.append(fitted(generator.normal(size=(count, 2)), values).calibration.reliability)
-    assert np.mean(trusted) < 0.07
+        reliabilities.append(fit_classifier(generator.normal(size=(count, 2)), values).calibration.reliability)
+    assert np.mean(reliabilities) < 0.07
 
 
 @pytest.mark.parametrize(
@@ -121,7 +127,7 @@ def test_which_fields_are_ordered(field, values, numbers):
 def test_a_number_is_predicted_although_no_two_motions_share_one():
     points = np.random.default_rng(3).normal(size=(150, 2))
     ages = (50 + 10 * points[:, 0]).tolist()
-    classifier = fitted(points[:100], ages[:100], "meta.age")
-    found = classifier.encoding.numbers[classifier.predict(seen(points[100:]))[0].argmax(axis=1)]
+    classifier = fit_classifier(points[:100], ages[:100], "meta.age")
+    found = classifier.encoding.numbers[classifier.predict(as_features(points[100:]))[0].argmax(axis=1)]
     assert np.abs(found - ages[100:]).mean() < 1
     assert classifier.predictability.error < 1 < 6 < classifier.predictability.chance_error

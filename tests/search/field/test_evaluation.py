@@ -7,12 +7,14 @@ import pytest
 
 import motiondb
 from motiondb.errors import MotionDBWarning
-from tests.support.motions import values
+from tests.support.motions import field_values
 
-ALIKE = pytest.mark.filterwarnings("ignore:.*one performance twice")  # Two plain sine waves can pass for copies.
+ignore_copies_warning = pytest.mark.filterwarnings(
+    "ignore:.*one performance twice"
+)  # Two plain sine waves can pass for copies.
 
 
-@ALIKE
+@ignore_copies_warning
 def test_evaluate_by_a_field_lists_the_missed(db):
     db.update("m010", meta={"pace": "hurried"})
     for by, hold_out in [("pace", None), ("manner", "label")]:
@@ -24,14 +26,17 @@ def test_evaluate_by_a_field_lists_the_missed(db):
     assert learned.error < default.error and learned.tolerance > 0
 
 
-@ALIKE
+@ignore_copies_warning
 def test_evaluate_gives_what_searching_would(db):
     where = {"subject": {"$in": ["s0", "s1"]}}
     for by in ("manner", "reach"):
-        result, right = db.evaluate(field="noise", by=by, hold_out="subject", k=1, where=where), []
+        result = db.evaluate(field="noise", by=by, hold_out="subject", k=1, where=where)
+        right = []
         for entry in db.entries(where):
             others = {"$and": [where, {"subject": {"$ne": entry.meta["subject"]}}]}
-            right += [values(db.search(db.get(entry.id), 1, by=by, where=others), "noise") == [entry.meta["noise"]]]
+            right += [
+                field_values(db.search(db.get(entry.id), 1, by=by, where=others), "noise") == [entry.meta["noise"]]
+            ]
         assert result.precision == pytest.approx(np.mean(right))
 
 

@@ -5,22 +5,22 @@ import pytest
 
 from motiondb import simulate
 from motiondb.errors import InputError
-from tests.support.motions import ids, values
-from tests.support.periodic_signals import HURRIED, stroke
+from tests.support.motions import field_values, ids
+from tests.support.periodic_signals import HURRIED, periodic_motion
 
 
 def test_a_field_is_learned_and_says_how_well(db):
     hits = db.search(HURRIED, 10, by="pace")
-    assert values(hits, "pace") == ["hurried"] * 10 and {hit.label for hit in hits} == {"push"}
+    assert field_values(hits, "pace") == ["hurried"] * 10 and {hit.label for hit in hits} == {"push"}
     assert hits.predictability.accuracy > 0.95 and "subject held out" in str(hits.predictability)
     assert db.classify(HURRIED, field="pace").label == db.classify(HURRIED, field="meta.Pace").label == "hurried"
     assert db.search(HURRIED).predictability is None
 
 
 def test_numbers_are_ordered(db):
-    query = stroke("turn", 997, size=1.3)
+    query = periodic_motion("turn", 997, size=1.3)
     hits = db.search(query, by="reach")
-    assert np.abs(np.array(values(hits, "reach")) - 130).max() < 10
+    assert np.abs(np.array(field_values(hits, "reach")) - 130).max() < 10
     assert db.classify(query, field="reach").label == pytest.approx(130, abs=6)
     assert hits.predictability.error < hits.predictability.chance_error / 3
 
@@ -36,15 +36,15 @@ def test_motions_without_the_field_are_hits_by_what_they_seem_to_be(db):
         for number in range(30, 150):
             db.update(f"m{number:03}", meta={"pace": None})
     hits = db.search(HURRIED, 10, by="pace")
-    assert set(ids(hits)) <= hurried and None in values(hits, "pace")
+    assert set(ids(hits)) <= hurried and None in field_values(hits, "pace")
 
 
-def test_the_muscles_tell_the_load(lifts_db):
+def test_the_load_is_predicted_from_the_emg(lifts_db):
     for load in ("light", "heavy"):
         query = simulate.trial(f"lift_{load}", person=9)
         for using in (None, "emg"):
             hits = lifts_db.search(query, 3, by="load", using=using)
-            assert values(hits, "load") == [load] * 3 and hits[0].shares["emg"] > hits[0].shares.get("mocap", 0)
+            assert field_values(hits, "load") == [load] * 3 and hits[0].shares["emg"] > hits[0].shares.get("mocap", 0)
             assert lifts_db.classify(query, field="load", using=using).label == load
 
 

@@ -4,16 +4,15 @@ import pytest
 
 from motiondb.search.field import training
 from motiondb.search.field.classifier import Classifier
-from tests.support.motions import anew
-from tests.support.periodic_signals import HURRIED, fill, stroke
+from tests.support.motions import without_caches
+from tests.support.periodic_signals import HURRIED, add_periodic_motions, periodic_motion
+from tests.support.spies import spy_on
 
 
 @pytest.fixture
 def fits(monkeypatch):
-    """Counts how often a field is learned from nothing."""
-    calls, fit = [], Classifier.fit
-    monkeypatch.setattr(Classifier, "fit", lambda *given: calls.append(given[0]) or fit(*given))
-    return calls
+    """The calls that train a classifier from scratch."""
+    return spy_on(monkeypatch, Classifier, "fit")
 
 
 def test_only_what_passes_the_filter_is_learned_from(db):
@@ -25,7 +24,7 @@ def test_only_what_passes_the_filter_is_learned_from(db):
     with db.batch():
         for entry in db.entries({"subject": "s4"}):
             db.update(entry.id, label="other", meta={"pace": "other"})
-    anew(db)
+    without_caches(db)
     assert answers() == before
 
 
@@ -42,21 +41,21 @@ def test_a_stored_querys_own_label_does_not_count(db, where):
 def test_stored_queries_and_commits_cause_no_new_learning(db, fits):
     for id in ("m001", "m002", "m003"):
         db.classify(db.get(id))
-    db.add(stroke("push", 996, tempo=3, size=4), "odd", label="flail", meta={"subject": "s9"})
-    db.update("m004", label="mended")
+    db.add(periodic_motion("push", 996, tempo=3, size=4), "odd", label="flail", meta={"subject": "s9"})
+    db.update("m004", label="corrected")
     db.remove("m005")
-    assert db.classify(stroke("push", 996, tempo=3, size=4)).label == "flail"
-    assert "mended" in db.classify(HURRIED).probabilities
-    assert fits == ["label"]
-    fill(db, range(150, 200))
+    assert db.classify(periodic_motion("push", 996, tempo=3, size=4)).label == "flail"
+    assert "corrected" in db.classify(HURRIED).probabilities
+    assert [field for field, *_ in fits] == ["label"]
+    add_periodic_motions(db, range(150, 200))
     updated = db.classify(HURRIED)
-    assert len(fits) == 2 and updated == anew(db).classify(HURRIED)
+    assert len(fits) == 2 and updated == without_caches(db).classify(HURRIED)
 
 
-def test_a_full_sample_waits_for_many_changes_but_not_for_a_new_label_or_a_mend(db, monkeypatch):
+def test_a_full_sample_waits_for_many_changes_but_not_for_a_new_label_or_a_correction(db, monkeypatch):
     monkeypatch.setattr(training, "MAX_EXAMPLES", 135)
     first = db.classify(HURRIED)
-    fill(db, range(150, 156))
+    add_periodic_motions(db, range(150, 156))
     assert db.classify(HURRIED) == first
     db.add(HURRIED, "odd", label="flail")
     assert "flail" in db.classify(HURRIED).probabilities

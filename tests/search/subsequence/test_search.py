@@ -69,7 +69,8 @@ def test_filters_streams_and_parts(db, takes):
         assert actions(takes, db.find(lift, 1, using="emg")) == [load]
     wave, squat = (simulate.trial(action, person=5).mocap for action in ("wave", "squat"))
     arm = [at for at, name in enumerate(wave.names) if name in ("RightElbow", "RightWrist", "RightHand")]
-    shoulder, frames = [wave.names.index("RightShoulder")], min(len(wave.data), len(squat.data))
+    shoulder = [wave.names.index("RightShoulder")]
+    frames = min(len(wave.data), len(squat.data))
     both = squat.data[:frames].copy()
     both[:, arm] = both[:, shoulder] + _turned(wave, squat)[:frames, arm] - _turned(wave, squat)[:frames, shoulder]
     query = Motion(mocap=replace(squat, data=both))

@@ -27,7 +27,7 @@ def with_emg(change, channels=slice(None), motion=WALK):
 
 
 @pytest.fixture(scope="module")
-def lab(tmp_path_factory):
+def lab_db(tmp_path_factory):
     with motiondb.open(tmp_path_factory.mktemp("dead")) as db:
         with db.batch():
             for action in ("walk", "wave", "squat", "throw"):
@@ -36,29 +36,29 @@ def lab(tmp_path_factory):
 
 
 @pytest.mark.parametrize("kind", FLAT)
-def test_a_query_with_dead_emg_is_compared_on_the_rest(lab, kind):
+def test_a_query_with_dead_emg_is_compared_on_the_rest(lab_db, kind):
     with pytest.warns(MotionDBWarning, match="EMG stream is flat"):
-        hits = lab.search(with_emg(FLAT[kind]), using={"mocap": 1, "emg": 9})
-    assert hits == lab.search(WALK, using="mocap")
+        hits = lab_db.search(with_emg(FLAT[kind]), using={"mocap": 1, "emg": 9})
+    assert hits == lab_db.search(WALK, using="mocap")
     assert (hits[0].id, hits[0].distance) == ("walk", 0)
 
 
 @pytest.mark.parametrize("change", [*FLAT.values(), lambda samples: samples * 1e-5])
-def test_a_dead_channel_counts_as_one_that_was_not_recorded(lab, change):
+def test_a_dead_channel_counts_as_one_that_was_not_recorded(lab_db, change):
     with pytest.warns(MotionDBWarning, match=WALK.emg.names[2]):
-        hits = lab.search(with_emg(change, [2]))
-    assert hits == lab.search(with_emg(lambda samples: samples * np.nan, [2]))
+        hits = lab_db.search(with_emg(change, [2]))
+    assert hits == lab_db.search(with_emg(lambda samples: samples * np.nan, [2]))
 
 
-def test_a_query_of_dead_emg_alone_says_so(lab):
+def test_a_query_of_dead_emg_alone_says_so(lab_db):
     with pytest.warns(MotionDBWarning, match="mean nothing"):
-        lab.search(with_emg(FLAT["zero"]), using="emg")
+        lab_db.search(with_emg(FLAT["zero"]), using="emg")
 
 
-def test_points_all_at_the_origin_are_dead(lab):
+def test_points_all_at_the_origin_are_dead(lab_db):
     with pytest.warns(MotionDBWarning, match="mocap stream is flat"):
-        hits = lab.search(replace(WALK, mocap=replace(WALK.mocap, data=0 * WALK.mocap.data)))
-    assert hits == lab.search(WALK, using="emg")
+        hits = lab_db.search(replace(WALK, mocap=replace(WALK.mocap, data=0 * WALK.mocap.data)))
+    assert hits == lab_db.search(WALK, using="emg")
 
 
 @pytest.mark.filterwarnings("ignore::motiondb.errors.MotionDBWarning")
@@ -94,7 +94,7 @@ def test_signals_may_rest_where_the_sensors_are_coarse():
     assert not notes(0 * moving + 30, 90)  # A held posture.
 
 
-def test_live_recordings_get_no_note(lab):
+def test_live_recordings_get_no_note(lab_db):
     with warnings.catch_warnings(action="error"):
         for action in simulate.ACTIONS:
-            lab.search(simulate.trial(action, person=3))
+            lab_db.search(simulate.trial(action, person=3))

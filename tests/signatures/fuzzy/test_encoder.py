@@ -1,3 +1,5 @@
+"""Fitting and using the default encoder."""
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,13 @@ from motiondb.signatures.fuzzy import codebook
 from motiondb.signatures.fuzzy.encoder import Fuzzy
 from motiondb.signatures.fuzzy.tracks import RATE, resample
 from motiondb.store import codec
-from tests.support.encoded_collection import Collection, collection_of, columns, standard, with_data
+from tests.support.encoded_collection import (
+    EncodedCollection,
+    build_collection,
+    select_columns,
+    standard_collection,
+    with_data,
+)
 from tests.support.motions import trial
 
 
@@ -41,13 +49,13 @@ def test_signature_is_early_then_late_membership():
 @pytest.mark.parametrize("clusters", [2, 7, 300])
 @pytest.mark.parametrize("frames", [1, 3, 200])
 def test_signature_has_2c_numbers_and_unit_blocks(clusters, frames):
-    collection = Collection([trial("wave").crop(0, frames / 100)], encoder=Fuzzy(clusters=clusters))
+    collection = EncodedCollection([trial("wave").crop(0, frames / 100)], encoder=Fuzzy(clusters=clusters))
     assert collection.model.signature(collection.codes[0]).shape == (2 * clusters,)
     assert [np.linalg.norm(code.signature) for code in collection.codes[0].values()] == pytest.approx([1, 1], abs=1e-5)
 
 
 def test_clusters_grow_with_the_collection():
-    sizes = [Fuzzy().fit(standard().prepared[:2], total).blocks[0].size for total in (2, 100, 10**7)]
+    sizes = [Fuzzy().fit(standard_collection().prepared[:2], total).blocks[0].size for total in (2, 100, 10**7)]
     assert sizes == [32, 160, 256]
 
 
@@ -55,7 +63,7 @@ def test_clusters_grow_with_the_collection():
 @pytest.mark.parametrize("value", [0.0, 1000.0])
 def test_recordings_in_which_nothing_changes(value):
     flat = Stream(np.full((300, 2), value), 1000)
-    collection = Collection([Motion(Stream(np.full((30, 4, 3), value), 100), flat, flat)] * 2)
+    collection = EncodedCollection([Motion(Stream(np.full((30, 4, 3), value), 100), flat, flat)] * 2)
     assert [np.linalg.norm(code.signature) for code in collection.codes[0].values()] == pytest.approx([1] * 3, abs=1e-5)
 
 
@@ -71,7 +79,7 @@ def test_merged_centres_are_avoided(monkeypatch):
 
 
 def test_fit_repeats_and_survives_storage():
-    first = standard()
+    first = standard_collection()
     loaded = Fuzzy().load(codec.unpack(codec.pack(first.model.state())))
     for model in (loaded, Fuzzy().fit(first.prepared, len(first.prepared))):
         assert_same_codes(model.encode(first.prepared[3]), first.codes[3])
@@ -81,21 +89,21 @@ def test_fit_repeats_and_survives_storage():
 
 def test_long_take_has_a_code_of_the_usual_size():
     take = Motion(signals=Stream(noise(54_000, 2), 15))
-    assert Collection([take]).codes[0]["signals"].frames.shape[0] == codebook.KEYFRAMES
+    assert EncodedCollection([take]).codes[0]["signals"].frames.shape[0] == codebook.KEYFRAMES
 
 
 def test_other_kinds_get_their_own_blocks():
     others = [Motion(mocap=Stream(noise(50, count, 3), 30)) for count in (8, 20)]
-    assert not standard().model.covers(Fuzzy().prepare(others[0]))
-    collection = Collection([trial("walk"), *others])
+    assert not standard_collection().model.covers(Fuzzy().prepare(others[0]))
+    collection = EncodedCollection([trial("walk"), *others])
     assert [list(codes) for codes in collection.codes] == [["body", "emg"], ["points-2"], ["points"]]
     assert all(map(collection.model.covers, collection.prepared))
 
 
 def test_many_new_channels_call_for_a_refit():
     emg = trial("walk").emg
-    model = Collection([Motion(emg=columns(emg, list(range(8))))]).model
-    assert model.covers(Fuzzy().prepare(Motion(emg=columns(emg, list(range(9))))))
+    model = EncodedCollection([Motion(emg=select_columns(emg, list(range(8))))]).model
+    assert model.covers(Fuzzy().prepare(Motion(emg=select_columns(emg, list(range(9))))))
     assert not model.covers(Fuzzy().prepare(Motion(emg=emg)))
 
 
@@ -109,7 +117,7 @@ def test_many_new_channels_call_for_a_refit():
 )
 def test_mismatch_says_what_is_missing(motion, message):
     with pytest.raises(MismatchError, match=message):
-        standard().encode(motion)
+        standard_collection().encode(motion)
 
 
 def test_all_gaps():
@@ -133,12 +141,12 @@ def test_mapping_makes_a_body_and_leaves_other_skeletons_alone():
         for side in ("Left", "Right")
         for joint in joints
     }
-    assert collection_of(encoder=Fuzzy(landmarks=mapping)).best(mocap=Stream(stream.data, stream.rate)) == "throw"
+    assert build_collection(encoder=Fuzzy(landmarks=mapping)).best(mocap=Stream(stream.data, stream.rate)) == "throw"
 
 
 @pytest.mark.parametrize("parts", [["right arm"], ["RightWrist", "right biceps"]])
 def test_a_part_ignores_the_rest(parts):
-    encoder, model = standard().model.restrict_to_parts(parts)
+    encoder, model = standard_collection().model.restrict_to_parts(parts)
     original = trial("wave", person=5)
 
     def scrambled(stream, words, size):
@@ -157,6 +165,6 @@ def test_a_part_ignores_the_rest(parts):
 
 def test_unknown_or_absent_parts():
     with pytest.raises(InputError, match="'tail' is not a part"):
-        standard().model.restrict_to_parts(["right arm", "tail"])
+        standard_collection().model.restrict_to_parts(["right arm", "tail"])
     with pytest.raises(InputError, match="nothing of"):
-        Collection([Motion(signals=Stream(noise(50, 2), 30))]).model.restrict_to_parts(["right arm"])
+        EncodedCollection([Motion(signals=Stream(noise(50, 2), 30))]).model.restrict_to_parts(["right arm"])

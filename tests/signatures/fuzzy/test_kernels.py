@@ -20,7 +20,7 @@ def noise(*shape):
     return np.random.default_rng(0).normal(size=shape).astype(np.float32)
 
 
-def slow_keyframe_features(clip, noise_floor, moments):
+def slow_keyframe_features(clip, noise_floor, keyframes):
     def size(values):
         return np.sqrt(np.square(values).sum() / len(values))
 
@@ -29,22 +29,28 @@ def slow_keyframe_features(clip, noise_floor, moments):
         velocities = np.concatenate([velocities, clip.travel[:, None]], axis=1)
     held = np.pad(velocities, [(1, 1), (0, 0), (0, 0)], "edge")
     speeds = np.sqrt(np.square(held[:-2] + held[1:-1] + held[2:]).sum(axis=(1, 2)))
-    activity, frames = (speeds if clip.activation is None else clip.activation) + 1e-9, np.arange(len(speeds))
+    activity = (speeds if clip.activation is None else clip.activation) + 1e-9
+    frames = np.arange(len(speeds))
     weights = 1 / (1 + (0.35 * np.average(activity, weights=activity) / activity) ** 3)
-    times = np.interp(np.arange(0.5, moments) / moments * weights.sum(), weights.cumsum() - weights / 2, frames)
-    pose, moves = (np.apply_along_axis(lambda y: np.interp(times, frames, y), 0, x) for x in (clip.pose, velocities))
+    times = np.interp(np.arange(0.5, keyframes) / keyframes * weights.sum(), weights.cumsum() - weights / 2, frames)
+    pose, keyframe_velocities = (
+        np.apply_along_axis(lambda y: np.interp(times, frames, y), 0, x) for x in (clip.pose, velocities)
+    )
     shape = pose - pose.mean(axis=0)
-    compressed = moves / (np.linalg.norm(moves, axis=2, keepdims=True) + 1e-9) ** 0.4
-    compressed *= size(moves) / np.hypot(size(moves), noise_floor / 0.3) / (size(compressed) + 1e-9)
+    compressed = keyframe_velocities / (np.linalg.norm(keyframe_velocities, axis=2, keepdims=True) + 1e-9) ** 0.4
+    compressed *= (
+        size(keyframe_velocities) / np.hypot(size(keyframe_velocities), noise_floor / 0.3) / (size(compressed) + 1e-9)
+    )
     turns = np.log(clip.level) / np.log(1000)
-    level = np.tile([np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)], (moments, 1)) * descriptors.LEVEL_RADIUS
+    level = np.tile([np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)], (keyframes, 1)) * descriptors.LEVEL_RADIUS
     parts = pose, shape / np.hypot(size(shape), noise_floor), compressed, level
-    return np.hstack([part.reshape(moments, -1) for part in parts])
+    return np.hstack([part.reshape(keyframes, -1) for part in parts])
 
 
 @pytest.mark.parametrize("frames", [1, 2, 50])
 def test_keyframe_features_against_the_definition(frames):
-    points, channels = noise(frames, 4, 3).cumsum(axis=0), noise(frames, 5, 1)
+    points = noise(frames, 4, 3).cumsum(axis=0)
+    channels = noise(frames, 5, 1)
     muscles = PoseSeries(channels, activation=np.abs(noise(frames)), level=3e-5)
     for clip in (
         PoseSeries(points),
@@ -59,8 +65,9 @@ def test_keyframe_features_against_the_definition(frames):
 
 
 @pytest.mark.parametrize("count", [1, 2, 3, 11])
-def test_placing_against_a_product(count):
-    points, weights = noise(11, 5, 3), noise(4, 5).clip(0).astype(float) + np.eye(4, 5)
+def test_weighted_sums_against_a_matrix_product(count):
+    points = noise(11, 5, 3)
+    weights = noise(4, 5).clip(0).astype(float) + np.eye(4, 5)
     weights[1] = 0
     positions, is_whole = recognition._weighted_sums(as_rows(points), weights, 11 // count)
     assert is_whole
@@ -70,7 +77,7 @@ def test_placing_against_a_product(count):
 
 
 @pytest.mark.parametrize("absent", [(), ("left_hand", "right_hand")])
-def test_a_plain_body_has_the_track_of_the_general_way(absent, monkeypatch):
+def test_the_gap_free_fast_path_gives_the_track_of_the_general_path(absent, monkeypatch):
     whole = trial("throw").mocap
     kept = [name for name in LANDMARKS if name not in absent]
     stream = Stream(locate(whole).positions(whole.data)[:, [LANDMARK_INDEX[name] for name in kept]], whole.rate, kept)
@@ -85,15 +92,14 @@ def test_a_plain_body_has_the_track_of_the_general_way(absent, monkeypatch):
 
 def test_codes_against_the_definition():
     clips = [Track("signals", ("a", "b"), ("a", "b"), noise(n, 2, 1).cumsum(axis=0)) for n in (20, 30, 40)]
-    book = Codebook.fit(Columns("signals", ("a", "b"), 2), clips, clusters=7, seed=0)
-    code, features = (
-        book.encode(clips[1]),
-        descriptors.keyframe_features(book.columns.transform(clips[1]), book.pca.noise_floor, 32),
-    )
-    moments = (features - book.pca.mean) @ book.pca.projection
-    shares, late = memberships(moments, book.centres, book.fuzzifier), np.arange(0.5, 32) / 32
+    codebook = Codebook.fit(Columns("signals", ("a", "b"), 2), clips, clusters=7, seed=0)
+    code = codebook.encode(clips[1])
+    features = descriptors.keyframe_features(codebook.columns.transform(clips[1]), codebook.pca.noise_floor, 32)
+    keyframes = (features - codebook.pca.mean) @ codebook.pca.projection
+    shares = memberships(keyframes, codebook.centres, codebook.fuzzifier)
+    late = np.arange(0.5, 32) / 32
     totals = np.concatenate([(1 - late) @ shares, late @ shares])
     np.testing.assert_allclose(code.signature, np.sqrt(totals / totals.sum()), atol=5e-6)
     np.testing.assert_allclose(
-        code.frames * QUANTISATION_STEP, moments.clip(-127 / 48, 127 / 48), atol=0.501 * QUANTISATION_STEP
+        code.frames * QUANTISATION_STEP, keyframes.clip(-127 / 48, 127 / 48), atol=0.501 * QUANTISATION_STEP
     )
