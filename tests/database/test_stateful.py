@@ -115,5 +115,6 @@ class Machine(RuleBasedStateMachine):
 
 
 @pytest.mark.parametrize("index", motiondb.index.NAMES)
+@pytest.mark.slow
 def test_database_follows_a_dict(index):
     run_state_machine_as_test(lambda: Machine(index), settings=settings(max_examples=8, stateful_step_count=30))

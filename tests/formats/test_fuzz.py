@@ -10,6 +10,7 @@ ROUNDS = {"FBX": 4, "MAT 7.3": 2, "Workbook": 6}
 
 
 @pytest.mark.parametrize("name", SEEDS)
+@pytest.mark.slow
 def test_a_changed_file_gives_a_motion_or_our_own_error(tmp_path, name):
     corpus = Corpus(name, tmp_path)
     assert all(is_read(path, {"rate": 30}) for path in corpus.paths)

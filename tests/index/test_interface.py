@@ -83,6 +83,7 @@ def test_adds_and_removes_show_at_once_and_survive_saving(name, start, tmp_path)
 
 @each_index
 @pytest.mark.parametrize("count", [5, 300])  # Rows that wait to be scanned, and rows that join the structure.
+@pytest.mark.slow
 def test_diverging_successors_are_all_right_and_leave_their_parent_alone(name, count, tmp_path):
     parent = build(name, VECTORS[:2100])
     parent.add(VECTORS[2100:2400])

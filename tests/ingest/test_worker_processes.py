@@ -13,6 +13,7 @@ def start_workers_at_once(monkeypatch):
     monkeypatch.setattr(process_pool, "_MIN_REMAINING_SECONDS", 0)
 
 
+@pytest.mark.slow
 def test_an_ingest_by_workers_stores_the_same(tmp_path, monkeypatch):
     (tmp_path / "trials").mkdir()
     for number in range(40):

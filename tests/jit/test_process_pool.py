@@ -14,6 +14,8 @@ from motiondb._jit import process_pool
 from tests.support.pool_tasks import ITEMS, die_in_a_worker, print_and_return, warn_and_raise, with_process_id
 from tests.support.processes import start_python
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def start_workers_at_once(monkeypatch):
@@ -59,7 +61,6 @@ def test_other_work_stays_in_this_process(monkeypatch):
     assert run_in_pool(with_process_id) == here
 
 
-@pytest.mark.slow
 def test_the_work_of_a_worker_that_dies_is_done_in_this_process():
     assert run_in_pool(partial(die_in_a_worker, os.getpid())) == ITEMS
 
@@ -69,7 +70,6 @@ def test_warnings_and_errors_reach_the_caller():
         run_in_pool(warn_and_raise)
 
 
-@pytest.mark.slow
 def test_workers_end_when_their_parent_is_killed():
     code = """
     import time
