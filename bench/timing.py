@@ -1,37 +1,29 @@
-"""What the whole-database benchmarks share: clocks, and folders of real files."""
+"""Timing a call, by the wall clock or by processor time."""
 
-import shutil
 import time
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any
 
-import motiondb
-from testkit import datasets
+Job = Callable[[], object]
 
 
-def seconds(work: Callable[[], Any]) -> float:
+def wall_seconds(job: Job) -> float:
+    """Return the wall-clock time of one call."""
     start = time.perf_counter()
-    work()
+    job()
     return time.perf_counter() - start
 
 
-def best_of(rounds: int, *rivals: Callable[[], Any]) -> list[float]:
-    """The least time of each rival. They take turns, so that a busy moment hits them alike."""
-    return [min(times) for times in zip(*([seconds(rival) for rival in rivals] for _ in range(rounds)), strict=True)]
+def cpu_seconds(job: Job) -> float:
+    """Return the processor time of one call, summed over all threads. Other processes hardly affect it."""
+    start = time.process_time()
+    job()
+    return time.process_time() - start
 
 
-def sample_bytes(file: Path) -> int:
-    """Read a file, and give the size of its samples as float32."""
-    return 4 * sum(stream.data.size for stream in motiondb.read(file).streams.values())
-
-
-def linked_copies(name: str, folder: Path, copies: int) -> Path:
-    """Fill ``folder`` with the recordings of a public set, so many times over. Ingest would store links only once."""
-    source = datasets.root().resolve() / name
-    for file in source.glob("*/*"):
-        for copy in range(copies):
-            target = folder / f"copy{copy}" / file.relative_to(source)
-            target.parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(file, target)
-    return folder
+def best_of(rounds: int, *jobs: Job, timer: Callable[[Job], float] = wall_seconds) -> list[float]:
+    """Return each job's shortest time in seconds. The jobs take turns, so that a busy moment affects them alike."""
+    best = [float("inf")] * len(jobs)
+    for _ in range(rounds):
+        for position, job in enumerate(jobs):
+            best[position] = min(best[position], timer(job))
+    return best

@@ -1,118 +1,106 @@
-"""Annotating takes: accuracy on real takes, and the time and memory of an hour.
+"""The precision and recall of ``annotate``, on real takes and on joined clips.
 
-    python -m bench.accuracy.annotate [accuracy] [hour]
+    python -m bench.accuracy.annotate
 
 The database holds the other subjects' labelled segments as clips. A span is right if it has a true segment's label and
 an intersection over union of at least 0.3, and each segment matches once.
 """
 
-import sys
-import tempfile
-import time
-import tracemalloc
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-import motiondb
-from bench.report import print_table
-from motiondb.motion import Motion
+from bench.command_line import make_parser
+from bench.databases import temporary_database
+from bench.long_takes import join_takes
+from bench.report import percent, print_table
 from testkit import datasets
 from testkit.datasets import Clip, Segment, Take
+from testkit.span_scoring import matching_segment
+
+_PROBABILITY_BINS = ((0, 0.7), (0.7, 0.9), (0.9, 1.1))
 
 
-def joined(takes: Sequence[Take], idle: float) -> Take:
-    """The takes end to end, each followed by up to ``idle`` seconds of its last sample, with a little noise."""
-    random, parts, segments = np.random.default_rng(0), list[np.ndarray](), []
-    name, stream = next(iter(takes[0].motion.streams.items()))
-    for take in takes:
-        data, lead = take.motion.streams[name].data, sum(map(len, parts)) / stream.rate
-        segments += [Segment(label, lead + start, lead + end) for label, start, end in take.segments]
-        noise = random.normal(size=(int(random.uniform(0, idle) * stream.rate), *data.shape[1:]))
-        parts += [data, (data[-1] + 0.003 * np.nanstd(data[-1]) * noise).astype(data.dtype)]
-    streams: Any = {name: replace(stream, data=np.concatenate(parts))}
-    return Take(takes[0].subject, Motion(**streams), takes[0].subject, segments)
+class Case(NamedTuple):
+    """Takes to annotate, and the labelled examples to learn from."""
+
+    title: str
+    examples: Sequence[Clip]
+    takes: Sequence[Take]
 
 
-def by_subject(takes: Sequence[Take], idle: float) -> list[Take]:
-    subjects = sorted({take.subject for take in takes})
-    return [joined([take for take in takes if take.subject == subject], idle) for subject in subjects]
+class ScoredSpan(NamedTuple):
+    """The probability that ``annotate`` gave a span, and whether the span is right."""
+
+    probability: float
+    is_right: bool
 
 
-def from_clips(clips: Sequence[Clip], idle: float) -> tuple[list[Clip], list[Take]]:
-    """Every third label has no examples, so its clips in the takes should get no span."""
-    known = [label for number, label in enumerate(sorted({clip.label for clip in clips})) if number % 3 != 2]
-    order = np.random.default_rng(0).permutation(len(clips))
-    takes = [
-        Take(clip.id, clip.motion, clip.subject, [Segment(clip.label, 0, clip.motion.duration)] * (clip.label in known))
-        for clip in (clips[at] for at in order)
-    ]
-    return [clip for clip in clips if clip.label in known], by_subject(takes, idle)
-
-
-def filled(db: Any, clips: Sequence[Clip]) -> Any:
-    with db.batch():
-        for clip in clips:
-            db.add(clip.motion, clip.id, label=clip.label, meta=clip.meta)
-    return db
-
-
-def judged(clips: Sequence[Clip], takes: Sequence[Take]) -> Iterator[tuple[float, bool]]:
-    """Each span's probability, and whether it is right."""
-    for subject in sorted({take.subject for take in takes}):
-        with tempfile.TemporaryDirectory() as folder, motiondb.open(folder) as db:
-            filled(db, [clip for clip in clips if clip.subject != subject])
-            for take in (take for take in takes if take.subject == subject):
-                left = list(take.segments)
-                for span in db.annotate(take.motion):
-                    own = (each for each in left if each.label == span.label and _overlap(each, span) >= 0.3)
-                    if match := next(own, None):
-                        left.remove(match)
-                    yield span.probability, match is not None
-
-
-def _overlap(a: Any, b: Any) -> float:
-    return (min(a.end, b.end) - max(a.start, b.start)) / (max(a.end, b.end) - min(a.start, b.start))
-
-
-def cases() -> Iterator[tuple[str, Sequence[Clip], Sequence[Take]]]:
+def cases() -> Iterator[Case]:
+    """Yield the case of each row of the table."""
     for name in ("precog", "utkinect"):
         clips, takes = datasets.load(name), datasets.load_takes(name)
-        yield name, clips, takes
-        yield f"{name}, each subject's takes joined, with up to 40 s idle", clips, by_subject(takes, 40)
-    for name in ("utd-mhad", "msr-action3d", "hdm05-11", "unb-forearm"):
-        yield f"{name}, clips joined", *from_clips(datasets.load(name), 0 if name == "unb-forearm" else 6)
+        yield Case(name, clips, takes)
+        yield Case(f"{name}, each subject's takes joined, with up to 40 s idle", clips, _join_by_subject(takes, 40))
+    for name, max_idle in (("utd-mhad", 6), ("msr-action3d", 6), ("hdm05-11", 6), ("unb-forearm", 0)):
+        yield _joined_clips(name, max_idle)
 
 
-def accuracy() -> None:
-    rows, spans = [], list[tuple[float, bool]]()
-    for name, clips, takes in cases():
-        found, true = list(judged(clips, takes)), sum(len(take.segments) for take in takes)
-        right, spans = sum(is_right for _, is_right in found), spans + found
-        shares = (2 * right / (len(found) + true), right / max(len(found), 1), right / true)
-        rows.append([name, true, *(f"{100 * share:.1f}" for share in shares)])
+def score_spans(case: Case) -> Iterator[ScoredSpan]:
+    """Annotate each subject's takes from the other subjects' examples."""
+    for subject in sorted({take.subject for take in case.takes}):
+        examples = [clip for clip in case.examples if clip.subject != subject]
+        takes = [take for take in case.takes if take.subject == subject]
+        with temporary_database(examples, labelled=True) as db:
+            for take in takes:
+                unmatched = list(take.segments)
+                for span in db.annotate(take.motion):
+                    match = matching_segment(Segment(str(span.label), span.start, span.end), unmatched)
+                    if match:
+                        unmatched.remove(match)
+                    yield ScoredSpan(span.probability, match is not None)
+
+
+def _joined_clips(name: str, max_idle: float) -> Case:
+    """Shuffle a set's clips into takes. Every third label has no examples, so its clips should get no span."""
+    clips = datasets.load(name)
+    labels = sorted({clip.label for clip in clips})
+    known = [label for number, label in enumerate(labels) if number % 3 != 2]
+    takes = []
+    for position in np.random.default_rng(0).permutation(len(clips)):
+        clip = clips[position]
+        segments = [Segment(clip.label, 0, clip.motion.duration)] if clip.label in known else []
+        takes.append(Take(clip.id, clip.motion, clip.subject, segments))
+    examples = [clip for clip in clips if clip.label in known]
+    return Case(f"{name}, clips joined", examples, _join_by_subject(takes, max_idle))
+
+
+def _join_by_subject(takes: Sequence[Take], max_idle: float) -> list[Take]:
+    subjects = sorted({take.subject for take in takes})
+    return [join_takes([take for take in takes if take.subject == subject], max_idle) for subject in subjects]
+
+
+def main() -> None:
+    make_parser(__doc__).parse_args()
+    rows, all_spans = [], []
+    for case in cases():
+        spans = list(score_spans(case))
+        all_spans += spans
+        segments = sum(len(take.segments) for take in case.takes)
+        right = sum(span.is_right for span in spans)
+        f1 = 2 * right / (len(spans) + segments)
+        precision = right / max(len(spans), 1)
+        recall = right / segments
+        rows.append([case.title, segments, percent(f1), percent(precision), percent(recall)])
     print_table(["Takes", "Segments", "F1", "Precision", "Recall"], rows)
-    bins = [[right for p, right in spans if low <= p < high] for low, high in ((0, 0.7), (0.7, 0.9), (0.9, 1.1))]
-    print("Right, of spans below 0.7, to 0.9 and above:", *(f"{np.mean(each):.0%} of {len(each)};" for each in bins))
 
-
-def hour() -> None:
-    clips, takes, rows = datasets.load("precog"), datasets.load_takes("precog"), []
-    with tempfile.TemporaryDirectory() as folder, motiondb.open(folder) as db:
-        filled(db, clips).annotate(takes[0].motion)
-        whole = joined(takes * 4, 10).motion
-        for minutes in (6, 60):
-            take, start = whole.crop(0, 60 * minutes), time.perf_counter()
-            count, seconds = len(db.annotate(take)), time.perf_counter() - start
-            tracemalloc.start()
-            db.annotate(take)
-            rows.append([minutes, count, f"{seconds:.1f}", tracemalloc.get_traced_memory()[1] >> 20])
-            tracemalloc.stop()
-    print_table(["Minutes", "Spans", "Seconds", "Peak MiB"], rows)
+    calibration = []
+    for low, high in _PROBABILITY_BINS:
+        is_right = [span.is_right for span in all_spans if low <= span.probability < high]
+        calibration.append(f"{np.mean(is_right):.0%} of {len(is_right)};")
+    print("Right, of spans below 0.7, to 0.9 and above:", *calibration)
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("accuracy", "hour"):
-        {"accuracy": accuracy, "hour": hour}[part]()
+    main()

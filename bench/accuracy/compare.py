@@ -1,226 +1,221 @@
-"""Angles, cycles, ``compare`` and ``outliers`` on real recordings. ``python -m bench.accuracy.compare [PART]...``"""
+"""Joint angles, cycles, ``compare`` and ``outliers`` on real recordings.
 
-from __future__ import annotations
+Run as ``python -m bench.accuracy.compare [PART ...]``.
+"""
 
-import argparse
 import csv
-import tempfile
-import time
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from sklearn.metrics import roc_auc_score
 
 import motiondb
-from bench import varied
+from bench.command_line import run_parts
+from bench.databases import temporary_database
 from bench.report import Report, percent
-from motiondb.analysis.comparison import lazy_motions
-from motiondb.database import Database
+from motiondb import Motion
 from testkit import datasets, planted_changes
 from testkit.datasets import Clip
 
-load = cache(datasets.load)
+# Each of our angles, with its joint, axis and sign in the output of Vicon's Plug-in Gait model.
+_PLUG_IN_GAIT_ANGLES = (
+    ("knee_flexion", "Knee", 0, 1),
+    ("hip_abduction", "Hip", 1, -1),
+    ("ankle_dorsiflexion", "Ankle", 0, 1),
+    ("knee_valgus", "Knee", 1, -1),
+)
+_SKIN_MARKERS = 16  # They come first in the file.
+_EDGE_SECONDS = 0.15  # Foot strikes so near to either end of a recording are not scored.
+_CHANGED_SETS = ("gait", "gist-gait", "ui-prmd-quality", "hdm05-11", "utd-mhad", "uci-lower-limb", "unb-forearm")
+
+_load_cached = cache(datasets.load)
 
 
-def angles(report: Report) -> None:
+class PlantedChange(NamedTuple):
+    """A changed motion, and the first difference that ``compare`` should report."""
+
+    title: str
+    motion: Motion
+    part: str | None  # None if nothing should be reported.
+    size: float  # In degrees or per cent.
+
+
+def report_angles(report: Report) -> None:
+    """Compare our joint angles with those that Plug-in Gait has stored in a C3D file."""
     import ezc3d
 
     path = datasets.root() / "formats/c3d/vicon_plugingait_emg.c3d"
-    whole, file = motiondb.read(path).streams["mocap"], ezc3d.c3d(str(path))
-    labels, rows = file["parameters"]["POINT"]["LABELS"]["value"], []
-    skin = replace(whole, data=whole.data[:, :16], names=whole.names[:16])
-    for title, stream in (("As read, with the model's joint centres", whole), ("The 16 skin markers alone", skin)):
-        found, errors = motiondb.body.angles(stream), []
-        for own, theirs, axis, sign in (
-            ("knee_flexion", "Knee", 0, 1),
-            ("hip_abduction", "Hip", 1, -1),
-            ("ankle_dorsiflexion", "Ankle", 0, 1),
-            ("knee_valgus", "Knee", 1, -1),
-        ):
-            offsets = [
-                found.data[:, found.names.index(f"{side}_{own}")]
-                - sign * file["data"]["points"][axis, labels.index(f"{side[0].upper()}{theirs}AnglesV")]
-                for side in ("left", "right")
-            ]
-            errors.append(f"{np.sqrt(np.nanmean(np.square(offsets))):.1f}°")
-        rows.append([title, *errors])
+    c3d = ezc3d.c3d(str(path))
+    labels = c3d["parameters"]["POINT"]["LABELS"]["value"]
+    points = motiondb.read(path).streams["mocap"]
+    skin = replace(points, data=points.data[:, :_SKIN_MARKERS], names=points.names[:_SKIN_MARKERS])
+    rows = []
+    for title, stream in (("As read, with the model's joint centres", points), ("The 16 skin markers alone", skin)):
+        angles = motiondb.body.angles(stream)
+        row = [title]
+        for angle, joint, axis, sign in _PLUG_IN_GAIT_ANGLES:
+            errors = []
+            for side, prefix in (("left", "L"), ("right", "R")):
+                ours = angles.data[:, angles.names.index(f"{side}_{angle}")]
+                theirs = sign * c3d["data"]["points"][axis, labels.index(f"{prefix}{joint}AnglesV")]
+                errors.append(ours - theirs)
+            row.append(f"{np.sqrt(np.nanmean(np.square(errors))):.1f}°")
+        rows.append(row)
     headings = ["Points", "Knee flexion", "Hip abduction", "Ankle dorsiflexion", "Knee valgus"]
     report.table("RMS error against Plug-in Gait", headings, rows)
 
 
-def cycles(report: Report) -> None:
-    errors = []
-    for motion in (clip.motion for clip in load("gait")):
-        found = motiondb.cycles(replace(motion, events=()))
-        for event in motion.events:
-            if "Strike" in event.label and 0.15 < event.time < motion.duration - 0.15:
-                times = [time for each in found if each.side == event.side for time in (each.start, each.end)]
-                errors.append(1000 * min((abs(time - event.time) for time in times), default=motion.duration))
+def report_cycles(report: Report) -> None:
+    """Score the detection of foot strikes, and the counting of repetitions."""
+    errors = [error for clip in _load_cached("gait") for error in _foot_strike_errors(clip.motion)]
     row = [len(errors), *(f"{error:.0f} ms" for error in np.percentile(errors, [50, 90]))]
     report.table("Foot strikes in gait, with the events taken away", ["Strikes", "Median", "90th percentile"], [row])
 
-    points, misses = defaultdict(list), []
-    with (datasets.root() / "msrc12/points.csv").open(newline="") as file:
-        for line in csv.DictReader(file):
-            points[line["path"]].append(float(line["time"]))
-    for clip in load("msrc12"):
-        times = points[clip.id]
-        for count in range(4, min(len(times), 10) + 1):  # Each is cut half a repetition after its last point.
-            pause = times[count] - times[count - 1] if count < len(times) else np.median(np.diff(times))
-            misses.append(abs(len(motiondb.cycles(clip.motion.crop(0, times[count - 1] + pause / 2))) - count))
-    row = [len(misses), percent(np.array(misses) <= 1), percent(np.array(misses) == 0)]
+    miscounts = np.array(list(_repetition_miscounts()))
+    row = [len(miscounts), percent(miscounts <= 1), percent(miscounts == 0)]
     report.table("msrc12, cut after 4 to 10 repetitions", ["Takes", "Within one", "Exact"], [row])
 
 
-def quality(report: Report) -> None:
-    clips, scores = load("ui-prmd-quality"), defaultdict(list)
-    for clip in clips:
-        group = _others(clips, clip, lambda other: other.meta["quality"] == "correct")
-        scores[clip.label].append((clip.meta["quality"] != "correct", motiondb.compare(clip.motion, group).score))
-    areas = [roc_auc_score(*zip(*each, strict=True)) for each in scores.values()]
-    row = [f"{value:.3f}" for value in (np.mean(areas), min(areas), max(areas))]
+def _foot_strike_errors(motion: Motion) -> Iterator[float]:
+    """Yield the milliseconds from each labelled foot strike to the nearest cycle boundary found without the labels."""
+    cycles = motiondb.cycles(replace(motion, events=()))
+    for event in motion.events:
+        if "Strike" in event.label and _EDGE_SECONDS < event.time < motion.duration - _EDGE_SECONDS:
+            boundaries = [time for cycle in cycles if cycle.side == event.side for time in (cycle.start, cycle.end)]
+            yield 1000 * min((abs(time - event.time) for time in boundaries), default=motion.duration)
+
+
+def _repetition_miscounts() -> Iterator[int]:
+    """Yield the error in the count for each take of msrc12, cut half a repetition after its 4th to 10th one."""
+    action_points = defaultdict(list)  # The set marks one moment in each repetition.
+    with (datasets.root() / "msrc12/points.csv").open(newline="") as file:
+        for row in csv.DictReader(file):
+            action_points[row["path"]].append(float(row["time"]))
+    for clip in _load_cached("msrc12"):
+        times = action_points[clip.id]
+        for count in range(4, min(len(times), 10) + 1):
+            period = times[count] - times[count - 1] if count < len(times) else np.median(np.diff(times))
+            cycles = motiondb.cycles(clip.motion.crop(0, times[count - 1] + period / 2))
+            yield abs(len(cycles) - count)
+
+
+def report_quality(report: Report) -> None:
+    """Compare incorrect exercises and abnormal walks with the other subjects' correct and normal ones."""
+    clips = _load_cached("ui-prmd-quality")
+    correct = [clip for clip in clips if clip.meta["quality"] == "correct"]
+    areas = []
+    for exercise in dict.fromkeys(clip.label for clip in clips):
+        trials = [clip for clip in clips if clip.label == exercise]
+        scores = [motiondb.compare(clip.motion, _reference_group(correct, exercise, clip)).score for clip in trials]
+        areas.append(roc_auc_score([clip.meta["quality"] != "correct" for clip in trials], scores))
+    row = [f"{area:.3f}" for area in (np.mean(areas), min(areas), max(areas))]
     report.table("ui-prmd-quality: the score's AUC, by exercise", ["Mean", "Least", "Most"], [row])
 
-    clips, rows = load("gist-gait"), []
+    clips = _load_cached("gist-gait")
+    rows = []
     for label in ("stiff_legged", "normal"):
-        results = [
-            motiondb.compare(clip.motion, _others(clips, replace(clip, label="normal")))
-            for clip in clips
-            if clip.label == label
-        ]
-        knees = [any(each.part.endswith("knee") for each in result.differences[:3]) for result in results]
-        rows.append([label, len(results), percent(knees), f"{np.median([each.score for each in results]):.2f}"])
+        walks = [clip for clip in clips if clip.label == label]
+        results = [motiondb.compare(clip.motion, _reference_group(clips, "normal", clip)) for clip in walks]
+        names_a_knee = [any(each.part.endswith("knee") for each in result.differences[:3]) for result in results]
+        median_score = np.median([result.score for result in results])
+        rows.append([label, len(results), percent(names_a_knee), f"{median_score:.2f}"])
     headings = ["Walks", "Count", "A knee among the first three", "Median score"]
     report.table("gist-gait against the other subjects' normal walks", headings, rows)
 
 
-def changes(report: Report) -> None:
-    outcomes = defaultdict(list)
-    sets = ("gait", "gist-gait", "ui-prmd-quality", "hdm05-11", "utd-mhad", "uci-lower-limb", "unb-forearm")
-    for clips in map(load, sets):
+def _reference_group(clips: Sequence[Clip], label: str, query: Clip) -> list[Motion]:
+    """Return the motions with a label, but for those of the query's subject."""
+    return [clip.motion for clip in clips if clip.label == label and clip.subject != query.subject]
+
+
+def report_changes(report: Report) -> None:
+    """Score how planted changes are named and sized, and how often unlike motions get a warning."""
+    is_named_first = defaultdict(list)
+    size_ratios = defaultdict(list)
+    for clips in map(_load_cached, _CHANGED_SETS):
         for number, clip in enumerate(clips[:: len(clips) // 25]):
-            for name, changed, part, size in _planted(clip.motion, number):
-                found = motiondb.compare(changed, clip.motion).differences
-                is_first = (found[0].part if found else None) == part
-                outcomes[name].append((is_first, found[0].size / size if is_first and part else np.nan))
+            for change in _plant_changes(clip.motion, number):
+                differences = motiondb.compare(change.motion, clip.motion).differences
+                first_part = differences[0].part if differences else None
+                is_named_first[change.title].append(first_part == change.part)
+                if differences and first_part == change.part:
+                    size_ratios[change.title].append(differences[0].size / change.size)
     rows = []
-    for name, each in outcomes.items():
-        named, sizes = np.array(each).T
-        spread = "" if np.isnan(sizes).all() else "{:.2f} ({:.2f}-{:.2f})".format(*np.nanpercentile(sizes, [50, 5, 95]))
-        rows.append([name, len(each), percent(named), spread])
+    for title, outcomes in is_named_first.items():
+        ratios = size_ratios[title]
+        sizes = "{:.2f} ({:.2f}-{:.2f})".format(*np.nanpercentile(ratios, [50, 5, 95])) if ratios else ""
+        rows.append([title, len(outcomes), percent(outcomes), sizes])
     headings = ["Change", "Trials", "Named first", "Size over the true one: median (5-95%)"]
     report.table("Planted changes, against the unchanged trial", headings, rows)
 
-    rows, chance = [], np.random.default_rng(1)
-    for name in ("hdm05-11", "ui-prmd-quality", "utd-mhad", "msr-action3d"):
-        clips, warned = load(name), defaultdict(list)
-        for first in (clips[at] for at in chance.integers(len(clips), size=100)):
-            for is_same in (True, False):
-                pool = [c for c in clips if (c.label == first.label) == is_same and c.subject != first.subject]
-                warned[is_same].append(
-                    not motiondb.compare(first.motion, pool[chance.integers(len(pool))].motion).alike
-                )
-        rows.append([name, percent(warned[False]), percent(warned[True])])
+    rng = np.random.default_rng(1)
+    names = ("hdm05-11", "ui-prmd-quality", "utd-mhad", "msr-action3d")
+    rows = [[name, *_warning_rates(_load_cached(name), rng)] for name in names]
     report.table("Pairs from two subjects that get the warning", ["Set", "Different actions", "The same action"], rows)
 
 
-def labels(report: Report) -> None:
-    clips, rows = load("utd-mhad"), []
-    names = sorted({clip.label for clip in clips})
-    with _stored(clips) as db:
+def _plant_changes(motion: Motion, number: int) -> Iterator[PlantedChange]:
+    """Yield the changes that suit the motion's streams. ``number`` picks the muscle to weaken."""
+    # A slower gait's cadence falls by 20%, and another movement takes 25% longer, so the size lies between.
+    yield PlantedChange("A quarter slower", planted_changes.slow_down(motion), "tempo", 22.5)
+    if motion.emg:
+        channel = number % len(motion.emg.names)
+        weakened = planted_changes.weaken_muscle(motion, channel)
+        yield PlantedChange("One muscle at 0.3", weakened, motion.emg.names[channel], 70)
+    if motion.mocap:
+        stiffened, lost_degrees = planted_changes.stiffen_knee(motion)
+        if lost_degrees > 12:
+            yield PlantedChange("A knee's range halved, where it is over 24°", stiffened, "right_knee", lost_degrees)
+        yield PlantedChange("The trunk leaning 10°", planted_changes.lean_trunk(motion), "trunk", 10)
+        moved = planted_changes.change_frame_and_units(motion)
+        yield PlantedChange("Another unit, place and facing: nothing named", moved, None, 0)
+
+
+def _warning_rates(clips: Sequence[Clip], rng: np.random.Generator) -> tuple[str, str]:
+    """Return how often 100 random pairs from two subjects are called unlike: of different actions, and of the same."""
+    is_warned = defaultdict(list)
+    for position in rng.integers(len(clips), size=100):
+        first = clips[position]
+        others = [clip for clip in clips if clip.subject != first.subject]
+        for same_action in (True, False):
+            candidates = [clip for clip in others if (clip.label == first.label) == same_action]
+            second = candidates[rng.integers(len(candidates))]
+            is_warned[same_action].append(not motiondb.compare(first.motion, second.motion).alike)
+    return percent(is_warned[False]), percent(is_warned[True])
+
+
+def report_wrong_labels(report: Report) -> None:
+    """Give ten clips a wrong label, and count how many of them ``outliers`` lists."""
+    clips = _load_cached("utd-mhad")
+    labels = sorted({clip.label for clip in clips})
+    rows = []
+    with temporary_database(clips, labelled=True) as db:
         for seed in range(5):
-            chance = np.random.default_rng(seed)
-            wrong = {clips[at].id: clips[at].label for at in chance.choice(len(clips), 10, replace=False)}
-            for id, label in wrong.items():
-                db.update(id, label=str(chance.choice([name for name in names if name != label])))
-            found = [each for each in db.outliers(15) if each.id in wrong]
-            rows.append([seed, len(found), sum(each.resembles == wrong[each.id] for each in found)])
-            for id, label in wrong.items():
-                db.update(id, label=label)
+            rng = np.random.default_rng(seed)
+            chosen = [clips[position] for position in rng.choice(len(clips), 10, replace=False)]
+            true_labels = {clip.id: clip.label for clip in chosen}
+            for clip in chosen:
+                db.update(clip.id, label=str(rng.choice([label for label in labels if label != clip.label])))
+            found = [outlier for outlier in db.outliers(15) if outlier.id in true_labels]
+            rows.append([seed, len(found), sum(outlier.resembles == true_labels[outlier.id] for outlier in found)])
+            for clip in chosen:
+                db.update(clip.id, label=clip.label)
     report.table("Ten wrong labels in utd-mhad", ["Seed", "Among the first 15", "With the true label named"], rows)
 
 
-def speed(report: Report) -> None:
-    rows = [[name, *_in_searches(load(name))] for name in ("utd-mhad", "ui-prmd-quality", "gist-gait")]
-    headings = ["Set", "One search", "The first with a group", "Each later one"]
-    report.table("A comparison with a group of 50, in searches", headings, rows)
-
-
-def _in_searches(clips: Sequence[Clip]) -> list[str]:
-    """Each round has a query that is new to the process."""
-    ordered = sorted(clips, key=lambda clip: clip.label)
-    group, queries = ordered[:50], iter(ordered[50:])
-    with _stored(clips) as db:
-
-        def compare() -> None:
-            db.compare(next(queries).motion, where={"id": {"$in": [clip.id for clip in group]}})
-
-        search = _cpu(lambda: [db.search(clip.motion) for clip in group]) / len(group)
-        first, later = _cpu(compare, afresh=True), _cpu(compare)
-    return [f"{1000 * search:.2f} ms", f"{first / search:.0f}", f"{later / search:.0f}"]
-
-
-def growth(report: Report) -> None:
-    rows, clips = [], varied.clips(20_000)
-    with _stored([]) as db:
-        for size in (2_500, 5_000, 10_000, 20_000):
-            varied.load(db, (next(clips) for _ in range(size - len(db))), 2_500)
-            took = _cpu(db.outliers, rounds=1, afresh=True)
-            rows.append([f"{size:,}", f"{took:.1f} s", f"{1000 * took / size:.2f} ms"])
-    report.table("outliers of varied utd-mhad clips", ["Motions", "Time", "A motion"], rows)
-
-
-def _others(clips: Sequence[Clip], clip: Clip, test: Callable[[Clip], bool] = bool) -> list[motiondb.Motion]:
-    return [each.motion for each in clips if each.label == clip.label and each.subject != clip.subject and test(each)]
-
-
-def _planted(motion: motiondb.Motion, number: int) -> Iterator[tuple[str, motiondb.Motion, str | None, float]]:
-    """A slower gait's cadence falls by 20%, and another movement takes 25% longer, so the size lies between."""
-    yield "A quarter slower", planted_changes.slow_down(motion), "tempo", 22.5
-    if motion.emg:
-        channel = number % len(motion.emg.names)
-        yield "One muscle at 0.3", planted_changes.weaken_muscle(motion, channel), motion.emg.names[channel], 70
-    if motion.mocap:
-        stiff, lost = planted_changes.stiffen_knee(motion)
-        if lost > 12:
-            yield "A knee's range halved, where it is over 24°", stiff, "right_knee", lost
-        yield "The trunk leaning 10°", planted_changes.lean_trunk(motion), "trunk", 10
-        yield "Another unit, place and facing: nothing named", planted_changes.change_frame_and_units(motion), None, 0
-
-
-@contextmanager
-def _stored(clips: Sequence[Clip]) -> Iterator[Database]:
-    with tempfile.TemporaryDirectory() as folder, motiondb.open(folder) as db:
-        with db.batch():
-            for clip in clips:
-                db.add(clip.motion, clip.id, label=clip.label, meta=clip.meta)
-        yield db
-
-
-def _cpu(work: Callable[[], Any], rounds: int = 5, afresh: bool = False) -> float:
-    """The least processor time of some rounds. ``afresh`` drops the profiles that comparisons keep before each."""
-    times = []
-    for _ in range(rounds):
-        if afresh:
-            lazy_motions.clear_cache()
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
-
-
-PARTS = {part.__name__: part for part in (angles, cycles, quality, changes, labels, speed, growth)}
+PARTS = {
+    "angles": report_angles,
+    "cycles": report_cycles,
+    "quality": report_quality,
+    "changes": report_changes,
+    "labels": report_wrong_labels,
+}
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"Of {', '.join(PARTS)}. All by default.")
     warnings.simplefilter("ignore", motiondb.MotionDBWarning)
-    results = Report("compare")
-    for chosen in parser.parse_args().parts or PARTS:
-        PARTS[chosen](results)
+    run_parts(__doc__, "accuracy-compare", PARTS)

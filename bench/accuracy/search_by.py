@@ -1,139 +1,165 @@
-"""The parts of ``bench.accuracy.search`` that search by manner and by a field."""
+"""Search by manner and by a field, beside the default search, DTW and summary statistics.
 
-from __future__ import annotations
+Run as ``python -m bench.accuracy.search_by [PART ...]``.
+"""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bench.accuracy.baselines import right_hits as right_of_baselines
-from bench.accuracy.search import SEEDS, K, cell, clips_of, database, judged, right_hits, worst_seed
-from bench.report import Report
+from bench.accuracy.retrieval import (
+    SEEDS,
+    K,
+    format_scores,
+    format_worst_seed,
+    load_clips,
+    score_across_subjects,
+    score_baselines,
+    score_query,
+)
+from bench.command_line import run_parts
+from bench.databases import temporary_database
+from bench.report import NOT_MEASURED, Report
 from testkit.datasets import Clip
 
+# The labels are stored as a field of this name, so that they cannot choose the default search's weights.
+_LABEL_FIELD = "class"
 
-class Question(NamedTuple):
-    """Each clip looks for others with its value of ``field``, outside its own ``apart`` and inside its ``within``."""
 
-    name: str
-    stream: str | None = "mocap"
+class Task(NamedTuple):
+    """A retrieval task, in which each clip looks for others with its value of ``field``."""
+
+    data_set: str
+    stream: str | None = "mocap"  # None takes all streams.
     field: str = "label"
-    apart: str = "subject"
-    within: str | None = None
-    target: str = "–"
+    left_out: str = "subject"  # Candidates differ from the query in this field.
+    within: str | None = None  # Candidates agree with the query in this field.
+    target: str | None = None  # The scores that were aimed at.
 
     def clips(self) -> list[Clip]:
-        return clips_of(self.name, self.stream, every_speed=self.field == "subject")
+        return load_clips(self.data_set, self.stream, every_speed=self.field == "subject")
 
     def baselines(self) -> list[str]:
-        """They see one stream."""
-        return list(map(cell, right_of_baselines(self.clips(), self.stream or "mocap", K, *self[2:5])))
+        """Return the baselines' scores. They take one stream, which is the points where the task has several."""
+        stream = self.stream or "mocap"
+        return score_baselines(self.clips(), stream, field=self.field, left_out=self.left_out, within=self.within)
 
-    def where(self, clip: Clip) -> dict[str, Any]:
-        inside = {self.within: clip.value(self.within)} if self.within else {}
-        return {self.apart: {"$ne": clip.value(self.apart)}, **inside}
+    def where(self, query: Clip) -> dict[str, Any]:
+        """Return the filter for a query's candidates."""
+        conditions = {_stored_name(self.left_out): {"$ne": query.value(self.left_out)}}
+        if self.within:
+            conditions[_stored_name(self.within)] = query.value(self.within)
+        return conditions
 
 
-MANNER = (
-    Question("msr-action3d", "mocap", "subject", "label", target="72 / 65"),
-    Question("ui-prmd", "mocap", "subject", "label", target="62 / 53"),
-    Question("gait", None, "subject", "label", target="85"),
-    Question("gait", "mocap", "subject", "label"),
-    Question("gait", "emg", "subject", "label"),
-    Question("unb-forearm", "emg", "subject", "label"),
-    Question("gist-gait"),
+def _same_subject(data_set: str, stream: str | None = "mocap", target: str | None = None) -> Task:
+    """Return the task of finding the query's subject among the clips of other actions."""
+    return Task(data_set, stream, field="subject", left_out="label", target=target)
+
+
+MANNER_TASKS = (
+    _same_subject("msr-action3d", target="72 / 65"),
+    _same_subject("ui-prmd", target="62 / 53"),
+    _same_subject("gait", None, target="85"),
+    _same_subject("gait"),
+    _same_subject("gait", "emg"),
+    _same_subject("unb-forearm", "emg"),
+    Task("gist-gait"),
     # These were kept out of the tuning.
-    *(Question(name, "mocap", "subject", "label") for name in ("utd-mhad", "hdm05-11", "utkinect", "msrc12")),
-    *(Question("ninapro-db1", stream, "subject", "label") for stream in ("signals", "emg")),
-    Question("uci-physical-action", "emg", "subject", "label"),
+    _same_subject("utd-mhad"),
+    _same_subject("hdm05-11"),
+    _same_subject("utkinect"),
+    _same_subject("msrc12"),
+    _same_subject("ninapro-db1", "signals"),
+    _same_subject("ninapro-db1", "emg"),
+    _same_subject("uci-physical-action", "emg"),
 )
-FIELDS = (
-    Question("gist-gait", target="94 / 93"),
-    Question("gait", None, target="80"),
-    Question("gait", "mocap"),
-    Question("gait", "emg"),
-    Question("ui-prmd-quality", "mocap", "quality", within="label", target="90 / 88"),
-    Question("msr-action3d"),
-    Question("unb-forearm", "emg"),
-    Question("uci-lower-limb", "emg", "knee"),
+FIELD_TASKS = (
+    Task("gist-gait", target="94 / 93"),
+    Task("gait", None, target="80"),
+    Task("gait"),
+    Task("gait", "emg"),
+    Task("ui-prmd-quality", field="quality", within="label", target="90 / 88"),
+    Task("msr-action3d"),
+    Task("unb-forearm", "emg"),
+    Task("uci-lower-limb", "emg", field="knee"),
     # These were kept out of the tuning.
-    Question("utd-mhad"),
-    Question("utkinect"),
-    Question("penn-action"),
-    Question("ninapro-db1", "emg"),
-    Question("uci-physical-action", "emg"),
-    Question("uci-physical-action", "emg", "kind"),
+    Task("utd-mhad"),
+    Task("utkinect"),
+    Task("penn-action"),
+    Task("ninapro-db1", "emg"),
+    Task("uci-physical-action", "emg"),
+    Task("uci-physical-action", "emg", field="kind"),
 )
+LABELLED_FRACTIONS = {"4%": 0.04, "10%": 0.1, "30%": 0.3}
 
 
-def answered(question: Question, by: str, seeds: Sequence[int]) -> np.ndarray:
-    """(the default search and that ``by``, seeds, queries, hits)."""
-    clips, results = question.clips(), []
-    stored = [replace(clip, meta={**clip.meta, "class": clip.label}) for clip in clips]
-    truth = {clip.id: clip.value(question.field) for clip in clips}
-
-    def right(clip: Clip, by: str) -> list[bool]:
-        where = {"class" if name == "label" else name: test for name, test in question.where(clip).items()}
-        return judged(db, clip, truth, question.field, where=where, by="class" if by == "label" else by)
-
-    # The labels are a field of meta here, so that they cannot choose the default search's weights.
-    for seed in seeds:
-        with database(stored, encoder_options={"seed": seed}) as db:
-            results.append([[right(clip, way) for clip in clips] for way in ("action", by)])
-    return np.array(results).swapaxes(0, 1)
-
-
-def manner(report: Report) -> None:
+def report_manner(report: Report) -> None:
+    """Score search by manner. The clusters' seed does not affect it, so there is one run."""
     rows = []
-    for question in MANNER:  # The clusters' seed does not reach the search by manner.
-        cells = *question.baselines(), *map(cell, answered(question, "manner", SEEDS[:1]))
-        rows.append([question.name, question.stream or "both", question.field, question.apart, *cells, question.target])
-    headings = [
-        "Set",
-        "Stream",
-        "Finds the same",
-        "Left out",
-        "DTW scan",
-        "Statistics",
-        "Default",
-        "By manner",
-        "Target",
-    ]
+    for task in MANNER_TASKS:
+        scores = [*task.baselines(), *map(format_scores, _score_task(task, "manner", SEEDS[:1]))]
+        description = [task.data_set, task.stream or "both", task.field, task.left_out]
+        rows.append([*description, *scores, task.target or NOT_MEASURED])
+    headings = ["Set", "Stream", "Finds the same", "Left out"]
+    headings += ["DTW scan", "Statistics", "Default", "By manner", "Target"]
     report.table(f"Search by manner: top-1 / precision at {K} (%)", headings, rows)
 
 
-def fields(report: Report) -> None:
+def report_fields(report: Report) -> None:
+    """Score search by a field, with three seeds for the tasks that have a target, and one for the others."""
     rows = []
-    for question in FIELDS:
-        seeds = SEEDS[:1] if question.target == "–" else SEEDS
-        default, learned = answered(question, question.field, seeds)
-        cells = *question.baselines(), cell(default), cell(learned), worst_seed(learned) if len(seeds) > 1 else "–"
-        rows.append([question.name, question.stream or "both", question.field, *cells, question.target])
+    for task in FIELD_TASKS:
+        default, by_field = _score_task(task, _stored_name(task.field), SEEDS if task.target else SEEDS[:1])
+        worst = format_worst_seed(by_field) if task.target else NOT_MEASURED
+        scores = [*task.baselines(), format_scores(default), format_scores(by_field), worst]
+        rows.append([task.data_set, task.stream or "both", task.field, *scores, task.target or NOT_MEASURED])
     headings = ["Set", "Stream", "Field", "DTW scan", "Statistics", "Default", "By the field", "Worst seed", "Target"]
     report.table(f"Search by a field: top-1 / precision at {K} (%), without the query's subject", headings, rows)
 
 
-def few(report: Report) -> None:
+def report_few_labels(report: Report) -> None:
+    """Score search by a random field, and by fields that hold the label for a fraction of the clips only."""
     rows = []
     for name in ("utd-mhad", "gist-gait"):
-        clips, chance = clips_of(name), np.random.default_rng(0)
-        fields = {f"{share}%": share / 100 for share in (4, 10, 30)}
-        stored = [
-            replace(
-                clip,
-                meta={**clip.meta, "random": str(chance.choice(["x", "y", "z"]))}
-                | {field: clip.label for field, share in fields.items() if chance.random() < share},
-            )
-            for clip in clips
-        ]
-        with database(stored) as db:
-            rows.append(
-                [name, *(cell(np.array(right_hits(db, clips, clips, by=by))) for by in ("action", "random", *fields))]
-            )
-    headings = ["Set", "Default", "A random field", *(f"{field} labelled" for field in fields)]
+        clips = load_clips(name)
+        rng = np.random.default_rng(0)
+        stored = []
+        for clip in clips:
+            meta = {**clip.meta, "random": str(rng.choice(["x", "y", "z"]))}
+            for field, fraction in LABELLED_FRACTIONS.items():
+                if rng.random() < fraction:
+                    meta[field] = clip.label
+            stored.append(replace(clip, meta=meta))
+        with temporary_database(stored) as db:
+            scores = [
+                score_across_subjects(db, clips, clips, by=by) for by in ("action", "random", *LABELLED_FRACTIONS)
+            ]
+        rows.append([name, *map(format_scores, scores)])
+    headings = ["Set", "Default", "A random field", *(f"{field} labelled" for field in LABELLED_FRACTIONS)]
     report.table(f"Useless and few labels: top-1 / precision at {K} (%) of the true labels", headings, rows)
 
 
-PARTS: dict[str, Callable[[Report], None]] = {part.__name__: part for part in (manner, fields, few)}
+def _score_task(task: Task, by: str, seeds: Sequence[int]) -> np.ndarray:
+    """Score the default search and the search ``by`` something else. The result is (2, seeds, queries, hits)."""
+    clips = task.clips()
+    stored = [replace(clip, meta={**clip.meta, _LABEL_FIELD: clip.label}) for clip in clips]
+    values = {clip.id: clip.value(task.field) for clip in clips}
+    default, other = [], []
+    for seed in seeds:
+        with temporary_database(stored, encoder_options={"seed": seed}) as db:
+            default.append([score_query(db, clip, values, task.field, where=task.where(clip)) for clip in clips])
+            other.append([score_query(db, clip, values, task.field, where=task.where(clip), by=by) for clip in clips])
+    return np.array([default, other])
+
+
+def _stored_name(field: str) -> str:
+    return _LABEL_FIELD if field == "label" else field
+
+
+PARTS = {"manner": report_manner, "fields": report_fields, "few": report_few_labels}
+
+if __name__ == "__main__":
+    run_parts(__doc__, "accuracy", PARTS)

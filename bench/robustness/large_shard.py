@@ -1,19 +1,17 @@
-"""One Dask worker serves a shard of three times its memory limit. Linux only.
+"""Check that one Dask worker can serve a shard of three times its memory limit. Linux only.
 
-    python -m bench.robustness.large_shard [--limit 600]
-
-The shard holds simulated signals. The worker searches it, hands out motions, and encodes them all in a refit.
+Run as ``python -m bench.robustness.large_shard [--limit 600]``.
 """
 
-import argparse
 import tempfile
 from pathlib import Path
 
+from bench.command_line import make_parser
 from testkit.drills import large_shard
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = make_parser(__doc__)
     parser.add_argument("--limit", type=int, default=600, help="the worker's memory limit, in MB")
     limit = parser.parse_args().limit * 10**6
     with tempfile.TemporaryDirectory() as folder:

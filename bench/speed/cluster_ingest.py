@@ -1,70 +1,71 @@
-"""Ingest and batch search on one and two Dask workers, beside a local database.
+"""Ingest and search of real files on one and two Dask workers, beside a local database.
 
     python -m bench.speed.cluster_ingest [--copies 12]
 
-The files are the AMC clips of hdm05-11, linked ``--copies`` times over. Each worker is a process with one thread, on
-loopback, and the local database has one thread too. Kernels are loaded before the clock starts.
+The files are the AMC clips of hdm05-11, copied ``--copies`` times. Each worker is a process with one thread, on
+loopback, and the local database has one thread too. The kernels are loaded before the clock starts.
 """
 
-import argparse
 import os
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from statistics import median
-from typing import Any
-
-from distributed import Client, LocalCluster
+from typing import NamedTuple
 
 import motiondb
+from bench.command_line import make_parser
 from bench.report import print_table
-from bench.timing import best_of, linked_copies, seconds
+from bench.timing import best_of, wall_seconds
+from bench.workloads import copy_data_set
+from motiondb import Motion
+from motiondb.database import Database
 from testkit import datasets
+from testkit.local_cluster import local_client
 
 
-def measure(open_database: Callable[[str], Any], files: Path, queries: list[motiondb.Motion]) -> list[float]:
-    with open_database("warm") as warm:
-        warm.ingest(next(files.glob("*/squat*")))
-        warm.search_many(queries[:2])
-    with open_database("timed") as db:
-        ingest = seconds(lambda: db.ingest(files))
+class Speeds(NamedTuple):
+    """What is measured of each database."""
+
+    files_per_second: float
+    search_ms: float
+    batch_queries_per_second: float
+
+
+def measure(open_database: Callable[[Path], Database], folder: Path, files: Path, queries: list[Motion]) -> Speeds:
+    """Warm up on a small database in ``folder``, and then time another."""
+    with open_database(folder / "warm-up") as db:
+        db.ingest(next(files.glob("*/squat*")))
+        db.search_many(queries[:2])
+    with open_database(folder / "timed") as db:
+        ingest = wall_seconds(partial(db.ingest, files))
         db.search(queries[0])
-        one = median(seconds(lambda: db.search(queries[0])) for _ in range(30))
-        (batch,) = best_of(3, lambda: db.search_many(queries))
-        return [len(db) / ingest, 1000 * one, len(queries) / batch]
-
-
-def on_workers(workers: int, folder: Path, files: Path, queries: list[motiondb.Motion]) -> list[float]:
-    with (
-        LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            processes=True,
-            dashboard_address="127.0.0.1:0",
-            local_directory=str(folder),
-        ) as cluster,
-        Client(cluster) as client,
-    ):
-        return measure(lambda name: motiondb.cluster.open(client, folder / f"{name}{workers}"), files, queries)
+        search = median(wall_seconds(partial(db.search, queries[0])) for _ in range(30))
+        (batch,) = best_of(3, partial(db.search_many, queries))
+        return Speeds(len(db) / ingest, 1000 * search, len(queries) / batch)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = make_parser(__doc__)
     parser.add_argument("--copies", type=int, default=12)
     copies = parser.parse_args().copies
     os.environ["MOTIONDB_THREADS"] = "1"
+    queries = [clip.motion for clip in datasets.load("hdm05-11")[::2]]
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        files = linked_copies("hdm05-11", folder / "files", copies)
-        queries = [clip.motion for clip in datasets.load("hdm05-11")[::2]]
-        rows = {"Local database": measure(lambda name: motiondb.open(folder / name), files, queries)}
-        rows |= {f"{workers} on Dask": on_workers(workers, folder, files, queries) for workers in (1, 2)}
+        files = copy_data_set("hdm05-11", folder / "files", copies)
+        speeds = {"Local database": measure(motiondb.open, folder / "local", files, queries)}
+        for workers in (1, 2):
+            with local_client(workers, folder) as client:
+                open_database = partial(motiondb.cluster.open, client)
+                speeds[f"{workers} on Dask"] = measure(open_database, folder / f"on{workers}", files, queries)
     print_table(
         ["Workers", "Ingest, files a second", "One search, ms", "Batch search, queries a second"],
-        [(name, f"{ingest:.0f}", f"{one:.1f}", f"{batch:.0f}") for name, (ingest, one, batch) in rows.items()],
+        [[name, f"{ingest:.0f}", f"{search:.1f}", f"{batch:.0f}"] for name, (ingest, search, batch) in speeds.items()],
     )
-    print(f"Two workers ingest {rows['2 on Dask'][0] / rows['1 on Dask'][0]:.2f} times as fast as one.")
+    speed_up = speeds["2 on Dask"].files_per_second / speeds["1 on Dask"].files_per_second
+    print(f"Two workers ingest {speed_up:.2f} times as fast as one.")
 
 
 if __name__ == "__main__":

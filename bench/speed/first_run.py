@@ -1,23 +1,27 @@
-"""What compiling adds to the first run: an ingest and a search with an empty kernel cache, less with a full one.
+"""What compiling adds to the first run: an ingest and a search with an empty kernel cache, and with a full one.
 
-    python -m bench.speed.first_run [--against FOLDER]
+    python -m bench.speed.first_run [--against FOLDER] [--record]
 
 ``--against`` names the source of another version to time in the same run. ``--record`` writes the list of kernels that
-helpers compile ahead; do that after adding or changing a kernel of ingest or search.
+helper processes compile ahead; do that after adding or changing a kernel of ingest or search.
 """
 
-import argparse
 import json
 import os
 import subprocess
 import sys
 import tempfile
-import time
+from functools import partial
 from pathlib import Path
 
+from bench.command_line import make_parser
 from bench.report import print_table
+from bench.timing import wall_seconds
 
-_RECORD = """
+REPOSITORY = Path(__file__).parents[2]
+_MARKER = "KERNELS "
+# This runs each list of commands, and prints the kernels that Python calls directly, in the order of their compilation.
+_LIST_COMPILED_KERNELS = """
 import json, sys
 from contextlib import suppress
 from numba.core import event
@@ -29,64 +33,72 @@ for commands in json.loads(sys.argv[1]):
             with suppress(SystemExit):
                 main(command)
     depth, kernels = 0, []
-    for _, each in recorder.buffer:
-        function, arguments = each.data["dispatcher"].py_func, repr(tuple(each.data["args"]))
-        if each.is_start and not depth and function.__module__.startswith("motiondb."):
-            kernels.append([f"{function.__module__}:{function.__name__}", arguments])
-        depth += 1 if each.is_start else -1
+    for _, step in recorder.buffer:
+        function = step.data["dispatcher"].py_func
+        if step.is_start and depth == 0 and function.__module__.startswith("motiondb."):
+            kernels.append([f"{function.__module__}:{function.__name__}", repr(tuple(step.data["args"]))])
+        depth += 1 if step.is_start else -1
     print("KERNELS", json.dumps(kernels))
 """
 
 
-def commands(database: str) -> list[list[str]]:
-    samples = Path(__file__).parents[2] / "data/samples"
+def first_commands(database: str) -> list[list[str]]:
+    """Return the arguments of a new user's first ingest and search."""
+    samples = REPOSITORY / "data/samples"
     query = [str(samples / "simulated_wave.trc"), "--emg", str(samples / "simulated_wave.emg.csv")]
     return [["ingest", database, str(samples)], ["search", database, *query]]
 
 
-def run(source: Path, folder: str, *arguments: str, **settings: str) -> tuple[float, str]:
-    """The seconds that Python takes, with its cache in ``folder``, and what it prints."""
-    environment = os.environ | {"NUMBA_CACHE_DIR": folder, "PYTHONPATH": str(source)} | settings
-    start = time.perf_counter()
-    printed = subprocess.check_output([sys.executable, *arguments], cwd=source, env=environment, text=True)
-    return time.perf_counter() - start, printed
+def run_python(source: Path, kernel_cache: str, *arguments: str, **variables: str) -> str:
+    """Run Python on the code in ``source``, with more environment variables if given, and return what it prints."""
+    environment = os.environ | {"NUMBA_CACHE_DIR": kernel_cache, "PYTHONPATH": str(source)} | variables
+    return subprocess.check_output([sys.executable, *arguments], cwd=source, env=environment, text=True)
 
 
-def record(source: Path) -> None:
-    from numba import types
+def time_first_commands(source: Path, kernel_cache: str, database: str) -> float:
+    """Return the seconds that the first commands take together, each in a process of its own."""
+    run_command = partial(run_python, source, kernel_cache, "-m", "motiondb")
+    return sum(wall_seconds(partial(run_command, *command)) for command in first_commands(database))
 
+
+def record_kernel_list() -> None:
+    """Write the kernels that only the demo needs, and then those of the first commands."""
     from motiondb._jit.precompilation import KERNEL_LIST
 
-    def is_plain(arguments: str) -> bool:
-        """A named tuple's type cannot be written down."""
-        try:
-            return repr(eval(arguments, dict(vars(types)))) == arguments
-        except (NameError, SyntaxError, TypeError):
-            return False
-
     with tempfile.TemporaryDirectory() as folder:
-        stages = json.dumps([commands(f"{folder}/db"), [["demo", f"{folder}/demo"]]])
-        printed = run(source, folder, "-c", _RECORD, stages, MOTIONDB_THREADS="1")[1]
-    search, demo = (json.loads(line[8:]) for line in printed.splitlines() if line.startswith("KERNELS "))
-    lines = [f"    {json.dumps(each)},\n" for each in demo + search if is_plain(each[1])]
+        stages = json.dumps([first_commands(f"{folder}/db"), [["demo", f"{folder}/demo"]]])
+        output = run_python(REPOSITORY, folder, "-c", _LIST_COMPILED_KERNELS, stages, MOTIONDB_THREADS="1")
+    first, demo = (json.loads(line.removeprefix(_MARKER)) for line in output.splitlines() if line.startswith(_MARKER))
+    entries = "".join(f"    {json.dumps([name, types])},\n" for name, types in demo + first if _can_be_parsed(types))
     KERNEL_LIST.write_text(
-        f"# Written by python -m bench.speed.first_run --record.\nkernels = [\n{''.join(lines)}]\n", "utf-8"
+        f"# Written by python -m bench.speed.first_run --record.\nkernels = [\n{entries}]\n", "utf-8"
     )
 
 
+def _can_be_parsed(argument_types: str) -> bool:
+    """Return whether numba's types can be rebuilt from their repr. That of a named tuple cannot."""
+    from numba import types
+
+    try:
+        return repr(eval(argument_types, dict(vars(types)))) == argument_types
+    except (NameError, SyntaxError, TypeError):
+        return False
+
+
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = make_parser(__doc__)
     parser.add_argument("--against", type=Path)
     parser.add_argument("--record", action="store_true")
-    options, here, rows = parser.parse_args(), Path(__file__).parents[2], []
-    if options.record:
-        return record(here)
-    for source in filter(None, (here, options.against and options.against.resolve())):
+    arguments = parser.parse_args()
+    if arguments.record:
+        record_kernel_list()
+        return
+    sources = [REPOSITORY, arguments.against.resolve()] if arguments.against else [REPOSITORY]
+    rows = []
+    for source in sources:
         with tempfile.TemporaryDirectory() as folder:
-            first, later = (
-                sum(run(source, folder, "-m", "motiondb", *each)[0] for each in commands(f"{folder}/{n}"))
-                for n in range(2)
-            )
+            first = time_first_commands(source, folder, f"{folder}/first")
+            later = time_first_commands(source, folder, f"{folder}/later")
         rows.append([source.name, f"{first:.1f}", f"{later:.1f}", f"{first - later:.1f}"])
     print_table(["Source", "First run, s", "A later one, s", "Compiling, s"], rows)
 

@@ -1,13 +1,17 @@
-"""The numba kernels beside their peers. Set OMP_NUM_THREADS and MOTIONDB_THREADS alike, for equal threads."""
+"""The numba kernels beside other libraries, and whether their inner loops are vectorised.
 
-import json
+Run as ``python -m bench.speed.kernels``, with ``OMP_NUM_THREADS`` and ``MOTIONDB_THREADS`` set alike.
+"""
+
 import re
+from functools import partial
 
 import numba
 import numpy as np
 import skfuzzy
 
-from bench.report import RESULTS, print_table
+from bench.command_line import make_parser
+from bench.report import print_table, save_results
 from bench.timing import best_of
 from motiondb.features import svd, weighted_svd
 from motiondb.index import kernels
@@ -15,8 +19,11 @@ from motiondb.numerics import banded_dtw
 from motiondb.signatures import cmeans_kernels
 from motiondb.signatures.cmeans import FuzzyCMeans, memberships
 
-_ITERATIONS = 5
-_INNER_KERNELS = {
+ITERATIONS = 5
+CLUSTERS = 40
+FUZZIFIER = 2
+# Each inner kernel, with the types of its arguments.
+INNER_KERNELS = {
     svd._rotate: "f8[::1]",
     svd._weighted_sum: "f8[::1]",
     cmeans_kernels._tile_memberships: "f4[:, ::1], f4[:, ::1], f8, b1, f4[:, ::1]",
@@ -25,45 +32,49 @@ _INNER_KERNELS = {
 }
 
 
-def svd_seconds() -> list[float]:
-    """NumPy does the decomposition alone, on windows that are laid out for it beforehand."""
-    xyz = np.random.default_rng(0).normal(size=(12 * 2000, 18, 3)).cumsum(axis=0)
-    windows = xyz.reshape(-1, 12, 18, 3).transpose(0, 2, 1, 3).copy()
-    return best_of(4, lambda: weighted_svd(xyz, 12), lambda: np.linalg.svd(windows, full_matrices=False))
+def time_svd() -> list[float]:
+    """Return our seconds and NumPy's. NumPy only decomposes, on windows that are laid out for it beforehand."""
+    windows, frames, joints = 2000, 12, 18
+    xyz = np.random.default_rng(0).normal(size=(windows * frames, joints, 3)).cumsum(axis=0)
+    matrices = xyz.reshape(windows, frames, joints, 3).transpose(0, 2, 1, 3).copy()
+    return best_of(4, partial(weighted_svd, xyz, frames), partial(np.linalg.svd, matrices, full_matrices=False))
 
 
-def cmeans_seconds(dtype: str) -> list[float]:
-    """scikit-fuzzy works in float64 whatever it is given."""
+def time_cmeans(dtype: str) -> list[float]:
+    """Return the seconds of one iteration, ours and scikit-fuzzy's. The latter uses float64 whatever it is given."""
     points = np.random.default_rng(0).normal(size=(200_000, 16)).astype(dtype)
-    ours, start = FuzzyCMeans(40, max_iter=_ITERATIONS, tol=0, init=points[:40]), memberships(points, points[:40], 2).T
-    start = np.ascontiguousarray(start, np.float64)
-    times = best_of(2, lambda: ours.fit(points), lambda: skfuzzy.cmeans(points.T, 40, 2, 0, _ITERATIONS, init=start))
-    return [time / _ITERATIONS for time in times]
+    centres = points[:CLUSTERS]
+    initial_memberships = np.ascontiguousarray(memberships(points, centres, FUZZIFIER).T, np.float64)
+    ours = partial(FuzzyCMeans(CLUSTERS, max_iter=ITERATIONS, tol=0, init=centres).fit, points)
+    theirs = partial(skfuzzy.cmeans, points.T, CLUSTERS, FUZZIFIER, 0, ITERATIONS, init=initial_memberships)
+    return [seconds / ITERATIONS for seconds in best_of(2, ours, theirs)]
 
 
 def vector_lanes() -> list[tuple[str, int]]:
-    """The most numbers that one arithmetic instruction of each inner kernel takes: 1 if it did not vectorise."""
+    """Return the widest floating-point instruction of each inner kernel, in numbers. It is 1 if none is vectorised."""
     rows = []
-    for kernel, types in _INNER_KERNELS.items():
+    for kernel, argument_types in INNER_KERNELS.items():
         # Code from the cache cannot be inspected, so it is compiled again.
-        fresh = numba.jit(**kernel.targetoptions)(kernel.py_func)
-        fresh.compile(f"({types},)")
-        lanes = re.findall(r"= f(?:add|mul|div) [a-z ]*<(\d+) x", fresh.inspect_llvm(fresh.signatures[0]))
+        recompiled = numba.jit(**kernel.targetoptions)(kernel.py_func)
+        recompiled.compile(f"({argument_types},)")
+        llvm = recompiled.inspect_llvm(recompiled.signatures[0])
+        lanes = re.findall(r"= f(?:add|mul|div) [a-z ]*<(\d+) x", llvm)
         rows.append((f"{kernel.__module__}.{kernel.__name__}", max(map(int, lanes), default=1)))
     return rows
 
 
 def main() -> None:
-    results = {"Weighted SVD, 2,000 windows of 12 frames, 18 joints": svd_seconds()}
+    make_parser(__doc__).parse_args()
+    results = {"Weighted SVD, 2,000 windows of 12 frames, 18 joints": time_svd()}
     for dtype in ("float64", "float32"):
-        results[f"Fuzzy c-means iteration, 200,000 × 16, c = 40, {dtype}"] = cmeans_seconds(dtype)
-    print_table(
-        ["Work", "Ours, ms", "Peer, ms", "Ratio"],
-        ([work, f"{1e3 * a:.1f}", f"{1e3 * b:.1f}", f"{b / a:.1f}×"] for work, (a, b) in results.items()),
-    )
+        results[f"Fuzzy c-means iteration, 200,000 × 16, c = {CLUSTERS}, {dtype}"] = time_cmeans(dtype)
+    rows = [
+        [work, f"{1000 * ours:.1f}", f"{1000 * theirs:.1f}", f"{theirs / ours:.1f}×"]
+        for work, (ours, theirs) in results.items()
+    ]
+    print_table(["Work", "Ours, ms", "Peer, ms", "Ratio"], rows)
     print_table(["Kernel", "Lanes"], vector_lanes())
-    RESULTS.mkdir(exist_ok=True)
-    (RESULTS / "kernels.json").write_text(json.dumps(results))
+    save_results("kernels", results)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,9 @@
-"""How ingest, opening and memory grow with the collection.
+"""How ingest, opening and memory grow with the collection. Linux only.
 
     python -m bench.speed.scale [--sizes 10000 100000]
 
 The files are NPZ arrays of msr-action3d clips, each varied by cropping, stretching, scaling and noise. Every figure
-comes from a new process.
+comes from a new process. A size is a multiple of 1,000.
 """
 
 import argparse
@@ -13,83 +13,105 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 from functools import partial
 from pathlib import Path
-from time import sleep
+from typing import NamedTuple
 
 import numpy as np
 
 import motiondb
+from bench.command_line import make_parser
 from bench.report import print_table
-from bench.timing import seconds
+from bench.timing import best_of, wall_seconds
+from bench.workloads import vary_points
 from testkit import datasets
 
-_FOLDER_SIZE = 1000
+FILES_PER_FOLDER = 1000
+NOISE_METRES = 0.005
+
+
+class Usage(NamedTuple):
+    """The wall-clock time of some work, and the peak memory of its process."""
+
+    seconds: float
+    peak_mib: float
+    anonymous_mib: float  # The peak without the pages of mapped files. It is measured for an ingest only.
 
 
 def write_files(folder: Path, count: int) -> None:
-    streams, chance = [clip.motion.streams["mocap"] for clip in datasets.load("msr-action3d")], np.random.default_rng(0)
-    for number in range(count + 1):
-        stream = streams[1 + number % (len(streams) - 1)] if number < count else streams[0]
-        first, last = (len(stream.data) * chance.uniform(0, 0.1, 2)).astype(int)
-        data = stream.data[first : len(stream.data) - last] * chance.uniform(0.9, 1.1)
-        path = folder / (f"{number // _FOLDER_SIZE:04}/{number}.npz" if number < count else "query.npz")
+    """Write ``count`` files in numbered folders, and ``query.npz`` from a clip that none of them comes from."""
+    held_out, *sources = (clip.motion.streams["mocap"] for clip in datasets.load("msr-action3d"))
+    rng = np.random.default_rng(0)
+
+    def write_variant(source: motiondb.Stream, path: Path) -> None:
+        variant = vary_points(source, NOISE_METRES, rng)
         path.parent.mkdir(exist_ok=True)
-        points = (data + chance.normal(0, 0.005, data.shape)).astype(np.float32)
-        np.savez(path, points=points, rate=stream.rate * chance.uniform(0.8, 1.25), names=np.array(stream.names))
+        np.savez(path, points=variant.data, rate=variant.rate, names=np.array(variant.names))
+
+    for number in range(count):
+        write_variant(sources[number % len(sources)], folder / f"{number // FILES_PER_FOLDER:04}/{number}.npz")
+    write_variant(held_out, folder / "query.npz")
 
 
-def measure(work: str, folder: Path, size: int) -> dict[str, float]:
-    """Runs in the new process. A small database first loads the kernels, which is a cost that does not grow."""
-    query, path = folder / "query.npz", folder / f"{size}.mdb"
+def measure_here(work: str, folder: Path, size: int) -> Usage:
+    """Measure "ingest" or "search". A small database first loads the kernels, which is a cost that does not grow."""
+    query = folder / "query.npz"
+    path = folder / f"{size}.mdb"
     with tempfile.TemporaryDirectory() as scratch, motiondb.open(scratch) as small:
         small.ingest(sorted((folder / "0000").iterdir())[:300])
         small.search(query)
-    allocated = [0.0]
+    anonymous_mib = [0.0]
     if work == "ingest":
-        threading.Thread(target=watch_allocations, args=[allocated], daemon=True).start()
-        time = seconds(lambda: motiondb.open(path).ingest(sorted(folder.glob("????"))[: size // _FOLDER_SIZE]))
+        sources = sorted(folder.glob("????"))[: size // FILES_PER_FOLDER]
+        threading.Thread(target=_sample_anonymous_memory, args=[anonymous_mib], daemon=True).start()
+        seconds = wall_seconds(lambda: motiondb.open(path).ingest(sources))
     else:
-        time = seconds(lambda: motiondb.open(path).search(query))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    return {"seconds": time, "peak": peak, "allocated": max(allocated)}
+        seconds = wall_seconds(lambda: motiondb.open(path).search(query))
+    return Usage(seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, max(anonymous_mib))
 
 
-def watch_allocations(samples: list[float]) -> None:
-    """Resident MiB on Linux, less the pages of mapped files, which the system can take back at any time."""
+def _sample_anonymous_memory(samples: list[float]) -> None:
+    """Keep appending the resident MiB, less the pages of mapped files, which the system can take back at any time."""
     while True:
-        samples.append(int(Path("/proc/self/status").read_text().split("RssAnon:")[1].split()[0]) / 1024)
-        sleep(0.1)
+        status = Path("/proc/self/status").read_text()
+        samples.append(int(status.split("RssAnon:")[1].split()[0]) / 1024)
+        time.sleep(0.1)
 
 
-def in_new_process(work: str, folder: Path, size: int) -> dict[str, float]:
+def measure_in_new_process(work: str, folder: Path, size: int) -> Usage:
+    """Call ``measure_here`` in a new run of this script."""
     command = [sys.executable, "-m", "bench.speed.scale", "--measure", work, str(folder), str(size)]
-    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+    return Usage(*json.loads(subprocess.check_output(command)))
+
+
+def table_row(folder: Path, size: int) -> list[str]:
+    """Ingest ``size`` files, and measure the database that they make."""
+    database = folder / f"{size}.mdb"
+    ingest = measure_in_new_process("ingest", folder, size)
+    first_search = min(measure_in_new_process("search", folder, size).seconds for _ in range(3))
+    command = [sys.executable, "-m", "motiondb", "search", str(database), str(folder / "query.npz")]
+    (whole_process,) = best_of(5, partial(subprocess.run, command, check=True, capture_output=True))
+    disk_mib = sum(file.stat().st_size for file in database.iterdir()) / 2**20
+    ingest_cells = [f"{figure:.0f}" for figure in ingest]
+    return [f"{size:,}", *ingest_cells, f"{1000 * first_search:.1f}", f"{whole_process:.2f}", f"{disk_mib:.0f}"]
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = make_parser(__doc__)
     parser.add_argument("--sizes", type=int, nargs="+", default=[10_000, 100_000])
     parser.add_argument("--measure", nargs=3, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.measure:
         work, folder, size = arguments.measure
-        return print(json.dumps(measure(work, Path(folder), int(size))))
-    rows = []
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        write_files(folder, max(arguments.sizes))
-        for size in arguments.sizes:
-            ingest = in_new_process("ingest", folder, size)
-            first = min(in_new_process("search", folder, size)["seconds"] for _ in range(3))
-            command = [sys.executable, "-m", "motiondb", "search", folder / f"{size}.mdb", folder / "query.npz"]
-            whole = min(seconds(partial(subprocess.run, command, check=True, capture_output=True)) for _ in range(5))
-            disk = sum(file.stat().st_size for file in (folder / f"{size}.mdb").iterdir()) / 2**20
-            figures = *(f"{ingest[name]:.0f}" for name in ingest), f"{1000 * first:.1f}", f"{whole:.2f}"
-            rows.append((f"{size:,}", *figures, f"{disk:.0f}"))
-    headings = ["Ingest, s", "Its peak memory, MiB", "Less mapped files, MiB"]
+        print(json.dumps(measure_here(work, Path(folder), int(size))))
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        write_files(Path(folder), max(arguments.sizes))
+        rows = [table_row(Path(folder), size) for size in arguments.sizes]
+    headings = ["Motions", "Ingest, s", "Its peak memory, MiB", "Less mapped files, MiB"]
     headings += ["Open and first search, ms", "`motiondb search`, s", "Disk, MiB"]
-    print_table(["Motions", *headings], rows)
+    print_table(headings, rows)
 
 
 if __name__ == "__main__":

@@ -1,200 +1,109 @@
-"""The whole product beside its floors and peers: start-up, ingest, disk, and searches and pauses against a DTW scan.
+"""The time of a search beside a DTW scan, of commits, and of the work that a first call does. All have one thread.
 
-python -m bench.speed.search [startup] [ingest] [search] [growth]
+Run as ``python -m bench.speed.search [--motions 20000]``. The database holds varied clips of utd-mhad.
 """
 
-import argparse
 import os
-import shutil
-import subprocess
-import sys
-import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
-from pathlib import Path
 from statistics import median
 
-import numpy as np
-from dtaidistance import dtw_ndim
-
-import motiondb
-from bench import varied
+from bench.baselines.dtw_scan import DTWScan, pose_series
+from bench.command_line import make_parser
+from bench.databases import BatchTimes, add_in_batches, temporary_database, wait_for_saved_indexes
 from bench.report import print_table
-from bench.timing import best_of, linked_copies, sample_bytes, seconds
-from motiondb._jit import kernel
-from motiondb._jit.process_pool import parallel_map
-from motiondb.motion import Motion
-from testkit import datasets
+from bench.timing import wall_seconds
+from bench.workloads import held_out_queries, varied_clips
+from motiondb import Motion
+from motiondb.database import Database
+from testkit.datasets import Clip
 
-_MOTIONS = 20_000
-_SCAN_RATE = 15
-_TURNS = 9
+BATCH_SIZE = 100
+ROUNDS = 9
 
 
-def startup(folder: Path) -> None:
-    gait = datasets.root() / "gait"
-    with motiondb.open(folder / "gait.mdb") as db:
-        db.ingest(gait)
+def load_kernels(query: Motion) -> None:
+    """Use each verb once on a small database, since a process loads the kernels only once."""
+    with temporary_database() as db:
+        add_in_batches(db, varied_clips(2000), 2000)
+        db.classify(query)
+        db.find(query)
+        db.search(query)
 
-    # As after an install, the source has its bytecode.
-    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
 
-    def command(*words: object) -> Callable[[], object]:
-        return partial(subprocess.run, list(map(str, words)), check=True, capture_output=True, env=environment)
+def report_searches(db: Database, scan: DTWScan, queries: list[Motion]) -> float:
+    """Time searches and scans in turns, so that a busy moment affects them alike. Returns dtaidistance's seconds."""
 
-    python, program = (
-        partial(command, sys.executable, "-c"),
-        partial(command, Path(sys.executable).with_name("motiondb")),
-    )
-    search = program("search", folder / "gait.mdb", next(gait.glob("*/*.c3d")))
+    def time_searches(batch: list[Motion]) -> list[float]:
+        return [wall_seconds(partial(db.search, query)) for query in batch]
+
+    new, repeated, after_scan, dtaidistance_scans, numba_scans = [], [], [], [], []
+    batch: list[Motion] = []
+    for turn in range(ROUNDS):
+        after_scan += time_searches(batch)  # The last round's scans have emptied the processor's caches.
+        batch = queries[turn::ROUNDS]
+        new += time_searches(batch)
+        repeated += time_searches(batch)
+        dtaidistance_scans.append(wall_seconds(partial(scan.with_dtaidistance, pose_series(batch[turn]))))
+        numba_scans.append(wall_seconds(partial(scan.with_numba, pose_series(batch[turn]))))
+    scan_seconds = median(dtaidistance_scans)
+    medians = {
+        "`db.search`, with a query that is new to the process": median(new),
+        "The same query again": median(repeated),
+        "The first dozen searches after a scan": median(after_scan),
+        "dtaidistance's DTW, in C": scan_seconds,
+        "A vectorised float32 DTW scan, in numba": median(numba_scans),
+    }
+    rows = [[title, f"{1000 * seconds:.4g}", f"{scan_seconds / seconds:,.0f}×"] for title, seconds in medians.items()]
+    print_table([f"{len(db):,} motions, one thread", "Median ms a query", "Faster than dtaidistance"], rows)
+    return scan_seconds
+
+
+def report_commits(times: BatchTimes) -> None:
+    """Compare the slowest batch with the median one."""
     rows = []
-    for name, ours, floor in [
-        ("`import motiondb`", python("import motiondb"), "import numpy"),
-        ("`motiondb --help`", program("--help"), "import numpy"),
-        ("`motiondb search` with a `gait` file", search, "import numpy, numba, lmdb"),
-    ]:
-        time, least = best_of(7, ours, python(floor))
-        rows.append((name, f"{time:.2f}", f"`{floor}`", f"{least:.2f}", f"{time / least:.1f}×"))
-    print_table(["Whole process", "Seconds", "Floor", "Its seconds", "Ratio"], rows)
+    for title, seconds in (("With their `add` calls", times.adds + times.commits), ("The commit alone", times.commits)):
+        typical, slowest = median(seconds), max(seconds)
+        rows.append([title, f"{1000 * typical:.0f}", f"{1000 * slowest:.0f}", f"{slowest / typical:.1f}×"])
+    print_table([f"Batches of {BATCH_SIZE}", "Median, ms", "Slowest, ms", "Ratio"], rows)
 
 
-def ingest(folder: Path) -> None:
-    rows = []
-    for name, pattern, copies in [("hdm05-11", "*.[aA][mM][cC]", 4), ("gait", "*.c3d", 30)]:
-        files = linked_copies(name, folder / name, copies)
-        paths, path = sorted(files.rglob(pattern)), folder / "ingest.mdb"
-
-        def store(files: Path = files, path: Path = path, count: int = len(paths)) -> None:
-            shutil.rmtree(path, ignore_errors=True)
-            with motiondb.open(path) as db:
-                assert len(db.ingest(files).added) == count
-
-        def parse(paths: list[Path] = paths) -> int:
-            return sum(map(sample_bytes, paths))
-
-        def parse_everywhere(paths: list[Path] = paths) -> int:
-            return sum(parallel_map(sample_bytes, paths, lambda path: 0, portable=True))
-
-        stored, *parsed = best_of(2, store, parse, parse_everywhere)
-        disk = sum(file.stat().st_size for file in path.iterdir()) / parse_everywhere()
-        floors = (cell for time in parsed for cell in (f"{time:.1f}", f"{stored / time:.1f}×"))
-        rows.append((name, len(paths), f"{stored:.1f}", *floors, f"{disk:.2f}×"))
-    floor_headings = ["Parsing in a loop, s", "Ratio", "Parsing on all cores, s", "Ratio"]
-    print_table(["Set", "Files", "Ingest, s", *floor_headings, "Disk ÷ float32 samples"], rows)
-
-
-def search(folder: Path) -> None:
-    os.environ["MOTIONDB_THREADS"] = "1"
-    queries = varied.queries()
-    with motiondb.open(folder / "small.mdb") as db:  # Loads the kernels, which a process does once.
-        varied.load(db, varied.clips(2000), 2000)
-        db.classify(queries[0]), db.find(queries[0]), db.search(queries[0])
-    poses = [_poses(clip.motion) for clip in varied.clips(_MOTIONS)]
-    joined, ends = np.concatenate(poses), np.cumsum([len(each) for each in poses])
-    doubles = [each.astype(np.float64) for each in poses]
-
-    def peer(query: np.ndarray) -> list[float]:
-        query = query.astype(np.float64)
-        return [dtw_ndim.distance_fast(query, each) for each in doubles]
-
-    np.testing.assert_allclose(_scan(poses[1], joined, ends), peer(poses[1]), rtol=1e-3)
-    with motiondb.open(folder / "search.mdb") as db:
-        clips = varied.clips(_MOTIONS + 10)
-        adds, commits = varied.load(db, islice(clips, _MOTIONS), 100).T
-        db._writer.close()
-        db.search(next(clips).motion)  # Loads the index.
-        colds, firsts, searches, scans, own_scans = [], [], [], [], []
-        own: list[Motion] = []
-        for turn in range(_TURNS):  # They take turns, so that a busy moment hits them alike.
-            colds += [seconds(partial(db.search, query)) for query in own]  # The scan has emptied the caches.
-            own = queries[turn::_TURNS]
-            firsts += [seconds(partial(db.search, query)) for query in own]
-            searches += [seconds(partial(db.search, query)) for query in own]
-            scans.append(seconds(partial(peer, _poses(own[turn]))))
-            own_scans.append(seconds(partial(_scan, _poses(own[turn]), joined, ends)))
-        scan = median(scans)
-        times = {
-            "`db.search`, with a query that is new to the process": median(firsts),
-            "The same query again": median(searches),
-            "The first dozen searches after a scan": median(colds),
-            "dtaidistance's DTW, in C": scan,
-            "A vectorised float32 DTW scan, in numba": median(own_scans),
-        }
-        rows: list[tuple[str, ...]] = [
-            (name, f"{1000 * time:.4g}", f"{scan / time:,.0f}×") for name, time in times.items()
-        ]
-        print_table([f"{_MOTIONS:,} motions, one thread", "Median ms a query", "Faster than dtaidistance"], rows)
-
-        rows = [
-            (name, f"{1000 * median(times):.0f}", f"{1000 * max(times):.0f}", f"{max(times) / median(times):.1f}×")
-            for name, times in [("With their `add` calls", adds + commits), ("The commit alone", commits)]
-        ]
-        print_table(["Batches of 100", "Median, ms", "Slowest, ms", "Ratio"], rows)
-
-        waits = {"The first `classify`": seconds(partial(db.classify, queries[0]))}
-        waits["`classify` just after a commit"] = median(
-            seconds(partial(db.classify, query)) for query in queries[:9] if len(varied.load(db, islice(clips, 1), 1))
-        )
-        verbs: dict[str, Callable[..., object]] = {"search with `parts=`": partial(db.search, parts="right arm")}
-        for name, verb in (verbs | {"`find`": db.find}).items():
-            waits[f"The first {name}"] = seconds(partial(verb, queries[0]))
-            waits[f"A later {name}"] = median(seconds(partial(verb, queries[0])) for _ in range(5))
-        rows = [(name, f"{1000 * time:.0f}", f"{time / scan:.3f}") for name, time in waits.items()]
-        print_table(["Work", "ms", "In dtaidistance's scans"], rows)
-
-
-def growth(folder: Path) -> None:
-    sizes, queries = (10_000, 100_000), varied.queries()
-    with motiondb.open(folder / "small.mdb") as small, motiondb.open(folder / "large.mdb") as large:
-        commits = [
-            varied.load(db, varied.clips(size), 1000)[:, 1] for db, size in zip((small, large), sizes, strict=True)
-        ]
-        large._writer.close()
-        times = [[seconds(partial(db.search, query)) for db in (small, large)] for query in queries * 5]
-    first, again = np.median(times[: len(queries)], axis=0), np.median(times[len(queries) :], axis=0)
-    rows = [
-        (name, f"{1000 * few:.3g}", f"{1000 * many:.3g}", f"{many / few:.2f}×")
-        for name, (few, many) in [
-            ("A search with a new query", first),
-            ("The same search again", again),
-            ("A late commit of 1,000 motions", np.array([median(each[-5:]) for each in commits])),
-        ]
-    ]
-    print_table(["Median ms", *(f"{size:,} motions" for size in sizes), "Ratio"], rows)
-
-
-def _poses(motion: Motion) -> np.ndarray:
-    """What a DTW scan compares: the points about the root, at 15 Hz."""
-    stream = motion.streams["mocap"]
-    frames = stream.data[np.arange(0, len(stream.data) - 0.5, stream.rate / _SCAN_RATE).astype(int)]
-    return (frames - frames[:, :1]).reshape(len(frames), -1)
-
-
-@kernel
-def _scan(query: np.ndarray, poses: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    distances, totals = np.empty(len(ends)), np.empty(len(query) + 1, np.float32)
-    start = 0
-    for motion, end in enumerate(ends):
-        totals[0], totals[1:] = 0, 1e30
-        for frame in range(start, end):
-            diagonal, totals[0] = totals[0], 1e30
-            for step in range(len(query)):
-                cost = np.float32(0)
-                for feature in range(query.shape[1]):
-                    cost += (poses[frame, feature] - query[step, feature]) ** 2
-                diagonal, totals[step + 1] = totals[step + 1], cost + min(diagonal, totals[step], totals[step + 1])
-        distances[motion], start = np.sqrt(totals[-1]), end
-    return distances
+def report_first_calls(db: Database, queries: list[Motion], spare_clips: Iterator[Clip], scan_seconds: float) -> None:
+    """Time the verbs that build something on their first call."""
+    times = {"The first `classify`": wall_seconds(partial(db.classify, queries[0]))}
+    after_commit = []
+    for query in queries[:ROUNDS]:
+        add_in_batches(db, islice(spare_clips, 1), 1)
+        after_commit.append(wall_seconds(partial(db.classify, query)))
+    times["`classify` just after a commit"] = median(after_commit)
+    verbs: dict[str, Callable[[Motion], object]] = {
+        "search with `parts=`": partial(db.search, parts="right arm"),
+        "`find`": db.find,
+    }
+    for name, verb in verbs.items():
+        times[f"The first {name}"] = wall_seconds(partial(verb, queries[0]))
+        times[f"A later {name}"] = median(wall_seconds(partial(verb, queries[0])) for _ in range(5))
+    rows = [[title, f"{1000 * seconds:.0f}", f"{seconds / scan_seconds:.3f}"] for title, seconds in times.items()]
+    print_table(["Work", "ms", "In dtaidistance's scans"], rows)
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (startup, ingest, search, growth)}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("parts", nargs="*", default=list(parts))
-    for name in parser.parse_args().parts:
-        with tempfile.TemporaryDirectory() as folder:
-            parts[name](Path(folder))
+    parser = make_parser(__doc__)
+    parser.add_argument("--motions", type=int, default=20_000)
+    count = parser.parse_args().motions
+    os.environ["MOTIONDB_THREADS"] = "1"
+    queries = held_out_queries()
+    load_kernels(queries[0])
+    scan = DTWScan(clip.motion for clip in varied_clips(count))
+    clips = varied_clips(count + 1 + ROUNDS)
+    with temporary_database() as db:
+        batch_times = add_in_batches(db, islice(clips, count), BATCH_SIZE)
+        wait_for_saved_indexes(db)
+        db.search(next(clips).motion)  # This loads the index.
+        scan_seconds = report_searches(db, scan, queries)
+        report_commits(batch_times)
+        report_first_calls(db, queries, clips, scan_seconds)
 
 
 if __name__ == "__main__":

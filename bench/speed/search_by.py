@@ -1,49 +1,46 @@
-"""What search by manner and by a field cost beside the default search, and `classify` during an ingest.
+"""What search by manner and by a field cost beside the default search, also on a server during an ingest.
 
-python -m bench.speed.search_by [--motions 20000] [--database COPY]
+    python -m bench.speed.search_by [--motions 20000] [--database PATH] [--only searches|server]
 
-``--database`` names one that ``bench.varied`` has filled, to spare the loading. It is copied, and not changed.
+``--database`` names one that already holds ``bench.workloads.varied_clips``, to spare the loading. It is copied, and
+not changed. The searches are timed in processor time, and the server by the wall clock.
 """
 
-import argparse
 import multiprocessing
 import shutil
 import tempfile
-import time
 from collections.abc import Callable
 from functools import partial
 from itertools import count, islice
 from pathlib import Path
 from statistics import median
-from typing import Any
 
 import numpy as np
 
 import motiondb
-from bench import varied
+from bench.command_line import make_parser
+from bench.databases import add_in_batches
 from bench.report import Report
-from bench.speed.server import serving, timed
+from bench.speed.http_client import Request, Timing, serve, time_request
+from bench.timing import cpu_seconds
+from bench.workloads import held_out_queries, varied_clips
+from motiondb import Motion
 from motiondb.database import Database
 
-BATCH = 100
+BATCH_SIZE = 100
+COMMITS = 9
+IDLE_REQUESTS = 200
+WARM_UP_REQUESTS = 10
+
+Verbs = dict[str, Callable[[Motion], object]]
 
 
-def seconds(work: Callable[[], Any]) -> float:
-    """Of the processor, on all threads, so that other work on the machine hardly counts."""
-    start = time.process_time()
-    work()
-    return time.process_time() - start
-
-
-def searches(db: Database, report: Report) -> None:
-    queries, stored = varied.queries(), db.entries()
-    with db.batch():
-        for number, entry in enumerate(stored):
-            half = entry.label if number % 7 % 2 else None
-            db.update(entry.id, meta={"seconds": round(entry.duration, 3), "half": half})
+def report_searches(db: Database, report: Report) -> None:
+    """Time each kind of search: its first call, its later ones, and the first after a commit."""
+    _add_fields(db)
+    queries = held_out_queries()
     db.search(queries[0])
-    works: dict[str, Callable[[Any], Any]] = {
-        "The default search": db.search,
+    learned: Verbs = {
         '`by="label"`': partial(db.search, by="label"),
         '`by="manner"`': partial(db.search, by="manner"),
         '`by="subject"`': partial(db.search, by="subject"),
@@ -51,87 +48,102 @@ def searches(db: Database, report: Report) -> None:
         "By a field that 57% lack": partial(db.search, by="half"),
         "`classify`": db.classify,
     }
-    first = [seconds(partial(work, queries[0])) for work in works.values()]
-    # Each query is new to each way of searching. They take turns, so that a busy moment hits them alike.
-    times = np.array([[seconds(partial(work, query)) for work in works.values()] for query in queries[1:]])
-    usual = np.median(times, axis=0)
+    verbs: Verbs = {"The default search": db.search, **learned}
+    first_calls = _time_verbs(verbs, queries[0])
+    # Each query is new to each verb. The verbs take turns, so that a busy moment affects them alike.
+    medians = np.median([_time_verbs(verbs, query) for query in queries[1:]], axis=0)
     rows = [
-        [name, f"{once:.2f}", f"{1000 * each:.2f}", f"{each / usual[0]:.2f}×"]
-        for name, once, each in zip(works, first, usual, strict=True)
+        [title, f"{first:.2f}", f"{1000 * later:.2f}", f"{later / medians[0]:.2f}×"]
+        for title, first, later in zip(verbs, first_calls, medians, strict=True)
     ]
     report.table(f"{len(db):,} motions", ["Work", "First call (s)", "Later calls (ms)", "Over the default"], rows)
+    _report_calls_after_commits(db, learned, queries, report)
 
-    clips, after = islice(varied.clips(len(db) + 9 * BATCH), len(db), None), []
-    for query in queries[:9]:
-        varied.load(db, islice(clips, BATCH), BATCH)
+
+def _report_calls_after_commits(db: Database, verbs: Verbs, queries: list[Motion], report: Report) -> None:
+    new_clips = islice(varied_clips(len(db) + COMMITS * BATCH_SIZE), len(db), None)
+    times = []
+    for query in queries[:COMMITS]:
+        add_in_batches(db, islice(new_clips, BATCH_SIZE), BATCH_SIZE)
         db.search(query)
-        after.append([seconds(partial(work, query)) for work in list(works.values())[1:]])
+        times.append(_time_verbs(verbs, query))
     rows = [
-        [name, round(1000 * median(each)), round(1000 * max(each))]
-        for name, each in zip(list(works)[1:], zip(*after, strict=True), strict=True)
+        [title, round(1000 * median(seconds)), round(1000 * max(seconds))]
+        for title, seconds in zip(verbs, zip(*times, strict=True), strict=True)
     ]
-    report.table(f"The first call after a commit of {BATCH} (ms)", ["Work", "Median", "Slowest"], rows)
+    report.table(f"The first call after a commit of {BATCH_SIZE} (ms)", ["Work", "Median", "Slowest"], rows)
 
 
-def _ingest(path: Path, first: int, more: int) -> None:
-    with motiondb.open(path) as db:
-        varied.load(db, islice(varied.clips(first + more), first, None), BATCH)
+def _add_fields(db: Database) -> None:
+    """Give every motion a numeric field, and three in seven a field that holds their label."""
+    entries = db.entries()
+    with db.batch():
+        for number, entry in enumerate(entries):
+            label = entry.label if number % 7 in (1, 3, 5) else None
+            db.update(entry.id, meta={"seconds": round(entry.duration, 3), "half": label})
 
 
-def server(path: Path, report: Report) -> None:
+def _time_verbs(verbs: Verbs, query: Motion) -> list[float]:
+    return [cpu_seconds(partial(verb, query)) for verb in verbs.values()]
+
+
+def report_server(path: Path, report: Report) -> None:
     """One client asks again as soon as it has an answer, while another process adds a fifth more motions."""
     with motiondb.open(path) as db:
-        ids, size = list(db)[::97], len(db)
-    requests: dict[str, tuple[str, dict[str, str]]] = {
-        "`classify`": ("/api/classify", {}),
-        '`by="label"`': ("/api/search", {"by": "label"}),
-    }
-    with serving(path) as client:
+        ids = list(db)[::97]
+        size = len(db)
+    routes = [("`classify`", "/api/classify", {}), ('`by="label"`', "/api/search", {"by": "label"})]
+    with serve(path) as client:
 
-        def ask(turn: int) -> tuple[str, float]:
-            name = list(requests)[turn % len(requests)]
-            timing = timed(client, name, requests[name][0], json={"id": ids[turn % len(ids)], **requests[name][1]})
+        def ask(turn: int) -> Timing:
+            name, route, options = routes[turn % len(routes)]
+            timing = time_request(client, Request(name, route, {"json": {"id": ids[turn % len(ids)], **options}}))
             if not timing.ok:
                 raise SystemExit(f"The server refused {name}.")
-            return name, timing.milliseconds
+            return timing
 
-        idle, busy = [ask(turn) for turn in range(200)][10:], list[tuple[str, float]]()
-        writer = multiprocessing.get_context("spawn").Process(target=_ingest, args=(path, size, size // 5))
+        idle = [ask(turn) for turn in range(IDLE_REQUESTS)][WARM_UP_REQUESTS:]
+        busy: list[Timing] = []
+        writer = multiprocessing.get_context("spawn").Process(target=_add_more_clips, args=(path, size, size // 5))
         writer.start()
         for turn in count():
             if not writer.is_alive():
                 break
             timing = ask(turn)
-            if client.get("/api/info").json()["motions"] > size if not busy else True:
+            if busy or client.get("/api/info").json()["motions"] > size:  # Counting starts at the first commit.
                 busy.append(timing)
     rows = []
-    for name in requests:
-        usual, times = (
-            median(time for each, time in idle if each == name),
-            [time for each, time in busy if each == name],
-        )
+    for name, _, _ in routes:
+        idle_p50 = median(timing.milliseconds for timing in idle if timing.request == name)
+        times = [timing.milliseconds for timing in busy if timing.request == name]
         p50, p99 = np.percentile(times, [50, 99])
-        rows.append([name, f"{usual:.1f}", len(times), f"{p50:.1f}", f"{p99:.1f}", f"{p99 / usual:.1f}×"])
+        rows.append([name, f"{idle_p50:.1f}", len(times), f"{p50:.1f}", f"{p99:.1f}", f"{p99 / idle_p50:.1f}×"])
     report.table("A server during an ingest (ms)", ["Request", "Idle, p50", "Count", "p50", "p99", "p99 ÷ idle"], rows)
 
 
+def _add_more_clips(path: Path, stored: int, more: int) -> None:
+    with motiondb.open(path) as db:
+        add_in_batches(db, islice(varied_clips(stored + more), stored, None), BATCH_SIZE)
+
+
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = make_parser(__doc__)
     parser.add_argument("--motions", type=int, default=20_000)
     parser.add_argument("--database", type=Path)
     parser.add_argument("--only", choices=("searches", "server"))
-    options, report = parser.parse_args(), Report("speed-manner")
+    arguments = parser.parse_args()
+    report = Report("speed-search-by")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "bench.mdb"
-        if options.database:
-            shutil.copytree(options.database, path)
+        if arguments.database:
+            shutil.copytree(arguments.database, path)
         with motiondb.open(path) as db:
-            if not options.database:
-                varied.load(db, varied.clips(options.motions), 2000)
-            if options.only != "server":
-                searches(db, report)
-        if options.only != "searches":
-            server(path, report)
+            if not arguments.database:
+                add_in_batches(db, varied_clips(arguments.motions), 2000)
+            if arguments.only != "server":
+                report_searches(db, report)
+        if arguments.only != "searches":
+            report_server(path, report)
 
 
 if __name__ == "__main__":

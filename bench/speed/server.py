@@ -1,149 +1,147 @@
-"""The HTTP API on loopback: clients during an ingest, and browsing a large collection. All data is simulated."""
+"""The HTTP API on loopback: clients during an ingest, and browsing a large collection. All data is simulated.
 
-from __future__ import annotations
+Run as ``python -m bench.speed.server``. It exits with an error if any request fails.
+"""
 
-import argparse
 import itertools
-import json
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import httpx
 import numpy as np
 
 import motiondb
-from bench.report import RESULTS, print_table
+from bench.command_line import make_parser
+from bench.report import print_table, save_results
+from bench.speed.http_client import Request, Timing, serve, time_request
 from motiondb import simulate
 
-_COMMAND = [sys.executable, "-m", "motiondb"]
+IDLE_TURNS = 40
+BATCH_SIZE = 5000
+BROWSING_REQUESTS = (
+    Request("first page", "/api/motions"),
+    Request("a page near the end", "/api/motions?after=s499"),
+    Request("one label of 20", "/api/motions?where=label=action7"),
+    Request("all but one subject", "/api/motions?where=subject!=s007"),
+    Request("part of an id", "/api/motions?contains=123"),
+    Request("labels and their counts", "/api/info"),
+    Request("map", "/api/map"),
+)
 
 
-class Timing(NamedTuple):
-    request: str
-    milliseconds: float
-    ok: bool
-
-
-@contextmanager
-def serving(path: Path) -> Iterator[httpx.Client]:
-    with subprocess.Popen([*_COMMAND, "serve", path, "--port", "0"], stdout=subprocess.PIPE, text=True) as server:
-        try:
-            assert server.stdout
-            with httpx.Client(base_url=server.stdout.readline().strip(), timeout=120, trust_env=False) as client:
-                yield client
-        finally:
-            server.terminate()
-
-
-def timed(client: httpx.Client, name: str, path: str, **arguments: Any) -> Timing:
-    start = time.perf_counter()
-    try:
-        ok = client.request("POST" if arguments else "GET", path, **arguments).is_success
-    except httpx.TransportError:
-        ok = False
-    return Timing(name, 1000 * (time.perf_counter() - start), ok)
-
-
-def under_load(folder: Path, people: int, clients: int) -> list[Timing]:
-    """Each client sends its next request as soon as it has an answer: first to an idle server, and then until the
-    ingest of ``people`` is over."""
-    path, new = folder / f"load-{clients}.mdb", folder / "new"
+def report_load(folder: Path, people: int, clients: int) -> list[Timing]:
+    """Time requests to an idle server, and then while the trials of ``people`` are ingested. Returns the latter."""
+    path = folder / f"load-{clients}.mdb"
     with motiondb.open(path) as db, db.batch():
         ids = [db.add(motion, id, label=label, meta=meta) for id, motion, label, meta in simulate.collection(people=8)]
-    for person, action in () if new.exists() else itertools.product(range(people), simulate.ACTIONS):
-        (new / action).mkdir(parents=True, exist_ok=True)
-        motiondb.write(simulate.trial(action, person=100 + person), new / action / f"{person}.trc")
-    trc, emg = motiondb.write(simulate.trial("walk", person=99), folder / "query.trc")
-    files = {"file": (trc.name, trc.read_bytes()), "emg": (emg.name, emg.read_bytes())}
-    requests: list[tuple[str, str, dict[str, Any]]] = [
-        ("list", "/api/motions?where=label=walk", {}),
-        ("get", f"/api/motions/{ids[0]}", {}),
-        ("search by id", "/api/search", {"json": {"id": ids[1]}}),
-        ("search by upload", "/api/search", {"files": files}),
-        ("find", "/api/find", {"json": {"id": ids[2], "start": 0.2, "end": 1.4}}),
-        ("classify", "/api/classify", {"json": {"id": ids[3]}}),
-        ("playback", "/api/playback", {"json": {"id": ids[4]}}),
-    ]
-    with serving(path) as client:
+    new_trials = folder / "new"
+    if not new_trials.exists():
+        _write_trials(new_trials, people)
+    requests = _mixed_requests(ids, folder)
 
-        def ask(turn: int) -> Timing:
-            name, route, arguments = requests[turn % len(requests)]
-            return timed(client, name, route, **arguments)
-
-        def asking(goes_on: Callable[[int], bool]) -> list[Timing]:
-            def keep_asking(first: int) -> list[Timing]:
-                return list(map(ask, itertools.takewhile(goes_on, itertools.count(first))))
-
-            with ThreadPoolExecutor(clients) as pool:
-                return list(itertools.chain(*pool.map(keep_asking, range(clients))))
-
-        for turn in range(len(requests)):
-            ask(turn)
-        idle = asking(lambda turn: turn < 40)
-        with subprocess.Popen([*_COMMAND, "ingest", path, new], stdout=sys.stderr) as ingest:
-            loaded = asking(lambda _: ingest.poll() is None)
+    with serve(path) as client:
+        for request in requests:  # The first of each kind loads kernels and builds indexes.
+            time_request(client, request)
+        idle = _run_clients(client, requests, clients, lambda turn: turn < IDLE_TURNS)
+        command = [sys.executable, "-m", "motiondb", "ingest", str(path), str(new_trials)]
+        with subprocess.Popen(command, stdout=sys.stderr) as ingest:
+            busy = _run_clients(client, requests, clients, lambda turn: ingest.poll() is None)
         total = client.get("/api/motions").json()["total"]
     if ingest.returncode or total != len(ids) + people * len(simulate.ACTIONS):
         raise SystemExit(f"The ingest ended with status {ingest.returncode}, and the server sees {total} motions.")
+
     print(f"{clients} clients, while the collection grows from {len(ids)} to {total} motions. Times are in ms.\n")
-    rows = []
-    for name in [*(name for name, *_ in requests), "all"]:
-        quiet, busy = ([each for each in timings if name in (each.request, "all")] for timings in (idle, loaded))
-        usual = np.median([each.milliseconds for each in quiet])
-        p50, p99 = np.percentile([each.milliseconds for each in busy], [50, 99])
-        errors = sum(not each.ok for each in busy)
-        rows.append([name, f"{usual:.1f}", len(busy), errors, round(p50), round(p99), f"{p99 / usual:.1f}×"])
+    rows = [_table_row(name, idle, busy) for name in [*(request.name for request in requests), "all"]]
     print_table(["Request", "Idle, p50", "Count", "Errors", "p50", "p99", "p99 ÷ idle"], rows)
-    return loaded
+    return busy
 
 
-def browsing(folder: Path, motions: int) -> list[Timing]:
-    """The motions are tiny, since browsing reads no samples."""
-    path, rng = folder / "large.mdb", np.random.default_rng(0)
+def _write_trials(folder: Path, people: int) -> None:
+    for person, action in itertools.product(range(people), simulate.ACTIONS):
+        (folder / action).mkdir(parents=True, exist_ok=True)
+        motiondb.write(simulate.trial(action, person=100 + person), folder / action / f"{person}.trc")
+
+
+def _mixed_requests(ids: Sequence[str], folder: Path) -> list[Request]:
+    """Return one request of each kind. The files to upload are written into ``folder``."""
+    trc, emg = motiondb.write(simulate.trial("walk", person=99), folder / "query.trc")
+    upload = {"file": (trc.name, trc.read_bytes()), "emg": (emg.name, emg.read_bytes())}
+    return [
+        Request("list", "/api/motions?where=label=walk"),
+        Request("get", f"/api/motions/{ids[0]}"),
+        Request("search by id", "/api/search", {"json": {"id": ids[1]}}),
+        Request("search by upload", "/api/search", {"files": upload}),
+        Request("find", "/api/find", {"json": {"id": ids[2], "start": 0.2, "end": 1.4}}),
+        Request("classify", "/api/classify", {"json": {"id": ids[3]}}),
+        Request("playback", "/api/playback", {"json": {"id": ids[4]}}),
+    ]
+
+
+def _run_clients(
+    client: httpx.Client, requests: Sequence[Request], clients: int, should_continue: Callable[[int], bool]
+) -> list[Timing]:
+    """Cycle through the requests on several threads, each of which asks again as soon as it has an answer."""
+
+    def run_client(first_turn: int) -> list[Timing]:
+        turns = itertools.takewhile(should_continue, itertools.count(first_turn))
+        return [time_request(client, requests[turn % len(requests)]) for turn in turns]
+
+    with ThreadPoolExecutor(clients) as pool:
+        return [timing for timings in pool.map(run_client, range(clients)) for timing in timings]
+
+
+def _table_row(name: str, idle: list[Timing], busy: list[Timing]) -> list[object]:
+    """Summarise the requests with one name, or "all"."""
+    if name != "all":
+        idle = [timing for timing in idle if timing.request == name]
+        busy = [timing for timing in busy if timing.request == name]
+    idle_p50 = np.median([timing.milliseconds for timing in idle])
+    p50, p99 = np.percentile([timing.milliseconds for timing in busy], [50, 99])
+    errors = sum(not timing.ok for timing in busy)
+    return [name, f"{idle_p50:.1f}", len(busy), errors, round(p50), round(p99), f"{p99 / idle_p50:.1f}×"]
+
+
+def report_browsing(folder: Path, motions: int) -> list[Timing]:
+    """Time each browsing request twice. The motions are tiny, since browsing reads no samples."""
+    path = folder / "large.mdb"
+    rng = np.random.default_rng(0)
     with motiondb.open(path, clusters=16, auto_refit=False) as db:
-        for first in range(0, motions, 5000):
+        for first in range(0, motions, BATCH_SIZE):
             with db.batch():
-                for n in range(first, min(first + 5000, motions)):
+                for number in range(first, min(first + BATCH_SIZE, motions)):
                     motion = motiondb.Motion(signals=motiondb.Stream(rng.normal(size=(8, 3)), rate=15))
-                    db.add(motion, f"s{n % 500:03}/{n:06}", label=f"action{n % 20}", meta={"subject": f"s{n % 500:03}"})
-    requests = {
-        "first page": "/api/motions",
-        "a page near the end": "/api/motions?after=s499",
-        "one label of 20": "/api/motions?where=label=action7",
-        "all but one subject": "/api/motions?where=subject!=s007",
-        "part of an id": "/api/motions?contains=123",
-        "labels and their counts": "/api/info",
-        "map": "/api/map",
-    }
-    with serving(path) as client:
+                    subject = f"s{number % 500:03}"
+                    db.add(motion, f"{subject}/{number:06}", label=f"action{number % 20}", meta={"subject": subject})
+    rows, timings = [], []
+    with serve(path) as client:
         client.get("/")
-        pairs = {name: [timed(client, name, route) for _ in range(2)] for name, route in requests.items()}
+        for request in BROWSING_REQUESTS:
+            first_call, second_call = time_request(client, request), time_request(client, request)
+            rows.append([request.name, round(first_call.milliseconds), round(second_call.milliseconds)])
+            timings += [first_call, second_call]
     print(f"One client, {motions:,} motions. Times are in ms.\n")
-    rows = [[name, *(round(each.milliseconds) for each in pair)] for name, pair in pairs.items()]
     print_table(["Request", "First", "Again"], rows)
-    return list(itertools.chain(*pairs.values()))
+    return timings
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = make_parser(__doc__)
     parser.add_argument("--people", type=int, default=200, help="how many people's trials are ingested under load")
     parser.add_argument("--motions", type=int, default=100_000, help="the size of the collection that is browsed")
     parser.add_argument("--clients", type=int, nargs="+", default=[1, 16])
     arguments = parser.parse_args()
+    timings = []
     with tempfile.TemporaryDirectory() as folder:
-        timings = []
-        for clients in arguments.clients if arguments.people else ():
-            timings += under_load(Path(folder), arguments.people, clients)
-        timings += browsing(Path(folder), arguments.motions) if arguments.motions else []
-    RESULTS.mkdir(exist_ok=True)
-    (RESULTS / "serve.json").write_text(json.dumps(timings))
+        if arguments.people:
+            for clients in arguments.clients:
+                timings += report_load(Path(folder), arguments.people, clients)
+        if arguments.motions:
+            timings += report_browsing(Path(folder), arguments.motions)
+    save_results("server", timings)
     if failed := sum(not timing.ok for timing in timings):
         raise SystemExit(f"{failed} requests failed.")
 

@@ -1,4 +1,4 @@
-"""Two writers compete for a database that lies inside the folder being ingested. Part of ``python -m bench.faults``.
+"""The drill of two writers that compete for a database inside the folder that is being ingested. POSIX only.
 
 In each round one forked process ingests the folder. In the middle of its write transaction it does something that drops
 its POSIX locks, and so LMDB's. A second process then opens the database and updates a motion. In half of the rounds one
@@ -16,7 +16,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,11 +24,23 @@ import motiondb
 from motiondb import Motion, Stream
 from motiondb.store.tables import Draft
 
-_FILES = 3
-HEAD_START = 0.01  # Seconds in which a rival that nothing holds back would commit.
+HEAD_START = 0.01  # The seconds within which the second writer would commit if no lock held it back.
+_FILE_COUNT = 3
+_MAX_WAIT_SECONDS = 120
+_READY = b"r"
+_DONE = b"o"
+
+LockDrop = Callable[[Path], None]
 
 
-class Level:
+class _Child(NamedTuple):
+    """A forked writer, and the pipe on which it acknowledges its work."""
+
+    pid: int
+    pipe: int
+
+
+class FirstSampleEncoder:
     """An encoder that costs nothing, so that the rounds spend their time on the locks."""
 
     def transform(self, motions: Sequence[Motion]) -> list[np.ndarray]:
@@ -45,13 +57,15 @@ def _copy_the_folder(path: Path) -> None:
 
 def _open_by_a_second_path(path: Path) -> None:
     """Hard links stand in for a second mount point. The open may be refused, but has touched the lock file by then."""
-    shutil.rmtree(second := path.parent.with_name("second"), ignore_errors=True)
-    shutil.copytree(path, second, copy_function=os.link)
+    second_path = path.parent.with_name("second")
+    shutil.rmtree(second_path, ignore_errors=True)
+    shutil.copytree(path, second_path, copy_function=os.link)
     with suppress(motiondb.MotionDBError):
-        motiondb.open(second, readonly=True).close()
+        motiondb.open(second_path, readonly=True).close()
 
 
-LOCK_DROPS = {
+# Closing any descriptor of a file releases all of the process's POSIX locks on it. Each of these does so.
+LOCK_DROPS: dict[str, LockDrop] = {
     "lock file read": _read_the_lock_file,
     "folder copied": _copy_the_folder,
     "second path": _open_by_a_second_path,
@@ -59,86 +73,97 @@ LOCK_DROPS = {
 
 
 def run(folder: Path, rounds: int, seed: int = 0) -> Counter[str]:
-    """The rounds for each way of dropping the locks. Raises ``AssertionError`` at the first loss or damage."""
-    files, chance, done = folder / "trials", random.Random(seed), Counter[str]()
-    files.mkdir()
-    path = files / "lab.mdb"
-    for number in range(_FILES):
-        motiondb.write(_recording(0), files / f"{number}.csv")
-    with motiondb.open(path, encoder=Level()) as db:
+    """Return the number of rounds for each of ``LOCK_DROPS``. Raises ``AssertionError`` at the first loss or damage."""
+    trials = folder / "trials"
+    trials.mkdir()
+    path = trials / "lab.mdb"
+    for number in range(_FILE_COUNT):
+        motiondb.write(_recording(0), trials / f"{number}.csv")
+    with motiondb.open(path, encoder=FirstSampleEncoder()) as db:
         db.add(_recording(0), "shared", meta={"round": 0})
-        db.ingest(files, kind="signals")
-        db.search(_recording(0))  # Loads the kernels, for the children to inherit.
-    for round in range(1, rounds + 1):
-        name, drop = f"{round % _FILES}.csv", list(LOCK_DROPS)[round % len(LOCK_DROPS)]
-        motiondb.write(_recording(round), files / name)
-        ingested, updated = _round(path, round, LOCK_DROPS[drop], chance.choice([0, 1, None, None]), chance.random())
-        with motiondb.open(path, encoder=Level(), readonly=True) as db:  # Held open, it would keep the locks alive.
-            assert db.check() == [] and len(db) == _FILES + 1
-            assert not ingested or db.get(name).signature[0] == round, "An acknowledged ingest was lost."
-            assert not updated or db.get("shared").meta["round"] == round, "An acknowledged update was lost."
-        done[drop] += 1
-    return done
+        db.ingest(trials, kind="signals")
+        db.search(_recording(0))  # This loads the kernels, for the children to inherit.
+
+    rng = random.Random(seed)
+    rounds_by_drop: Counter[str] = Counter()
+    for number in range(1, rounds + 1):
+        changed_file = f"{number % _FILE_COUNT}.csv"
+        motiondb.write(_recording(number), trials / changed_file)
+        drop = list(LOCK_DROPS)[number % len(LOCK_DROPS)]
+        victim = rng.choice([0, 1, None, None])
+        ingested, updated = _run_round(path, number, LOCK_DROPS[drop], victim, kill_delay=rng.random() * HEAD_START)
+        # The database is opened anew each time, since holding it open would keep the locks alive.
+        with motiondb.open(path, encoder=FirstSampleEncoder(), readonly=True) as db:
+            assert db.check() == [] and len(db) == _FILE_COUNT + 1
+            assert not ingested or db.get(changed_file).signature[0] == number, "An acknowledged ingest was lost."
+            assert not updated or db.get("shared").meta["round"] == number, "An acknowledged update was lost."
+        rounds_by_drop[drop] += 1
+    return rounds_by_drop
 
 
-def _round(path: Path, round: int, drop: Callable[[Path], None], victim: int | None, moment: float) -> list[bool]:
-    """Whether the ingest and the update were acknowledged."""
-    go_on, release = os.pipe()
+def _run_round(path: Path, number: int, drop_locks: LockDrop, victim: int | None, kill_delay: float) -> list[bool]:
+    """Return whether the ingest and the update were acknowledged. ``victim`` is the one to kill: 0, 1 or None."""
+    resume_read_end, resume_write_end = os.pipe()
 
-    def ingest(say: Callable[[bytes], Any]) -> None:
-        seal = Draft.finalise
+    def ingest(signal_ready: Callable[[], object]) -> None:
+        finalise = Draft.finalise
 
-        def interrupted(draft: Draft) -> None:
-            Draft.finalise = seal  # type: ignore[method-assign]
-            drop(path)
-            say(b"r")
-            os.read(go_on, 1)
-            seal(draft)
+        def pause_and_finalise(draft: Draft) -> None:
+            Draft.finalise = finalise  # type: ignore[method-assign]
+            drop_locks(path)
+            signal_ready()
+            os.read(resume_read_end, 1)
+            finalise(draft)
 
-        Draft.finalise = interrupted  # type: ignore[method-assign, assignment]
-        assert not motiondb.open(path, encoder=Level()).ingest(path.parent, kind="signals").failed
+        Draft.finalise = pause_and_finalise  # type: ignore[method-assign, assignment]
+        assert not motiondb.open(path, encoder=FirstSampleEncoder()).ingest(path.parent, kind="signals").failed
 
-    def update(say: Callable[[bytes], Any]) -> None:
-        db = motiondb.open(path, encoder=Level())
-        say(b"r")
-        db.update("shared", meta={"round": round})
+    def update(signal_ready: Callable[[], object]) -> None:
+        db = motiondb.open(path, encoder=FirstSampleEncoder())
+        signal_ready()
+        db.update("shared", meta={"round": number})
 
-    children = [_forked(ingest), _forked(update)]
-    select.select([children[1][1]], [], [], HEAD_START)
-    os.write(release, b"g")
+    ingester = _fork(ingest)
+    updater = _fork(update)
+    children = [ingester, updater]
+    select.select([updater.pipe], [], [], HEAD_START)
+    os.write(resume_write_end, b"g")
     if victim is not None:
-        time.sleep(moment * HEAD_START)
-        os.kill(children[victim][0], signal.SIGKILL)
+        time.sleep(kill_delay)
+        os.kill(children[victim].pid, signal.SIGKILL)
     acknowledged = []
-    for number, (child, pipe) in enumerate(children):
-        acknowledged.append(_heard(pipe) == b"o")
-        os.kill(child, signal.SIGKILL)
-        os.waitpid(child, 0)
-        os.close(pipe)
-        assert acknowledged[-1] or number == victim, "A writer failed or hung by itself."
-    os.close(go_on)
-    os.close(release)
+    for position, child in enumerate(children):
+        acknowledged.append(_read_byte(child.pipe) == _DONE)
+        os.kill(child.pid, signal.SIGKILL)
+        os.waitpid(child.pid, 0)
+        os.close(child.pipe)
+        assert acknowledged[-1] or position == victim, "A writer failed or hung by itself."
+    os.close(resume_read_end)
+    os.close(resume_write_end)
     return acknowledged
 
 
-def _forked(work: Callable[[Callable[[bytes], Any]], None]) -> tuple[int, int]:
-    """A child that has said that it is ready, and the pipe on which it will acknowledge its work."""
-    listening, speaking = os.pipe()
-    if not (child := os.fork()):
+def _fork(work: Callable[[Callable[[], object]], None]) -> _Child:
+    """Run ``work`` in a child, and return once it has called the function that it is given."""
+    read_end, write_end = os.pipe()
+    pid = os.fork()
+    if pid == 0:
         try:
-            work(lambda word: os.write(speaking, word))
-            os.write(speaking, b"o")
+            work(lambda: os.write(write_end, _READY))
+            os.write(write_end, _DONE)
         except BaseException:
             traceback.print_exc()
         finally:
             os._exit(0)
-    os.close(speaking)
-    assert _heard(listening) == b"r", "A writer failed by itself."
-    return child, listening
+    os.close(write_end)
+    assert _read_byte(read_end) == _READY, "A writer failed by itself."
+    return _Child(pid, read_end)
 
 
-def _heard(pipe: int) -> bytes:
-    return os.read(pipe, 1) if select.select([pipe], [], [], 120)[0] else b""
+def _read_byte(pipe: int) -> bytes:
+    """Return the next byte, or nothing if the writer has gone or takes too long."""
+    readable, _, _ = select.select([pipe], [], [], _MAX_WAIT_SECONDS)
+    return os.read(pipe, 1) if readable else b""
 
 
 def _recording(version: int) -> Motion:

@@ -1,0 +1,1 @@
+"""The simple methods that motiondb is compared with."""
