@@ -16,6 +16,8 @@ from motiondb.store.tables import Header, Snapshot
 
 MAX_LOADED_FITS = 3  # The current fit, a staged one, and the one that slow readers still use.
 
+_CROSS_VIEW_TAG = "\0across"  # In the name of an index. No body part can be called this.
+
 
 class EncoderKey(NamedTuple):
     """Names one of the encoders that are derived from a fit. From it, each shard derives the same encoder."""
@@ -25,9 +27,12 @@ class EncoderKey(NamedTuple):
     camera_angle: float | None = None  # In radians: the direction from which it views 3D bodies.
 
     def index_name(self, *kind: Any, suffix: int | None = None) -> str:
-        """The name of a derived index of this ``kind``, which differs for each key."""
-        is_cross_view = self.projected_block is not None or self.camera_angle is not None
-        own = (tuple(self),) if is_cross_view else self.parts
+        """The name of a derived index of this ``kind``, which differs for each key. Its file is named after it."""
+        own = self.parts
+        if self.camera_angle is not None:
+            own = (_CROSS_VIEW_TAG, f"{self.camera_angle:.2f}", *own)
+        if self.projected_block is not None:
+            own = (_CROSS_VIEW_TAG, self.projected_block, *own)
         return repr((*kind, *own) if suffix is None else (*kind, *own, suffix))
 
 

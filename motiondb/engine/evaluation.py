@@ -1,5 +1,5 @@
 """A released import path of the result of ``evaluate``."""
 
-from motiondb.analysis.evaluation import Evaluation
+from motiondb.analysis.evaluation import Evaluation, Miss
 
-__all__ = ["Evaluation"]
+__all__ = ["Evaluation", "Miss"]

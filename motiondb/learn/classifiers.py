@@ -1,4 +1,7 @@
-"""The classifiers by name, and the three simple ones: LDA, naive Bayes and k nearest neighbours."""
+"""The classifiers by name, and the three simple ones: LDA, naive Bayes and k nearest neighbours.
+
+The classifiers' class names must not change, because scikit-learn's ``make_pipeline`` names its steps after them.
+"""
 
 import math
 from collections.abc import Callable
@@ -11,7 +14,7 @@ from sklearn.naive_bayes import GaussianNB
 
 from motiondb.errors import InputError
 from motiondb.learn.estimator import Classifier
-from motiondb.learn.neural_networks import DeepBeliefNetwork, MultilayerPerceptron
+from motiondb.learn.neural_networks import DeepBeliefNetwork, Perceptron
 from motiondb.learn.steps import FeedForwardNetwork, GaussianPosterior, NeighbourAverage, Step
 from motiondb.learn.svm import SupportVectorMachine
 from motiondb.motion import whole_number
@@ -19,7 +22,7 @@ from motiondb.motion import whole_number
 _MIN_VARIANCE = 1e-9  # Keeps the likelihood finite where every feature is constant.
 
 
-class LinearDiscriminant(Classifier):
+class Discriminant(Classifier):
     """Linear discriminant analysis (LDA).
 
     Parameters
@@ -37,7 +40,7 @@ class LinearDiscriminant(Classifier):
         return [FeedForwardNetwork(weights=[lda.coef_.T], biases=[lda.intercept_])]
 
 
-class NaiveBayes(Classifier):
+class Bayes(Classifier):
     """Gaussian naive Bayes."""
 
     def _fit_steps(self, features: np.ndarray, classes: np.ndarray) -> list[Step]:
@@ -46,7 +49,7 @@ class NaiveBayes(Classifier):
         return [GaussianPosterior(means=bayes.theta_, variances=variances, priors=bayes.class_prior_)]
 
 
-class KNearestNeighbours(Classifier):
+class Nearest(Classifier):
     """The k-nearest-neighbour classifier. A class's probability is its fraction of the neighbours.
 
     Parameters
@@ -65,14 +68,14 @@ class KNearestNeighbours(Classifier):
 
 
 _CLASSIFIERS: dict[str, Callable[[], Classifier]] = {
-    "lda": LinearDiscriminant,
+    "lda": Discriminant,
     "svm": SupportVectorMachine,
-    "mlp": MultilayerPerceptron,
-    "mlp2": partial(MultilayerPerceptron, hidden=(20, 20)),
+    "mlp": Perceptron,
+    "mlp2": partial(Perceptron, hidden=(20, 20)),
     "dbn": DeepBeliefNetwork,
-    "bayes": NaiveBayes,
-    "nearest": KNearestNeighbours,
-    "fisher": partial(LinearDiscriminant, shrinkage=None),
+    "bayes": Bayes,
+    "nearest": Nearest,
+    "fisher": partial(Discriminant, shrinkage=None),
 }
 
 

@@ -21,7 +21,7 @@ _MOMENTUM = 0.5
 _WEIGHT_DECAY = 1e-3
 
 
-class MultilayerPerceptron(Classifier):
+class Perceptron(Classifier):
     """A multilayer perceptron with logistic hidden units, trained by back-propagation.
 
     Parameters

@@ -254,7 +254,10 @@ class Environment:
             file.close()
 
     def _reentrant_use_error(self) -> StorageError:
-        return StorageError(f"{self.folder} cannot be used from inside an encoder or progress callback of its own.")
+        return StorageError(
+            f"{self.folder} cannot be used from inside an encoder or progress callback of its own while it is being "
+            "written, or has to be opened again. Make this call after that one has returned."
+        )
 
     def _bypassed_locks_error(self, file: DataFile) -> StorageError:
         file.invalidate()

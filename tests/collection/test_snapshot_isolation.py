@@ -112,3 +112,18 @@ def test_a_batch_of_searches_sees_one_commit(signals_db, tmp_path, monkeypatch):
         ["w00"]
     ] * 3
     assert "w00" not in signals_db
+
+
+@pytest.mark.parametrize("verb", SLOW_VERBS)
+@pytest.mark.parametrize("error", [BrokenPipeError(32, "Broken pipe"), FileNotFoundError(2, "Not found", "log.txt")])
+def test_the_error_of_a_progress_callback_is_not_blamed_on_the_database(signals_db, tmp_path, verb, error):
+    def fail(done, total):
+        raise error
+
+    with pytest.raises(OSError) as caught:
+        SLOW_VERBS[verb](signals_db, tmp_path, fail)
+    assert caught.value is error
+
+
+def test_no_queries_have_no_answers_whatever_the_options(vector_db):
+    assert vector_db.search_many([], by="label") == []
