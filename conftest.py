@@ -1,5 +1,6 @@
 """The markers that keep a test out of the quick tier, and the names that the docstrings' examples can use."""
 
+import gc
 import shutil
 
 import pytest
@@ -26,6 +27,11 @@ def pytest_collection_modifyitems(items):
                 item.add_marker(marker)
         if isinstance(item, pytest.DoctestItem) and "LocalCluster(" in item.dtest.docstring:
             item.add_marker("cluster")
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from scanning the imported modules and the collected tests again and again."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
