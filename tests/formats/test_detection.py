@@ -25,5 +25,5 @@ def test_a_known_format_is_named_with_its_conversion(save, name, content, messag
 
 
 def test_the_text_formats_are_detected_by_content(save):
-    told = [read(save("a", TABLES[name])).header["format"] for name in ("lift.anc", "skeleton.tsv", "flattened.sto")]
-    assert told == ["ANC", "Qualisys TSV", "MOT/STO"]
+    formats = [read(save("a", TABLES[name])).header["format"] for name in ("lift.anc", "skeleton.tsv", "flattened.sto")]
+    assert formats == ["ANC", "Qualisys TSV", "MOT/STO"]
