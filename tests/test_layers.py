@@ -72,7 +72,7 @@ def test_imports_follow_the_layers():
     assert upward == []
 
 
-@pytest.mark.parametrize("package", ["motiondb", "testkit", "tests"])
+@pytest.mark.parametrize("package", ["motiondb", "bench", "testkit", "tests"])
 def test_no_modules_import_each_other_in_a_circle(package):
     assert list(graphlib.TopologicalSorter(import_graph(package)).static_order())
 
