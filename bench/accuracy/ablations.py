@@ -47,9 +47,9 @@ def _centres_with_fixed_fuzzifier(points: np.ndarray, clusters: int, seed: int) 
 
 ABLATIONS: dict[str, Ablation] = {
     "None": nullcontext,
-    "No pose view": _with_feature_weights(pose=0.0),
-    "No shape view": _with_feature_weights(shape=0.0),
-    "No velocity view": _with_feature_weights(velocity=0.0),
+    "No pose group": _with_feature_weights(pose=0.0),
+    "No shape group": _with_feature_weights(shape=0.0),
+    "No velocity group": _with_feature_weights(velocity=0.0),
     "Velocities not compressed": _replacing(descriptors, "_VELOCITY_POWER", 1.0),
     "Idle time counts in full": _replacing(descriptors, "_IDLE_SPEED", 0.0),
     "The person's own proportions": _replacing(retargeting, "_standard_skeleton", _skeleton_without_lengths),

@@ -42,7 +42,7 @@ def main() -> None:
         ]:
             ours, floor = best_of(ROUNDS, job, process_job(sys.executable, "-c", imports))
             rows.append([title, f"{ours:.2f}", f"`{imports}`", f"{floor:.2f}", f"{ours / floor:.1f}×"])
-    print_table(["Whole process", "Seconds", "Floor", "Its seconds", "Ratio"], rows)
+    print_table(["Whole process", "Seconds", "Baseline", "Its seconds", "Ratio"], rows)
 
 
 if __name__ == "__main__":

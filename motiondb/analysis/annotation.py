@@ -24,7 +24,7 @@ from motiondb._types import Progress
 from motiondb.analysis.exemplars import MAX_TEMPLATE_FRAMES, NEAREST_TEMPLATES, Exemplars, concatenate_blocks
 from motiondb.collection.filters.where import prepare_filter
 from motiondb.collection.local import LocalCollection
-from motiondb.search.examples import missing_field_error
+from motiondb.search.labelled_sample import missing_field_error
 from motiondb.search.query import block_weights
 from motiondb.search.request import Example, Request
 from motiondb.search.subsequence.segments import frame_embeddings

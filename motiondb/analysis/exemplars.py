@@ -21,7 +21,7 @@ from motiondb.collection.local import LocalCollection
 from motiondb.collection.selection import Selection
 from motiondb.errors import InputError, MismatchError
 from motiondb.numerics.subsequence_dtw import best_span_around_each_frame, cosines_to_costs
-from motiondb.search.examples import LabelledMotion, missing_field_error, sample_examples
+from motiondb.search.labelled_sample import LabelledMotion, missing_field_error, sample_examples
 from motiondb.search.subsequence.segments import frame_embeddings
 from motiondb.signatures.base import Block, FrameEmbeddings
 from motiondb.store.entries import Label

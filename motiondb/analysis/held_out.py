@@ -22,7 +22,7 @@ from motiondb.search.field.training import require_several_values
 from motiondb.search.gallery import gallery_of
 from motiondb.search.manner.search import manner_queries, queries_from_summaries, scan
 from motiondb.search.query import Query, StreamWeights, encoded_queries
-from motiondb.search.ranker import SHORT_LIST, rerank
+from motiondb.search.ranker import SHORT_LIST_LENGTH, rerank
 from motiondb.search.request import Request
 from motiondb.search.short_list import Ranking, short_list
 from motiondb.search.stream_weights import learn_weights
@@ -119,7 +119,7 @@ class HeldOutSearch:
         scored = []
         for query in queries:
             by_signature = self._by_signature(query)
-            length = max(SHORT_LIST, request.k or 0)
+            length = max(SHORT_LIST_LENGTH, request.k or 0)
             if request.rerank and query.has_frames:
                 hits = rerank(gallery_of(collection, query.encoder), query, by_signature.take(slice(length)))
                 scored.append(_RowDistances(hits.rows, hits.distances))

@@ -13,7 +13,7 @@ import numpy as np
 from motiondb.biomechanics.gait_events import GaitEvents, detect_gait_events, marked_gait_events
 from motiondb.biomechanics.repetitions import find_repetitions
 from motiondb.body.anatomical_axes import AnatomicalLandmarks, to_anatomical_axes
-from motiondb.body.frames import trim_to_movement
+from motiondb.body.frame_selection import trim_to_movement
 from motiondb.body.front_end import find_body
 from motiondb.body.user_mapping import UserMapping, freeze_mapping
 from motiondb.errors import InputError

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from motiondb._lazy import lazy_exports
 from motiondb.body.description import bones as bones
 from motiondb.body.description import describe
-from motiondb.body.frames import calibration_frames as calibration_frames
+from motiondb.body.frame_selection import calibration_frames as calibration_frames
 from motiondb.body.gaps import fill_gaps
 from motiondb.body.geometry import orient as orient
 from motiondb.body.landmarks import LANDMARKS

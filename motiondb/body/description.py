@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from motiondb.body.frames import calibration_frames
+from motiondb.body.frame_selection import calibration_frames
 from motiondb.body.front_end import find_body
 from motiondb.body.gaps import fill_gaps
 from motiondb.body.landmarks import LANDMARKS, SIDES, load_table

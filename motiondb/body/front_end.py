@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from motiondb.body import geometry
-from motiondb.body.frames import count_calibration_rows
+from motiondb.body.frame_selection import count_calibration_rows
 from motiondb.body.gaps import Gap, find_gaps, list_gaps, rarely_seen
 from motiondb.body.keypoints2d.cleaning import Keypoints, clean_keypoints
 from motiondb.body.keypoints2d.recognition import mask_placeholders

@@ -13,7 +13,7 @@ import numpy as np
 
 from motiondb._jit import kernel
 from motiondb._jit.compile_speedups import empty, optimise_for_size
-from motiondb.body.frames import sample
+from motiondb.body.frame_selection import sample
 from motiondb.body.landmarks import LANDMARK_INDEX, SEGMENTS, SIDES, landmark_indices
 from motiondb.errors import InputError
 

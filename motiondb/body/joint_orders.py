@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from motiondb.body.frames import sample
+from motiondb.body.frame_selection import sample
 from motiondb.body.landmarks import SEGMENTS, SIDES, landmark_indices, load_table
 from motiondb.body.layouts import Layout, layouts_by_name
 from motiondb.motion import Stream

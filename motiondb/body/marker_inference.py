@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motiondb.body.frames import sample
+from motiondb.body.frame_selection import sample
 from motiondb.body.landmarks import ARM, LANDMARK_INDEX, LEG, SEGMENTS, SIDES, bilateral_indices
 from motiondb.body.layouts import Layout, landmark_weights
 from motiondb.body.names import side_splits, words

@@ -9,7 +9,7 @@ import numpy as np
 
 from motiondb._jit import kernel
 from motiondb._jit.compile_speedups import empty
-from motiondb.body.frames import sample
+from motiondb.body.frame_selection import sample
 from motiondb.body.gaps import rarely_seen
 from motiondb.body.geometry import why_implausible
 from motiondb.body.joint_orders import layout_by_order

@@ -20,13 +20,13 @@ from motiondb.ingest.job_reading import read_jobs, total_file_size
 from motiondb.ingest.options import Options
 from motiondb.ingest.report import Report
 from motiondb.ingest.trial_job import Job
-from motiondb.store.sampling import SAMPLE, shuffle_key
+from motiondb.store.sampling import FIT_SAMPLE_SIZE, shuffle_key
 
 T = TypeVar("T")
 
 JOBS_PER_ROUND = 256  # For each shard, between two reports of progress.
 MAX_SPLIT_BYTES = 256 * MEGABYTE  # Of the files in a round that are cut into cycles, which pass through the client.
-MAX_FAILED_IN_FIT = SAMPLE // 3  # How many of the failed jobs a second fit is offered.
+MAX_FAILED_IN_FIT = FIT_SAMPLE_SIZE // 3  # How many of the failed jobs a second fit is offered.
 
 
 class ShardedIngest:
@@ -54,8 +54,10 @@ class ShardedIngest:
 
     def _ensure_fit(self, shuffled: Sequence[Job]) -> None:
         """No shard can store a motion without a fit. The first is made on the first sample that has a readable job."""
-        for start in range(0, len(shuffled), SAMPLE):
-            if self._coordinator.header().fit or self._refit_if_needed(shuffled[start : start + SAMPLE], len(shuffled)):
+        for start in range(0, len(shuffled), FIT_SAMPLE_SIZE):
+            if self._coordinator.header().fit or self._refit_if_needed(
+                shuffled[start : start + FIT_SAMPLE_SIZE], len(shuffled)
+            ):
                 return
 
     def _refit_if_needed(self, jobs: Sequence[Job], target_size: int = 0) -> bool:

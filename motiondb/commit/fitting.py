@@ -13,7 +13,7 @@ from motiondb.commit.refit_policy import mark_fitted, reset_weights
 from motiondb.errors import InputError, MismatchError
 from motiondb.signatures.base import Codes, Encoder, Model
 from motiondb.store import codec
-from motiondb.store.sampling import SAMPLE, fitting_sample
+from motiondb.store.sampling import FIT_SAMPLE_SIZE, fitting_sample
 from motiondb.store.tables import Draft
 
 T = TypeVar("T")
@@ -23,7 +23,7 @@ MAX_FIT_ATTEMPTS = 4
 MAX_CHUNK_ROWS = 64  # The rows that are unpacked and prepared at once.
 MAX_CHUNK_BYTES = 32 * MEGABYTE  # The size of those rows' packed samples.
 MAX_CACHED_BYTES = 32 * MEGABYTE  # The size of the packed samples whose prepared motions are cached.
-MAX_CACHED_ROW = 2 * SAMPLE  # A collection with more rows is seldom fitted again.
+MAX_CACHED_ROW = 2 * FIT_SAMPLE_SIZE  # A collection with more rows is seldom fitted again.
 ROWS_PER_THREAD = 8
 
 
@@ -123,7 +123,7 @@ class RowEncoder:
 
         Returns False if the model cannot be extended so.
         """
-        extended = model.add_blocks([self._prepared_motion(row) for row in rows[:SAMPLE]])
+        extended = model.add_blocks([self._prepared_motion(row) for row in rows[:FIT_SAMPLE_SIZE]])
         if extended is None or self._try_encoding(extended, rows):
             return False
         self._draft.put_model(extended, same_codes=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from motiondb.signatures.base import Codes, Model
 from motiondb.store.header import Header
-from motiondb.store.sampling import SAMPLE, random_rows
+from motiondb.store.sampling import FIT_SAMPLE_SIZE, random_rows
 from motiondb.store.tables import Snapshot
 
 MOTIONS_PER_UNCOVERED = 20  # A refit is due once the fit covers more than one motion in this many poorly.
@@ -32,7 +32,7 @@ def is_refit_due(header: Header) -> bool:
 
     The thresholds grow geometrically, so the amortised cost of refitting is constant for each motion added.
     """
-    growth = 0.5 if header.fitted_for < SAMPLE else 1.0
+    growth = 0.5 if header.fitted_for < FIT_SAMPLE_SIZE else 1.0
     return header.added_since_fit >= growth * header.fitted_for or _has_many_uncovered(header)
 
 
@@ -43,7 +43,7 @@ def would_refit_differ(snapshot: Snapshot, model: Model) -> bool:
     a nearest-neighbour two-sample test between the motions from before the last fit and those from after it.
     """
     header = snapshot.header
-    if header.fitted_for < SAMPLE or _has_many_uncovered(header):
+    if header.fitted_for < FIT_SAMPLE_SIZE or _has_many_uncovered(header):
         return True
     first_new_row = header.next_row - header.added_since_fit
     old_rows = random_rows(snapshot, DRIFT_SAMPLE, 0, first_new_row)

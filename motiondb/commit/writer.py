@@ -26,7 +26,7 @@ from motiondb.errors import InputError, StorageError
 from motiondb.search.stream_weights import are_weights_stale, learn_weights
 from motiondb.signatures.base import Encoder, Model
 from motiondb.store.header import Header
-from motiondb.store.sampling import SAMPLE
+from motiondb.store.sampling import FIT_SAMPLE_SIZE
 from motiondb.store.tables import Draft
 
 T = TypeVar("T")
@@ -172,7 +172,7 @@ class Writer:
             prepared = {row: motion for row, (prepared_by, motion) in earlier.items() if prepared_by == encoder}
             prepared |= {row: put.prepared for row, put in added.items() if put.encoder == encoder}
             # A long bulk load refits once, as soon as it has a full sample, and for the size that it will reach.
-            completes_sample = count_before < SAMPLE <= header.count
+            completes_sample = count_before < FIT_SAMPLE_SIZE <= header.count
             target_size = header.count + remaining if completes_sample or not remaining else None
             self._encode(draft, _NewRows(list(added), encoder, prepared, target_size), may_refit=may_refit)
         return added
@@ -216,7 +216,7 @@ class Writer:
 
     def _can_refit_at_once(self, header: Header, new: _NewRows) -> bool:
         """Whether encoding the whole collection is in proportion to what the commit or the bulk load adds."""
-        return header.count <= max(SAMPLE, MAX_REENCODED_PER_ADDED * (self._bulk_loaded + len(new.rows)))
+        return header.count <= max(FIT_SAMPLE_SIZE, MAX_REENCODED_PER_ADDED * (self._bulk_loaded + len(new.rows)))
 
     def _purge_removed(self, draft: Draft) -> None:
         """Drop the codes of old fits, and the excerpts of removed motions that a fit keeps."""
@@ -269,7 +269,7 @@ class Writer:
         if not is_final:
             return changed > BULK_LOAD_LAG_FACTOR * allowed_lag(header)
         # A bulk load ends with its indexes saved, or else each new process would have to catch up.
-        return changed > allowed_lag(header) or (self._bulk_loaded > 0 and changed > SAMPLE)
+        return changed > allowed_lag(header) or (self._bulk_loaded > 0 and changed > FIT_SAMPLE_SIZE)
 
     def _migrate(self, draft: Draft) -> None:
         """On the first write to a database of an older format, encode again the motions whose codes are outdated."""

@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
-from motiondb.body.frames import calibration_frames
+from motiondb.body.frame_selection import calibration_frames
 from motiondb.body.front_end import RecordedBody, find_body
 from motiondb.body.landmarks import LANDMARKS
 from motiondb.body.recognition import is_mediapipe, may_be_2d

@@ -16,7 +16,7 @@ from motiondb.commit.writer import Writer
 from motiondb.errors import DuplicateError, NotFoundError
 from motiondb.ingest.report import Report
 from motiondb.signatures.base import Encoder
-from motiondb.store.sampling import SAMPLE
+from motiondb.store.sampling import FIT_SAMPLE_SIZE
 
 MAX_COMMIT_BYTES = 8 << 20  # Of packed samples. A commit takes about five times this in memory.
 _MAX_SECONDS_BETWEEN_COMMITS = 5.0
@@ -146,6 +146,6 @@ class BulkLoader:
 
     def _keep_prepared(self, added: dict[int, Put]) -> None:
         for row, put in added.items():
-            if len(self._prepared_by_row) < SAMPLE and self._prepared_seconds < _MAX_PREPARED_SECONDS:
+            if len(self._prepared_by_row) < FIT_SAMPLE_SIZE and self._prepared_seconds < _MAX_PREPARED_SECONDS:
                 self._prepared_by_row[row] = put.encoder, put.prepared
                 self._prepared_seconds += put.entry.duration

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from motiondb.body.description import bones
-from motiondb.body.frames import sample
+from motiondb.body.frame_selection import sample
 from motiondb.body.front_end import RecordedBody, find_body
 from motiondb.body.gaps import fill_gaps
 from motiondb.body.keypoints2d.recognition import mask_placeholders

@@ -23,12 +23,12 @@ from motiondb.search.query import Query
 from motiondb.search.results import Hit
 from motiondb.search.short_list import Ranking, short_list
 
-SHORT_LIST = 40  # Motions, or k where that is more.
+SHORT_LIST_LENGTH = 40  # Motions, or k where that is more.
 QUERIES_PER_THREAD = 4
 _DISTANCE_THEN_ID = attrgetter("distance", "id")
 
 
-class Ranked(NamedTuple):
+class RankedHits(NamedTuple):
     """The hits of one query, nearest first."""
 
     hits: list[Hit]
@@ -45,9 +45,9 @@ def rank(
     if not should_rerank:
         lists = short_lists(collection, queries, k, limit)
     elif radius is None:
-        lists = short_lists(collection, queries, max(k, SHORT_LIST))
+        lists = short_lists(collection, queries, max(k, SHORT_LIST_LENGTH))
     else:
-        return _rank_within(collection, queries, k, radius, 2 * SHORT_LIST)
+        return _rank_within(collection, queries, k, radius, 2 * SHORT_LIST_LENGTH)
     return [found.hits for found in best_hits(collection, queries, lists, k, limit, should_rerank)]
 
 
@@ -66,13 +66,13 @@ def best_hits(
     k: int,
     radius: float = math.inf,
     should_rerank: bool = True,
-) -> list[Ranked]:
+) -> list[RankedHits]:
     """The second stage. For each query, the best ``k`` of its short lists within ``radius``, nearest first."""
     by_shard = collection.scatter(_hits_on_shard, lists, queries, k, radius, should_rerank)
     if len(by_shard) == 1:
         return by_shard[0]
     return [
-        Ranked(
+        RankedHits(
             sorted((hit for found in of_query for hit in found.hits), key=_DISTANCE_THEN_ID)[:k],
             max(found.reach for found in of_query),
         )
@@ -155,8 +155,8 @@ def _hits_on_shard(
     k: int,
     radius: float,
     should_rerank: bool,
-) -> list[Ranked]:
-    def ranked(position: int) -> Ranked:
+) -> list[RankedHits]:
+    def ranked(position: int) -> RankedHits:
         query, listed = queries[position], lists[position]
         final = rerank(gallery_of(shard, query.encoder), query, listed) if should_rerank else listed
         streams = [block.stream for block in query.weights]
@@ -172,7 +172,7 @@ def _hits_on_shard(
             hits.append(Hit(id, distance, label, meta, shares, mirrored=query.mirrored))
             reach = max(reach, listed.distances.item(place))
         hits.sort(key=_DISTANCE_THEN_ID)
-        return Ranked(hits[:k], reach)
+        return RankedHits(hits[:k], reach)
 
     return thread_map(ranked, range(len(queries)), QUERIES_PER_THREAD)
 

@@ -19,8 +19,8 @@ from motiondb.collection.selection import Selection
 from motiondb.numerics.probability import softmax
 from motiondb.numerics.sampling import factorize
 from motiondb.search.distance import MISSING_BLOCK
-from motiondb.search.examples import held_out_folds, sample_examples
 from motiondb.search.gallery import SampleGallery
+from motiondb.search.labelled_sample import held_out_folds, sample_examples
 from motiondb.search.query import Query, default_weights
 from motiondb.search.ranker import rerank
 from motiondb.search.short_list import short_list, signature_distances

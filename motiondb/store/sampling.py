@@ -19,7 +19,7 @@ from motiondb.store.tables import FIELD, Snapshot
 
 T = TypeVar("T")
 
-SAMPLE = 600  # Motions.
+FIT_SAMPLE_SIZE = 600  # Motions.
 MAX_SAMPLE_SECONDS = 20 * 3600
 MOTIONS_PER_LAYOUT = 8
 
@@ -48,10 +48,10 @@ def fitting_sample(snapshot: Snapshot, first: Sequence[int] = ()) -> list[int]:
 
 def quick_sample(snapshot: Snapshot, first: Sequence[int] = ()) -> list[int]:
     """Like ``fitting_sample``, in a time that does not grow with the collection. It does depend on the order."""
-    rows = random_rows(snapshot, SAMPLE, 0, snapshot.header.next_row)
-    if len(rows) < SAMPLE // 2:  # Most rows have been removed.
+    rows = random_rows(snapshot, FIT_SAMPLE_SIZE, 0, snapshot.header.next_row)
+    if len(rows) < FIT_SAMPLE_SIZE // 2:  # Most rows have been removed.
         return fitting_sample(snapshot, first)
-    candidates = [*first[: SAMPLE // 3], *_rows_of_each_layout(snapshot), *rows]
+    candidates = [*first[: FIT_SAMPLE_SIZE // 3], *_rows_of_each_layout(snapshot), *rows]
     return _within_limits(candidates, lambda row: snapshot.entry(row).duration)
 
 
@@ -74,9 +74,9 @@ def choose_for_fit(
     """Choose among the ids in ``layouts``: ``first``, then a few of each layout, however rare, and then any."""
     ids = list(layouts)
     keys = shuffle_keys(ids)
-    of_each_layout = balanced_sample(keys, factorize(layouts.values()), SAMPLE // 3, MOTIONS_PER_LAYOUT)
-    positions = [*of_each_layout, *np.argsort(keys)[:SAMPLE]]
-    candidates = [*first[: SAMPLE // 3], *(ids[position] for position in positions)]
+    of_each_layout = balanced_sample(keys, factorize(layouts.values()), FIT_SAMPLE_SIZE // 3, MOTIONS_PER_LAYOUT)
+    positions = [*of_each_layout, *np.argsort(keys)[:FIT_SAMPLE_SIZE]]
+    candidates = [*first[: FIT_SAMPLE_SIZE // 3], *(ids[position] for position in positions)]
     return sorted(_within_limits(candidates, duration), key=shuffle_key)
 
 
@@ -85,7 +85,7 @@ def _rows_of_each_layout(snapshot: Snapshot) -> list[int]:
     prefix = FIELD + postings.field_key(postings.LAYOUT)
     start = b""
     rows: list[int] = []
-    while len(rows) < SAMPLE // 3 and (posting := next(snapshot.scan(prefix, start), None)):
+    while len(rows) < FIT_SAMPLE_SIZE // 3 and (posting := next(snapshot.scan(prefix, start), None)):
         layout_key = posting[0][:-8]
         rows += [int.from_bytes(key[-8:]) for key, _ in islice(snapshot.scan(layout_key), MOTIONS_PER_LAYOUT)]
         start = layout_key[len(prefix) :] + b"\xff"
@@ -97,7 +97,7 @@ def _within_limits(candidates: Sequence[T], duration: Callable[[T], float]) -> l
     sample: list[T] = []
     seconds = 0.0
     for candidate in dict.fromkeys(candidates):
-        if len(sample) == SAMPLE or seconds > MAX_SAMPLE_SECONDS:
+        if len(sample) == FIT_SAMPLE_SIZE or seconds > MAX_SAMPLE_SECONDS:
             break
         sample.append(candidate)
         seconds += duration(candidate)

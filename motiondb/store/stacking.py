@@ -36,7 +36,7 @@ class _ByteLayout(NamedTuple):
     size: int
 
 
-def stacked(records: Sequence[bytes | None], block: str, like: Code) -> tuple[list[int], Code]:
+def stack_codes(records: Sequence[bytes | None], block: str, like: Code) -> tuple[list[int], Code]:
     """The positions of the records that have the block, and their codes along a new first axis.
 
     ``like`` is any code of the block. Where it has no frames, only the signatures are read.

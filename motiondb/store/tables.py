@@ -25,7 +25,7 @@ from motiondb.store.entries import MAX_NAME_BYTES, Entry, Label
 from motiondb.store.header import Header as Header
 from motiondb.store.header import new_token as new_token
 from motiondb.store.header import next_fit_id, pack_header, unpack_header
-from motiondb.store.stacking import stacked
+from motiondb.store.stacking import stack_codes
 
 FORMAT = 2
 
@@ -144,7 +144,7 @@ class Snapshot:
 
     def stacked_codes(self, rows: Sequence[int], block: str, like: Code) -> tuple[list[int], Code]:
         """The positions among ``rows`` of those that have the block, and their codes, each shaped ``like`` this one."""
-        return stacked(self.packed_codes(rows), block, like)
+        return stack_codes(self.packed_codes(rows), block, like)
 
     def packed_codes(self, rows: Sequence[int]) -> list[bytes | None]:
         """The undecoded record of each row's codes."""

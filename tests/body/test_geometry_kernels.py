@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from motiondb import simulate
 from motiondb.body import geometry, locate, orient
-from motiondb.body.frames import sample
+from motiondb.body.frame_selection import sample
 
 DIRECTIONS = np.vstack([np.eye(3), -np.eye(3)])
 

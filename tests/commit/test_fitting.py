@@ -34,7 +34,7 @@ def test_without_auto_refit_only_the_first_commit_and_refit_fit(path, fits):
 
 
 def test_a_fit_takes_a_bounded_sample(path, fits, monkeypatch):
-    monkeypatch.setattr(sampling, "SAMPLE", 30)
+    monkeypatch.setattr(sampling, "FIT_SAMPLE_SIZE", 30)
     with motiondb.open(path, encoder=Centred()) as db, db.batch():
         for number in range(100):
             db.add(point(number), str(number))

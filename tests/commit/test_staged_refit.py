@@ -26,7 +26,7 @@ class Counting(Centred):
 @pytest.fixture(autouse=True)
 def small_sample(monkeypatch):
     for module in (sampling, refit_policy, writer):
-        monkeypatch.setattr(module, "SAMPLE", 20)
+        monkeypatch.setattr(module, "FIT_SAMPLE_SIZE", 20)
     monkeypatch.setattr(staged_refit, "MIN_OLD_ROWS", 4)
     monkeypatch.setattr(index_saving, "MIN_MOTIONS_FOR_THREAD", 0)
 

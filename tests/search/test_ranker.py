@@ -7,7 +7,7 @@ import motiondb
 from motiondb import Motion, simulate
 from motiondb.errors import DamageError
 from motiondb.search.distance import block_distances
-from motiondb.search.ranker import SHORT_LIST
+from motiondb.search.ranker import SHORT_LIST_LENGTH
 from motiondb.store.tables import Snapshot
 
 
@@ -53,7 +53,7 @@ def slow_search(db, motion, weights, k, rerank, where):
 
     ranked = sorted((by_signature(codes), id) for id, codes in stored.items() if codes.keys() & query.keys())
     if rerank:
-        short = [id for _, id in ranked[: max(k, SHORT_LIST)]]
+        short = [id for _, id in ranked[: max(k, SHORT_LIST_LENGTH)]]
         ranked = sorted((sum(w * aligned(stored[id], name) for name, w in weights.items()), id) for id in short)
     return ranked[:k]
 

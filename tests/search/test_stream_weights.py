@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from motiondb import Motion
-from motiondb.search.examples import held_out_folds
+from motiondb.search.labelled_sample import held_out_folds
 from motiondb.search.query import default_weights
 from motiondb.search.stream_weights import tune_weights
 from tests.support.encoded_collection import ACTIONS, EncodedCollection, distances_between, standard_collection

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motiondb.body.frames import sample
+from motiondb.body.frame_selection import sample
 from motiondb.body.gaps import rarely_seen
 from motiondb.body.keypoints2d import filters
 from motiondb.body.keypoints2d.recognition import ARMS, LEGS, MAIN_JOINTS, SEGMENT_ENDS, SEGMENT_FRACTIONS

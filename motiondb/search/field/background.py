@@ -14,9 +14,9 @@ from motiondb.collection.caches import PER_FIT_BYTES
 from motiondb.collection.fitted_encoder import WHOLE
 from motiondb.collection.local import Reader
 from motiondb.errors import MotionDBWarning
-from motiondb.search.examples import Sample
 from motiondb.search.field import training
 from motiondb.search.field.training import TrainedClassifier, TrainingTask
+from motiondb.search.labelled_sample import Sample
 
 MAX_SYNCHRONOUS_CHANGES = 16  # This many new examples are learned in about the time of a request.
 

@@ -15,12 +15,12 @@ import numpy as np
 from motiondb.collection.identity import SUBJECT
 from motiondb.numerics.kernel_ridge import KernelRidge
 from motiondb.numerics.sampling import factorize
-from motiondb.search.examples import LabelledMotion, held_out_folds
 from motiondb.search.features import Features
 from motiondb.search.field.calibration import Calibration, squared_correlation
 from motiondb.search.field.feature_groups import FeatureGroup
 from motiondb.search.field.multi_kernel import FeatureVectors, MultiKernel
 from motiondb.search.field.target_encoding import TargetEncoding
+from motiondb.search.labelled_sample import LabelledMotion, held_out_folds
 from motiondb.search.results import Predictability
 
 _RIDGE = 0.03
@@ -36,7 +36,7 @@ _MIN_GROUP_WEIGHT = 0.01  # A group with a smaller share of the weight is droppe
 
 
 @dataclass(frozen=True, eq=False)
-class Classifier:
+class FieldClassifier:
     """A trained and calibrated regression.
 
     Attributes
@@ -75,7 +75,7 @@ class Classifier:
         features: Sequence[Features],
         stream_weights: Mapping[str, float],
         are_streams_fixed: bool,
-    ) -> Classifier:
+    ) -> FieldClassifier:
         """Train on examples and their features.
 
         The labels may shift weight from one stream to another, starting from ``stream_weights``, unless those
@@ -120,7 +120,7 @@ class Classifier:
 
         scores, tested_levels = scores[is_testable], level_indices[is_testable]
         calibration = Calibration.fit(encoding, scores, tested_levels, folds[is_testable])
-        return Classifier(
+        return FieldClassifier(
             kernel=kernel,
             group_weights=weights,
             encoding=encoding,
@@ -138,7 +138,7 @@ class Classifier:
         is_kept: np.ndarray,
         new_examples: Sequence[LabelledMotion],
         new_features: Sequence[Features],
-    ) -> Classifier:
+    ) -> FieldClassifier:
         """Return the classifier of the kept examples and some new ones, with the same kernel and calibration."""
         kept = np.flatnonzero(is_kept)
         examples = [*(self.examples[position] for position in kept.tolist()), *new_examples]

@@ -23,7 +23,7 @@ from motiondb.search.features import build_summary_index
 from motiondb.search.field.prediction import Prediction
 from motiondb.search.gallery import gallery_of
 from motiondb.search.query import Query, StreamWeights, encoded_queries
-from motiondb.search.ranker import SHORT_LIST, best_hits
+from motiondb.search.ranker import SHORT_LIST_LENGTH, best_hits
 from motiondb.search.request import Request
 from motiondb.search.results import Hit
 from motiondb.search.short_list import Ranking, short_list
@@ -78,7 +78,7 @@ def rank_by_field(collection: Collection, prediction: Prediction, queries: list[
     """The best hits of one view, nearest first. For a radius alone, the list grows until its far half has none."""
     radius = math.inf if request.radius is None else request.radius
     should_rerank = request.rerank and all(query.has_frames for query in queries)
-    count = request.k or 2 * SHORT_LIST
+    count = request.k or 2 * SHORT_LIST_LENGTH
     while True:
         by_shard = collection.map(_short_lists_on_shard, queries, _list_request(prediction, count))
         penalties = _merge_short_lists(prediction, by_shard, count)
@@ -99,7 +99,7 @@ def _list_request(prediction: Prediction, count: int) -> _ListRequest:
     return _ListRequest(
         field=prediction.field,
         predicted=prediction.most_likely(),
-        nearest_count=max(count, SHORT_LIST),
+        nearest_count=max(count, SHORT_LIST_LENGTH),
         predicted_count=max(count, MIN_PREDICTED_CANDIDATES),
         summary_index_key=prediction.trained.fitted.key if is_sparse else None,
     )
@@ -110,7 +110,7 @@ def _merge_short_lists(prediction: Prediction, by_shard: list[_ShardLists], coun
 
     The penalty of a candidate that lacks the field is 0 here. ``_best_candidates`` adds it where it matters.
     """
-    nearest_count, predicted_count = max(count, SHORT_LIST), max(count, MIN_PREDICTED_CANDIDATES)
+    nearest_count, predicted_count = max(count, SHORT_LIST_LENGTH), max(count, MIN_PREDICTED_CANDIDATES)
     candidates = sorted(candidate for shard_lists in by_shard for candidate in shard_lists.candidates)
     with_predicted = [place for place, candidate in enumerate(candidates) if candidate.has_predicted_value]
     chosen = candidates[:nearest_count]
@@ -118,7 +118,7 @@ def _merge_short_lists(prediction: Prediction, by_shard: list[_ShardLists], coun
     penalties = dict(zip(chosen, prediction.penalties([each.value for each in chosen]).tolist(), strict=True))
     chosen.sort(key=lambda each: (penalties[each] + each.signature_distance / UNRELATED_SIGNATURES, each.id))
     if prediction.max_penalty >= DECISIVE_PENALTY:
-        chosen = chosen[: max(count, SHORT_LIST // 2)]
+        chosen = chosen[: max(count, SHORT_LIST_LENGTH // 2)]
     return {candidate: penalties[candidate] for candidate in chosen}
 
 

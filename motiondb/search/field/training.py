@@ -22,11 +22,11 @@ from motiondb.collection.local import LocalCollection
 from motiondb.collection.metadata_columns import Value
 from motiondb.collection.selection import Selection
 from motiondb.errors import InputError, MismatchError
-from motiondb.search.examples import LabelledMotion, Sample, examples_at, missing_field_error, sample_examples
 from motiondb.search.features import Features, stored_features, summary_layouts
-from motiondb.search.field.classifier import Classifier
+from motiondb.search.field.classifier import FieldClassifier
 from motiondb.search.field.multi_kernel import MultiKernel
 from motiondb.search.field.target_encoding import TargetEncoding
+from motiondb.search.labelled_sample import LabelledMotion, Sample, examples_at, missing_field_error, sample_examples
 from motiondb.search.query import default_weights
 from motiondb.signatures.base import Block
 
@@ -75,7 +75,7 @@ class TrainedClassifier:
         The predicted probabilities of stored motions that lack the field, by id and row.
     """
 
-    classifier: Classifier
+    classifier: FieldClassifier
     fitted: FittedEncoder
     sample: Sample
     trained_on: frozenset[LabelledMotion]
@@ -221,7 +221,7 @@ def _train(collection: Collection, task: TrainingTask, sample: Sample) -> Traine
     # The square root gives the labels more say over the streams here than they have in a search.
     streams = {name: weight**0.5 for name, weight in default_weights(task.fitted.model).items()}
     streams |= task.using or {}
-    classifier = Classifier.fit(task.field, encoding, kernel, examples, features, streams, bool(task.using))
+    classifier = FieldClassifier.fit(task.field, encoding, kernel, examples, features, streams, bool(task.using))
     trained_on = frozenset(sample.examples)
     return TrainedClassifier(classifier, task.fitted, sample, trained_on=trained_on, tuned_on=trained_on)
 

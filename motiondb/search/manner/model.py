@@ -18,7 +18,7 @@ from motiondb.collection.metadata_columns import row_table
 from motiondb.digests import digest
 from motiondb.search.features import summary_index, summary_layouts
 from motiondb.signatures.fuzzy.manner_embedding import MannerEmbedding
-from motiondb.store.sampling import SAMPLE
+from motiondb.store.sampling import FIT_SAMPLE_SIZE
 
 # Beyond this many motions, a process keeps its model until this share of the sample has changed.
 LARGE_COLLECTION = 2000
@@ -45,7 +45,7 @@ def manner_model(collection: Collection, fitted: FittedEncoder, block: str) -> M
 
     def current() -> MannerModel | None:
         samples = collection.map(_sample_on_shard, fitted.key, block)
-        order = np.argsort(np.concatenate([sample.shuffle_keys for sample in samples]))[:SAMPLE]
+        order = np.argsort(np.concatenate([sample.shuffle_keys for sample in samples]))[:FIT_SAMPLE_SIZE]
         summaries = np.concatenate([sample.summaries for sample in samples])[order]
         if not len(summaries):
             return None
@@ -73,12 +73,12 @@ def _sample_on_shard(shard: LocalCollection, key: EncoderKey, block: str) -> _Sh
     order = np.flatnonzero(table.alive[index.rows])
     order = order[np.argsort(table.shuffle_keys[index.rows[order]])]
     keys, summaries = [], []
-    for start in range(0, len(order), SAMPLE):
-        positions = np.sort(order[start : start + SAMPLE])
+    for start in range(0, len(order), FIT_SAMPLE_SIZE):
+        positions = np.sort(order[start : start + FIT_SAMPLE_SIZE])
         vectors = index.vectors(positions)
         present = definition.has_block(vectors, block)
         keys.append(table.shuffle_keys[index.rows[positions[present]]])
         summaries.append(vectors[present, definition.slices[block]])
-        if sum(map(len, keys)) >= SAMPLE:
+        if sum(map(len, keys)) >= FIT_SAMPLE_SIZE:
             break
     return _ShardSample(np.concatenate(keys), np.concatenate(summaries), len(order))

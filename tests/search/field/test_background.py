@@ -8,7 +8,7 @@ import pytest
 from motiondb.commit.writer import Writer
 from motiondb.errors import MotionDBWarning
 from motiondb.search.field.background import BackgroundTrainer
-from motiondb.search.field.classifier import Classifier
+from motiondb.search.field.classifier import FieldClassifier
 from tests.support.periodic_signals import add_periodic_motions, periodic_motion
 from tests.support.server import connect, serving
 
@@ -40,8 +40,8 @@ def add_flails(db):
 def test_more_examples_are_learned_in_the_background(db, trainer, monkeypatch, is_refitted):
     before = db.classify(QUERY)
     may_finish = threading.Event()
-    fit = Classifier.fit
-    monkeypatch.setattr(Classifier, "fit", lambda *given: may_finish.wait(60) and fit(*given))
+    fit = FieldClassifier.fit
+    monkeypatch.setattr(FieldClassifier, "fit", lambda *given: may_finish.wait(60) and fit(*given))
     with db.batch():
         add_periodic_motions(db, range(150, 200))
     if is_refitted:
@@ -85,7 +85,7 @@ def test_a_search_by_a_field_needs_a_classifier_of_the_current_fit(db, trainer):
 
 
 def test_an_error_in_the_background_comes_to_the_next_request(db, trainer, monkeypatch):
-    monkeypatch.setattr(Classifier, "fit", lambda *_: 1 / 0)
+    monkeypatch.setattr(FieldClassifier, "fit", lambda *_: 1 / 0)
     with db.batch():
         add_periodic_motions(db, range(150, 200))
     with pytest.warns(MotionDBWarning, match="still being learned"):

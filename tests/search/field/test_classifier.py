@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from motiondb.numerics import kernel_ridge
-from motiondb.search.examples import LabelledMotion
 from motiondb.search.features import Features
 from motiondb.search.field import classifier as regression
-from motiondb.search.field.classifier import Classifier
+from motiondb.search.field.classifier import FieldClassifier
 from motiondb.search.field.multi_kernel import MultiKernel
 from motiondb.search.field.target_encoding import TargetEncoding
+from motiondb.search.labelled_sample import LabelledMotion
 from motiondb.signatures.base import Block, Code
 
 BLOCKS = (Block("all", "all", 2),)
@@ -26,7 +26,7 @@ def labelled_motions(values, first=0):
 def fit_classifier(points, values, field="label"):
     examples = as_features(points)
     kernel = MultiKernel.fit(BLOCKS, {}, examples)
-    return Classifier.fit(
+    return FieldClassifier.fit(
         field, TargetEncoding.fit(field, values), kernel, labelled_motions(values), examples, {"all": 1.0}, False
     )
 

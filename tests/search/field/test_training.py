@@ -3,7 +3,7 @@
 import pytest
 
 from motiondb.search.field import training
-from motiondb.search.field.classifier import Classifier
+from motiondb.search.field.classifier import FieldClassifier
 from tests.support.motions import without_caches
 from tests.support.periodic_signals import HURRIED, add_periodic_motions, periodic_motion
 from tests.support.spies import spy_on
@@ -12,7 +12,7 @@ from tests.support.spies import spy_on
 @pytest.fixture
 def fits(monkeypatch):
     """The calls that train a classifier from scratch."""
-    return spy_on(monkeypatch, Classifier, "fit")
+    return spy_on(monkeypatch, FieldClassifier, "fit")
 
 
 def test_only_what_passes_the_filter_is_learned_from(db):

@@ -15,7 +15,7 @@ def test_manner_finds_the_same_tempo_within_an_action_and_across_actions(db):
 
 
 def test_manner_follows_commits_as_a_new_process_would(db, monkeypatch):
-    monkeypatch.setattr(manner, "SAMPLE", 20)  # So that most commits leave the model as it is.
+    monkeypatch.setattr(manner, "FIT_SAMPLE_SIZE", 20)  # So that most commits leave the model as it is.
     for number in range(150, 156):
         db.search(HURRIED, by="manner")
         add_periodic_motions(db, [number])

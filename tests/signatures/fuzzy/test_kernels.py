@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from motiondb.body import LANDMARKS, locate, recognition, retargeting
-from motiondb.body.frames import sample
+from motiondb.body.frame_selection import sample
 from motiondb.body.landmarks import LANDMARK_INDEX
 from motiondb.motion import Stream
 from motiondb.numerics.timeseries import as_rows
