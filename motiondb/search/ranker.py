@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from itertools import chain
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -115,25 +116,29 @@ def _rank_within(
 
 def _cut_to_length(collection: Collection, by_shard: list[list[Ranking]], length: int) -> list[list[Ranking]]:
     """Keep of each query's short lists the ``length`` nearest rows of all. Ties at the cut go by id."""
-    for position, lists in enumerate(zip(*by_shard, strict=True)):
-        distances = np.concatenate([listed.distances for listed in lists])
-        if len(distances) <= length:
-            continue
-        cut = np.partition(distances, length - 1)[length - 1]
-        kept = [listed.take(listed.distances <= cut) for listed in lists]
-        if np.count_nonzero(distances <= cut) > length:
-            ids = collection.scatter(_ids, [listed.rows for listed in kept])
-            keys = [
-                list(zip(own.distances.tolist(), own_ids, strict=True)) for own, own_ids in zip(kept, ids, strict=True)
-            ]
-            last = sorted(key for own_keys in keys for key in own_keys)[length - 1]
-            kept = [
-                own.take(np.array([key <= last for key in own_keys], bool))
-                for own, own_keys in zip(kept, keys, strict=True)
-            ]
-        for of_shard, listed in zip(by_shard, kept, strict=True):
-            of_shard[position] = listed
-    return by_shard
+    by_query = [_up_to_cut(lists, length) for lists in zip(*by_shard, strict=True)]
+    tied = [position for position, lists in enumerate(by_query) if sum(len(listed.rows) for listed in lists) > length]
+    if tied:  # One round reads the ids for all these queries.
+        rows = [[by_query[position][shard].rows for position in tied] for shard in range(len(by_shard))]
+        for position, ids in zip(tied, zip(*collection.scatter(_ids, rows), strict=True), strict=True):
+            by_query[position] = _break_ties(by_query[position], ids, length)
+    return [list(of_shard) for of_shard in zip(*by_query, strict=True)]
+
+
+def _up_to_cut(lists: Sequence[Ranking], length: int) -> list[Ranking]:
+    """One query's short lists, cut to the ``length`` nearest rows of all and any that tie with the last."""
+    distances = np.concatenate([listed.distances for listed in lists])
+    if len(distances) <= length:
+        return list(lists)
+    cut = np.partition(distances, length - 1)[length - 1]
+    return [listed.take(listed.distances <= cut) for listed in lists]
+
+
+def _break_ties(lists: Sequence[Ranking], ids: Sequence[list[str]], length: int) -> list[Ranking]:
+    """One query's short lists, cut to the ``length`` first rows of all, by distance and then by id."""
+    keys = [list(zip(listed.distances.tolist(), own, strict=True)) for listed, own in zip(lists, ids, strict=True)]
+    last = sorted(chain(*keys))[length - 1]
+    return [listed.take(np.array([key <= last for key in own], bool)) for listed, own in zip(lists, keys, strict=True)]
 
 
 # These run on each shard.
@@ -187,5 +192,5 @@ def _stream_shares(query: Query, final: Ranking, place: int, is_reranked: bool) 
     return shares
 
 
-def _ids(shard: LocalCollection, rows: np.ndarray) -> list[str]:
-    return [shard.snapshot.entry(row).id for row in rows.tolist()]
+def _ids(shard: LocalCollection, rows_by_query: Sequence[np.ndarray]) -> list[list[str]]:
+    return [[shard.snapshot.entry(row).id for row in rows.tolist()] for rows in rows_by_query]

@@ -30,7 +30,8 @@ from motiondb.search.variants import Variant, map_matching, query_variants
 
 T = TypeVar("T")
 
-QUERIES_PER_BATCH = 512  # Their codes and short lists are held in memory, and sent to the shards, together.
+# Their codes and short lists are sent to the shards together. Many more would keep the garbage collector busy.
+QUERIES_PER_BATCH = 128
 
 
 def search(collection: Collection, recordings: Sequence[Any], request: Request) -> list[Hits[Hit]]:

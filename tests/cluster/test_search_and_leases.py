@@ -9,10 +9,12 @@ import motiondb
 from motiondb.cluster import database, leases, worker
 from motiondb.cluster.placement import Placement
 from motiondb.cluster.shard import Shard
+from motiondb.cluster.sharded_collection import ShardedCollection
 from motiondb.collection.records import entries
 from motiondb.errors import InputError, ShardError
 from motiondb.search import ranker, verbs
 from tests.support.motions import ids, point, random_signals
+from tests.support.spies import spy_on
 
 
 @pytest.fixture
@@ -51,6 +53,15 @@ def test_batches(pair, monkeypatch):
         assert_alike(sharded.search_many(queries, **options), local.search_many(queries, **options))
     with pytest.raises(InputError, match=r"queries\[17\]"):
         sharded.search_many([*queries, point(1.0)])
+
+
+def test_one_round_breaks_the_ties_of_a_whole_batch(pair, monkeypatch):
+    _, sharded = pair
+    queries = list(map(random_signals, range(40, 60)))
+    sharded.search_many(queries)  # The first search also fetches the fit.
+    rounds = spy_on(monkeypatch, ShardedCollection, "scatter")
+    sharded.search_many(queries)
+    assert len(rounds) == 2  # The ties, and the re-ranking.
 
 
 def remove_after_next_round(monkeypatch, sharded, id, function=None):
