@@ -81,7 +81,9 @@ def test_the_gap_free_fast_path_gives_the_track_of_the_general_path(absent, monk
     whole = trial("throw").mocap
     kept = [name for name in LANDMARKS if name not in absent]
     stream = Stream(locate(whole).positions(whole.data)[:, [LANDMARK_INDEX[name] for name in kept]], whole.rate, kept)
-    assert recognition.locate_by_names(stream, as_rows(stream.data)).layout is locate(stream).layout
+    by_names, located = recognition.locate_by_names(stream, as_rows(stream.data)), locate(stream)
+    assert (by_names.layout.system, by_names.layout.sources) == (located.layout.system, located.layout.sources)
+    np.testing.assert_array_equal(by_names.weights, located.weights)
     quick = tracks.mocap_track(stream, None)
     monkeypatch.setattr(recognition.LandmarkMap, "gap_free_positions", lambda *_: None)
     slow = tracks.mocap_track(stream, None)
